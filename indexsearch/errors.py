@@ -1,0 +1,33 @@
+"""The one error and the one warning that users are meant to see."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input or settings that cannot be used. The message names the cause and the mend."""
+
+
+class IndexSearchWarning(UserWarning):
+    """Something was left out or assumed, and the work went on."""
+
+
+def warn(message: str) -> None:
+    """Tell the user something that does not stop the work."""
+    warnings.warn(message, IndexSearchWarning, stacklevel=3)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Join names for a message, cutting a long list short."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def unknown(kind: str, name: str, allowed: Iterable[str]) -> InputError:
+    """Make the error for a name that is not among the allowed ones."""
+    choices = list(allowed)
+    close = difflib.get_close_matches(name, choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listing(choices, 40)}.")

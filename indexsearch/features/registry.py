@@ -1,0 +1,77 @@
+"""Every feature, by name."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexsearch.io.recording import SignalKind
+
+Array = NDArray[np.float64]
+
+
+@dataclass
+class Batch:
+    """Finite, not flat epochs of one signal, and the work that their features share."""
+
+    data: Array
+    """C-contiguous, (n_epochs, n_samples); (n_epochs, 2, n_samples) for a feature of a channel pair."""
+    sfreq: float
+    wanted: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The parameters of every feature that will be asked of this batch, by name."""
+    _shared: dict[Any, Any] = field(default_factory=dict)
+
+    def shared(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """Return ``work(self, *arguments)``, computed once for this batch."""
+        key = (work, *arguments)
+        if key not in self._shared:
+            self._shared[key] = work(self, *arguments)
+        return self._shared[key]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A number computed from each epoch."""
+
+    name: str
+    function: Callable[..., Array]
+    """``function(batch, **parameters)`` gives one value an epoch, NaN where it is undefined."""
+    description: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """Defaults, in JSON's types."""
+    unit: str = ""
+    positive: bool = True
+    """Whether it can enter a formula."""
+    signal: SignalKind = "eeg"
+    min_samples: int = 2
+    min_seconds: float = 0.0
+    pair: bool = False
+    """Whether it relates two channels."""
+    trailing: float = 0.0
+    """If set, it is computed on this many seconds that end where the epoch ends."""
+    needs_unit: bool = False
+    """Whether it has a threshold in µV, so that a signal in arbitrary units cannot serve."""
+
+
+FEATURES: dict[str, Feature] = {}
+SETS: dict[str, list[str]] = {}
+
+
+def builtin(name: str, sets: tuple[str, ...] = (), **facts: Any) -> Callable[[Callable[..., Array]], Any]:
+    """Register ``function(batch, *, parameter=default, ...)``, described by its docstring's first line."""
+
+    def add(function: Callable[..., Array]) -> Callable[..., Array]:
+        declared = inspect.signature(function).parameters.values()
+        defaults = {each.name: each.default for each in declared if each.default is not each.empty}
+        description = (inspect.getdoc(function) or name).splitlines()[0]
+        FEATURES[name] = Feature(
+            name, function, **{"description": description, "parameters": defaults, **facts}
+        )
+        for set_name in sets:
+            SETS.setdefault(set_name, []).append(name)
+        return function
+
+    return add

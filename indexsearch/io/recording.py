@@ -1,0 +1,65 @@
+"""What every reader hands on: a recording whose signal is read only when asked for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+SignalKind = Literal["eeg", "eog", "ecg", "ppg", "other"]
+
+UNSCORED = "?"
+
+
+class Interval(NamedTuple):
+    """A stretch in one state, in seconds from the start of the recording."""
+
+    start: float
+    stop: float
+    state: str
+
+
+class Exclusion(NamedTuple):
+    """Something left out, and why."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a recording."""
+
+    name: str
+    """The name used in features: ``C3`` for ``EEG C3-M2``, ``T7`` for ``T3``, but ``Fpz-Cz``."""
+    label: str
+    """The name in the file."""
+    kind: SignalKind
+    sfreq: float
+    unit: Literal["uV", "arbitrary"] | None = "uV"
+    """What `Recording.read` gives. None if the file does not say; reading it then asks for ``--unit``."""
+    reference: str | None = None
+    limits: tuple[float, float] | None = None
+    """The values at which the recorder clips, if known."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One person's recording. It can be sent to another process."""
+
+    subject: str
+    name: str
+    """Unique among the recordings of an input."""
+    channels: tuple[Channel, ...]
+    duration: float
+    read: Callable[[Channel, int, int], NDArray[np.float64]] = field(repr=False)
+    """``read(channel, start, stop)`` gives those samples, counted at the channel's own rate from the
+    start of the recording, with NaN in gaps."""
+    intervals: tuple[Interval, ...] = ()
+    """Sorted, not overlapping, with equal neighbours merged. Time they do not cover is unscored."""
+    gaps: tuple[tuple[float, float], ...] = ()
+    """Start and stop, in seconds, of each stretch in which nothing was recorded."""
+    files: tuple[Path, ...] = ()
+    """The files that hold the signal; none if it is in memory."""

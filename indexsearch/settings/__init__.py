@@ -1,0 +1,1 @@
+"""The settings of each stage, and the problem file that holds them all."""

@@ -1,0 +1,40 @@
+"""Settings that turn signal into features."""
+
+from typing import Any
+
+from pydantic import Field
+
+from indexsearch.settings.section import Names, Section
+
+
+class ExtractionSettings(Section):
+    """The ``[extraction]`` table. An index keeps a resolved copy, to get the same numbers from raw signal."""
+
+    channels: Names | None = None
+    """None takes the scalp EEG channels."""
+    features: Names | None = None
+    """Features and sets. None means ``bands`` for recordings and every column for a table."""
+    sfreq: float | None = Field(None, gt=0)
+    """Rate of analysis. Other rates are resampled to it, and files that state none are taken to have it."""
+    highpass: float = Field(1.0, ge=0)
+    """Hz; 0 for none."""
+    lowpass: float = Field(40.0, ge=0)
+    """Hz; 0 for none."""
+    filter_order: int = Field(6, ge=1, le=12)
+    notch: float = Field(0.0, ge=0)
+    """Hz; 0 for none."""
+    causal: bool = False
+    """Filter forwards only, as a live device must."""
+    epoch: float = Field(5.0, gt=0)
+    """Seconds."""
+    overlap: float = Field(0.5, ge=0, lt=1)
+    """The share of an epoch that the next one repeats."""
+    bands: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """Bands to add or redefine, as half-open ranges in Hz."""
+    parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Parameters by feature name."""
+
+    @property
+    def step(self) -> float:
+        """Seconds from the start of one epoch to the start of the next."""
+        return self.epoch * (1 - self.overlap)

@@ -1,0 +1,29 @@
+"""Settings that say which stretches of a recording are compared."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from indexsearch.settings.section import Section, split_commas
+
+
+def _two_sides(value: Any) -> Any:
+    sides = split_commas(value)
+    if not isinstance(sides, list | tuple) or len(sides) != 2:
+        raise ValueError("give two states, as in W,N1 or W,N1+N2")
+    return tuple("+".join(map(str, side)) if isinstance(side, list | tuple) else str(side) for side in sides)
+
+
+class FragmentSettings(Section):
+    """The ``[fragments]`` table."""
+
+    states: Annotated[tuple[str, str], BeforeValidator(_two_sides)] = ("W", "N1")
+    """The state before and the state after. A side may be a union, as in ``N1+N2``."""
+    window: float = Field(300.0, gt=0)
+    """Most seconds taken on each side of a transition."""
+    min_window: float = Field(60.0, ge=0)
+    """Fewest labelled seconds on each side, before screening; never more than `window`."""
+    min_epochs: int = Field(4, ge=2)
+    """Fewest good epochs on each side."""
+    max_fragments: int | None = Field(None, ge=1)
+    """Keep only each person's first fragments."""

@@ -1,0 +1,129 @@
+"""A problem: every setting of every stage, read from TOML and overridden by keywords."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from indexsearch.errors import InputError, listing, unknown
+from indexsearch.settings.evaluation import EvaluationSettings
+from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.settings.fragments import FragmentSettings
+from indexsearch.settings.reading import ReadingSettings
+from indexsearch.settings.search import SearchSettings
+from indexsearch.settings.section import Section
+from indexsearch.support.files import PathLike, check_format_version
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1_000_000
+MAX_NESTING = 16
+SECTIONS: dict[str, type[Section]] = {
+    "reading": ReadingSettings,
+    "extraction": ExtractionSettings,
+    "fragments": FragmentSettings,
+    "search": SearchSettings,
+    "evaluation": EvaluationSettings,
+}
+SECTION_OF = {setting: name for name, section in SECTIONS.items() for setting in section.model_fields}
+
+
+class Problem(Section):
+    """All settings of a run. Get one from `load_problem`."""
+
+    format_version: int = FORMAT_VERSION
+    name: str = "custom"
+    description: str = ""
+    reading: ReadingSettings = ReadingSettings()
+    extraction: ExtractionSettings = ExtractionSettings()
+    fragments: FragmentSettings = FragmentSettings()
+    search: SearchSettings = SearchSettings()
+    evaluation: EvaluationSettings = EvaluationSettings()
+
+    def replace(self, **settings: Any) -> "Problem":
+        """Return a copy with some settings changed. None leaves a setting as it is."""
+        content = self.model_dump()
+        for setting, value in settings.items():
+            if setting not in SECTION_OF:
+                raise unknown("setting", setting, SECTION_OF)
+            if value is not None:
+                content[SECTION_OF[setting]][setting] = os.fspath(value) if isinstance(value, Path) else value
+        return _validated(content, "Bad setting")
+
+    def flat(self) -> dict[str, Any]:
+        """Return every setting by its keyword, in JSON's types."""
+        content = self.model_dump(mode="json")
+        return {setting: content[section][setting] for setting, section in SECTION_OF.items()}
+
+    def to_toml(self) -> str:
+        """Write every setting as a problem file."""
+        return tomli_w.dumps(self.model_dump(mode="json", exclude_none=True))
+
+
+def _validated(content: dict[str, Any], where: str) -> Problem:
+    try:
+        return Problem.model_validate(content)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][:2][-1])
+        if fault["type"] != "extra_forbidden":
+            cause = fault["msg"].removeprefix("Value error, ")
+            got = "" if name in SECTIONS else f"; got {fault['input']!r}"
+            raise InputError(f"{where}: {name}: {cause}{got}.") from error
+        if name in SECTION_OF:
+            raise InputError(f"{where}: {name} belongs under [{SECTION_OF[name]}]. Move it there.") from error
+        raise InputError(f"{where}: {unknown('setting', name, [*SECTIONS, *SECTION_OF])}") from error
+
+
+def builtin_problems() -> dict[str, Path]:
+    """Find the problem files that come with the package, or beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = package / "problems" if (package / "problems").is_dir() else package.parent / "problems"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _nests_too_deep(value: Any, depth: int = 0) -> bool:
+    children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return depth > MAX_NESTING or any(_nests_too_deep(child, depth + 1) for child in children)
+
+
+def _read(path: Path) -> Problem:
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over {MAX_FILE_BYTES:,} bytes, too large for a problem file.")
+    too_deep = InputError(f"{path} nests deeper than {MAX_NESTING} levels, which no problem file needs.")
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        # The parser takes quadratic time over a dotted key, so long ones are refused before it sees them.
+        keys = (line.partition("#")[0].partition("=")[0] for line in text.splitlines())
+        if any(key.count(".") > 1000 for key in keys):
+            raise too_deep
+        content = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid UTF-8 TOML: {error}. Mend that line.") from error
+    if _nests_too_deep(content):
+        raise too_deep
+    check_format_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
+    return _validated({"name": path.stem, **content}, str(path))
+
+
+def load_problem(problem: Problem | PathLike | None = None, **settings: Any) -> Problem:
+    """Load a problem by name or from a TOML file, and override its settings.
+
+    Parameters
+    ----------
+    problem
+        A built-in name such as ``"fused"``, a file, or a `Problem`. The default is ``"step"``.
+    **settings
+        Any setting of any section, such as ``window=120``.
+    """
+    if not isinstance(problem, Problem):
+        builtin = builtin_problems()
+        path = builtin.get(str(problem or "step")) or Path(problem or "")
+        if not path.is_file():
+            raise InputError(f"No problem {str(problem)!r}. Give a TOML file or one of: {listing(builtin)}.")
+        problem = _read(path)
+    return problem.replace(**settings)

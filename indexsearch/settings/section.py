@@ -1,0 +1,25 @@
+"""What all sections of a problem file have in common."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+
+def split_commas(value: Any) -> Any:
+    """Accept a list as the command line gives it: ``"F3, F4"``."""
+    if isinstance(value, str):
+        return tuple(part.strip() for part in value.split(",") if part.strip())
+    return value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(split_commas)]
+
+
+class Section(BaseModel):
+    """One table of a problem file.
+
+    A setting's name is unique over all sections, so each is also a keyword of the public functions.
+    TOML has no null, so only a setting whose default is None may be None.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

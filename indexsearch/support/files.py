@@ -1,0 +1,93 @@
+"""Writing files so that a reader sees the old content or the new, never a part."""
+
+import contextlib
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from indexsearch.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+# Spreadsheets run a cell that starts with one of these. Apostrophes already in front are matched
+# too, so that guarding can be undone exactly.
+_RISKY_CELL = re.compile(r"'*[=+\-@\t\r]")
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that replaces `path` if the block succeeds."""
+    target = Path(path)
+    temporary = target.parent / f".partial-{uuid.uuid4().hex[:12]}{target.suffix}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {target}: {error.strerror or error}. "
+            "Free some space or choose another place; what was there is unchanged."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(path: PathLike, content: Any) -> None:
+    """Write JSON atomically."""
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: PathLike, what: str) -> Any:
+    """Read a JSON file of ours; `what` names it in errors, as in "index file"."""
+    try:
+        return json.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the {what} {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a valid {what}: {error}. Write it again.") from error
+
+
+def check_format_version(found: object, newest: int, path: PathLike) -> None:
+    """Refuse a stored file that this release cannot know how to read."""
+    if not isinstance(found, int) or found < 1:
+        raise InputError(f"{path} has no valid format_version, so indexsearch did not write it.")
+    if found > newest:
+        raise InputError(
+            f"{path} has format {found}; this release reads up to {newest}. Upgrade indexsearch."
+        )
+
+
+def guard_cell(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _RISKY_CELL.match(cell) else cell
+
+
+def unguard_cell(cell: Any) -> Any:
+    """Undo `guard_cell`."""
+    return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and _RISKY_CELL.match(cell) else cell
+
+
+def write_csv(path: PathLike, table: "pd.DataFrame", separator: str = ",") -> None:
+    """Write a table atomically, at full precision, with users' text kept as text in spreadsheets."""
+    guarded = table.copy(deep=False)
+    for name, dtype in table.dtypes.items():
+        if dtype.kind not in "biuf":
+            guarded[name] = table[name].map(guard_cell)
+    with replacing(path) as temporary:
+        guarded.rename(columns=guard_cell).to_csv(temporary, sep=separator, index=False, lineterminator="\n")

@@ -1,0 +1,35 @@
+"""The one wrapper around numba."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+@functools.cache
+def _kernels_digest(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    compiled = (source for source in sources if b"@kernel" in source or b"@intrinsic" in source)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
+
+
+def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """Compile a function on first use, and cache it if any cache folder is writable.
+
+    Kernels release the GIL, so `support.parallel.map_tasks` runs them on several cores.
+    Use as ``@kernel`` or, with numba's options, as ``@kernel(inline="always")``.
+    """
+    if function is None:
+        return functools.partial(kernel, **options)
+    # numba checks only a kernel's own file for edits. Its cache is keyed by name, so a digest of
+    # the neighbouring kernels in the name makes an edit to an inlined helper count too.
+    function.__qualname__ += "_" + _kernels_digest(Path(inspect.getfile(function)).parent)
+    options = {"nogil": True, "error_model": "numpy", **options}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)

@@ -1,0 +1,103 @@
+"""One way to spread tasks, over local threads or a Dask cluster."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from indexsearch.errors import InputError
+from indexsearch.support.checkpoint import Checkpoint
+from indexsearch.support.progress import progress
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: on `jobs` local threads (None or -1: every core), or on a Dask `scheduler`."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
+            raise InputError(f"--jobs must be 1 or more, or -1 for every core; got {self.jobs}.")
+
+    @property
+    def threads(self) -> int:
+        """How many local threads to use."""
+        if self.jobs is not None and self.jobs > 0:
+            return self.jobs
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+SERIAL = Workers(jobs=1)
+ALL_CORES = Workers()
+NO_CHECKPOINT = Checkpoint()
+
+
+def stop_if_abandoned() -> None:
+    """Let a long task end early once its job has failed or been interrupted."""
+    if getattr(_thread, "abandoned", None) and _thread.abandoned.is_set():
+        raise CancelledError
+
+
+@contextlib.contextmanager
+def _local_pool(threads: int) -> Iterator[Executor]:
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_thread, "abandoned", abandoned))
+    try:
+        yield pool
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_threads(
+    function: Callable[[Any], Any], tasks: dict[int, Any], threads: int
+) -> Iterator[tuple[int, Any]]:
+    if threads == 1 or len(tasks) == 1:
+        for position, task in tasks.items():
+            stop_if_abandoned()
+            yield position, function(task)
+        return
+    with _local_pool(threads) as pool:
+        pending = {pool.submit(function, task): position for position, task in tasks.items()}
+        while pending:
+            for future in sorted(wait(pending, return_when=FIRST_COMPLETED).done, key=pending.__getitem__):
+                yield pending.pop(future), future.result()
+
+
+def map_tasks(
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    workers: Workers = ALL_CORES,
+    description: str | None = None,
+    checkpoint: Checkpoint = NO_CHECKPOINT,
+) -> list[Result]:
+    """Return ``[function(task) for task in tasks]``, computed by the workers.
+
+    Bind what the tasks share with `functools.partial`: a cluster is sent the function once. Work inside
+    a task should use `SERIAL`. With a checkpoint, results must be made of JSON's types and not be None.
+    """
+    results = [checkpoint.load(str(position)) for position in range(len(tasks))]
+    missing = {position: task for position, task in enumerate(tasks) if results[position] is None}
+    if workers.scheduler and missing:
+        from indexsearch.support.cluster import on_cluster
+
+        finished: Any = on_cluster(function, missing, workers.scheduler)
+    else:
+        finished = _on_threads(function, missing, workers.threads)
+    with progress(description, len(tasks)) as advance, contextlib.closing(finished):
+        advance(len(tasks) - len(missing))
+        for position, result in finished:
+            checkpoint.store(str(position), result)
+            results[position] = result
+            advance()
+    return results

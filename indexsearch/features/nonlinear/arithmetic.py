@@ -1,0 +1,102 @@
+"""Arithmetic that the kernels share, written so that loops over it vectorise on any processor."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from indexsearch.features.registry import Array, Batch
+from indexsearch.support.jit import kernel
+
+Floats = NDArray[np.float32]
+Words = NDArray[np.uint64]
+Counts = NDArray[np.int64]
+
+REORDER = {"reassoc", "contract", "nsz"}
+"""The part of `fastmath` that lets sums vectorise and leaves NaN and infinity their meaning."""
+
+BLOCK = 64
+"""Inner loops run over a multiple of this many items, so that none ends in slow scalar steps."""
+
+_POWER_SERIES = tuple(np.float32(math.log(2) ** k / math.factorial(k)) for k in range(6, -1, -1))
+_LOG_SERIES = tuple(np.float32(2 / (k * math.log(2))) for k in (9, 7, 5, 3, 1))
+_ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
+
+
+@intrinsic
+def popcount(_context: Any, _word: Any) -> Any:
+    """Count the set bits of a 64-bit word."""
+    return types.int64(types.uint64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@kernel
+def lowest_bit(word: np.uint64) -> int:
+    """Return the position of the lowest set bit. The compiler makes this one instruction."""
+    return popcount(~word & (word - np.uint64(1)))
+
+
+@kernel
+def whole_blocks(count: int) -> int:
+    """Round up to a multiple of `BLOCK`."""
+    return (count + BLOCK - 1) // BLOCK * BLOCK
+
+
+@kernel(fastmath={"contract"}, forceinline=True)
+def exp2(power: np.float32) -> np.float32:
+    """Return 2 ** power to a relative 3e-7, for a power from -126 to 127."""
+    nearest = np.floor(power + np.float32(0.5))
+    rest = power - nearest
+    series = np.float32(0)
+    for coefficient in _POWER_SERIES:
+        series = series * rest + coefficient
+    return series * np.int32((np.int32(nearest) + 127) << 23).view(np.float32)
+
+
+@kernel(fastmath={"contract"}, forceinline=True)
+def log2(value: np.float32) -> np.float32:
+    """Return the binary logarithm to single precision; -127 for zero and 128 for infinity."""
+    bits = np.float32(value).view(np.int32)
+    exponent = np.int32(bits - _ROOT_HALF_BITS) >> 23
+    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
+    ratio = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    series = np.float32(0)
+    for coefficient in _LOG_SERIES:
+        series = series * (ratio * ratio) + coefficient
+    return np.float32(np.int32(exponent)) + series * ratio
+
+
+def deviations(batch: Batch) -> Array:
+    """Return each epoch's population standard deviation."""
+    return batch.data.std(axis=1)
+
+
+def standardised(batch: Batch) -> Array:
+    """Return the epochs with mean 0 and standard deviation 1."""
+    return (batch.data - batch.data.mean(axis=1, keepdims=True)) / batch.shared(deviations)[:, None]
+
+
+def slopes(x: Array, y: Array) -> Array:
+    """Fit each row of `y` to `x` by least squares, over its finite values. NaN with fewer than two."""
+    used = np.isfinite(y)
+    with np.errstate(invalid="ignore"):
+        centred = used * (x - (used * x).sum(axis=1, keepdims=True) / used.sum(axis=1, keepdims=True))
+        return (centred * np.where(used, y, 0)).sum(axis=1) / (centred**2).sum(axis=1)
+
+
+def logarithm(values: Array) -> Array:
+    """Return the natural logarithm, and NaN where a value is not above zero."""
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+@kernel
+def entropy_of(counts: Counts) -> float:
+    """Return -Σ p ln p of the shares p of a histogram; NaN if it is empty."""
+    total = counts.sum()
+    entropy = 0.0
+    for count in counts:
+        if count:
+            entropy += count * math.log(total / count)
+    return entropy / total

@@ -1,0 +1,37 @@
+"""Checks that keep bad parameters from the kernels, which do not check their bounds."""
+
+import math
+from numbers import Integral, Real
+
+from indexsearch.errors import InputError, listing
+from indexsearch.features.registry import Batch
+
+
+def whole(feature: str, name: str, value: object, least: int, most: int = 10**9) -> int:
+    """Return a parameter as an int, if it is a whole number in the range."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    raise InputError(f"{feature}: {name} must be a whole number from {least} to {most:,}; got {value!r}.")
+
+
+def positive(feature: str, name: str, value: object) -> float:
+    """Return a parameter as a float, if it is a finite number above zero."""
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+        return float(value)
+    raise InputError(f"{feature}: {name} must be a finite number above 0; got {value!r}.")
+
+
+def one_of(feature: str, name: str, value: object, allowed: tuple[str, ...]) -> str:
+    """Return a parameter, if it is one of the allowed words."""
+    if isinstance(value, str) and value in allowed:
+        return value
+    raise InputError(f"{feature}: {name} must be one of {listing(allowed)}; got {value!r}.")
+
+
+def require_samples(feature: str, batch: Batch, least: int) -> None:
+    """Refuse epochs that are too short for the parameters given."""
+    if batch.data.shape[-1] < least:
+        raise InputError(
+            f"{feature} needs epochs of at least {least} samples with these parameters; "
+            f"got {batch.data.shape[-1]}. Lengthen the epochs or lower the parameters."
+        )

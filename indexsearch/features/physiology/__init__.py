@@ -1,0 +1,1 @@
+"""Blinks and heart-rate variability. Importing a module registers its features."""

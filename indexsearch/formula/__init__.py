@@ -1,0 +1,1 @@
+"""Parse, print, compute, save and export an index."""

@@ -1,0 +1,202 @@
+"""An index: a formula, and all that is needed to get the same numbers from raw signal."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel, ValidationError
+
+from indexsearch.errors import InputError, listing, unknown
+from indexsearch.formula import export_latex, export_python
+from indexsearch.formula.expression import Expression, has_sum, signed_columns, value_of
+from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED, classic_formula
+from indexsearch.formula.parser import parse
+from indexsearch.formula.printer import to_text
+from indexsearch.formula.smoothing import Smoother
+from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.support.files import PathLike, check_format_version, read_json, write_text
+
+if TYPE_CHECKING:
+    from indexsearch.formula.stream import IndexStream
+
+FORMAT_VERSION = 1
+# A step in time this many times the usual one is a gap.
+GAP_RATIO = 1.5
+
+
+class _IndexFile(BaseModel):
+    format_version: int = FORMAT_VERSION
+    formula: str
+    extraction: ExtractionSettings | None = None
+    origin: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Index:
+    """A formula over feature columns.
+
+    Parameters
+    ----------
+    formula
+        Text such as ``"(alpha@O2 + 2*alpha1@C3) / delta@F3"``.
+    extraction
+        How the features were computed from signal, if that is known.
+    origin
+        Notes on where the index came from, in JSON's types.
+
+    Examples
+    --------
+    >>> Index("theta@O1 / alpha@O1").compute({"theta@O1": [6.0], "alpha@O1": [3.0]})
+    array([2.])
+    """
+
+    formula: str
+    extraction: ExtractionSettings | None = field(default=None, repr=False, hash=False)
+    origin: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "formula", to_text(*self._parsed))
+
+    @cached_property
+    def _parsed(self) -> tuple[Expression, Smoother | None]:
+        return parse(self.formula)
+
+    @classmethod
+    def named(cls, name: str, channel: str | None = None) -> "Index":
+        """Give a published index, or a classic ratio such as ``"theta/alpha"`` at a channel."""
+        if name in PUBLISHED:
+            return cls(PUBLISHED[name], ExtractionSettings())
+        if name not in CLASSIC_RATIOS:
+            raise unknown("index", name, [*PUBLISHED, *CLASSIC_RATIOS])
+        if channel is None:
+            raise InputError(f"{name} is a ratio within one channel. Name one, as in channel='O1'.")
+        return cls(classic_formula(name, channel), ExtractionSettings())
+
+    def _side(self, *signs: int) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for name, sign in signed_columns(self._parsed[0]) if sign in signs))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The feature columns that it reads."""
+        return self._side(1, -1)
+
+    @property
+    def numerator(self) -> tuple[str, ...]:
+        """The columns above the line."""
+        return self._side(1)
+
+    @property
+    def denominator(self) -> tuple[str, ...]:
+        """The columns below the line."""
+        return self._side(-1)
+
+    @property
+    def terms(self) -> int:
+        """How many times a feature appears in it."""
+        return len(list(signed_columns(self._parsed[0])))
+
+    def compute(
+        self, features: pd.DataFrame | Mapping[str, Any], restarts: Any = None
+    ) -> NDArray[np.float64]:
+        """Compute the index for each row of feature columns, with NaN where it is undefined.
+
+        A smoother forgets the past at the rows marked in `restarts`. By default those are the rows where
+        ``subject`` or ``recording`` changes or ``time`` jumps.
+        """
+        if missing := [name for name in self.columns if name not in features]:
+            raise InputError(
+                f"The index needs {listing(missing)}, but the features are {listing(features.keys())}. "
+                "Give a table that has those columns, or the recordings."
+            )
+        expression, smoother = self._parsed
+        with np.errstate(all="ignore"):
+            values = value_of(expression, lambda name: np.asarray(features[name], dtype=float))
+        values = np.where(np.isfinite(values), values, np.nan)
+        if smoother is None:
+            return values
+        return smoother.run(
+            values, _breaks(features, len(values)) if restarts is None else np.asarray(restarts)
+        )
+
+    def stream(self, sfreq: float, ch_names: Sequence[str]) -> "IndexStream":
+        """Start computing the index live, from chunks of signal in µV. See `IndexStream`."""
+        from indexsearch.formula.stream import IndexStream
+
+        return IndexStream(self, sfreq, ch_names)
+
+    def to_latex(self) -> str:
+        """Write the formula for a LaTeX maths environment; it needs amsmath."""
+        return export_latex.to_latex(*self._parsed)
+
+    def to_python(self) -> str:
+        """Write a module that needs only NumPy, whose ``index(features)`` computes the formula."""
+        return export_python.to_python(*self._parsed, self.columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the content of an index file."""
+        content = _IndexFile(formula=self.formula, extraction=self.extraction, origin=dict(self.origin))
+        return content.model_dump(mode="json")
+
+    def to_json(self) -> str:
+        """Write the text of an index file."""
+        return json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
+
+    @classmethod
+    def from_dict(cls, content: Any, name: PathLike = "The index") -> "Index":
+        """Undo `to_dict`. Errors call the content `name`."""
+        if not isinstance(content, dict) or "formula" not in content:
+            raise InputError(f"{name} is not an index file: it has no formula. Give a run's index.json.")
+        check_format_version(content.get("format_version"), FORMAT_VERSION, name)
+        try:
+            stored = _IndexFile.model_validate(content)
+            return cls(stored.formula, stored.extraction, stored.origin)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            where = ".".join(map(str, fault["loc"]))
+            raise InputError(f"{name} is damaged: {where}: {fault['msg']}. Export it again.") from error
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+
+    def save(self, path: PathLike) -> None:
+        """Write an index file."""
+        write_text(path, self.to_json())
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Index":
+        """Read an index file."""
+        return cls.from_dict(read_json(path, "index file"), path)
+
+    def __str__(self) -> str:
+        return self.formula
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.to_latex()}$"
+
+    def _repr_html_(self) -> str:
+        from indexsearch.formula.export_mathml import to_mathml
+
+        return to_mathml(*self._parsed)
+
+
+def form_of(formula: str) -> str:
+    """Call a formula ``ratio`` if it has a sum or is one feature over another, else ``product``."""
+    expression = parse(formula)[0]
+    is_plain = sorted(sign for _, sign in signed_columns(expression)) == [-1, 1] and "^" not in formula
+    return "ratio" if is_plain or has_sum(expression) else "product"
+
+
+def _breaks(features: pd.DataFrame | Mapping[str, Any], length: int) -> NDArray[np.bool_]:
+    breaks = np.zeros(length, dtype=bool)
+    for name in ("subject", "recording"):
+        if name in features:
+            labels = np.asarray(features[name])
+            breaks[1:] |= labels[1:] != labels[:-1]
+    if "time" in features and length > 1:
+        steps = np.diff(np.asarray(features["time"], dtype=float))
+        breaks[1:] |= (steps <= 0) | (steps > GAP_RATIO * np.median(steps))
+    return breaks

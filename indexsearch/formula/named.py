@@ -1,0 +1,52 @@
+"""Indices from the literature."""
+
+from collections.abc import Iterable
+
+from indexsearch.formula.expression import Column, Product, sum_of
+from indexsearch.formula.printer import to_text
+
+# Stancin, Frid, Cifrek and Jovic (2021), Eq. 4 and 6. Which alpha terms are alpha1 and alpha2 is
+# inferred from the order of their genes.
+PUBLISHED = {
+    "stancin2021_index1": (
+        "(alpha@F3 + 4*alpha@O2 + 9*alpha1@F3 + 3*alpha1@C3 + 9*alpha1@C4 + alpha1@O2 + 4*alpha2@O1"
+        " + 8*alpha2@O2) / (delta@F3 + 3*delta@F4 + 3*delta@C3 + 2*delta@C4 + 9*delta@O2)"
+    ),
+    "stancin2021_index2": "(delta@F3 + delta@F4 + delta@O2) / (alpha@C3 + alpha2@O2)",
+}
+
+CLASSIC_RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "theta/alpha": (("theta",), ("alpha",)),
+    "beta/alpha": (("beta",), ("alpha",)),
+    "(theta+alpha)/beta": (("theta", "alpha"), ("beta",)),
+    "theta/beta": (("theta",), ("beta",)),
+    "(theta+alpha)/(alpha+beta)": (("theta", "alpha"), ("alpha", "beta")),
+    "gamma/delta": (("gamma",), ("delta",)),
+    "(gamma+beta)/(delta+alpha)": (("gamma", "beta"), ("delta", "alpha")),
+}
+
+
+def classic_formula(name: str, channel: str, prefix: str = "") -> str:
+    """Write a classic ratio for one channel, from the powers whose names start with `prefix`."""
+    above, below = (
+        sum_of([Column(f"{prefix}{band}@{channel}") for band in side]) for side in CLASSIC_RATIOS[name]
+    )
+    return to_text(Product((above,), (below,)))
+
+
+def classic_formulas(columns: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Give, by ratio and then by channel, every classic ratio that these columns can form.
+
+    The two with gamma were defined on wavelet-packet powers and use them if they are there. Relative powers
+    serve in place of absolute ones, since the total cancels.
+    """
+    present = dict.fromkeys(columns)
+    channels = dict.fromkeys(column.partition("@")[2] for column in present)
+    found: dict[str, dict[str, str]] = {}
+    for name, (above, below) in CLASSIC_RATIOS.items():
+        prefixes = ("wp_", "", "rel_") if "gamma" in above else ("", "rel_", "wp_")
+        for channel in channels:
+            usable = [p for p in prefixes if all(f"{p}{band}@{channel}" in present for band in above + below)]
+            if usable:
+                found.setdefault(name, {})[channel] = classic_formula(name, channel, usable[0])
+    return found

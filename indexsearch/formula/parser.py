@@ -1,0 +1,139 @@
+"""Read a formula from text. Nothing is ever passed to `eval`."""
+
+import math
+import re
+from typing import NamedTuple, cast
+
+from indexsearch.errors import InputError
+from indexsearch.formula.expression import (
+    Column,
+    Expression,
+    Number,
+    Product,
+    power_of,
+    product_of,
+    signed_columns,
+    sum_of,
+)
+from indexsearch.formula.smoothing import RULES, Smoother, SmootherKind
+
+MAX_LENGTH = 20_000
+MAX_NESTING = 32
+
+_TOKEN = re.compile(
+    r"""\s*(?:
+        (?P<number>(?>\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\w@.]))
+      | (?P<name>\w[\w@.:-]*)
+      | `(?P<quoted>(?:[^`]|``)+)`
+      | (?P<symbol>\*\*|\S)
+    )""",
+    re.VERBOSE,
+)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        found = ((match, match.lastgroup or "") for match in _TOKEN.finditer(text.rstrip()))
+        self.tokens = [_Token(kind, match[kind], match.start(kind)) for match, kind in found]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.at = 0
+
+    def fail(self, expected: str) -> InputError:
+        token = self.tokens[self.at]
+        found = "the end" if token.kind == "end" else repr(token.text)
+        return InputError(
+            f"Cannot read the formula {self.text[:200]!r}: expected {expected} at character "
+            f"{token.position + 1}, found {found}. Formulas use + * / ^ and brackets, as in "
+            "(alpha@O1 + 2*beta@O1) / theta@F3; put unusual column names in `backticks`."
+        )
+
+    def take(self, *symbols: str) -> bool:
+        token = self.tokens[self.at]
+        taken = token.kind == "symbol" and token.text in symbols
+        self.at += taken
+        return taken
+
+    def expect(self, symbol: str) -> None:
+        if not self.take(symbol):
+            raise self.fail(repr(symbol))
+
+    def number(self) -> float:
+        token = self.tokens[self.at]
+        if token.kind != "number" or not 0 < float(token.text) < math.inf:
+            raise self.fail("a number above zero")
+        self.at += 1
+        return float(token.text)
+
+    def formula(self) -> tuple[Expression, Smoother | None]:
+        first, smoother = self.tokens[0], None
+        if first.kind == "name" and first.text in RULES and self.tokens[1].text == "(":
+            self.at = 2
+            expression = self.sum(0)
+            self.expect(",")
+            smoother = Smoother(cast(SmootherKind, first.text), self.number())
+            if not smoother.is_valid:
+                self.at -= 1
+                raise self.fail("a span of 1 or more for smooth, or a share below 1 for a limit")
+            self.expect(")")
+        else:
+            expression = self.sum(0)
+        if self.tokens[self.at].kind != "end":
+            raise self.fail("an operator")
+        return expression, smoother
+
+    def sum(self, depth: int) -> Expression:
+        if depth > MAX_NESTING:
+            raise InputError(f"The formula nests more than {MAX_NESTING} brackets deep. Simplify it.")
+        terms = [self.product(depth)]
+        while self.take("+"):
+            terms.append(self.product(depth))
+        return sum_of(terms)
+
+    def product(self, depth: int) -> Expression:
+        above: list[Expression] = [self.power(depth)]
+        below: list[Expression] = []
+        while (dividing := self.take("/")) or self.take("*"):
+            factor = self.power(depth)
+            factors = factor.above if isinstance(factor, Product) and not factor.below else (factor,)
+            (below if dividing else above).extend(factors)
+        return product_of(above, below)
+
+    def power(self, depth: int) -> Expression:
+        base = self.atom(depth)
+        if not self.take("^", "**"):
+            return base
+        return power_of(base, -self.number() if self.take("-") else self.number())
+
+    def atom(self, depth: int) -> Expression:
+        token = self.tokens[self.at]
+        if self.take("("):
+            inner = self.sum(depth + 1)
+            self.expect(")")
+            return inner
+        if token.kind == "number":
+            return Number(self.number())
+        if token.kind not in ("name", "quoted"):
+            raise self.fail("a feature, a number or a bracket")
+        self.at += 1
+        return Column(token.text.replace("``", "`"))
+
+
+def parse(text: str) -> tuple[Expression, Smoother | None]:
+    """Read a formula, and the smoother around it if it has one."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Shorten it."
+        )
+    expression, smoother = _Parser(text).formula()
+    if not any(signed_columns(expression)):
+        raise InputError(
+            f"The formula {text[:200]!r} names no feature. Write one such as theta@O1 / alpha@O1."
+        )
+    return expression, smoother

@@ -1,0 +1,64 @@
+"""Causal steps that may follow an index: a smoother and the two readings of the 10% limiter."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+SmootherKind = Literal["smooth", "limit", "limit_raw"]
+
+# The new output from the input `value`, the previous `output` and the previous input `last`.
+# Exported Python uses this text, and a test holds it to `SmootherState.push`.
+RULES: dict[str, str] = {
+    "smooth": "output * (value / output) ** (2 / (amount + 1))",
+    "limit": "min(max(value, output * (1 - amount)), output * (1 + amount))",
+    "limit_raw": "min(max(value, last * (1 - amount)), last * (1 + amount))",
+}
+
+
+class Smoother(NamedTuple):
+    """A causal step applied to the whole index.
+
+    ``smooth`` is an exponential mean of the log index with a span of `amount` epochs. ``limit`` keeps each
+    value within the share `amount` of the previous output, and ``limit_raw`` of the previous input.
+    """
+
+    kind: SmootherKind
+    amount: float
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether the amount makes sense for the kind."""
+        return self.amount >= 1 if self.kind == "smooth" else 0 < self.amount < 1
+
+    def run(self, values: NDArray[np.float64], restarts: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Smooth a series, forgetting the past wherever `restarts` is set."""
+        state = SmootherState(self)
+        pairs = zip(values.tolist(), restarts.tolist(), strict=True)
+        return np.array([state.push(value, restart) for value, restart in pairs], dtype=float)
+
+
+class SmootherState:
+    """A smoother that takes one epoch at a time."""
+
+    def __init__(self, smoother: Smoother) -> None:
+        self._smoother = smoother
+        self._output = self._last = math.nan
+
+    def push(self, value: float, restart: bool = False) -> float:
+        """Return the next output. An epoch with no positive value gives NaN and leaves the state alone."""
+        kind, amount = self._smoother
+        if restart:
+            self._output = math.nan
+        if not value > 0:
+            return math.nan
+        if math.isnan(self._output):
+            self._output = value
+        elif kind == "smooth":
+            self._output *= (value / self._output) ** (2 / (amount + 1))
+        else:
+            anchor = self._output if kind == "limit" else self._last
+            self._output = min(max(value, anchor * (1 - amount)), anchor * (1 + amount))
+        self._last = value
+        return self._output

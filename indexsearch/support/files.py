@@ -91,3 +91,8 @@ def write_csv(path: PathLike, table: "pd.DataFrame", separator: str = ",") -> No
             guarded[name] = table[name].map(guard_cell)
     with replacing(path) as temporary:
         guarded.rename(columns=guard_cell).to_csv(temporary, sep=separator, index=False, lineterminator="\n")
+
+
+def source_name(source: object) -> str:
+    """Name an input in a message: by its path, if it has one."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "The input"

@@ -1,0 +1,126 @@
+"""The epochs of every fragment, with their features."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.errors import InputError
+from indexsearch.formula.index import Index
+from indexsearch.io.recording import Exclusion
+from indexsearch.settings.extraction import ExtractionSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Fragments of many people, an epoch a row.
+
+    Attributes
+    ----------
+    epochs
+        ``subject``, ``recording``, ``time`` and ``state``; ``fragment``, a number; ``side``, 0 before the
+        transition and 1 after; ``offset``, seconds from the transition to the middle of the epoch; and
+        ``follows``, whether the row comes straight after the one above in the same recording. Rows are in
+        order of fragment and then of time.
+    features
+        The same rows' feature columns. A screened epoch is a row of NaN.
+    """
+
+    epochs: pd.DataFrame = field(repr=False)
+    features: pd.DataFrame = field(repr=False)
+    states: tuple[str, str] = ("0", "1")
+    extraction: ExtractionSettings | None = None
+    """How the features were computed, if that is known."""
+    excluded: tuple[Exclusion, ...] = ()
+    screened: dict[str, int] = field(default_factory=dict)
+    """Epochs dropped, by reason."""
+    simulated: bool = False
+
+    @classmethod
+    def from_rows(cls, features: pd.DataFrame, sides: Any, groups: Any, times: Any = None) -> "Cohort":
+        """Make one fragment of each person's rows, whatever their order.
+
+        Without times no row follows another, so oscillation is not measured. People who have only one
+        side are left out.
+        """
+        time = np.nan if times is None else np.asarray(times, dtype=float)
+        subjects = np.asarray(groups).astype(str)
+        rows = pd.DataFrame({"subject": subjects, "time": time, "side": np.asarray(sides).astype(int)})
+        rows = rows[rows.groupby("subject")["side"].transform("nunique") == 2]
+        if rows.empty:
+            raise InputError("No group has rows of both classes. Give each person's rows from both states.")
+        rows = rows.sort_values(["subject", "side", "time"], kind="stable")
+        steps = rows.groupby("subject")["time"].diff()
+        usual_step = steps[steps > 0].median() if (steps > 0).any() else np.nan
+        onsets = rows["time"].where(rows["side"] == 1).groupby(rows["subject"]).transform("min")
+        epochs = rows.assign(
+            recording=rows["subject"],
+            state=rows["side"].astype(str),
+            fragment=pd.factorize(rows["subject"])[0],
+            offset=rows["time"] - onsets + usual_step / 2,
+            follows=(steps > 0) & (steps < 1.5 * usual_step),
+        )
+        return cls(
+            epochs.reset_index(drop=True), features.iloc[rows.index].reset_index(drop=True).astype(float)
+        )
+
+    @cached_property
+    def people(self) -> list[str]:
+        """Everyone's name, sorted."""
+        return sorted(self.epochs["subject"].unique())
+
+    @cached_property
+    def fragments(self) -> pd.DataFrame:
+        """By fragment number: its ``subject``, and whether it is ``paired`` from two recordings."""
+        grouped = self.epochs.groupby("fragment")
+        return pd.DataFrame(
+            {"subject": grouped["subject"].first(), "paired": grouped["recording"].nunique() > 1}
+        )
+
+    @property
+    def sides(self) -> NDArray[np.int64]:
+        """Each row's side: 0 before the transition, 1 after."""
+        return self.epochs["side"].to_numpy(dtype=np.int64)
+
+    def values(self, index: Index) -> NDArray[np.float64]:
+        """Compute an index for every row. A smoother starts afresh in each fragment and at each join."""
+        return index.compute(self.features, restarts=~self.epochs["follows"].to_numpy())
+
+    def where(self, keep: Any) -> "Cohort":
+        """Keep the rows marked in a boolean array."""
+        keep = np.asarray(keep, dtype=bool)
+        follows = self.epochs["follows"].to_numpy() & np.roll(keep, 1)
+        return replace(
+            self,
+            epochs=self.epochs.assign(follows=follows)[keep].reset_index(drop=True),
+            features=self.features[keep].reset_index(drop=True),
+        )
+
+    def only(self, people: Iterable[str]) -> "Cohort":
+        """Keep these people."""
+        return self.where(self.epochs["subject"].isin(list(people)))
+
+    def without(self, people: Iterable[str]) -> "Cohort":
+        """Keep everyone else."""
+        return self.where(~self.epochs["subject"].isin(list(people)))
+
+    def flipped(self, people: Iterable[str]) -> "Cohort":
+        """Play these people's fragments backwards, so that their two sides change places."""
+        epochs = self.epochs
+        flip = epochs["subject"].isin(list(people)).to_numpy()
+        position = np.arange(len(epochs))
+        order = np.lexsort((np.where(flip, -position, position), epochs["fragment"].to_numpy()))
+        turned = epochs.assign(
+            side=np.where(flip, 1 - self.sides, self.sides),
+            offset=np.where(flip, -epochs["offset"], epochs["offset"]),
+            follows=np.where(flip, np.roll(epochs["follows"], -1), epochs["follows"]),
+        )
+        return replace(
+            self,
+            epochs=turned.iloc[order].reset_index(drop=True),
+            features=self.features.iloc[order].reset_index(drop=True),
+        )

@@ -1,0 +1,130 @@
+"""Fragments: a stretch of the first state, followed at once by a stretch of the second."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.runs import AFTER, BEFORE, ELSEWHERE, Run, Sides, Timing, find_runs
+from indexsearch.io.recording import UNSCORED, Exclusion, Interval
+from indexsearch.settings.fragments import FragmentSettings
+
+
+@dataclass(frozen=True)
+class Fragment:
+    """Where one fragment lies among a person's epochs."""
+
+    subject: str
+    recording: str
+    """The recording that holds the second state."""
+    onset: float
+    """When the second state starts in that recording."""
+    seconds: tuple[float, float]
+    """Labelled seconds taken on each side."""
+    paired: bool
+    epochs: pd.DataFrame
+    """Its rows of the grid, with ``side``, ``offset`` and ``follows`` added."""
+
+
+class FragmentFinder:
+    """Finds fragments from labels alone, by one rule for recordings and for tables.
+
+    With `sham`, both sides are cut from the first state, so nothing changes between them but time.
+    """
+
+    def __init__(self, settings: FragmentSettings, timing: Timing, sham: bool = False) -> None:
+        self.settings, self.timing, self.sham = settings, timing, sham
+        self.sides = Sides(settings.states)
+        self.least_seconds = min(settings.min_window, settings.window)
+        self.most_epochs = timing.epochs_in(settings.window)
+        self.states_seen: dict[str, None] = {}
+        self.longest = 0.0
+        """The shorter side of the longest transition seen, for messages."""
+
+    def find(
+        self, grids: Mapping[str, pd.DataFrame], intervals: Mapping[str, Sequence[Interval]]
+    ) -> tuple[list[Fragment], list[Exclusion]]:
+        """Find one person's fragments in their recordings' grids, and say which recordings gave none."""
+        runs = {
+            name: find_runs(grid, self.sides, self.timing, intervals.get(name, ()))
+            for name, grid in grids.items()
+        }
+        single: dict[int, list[Run]] = {BEFORE: [], AFTER: []}
+        pairs: list[tuple[Run, Run]] = []
+        for name, grid in grids.items():
+            states = grid["state"].unique()
+            self.states_seen.update(dict.fromkeys(states))
+            scored = {self.sides.of(state) for state in states if state and UNSCORED not in state}
+            if len(scored) == 1 and ELSEWHERE not in scored and runs[name]:
+                single[runs[name][0].side].append(max(runs[name], key=lambda run: len(run.rows)))
+            pairs += [
+                (a, b) for a, b in pairwise(runs[name]) if (a.side, b.side) == (BEFORE, AFTER) and b.continues
+            ]
+        pairs += zip(single[BEFORE], single[AFTER], strict=False)
+        self.longest = max([self.longest, *(min(a.seconds, b.seconds) for a, b in pairs)])
+        kept = [(a, b) for a, b in pairs if self._is_long_enough(a) and self._is_long_enough(b)]
+        kept = kept[: self.settings.max_fragments]
+        fragments = [self._sham(grids, a) if self.sham else self._cut(grids, a, b) for a, b in kept]
+        used = {run.recording for pair in kept for run in pair}
+        excluded = [
+            Exclusion(name, self._why_unused(name, grids[name], pairs)) for name in grids if name not in used
+        ]
+        return [fragment for fragment in fragments if fragment], excluded
+
+    def _is_long_enough(self, run: Run) -> bool:
+        return run.seconds >= self.least_seconds - 1e-6 and len(run.rows) >= self.settings.min_epochs
+
+    def _why_unused(self, name: str, grid: pd.DataFrame, pairs: list[tuple[Run, Run]]) -> str:
+        first, second = self.settings.states
+        if grid.empty:
+            return f"shorter than one {self.timing.epoch:g} s epoch"
+        if not grid["state"].astype(bool).any():
+            return "no state labels"
+        own = [min(a.seconds, b.seconds) for a, b in pairs if name in (a.recording, b.recording)]
+        if not own:
+            return f"no transition from {first} to {second}"
+        if self.settings.max_fragments and max(own) >= self.least_seconds:
+            return f"not among this person's first {self.settings.max_fragments} fragments"
+        return (
+            f"no transition from {first} to {second} with {self.least_seconds:g} s and "
+            f"{self.settings.min_epochs} epochs a side (the longest has {max(own):g} s)"
+        )
+
+    def _side(self, grid: pd.DataFrame, rows: NDArray[np.int64], side: int, zero: float) -> pd.DataFrame:
+        epochs = grid.loc[rows, ["subject", "recording", "time", "state"]]
+        return epochs.assign(side=side, offset=epochs["time"] + self.timing.epoch / 2 - zero, follows=True)
+
+    def _joined(
+        self, before: pd.DataFrame, after: pd.DataFrame, onset: float, seconds: list[float]
+    ) -> Fragment:
+        paired = before["recording"].iloc[0] != after["recording"].iloc[0]
+        epochs = pd.concat([before, after])
+        epochs["follows"] = ~np.isin(np.arange(len(epochs)), [0, len(before) * paired])
+        first, second = (float(min(side, self.settings.window)) for side in seconds)
+        return Fragment(
+            after["subject"].iloc[0], after["recording"].iloc[0], onset, (first, second), paired, epochs
+        )
+
+    def _cut(self, grids: Mapping[str, pd.DataFrame], first: Run, second: Run) -> Fragment:
+        # Offsets come from the grid alone, so that a table and its recordings give the same ones.
+        middle = (first.stop + second.start) / 2
+        zeros = (middle, middle) if first.recording == second.recording else (first.stop, second.start)
+        before = self._side(grids[first.recording], first.rows[-self.most_epochs :], BEFORE, zeros[0])
+        after = self._side(grids[second.recording], second.rows[: self.most_epochs], AFTER, zeros[1])
+        return self._joined(before, after, float(second.labelled[0]), [first.seconds, second.seconds])
+
+    def _sham(self, grids: Mapping[str, pd.DataFrame], run: Run) -> Fragment | None:
+        skipped = round(self.timing.epoch / self.timing.step) - 1
+        length = min(self.most_epochs, (len(run.rows) - skipped) // 2)
+        if length < self.settings.min_epochs:
+            return None
+        grid, rows = grids[run.recording], run.rows[-(2 * length + skipped) :]
+        onset = float(grid.at[rows[-length], "time"])
+        before, after = (
+            self._side(grid, rows[:length], BEFORE, onset),
+            self._side(grid, rows[-length:], AFTER, onset),
+        )
+        return self._joined(before, after, onset, [run.stop - onset] * 2)

@@ -1,0 +1,107 @@
+"""From any input to a cohort, computing features only for the epochs of its fragments."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.survey import Survey, survey
+from indexsearch.errors import InputError
+from indexsearch.features.columns import select_columns
+from indexsearch.features.extraction import compute_rows
+from indexsearch.io.recording import Exclusion, Recording
+from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.settings.problem import Problem
+from indexsearch.support.parallel import ALL_CORES, Workers, map_tasks
+
+KEY_COLUMNS = ["subject", "recording", "time", "state"]
+
+
+def _rows_of(extraction: ExtractionSettings, task: tuple[Recording, pd.Series]) -> tuple[pd.DataFrame, dict]:
+    recording, times = task
+    distinct, position = np.unique(times.to_numpy(), return_inverse=True)
+    rows = compute_rows(recording, extraction, distinct)
+    return rows.iloc[position].set_axis(times.index), rows.attrs.get("screened", {})
+
+
+def _computed(found: Survey, epochs: pd.DataFrame, workers: Workers) -> tuple[pd.DataFrame, Counter[str]]:
+    recordings = {recording.name: recording for recording in found.source.recordings}
+    if not any(recording.channels for recording in recordings.values()):
+        raise InputError(
+            f"{found.name} holds states but no signal. Give the recordings, in a manifest or folder."
+        )
+    assert found.extraction is not None
+    tasks = [(recordings[str(name)], times) for name, times in epochs.groupby("recording")["time"]]
+    parts = map_tasks(partial(_rows_of, found.extraction), tasks, workers, "Computing features")
+    screened = sum((Counter(counts) for _, counts in parts), Counter[str]())
+    return pd.concat([rows for rows, _ in parts]).sort_index(), screened
+
+
+def _without_thin_fragments(cohort: Cohort, found: Survey) -> tuple[Cohort, list[Exclusion]]:
+    least = found.finder.settings.min_epochs
+    is_good = cohort.features.notna().any(axis=1)
+    good = is_good.groupby([cohort.epochs["fragment"], cohort.epochs["side"]]).sum().groupby(level=0).min()
+    thin = good.index[good < least]
+    if len(thin) == len(good):
+        raise InputError(
+            f"No fragment of {found.name} has {least} good epochs on each side; the rest are flat, clipped or "
+            "NaN. Leave out bad channels with --channels, or widen --window."
+        )
+    excluded = [
+        Exclusion(f"{f.recording} at {f.onset:g} s", f"fewer than {least} good epochs on one side")
+        for f in (found.fragments[number] for number in thin)
+    ]
+    return cohort.where(~cohort.epochs["fragment"].isin(thin)), excluded
+
+
+def _resolved(problem: Problem, found: Survey) -> Problem:
+    if found.source.table is None:
+        return problem.model_copy(update={"extraction": found.extraction})
+    asked, timing = problem.extraction, found.finder.timing
+    known = found.extraction or asked.model_copy(
+        update={"epoch": timing.epoch, "overlap": max(0.0, 1 - timing.step / timing.epoch)}
+    )
+    chosen = {"features": asked.features or known.features, "channels": asked.channels or known.channels}
+    return problem.model_copy(update={"extraction": known.model_copy(update=chosen)})
+
+
+def load_cohort(
+    source: Any,
+    problem: Problem,
+    workers: Workers = ALL_CORES,
+    ch_names: Sequence[str] | None = None,
+    sham: bool = False,
+) -> tuple[Cohort, Problem]:
+    """Read an input's fragments and their features; also give the problem with its settings resolved.
+
+    With `sham`, each fragment is instead cut from the first state alone, just before its transition.
+    """
+    found = survey(source, problem, ch_names, sham)
+    if not found.fragments:
+        raise found.why_empty()
+    epochs = pd.concat([fragment.epochs.assign(fragment=n) for n, fragment in enumerate(found.fragments)])
+    table = found.source.table
+    if table is None:
+        features, screened = _computed(found, epochs.reset_index(drop=True), workers)
+    else:
+        columns = [column for column in table if column not in KEY_COLUMNS]
+        columns = select_columns(columns, problem.extraction.features, problem.extraction.channels)
+        features = table.loc[epochs.index, list(columns)].reset_index(drop=True)
+        screened = +Counter({"empty in the table": int(features.isna().all(axis=1).sum())})
+    features = pd.DataFrame(features.to_numpy(dtype=float), columns=features.columns)
+    features = features.where(np.isfinite(features))
+    first, second = ("+".join(side) for side in found.finder.sides.states)
+    cohort, thin = _without_thin_fragments(Cohort(epochs.reset_index(drop=True), features), found)
+    cohort = Cohort(
+        cohort.epochs,
+        cohort.features,
+        (first, second),
+        found.extraction,
+        (*found.excluded, *thin),
+        dict(screened),
+    )
+    return cohort, _resolved(problem, found)

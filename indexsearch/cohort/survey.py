@@ -1,0 +1,134 @@
+"""Where the fragments of an input lie, found from labels alone, before any signal is read."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from indexsearch.cohort.fragments import Fragment, FragmentFinder
+from indexsearch.cohort.runs import STRADDLE, Timing
+from indexsearch.errors import InputError, listing, warn
+from indexsearch.features.epochs import epoch_grid
+from indexsearch.features.plan import resolve
+from indexsearch.features.provenance import TableProvenance
+from indexsearch.io.recording import UNSCORED, Exclusion, Recording
+from indexsearch.io.source import Source, open_source
+from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.settings.problem import Problem
+from indexsearch.support.files import source_name
+
+Grids = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """An opened input and its fragments."""
+
+    name: str
+    source: Source
+    extraction: ExtractionSettings | None
+    """How features are, or were, computed; None for a table that does not say."""
+    finder: FragmentFinder
+    fragments: list[Fragment]
+    excluded: list[Exclusion]
+
+    def why_empty(self) -> InputError:
+        """Explain why there is no fragment."""
+        finder = self.finder
+        first, second = finder.settings.states
+        seen = dict.fromkeys(part for state in finder.states_seen for part in state.split(STRADDLE))
+        states = [state for state in seen if state not in ("", UNSCORED)]
+        if not states:
+            return InputError(
+                f"{self.name} has no state labels. Give --hypnogram, or a manifest with a hypnogram "
+                "or a state for each file."
+            )
+        present = {state.casefold() for state in states}
+        if absent := [side[0] for side in finder.sides.states if present.isdisjoint(map(str.casefold, side))]:
+            return InputError(
+                f"{self.name} has no state {listing(absent)}, so no transition from {first} to {second}. "
+                f"Its states are {listing(states)}. Name two of them with --states FIRST,SECOND."
+            )
+        if not finder.longest:
+            return InputError(
+                f"{self.name} has no transition from {first} straight to {second}, and nobody has a "
+                f"recording wholly in each. Choose other --states from {listing(states)}."
+            )
+        return InputError(
+            f"{self.name} has no transition from {first} to {second} with {finder.least_seconds:g} s and "
+            f"{finder.settings.min_epochs} epochs of {finder.timing.epoch:g} s on each side; the longest has "
+            f"{finder.longest:g} s. Lower --min-window, or shorten --epoch."
+        )
+
+
+def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, asked: ExtractionSettings) -> Timing:
+    is_asked = asked.epoch != ExtractionSettings().epoch
+    if known:
+        if is_asked and asked.epoch != known.epoch:
+            warn(
+                f"The table was computed with {known.epoch:g} s epochs, so epoch {asked.epoch:g} is ignored."
+            )
+        return Timing(known.epoch, known.step, cut_by_us=True)
+    step = float(table.groupby(["subject", "recording"])["time"].diff().median())
+    if math.isnan(step):
+        raise InputError(
+            "The table has one row a recording. Give a row for each epoch, with its start in `time`."
+        )
+    # A table tells only the step. Its epochs are taken to touch, unless the settings fit it or say otherwise.
+    overlaps = math.isclose(step, asked.step, rel_tol=1e-3) or (is_asked and asked.epoch > step)
+    return Timing(asked.epoch if overlaps else step, step)
+
+
+def _table_people(table: pd.DataFrame, order: Sequence[str]) -> Iterator[tuple[Grids, dict[str, Any]]]:
+    rank = {name: position for position, name in enumerate(order)}
+    for _, rows in table[["subject", "recording", "time", "state"]].groupby("subject", sort=False):
+        grids = {str(name): grid for name, grid in rows.groupby("recording", sort=False)}
+        yield dict(sorted(grids.items(), key=lambda item: rank.get(item[0], 0))), {}
+
+
+def _recorded_people(
+    recordings: Sequence[Recording], extraction: ExtractionSettings
+) -> Iterator[tuple[Grids, dict[str, Any]]]:
+    by_person = defaultdict(list)
+    for recording in recordings:
+        by_person[recording.subject].append(recording)
+    for own in by_person.values():
+        yield {r.name: epoch_grid(r, extraction) for r in own}, {r.name: r.intervals for r in own}
+
+
+def survey(
+    source: Any, problem: Problem, ch_names: Sequence[str] | None = None, sham: bool = False
+) -> Survey:
+    """Open an input and find its fragments, in order of person, recording and time."""
+    opened = open_source(source, problem.reading, problem.extraction.sfreq, ch_names)
+    excluded = list(opened.excluded)
+    if opened.table is not None:
+        provenance = TableProvenance.of(opened.table)
+        extraction = provenance.extraction
+        timing = _table_timing(opened.table, extraction, problem.extraction)
+        people = _table_people(opened.table, provenance.pairing_order)
+    else:
+        recordings, extraction = opened.recordings, problem.extraction
+        if any(recording.channels for recording in recordings):
+            plan = resolve(recordings, extraction)
+            recordings, extraction = plan.recordings, plan.settings
+            excluded += plan.excluded
+        timing = Timing(extraction.epoch, extraction.step, cut_by_us=True)
+        people = _recorded_people(recordings, extraction)
+    finder = FragmentFinder(problem.fragments, timing, sham)
+    if finder.most_epochs < problem.fragments.min_epochs:
+        needed = timing.epoch + (problem.fragments.min_epochs - 1) * timing.step
+        raise InputError(
+            f"--window {problem.fragments.window:g} holds fewer than {problem.fragments.min_epochs} epochs of "
+            f"{timing.epoch:g} s. Give --window {needed:g} or more."
+        )
+    fragments: list[Fragment] = []
+    for grids, intervals in people:
+        found, unused = finder.find(grids, intervals)
+        fragments += found
+        excluded += unused
+    fragments.sort(key=lambda fragment: (fragment.subject, fragment.recording, fragment.onset))
+    return Survey(source_name(source), opened, extraction, finder, fragments, excluded)

@@ -1,14 +1,60 @@
 """Settings of the search."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from indexsearch.settings.section import Section
+from indexsearch.settings.section import Names, Section
+
+
+def _formulas(value: Any) -> Any:
+    return (str(value),) if not isinstance(value, list | tuple) else tuple(map(str, value))
 
 
 class SearchSettings(Section):
     """The ``[search]`` table."""
 
+    objectives: Literal["step", "stancin2021"] = "step"
     method: Literal["nsga2", "exact"] = "nsga2"
+    form: Literal["both", "ratio", "product"] = "both"
+    max_terms: int = Field(6, ge=1, le=32)
+    max_coefficient: int = Field(3, ge=1, le=20)
+    max_channels: int | None = Field(None, ge=1)
+    """Most channels that one formula may use."""
+    require: Names = ()
+    """Channels, features or columns that every formula must use."""
+    forbid: Names = ()
+    """Channels, features or columns that no formula may use."""
+    start_from: Annotated[tuple[str, ...], BeforeValidator(_formulas)] = ()
+    """Formulas to put in the first population."""
+    smoother: Literal["none", "smooth", "limit", "limit_raw"] = "none"
+    span: float = Field(5.0, ge=1)
+    """Epochs that ``smooth`` averages over."""
+    limit: float = Field(0.1, gt=0, lt=1)
+    """The share by which ``limit`` and ``limit_raw`` let the index change in one epoch."""
+    margin: float = Field(0.0, ge=0)
+    """Seconds on each side of the transition in which oscillation is not measured."""
+    shrinkage: float = Field(0.5, ge=0, le=1)
+    """How far each fragment's variance is drawn toward the cohort's."""
+    ridge: float = Field(0.0, ge=0)
+    """Noise granted to each term, as a share of its variance, so that terms cannot cancel for free."""
+    caution: float = Field(0.0, ge=0)
+    """Standard errors, over people, taken off the separation."""
+    population: int = Field(48, ge=4, le=10_000)
+    generations: int = Field(40, ge=1)
+    local_steps: int = Field(200, ge=0)
+    """Neighbours that each offspring tries before it competes."""
+    patience: int = Field(10, ge=0)
+    """Stop after this many generations without a better front; 0 never stops early."""
+    inner_folds: int = Field(5, ge=2)
+    size_tolerance: float = Field(0.005, ge=0)
+    """The smallest size whose validation AUC is within this of the best is chosen."""
+    max_exact_hours: float = Field(2.0, gt=0)
+    """An exact search estimated to take longer is refused."""
     seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _ratio_has_two_sides(self) -> "SearchSettings":
+        if self.form == "ratio" and self.max_terms < 2:
+            raise ValueError("a ratio has at least two terms, so raise max_terms or allow products")
+        return self

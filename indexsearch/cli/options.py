@@ -1,0 +1,113 @@
+"""Options that several commands share. One that is not given leaves the problem file's value alone."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+Options = dict[str, Any]
+
+
+def option(kind: type, text: str, panel: str, metavar: str | None = None) -> Any:
+    """Declare an option that is None unless given."""
+    return Annotated[
+        kind | None, typer.Option(help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+    ]
+
+
+def _group(panel: str, **declared: tuple[Any, ...]) -> Options:
+    return {name: option(kind, text, panel, *metavar) for name, (kind, text, *metavar) in declared.items()}
+
+
+PROBLEM = _group(
+    "Problem", problem=(str, "step (default), fused, a paper's name, or a TOML file.", "NAME|FILE")
+)
+READING = _group(
+    "Reading",
+    sfreq=(float, "Rate of analysis; also the rate of files that state none.", "HZ"),
+    unit=(str, "For signals that state none: V, mV, uV or arbitrary."),
+    hypnogram=(str, "The hypnogram of a single recording.", "FILE"),
+    stage_coding=(str, "Integer stages: nsrr, yasa, ucddb, dreams, or 1=W,2=N1,..."),
+    stage_epoch=(float, "Time that each label of a bare list covers.", "SECONDS"),
+)
+EXTRACTION = _group(
+    "Features",
+    channels=(str, "Default: every scalp EEG channel.", "A,B"),
+    features=(str, "Features and sets. Default: bands, or every column of a table.", "NAME,..."),
+    epoch=(float, "Epoch length. Default: 5.", "SECONDS"),
+    overlap=(float, "Overlap of epochs. Default: 0.5.", "SHARE"),
+    causal=(bool, "Filter forwards only, as a live device must."),
+)
+FRAGMENTS = _group(
+    "Fragments",
+    states=(str, "Default: W,N1. A side may be a union: W,N1+N2.", "FIRST,SECOND"),
+    window=(float, "Most time on each side of a transition. Default: 300.", "SECONDS"),
+    min_window=(float, "Least time on each side. Default: 60.", "SECONDS"),
+)
+SEARCH = _group(
+    "Search",
+    method=(str, "Default: nsga2. exact tries every formula.", "nsga2|exact"),
+    form=(str, "Default: both.", "ratio|product|both"),
+    max_terms=(int, "Default: 6.", "N"),
+    max_coefficient=(int, "Largest coefficient or power. Default: 3.", "N"),
+    max_channels=(int, "Most channels in one formula.", "N"),
+    require=(str, "Channels, features or columns that every formula must use.", "NAME,..."),
+    forbid=(str, "Channels, features or columns that no formula may use.", "NAME,..."),
+    start_from=(list[str], "A formula to start from. May be repeated.", "FORMULA"),
+    smoother=(str, "A causal step after the formula.", "none|smooth|limit|limit_raw"),
+    margin=(float, "Time around the transition in which oscillation is ignored.", "SECONDS"),
+    population=(int, "Size of NSGA-II's population.", "N"),
+    generations=(int, "Most generations.", "N"),
+    patience=(int, "Stop after this many generations without a better front; 0 never does.", "N"),
+    seed=(int, "The same seed gives the same front. Default: 0.", "N"),
+)
+WORKERS = _group(
+    "Running",
+    jobs=(int, "Cores to use. Default: all.", "N"),
+    scheduler=(str, "Spread the work over this Dask scheduler.", "ADDRESS"),
+)
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="INPUT", help="A feature table, manifest, folder or recording.", show_default=False
+    ),
+]
+RunFolder = Annotated[
+    str, typer.Argument(metavar="RUN", help="A folder written by search.", show_default=False)
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Finish an interrupted job.")]
+
+
+def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add groups of options to a command, which receives those that were given as ``**settings``."""
+    shared = {name: annotation for group in groups for name, annotation in group.items()}
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> None:
+            command(
+                **{
+                    name: value
+                    for name, value in given.items()
+                    if name not in shared or value not in (None, [])
+                }
+            )
+
+        own = [
+            each
+            for each in inspect.signature(command).parameters.values()
+            if each.kind is not each.VAR_KEYWORD
+        ]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for name, annotation in shared.items()
+        ]
+        setattr(wrapper, "__signature__", inspect.Signature([*own, *added]))  # noqa: B010
+        wrapper.__annotations__ = {each.name: each.annotation for each in [*own, *added]}
+        return wrapper
+
+    return decorate

@@ -1,0 +1,1 @@
+"""The search: objectives, the pymoo problem and its operators, and the exact search."""

@@ -1,0 +1,120 @@
+"""The Pareto front that a search hands on."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import pandas as pd
+
+from indexsearch.errors import InputError
+from indexsearch.formula.index import Index
+from indexsearch.settings.extraction import ExtractionSettings
+
+COLUMNS = ["row", "formula", "form", "terms", "separation", "oscillation", "validation_auc", "chosen"]
+
+
+def _empty(*columns: str) -> Any:
+    return field(default_factory=lambda: pd.DataFrame(columns=list(columns)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front:
+    """The formulas that no other beats on separation, oscillation and size at once.
+
+    ``front.best`` is the chosen `Index`, and ``front[3]`` the one in row 3.
+
+    Attributes
+    ----------
+    table
+        ``row, formula, form, terms, separation, oscillation, validation_auc, chosen``. Separation and
+        oscillation are training figures. ``validation_auc`` belongs to a size, not to a formula: it is the
+        index AUC, on people left out, of searching at that size.
+    validation
+        ``terms, validation_auc, standard_error, training_auc`` for each size.
+    alternatives
+        ``formula, form, terms, separation, oscillation`` of near-best formulas that are not on the front.
+    recurrence
+        ``column, share``: the share of inner folds whose formula of the chosen size used each column.
+    convergence
+        ``generation, evaluations, hypervolume, separation`` of the search on everyone.
+    references
+        ``name, formula, terms, separation, oscillation`` of the classic ratios, each at its best channel.
+    left_out
+        Columns that could not enter formulas, with the reason.
+    complete
+        False if the search was interrupted.
+    """
+
+    table: pd.DataFrame
+    validation: pd.DataFrame = _empty("terms", "validation_auc", "standard_error", "training_auc")
+    alternatives: pd.DataFrame = _empty("formula", "form", "terms", "separation", "oscillation")
+    recurrence: pd.DataFrame = _empty("column", "share")
+    convergence: pd.DataFrame = _empty("generation", "evaluations", "hypervolume", "separation")
+    references: pd.DataFrame = _empty("name", "formula", "terms", "separation", "oscillation")
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    extraction: ExtractionSettings | None = None
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    complete: bool = True
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __iter__(self) -> Iterator[Index]:
+        return (self[row] for row in range(len(self)))
+
+    def __getitem__(self, row: int) -> Index:
+        if not -len(self) <= row < len(self):
+            raise IndexError(f"The front has rows 0 to {len(self) - 1}; got {row}.")
+        found = self.table.iloc[row]
+        figures = {
+            "training_separation": found["separation"],
+            "training_oscillation": found["oscillation"],
+            "validation_auc_of_size": found["validation_auc"],
+        }
+        known = {name: float(value) for name, value in figures.items() if pd.notna(value)}
+        return Index(found["formula"], self.extraction, {**self.origin, "row": int(found["row"]), **known})
+
+    @property
+    def chosen(self) -> int:
+        """The number of the chosen row."""
+        return int(self.table["chosen"].to_numpy().argmax())
+
+    @property
+    def best(self) -> Index:
+        """The chosen index."""
+        return self[self.chosen]
+
+    def choose(self, row: int) -> "Front":
+        """Return the same front with another row chosen."""
+        if not 0 <= row < len(self):
+            raise InputError(f"There is no row {row}. Choose one from 0 to {len(self) - 1}.")
+        return replace(self, table=self.table.assign(chosen=self.table["row"] == row))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give everything in JSON's types."""
+        content = {each.name: getattr(self, each.name) for each in fields(self)}
+        for name, value in content.items():
+            if isinstance(value, pd.DataFrame):
+                content[name] = value.astype(object).where(value.notna(), None).to_dict("list")
+        return {**content, "extraction": self.extraction and self.extraction.model_dump(mode="json")}
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> "Front":
+        """Undo `to_dict`."""
+        tables = {each.name for each in fields(cls) if each.type is pd.DataFrame}
+        restored = {name: pd.DataFrame(value) if name in tables else value for name, value in content.items()}
+        restored["table"] = restored["table"].astype({"validation_auc": float, "oscillation": float})
+        restored["extraction"] = content["extraction"] and ExtractionSettings.model_validate(
+            content["extraction"]
+        )
+        return cls(**restored)
+
+    def __repr__(self) -> str:
+        return f"<Front of {len(self)} formulas; chosen row {self.chosen}: {self.best}>"
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(index=False, float_format="{:.3f}".format, justify="left")
+        return (
+            f"<p>Chosen row {self.chosen}: {self.best._repr_html_()}</p>{table}<p>Separation and oscillation are "
+            "training figures; validation_auc scores the search at that size on people left out.</p>"
+        )

@@ -1,0 +1,119 @@
+"""Taking an output folder for one job: never over a result unasked, and never two jobs at once."""
+
+import contextlib
+import hashlib
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from indexsearch import __version__
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.errors import InputError, listing
+from indexsearch.support.checkpoint import Checkpoint
+from indexsearch.workflow.run import CHECKPOINTS
+
+LOCK = ".lock"
+_JOB = "job"
+
+
+def fingerprint(cohort: Cohort) -> dict[str, str]:
+    """Digest each person's epochs and features, so that a change can be put down to a name."""
+    rows = pd.util.hash_pandas_object(
+        pd.concat([cohort.epochs.drop(columns="fragment"), cohort.features], axis=1), index=False
+    )
+    header = repr(list(cohort.features.columns)).encode()
+    return {
+        str(person): hashlib.sha256(header + hashes.to_numpy().tobytes()).hexdigest()[:16]
+        for person, hashes in rows.groupby(cohort.epochs["subject"])
+    }
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    return [key for key in {**old, **new} if old.get(key) != new.get(key)]
+
+
+class Claim:
+    """An output folder that this process alone is writing. Get one from `claim`."""
+
+    def __init__(self, folder: Path, resume: bool) -> None:
+        self.folder, self._resume = folder, resume
+
+    def checkpoint(self, settings: Mapping[str, Any], cohort: Cohort) -> Checkpoint:
+        """Start keeping finished work or, when resuming, check that it is still the same job."""
+        store = Checkpoint(self.folder / CHECKPOINTS)
+        job: dict[str, Any] = {
+            "settings": {**settings, "indexsearch": __version__},
+            "data": fingerprint(cohort),
+        }
+        earlier = store.load(_JOB) if self._resume else None
+        if earlier is None:
+            self.discard_work()
+            store.store(_JOB, job)
+            return store
+        old, new = earlier["settings"], job["settings"]
+        changes = [
+            f"{key} was {old.get(key)!r} and is now {new.get(key)!r}" for key in _differences(old, new)
+        ]
+        if not changes and (people := _differences(earlier["data"], job["data"])):
+            changes = [f"the data of {listing(people)} changed"]
+        if changes:
+            raise InputError(
+                f"Cannot resume {self.folder}: {'; '.join(changes)}. Put that back, or start afresh with --overwrite."
+            )
+        return store
+
+    def discard_work(self, keep_job: bool = False) -> None:
+        """Remove the checkpoints. Keeping the job's description lets a later resume be checked."""
+        folder = self.folder / CHECKPOINTS
+        if keep_job:
+            self.remove([f"{CHECKPOINTS}/{path.name}" for path in folder.glob("*") if path.stem != _JOB])
+        else:
+            self.remove([CHECKPOINTS])
+
+    def remove(self, names: Sequence[str]) -> None:
+        """Remove files or folders of an earlier result."""
+        for path in (self.folder / name for name in names):
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterator[Claim]:
+    """Lock a folder for the length of a job. A job that fails before it writes leaves no folder behind."""
+    is_new = not folder.exists()
+    lock = FileLock(folder / LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another job is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {folder} as a folder: {error.strerror}. Choose another with -o."
+        ) from error
+
+    def is_empty() -> bool:
+        return all(path.name == LOCK for path in folder.iterdir())
+
+    try:
+        if not (is_empty() or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
+            raise InputError(
+                f"{folder} already exists and is not empty. Choose another folder with -o, or give "
+                "--overwrite to replace the run or --resume to finish it."
+            )
+        yield Claim(folder, resume and not overwrite)
+    finally:
+        # Removed while still held, so that no later job can lock a file that is about to vanish.
+        with contextlib.suppress(OSError):
+            (folder / LOCK).unlink()
+            if is_new:
+                folder.rmdir()
+        lock.release()

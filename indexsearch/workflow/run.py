@@ -1,0 +1,118 @@
+"""A run folder: what a search leaves behind, and what later commands read."""
+
+from dataclasses import dataclass, replace
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+
+from indexsearch import __version__
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.errors import InputError
+from indexsearch.io.recording import Exclusion
+from indexsearch.search.front import Front
+from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.support.files import (
+    PathLike,
+    check_format_version,
+    read_json,
+    replacing,
+    write_csv,
+    write_json,
+    write_text,
+)
+
+FORMAT_VERSION = 1
+RECORD, PROBLEM, FRONT, INDEX, REPORT = "run.json", "problem.toml", "front.csv", "index.json", "report.html"
+COHORT, EVALUATION, CHECKPOINTS = "cohort", "evaluation", "checkpoints"
+
+
+def library_versions() -> dict[str, str]:
+    """Give the versions that a result may depend on."""
+    libraries = ("numpy", "scipy", "pandas", "numba", "pymoo", "scikit-learn", "mne", "edfio")
+    return {
+        "indexsearch": __version__,
+        "python": python_version(),
+        **{n: metadata.version(n) for n in libraries},
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished or interrupted search, with the epochs it saw. Get one from `Run.open`."""
+
+    folder: Path
+    problem: Problem
+    cohort: Cohort
+    front: Front
+    source: str | None
+    """The absolute path of the input, if it was a file or folder."""
+    versions: dict[str, str]
+
+    def save(self) -> None:
+        """Write every file but the report. The record goes last, so a run that has one is whole."""
+        write_text(self.folder / PROBLEM, self.problem.to_toml())
+        for name, table in (("epochs", self.cohort.epochs), ("features", self.cohort.features)):
+            with replacing(self.folder / COHORT / f"{name}.parquet") as temporary:
+                table.to_parquet(temporary, index=False)
+        self._save_front()
+
+    def _save_front(self) -> None:
+        cohort = self.cohort
+        write_csv(self.folder / FRONT, self.front.table)
+        self.front.best.save(self.folder / INDEX)
+        record = {
+            "format_version": FORMAT_VERSION,
+            "source": self.source,
+            "versions": self.versions,
+            "states": cohort.states,
+            "simulated": cohort.simulated,
+            "excluded": cohort.excluded,
+            "screened": cohort.screened,
+            "front": self.front.to_dict(),
+        }
+        write_json(self.folder / RECORD, record)
+
+    def choose(self, row: int) -> "Run":
+        """Make another row the chosen one, on disk too."""
+        chosen = replace(self, front=self.front.choose(row))
+        chosen._save_front()
+        return chosen
+
+    @classmethod
+    def open(cls, folder: PathLike) -> "Run":
+        """Read a run folder."""
+        folder = Path(folder)
+        if not (folder / RECORD).is_file():
+            if (folder / CHECKPOINTS).is_dir():
+                raise InputError(
+                    f"The search in {folder} has not finished. Repeat its command with --resume."
+                )
+            cause = "is not a run folder" if folder.exists() else "does not exist"
+            raise InputError(f"{folder} {cause}. Make a run with `indexsearch search INPUT -o {folder}`.")
+        record = read_json(folder / RECORD, "run record")
+        try:
+            check_format_version(record.get("format_version"), FORMAT_VERSION, folder / RECORD)
+            return cls._restored(folder, record)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"The run {folder} is damaged ({error!r}). Search again.") from error
+
+    @classmethod
+    def _restored(cls, folder: Path, record: dict[str, Any]) -> "Run":
+        front = Front.from_dict(record["front"])
+        cohort = Cohort(
+            pd.read_parquet(folder / COHORT / "epochs.parquet"),
+            pd.read_parquet(folder / COHORT / "features.parquet"),
+            tuple(record["states"]),
+            front.extraction,
+            tuple(Exclusion(*each) for each in record["excluded"]),
+            record["screened"],
+            record["simulated"],
+        )
+        return cls(
+            folder, load_problem(folder / PROBLEM), cohort, front, record["source"], record["versions"]
+        )

@@ -1,0 +1,1 @@
+"""Scoring indices and classifiers on people that they were not fitted on."""

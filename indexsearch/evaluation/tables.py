@@ -1,0 +1,55 @@
+"""The names and columns of an evaluation's tables, and how each is read back."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from indexsearch.support.files import unguard_cell
+
+DISCOVERED, BEST_CLASSIC, CHANCE = "discovered", "best_classic", "chance"
+ALL_FEATURES, ALL_FEATURES_AND_INDEX = "all_features", "all_features+index"
+NO_CLASSIFIER = "none"
+
+_ROW = "method classifier"
+_RATES = "accuracy precision sensitivity specificity f1 mcc"
+_COUNTS = "true_negative false_positive false_negative true_positive"
+COLUMNS = {
+    name: columns.split()
+    for name, columns in {
+        "summary": f"{_ROW} auc balanced_accuracy auc_low auc_high balanced_accuracy_low "
+        f"balanced_accuracy_high {_RATES} training_auc people scored caveat",
+        "subjects": f"{_ROW} subject auc balanced_accuracy {_RATES} {_COUNTS} fold caveat",
+        "comparisons": f"{_ROW} against difference low high wins people p_value p_holm caveat",
+        "roc": f"{_ROW} false_positive_rate true_positive_rate",
+        "confusion": f"{_ROW} {_COUNTS}",
+        "folds": f"fold {_ROW} inputs direction training_auc parameters",
+        "fit_times": f"{_ROW} fit_seconds",
+        "timing": f"{_ROW} slope lead_time detection_delay detected early correct delayed false_alarms_per_hour",
+        "epoch_tests": "method subject pairs wilcoxon_p wilcoxon_p_bonferroni kruskal_h kruskal_p "
+        "kruskal_p_bonferroni caveat",
+        "controls": "control method auc control_auc low high p_value people",
+        "permutations": "permutation method auc",
+    }.items()
+}
+_TEXT = {"method", "classifier", "subject", "scored", "caveat", "against", "inputs", "parameters", "control"}
+
+
+def empty_table(name: str) -> pd.DataFrame:
+    """Give a table with its columns and no rows."""
+    return pd.DataFrame(columns=COLUMNS[name])
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Read one of the tables, keeping names such as ``007`` and ``NA`` as they were written."""
+    converters = dict.fromkeys(_TEXT, unguard_cell)
+    return pd.read_csv(
+        path,
+        converters=converters,
+        keep_default_na=False,
+        na_values=_blanks(path.stem),
+        float_precision="round_trip",
+    )
+
+
+def _blanks(name: str) -> dict[str, list[str]]:
+    return {column: [""] for column in COLUMNS[name] if column not in _TEXT}

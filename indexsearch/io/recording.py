@@ -43,6 +43,8 @@ class Channel:
     reference: str | None = None
     limits: tuple[float, float] | None = None
     """The values at which the recorder clips, if known."""
+    position: int = 0
+    """Its place among the signals of the file, which tells repeated labels apart."""
 
 
 @dataclass(frozen=True)
@@ -63,3 +65,9 @@ class Recording:
     """Start and stop, in seconds, of each stretch in which nothing was recorded."""
     files: tuple[Path, ...] = ()
     """The files that hold the signal; none if it is in memory."""
+    hypnogram: Path | None = None
+    """The file that the intervals came from, unless it is the recording's own."""
+    state: str | None = None
+    """The state of the whole file, if a manifest gave one."""
+    variant: str = ""
+    """The settings that the samples depend on, beside the content of `files`."""

@@ -1,0 +1,1 @@
+"""Reading recordings, hypnograms, manifests and tables, and downloading public sets."""

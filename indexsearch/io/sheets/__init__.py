@@ -1,0 +1,39 @@
+"""The one place where tables are decoded, whatever they hold."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from indexsearch.errors import InputError
+from indexsearch.io.faults import reading_as
+from indexsearch.io.sheets.cells import cell_text
+from indexsearch.io.sheets.columns import meaning
+from indexsearch.io.sheets.delimited import find_layout
+from indexsearch.io.sheets.sheet import Sheet, make_sheet
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+PARQUET_SUFFIXES = (".parquet", ".pq")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+TABLE_SUFFIXES = (*TEXT_SUFFIXES, *PARQUET_SUFFIXES, *WORKBOOK_SUFFIXES)
+
+
+def frame_sheet(frame: pd.DataFrame, where: str) -> Sheet:
+    """Take a DataFrame as a sheet. Levels of its index such as `subject` count as columns."""
+    levels = [name for name in frame.index.names if meaning(str(name)) and name not in frame.columns]
+    body = (frame.reset_index(levels) if levels else frame).set_axis(range(1, len(frame) + 1))
+    return make_sheet(body, list(map(cell_text, body.columns)), where)
+
+
+def read_sheet(path: Path) -> Sheet:
+    """Read a whole table from text, Parquet or a workbook."""
+    suffix = path.suffix.lower()
+    if suffix in WORKBOOK_SUFFIXES:
+        from indexsearch.io.sheets.workbook import read_workbook
+
+        return read_workbook(path)
+    if suffix in PARQUET_SUFFIXES:
+        with reading_as("a Parquet file", path):
+            return frame_sheet(pd.read_parquet(path), str(path))
+    if suffix in (".xls", ".ods"):
+        raise InputError(f"{path} is in a spreadsheet format that is not read. Save it as xlsx or CSV.")
+    return find_layout(path).sheet()

@@ -1,0 +1,50 @@
+"""The columns that have a meaning of their own, under the names that people give them."""
+
+import re
+from collections.abc import Sequence
+
+# The first name of each is ours. Where a table has several, the earliest counts.
+ALIASES = {
+    "subject": "subject subjectid participant participantid person patient patientid subj",
+    "recording": "recording recordingid record",
+    "time": "time timestamp timestamps times seconds timesec timeseconds",
+    "state": "state stage sleepstage stagehum label condition trialtype description annotation event value",
+    "file": "file filename filepath path",
+    "hypnogram": "hypnogram hypnogramfile",
+    "onset": "onset start starttime onsetsec recordingonset",
+    "duration": "duration durationsec",
+    "end": "end stop endtime",
+}
+_MEANING = {alias: key for key, aliases in ALIASES.items() for alias in aliases.split()}
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|_(s|ms|min|[uµm]V)$")
+_SECONDS_IN = {"ms": 1e-3, "msec": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split ``Time [s]`` or ``time_s`` into the name and the unit, which may be empty."""
+    match = _BRACKETED.search(name)
+    return (name[: match.start()], match[1] or match[2] or "") if match and match.start() else (name, "")
+
+
+def seconds_in(name: str) -> float:
+    """Give the seconds in the unit that a column of times names."""
+    return _SECONDS_IN.get(split_unit(name)[1].lower(), 1.0)
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_.\-#]", "", split_unit(name.strip())[0].lower())
+
+
+def meaning(name: str) -> str | None:
+    """Give our name for a column, if it has one."""
+    return _MEANING.get(_folded(name))
+
+
+def find_columns(names: Sequence[str]) -> dict[str, str]:
+    """Map our names to the table's own."""
+    folded = {_folded(name): name for name in reversed(names)}
+    return {
+        key: folded[present[0]]
+        for key, aliases in ALIASES.items()
+        if (present := [alias for alias in aliases.split() if alias in folded])
+    }

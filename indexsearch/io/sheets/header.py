@@ -1,0 +1,45 @@
+"""Finding the header among the first rows of a table."""
+
+from collections.abc import Sequence
+
+from indexsearch.io.sheets.cells import is_number
+from indexsearch.io.sheets.columns import meaning
+
+MAX_TITLE_ROWS = 100
+
+Rows = Sequence[Sequence[str]]
+
+
+def known_names(row: Sequence[str]) -> int:
+    """Count the different meanings among a row's cells."""
+    return len({meaning(cell) for cell in row if len(cell) < 40} - {None})
+
+
+def _is_data(row: Sequence[str], width: int) -> bool:
+    filled = [cell for cell in row if cell]
+    return len(filled) * 2 > width and sum(map(is_number, filled)) * 2 >= len(filled)
+
+
+def find_header(rows: Rows) -> tuple[list[str], int]:
+    """Give the header, empty if there is none, and the position of the first row after it."""
+    rows = rows[:MAX_TITLE_ROWS]
+    scores = [known_names(row) for row in rows]
+    if max(scores, default=0) >= 2:
+        return _named(rows, scores.index(max(scores)))
+    sizes = [sum(map(bool, row)) for row in rows]
+    filled = [place for place, size in enumerate(sizes) if size]
+    if not filled:
+        return [], 0
+    width = sorted(sizes[place] for place in filled)[len(filled) // 2]
+    data = next((place for place in filled if _is_data(rows[place], width)), None)
+    if data is None:
+        return _named(rows, next(place for place in filled if sizes[place] >= width))
+    above = [place for place in filled if place < data and sizes[place] * 2 > width]
+    return _named(rows, above[-1]) if above else ([], data)
+
+
+def _named(rows: Rows, place: int) -> tuple[list[str], int]:
+    header = list(rows[place])
+    while not header[-1]:
+        header.pop()
+    return header, place + 1

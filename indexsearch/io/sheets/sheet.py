@@ -1,0 +1,124 @@
+"""A table of any origin, whose columns are asked for as text or as numbers."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.errors import InputError, listing
+from indexsearch.io.sheets.cells import cell_text, parse_number
+from indexsearch.io.sheets.columns import find_columns, meaning
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows under a header. The frame's index is the number by which the user finds each row."""
+
+    frame: pd.DataFrame
+    where: str
+    decimal: str = "."
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """The table's own names of the columns that have a meaning, by our names."""
+        return find_columns(list(self.frame.columns))
+
+    def require(self, what: str, *keys: str) -> None:
+        """Refuse a table that lacks a column which `what` needs, or has no rows."""
+        if missing := [key for key in keys if key not in self.columns]:
+            raise InputError(
+                f"{self.where} has no column {listing(map(repr, missing))}, which {what} needs. "
+                f"Its columns are: {listing(self.frame.columns)}. Add or rename one."
+            )
+        if self.frame.empty:
+            raise InputError(f"{self.where} has a header but no rows. Check that it is the right file.")
+
+    def fault(self, position: int, message: str) -> InputError:
+        """Make the error for one row."""
+        return InputError(f"{self.where}, row {self.frame.index[position]}: {message}")
+
+    def text(self, key: str) -> NDArray[np.object_]:
+        """Give a column, by our name or the table's, as text. An absent one is empty."""
+        name = self.columns.get(key, key)
+        if name not in self.frame:
+            return np.full(len(self.frame), "", dtype=object)
+        codes, values = pd.factorize(self.frame[name])
+        return np.array([*map(cell_text, values), ""], dtype=object)[codes]
+
+    def filled_text(self, key: str) -> NDArray[np.object_]:
+        """Give a column of text in which no cell may be empty."""
+        cells = self.text(key)
+        if (empty := cells == "").any():
+            raise self.fault(int(empty.argmax()), f"the {key} is empty. Fill it in or delete the row.")
+        return cells
+
+    def numbers_if_any(self, name: str) -> NDArray[np.float64] | None:
+        """Give a column as numbers, or None if it is mostly something else. Stray text is an error."""
+        column = self.frame[name]
+        if column.dtype.kind in "iuf":
+            return np.asarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
+        cells = column.to_numpy(dtype=object, na_value=None)
+        parsed = [
+            cell if type(cell) is float else parse_number(cell_text(cell), self.decimal) for cell in cells
+        ]
+        values = np.array(parsed, dtype=np.float64)
+        stray = [position for position, value in enumerate(parsed) if value is None]
+        if stray and len(stray) >= np.count_nonzero(~np.isnan(values)):
+            return None
+        if stray:
+            raise self._not_a_number(stray[0], name)
+        return values
+
+    def numbers(self, key: str) -> NDArray[np.float64]:
+        """Give a column, by our name or the table's, that must hold numbers. Empty cells are NaN."""
+        name = self.columns.get(key, key)
+        values = self.numbers_if_any(name)
+        if values is None:
+            unread = [parse_number(cell, self.decimal) is None for cell in self.text(name)]
+            raise self._not_a_number(unread.index(True), name)
+        return values
+
+    def _not_a_number(self, position: int, name: str) -> InputError:
+        cell = cell_text(self.frame[name].iloc[position])[:40]
+        return self.fault(
+            position, f"{name} is {cell!r}, which is not a number such as 12{self.decimal}5. Mend that cell."
+        )
+
+
+def make_sheet(body: pd.DataFrame, header: Sequence[str], where: str, decimal: str = ".") -> Sheet:
+    """Put a header on rows, dropping blank rows, repeats of the header and columns without a name."""
+    for name, count in Counter(header).items():
+        if name and count > 1 and (meaning(name) or "@" in name):
+            raise InputError(f"{where} has {count} columns called {name!r}. Rename or delete all but one.")
+    body = body.set_axis(range(body.shape[1]), axis="columns")
+    body = body[~_is_filler(body, header)]
+    if len(extra := body.iloc[:, len(header) :].replace(r"^\s*$", None, regex=True).dropna(how="all")):
+        raise InputError(
+            f"{where}, row {extra.index[0]}: there are more cells than the header has names. "
+            "Name every column, and put quotes around cells that hold the separator."
+        )
+    seen: Counter[str] = Counter()
+    names = {}
+    for place, name in enumerate(header):
+        seen[name] += 1
+        if name:
+            names[place] = name if seen[name] == 1 else f"{name}.{seen[name] - 1}"
+    return Sheet(body[list(names)].rename(columns=names), where, decimal)
+
+
+def _is_filler(body: pd.DataFrame, header: Sequence[str]) -> NDArray[np.bool_]:
+    """Find rows in which every cell is empty or repeats the header, looking only at those still in doubt."""
+    filler = np.ones(len(body), dtype=bool)
+    for place, name in enumerate(header):
+        if not filler.any():
+            break
+        cells = body[place][filler]
+        blank = cells.isna()
+        if cells.dtype.kind == "O":
+            blank |= cells.astype(str).str.strip(" \t\xa0\ufeff\x1a").isin(["", name])
+        filler[filler] = blank.to_numpy()
+    return filler

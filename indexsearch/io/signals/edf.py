@@ -1,0 +1,143 @@
+"""EDF, EDF+ and BDF recordings."""
+
+import functools
+import itertools
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import edfio
+import numpy as np
+
+from indexsearch.errors import InputError, warn
+from indexsearch.io.faults import reading_as
+from indexsearch.io.scoring import Scoring
+from indexsearch.io.signals.base import Signal, SignalFile
+from indexsearch.io.signals.edf_records import RecordReader, Records
+
+FORMAT = "an EDF or BDF file"
+# Byte ranges of the fixed header, which is followed by as many bytes again for each signal.
+FIXED = 256
+START_TIME, RECORD_COUNT, SIGNAL_COUNT = slice(176, 184), slice(236, 244), slice(252, 256)
+
+
+def _header_bytes(path: Path) -> bytearray:
+    with path.open("rb") as file:
+        header = bytearray(file.read(FIXED))
+        if header[:1] not in (b"0", b"\xff"):
+            raise ValueError("it does not begin with an EDF header")
+        count = int(header[SIGNAL_COUNT].strip(b"\0"))
+        header += file.read(FIXED * max(count, 0))
+    if len(header) != FIXED * (count + 1) or count < 1:
+        raise ValueError("its header is cut short")
+    # Against the standard, some recorders pad with zero bytes or write their ranges with decimal commas.
+    ranges = slice(FIXED + 104 * count, FIXED + 136 * count)
+    header[ranges] = header[ranges].replace(b",", b".")
+    return header.replace(b"\0", b" ")
+
+
+def _field(header: bytearray, before: int, width: int) -> list[str]:
+    """Give one field of every signal, annotation signals included, which edfio does not list."""
+    count = len(header) // FIXED - 1
+    starts = (FIXED + before * count + width * signal for signal in range(count))
+    return [header[start : start + width].decode("latin-1").strip() for start in starts]
+
+
+def _records(path: Path, header: bytearray) -> Records:
+    samples = tuple(map(int, _field(header, 216, 8)))
+    if min(samples) < 0 or not sum(samples):
+        raise ValueError("its records hold no samples")
+    sample_bytes = 3 if header[0] == 0xFF else 2
+    whole = (path.stat().st_size - len(header)) // (sum(samples) * sample_bytes)
+    promised = int(header[RECORD_COUNT])
+    if not whole:
+        raise InputError(f"{path} ends before its first data record. Copy or export it again.")
+    if promised > whole:
+        warn(f"{path} is cut short: it holds {whole} whole records of {promised}, and those are used.")
+    elif 0 < promised < whole:
+        warn(f"{path} holds {whole} records though its header counts {promised}; all are used.")
+    return Records(path, len(header), sample_bytes, samples, whole)
+
+
+def _runs(
+    records: Records, keeper: int | None, seconds: float, declared: bool
+) -> list[tuple[int, int, float]]:
+    """Find the unbroken runs of records from the time that each carries; `declared` is true of EDF+D."""
+    count, whole = records.count, [(0, records.count, 0.0)]
+    if keeper is None or seconds == 0:
+        return whole
+    # Onsets are written rounded, so a break must be longer than a sample and than that rounding.
+    tolerance = max(1 / max(records.samples), 0.002 / seconds)
+    if not declared:
+        ends = [_onset(records, keeper, record) for record in (0, count - 1)]
+        if ends[1] <= ends[0] or (ends[1] - ends[0]) / seconds - (count - 1) <= tolerance:
+            return whole
+    places = np.array(records.onsets(keeper, 0, count)) / seconds
+    jumps = np.diff(places) - 1
+    if (jumps < -max(tolerance, 0.5)).any():
+        raise ValueError("its records go back in time")
+    edges = [0, *(np.flatnonzero(jumps > tolerance) + 1).tolist(), count]
+    return [(first, last - first, places[first] - places[0]) for first, last in itertools.pairwise(edges)]
+
+
+def _onset(records: Records, keeper: int, record: int) -> float:
+    """Give a record's time, or 0 where a writer left it out."""
+    try:
+        return records.onsets(keeper, record, record + 1)[0]
+    except ValueError:
+        return 0.0
+
+
+def _calibration(signal: Any) -> tuple[float, float]:
+    """Give gain and offset. A signal whose range is empty has no scale, and reads as NaN."""
+    steps = signal.digital_max - signal.digital_min
+    gain = (signal.physical_max - signal.physical_min) / steps if steps else 0.0
+    return gain or math.nan, signal.physical_min - gain * signal.digital_min
+
+
+def _scoring(records: Records, annotations: list[int], origin: float, clock: float | None) -> Scoring:
+    with reading_as(FORMAT, records.path):
+        marks = [mark for signal in annotations for mark in records.marks(signal)]
+    return Scoring([mark._replace(onset=mark.onset - origin) for mark in marks], clock)
+
+
+def _clock(header: bytearray, origin: float) -> float | None:
+    match = re.fullmatch(rb" ?(\d+)\D+(\d+)\D+(\d+) *", header[START_TIME])
+    return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]) + origin if match else None
+
+
+def open_edf(path: Path) -> SignalFile:
+    """Read the header of an EDF or BDF file. One that holds only annotations has no signals."""
+    with reading_as(FORMAT, path):
+        header = _header_bytes(path)
+        records = _records(path, header)
+        header[RECORD_COUNT] = b"0".ljust(8)
+        is_bdf = records.sample_bytes == 3
+        parsed = (edfio.read_bdf if is_bdf else edfio.read_edf)(bytes(header), header_encoding="latin-1")
+        labels = _field(header, 0, 16)
+        notes_label = "BDF Annotations" if is_bdf else "EDF Annotations"
+        notes = [place for place, label in enumerate(labels) if label == notes_label]
+        places = [place for place, label in enumerate(labels) if label != notes_label]
+        ordinary = [pair for pair in zip(places, parsed.signals, strict=True) if records.samples[pair[0]]]
+        seconds = parsed.data_record_duration
+        if ordinary and not 0 < seconds < math.inf:
+            raise ValueError(f"its records last {seconds} s")
+        runs = _runs(records, notes[0] if notes else None, seconds, parsed.reserved[3:5] == "+D")
+        origin = _onset(records, notes[0], 0) if notes and ordinary else 0.0
+        signals = [
+            Signal(each.label.strip(), each.sampling_frequency, each.physical_dimension, each.physical_range)
+            for _, each in ordinary
+        ]
+        calibrations = tuple((place, *_calibration(each)) for place, each in ordinary)
+    spans = [(float(place * seconds), float((place + count) * seconds)) for _, count, place in runs]
+    clock = _clock(header, origin)
+    return SignalFile(
+        signals,
+        duration=spans[-1][1],
+        read=RecordReader(records, calibrations, tuple(runs)),
+        files=(path,),
+        scoring=functools.partial(_scoring, records, notes, origin, clock),
+        clock=clock,
+        gaps=tuple((before[1], after[0]) for before, after in itertools.pairwise(spans)),
+    )

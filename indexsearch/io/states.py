@@ -1,0 +1,94 @@
+"""One vocabulary for states, and what integer stage codes mean."""
+
+import functools
+import re
+from collections.abc import Mapping
+
+from indexsearch.errors import InputError
+from indexsearch.io.recording import UNSCORED
+
+STAGES = ("W", "N1", "N2", "N3", "R")
+
+# Spellings after "sleep stage" and the like are taken off. Stage 4 of the older rules is part of N3.
+_SPELLINGS = {
+    "W": "w wake awake wakefulness wk s0 stage0",
+    "N1": "n1 s1 nrem1 nonrem1 stage1",
+    "N2": "n2 s2 nrem2 nonrem2 stage2",
+    "N3": "n3 s3 nrem3 nonrem3 stage3 n4 s4 nrem4 nonrem4 stage4 sws",
+    "R": "r rem",
+    UNSCORED: "? unscored unknown undefined uns nostage notscored movement movementtime mt mvt stagem",
+}
+_STAGE_OF = {spelling: stage for stage, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_INTEGER = re.compile(r"([+-]?\d{1,9})(?:[.,]0*)?")
+# BrainVision numbers its triggers "S  1" and "R  1".
+_TRIGGER = re.compile(r"[SR] +\d+")
+
+CODINGS: dict[str, dict[int, str]] = {
+    "nsrr": {0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "N3", 5: "R", 6: UNSCORED, 9: UNSCORED},
+    "yasa": {0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "R"},
+    "ucddb": {0: "W", 2: "N1", 3: "N2", 4: "N3", 5: "N3", 1: "R", 6: UNSCORED, 7: UNSCORED},
+    "dreams": {5: "W", 3: "N1", 2: "N2", 1: "N3", 0: "N3", 4: "R"},
+}
+# These call every other code unscored. In the rest, another code means that the coding is the wrong one.
+_OPEN_CODINGS = ("yasa", "dreams")
+
+
+@functools.lru_cache(maxsize=4096)
+def canonical_state(text: str) -> str:
+    """Spell a sleep stage as W, N1, N2, N3, R or ``?``. Any other label, a bare integer too, is only trimmed."""
+    label = " ".join(text.split())
+    if _TRIGGER.fullmatch(label):
+        return label
+    key = re.sub(r"sleep|[\s_\-:]", "", label.lower())
+    return _STAGE_OF.get(key) or _STAGE_OF.get(key.removeprefix("stage"), label)
+
+
+def is_stage(state: str) -> bool:
+    """Say whether a canonical state belongs to sleep scoring."""
+    return state in STAGES or state == UNSCORED
+
+
+def integer_code(label: str) -> int | None:
+    """Return the integer that a label spells, if it does."""
+    match = _INTEGER.fullmatch(label.strip())
+    return int(match[1]) if match else None
+
+
+def coding_choices() -> str:
+    """Describe the values of ``--stage-coding``, for a message."""
+    named = (
+        f"{name} ({', '.join(f'{code}={state}' for code, state in sorted(codes.items()))})"
+        for name, codes in CODINGS.items()
+    )
+    return f"{'; '.join(named)}; or your own pairs, as in 1=W,2=N1,3=N2"
+
+
+@functools.lru_cache(maxsize=32)
+def parse_coding(coding: str) -> Mapping[int, str]:
+    """Read a named coding, or pairs such as ``1=W,2=N1``."""
+    if named := CODINGS.get(coding.strip().lower()):
+        return named
+    codes: dict[int, str] = {}
+    for pair in coding.strip(", ").split(","):
+        number, _, state = pair.partition("=")
+        code = integer_code(number)
+        if code is None or code in codes or not state.strip():
+            raise InputError(f"Cannot read --stage-coding {coding!r}. Choose from: {coding_choices()}.")
+        codes[code] = canonical_state(state)
+    return codes
+
+
+def decode_state(label: str, coding: str | None, where: object) -> str:
+    """Give a label's canonical state, with integers read through the coding if there is one."""
+    code = integer_code(label)
+    if code is None:
+        return canonical_state(label)
+    if coding is None:
+        return str(code)
+    codes = parse_coding(coding)
+    if code not in codes and coding.strip().lower() not in _OPEN_CODINGS:
+        raise InputError(
+            f"{where} has the stage code {code}, which --stage-coding {coding} does not define. "
+            f"Choose from: {coding_choices()} (write {code}=? for unscored)."
+        )
+    return codes.get(code, UNSCORED)

@@ -26,10 +26,12 @@ _LOG_SERIES = tuple(np.float32(2 / (k * math.log(2))) for k in (9, 7, 5, 3, 1))
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
-@intrinsic
-def popcount(_context: Any, _word: Any) -> Any:
-    """Count the set bits of a 64-bit word."""
+def _count_ones(_context: Any, _word: Any) -> Any:
     return types.int64(types.uint64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+popcount: Any = intrinsic(_count_ones)
+"""Count the set bits of a 64-bit word, with whatever instructions the processor has."""
 
 
 @kernel
@@ -66,6 +68,15 @@ def log2(value: np.float32) -> np.float32:
     for coefficient in _LOG_SERIES:
         series = series * (ratio * ratio) + coefficient
     return np.float32(np.int32(exponent)) + series * ratio
+
+
+@kernel
+def greatest(values: Floats) -> np.float32:
+    """Return the greatest of values that are not negative. They order as their bits, which vectorise."""
+    bits = np.int32(0)
+    for i in range(len(values)):
+        bits = np.maximum(bits, np.float32(values[i]).view(np.int32))
+    return np.int32(bits).view(np.float32)
 
 
 def deviations(batch: Batch) -> Array:

@@ -3,8 +3,11 @@
 import math
 from numbers import Integral, Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from indexsearch.errors import InputError, listing
-from indexsearch.features.registry import Batch
+from indexsearch.features.registry import Array, Batch
 
 
 def whole(feature: str, name: str, value: object, least: int, most: int = 10**9) -> int:
@@ -35,3 +38,14 @@ def require_samples(feature: str, batch: Batch, least: int) -> None:
             f"{feature} needs epochs of at least {least} samples with these parameters; "
             f"got {batch.data.shape[-1]}. Lengthen the epochs or lower the parameters."
         )
+
+
+def real_numbers(function: str, signal: ArrayLike) -> Array:
+    """Return what a user passed as a float array with at least one sample."""
+    try:
+        values = np.asarray(signal)
+    except ValueError:
+        raise InputError(f"{function} needs epochs of one length. Cut them to the shortest.") from None
+    if values.dtype.kind not in "iuf" or values.ndim == 0 or values.size == 0:
+        raise InputError(f"{function} needs an array of real samples; got {values.dtype} {values.shape}.")
+    return np.ascontiguousarray(values, dtype=np.float64)

@@ -86,7 +86,7 @@ def _reach_in_steps(epochs: Array) -> Array:
         # Floats that are not negative order as their bits do, and a maximum of integers vectorises.
         farthest = 0
         for i in range(len(x)):
-            farthest = max(farthest, np.float64(abs(x[i] - x[0])).view(np.int64))
+            farthest = np.maximum(farthest, np.float64(abs(x[i] - x[0])).view(np.int64))
         reach[epoch] = np.int64(farthest).view(np.float64) * (len(x) - 1) / _path_length(x, 1)
     return reach
 

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,14 @@ from numpy.typing import NDArray
 from indexsearch.io.recording import SignalKind
 
 Array = NDArray[np.float64]
+
+
+class Band(NamedTuple):
+    """A half-open range of frequencies, in Hz."""
+
+    name: str
+    low: float
+    high: float
 
 
 @dataclass
@@ -54,24 +62,45 @@ class Feature:
     """If set, it is computed on this many seconds that end where the epoch ends."""
     needs_unit: bool = False
     """Whether it has a threshold in µV, so that a signal in arbitrary units cannot serve."""
+    band: Band | None = None
+    """The frequencies it measures, if it is made for one band."""
+    is_power: bool = False
+    """Whether it is an absolute power in µV², which can be added to others as it is."""
+    from_user: bool = False
+    """Whether a user registered it. Its code can change at any time, so it is never cached."""
 
 
 FEATURES: dict[str, Feature] = {}
 SETS: dict[str, list[str]] = {}
+BAND_FEATURES: dict[str, Feature] = {}
+"""Features that exist for every band, by the prefix that the band's name takes."""
+
+
+def declare(name: str, function: Callable[..., Any], **facts: Any) -> Feature:
+    """Make a feature whose parameters and description are read from its function."""
+    declared = inspect.signature(function).parameters.values()
+    defaults = {each.name: each.default for each in declared if each.default is not each.empty}
+    description = (inspect.getdoc(function) or name).splitlines()[0]
+    return Feature(name, function, **{"description": description, "parameters": defaults, **facts})
 
 
 def builtin(name: str, sets: tuple[str, ...] = (), **facts: Any) -> Callable[[Callable[..., Array]], Any]:
     """Register ``function(batch, *, parameter=default, ...)``, described by its docstring's first line."""
 
     def add(function: Callable[..., Array]) -> Callable[..., Array]:
-        declared = inspect.signature(function).parameters.values()
-        defaults = {each.name: each.default for each in declared if each.default is not each.empty}
-        description = (inspect.getdoc(function) or name).splitlines()[0]
-        FEATURES[name] = Feature(
-            name, function, **{"description": description, "parameters": defaults, **facts}
-        )
+        FEATURES[name] = declare(name, function, **facts)
         for set_name in sets:
             SETS.setdefault(set_name, []).append(name)
+        return function
+
+    return add
+
+
+def for_each_band(prefix: str, **facts: Any) -> Callable[[Callable[..., Array]], Any]:
+    """Register ``function(batch, band, *, parameter=default, ...)`` as `prefix` + the name of any band."""
+
+    def add(function: Callable[..., Array]) -> Callable[..., Array]:
+        BAND_FEATURES[prefix] = declare(prefix, function, **facts)
         return function
 
     return add

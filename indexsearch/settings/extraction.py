@@ -11,9 +11,11 @@ class ExtractionSettings(Section):
     """The ``[extraction]`` table. An index keeps a resolved copy, to get the same numbers from raw signal."""
 
     channels: Names | None = None
-    """None takes the scalp EEG channels."""
+    """Channels and regions. None takes the scalp EEG channels."""
     features: Names | None = None
     """Features and sets. None means ``bands`` for recordings and every column for a table."""
+    columns: Names | None = None
+    """Compute only these ``feature@channel`` columns, rather than every feature on every channel."""
     sfreq: float | None = Field(None, gt=0)
     """Rate of analysis. Other rates are resampled to it, and files that state none are taken to have it."""
     highpass: float = Field(1.0, ge=0)
@@ -33,6 +35,20 @@ class ExtractionSettings(Section):
     """Bands to add or redefine, as half-open ranges in Hz."""
     parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Parameters by feature name."""
+    regions: dict[str, Names] = Field(default_factory=dict)
+    """Groups of channels to add or redefine. A region's feature is the mean over its channels."""
+    pairs: Names | None = None
+    """Pairs such as ``F3~F4`` for features of two channels. None takes every pair."""
+    ica: bool = False
+    """Remove eye components by ICA."""
+    ica_channels: Names | None = None
+    """The channels that ICA unmixes. None takes the scalp EEG channels."""
+    ica_threshold: float = Field(0.5, gt=0, le=1)
+    """A component is removed if it correlates with the EOG at least this much."""
+    eog: str | None = None
+    """The channel for blinks and ICA. None finds one by its name; so too for `ecg` and `ppg`."""
+    ecg: str | None = None
+    ppg: str | None = None
 
     @property
     def step(self) -> float:

@@ -1,0 +1,120 @@
+"""Features of epochs that are already cut and in memory."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from indexsearch.errors import InputError
+from indexsearch.features.bands import Ranges, within_nyquist
+from indexsearch.features.catalogue import WINDOW, check_bands, lookup, with_defaults
+from indexsearch.features.registry import Array, Batch, Feature
+
+# Batches of about 2 MB keep a feature's temporary arrays small, and in the processor's cache.
+_BATCH_SAMPLES = 2**18
+
+
+class Request(NamedTuple):
+    """A feature with all of its parameters."""
+
+    feature: Feature
+    parameters: Mapping[str, Any]
+
+    @property
+    def trailing(self) -> float:
+        """Seconds of the trailing window; 0 for a feature of the epoch itself."""
+        return float(self.parameters[WINDOW]) if self.feature.trailing else 0.0
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The parameters that go to the feature's function."""
+        return {key: value for key, value in self.parameters.items() if key in self.feature.parameters}
+
+
+def check_length(feature: Feature, n_samples: int, sfreq: float) -> None:
+    """Refuse epochs that are too short for a feature."""
+    needed = max(feature.min_samples, int(feature.min_seconds * sfreq))
+    if n_samples < needed:
+        mend = f"Lengthen its parameter `{WINDOW}`" if feature.trailing else "Use longer epochs (--epoch)"
+        raise InputError(
+            f"The signal is too short for {feature.name!r}, which needs {needed} samples "
+            f"({needed / sfreq:.3g} s at {sfreq:g} Hz); got {n_samples}. {mend}."
+        )
+
+
+def evaluate(requests: Sequence[Request], epochs: Array, sfreq: float) -> Array:
+    """Compute features that share their epochs, as (n_requests, n_epochs); NaN where undefined."""
+    values = np.full((len(requests), len(epochs)), np.nan)
+    wanted = {request.feature.name: request.arguments for request in requests}
+    size = max(1, _BATCH_SAMPLES // epochs.shape[-1])
+    with np.errstate(all="ignore"):
+        for first in range(0, len(epochs), size):
+            part = epochs[first : first + size]
+            usable = _finite_and_varying(part).reshape(len(part), -1).all(axis=1)
+            if not usable.any():
+                continue
+            batch = Batch(np.ascontiguousarray(part if usable.all() else part[usable]), sfreq, wanted)
+            for row, request in zip(values, requests, strict=True):
+                row[first : first + size][usable] = _call(request, batch)
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _finite_and_varying(epochs: Array) -> NDArray[np.bool_]:
+    # One pass over the samples, since the quickest features cost no more than that.
+    usable = np.isfinite(np.einsum("...n->...", epochs))
+    suspect = usable & (epochs[..., 0] == epochs[..., -1])
+    if suspect.any():
+        usable[suspect] = np.ptp(epochs[suspect], axis=-1) > 0
+    return usable
+
+
+def _call(request: Request, batch: Batch) -> Array:
+    feature = request.feature
+    band = [within_nyquist(feature.band, batch.sfreq)] if feature.band else []
+    return feature.function(batch, *band, **request.arguments)
+
+
+def compute(
+    name: str, epochs: ArrayLike, sfreq: float, *, bands: Ranges | None = None, **parameters: Any
+) -> Array:
+    """Compute one feature of each epoch, with no filtering.
+
+    Parameters
+    ----------
+    name
+        A feature that `describe` lists, or one on a sub-band, such as ``sample_entropy_8-16Hz``.
+    epochs
+        Shape (..., n_samples), in µV; (..., 2, n_samples) for a feature of two channels.
+    sfreq
+        Samples a second.
+    bands
+        Bands to add or redefine, such as ``{"mu": (8, 13)}``.
+    **parameters
+        The feature's own parameters.
+
+    Returns
+    -------
+    ndarray
+        Shape (...). NaN for an epoch that is flat or holds NaN, or for which the feature is undefined.
+
+    Examples
+    --------
+    >>> wave = 10 * np.sin(2 * np.pi * 10 * np.arange(1000) / 200)
+    >>> round(float(compute("alpha", wave, sfreq=200)), 6)
+    50.0
+    """
+    check_bands(bands or {})
+    feature = lookup(name, bands or {})
+    request = Request(feature, with_defaults(feature, parameters))
+    if not 0 < sfreq < np.inf:
+        raise InputError(f"sfreq must be a positive number of samples a second; got {sfreq}.")
+    data = np.asarray(epochs, dtype=np.float64)
+    if data.ndim == 0 or (feature.pair and data.shape[-2:-1] != (2,)):
+        shape = "(..., 2, n_samples)" if feature.pair else "(..., n_samples)"
+        raise InputError(f"{name!r} needs epochs of shape {shape}; got {data.shape}.")
+    check_length(feature, data.shape[-1], sfreq)
+    split = data.ndim - (2 if feature.pair else 1)
+    values = evaluate([request], data.reshape(-1, *data.shape[split:]), float(sfreq))
+    return values.reshape(data.shape[:split])[()]

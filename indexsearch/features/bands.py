@@ -1,0 +1,46 @@
+"""The named bands, and whether an epoch can measure one."""
+
+import math
+from collections.abc import Mapping
+
+from indexsearch.errors import InputError
+from indexsearch.features.registry import Band
+
+Ranges = Mapping[str, tuple[float, float]]
+
+STANDARD_BANDS: Ranges = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 12.0),
+    "beta": (12.0, 30.0),
+    "gamma": (30.0, math.inf),
+    "sigma": (12.0, 14.0),
+    "alpha1": (8.0, 10.0),
+    "alpha2": (10.0, 12.0),
+}
+
+
+def spell(band: Band) -> str:
+    """Name a band and its range for a message."""
+    span = f"above {band.low:g}" if math.isinf(band.high) else f"{band.low:g}-{band.high:g}"
+    return f"{band.name!r} ({span} Hz)"
+
+
+def within_nyquist(band: Band, sfreq: float) -> Band:
+    """Close an open-ended band at the Nyquist frequency, and refuse a band that reaches past it."""
+    nyquist = sfreq / 2
+    if band.low >= nyquist or nyquist < band.high < math.inf:
+        raise InputError(
+            f"The band {spell(band)} reaches above {nyquist:g} Hz, the highest frequency in a signal "
+            f"sampled at {sfreq:g} Hz. Leave it out of --features, or redefine it under `bands`."
+        )
+    return band._replace(high=min(band.high, nyquist))
+
+
+def check_width(band: Band, resolution: float, mend: str) -> None:
+    """Refuse a band that is narrower than the spacing of the frequencies that measure it."""
+    if band.high - band.low < resolution * 0.99:  # rounding to whole samples must not refuse a band
+        raise InputError(
+            f"The band {spell(band)} is too narrow to measure: frequencies are resolved in steps of "
+            f"{resolution:.3g} Hz. Widen the band, or {mend}."
+        )

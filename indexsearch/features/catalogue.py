@@ -1,0 +1,144 @@
+"""From the names that users write to features."""
+
+import dataclasses
+import functools
+import importlib
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from indexsearch.errors import InputError, listing, unknown
+from indexsearch.features.bands import STANDARD_BANDS, Ranges
+from indexsearch.features.registry import BAND_FEATURES, FEATURES, SETS, Band, Feature
+
+_FAMILIES = (
+    "spectral",
+    "spectral_shape",
+    "wavelets",
+    "morlet",
+    "coherence",
+    "statistics",
+    "nonlinear",
+    "physiology",
+)
+_SUB_BAND = re.compile(r"(?P<base>.+)_(?:(?P<low>\d{1,4})-(?P<high>\d{1,4})Hz|wp_(?P<band>.+))")
+_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+
+WINDOW = "window"
+"""The parameter that sets the length of a feature's trailing window."""
+
+
+@functools.cache
+def load_families() -> None:
+    """Fill the registry. This waits until a feature is needed, since the kernels import numba."""
+    for family in _FAMILIES:
+        importlib.import_module(f"indexsearch.features.{family}")
+
+
+def band_features(bands: Ranges) -> dict[str, Feature]:
+    """Return every feature that is made for one of the standard bands or of `bands`."""
+    load_families()
+    return {
+        prefix + name: dataclasses.replace(template, name=prefix + name, band=Band(name, *span))
+        for prefix, template in BAND_FEATURES.items()
+        for name, span in {**STANDARD_BANDS, **bands}.items()
+    }
+
+
+def feature_sets() -> dict[str, list[str]]:
+    """Return the names in each set."""
+    load_families()
+    by_band = {f"{prefix}bands": [prefix + name for name in STANDARD_BANDS] for prefix in BAND_FEATURES}
+    return {**by_band, **SETS}
+
+
+def find(name: str, bands: Ranges) -> Feature | None:
+    """Return the feature of this name, if there is one."""
+    load_families()
+    if name in FEATURES:
+        return FEATURES[name]
+    ranges = {**STANDARD_BANDS, **bands}
+    for prefix, template in BAND_FEATURES.items():
+        band = name.removeprefix(prefix)
+        if name.startswith(prefix) and band in ranges:
+            return dataclasses.replace(template, name=name, band=Band(band, *ranges[band]))
+    return _find_on_sub_band(name, ranges)
+
+
+def _find_on_sub_band(name: str, ranges: Ranges) -> Feature | None:
+    from indexsearch.features.wavelets import on_sub_band
+
+    parts = _SUB_BAND.fullmatch(name)
+    base = FEATURES.get(parts["base"]) if parts else None
+    if parts is None or base is None or base.signal != "eeg" or base.pair:
+        return None
+    if parts["band"] in ranges:
+        return on_sub_band(name, base, Band(parts["band"], *ranges[parts["band"]]))
+    if parts["low"] and int(parts["low"]) < int(parts["high"]):
+        low, high = int(parts["low"]), int(parts["high"])
+        return on_sub_band(name, base, Band(f"{low}-{high}Hz", low, high))
+    return None
+
+
+def lookup(name: str, bands: Ranges) -> Feature:
+    """Return the feature of this name."""
+    feature = find(name, bands)
+    if feature is None:
+        error = unknown(
+            "feature", name, [*feature_sets(), *STANDARD_BANDS, *bands, *FEATURES, *band_features(bands)]
+        )
+        raise InputError(
+            f"{error} `indexsearch features --list` shows them all. A feature of your own must first be "
+            "registered, in the same Python process, with indexsearch.features.register."
+        )
+    return feature
+
+
+def expand(names: Iterable[str]) -> list[str]:
+    """Replace each set, on a sub-band or not, by its features, and drop repeats."""
+    sets = feature_sets()
+    expanded = []
+    for name in names:
+        parts = _SUB_BAND.fullmatch(name)
+        if name not in sets and parts and parts["base"] in sets:
+            expanded += [member + name[parts.end("base") :] for member in sets[parts["base"]]]
+        else:
+            expanded += sets.get(name, [name])
+    return list(dict.fromkeys(expanded))
+
+
+def check_new_name(name: str, what: str) -> None:
+    """Refuse a name for a user's band or feature that a formula could not hold, or that is taken."""
+    if not _PLAIN_NAME.fullmatch(name):
+        raise InputError(f"The {what} {name!r} needs a name of letters, digits and _, with a letter first.")
+    taken = find(name, {})
+    if name in feature_sets() or (taken and not (taken.from_user and what == "feature")):
+        raise InputError(f"The name {name!r} is that of an existing feature or set. Rename your {what}.")
+
+
+def check_bands(bands: Ranges) -> None:
+    """Refuse bands that are empty or badly named."""
+    for name, (low, high) in bands.items():
+        if name not in STANDARD_BANDS:
+            check_new_name(name, "band")
+        if not 0 <= low < high:
+            raise InputError(
+                f"The band {name!r} must run from a lower to a higher frequency; got {low}-{high}."
+            )
+
+
+def defaults_of(feature: Feature) -> dict[str, Any]:
+    """Return every parameter that a user may set, with its default."""
+    return {**feature.parameters, **({WINDOW: feature.trailing} if feature.trailing else {})}
+
+
+def with_defaults(feature: Feature, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Complete a feature's parameters, refusing those it does not have and values of the wrong type."""
+    defaults = defaults_of(feature)
+    for name, value in given.items():
+        if name not in defaults:
+            has = f"Its parameters are: {listing(defaults)}." if defaults else "It has none."
+            raise InputError(f"The feature {feature.name!r} has no parameter {name!r}. {has}")
+        if isinstance(defaults[name], float) and isinstance(value, str | list | dict):
+            raise InputError(f"The parameter {name!r} of {feature.name!r} must be a number; got {value!r}.")
+    return {**defaults, **given}

@@ -1,0 +1,105 @@
+"""The names of feature columns: ``feature@site``, where the site is a channel, a region or a pair."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from indexsearch.errors import InputError, listing, unknown
+from indexsearch.features.catalogue import expand, find
+from indexsearch.io.channels import canonical_channel
+from indexsearch.settings.extraction import ExtractionSettings
+
+PAIR = "~"
+_UNSAFE = re.compile(r"[^\w.\-]+")
+
+
+class ColumnFacts(NamedTuple):
+    """What a column's name says about it."""
+
+    feature: str
+    channel: str | None
+    known: bool
+    """Whether the feature is registered. If not, only the values can say whether it is positive."""
+    positive: bool
+    is_power: bool
+    """Whether it is an absolute power in µV², which can be added to others as it is."""
+
+
+def safe_name(name: str) -> str:
+    """Spell a channel's name so that a formula can hold it."""
+    return _UNSAFE.sub("_", name).strip("_") or "_"
+
+
+def split_column(name: str) -> tuple[str, str | None]:
+    """Return a column's feature and its site, if it has one."""
+    feature, _, site = name.partition("@")
+    return feature, site or None
+
+
+def describe_column(name: str, settings: ExtractionSettings | None = None) -> ColumnFacts:
+    """Return what is known of a column from its name alone."""
+    feature_name, site = split_column(name)
+    feature = find(feature_name, settings.bands if settings else {})
+    if feature is None:
+        return ColumnFacts(feature_name, site, known=False, positive=True, is_power=False)
+    return ColumnFacts(feature_name, site, True, feature.positive, feature.is_power)
+
+
+def _with_features(columns: Sequence[str], features: Iterable[str]) -> set[str]:
+    chosen: set[str] = set()
+    for name in features:
+        wanted = {name, *expand([name])}
+        matches = {column for column in columns if wanted & {column, split_column(column)[0]}}
+        if not matches:
+            present = dict.fromkeys(split_column(column)[0] for column in columns)
+            raise unknown("feature of this table", name, present)
+        chosen |= matches
+    return chosen
+
+
+def _channel_key(name: str) -> str:
+    return safe_name(canonical_channel(name)).casefold()
+
+
+def _on_channels(columns: Sequence[str], channels: Sequence[str]) -> set[str]:
+    sites = {column: (split_column(column)[1] or "").split(PAIR) for column in columns}
+    present = [name for name in dict.fromkeys(name for site in sites.values() for name in site) if name]
+    if not present:
+        raise InputError(
+            "No column of this table is named feature@channel. Drop --channels and use --features."
+        )
+    wanted = {""}  # a column of no channel is not chosen by channel
+    for name in channels:
+        matches = (
+            [name]
+            if name in present
+            else [each for each in present if _channel_key(each) == _channel_key(name)]
+        )
+        if not matches:
+            raise unknown("channel", name, present)
+        wanted.update(matches)
+    return {column for column in columns if wanted.issuperset(sites[column]) or _is_beside_eeg(column)}
+
+
+def _is_beside_eeg(column: str) -> bool:
+    feature = find(split_column(column)[0], {})
+    return feature is not None and feature.signal != "eeg"
+
+
+def select_columns(
+    columns: Iterable[str], features: Sequence[str] | None, channels: Sequence[str] | None
+) -> list[str]:
+    """Pick a table's columns by features, sets or whole names, and by channels; None takes all.
+
+    The table's order is kept. As in extraction, blink and heart features do not depend on `channels`.
+    """
+    names = list(columns)
+    chosen = set(names) if features is None else _with_features(names, features)
+    if channels:
+        chosen &= _on_channels(names, channels)
+        if not chosen:
+            raise InputError(
+                f"This table has none of the chosen features on {listing(channels)}. "
+                f"Its columns are: {listing(names)}."
+            )
+    return [name for name in names if name in chosen]

@@ -1,0 +1,118 @@
+"""Finding the channels that settings name, and choosing them when settings name none."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from indexsearch.errors import InputError, listing, unknown, warn
+from indexsearch.features.columns import safe_name
+from indexsearch.io.channels import canonical_channel
+from indexsearch.io.recording import Channel, Recording, SignalKind
+from indexsearch.settings.extraction import ExtractionSettings
+
+_POSITION = r"(?:z|\d+h?)(?:-.+)?"
+REGIONS = {
+    "frontal": re.compile(rf"(?:Fp|AF|F){_POSITION}"),
+    "central": re.compile(rf"(?:FC|C|CP){_POSITION}"),
+    "temporal": re.compile(rf"(?:FT|T|TP){_POSITION}"),
+    "parietal": re.compile(rf"P{_POSITION}"),
+    "occipital": re.compile(rf"(?:PO|O|I){_POSITION}"),
+}
+
+
+def _matches(recording: Recording, name: str) -> list[Channel]:
+    """Return the channels that fit a name best: by name in features, by label, or by canonical spelling."""
+    exact = safe_name(name)
+    for wanted in (exact, exact.casefold(), safe_name(canonical_channel(name)).casefold()):
+        for field in ("name", "label"):
+            spellings = {each: safe_name(getattr(each, field)) for each in recording.channels}
+            found = [
+                each for each in recording.channels if wanted in (spellings[each], spellings[each].casefold())
+            ]
+            if len(found) > 1 and name != canonical_channel(name):
+                found = [
+                    each for each in found if safe_name(each.label).casefold().endswith(exact.casefold())
+                ] or found
+            if found:
+                return found
+    return []
+
+
+def find_channel(recording: Recording, name: str) -> Channel:
+    """Return the one channel of this name."""
+    found = _matches(recording, name)
+    if not found:
+        raise InputError(
+            f"has no channel {name}, only {listing(each.name for each in recording.channels) or 'labels'}"
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"has {len(found)} channels that could be {name} ({listing(each.label for each in found)}); "
+            "name one by its label in --channels, or leave it out"
+        )
+    return found[0]
+
+
+def find_auxiliary(recording: Recording, kind: SignalKind, settings: ExtractionSettings) -> Channel:
+    """Return the EOG, ECG or PPG: the one that settings name, or else the first, a vertical EOG if any."""
+    if name := getattr(settings, kind):
+        return find_channel(recording, name)
+    found = [each for each in recording.channels if each.kind == kind]
+    if not found:
+        raise InputError(
+            f"has no {kind.upper()} channel; if one has another name, give it as the setting `{kind}`"
+        )
+    vertical = [each for each in found if kind == "eog" and "v" in each.name.casefold()]
+    return (vertical or found)[0]
+
+
+def spell_channel(recordings: Sequence[Recording], name: str) -> str:
+    """Return the spelling, in columns, of a channel that the user named."""
+    for recording in recordings:
+        if found := _matches(recording, name):
+            shared = any(len(_matches(each, found[0].name)) > 1 for each in recordings)
+            return safe_name(
+                name if shared and name.casefold() != found[0].name.casefold() else found[0].name
+            )
+    present = dict.fromkeys(channel.name for each in recordings for channel in each.channels)
+    where = recordings[0].name if len(recordings) == 1 else f"any of the {len(recordings)} recordings"
+    raise InputError(f"{unknown('channel', name, present)} No channel {name} is in {where}.")
+
+
+def scalp_channels(recordings: Sequence[Recording]) -> list[str]:
+    """Choose the EEG channels that keep the most data: channels times the recordings that have them all."""
+    held = [
+        [safe_name(channel.name) for channel in each.channels if channel.kind == "eeg"] for each in recordings
+    ]
+    counts = Counter(name for names in held for name in dict.fromkeys(names))
+    if not counts:
+        labels = listing(channel.label for channel in recordings[0].channels) or "none"
+        raise InputError(
+            f"No channel of {recordings[0].name} is recognised as scalp EEG (its channels: {labels}). "
+            "Name the EEG channels with --channels."
+        )
+    montages = Counter(frozenset(names) for names in held if names)
+    commonest = [name for name, _ in counts.most_common()]
+    candidates = [*(frozenset(commonest[: size + 1]) for size in range(len(commonest))), *montages]
+    best = max(
+        candidates, key=lambda names: len(names) * sum(n for each, n in montages.items() if names <= each)
+    )
+    if dropped := [name for name in counts if name not in best]:
+        warn(f"Channels that only some recordings have are left out: {listing(dropped)}. See --channels.")
+    return [name for name in counts if name in best]
+
+
+def region_members(
+    recordings: Sequence[Recording], name: str, settings: ExtractionSettings
+) -> tuple[str, ...]:
+    """Return the channels of a region, the user's own or a standard one."""
+    if name in settings.regions:
+        members = [spell_channel(recordings, member) for member in settings.regions[name]]
+    else:
+        members = [each for each in scalp_channels(recordings) if REGIONS[name].fullmatch(each)]
+    if not members or name != safe_name(name):
+        raise InputError(
+            f"The region {name!r} needs at least one channel, and a name without spaces or signs. "
+            "Define it under `regions`, or leave it out of --channels."
+        )
+    return tuple(dict.fromkeys(members))

@@ -1,0 +1,103 @@
+"""Whether features can be computed, judged before any signal is read."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from indexsearch.errors import InputError, listing, warn
+from indexsearch.features.arrays import check_length, evaluate
+from indexsearch.features.bands import spell
+from indexsearch.features.conditioning import samples_in
+from indexsearch.features.epochs import count_epochs
+from indexsearch.features.filtering import design_filter
+from indexsearch.features.measuring import find_signals
+from indexsearch.features.recipe import Recipe, Signal
+from indexsearch.io.recording import Channel, Recording
+
+Channels = Mapping[Signal, Channel]
+
+
+def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
+    """Return the channels to read, or raise the reason why the recording cannot serve."""
+    channels = find_signals(recipe, recording)
+    if not count_epochs(recording.duration, recipe.settings):
+        raise InputError(
+            f"lasts {recording.duration:g} s, less than one epoch of {recipe.settings.epoch:g} s; shorten --epoch"
+        )
+    for measure in recipe.values:
+        feature = recipe.requests[measure.feature or ""].feature
+        for channel in (channels[signal] for signal in measure.signals):
+            if feature.needs_unit and channel.unit == "arbitrary":
+                raise InputError(
+                    f"is in arbitrary units, and {feature.name!r} has a threshold in µV; "
+                    "give the true unit with --unit, or leave that feature out"
+                )
+            if feature.band and not _carries(channel.sfreq, feature.band.low, feature.band.high, recipe):
+                raise InputError(
+                    f"is sampled at {channel.sfreq:g} Hz, so the band {spell(feature.band)} reaches above its "
+                    f"Nyquist frequency of {channel.sfreq / 2:g} Hz; leave that band out of --features"
+                )
+    return channels
+
+
+def _carries(sfreq: float, low: float, high: float, recipe: Recipe) -> bool:
+    """Say whether a signal at this rate holds all of a band that the low-pass filter lets through."""
+    settings = recipe.settings
+    if math.isinf(high):
+        return low < sfreq / 2
+    return max(low, min(high, settings.lowpass or math.inf)) <= sfreq / 2
+
+
+def check_features(recipe: Recipe, channels: Channels) -> None:
+    """Refuse epochs, bands and parameters that cannot work, by trying each feature on one epoch of noise."""
+    settings = recipe.settings
+    if settings.sfreq and recipe.screens:
+        design_filter(settings, settings.sfreq)
+    rates = {signal.kind: channel.sfreq for signal, channel in channels.items()}
+    for request in recipe.requests.values():
+        feature = request.feature
+        sfreq = settings.sfreq if feature.signal == "eeg" and settings.sfreq else rates[feature.signal]
+        length = samples_in(request.trailing if feature.trailing else settings.epoch, sfreq)
+        check_length(feature, length, sfreq)
+        # The others check their own parameters, and trying them would compile kernels that the cache may spare.
+        if feature.band and not feature.from_user:
+            evaluate([request], np.random.default_rng(0).normal(size=(1, *[2] * feature.pair, length)), sfreq)
+
+
+def warn_of_filtered_bands(recipe: Recipe) -> None:
+    """Say which bands the filter all but removes."""
+    settings = recipe.settings
+    bands = {request.feature.band for request in recipe.requests.values() if request.feature.band}
+    outside = [
+        each for each in bands if each.high <= settings.highpass or each.low >= (settings.lowpass or math.inf)
+    ]
+    if outside:
+        warn(
+            f"The filter ({settings.highpass:g}-{settings.lowpass:g} Hz) removes nearly all of "
+            f"{listing(sorted(map(spell, outside)))}. Change `highpass` or `lowpass`, or leave out the band."
+        )
+
+
+def warn_of_mixtures(found: Sequence[Channels], sfreq: float | None) -> None:
+    """Say where recordings differ in rate, reference or unit."""
+    eeg = [
+        (signal.name, channel) for each in found for signal, channel in each.items() if signal.kind == "eeg"
+    ]
+    rates = sorted({channel.sfreq for _, channel in eeg})
+    if len(rates) > 1:
+        warn(
+            f"The EEG is sampled at {listing(f'{rate:g}' for rate in rates)} Hz. All is resampled to {sfreq:g} Hz."
+        )
+    references = sorted({(name, channel.reference) for name, channel in eeg if channel.reference})
+    counts = Counter(name for name, _ in references)
+    if mixed := [f"{name}-{reference}" for name, reference in references if counts[name] > 1]:
+        warn(
+            f"The recordings use different references for the same channel: {listing(mixed)}. "
+            "Their features may not be comparable; re-reference them, or search each group apart."
+        )
+    if {"uV", "arbitrary"} <= {channel.unit for _, channel in eeg}:
+        warn(
+            "Some EEG is in µV and some in arbitrary units, so absolute powers are not comparable between them."
+        )

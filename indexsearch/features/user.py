@@ -1,0 +1,99 @@
+"""Features that users write themselves."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from indexsearch.errors import InputError, unknown
+from indexsearch.features.catalogue import check_new_name
+from indexsearch.features.registry import FEATURES, Array, Batch, declare
+from indexsearch.io.recording import SignalKind
+
+_SIGNALS = ("eeg", "eog", "ecg", "ppg")
+
+
+def _on_each_epoch(function: Callable[..., float], name: str, batch: Batch, /, **parameters: Any) -> Array:
+    if "sfreq" in inspect.signature(function).parameters:
+        parameters["sfreq"] = batch.sfreq
+    values = np.empty(len(batch.data))
+    for position, epoch in enumerate(batch.data):
+        value = function(epoch.copy(), **parameters)  # a copy, since other features share the batch
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+            raise InputError(
+                f"Your feature {name!r} must return one real number an epoch; got {value!r:.60}."
+            )
+        values[position] = value
+    return values
+
+
+def _check_signature(name: str, function: Callable[..., float]) -> None:
+    _, *others = [*inspect.signature(function).parameters.values()] or [None]
+    for each in others:
+        if each is None or each.name == "sfreq" or each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
+            continue
+        try:
+            json.dumps(each.default, allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The parameter {each.name!r} of your feature {name!r} needs a default that an index file "
+                "can hold: a number, a string, a boolean or a list. Only `sfreq` is supplied for you."
+            ) from None
+
+
+def register(
+    name: str | Callable[..., float] | None = None,
+    *,
+    positive: bool = True,
+    unit: str = "",
+    signal: SignalKind = "eeg",
+    min_seconds: float = 0.0,
+    trailing: float = 0.0,
+) -> Any:
+    """Add a feature of your own, for extraction, search and apply. Use it as a decorator.
+
+    The function takes one epoch (a 1-D array in µV), then ``sfreq`` if it wants it, then parameters with
+    defaults, and returns one number. Registering a name again replaces your earlier function.
+
+    Parameters
+    ----------
+    name
+        The feature's name; by default the function's.
+    positive
+        Whether its values are above zero, so that it can enter formulas.
+    unit
+        Its unit, for `describe`.
+    signal
+        The kind of channel it reads: ``eeg``, ``eog``, ``ecg`` or ``ppg``.
+    min_seconds
+        The shortest epoch it can work on.
+    trailing
+        If set, it is given this many seconds that end where the epoch ends.
+
+    Examples
+    --------
+    >>> @register(unit="µV")
+    ... def mean_step(epoch):
+    ...     return np.abs(np.diff(epoch)).mean()
+    """
+    if signal not in _SIGNALS:
+        raise unknown("signal", signal, _SIGNALS)
+
+    def add(function: Callable[..., float]) -> Callable[..., float]:
+        chosen = name if isinstance(name, str) else getattr(function, "__name__", "")
+        check_new_name(chosen, "feature")
+        _check_signature(chosen, function)
+        facts = {"positive": positive, "unit": unit, "min_seconds": min_seconds, "trailing": trailing}
+        plain = declare(chosen, function, signal=signal, from_user=True, **facts)
+        FEATURES[chosen] = replace(
+            plain,
+            function=functools.partial(_on_each_epoch, function, chosen),
+            parameters={key: value for key, value in plain.parameters.items() if key != "sfreq"},
+        )
+        return function
+
+    return add(name) if callable(name) else add

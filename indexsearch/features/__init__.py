@@ -1,7 +1,27 @@
 """Features of epochs: compute one on an array, list them all, or add your own."""
 
+import importlib
+from typing import Any
+
 from indexsearch.features.arrays import compute
 from indexsearch.features.listing import describe
 from indexsearch.features.user import register
 
+# Imported on first use, since some of them bring in numba.
+_HOMES = {
+    "cache_info": "cache",
+    "clear_cache": "cache",
+    "choose_delay": "nonlinear",
+    "choose_dimension": "nonlinear",
+    "find_beats": "physiology",
+    "find_blinks": "physiology",
+}
+
 __all__ = ["compute", "describe", "register"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -27,6 +27,11 @@ class Request(NamedTuple):
         return float(self.parameters[WINDOW]) if self.feature.trailing else 0.0
 
     @property
+    def needs_unit(self) -> bool:
+        """Whether it has a threshold in µV; a radius can be given in standard deviations instead."""
+        return self.feature.needs_unit and self.parameters.get("radius_unit") != "sd"
+
+    @property
     def arguments(self) -> dict[str, Any]:
         """The parameters that go to the feature's function."""
         return {key: value for key, value in self.parameters.items() if key in self.feature.parameters}

@@ -27,9 +27,10 @@ def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
             f"lasts {recording.duration:g} s, less than one epoch of {recipe.settings.epoch:g} s; shorten --epoch"
         )
     for measure in recipe.values:
-        feature = recipe.requests[measure.feature or ""].feature
+        request = recipe.requests[measure.feature or ""]
+        feature = request.feature
         for channel in (channels[signal] for signal in measure.signals):
-            if feature.needs_unit and channel.unit == "arbitrary":
+            if request.needs_unit and channel.unit == "arbitrary":
                 raise InputError(
                     f"is in arbitrary units, and {feature.name!r} has a threshold in µV; "
                     "give the true unit with --unit, or leave that feature out"

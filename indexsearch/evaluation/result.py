@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field, fields
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
 from indexsearch.errors import InputError
+from indexsearch.evaluation.digest import digest, side_by_side
 from indexsearch.evaluation.tables import COLUMNS, NO_CLASSIFIER, empty_table, read_table
 from indexsearch.support.files import PathLike, check_format_version, read_json, write_csv, write_json
 
@@ -20,10 +22,6 @@ TITLES: dict[str, str] = {
     "test": "The printed formula, on new people",
     "formulas": "Given formulas and features, with no search",
 }
-
-
-def _table(name: str) -> Any:
-    return field(default_factory=partial(empty_table, name))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,17 +83,17 @@ class Evaluation:
     """
 
     kind: Kind
-    summary: pd.DataFrame = _table("summary")
-    subjects: pd.DataFrame = _table("subjects")
-    comparisons: pd.DataFrame = _table("comparisons")
-    roc: pd.DataFrame = _table("roc")
-    confusion: pd.DataFrame = _table("confusion")
-    folds: pd.DataFrame = _table("folds")
-    fit_times: pd.DataFrame = _table("fit_times")
-    timing: pd.DataFrame = _table("timing")
-    epoch_tests: pd.DataFrame = _table("epoch_tests")
-    controls: pd.DataFrame = _table("controls")
-    permutations: pd.DataFrame = _table("permutations")
+    summary: pd.DataFrame = field(default_factory=partial(empty_table, "summary"))
+    subjects: pd.DataFrame = field(default_factory=partial(empty_table, "subjects"))
+    comparisons: pd.DataFrame = field(default_factory=partial(empty_table, "comparisons"))
+    roc: pd.DataFrame = field(default_factory=partial(empty_table, "roc"))
+    confusion: pd.DataFrame = field(default_factory=partial(empty_table, "confusion"))
+    folds: pd.DataFrame = field(default_factory=partial(empty_table, "folds"))
+    fit_times: pd.DataFrame = field(default_factory=partial(empty_table, "fit_times"))
+    timing: pd.DataFrame = field(default_factory=partial(empty_table, "timing"))
+    epoch_tests: pd.DataFrame = field(default_factory=partial(empty_table, "epoch_tests"))
+    controls: pd.DataFrame = field(default_factory=partial(empty_table, "controls"))
+    permutations: pd.DataFrame = field(default_factory=partial(empty_table, "permutations"))
     studied: tuple[str, ...] = ()
     formula: str | None = None
     design: str = ""
@@ -109,6 +107,11 @@ class Evaluation:
     def title(self) -> str:
         """Say in a phrase what was scored."""
         return TITLES[self.kind] + (", on simulated data" if self.simulated else "")
+
+    @property
+    def heading(self) -> str:
+        """Say what was scored, how, and with what caveat."""
+        return "; ".join(filter(None, [self.title, self.design, self.caveat]))
 
     def auc(self, method: str | None = None, classifier: str = NO_CLASSIFIER) -> float:
         """Give one held-out AUC; by default the index AUC of the first method."""
@@ -126,7 +129,7 @@ class Evaluation:
 
     @classmethod
     def load(cls, folder: PathLike) -> "Evaluation":
-        """Read a folder written by `save`, such as ``RUN/evaluation/procedure`` or ``RUN/evaluation/test``."""
+        """Read a folder written by `save`, such as ``RUN/evaluation/procedure``."""
         folder = Path(folder)
         record = read_json(folder / RECORD, "evaluation record")
         version = record.pop("format_version", None) if isinstance(record, dict) else None
@@ -140,18 +143,11 @@ class Evaluation:
             raise InputError(f"The evaluation in {folder} is damaged ({error!r}). Evaluate again.") from error
 
     def __repr__(self) -> str:
-        return f"<Evaluation. {self._heading()}\n{self._brief().to_string(index=False, float_format='%.3f')}>"
+        return digest(self)
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        return f"<p>{escape(self._heading())}</p>{self._brief().to_html(index=False, float_format='%.3f')}"
-
-    def _heading(self) -> str:
-        return "; ".join(filter(None, [self.title, self.design, self.caveat]))
-
-    def _brief(self) -> pd.DataFrame:
-        return self.summary[["method", "classifier", "auc", "auc_low", "auc_high", "balanced_accuracy"]]
+        table = side_by_side(self.summary).to_html()
+        return f"<p>{escape(self.heading)}</p>{table}<p>Classifiers: AUC / balanced accuracy.</p>"
 
 
 def saved_evaluations(folder: PathLike) -> list[Evaluation]:

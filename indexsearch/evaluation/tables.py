@@ -8,11 +8,13 @@ from indexsearch.support.files import unguard_cell
 
 DISCOVERED, BEST_CLASSIC, CHANCE = "discovered", "best_classic", "chance"
 ALL_FEATURES, ALL_FEATURES_AND_INDEX = "all_features", "all_features+index"
+RESERVED = (BEST_CLASSIC, CHANCE, ALL_FEATURES, ALL_FEATURES_AND_INDEX)
 NO_CLASSIFIER = "none"
+RATES = ["accuracy", "precision", "sensitivity", "specificity", "f1", "mcc"]
+COUNTS = ["true_negative", "false_positive", "false_negative", "true_positive"]
 
 _ROW = "method classifier"
-_RATES = "accuracy precision sensitivity specificity f1 mcc"
-_COUNTS = "true_negative false_positive false_negative true_positive"
+_RATES, _COUNTS = " ".join(RATES), " ".join(COUNTS)
 COLUMNS = {
     name: columns.split()
     for name, columns in {
@@ -24,7 +26,8 @@ COLUMNS = {
         "confusion": f"{_ROW} {_COUNTS}",
         "folds": f"fold {_ROW} inputs direction training_auc parameters",
         "fit_times": f"{_ROW} fit_seconds",
-        "timing": f"{_ROW} slope lead_time detection_delay detected early correct delayed false_alarms_per_hour",
+        "timing": f"{_ROW} slope lead_time detection_delay detected early correct delayed "
+        "false_alarms_per_hour",
         "epoch_tests": "method subject pairs wilcoxon_p wilcoxon_p_bonferroni kruskal_h kruskal_p "
         "kruskal_p_bonferroni caveat",
         "controls": "control method auc control_auc low high p_value people",
@@ -41,15 +44,10 @@ def empty_table(name: str) -> pd.DataFrame:
 
 def read_table(path: Path) -> pd.DataFrame:
     """Read one of the tables, keeping names such as ``007`` and ``NA`` as they were written."""
-    converters = dict.fromkeys(_TEXT, unguard_cell)
     return pd.read_csv(
         path,
-        converters=converters,
+        converters=dict.fromkeys(_TEXT, unguard_cell),
         keep_default_na=False,
-        na_values=_blanks(path.stem),
+        na_values={column: [""] for column in COLUMNS[path.stem] if column not in _TEXT},
         float_precision="round_trip",
     )
-
-
-def _blanks(name: str) -> dict[str, list[str]]:
-    return {column: [""] for column in COLUMNS[name] if column not in _TEXT}

@@ -1,0 +1,88 @@
+"""The ``evaluate`` command."""
+
+from typing import Annotated, Any
+
+import typer
+
+from indexsearch.cli.options import (
+    EXTRACTION,
+    FRAGMENTS,
+    PROBLEM,
+    READING,
+    SEARCH,
+    WORKERS,
+    Overwrite,
+    Resume,
+    option,
+    with_options,
+)
+
+CLASSIFIER_NAMES = (
+    "none, svm, svm_linear, svm_poly, svm_sigmoid, xgboost, logistic, naive_bayes, knn, tree, forest, lda, "
+    "qda, elm_sigmoid, elm_rbf"
+)
+FITTING = {
+    "tune": option(int, "Optuna trials for each classifier, in inner folds by person.", "Fitting", "N"),
+    "normalise": option(
+        str, "Per person. Default: none. minmax looks ahead.", "Fitting", "none|minmax|baseline"
+    ),
+    "baseline": option(float, "Length of the baseline. Default: 30.", "Fitting", "SECONDS"),
+}
+EVALUATION = {
+    "split": option(str, "people (default), leave-one-out, or the optimistic mixed-epochs.", "Evaluation"),
+    "folds": option(int, "Default: 5.", "Evaluation", "N"),
+    "classifiers": option(str, f"Default: svm,xgboost. Any of {CLASSIFIER_NAMES}.", "Evaluation", "NAME,..."),
+    "selection": option(str, "fisher, electrodes, forest, forward or backward.", "Evaluation"),
+    "keep": option(int, "Columns or electrodes to select.", "Evaluation", "N"),
+    "references": option(bool, "Also score the classic ratios and all features. Default: yes.", "Evaluation"),
+    "permutations": option(int, "Repeat everything with people flipped, for a p-value.", "Evaluation", "N"),
+    "sham": option(bool, "Also score stretches that stay in the first state. Default: yes.", "Evaluation"),
+}
+
+
+@with_options(EVALUATION, FITTING, PROBLEM, READING, EXTRACTION, FRAGMENTS, SEARCH, WORKERS)
+def evaluate(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="RUN|INPUT", help="A folder written by search, or any input.", show_default=False
+        ),
+    ],
+    test: Annotated[
+        str | None, typer.Option(metavar="INPUT", help="Score the printed formula on these new people.")
+    ] = None,
+    formula: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--formula",
+            metavar="FORMULA",
+            help="A formula, published name or index file to score. May be repeated.",
+        ),
+    ] = None,
+    feature_set: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Features to classify together. May be repeated."),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="DIR", help="Folder for the tables. Default: RUN/evaluation."),
+    ] = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    **settings: Any,
+) -> None:
+    """Score a run's search, or given formulas, on people left out."""
+    from indexsearch.workflow import evaluate as workflow
+
+    sets = {names: names for names in feature_set} if feature_set else None
+    evaluation = workflow.evaluate(
+        source,
+        test=test,
+        formulas=formula,
+        feature_sets=sets,
+        output=output,
+        overwrite=overwrite,
+        resume=resume,
+        **settings,
+    )
+    typer.echo(str(evaluation))

@@ -1,0 +1,117 @@
+"""A whole evaluation: from a design to every table."""
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.errors import InputError
+from indexsearch.evaluation.classifiers import check_classifiers
+from indexsearch.evaluation.comparisons import compare_methods
+from indexsearch.evaluation.controls import permutation_controls, permuted_aucs, sham_controls
+from indexsearch.evaluation.epoch_tests import kruskal_table, wilcoxon_table
+from indexsearch.evaluation.heldout import Design, Row, held_out_margins
+from indexsearch.evaluation.methods import feature_set_methods
+from indexsearch.evaluation.scaling import Matrix
+from indexsearch.evaluation.scoring import Scorer
+from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
+from indexsearch.evaluation.statistics import bootstrap_interval
+from indexsearch.evaluation.tables import COLUMNS, COUNTS, NO_CLASSIFIER, RATES, RESERVED
+from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.support.checkpoint import Checkpoint
+from indexsearch.support.parallel import Workers
+
+KEYS = ["method", "classifier"]
+
+
+def check_design(design: Design) -> None:
+    """Refuse what cannot work, before any search starts."""
+    settings = design.settings
+    check_classifiers(design.classifiers, settings.classifier_parameters)
+    if taken := [name for name in design.studied if name in RESERVED or design.studied.count(name) > 1]:
+        raise InputError(f"Another method is already called {taken[0]}. Choose a different name.")
+    if feature_set_methods(list(design.cohort.features.columns), settings) and not design.classifiers:
+        raise InputError("A set of features can be scored only by a classifier. Name one with --classifiers.")
+    if settings.permutations and settings.split == "mixed-epochs":
+        raise InputError("Permutations flip whole people, so they need folds by person. Drop --split.")
+    before = design.cohort.epochs[design.cohort.sides == 0].groupby("fragment")["offset"]
+    longest = (before.max() - before.min()).max()
+    if settings.normalise == "baseline" and longest < settings.baseline - 1e-6:
+        raise InputError(
+            f"A baseline of {settings.baseline:g} s leaves no epoch of the first state to score. "
+            f"Set --baseline to {longest:g} s or less."
+        )
+
+
+def _stacked(margins: Mapping[Row, Matrix], table_of: Callable[[Matrix], pd.DataFrame]) -> pd.DataFrame:
+    parts = [table_of(each).assign(method=row[0], classifier=row[1]) for row, each in margins.items()]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _summary(subjects: pd.DataFrame, fitted: pd.DataFrame, seed: int) -> pd.DataFrame:
+    grouped = subjects.groupby(KEYS, sort=False)
+    summary = grouped[["auc", "balanced_accuracy", *RATES]].mean()
+    for figure in ("auc", "balanced_accuracy"):
+        summary[[f"{figure}_low", f"{figure}_high"]] = [
+            bootstrap_interval(x, seed) for _, x in grouped[figure]
+        ]
+    training_auc = fitted.groupby(KEYS)["training_auc"].mean()
+    return summary.assign(training_auc=training_auc, people=grouped["auc"].count()).reset_index()
+
+
+def _epoch_tests(margins: Matrix, held: Cohort) -> pd.DataFrame:
+    arguments = margins, held.sides, held.epochs["subject"]
+    return wilcoxon_table(*arguments).merge(kruskal_table(*arguments), on=["subject", "caveat"])
+
+
+def _controls(tables: Mapping[str, pd.DataFrame], sham: Cohort | None, seed: int) -> pd.DataFrame:
+    people, indices = (
+        each[each["classifier"] == NO_CLASSIFIER] for each in (tables["subjects"], tables["folds"])
+    )
+    real = people.pivot(index="subject", columns="method", values="auc")
+    rows = permutation_controls(tables["permutations"], real)
+    if sham is not None:
+        rows += sham_controls(sham, indices, people.groupby("subject")["fold"].first(), real, seed)
+    return pd.DataFrame(rows)
+
+
+def assess(
+    design: Design,
+    grid: ExtractionSettings,
+    sham: Cohort | None,
+    workers: Workers,
+    checkpoint: Checkpoint,
+) -> dict[str, pd.DataFrame]:
+    """Fit, score and test every method, and give the tables of an `Evaluation`.
+
+    `grid` says how long epochs are and how far apart.
+    """
+    settings, seed, is_held = design.settings, design.seed, design.fold_of != NEVER_HELD_OUT
+    everywhere, fitted = held_out_margins(design, workers, checkpoint)
+    if not everywhere:
+        raise InputError("There is nothing to score. Give --formula, or a classifier with --classifiers.")
+    margins = {row: each[is_held] for row, each in everywhere.items()}
+    held = design.cohort.where(is_held)
+    scorer = Scorer(held, design.fold_of[is_held])
+    subjects = _stacked(margins, scorer.subjects)
+    tables = {
+        "summary": _summary(subjects, fitted, seed),
+        "subjects": subjects,
+        "comparisons": compare_methods(subjects, design.studied, seed),
+        "roc": _stacked(margins, scorer.roc),
+        "confusion": subjects.groupby(KEYS, sort=False)[COUNTS].sum().reset_index(),
+        "folds": fitted,
+        "fit_times": fitted.groupby(KEYS, sort=False)["fit_seconds"].mean().dropna().reset_index(),
+        "permutations": permuted_aucs(design, workers, checkpoint.within("permutations")),
+    }
+    # These follow one fitted model through a person's recording, which mixed folds do not have.
+    if settings.split != "mixed-epochs":
+        indices = {row: each for row, each in margins.items() if row[1] == NO_CLASSIFIER}
+        tables["timing"] = _stacked(
+            margins, lambda each: scorer.timing(each, grid.epoch, grid.step, settings)
+        )
+        tables["epoch_tests"] = _stacked(indices, lambda each: _epoch_tests(each, held))
+        tables["controls"] = _controls(tables, sham, seed)
+    for name in ("summary", "subjects", "comparisons"):
+        tables[name] = tables[name].assign(caveat=caveat_of(settings))
+    return {name: table.reindex(columns=COLUMNS[name]) for name, table in tables.items()}

@@ -1,0 +1,56 @@
+"""An evaluation in a screenful of plain text."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from indexsearch.evaluation.tables import BEST_CLASSIC, CHANCE, NO_CLASSIFIER
+
+if TYPE_CHECKING:
+    from indexsearch.evaluation.result import Evaluation
+
+
+def _figure(value: float) -> str:
+    return "-" if pd.isna(value) else f"{value:.3f}"
+
+
+def _cell(row: pd.Series) -> str:
+    if row["classifier"] != NO_CLASSIFIER:
+        return f"{_figure(row['auc'])} / {_figure(row['balanced_accuracy'])}"
+    return f"{_figure(row['auc'])} ({_figure(row['auc_low'])}-{_figure(row['auc_high'])})"
+
+
+def side_by_side(summary: pd.DataFrame) -> pd.DataFrame:
+    """Give a row for each method and a column for each classifier, as text."""
+    cells = pd.DataFrame(index=summary["method"].unique(), columns=summary["classifier"].unique())
+    for _, row in summary.iterrows():
+        cells.loc[row["method"], row["classifier"]] = _cell(row)
+    return cells.fillna("-").rename(columns={NO_CLASSIFIER: "index AUC (95% CI)"})
+
+
+def _findings(evaluation: "Evaluation", method: str) -> Iterator[str]:
+    compared, controls = evaluation.comparisons, evaluation.controls
+    own = compared[(compared["method"] == method) & (compared["classifier"] == NO_CLASSIFIER)]
+    for row in own[own["against"].isin([CHANCE, BEST_CLASSIC])].itertuples():
+        yield (
+            f"  against {row.against}: {row.difference:+.3f} ({row.low:+.3f} to {row.high:+.3f}), "
+            f"higher in {row.wins} of {row.people} people, p = {row.p_value:.2g}"
+        )
+    for row in controls[controls["method"] == method].itertuples():
+        yield (
+            f"  {row.control} control: {row.control_auc:.3f} ({row.low:.3f} to {row.high:.3f}) "
+            f"beside the real {row.auc:.3f}, p = {row.p_value:.2g}"
+        )
+
+
+def digest(evaluation: "Evaluation") -> str:
+    """Write the heading, the AUCs, the main comparisons and controls, and the notes."""
+    lines = [evaluation.heading, *filter(None, [evaluation.formula]), ""]
+    lines.append(side_by_side(evaluation.summary).to_string())
+    if (evaluation.summary["classifier"] != NO_CLASSIFIER).any():
+        lines.append("Classifiers: AUC / balanced accuracy.")
+    for method in evaluation.studied:
+        if findings := list(_findings(evaluation, method)):
+            lines += ["", f"Index AUC of {method}", *findings]
+    return "\n".join([*lines, "", *evaluation.notes]).rstrip()

@@ -1,0 +1,27 @@
+"""The ways in which a user may give indices."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from indexsearch.formula.index import Index
+from indexsearch.formula.named import PUBLISHED
+
+
+def as_index(given: Any) -> Index:
+    """Take an `Index`, the path of an index file, a published name or a formula."""
+    if isinstance(given, Index):
+        return given
+    if isinstance(given, os.PathLike) or str(given).lower().endswith(".json"):
+        return Index.load(given)
+    return Index(PUBLISHED.get(str(given), str(given)))
+
+
+def named_indices(given: Any) -> dict[str, Index]:
+    """Name one or more indices: by their keys in a mapping, or else as they were written."""
+    if given is None:
+        return {}
+    if isinstance(given, str | os.PathLike | Index):
+        given = [given]
+    pairs = given.items() if isinstance(given, Mapping) else ((each, each) for each in given)
+    return {str(name): as_index(each) for name, each in pairs}

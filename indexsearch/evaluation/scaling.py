@@ -1,0 +1,47 @@
+"""Bringing columns to a common scale, by figures taken from the training rows alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Matrix = NDArray[np.float64]
+# How far below the smallest training value the logarithm still holds.
+LOG_REACH = 1e-3
+
+
+def log_floors(training: Matrix) -> Matrix:
+    """Give each positive column the floor that `logged` needs, and any other column zero."""
+    smallest = pd.DataFrame(training).min().to_numpy()
+    return np.where(smallest > 0, smallest * LOG_REACH, 0.0)
+
+
+def logged(values: Matrix, floors: Matrix) -> Matrix:
+    """Take the logarithm of the columns that have a floor.
+
+    Below the floor it goes on as a straight line, so that a zero in a new person keeps its rank.
+    """
+    safe = np.where(floors > 0, floors, 1.0)
+    logs = np.log(np.maximum(values, safe)) + np.minimum(values - safe, 0) / safe
+    return np.where(floors > 0, logs, values)
+
+
+class Standardiser(NamedTuple):
+    """Centres and scales columns. A missing value becomes the training mean, and a constant column zero."""
+
+    means: Matrix
+    spreads: Matrix
+
+    @classmethod
+    def fit(cls, training: Matrix) -> "Standardiser":
+        """Measure the training rows."""
+        table = pd.DataFrame(training)
+        spreads = table.std(ddof=0).where(table.max() > table.min())
+        return cls(table.mean().fillna(0.0).to_numpy(), spreads.fillna(0.0).to_numpy())
+
+    def __call__(self, values: Matrix) -> Matrix:
+        """Standardise any rows."""
+        scaled = (values - self.means) / np.where(self.spreads > 0, self.spreads, np.inf)
+        # Trees work in single precision, which a wild value would overflow.
+        return np.clip(np.nan_to_num(scaled), -1e6, 1e6)

@@ -1,0 +1,66 @@
+"""Which fold holds out each row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.folds import person_folds
+from indexsearch.errors import InputError
+from indexsearch.settings.evaluation import EvaluationSettings
+
+NEVER_HELD_OUT = -1
+OPTIMISTIC = "optimistic: the folds mix each person's epochs"
+LOOKS_AHEAD = "looks ahead: min-max uses each person's later epochs"
+
+
+def folds_by_person(people: Any, folds: int, seed: int) -> NDArray[np.int64]:
+    """Give each row the fold of its person."""
+    names = pd.Series(np.asarray(people).astype(str))
+    dealt = person_folds(list(names.unique()), folds, seed)
+    return names.map({name: fold for fold, held in enumerate(dealt) for name in held}).to_numpy(np.int64)
+
+
+def mixed_folds(strata: list[Any], folds: int, seed: int) -> NDArray[np.int64]:
+    """Deal the rows of each stratum over the folds at random."""
+    lots = pd.Series(np.random.default_rng(seed).random(len(strata[0])))
+    places = lots.groupby([np.asarray(each) for each in strata]).rank(method="first")
+    return (places.to_numpy(np.int64) - 1) % folds
+
+
+def assign_folds(
+    people: Any, strata: list[Any], settings: EvaluationSettings, seed: int
+) -> NDArray[np.int64]:
+    """Give each row the fold that holds it out. Only mixed folds use `strata`."""
+    if settings.split == "mixed-epochs":
+        return mixed_folds(strata, settings.folds, seed)
+    count = len(pd.unique(np.asarray(people)))
+    if count < 2:
+        raise InputError(
+            "Scoring on people left out needs at least 2 people, and there is 1. Add people, or accept an "
+            "optimistic figure with --split mixed-epochs."
+        )
+    return folds_by_person(people, count if settings.split == "leave-one-out" else settings.folds, seed)
+
+
+def inner_splits(
+    people: NDArray[Any], labels: NDArray[np.int64], folds: int, seed: int
+) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+    """Split training rows again by person, as scikit-learn's ``cv``; a lone person's by epoch."""
+    is_lone = len(pd.unique(people)) == 1
+    fold_of = mixed_folds([labels], folds, seed) if is_lone else folds_by_person(people, folds, seed)
+    return [(np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)) for fold in np.unique(fold_of)]
+
+
+def caveat_of(settings: EvaluationSettings) -> str:
+    """Say what must be printed beside figures made with these settings."""
+    applies = {OPTIMISTIC: settings.split == "mixed-epochs", LOOKS_AHEAD: settings.normalise == "minmax"}
+    return "; ".join(text for text, does in applies.items() if does)
+
+
+def describe_split(settings: EvaluationSettings, folds: int, people: int) -> str:
+    """Say in a phrase how people were held out."""
+    if settings.split == "mixed-epochs":
+        return f"{folds} folds of mixed epochs, {people} people"
+    return f"{'leave one person out' if folds == people else f'{folds} folds by person'}, {people} people"

@@ -1,0 +1,65 @@
+"""Loading cohorts so that given indices can be computed on them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.loading import load_cohort
+from indexsearch.errors import InputError, listing
+from indexsearch.formula.index import Index
+from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.settings.problem import Problem
+from indexsearch.support.files import source_name
+from indexsearch.support.parallel import Workers
+
+# These say which columns are computed; the other settings say what their values are.
+_CHOICES = {"channels", "features", "columns", "pairs"}
+_BY_NAME = {"bands", "parameters", "regions"}
+
+
+def with_extraction_of(indices: Iterable[Index], problem: Problem) -> Problem:
+    """Filter and cut epochs as the given index files say."""
+    stored = [index.extraction for index in indices if index.extraction]
+    if not stored:
+        return problem
+    if conflicts := sorted({name for a in stored for b in stored for name in differing_settings(a, b)}):
+        raise InputError(f"The given indices differ in {listing(conflicts)}. Evaluate them one at a time.")
+    merged = {name: {k: v for each in stored for k, v in getattr(each, name).items()} for name in _BY_NAME}
+    return problem.replace(**stored[0].model_dump(exclude=_CHOICES) | merged)
+
+
+def differing_settings(first: ExtractionSettings, second: ExtractionSettings) -> list[str]:
+    """Name the settings by which one column would have different values."""
+    a, b = (each.model_dump(mode="json", exclude=_CHOICES, exclude_none=True) for each in (first, second))
+    named = [
+        name for name in _BY_NAME if any(a[name][key] != b[name][key] for key in a[name].keys() & b[name])
+    ]
+    return sorted(named + [name for name in a.keys() & b.keys() - _BY_NAME if a[name] != b[name]])
+
+
+def _asking_for(problem: Problem, columns: Sequence[str]) -> Problem:
+    wanted = {"features": tuple(columns), "columns": None, "channels": None}
+    return problem.model_copy(update={"extraction": problem.extraction.model_copy(update=wanted)})
+
+
+def cohort_with(
+    columns: Sequence[str], source: Any, problem: Problem, workers: Workers, others_optional: bool = False
+) -> tuple[Cohort, Problem]:
+    """Load a cohort with the problem's features and these columns too.
+
+    With `others_optional`, an input that cannot give all the problem's features need give only the columns.
+    """
+    try:
+        cohort, resolved = load_cohort(source, problem, workers)
+    except InputError:
+        if not (others_optional and columns):
+            raise
+        cohort, resolved = load_cohort(source, _asking_for(problem, columns), workers)
+    if missing := [name for name in columns if name not in cohort.features]:
+        cohort, resolved = load_cohort(source, _asking_for(problem, [*cohort.features, *missing]), workers)
+    if missing := [name for name in columns if name not in cohort.features]:
+        raise InputError(
+            f"{source_name(source)} has no column {listing(missing)}. Spell the formula with its columns: "
+            f"{listing(cohort.features)}."
+        )
+    return cohort, resolved

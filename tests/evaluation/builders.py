@@ -1,0 +1,37 @@
+"""Small simulated feature tables, and settings that make a search quick."""
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.cohort.loading import load_cohort
+from indexsearch.settings.problem import load_problem
+
+COLUMNS = ("theta@F3", "alpha@F3", "theta@O1", "alpha@O1")
+PLANTED = {"theta@F3": 0.6, "alpha@O1": -0.6}
+FORMULA = "theta@F3 / alpha@O1"
+QUICK_SEARCH = {"population": 8, "generations": 2, "local_steps": 20, "inner_folds": 2, "max_terms": 2}
+INDEX_ONLY = {"classifiers": "none", "sham": False, "jobs": 1}
+
+
+def feature_table(
+    people=6, epochs=20, columns=COLUMNS, steps=PLANTED, levels=0.3, drift=0.0, seed=0, name="p"
+):
+    """Log-normal features in 10 s epochs: W then N1, with `steps` in the log and a level for each person."""
+    random, parts = np.random.default_rng(seed), []
+    side = np.repeat([0, 1], epochs)
+    for person in range(people):
+        logs = random.normal(0, 0.4, (2 * epochs, len(columns))) + random.normal(0, levels, len(columns))
+        logs += np.outer(side, [steps.get(column, 0.0) for column in columns])
+        logs[:, 0] += drift * np.arange(2 * epochs)
+        keys = {"subject": f"{name}{person}", "time": 10.0 * np.arange(2 * epochs)}
+        keys["state"] = np.where(side, "N1", "W")
+        parts.append(pd.DataFrame(keys | dict(zip(columns, np.exp(logs).T, strict=True))))
+    return pd.concat(parts, ignore_index=True)
+
+
+def cohort_of(table):
+    return load_cohort(table, load_problem())[0]
+
+
+def row_of(table, method, classifier="none"):
+    return table[(table["method"] == method) & (table["classifier"] == classifier)]

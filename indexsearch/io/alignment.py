@@ -4,7 +4,7 @@ from pathlib import Path
 
 from indexsearch.errors import InputError, warn
 from indexsearch.io.recording import Interval
-from indexsearch.io.scoring import DAY, Scoring, refuse_integer_stages, to_intervals
+from indexsearch.io.scoring import DAY, USUAL_EPOCH, Scoring, refuse_integer_stages, to_intervals
 from indexsearch.io.signals.base import SignalFile
 from indexsearch.settings.reading import ReadingSettings
 
@@ -79,13 +79,18 @@ def align(
     if reading.stage_coding is None:
         refuse_integer_stages(scoring, path)
     if found is None:
-        return to_intervals(scoring, reading.stage_coding, path)
+        return to_intervals(scoring, reading.stage_coding, path, scoring.duration)
     if scoring.epoch is not None:
-        _check_length(
-            len(scoring.marks), scoring.epoch, reading.stage_epoch is not None, found.duration, path
-        )
+        labels = round(max(mark.onset for mark in scoring.marks) / scoring.epoch) + 1
+        _check_length(labels, scoring.epoch, reading.stage_epoch is not None, found.duration, path)
     shift = _shift(scoring, found, path)
     intervals = to_intervals(scoring, reading.stage_coding, path, found.duration, shift)
-    if not intervals:
-        warn(f"{path} scores nothing within the {found.duration:g} s of its recording.")
+    scored_until = max(
+        (one.stop for one in to_intervals(scoring, reading.stage_coding, path, None, shift)), default=0
+    )
+    if scoring.epoch is None and scored_until > (1 + LENGTH_TOLERANCE) * found.duration + 2 * USUAL_EPOCH:
+        warn(
+            f"{path} scores until {scored_until:g} s, but its recording lasts {found.duration:g} s. "
+            "Check that they belong together, and that its times are in seconds."
+        )
     return intervals

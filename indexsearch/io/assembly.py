@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from indexsearch.errors import InputError
 from indexsearch.io.alignment import align
-from indexsearch.io.hypnograms import read_hypnogram
-from indexsearch.io.recording import UNSCORED, Interval, Recording
-from indexsearch.io.scoring import cut_gaps, to_intervals
-from indexsearch.io.signals import open_signals
-from indexsearch.io.signals.base import SignalFile, make_channels
+from indexsearch.io.hypnograms.formats import read_hypnogram
+from indexsearch.io.naming import numbered_apart
+from indexsearch.io.ordering import natural_key
+from indexsearch.io.people import infer_subjects
+from indexsearch.io.recording import UNSCORED, Channel, Interval, Recording
+from indexsearch.io.scoring import Scoring, cut_gaps, to_intervals
+from indexsearch.io.signals.base import Samples, SignalFile, make_channels
+from indexsearch.io.signals.formats import open_signals
 from indexsearch.io.states import decode_state
 from indexsearch.settings.reading import ReadingSettings
 
@@ -49,7 +52,7 @@ def assemble(
         state = decode_state(state, reading.stage_coding, where)
         intervals = () if state == UNSCORED else (Interval(0.0, found.duration, state),)
     elif hypnogram is not None:
-        intervals = align(read_hypnogram(hypnogram, reading), hypnogram, reading, found)
+        intervals = align(read_hypnogram(hypnogram, reading, subject, name), hypnogram, reading, found)
     else:
         intervals = to_intervals(found.scoring(), reading.stage_coding, where, found.duration)
     intervals = cut_gaps(intervals, found.gaps)
@@ -67,6 +70,28 @@ def assemble(
         state,
         variant,
     )
+
+
+def _no_signal(channel: Channel, start: int, stop: int) -> Samples:
+    raise InputError(f"A hypnogram has no channel {channel.name}. Give its recording too.")
+
+
+def scored_only(
+    scorings: dict[tuple[str, str], Scoring], path: Path, reading: ReadingSettings
+) -> tuple[Recording, ...]:
+    """Make recordings without channels of a hypnogram that stands alone."""
+    keys = sorted(scorings, key=lambda key: tuple(map(natural_key, key)))
+    names = numbered_apart([recording or subject or path.stem for subject, recording in keys])
+    recordings = []
+    for key, name in zip(keys, names, strict=True):
+        intervals = align(scorings[key], path, reading)
+        ends = [mark.onset + mark.duration for mark in scorings[key].marks]
+        duration = scorings[key].duration or max([*ends, *(interval.stop for interval in intervals)])
+        if duration > MAX_SECONDS:
+            raise InputError(f"{path} runs for over a year. Give its times in seconds from the start.")
+        subject = key[0] or infer_subjects([Path(f"{key[1]}.edf") if key[1] else path])[0]
+        recordings.append(Recording(subject, name, (), duration, _no_signal, intervals, hypnogram=path))
+    return tuple(recordings)
 
 
 def open_entry(entry: Entry, reading: ReadingSettings, sfreq: float | None) -> Recording:

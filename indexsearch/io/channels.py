@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from indexsearch.io.recording import SignalKind
@@ -14,14 +15,15 @@ _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _EAR = re.compile(r"[am][12]|[lr]pa|[lr]m")
 _COMMON_REFERENCE = re.compile(r"ref\d?|avg?|ar|car|le|cle|cms|gnd|[am]12|[am]1[+ ]?[am]2")
 # BioSemi's banks, EGI's nets, OpenBCI's inputs, and plain numbering.
-_NUMBERED = re.compile(r"[a-h]\d{1,2}|e\d{1,3}|(?:exg ?channel|ch|chan|channel) ?_?\d{1,3}")
+_NUMBERED = re.compile(r"[a-h]\d{1,2}|e?\d{1,3}|(?:exg ?channel|ch|chan|channel) ?_?\d{1,3}")
 _EEG_WORD = re.compile(r"^(?:eeg|raw)(?:[\s._:\-]+|(?=[a-z]+[\dz]))|[\s._]eeg$", re.IGNORECASE)
 _KIND_PATTERNS: dict[SignalKind, re.Pattern[str]] = {
     "eog": re.compile(r"eog|^(?:[lr]oc|e[12]|pg[12])(?![a-z\d])|^(?:left|right)[ _]?eye"),
     "ecg": re.compile(r"e[ck]g|^(?:(?:ml)?i{1,3}|av[rlf]|v[1-6]?|mcl1)$"),
     "ppg": re.compile(r"ppg|pleth|^bvp$"),
     "other": re.compile(
-        r"emg|chin|resp|flow|s[ap]o2|acc|gyro|mark|stat|trig|stim|event|counter|interpol|batt|quality|^cq|aux"
+        r"emg|chin|resp|flow|s[ap]o2|acc|gyro|mark|stat|trig|stim|event|counter|interpol|batt|quality"
+        r"|aux|(?<![a-z])[ce]q(?![a-z])|^pow\b|delta|theta|alpha|beta|gamma|^(?:abd|chest|thor|snor|puls|temp|pos)"
     ),
 }
 
@@ -70,13 +72,16 @@ def _scalp(text: str) -> Identity | None:
     return Identity(f"{site}-{_site(second) or second}", "eeg")
 
 
+def _kind_by_word(label: str) -> SignalKind | None:
+    return next((kind for kind, pattern in _KIND_PATTERNS.items() if pattern.search(label.lower())), None)
+
+
 @functools.lru_cache(maxsize=4096)
 def identify(label: str) -> Identity:
     """Read a label such as ``EEG C3-M2``."""
     whole = " ".join(label.split()).rstrip(".")
-    for kind, pattern in _KIND_PATTERNS.items():
-        if pattern.search(whole.lower()):
-            return Identity(re.sub(r"^(E[CKMO]G) (?=\1)", "", whole), kind)
+    if kind := _kind_by_word(whole):
+        return Identity(re.sub(r"^(E[CKMO]G) (?=\1)", "", whole), kind)
     bare = _EEG_WORD.sub("", whole)
     if scalp := _scalp(bare):
         return scalp
@@ -84,15 +89,27 @@ def identify(label: str) -> Identity:
     return Identity(re.sub(r"(?i)^exg channel ", "EXG", whole), "eeg" if is_eeg else "other")
 
 
-def identify_all(labels: list[str]) -> list[Identity]:
-    """Read the labels of one file. Beside A3, B3 or E3, the labels A1, E1 and T3 are only numbers."""
-    numbered = {label.strip().upper() for label in labels} & {"A3", "B3", "E3"}
-    return [
-        Identity(label.strip(), "eeg")
-        if numbered and _NUMBERED.fullmatch(label.strip().lower())
-        else identify(label)
-        for label in labels
-    ]
+def identify_all(labels: Sequence[str], presume_eeg: bool = False) -> list[Identity]:
+    """Read the labels of one file, each in the light of the others.
+
+    Beside A3, B3 or E3, labels such as A1 and E1 are only numbers. Beside named sites, numbered inputs are
+    not known to be EEG. With `presume_eeg`, labels that say nothing are EEG if no other is.
+    """
+    labels = [label.strip() for label in labels]
+    identities = list(map(identify, labels))
+    has_banks = bool({label.upper() for label in labels} & {"A3", "B3", "E3"})
+    has_sites = any(_site(identity.name.partition("-")[0]) for identity in identities)
+    nothing_known = presume_eeg and not any(identity.kind == "eeg" for identity in identities)
+
+    def in_context(label: str, identity: Identity) -> Identity:
+        if _NUMBERED.fullmatch(label.lower()) and has_banks:
+            return Identity(identity.name, "eeg")
+        if _NUMBERED.fullmatch(label.lower()) and has_sites and identity.kind == "eeg" and not _site(label):
+            return identity._replace(kind="other")
+        says_nothing = not _scalp(_EEG_WORD.sub("", label)) and not _kind_by_word(label)
+        return identity._replace(kind="eeg") if nothing_known and says_nothing else identity
+
+    return list(map(in_context, labels, identities))
 
 
 def canonical_channel(label: str) -> str:

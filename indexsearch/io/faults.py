@@ -23,6 +23,11 @@ def reading_as(what: str, path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged or is not {what} ({cause}). Copy or export it again.") from error
 
 
+def suffix_of(path: Path) -> str:
+    """Give the suffix that names a file's format."""
+    return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+
+
 def refuse_larger(path: Path, limit: int, what: str) -> None:
     """Refuse, before reading it, a file far larger than any real one of its kind."""
     if (size := path.stat().st_size) > limit:

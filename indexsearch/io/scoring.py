@@ -1,6 +1,7 @@
 """From the marks in a file to intervals of state on a recording's time line."""
 
 import bisect
+import datetime
 import itertools
 import math
 import statistics
@@ -43,13 +44,19 @@ class Scoring:
     """For a bare list of labels, the seconds that each was taken to cover."""
     all_held: bool = False
     """The file lists changes of state, so every label holds until the next."""
+    duration: float | None = None
+    """The length of the recording, if the file knows it."""
+
+
+def time_of_day(moment: datetime.datetime | datetime.time) -> float:
+    """Give the seconds after midnight."""
+    return moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
 
 
 def refuse_integer_stages(scoring: Scoring, where: object) -> None:
     """Ask for the coding of a hypnogram whose stages are integers."""
-    labels = {mark.label for mark in scoring.marks}
-    codes = sorted({code for label in labels if (code := integer_code(label)) is not None})
-    if codes and sum(integer_code(mark.label) is not None for mark in scoring.marks) * 2 > len(scoring.marks):
+    codes = sorted({code for mark in scoring.marks if (code := integer_code(mark.label)) is not None})
+    if codes:
         raise InputError(
             f"{where} gives stages as the integers {listing(codes)}, and their meaning differs between "
             f"data sets. Add --stage-coding with one of: {coding_choices()}."
@@ -111,7 +118,9 @@ def to_intervals(
 ) -> tuple[Interval, ...]:
     """Turn marks into the intervals of a recording of `duration` seconds, moved later by `shift`."""
     state_of = {label: decode_state(label, coding, where) for label in {mark.label for mark in scoring.marks}}
-    marks = sorted(Mark(onset + shift, length, state_of[label]) for onset, length, label in scoring.marks)
+    marks = sorted(
+        Mark(onset + shift, length, state_of[label]) for onset, length, label in scoring.marks if label
+    )
     held = [mark for mark in marks if scoring.all_held or is_stage(mark.label)]
     # Where most stages have a length, one that has none is a stray note.
     points = held if sum(mark.duration <= INSTANT for mark in held) * 2 > len(held) else []
@@ -120,7 +129,7 @@ def to_intervals(
     return tuple(
         Interval(max(start, 0.0), min(stop, end), state)
         for start, stop, state in _overlay(_without_events([*spans, *_hold(points, duration)]))
-        if state not in (UNSCORED, "") and stop > 0 and start < end
+        if state != UNSCORED and stop > 0 and start < end
     )
 
 

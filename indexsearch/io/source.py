@@ -1,6 +1,8 @@
 """Opening whatever the user gives as input."""
 
-from collections.abc import Sequence
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,44 +10,206 @@ from typing import Any
 import pandas as pd
 
 from indexsearch.errors import InputError
-from indexsearch.io.assembly import Entry, open_entry
+from indexsearch.io.assembly import Entry, assemble, open_entry, scored_only
+from indexsearch.io.folders import Contents, pair, survey
+from indexsearch.io.hypnograms.formats import read_scorings
+from indexsearch.io.hypnograms.tabular import read_stage_table
 from indexsearch.io.manifest import read_manifest
+from indexsearch.io.memory import describe_object
+from indexsearch.io.naming import numbered_apart
+from indexsearch.io.people import infer_subjects
 from indexsearch.io.recording import Exclusion, Recording
-from indexsearch.io.sheets import TABLE_SUFFIXES, frame_sheet, read_sheet
+from indexsearch.io.roles import role_of, table_role
+from indexsearch.io.sheets import TABLE_SUFFIXES, Sheet, frame_sheet, read_sheet
+from indexsearch.io.signals.formats import main_file
+from indexsearch.io.signals.samples import from_sheet
+from indexsearch.io.states import parse_coding
 from indexsearch.io.tables import clean_table, restore_provenance
+from indexsearch.io.units import check_unit
 from indexsearch.settings.reading import ReadingSettings
+from indexsearch.support.progress import progress
+
+UNNAMED = "recording"
 
 
 @dataclass(frozen=True)
 class Source:
-    """An input whose headers and labels have been read."""
+    """An input whose headers and labels have been read: recordings, or else a feature table."""
 
     recordings: tuple[Recording, ...] = ()
     table: pd.DataFrame | None = None
     excluded: tuple[Exclusion, ...] = ()
+    """Files, rows of a manifest, or columns of a table that are left out."""
+
+
+@dataclass(frozen=True)
+class _Opener:
+    """Opens each kind of input under the same settings."""
+
+    reading: ReadingSettings
+    sfreq: float | None
+    ch_names: Sequence[str] | None
+
+    @property
+    def hypnogram(self) -> Path | None:
+        return Path(self.reading.hypnogram).expanduser().absolute() if self.reading.hypnogram else None
+
+    def open(self, source: Any) -> Source:
+        if isinstance(source, Recording):
+            return Source((source,))
+        if isinstance(source, str | os.PathLike):
+            return self._path(Path(os.path.expanduser(source)))
+        if isinstance(source, pd.DataFrame):
+            return self._frame(source)
+        if isinstance(source, Mapping):
+            return self._several([(str(subject), item) for subject, item in source.items()])
+        if isinstance(source, list | tuple):
+            return self._several(list(zip(_subjects_of(source), source, strict=True)))
+        found = describe_object(source, self.sfreq, self.ch_names, self.hypnogram is not None)
+        return Source((assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram),))
+
+    def _path(self, path: Path) -> Source:
+        if os.path.isdir(path):
+            return self._folder(path)
+        if not os.path.isfile(path):
+            raise InputError(f"{path} does not exist or is not a file. Check the path.")
+        path = main_file(path)
+        role = role_of(path)
+        if role == "hypnogram":
+            return Source(scored_only(read_scorings(path, self.reading), path, self.reading))
+        if role == "manifest":
+            return self._manifest(read_sheet(path), path.parent)
+        if role != "recording" and path.suffix.lower() in TABLE_SUFFIXES:
+            return self._table(read_sheet(path), path)
+        entry = Entry(infer_subjects([path])[0], path.stem, path, self.hypnogram)
+        return Source((open_entry(entry, self.reading, self.sfreq),))
+
+    def _frame(self, frame: pd.DataFrame) -> Source:
+        sheet = frame_sheet(frame, "The DataFrame")
+        role = table_role(list(sheet.frame.columns))
+        if role == "manifest":
+            return self._manifest(sheet, Path())
+        if role == "hypnogram":
+            return Source(
+                scored_only(read_stage_table(sheet, self.reading.stage_epoch), Path(UNNAMED), self.reading)
+            )
+        if role == "recording":
+            return Source(
+                (assemble(from_sheet(sheet, self.sfreq), UNNAMED, UNNAMED, self.reading, self.hypnogram),)
+            )
+        return self._table(sheet, frame)
+
+    def _table(self, sheet: Sheet, origin: Path | pd.DataFrame) -> Source:
+        table, excluded = clean_table(sheet, self.reading.stage_coding)
+        restore_provenance(table, origin)
+        return Source(table=table, excluded=excluded)
+
+    def _manifest(self, sheet: Sheet, folder: Path) -> Source:
+        entries, excluded = read_manifest(sheet, folder)
+        recordings = []
+        with progress("Reading headers", len(entries)) as advance:
+            for entry in entries:
+                recordings.append(open_entry(entry, self.reading, self.sfreq))
+                advance()
+        return Source(tuple(recordings), excluded=tuple(excluded))
+
+    def _folder(self, root: Path) -> Source:
+        contents = survey(root.absolute())
+        manifests = (root / f"manifest{suffix}" for suffix in TABLE_SUFFIXES)
+        if manifest := next(filter(Path.is_file, manifests), None):
+            return _with_unlisted(self._manifest(read_sheet(manifest), root), contents, manifest)
+        recordings: list[Recording] = []
+        entries = pair(contents) if contents.recordings else []
+        with progress("Reading headers", len(entries)) as advance:
+            for entry in entries:
+                try:
+                    recordings.append(open_entry(entry, self.reading, self.sfreq))
+                except InputError as error:
+                    contents.excluded.insert(0, Exclusion(contents.name(entry.file), str(error)))
+                advance()
+        if not recordings:
+            raise _nothing_read(contents)
+        return Source(tuple(recordings), excluded=tuple(sorted(contents.excluded)))
+
+    def _several(self, items: list[tuple[str | None, Any]]) -> Source:
+        """Open each item, as the recordings of its subject if one is given."""
+        if not items:
+            raise InputError("The list or dict of recordings is empty. Put at least one in it.")
+        recordings, excluded, seen = [], [], set()
+        for subject, item in items:
+            opened = self.open(item)
+            if opened.table is not None:
+                raise InputError("A list or dict holds recordings. Join feature tables with pandas.concat.")
+            excluded += opened.excluded
+            for one in opened.recordings:
+                if one.files and (file := one.files[0].resolve()) in seen:
+                    excluded.append(Exclusion(file.name, "duplicate: listed twice, and used once"))
+                    continue
+                seen.update(file.resolve() for file in one.files[:1])
+                name = subject if subject and not one.files and one.name.startswith(UNNAMED) else one.name
+                recordings.append(dataclasses.replace(one, subject=subject or one.subject, name=name))
+        names = numbered_apart([one.name for one in recordings])
+        renamed = (dataclasses.replace(one, name=name) for one, name in zip(recordings, names, strict=True))
+        return Source(tuple(renamed), excluded=tuple(excluded))
+
+
+def _subjects_of(items: Sequence[Any]) -> list[str | None]:
+    """Name the people of a list: files by their names, seen together, and bare signals by their places."""
+    files = {
+        place: Path(item)
+        for place, item in enumerate(items)
+        if isinstance(item, str | os.PathLike) and os.path.isfile(item) and role_of(Path(item)) == "recording"
+    }
+    inferred = dict(zip(files, infer_subjects(list(files.values())), strict=True))
+    naming_themselves = Recording | Mapping | str | os.PathLike
+    return [
+        inferred.get(place) if isinstance(item, naming_themselves) else f"{UNNAMED}-{place + 1}"
+        for place, item in enumerate(items)
+    ]
+
+
+def _with_unlisted(source: Source, contents: Contents, manifest: Path) -> Source:
+    listed = {recording.files[0].resolve() for recording in source.recordings}
+    unlisted = (file for file in contents.recordings if file.resolve() not in listed)
+    excluded = (Exclusion(contents.name(file), f"not listed in {manifest.name}") for file in unlisted)
+    return dataclasses.replace(source, excluded=(*source.excluded, *excluded))
+
+
+def _nothing_read(contents: Contents) -> InputError:
+    if contents.recordings:
+        name, reason = contents.excluded[0]
+        return InputError(f"No recording in {contents.root} can be used. {name}: {reason}")
+    return InputError(
+        f"{contents.root} holds no recordings. Give a folder that does, or name a table or hypnogram itself."
+    )
 
 
 def open_source(
     source: Any, reading: ReadingSettings, sfreq: float | None = None, ch_names: Sequence[str] | None = None
 ) -> Source:
-    """Read the headers and labels of an input, and none of its signal."""
-    if isinstance(source, Recording):
-        return Source((source,))
-    if isinstance(source, list | tuple):
-        return Source(tuple(one for item in source for one in open_source(item, reading, sfreq).recordings))
-    if isinstance(source, pd.DataFrame):
-        sheet, folder = frame_sheet(source, "The DataFrame"), Path()
-    else:
-        source = Path(source)
-        if not source.exists():
-            raise InputError(f"{source} does not exist. Check the path.")
-        if source.suffix.lower() not in TABLE_SUFFIXES:
-            hypnogram = Path(reading.hypnogram) if reading.hypnogram else None
-            return Source((open_entry(Entry(source.stem, source.stem, source, hypnogram), reading, sfreq),))
-        sheet, folder = read_sheet(source), source.parent
-    if "file" in sheet.columns and "time" not in sheet.columns:
-        entries, excluded = read_manifest(sheet, folder)
-        return Source(tuple(open_entry(entry, reading, sfreq) for entry in entries), excluded=tuple(excluded))
-    table, left_out = clean_table(sheet, reading.stage_coding)
-    restore_provenance(table, source)
-    return Source(table=table, excluded=left_out)
+    """Read the headers and labels of an input, and none of its signal.
+
+    Parameters
+    ----------
+    source
+        The path of a feature table, manifest, folder, recording or hypnogram; a DataFrame; an MNE Raw or
+        Epochs; an array; a `Recording`; or a list, or a dict by subject, of recordings.
+    reading
+        What the files do not say about themselves.
+    sfreq
+        The rate of an array, or of a table of samples that states none.
+    ch_names
+        The channels of an array.
+    """
+    check_unit(reading.unit)
+    if reading.stage_coding is not None:
+        parse_coding(reading.stage_coding)
+    opener = _Opener(reading, sfreq, ch_names)
+    if opener.hypnogram and not os.path.isfile(opener.hypnogram):
+        raise InputError(f"The hypnogram {reading.hypnogram} does not exist. Check the path.")
+    opened = opener.open(source)
+    if opener.hypnogram and [one.hypnogram for one in opened.recordings] != [opener.hypnogram]:
+        raise InputError(
+            "--hypnogram goes with the file of one recording. For several, list them in a manifest."
+        )
+    return opened

@@ -19,7 +19,7 @@ _SPELLINGS = {
     UNSCORED: "? unscored unknown undefined uns nostage notscored movement movementtime mt mvt stagem",
 }
 _STAGE_OF = {spelling: stage for stage, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_INTEGER = re.compile(r"([+-]?\d{1,9})(?:[.,]0*)?")
+_INTEGER = re.compile(r"([+-]?\d{1,9})(?:[.,]0*(?:e\+00)?)?")  # numpy.savetxt writes 2 as 2.000e+00
 # BrainVision numbers its triggers "S  1" and "R  1".
 _TRIGGER = re.compile(r"[SR] +\d+")
 
@@ -52,6 +52,11 @@ def integer_code(label: str) -> int | None:
     """Return the integer that a label spells, if it does."""
     match = _INTEGER.fullmatch(label.strip())
     return int(match[1]) if match else None
+
+
+def is_stage_label(label: str) -> bool:
+    """Say whether a label is a sleep stage in any spelling, or could be the code of one."""
+    return is_stage(canonical_state(label)) or integer_code(label) in range(-9, 100)
 
 
 def coding_choices() -> str:

@@ -47,7 +47,7 @@ def _features(sheet: Sheet) -> tuple[dict[str, NDArray[np.float64]], list[Exclus
         if name in keys:
             continue
         # A second column of labels or times, taken for a feature, would give the answer away.
-        if (meaning(name) and name.lower() != "value") or _ROW_NUMBERS.fullmatch(name):
+        if meaning(name) or _ROW_NUMBERS.fullmatch(name):
             excluded.append(Exclusion(name, "this column describes the row and is not a feature"))
         elif (values := sheet.numbers_if_any(name)) is None:
             excluded.append(Exclusion(name, "this column does not hold numbers"))

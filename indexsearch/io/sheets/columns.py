@@ -8,15 +8,16 @@ ALIASES = {
     "subject": "subject subjectid participant participantid person patient patientid subj",
     "recording": "recording recordingid record",
     "time": "time timestamp timestamps times seconds timesec timeseconds",
-    "state": "state stage sleepstage stagehum label condition trialtype description annotation event value",
+    "state": "state stage sleepstage stagehum label condition trialtype description annotation event",
     "file": "file filename filepath path",
     "hypnogram": "hypnogram hypnogramfile",
     "onset": "onset start starttime onsetsec recordingonset",
     "duration": "duration durationsec",
     "end": "end stop endtime",
+    "epoch": "epoch epochnumber epochindex",
 }
 _MEANING = {alias: key for key, aliases in ALIASES.items() for alias in aliases.split()}
-_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|_(s|ms|min|[uµm]V)$")
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|_(s|ms|min|[uµm]?V)$")
 _SECONDS_IN = {"ms": 1e-3, "msec": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 
 

@@ -61,14 +61,18 @@ class Layout:
         with reading_as(FORMAT, self.path), self._body() as file:
             offset = file.tell()
             while text := file.read(BLOCK_CHARACTERS) + file.readline(MAX_LINE_CHARACTERS):
-                yield Block(offset, len(text), line), self._parse(io.StringIO(text), line)
+                yield Block(offset, len(text), line), self._parse_block(text, line)
                 offset, line = file.tell(), line + text.count("\n")
 
     def block(self, block: Block) -> Sheet:
         """Read one block again."""
         with reading_as(FORMAT, self.path), self._body() as file:
             file.seek(block.offset)
-            return self._parse(io.StringIO(file.read(block.characters)), block.line)
+            return self._parse_block(file.read(block.characters), block.line)
+
+    def _parse_block(self, text: str, first_line: int) -> Sheet:
+        # Without times, a row of empty cells is a missing sample, and dropping it would shift the rest.
+        return self._parse(io.StringIO(text), first_line, keep_blank="time" not in map(meaning, self.header))
 
     def _body(self) -> IO[str]:
         file = self.path.open(encoding=self.encoding)
@@ -76,9 +80,8 @@ class Layout:
             file.readline()
         return file
 
-    def _parse(self, file: IO[str], first_line: int) -> Sheet:
-        header = self.header or tuple(f"column {place + 1}" for place in range(self.width))
-        text = [place for place, name in enumerate(header) if meaning(name) in TEXT_COLUMNS]
+    def _parse(self, file: IO[str], first_line: int, keep_blank: bool = False) -> Sheet:
+        text = [place for place, name in enumerate(self.header) if meaning(name) in TEXT_COLUMNS]
         body = pd.read_csv(
             file,
             sep=r"\s+" if self.delimiter == " " else self.delimiter,
@@ -89,12 +92,12 @@ class Layout:
             na_values={place: [""] if place in text else MISSING for place in range(self.width + 1)},
             decimal=self.decimal,
             skipinitialspace=True,
-            skip_blank_lines=False,
+            skip_blank_lines=keep_blank,
             low_memory=False,
             **_EXACT_FLOATS,
         )
         body.index += first_line
-        return make_sheet(body, header, str(self.path), self.decimal)
+        return make_sheet(body, self.header, str(self.path), self.decimal, keep_blank)
 
 
 def _first_lines(path: Path, encoding: str) -> list[str]:

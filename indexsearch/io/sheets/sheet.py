@@ -21,6 +21,8 @@ class Sheet:
     frame: pd.DataFrame
     where: str
     decimal: str = "."
+    headerless: bool = False
+    """The file had no header, and its columns are only numbered."""
 
     @cached_property
     def columns(self) -> dict[str, str]:
@@ -89,13 +91,19 @@ class Sheet:
         )
 
 
-def make_sheet(body: pd.DataFrame, header: Sequence[str], where: str, decimal: str = ".") -> Sheet:
-    """Put a header on rows, dropping blank rows, repeats of the header and columns without a name."""
+def make_sheet(
+    body: pd.DataFrame, header: Sequence[str], where: str, decimal: str = ".", keep_blank: bool = False
+) -> Sheet:
+    """Put a header on rows, dropping repeats of it, columns without a name and, unless kept, blank rows."""
+    headerless = not header
+    header = header or [
+        f"column {place + 1}" if body[name].notna().any() else "" for place, name in enumerate(body)
+    ]
     for name, count in Counter(header).items():
         if name and count > 1 and (meaning(name) or "@" in name):
             raise InputError(f"{where} has {count} columns called {name!r}. Rename or delete all but one.")
     body = body.set_axis(range(body.shape[1]), axis="columns")
-    body = body[~_is_filler(body, header)]
+    body = body[~_is_filler(body, header) | (keep_blank and body.isna().all(axis="columns").to_numpy())]
     if len(extra := body.iloc[:, len(header) :].replace(r"^\s*$", None, regex=True).dropna(how="all")):
         raise InputError(
             f"{where}, row {extra.index[0]}: there are more cells than the header has names. "
@@ -107,7 +115,7 @@ def make_sheet(body: pd.DataFrame, header: Sequence[str], where: str, decimal: s
         seen[name] += 1
         if name:
             names[place] = name if seen[name] == 1 else f"{name}.{seen[name] - 1}"
-    return Sheet(body[list(names)].rename(columns=names), where, decimal)
+    return Sheet(body[list(names)].rename(columns=names), where, decimal, headerless)
 
 
 def _is_filler(body: pd.DataFrame, header: Sequence[str]) -> NDArray[np.bool_]:

@@ -27,7 +27,7 @@ def _head(rows: Any) -> list[list[str]]:
     return [list(map(cell_text, row)) for row in itertools.islice(rows, MAX_TITLE_ROWS)]
 
 
-def _best_rows(path: Path) -> list[tuple[Any, ...]]:
+def _best_rows(path: Path, most: int) -> list[tuple[Any, ...]]:
     """Read the first worksheet with a header that we know, so that notes may come before it."""
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings(
@@ -37,10 +37,10 @@ def _best_rows(path: Path) -> list[tuple[Any, ...]]:
         for page in pages:
             page.reset_dimensions()  # some writers state them wrongly
         known = (page for page in pages if any(known_names(row) >= 2 for row in _head(page.values)))
-        return list(next(known, pages[0]).values)
+        return list(itertools.islice(next(known, pages[0]).values, most))
 
 
-def read_workbook(path: Path) -> Sheet:
+def read_workbook(path: Path, most_rows: int = MAX_ROWS) -> Sheet:
     """Read the table in an xlsx file."""
     with reading_as("an xlsx workbook", path):
         with zipfile.ZipFile(path) as archive:
@@ -49,10 +49,9 @@ def read_workbook(path: Path) -> Sheet:
             raise InputError(
                 f"{path} unpacks to over {MAX_UNPACKED_BYTES:,} bytes. Save the table as CSV or Parquet."
             )
-        rows = _best_rows(path)
+        rows = _best_rows(path, most_rows)
     header, start = find_header(_head(rows))
     body = pd.DataFrame(rows[start:], index=range(start + 1, len(rows) + 1), dtype=object)
-    header = header or [f"column {place + 1}" for place in range(body.shape[1])]
     body = body.reindex(columns=range(max(len(header), body.shape[1]))).infer_objects()
     typed = (
         cell.strip() for row in rows[start : start + MAX_TITLE_ROWS] for cell in row if isinstance(cell, str)

@@ -15,6 +15,7 @@ from indexsearch.io.faults import reading_as
 from indexsearch.io.scoring import Scoring
 from indexsearch.io.signals.base import Signal, SignalFile
 from indexsearch.io.signals.edf_records import RecordReader, Records
+from indexsearch.io.signals.timeline import Run, extent
 
 FORMAT = "an EDF or BDF file"
 # Byte ranges of the fixed header, which is followed by as many bytes again for each signal.
@@ -44,6 +45,20 @@ def _field(header: bytearray, before: int, width: int) -> list[str]:
     return [header[start : start + width].decode("latin-1").strip() for start in starts]
 
 
+def is_edf(path: Path) -> bool:
+    """Say whether a file begins as EDF or BDF does, whatever its name."""
+    with reading_as(FORMAT, path), path.open("rb") as file:
+        return file.read(8) in (b"0       ", b"\xffBIOSEMI")
+
+
+def holds_only_annotations(path: Path) -> bool:
+    """Say whether a file is an EDF+ hypnogram and not a recording."""
+    if not is_edf(path):
+        return False
+    with reading_as(FORMAT, path):
+        return all(label[1:] == "DF Annotations" for label in _field(_header_bytes(path), 0, 16))
+
+
 def _records(path: Path, header: bytearray) -> Records:
     samples = tuple(map(int, _field(header, 216, 8)))
     if min(samples) < 0 or not sum(samples):
@@ -60,11 +75,9 @@ def _records(path: Path, header: bytearray) -> Records:
     return Records(path, len(header), sample_bytes, samples, whole)
 
 
-def _runs(
-    records: Records, keeper: int | None, seconds: float, declared: bool
-) -> list[tuple[int, int, float]]:
+def _runs(records: Records, keeper: int | None, seconds: float, declared: bool) -> list[Run]:
     """Find the unbroken runs of records from the time that each carries; `declared` is true of EDF+D."""
-    count, whole = records.count, [(0, records.count, 0.0)]
+    count, whole = records.count, [Run(0, records.count, 0.0)]
     if keeper is None or seconds == 0:
         return whole
     # Onsets are written rounded, so a break must be longer than a sample and than that rounding.
@@ -78,7 +91,7 @@ def _runs(
     if (jumps < -max(tolerance, 0.5)).any():
         raise ValueError("its records go back in time")
     edges = [0, *(np.flatnonzero(jumps > tolerance) + 1).tolist(), count]
-    return [(first, last - first, places[first] - places[0]) for first, last in itertools.pairwise(edges)]
+    return [Run(first, last - first, places[first] - places[0]) for first, last in itertools.pairwise(edges)]
 
 
 def _onset(records: Records, keeper: int, record: int) -> float:
@@ -130,14 +143,14 @@ def open_edf(path: Path) -> SignalFile:
             for _, each in ordinary
         ]
         calibrations = tuple((place, *_calibration(each)) for place, each in ordinary)
-    spans = [(float(place * seconds), float((place + count) * seconds)) for _, count, place in runs]
+    duration, gaps = extent(runs, 1 / seconds) if seconds else (0.0, ())
     clock = _clock(header, origin)
     return SignalFile(
         signals,
-        duration=spans[-1][1],
+        duration=round(duration, 9),
         read=RecordReader(records, calibrations, tuple(runs)),
         files=(path,),
         scoring=functools.partial(_scoring, records, notes, origin, clock),
         clock=clock,
-        gaps=tuple((before[1], after[0]) for before, after in itertools.pairwise(spans)),
+        gaps=gaps,
     )

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from indexsearch.io.faults import reading_as
 from indexsearch.io.scoring import Mark
 from indexsearch.io.signals.base import Samples
+from indexsearch.io.signals.timeline import Run, read_runs
 
 BLOCK_BYTES = 1 << 23
 # A time-stamped annotation list: onset, optional duration, then texts that each end in byte 20.
@@ -62,7 +63,7 @@ class Records:
         """Yield the annotations of an annotation signal."""
         for block in self.blocks(signal, 0, self.count):
             # Most records hold only their own time, which takes two separators.
-            for row in block[(block == 0x14).sum(axis=1) > 2] if len(block) > 1 and _timed(block) else block:
+            for row in block[(block == 0x14).sum(axis=1) > 2] if _timed(block) else block:
                 for onset, duration, texts in _ANNOTATION_LIST.findall(row.tobytes()):
                     for text in filter(None, texts.split(b"\x14")):
                         yield Mark(float(onset), float(duration or 0), _decode(text))
@@ -88,20 +89,14 @@ class RecordReader:
     records: Records
     calibrations: tuple[tuple[int, float, float], ...]
     """For each ordinary signal: its place among all signals, its gain and its offset."""
-    runs: tuple[tuple[int, int, float], ...]
-    """For each unbroken run of records: the first, their number, and its start counted in records."""
+    runs: tuple[Run, ...]
 
     def __call__(self, position: int, start: int, stop: int) -> Samples:
         """Give samples of one signal, with NaN where no record lies."""
         signal, gain, offset = self.calibrations[position]
-        per_record = self.records.samples[signal]
-        samples = np.full(stop - start, np.nan)
-        for first_record, count, place in self.runs:
-            begins = round(place * per_record)
-            low, high = max(start, begins), min(stop, begins + count * per_record)
-            if high > low:
-                stored = first_record * per_record - begins
-                with reading_as("the file it was when first opened", self.records.path):
-                    digital = self.records.digital(signal, low + stored, high + stored)
-                samples[low - start : high - start] = digital * gain + offset
-        return samples
+
+        def stored(first: int, last: int) -> Samples:
+            return np.asarray(self.records.digital(signal, first, last) * gain + offset)
+
+        with reading_as("the file it was when first opened", self.records.path):
+            return read_runs(self.runs, self.records.samples[signal], stored, start, stop)

@@ -1,0 +1,79 @@
+"""The XML of the National Sleep Research Resource, and of Compumedics Profusion."""
+
+import io
+import math
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from indexsearch.errors import InputError
+from indexsearch.io.faults import reading_as
+from indexsearch.io.recording import UNSCORED
+from indexsearch.io.scoring import Mark, Scoring
+from indexsearch.io.sheets.text import find_encoding
+from indexsearch.io.states import canonical_state, decode_state, is_stage
+
+MAX_DEPTH = 32
+
+
+def _parse(path: Path) -> Element:
+    """Parse without expanding entities, and give up at once on deep nesting."""
+    content = path.read_bytes().lstrip(b" \t\r\n")
+    # Stages are ASCII, and the names around them are often not in the encoding that the file declares.
+    encoding = "latin-1" if content.startswith(b"<") and b"\0" not in content[:4] else find_encoding(path)
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", content.decode(encoding))
+    depth = 0
+    try:
+        for event, element in iterparse(io.StringIO(text), events=("start", "end")):
+            depth += 1 if event == "start" else -1
+            if depth > MAX_DEPTH:
+                raise InputError(f"{path} nests deeper than {MAX_DEPTH} levels, which no hypnogram needs.")
+            element.tag = element.tag.rpartition("}")[2]
+    except DefusedXmlException as error:
+        raise InputError(
+            f"{path} defines XML entities, which are not expanded. Remove its DOCTYPE."
+        ) from error
+    root: Element = element
+    return root
+
+
+def _seconds(parent: Element, tag: str) -> float:
+    text = parent.findtext(tag)
+    if text is None or not math.isfinite(seconds := float(text.replace(",", "."))) or seconds < 0:
+        raise ValueError(f"a {parent.tag} has no valid {tag}")
+    return seconds
+
+
+def _nsrr_marks(root: Element) -> list[Mark]:
+    marks = []
+    for event in root.iter("ScoredEvent"):
+        if event.findtext("EventType", "").strip().lower().startswith("stages"):
+            state = canonical_state(event.findtext("EventConcept", "").partition("|")[0])
+            marks.append(
+                Mark(
+                    _seconds(event, "Start"),
+                    _seconds(event, "Duration"),
+                    state if is_stage(state) else UNSCORED,
+                )
+            )
+    return marks
+
+
+def _profusion_marks(root: Element, coding: str | None, path: Path) -> list[Mark]:
+    """Read one integer an epoch. The format fixes their meaning, unless the user says otherwise."""
+    labels = [(stage.text or "").strip() or UNSCORED for stage in root.iterfind(".//SleepStages/SleepStage")]
+    epoch = _seconds(root, "EpochLength") if labels else 0.0
+    return [
+        Mark(place * epoch, epoch, decode_state(label, coding or "nsrr", path))
+        for place, label in enumerate(labels)
+    ]
+
+
+def read_xml(path: Path, coding: str | None) -> Scoring:
+    """Read the stages of either dialect."""
+    with reading_as("an NSRR or Profusion hypnogram", path):
+        root = _parse(path)
+        return Scoring(_nsrr_marks(root) or _profusion_marks(root, coding, path))

@@ -1,0 +1,34 @@
+"""Recordings that the user holds in Python: Raw, Epochs and arrays."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from indexsearch.errors import InputError, warn
+from indexsearch.io.signals.arrays import from_array
+from indexsearch.io.signals.base import SignalFile
+from indexsearch.io.signals.mne_objects import from_epochs, from_raw
+
+
+def describe_object(
+    source: Any, sfreq: float | None, ch_names: Sequence[str] | None, has_hypnogram: bool
+) -> SignalFile:
+    """Describe a Raw, Epochs or array without copying or changing it."""
+    if isinstance(source, np.ndarray):
+        return from_array(source, sfreq, ch_names)
+    mne = sys.modules.get("mne")  # whoever holds one of its objects has imported it
+    if mne and isinstance(source, mne.BaseEpochs):
+        return from_epochs(source, "The Epochs")
+    if mne and isinstance(source, mne.io.BaseRaw):
+        if has_hypnogram and source.first_samp:
+            warn(
+                f"The Raw begins {source.first_time:g} s into its recording, and a hypnogram in seconds is "
+                "counted from there. If it scores the whole recording, set it as annotations before cropping."
+            )
+        return from_raw(source, "The Raw")
+    raise InputError(
+        f"Cannot read a {type(source).__name__}. Give a path, a DataFrame, an MNE Raw or Epochs, an array, "
+        "or a list or dict of recordings."
+    )

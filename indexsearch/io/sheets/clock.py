@@ -1,0 +1,35 @@
+"""Times of day in a column."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexsearch.io.sheets.sheet import Sheet
+
+# A date may come first. It is not used: dates are ambiguous, and in recordings often anonymised.
+_CLOCK = re.compile(
+    r"(?:\S+[ T])?(\d{1,2})(?::(\d\d)|\.(\d\d)(?=\.))(?:[:.](\d\d(?:[.,]\d+)?))?\s?(?:([ap])\.?m\.?)?",
+    re.IGNORECASE,
+)
+
+
+def parse_clock(text: str) -> float | None:
+    """Read ``23:00:14``, ``23.00.14`` or ``11:00:14 PM`` as seconds after midnight."""
+    match = _CLOCK.fullmatch(text)
+    if not match or not match[4]:
+        return None
+    hour, half = int(match[1]), (match[5] or "").lower()
+    if half:
+        hour = hour % 12 + 12 * (half == "p")
+    return hour * 3600 + int(match[2] or match[3]) * 60 + float(match[4].replace(",", "."))
+
+
+def clock_seconds(sheet: Sheet, key: str) -> NDArray[np.float64]:
+    """Give a column of times of day as seconds after midnight."""
+    cells = sheet.text(key)
+    seconds = np.array(list(map(parse_clock, cells)), dtype=np.float64)
+    if (unread := np.isnan(seconds)).any():
+        row = int(unread.argmax())
+        raise sheet.fault(row, f"{cells[row][:40]!r} is not a time such as 23:00:14. Mend that cell.")
+    return seconds

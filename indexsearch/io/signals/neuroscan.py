@@ -1,0 +1,49 @@
+"""The sample width of a Neuroscan file, which the file does not state."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from indexsearch.errors import InputError
+
+HEADER_BYTES, CHANNEL_BYTES = 900, 75
+CHANNELS_AT, SAMPLES_AT, EVENTS_AT = 370, 864, 886
+FRAMES_TRIED = 20_000
+# Bounds on how a change over an odd number of frames compares with a change over two.
+SMOOTH, ALTERNATING = 0.95, 1.2
+
+
+def _width_from_signal(data: bytes, channels: int) -> str | None:
+    """Read the data as 16 bit. True samples resemble the next; halves of 32-bit ones, the next but one."""
+    frames = np.frombuffer(data, "<i2", len(data) // (2 * channels) * channels).reshape(-1, channels)
+    if len(frames) < 100:
+        return None
+    values = frames.astype(np.float32)
+    one, two, three = (
+        np.log1p(np.abs(values[lag:] - values[:-lag]).mean(axis=0)).mean() for lag in (1, 2, 3)
+    )
+    if np.exp(min(one, three) - two) > ALTERNATING:
+        return "int32"
+    return "int16" if np.exp(one - two) < SMOOTH else None
+
+
+def sample_format(path: Path) -> str:
+    """Give ``"int16"`` or ``"int32"``: from the header if its counts agree, or else from the signal."""
+    with path.open("rb") as file:
+        header = file.read(HEADER_BYTES)
+        if not header.startswith(b"Version"):
+            raise ValueError("it does not begin with a Neuroscan header")
+        (channels,) = struct.unpack_from("<H", header, CHANNELS_AT)
+        (samples,), (events,) = (struct.unpack_from("<i", header, place) for place in (SAMPLES_AT, EVENTS_AT))
+        data_bytes = events - file.seek(HEADER_BYTES + CHANNEL_BYTES * channels)
+        for width in (2, 4):
+            if data_bytes == width * channels * samples:
+                return f"int{8 * width}"
+        data = file.read(min(max(data_bytes, 0), 2 * channels * FRAMES_TRIED))
+    if found := _width_from_signal(data, channels):
+        return found
+    raise InputError(
+        f"Cannot tell whether {path} has 16-bit or 32-bit samples, and the wrong width reads as noise. "
+        "Export it as EDF, or read it with mne.io.read_raw_cnt(data_format=...) and pass the Raw."
+    )

@@ -1,0 +1,154 @@
+"""Tables with a row for each sample: plain CSV, and the exports of OpenBCI, muse-lsl and Emotiv."""
+
+import bisect
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from indexsearch.errors import InputError
+from indexsearch.io.channels import identify_all
+from indexsearch.io.scoring import Mark, Scoring
+from indexsearch.io.sheets import TEXT_SUFFIXES, Sheet, read_sheet
+from indexsearch.io.sheets.cells import MISSING
+from indexsearch.io.sheets.columns import meaning, split_unit
+from indexsearch.io.sheets.delimited import Block, Layout, find_layout
+from indexsearch.io.signals.base import Samples, Signal, SignalFile
+from indexsearch.io.signals.headsets import known_unit, stated_rate, with_header
+from indexsearch.io.signals.timeline import Run, extent, read_runs
+from indexsearch.io.signals.timestamps import Timestamps
+
+LOWEST_RATE = 16.0
+
+
+def _sample_rows(sheet: Sheet) -> Sheet:
+    """Drop the rows in which Mind Monitor notes an event, which hold no samples."""
+    if "Elements" not in sheet.frame or "RAW_TP9" not in sheet.frame:
+        return sheet
+    return dataclasses.replace(sheet, frame=sheet.frame[sheet.frame["RAW_TP9"].notna()])
+
+
+# Channels are read one after another over the same stretch, so the last few blocks are worth keeping.
+@functools.lru_cache(maxsize=16)
+def _parsed_block(layout: Layout, block: Block, _modified: int) -> Sheet:
+    return _sample_rows(layout.block(block))
+
+
+@dataclasses.dataclass(frozen=True)
+class _RowReader:
+    blocks: Sequence[Callable[[], Sheet]]
+    first_rows: Sequence[int]
+    columns: Sequence[str]
+    runs: Sequence[Run]
+
+    def __call__(self, position: int, start: int, stop: int) -> Samples:
+        return read_runs(self.runs, 1, functools.partial(self._stored, self.columns[position]), start, stop)
+
+    def _stored(self, column: str, start: int, stop: int) -> Samples:
+        first, last = (
+            bisect.bisect_right(self.first_rows, start) - 1,
+            bisect.bisect_left(self.first_rows, stop),
+        )
+        values = np.concatenate([block().numbers(column) for block in self.blocks[first:last]])
+        return values[start - self.first_rows[first] : stop - self.first_rows[first]]
+
+
+def _signal_columns(sheet: Sheet) -> list[str]:
+    """List the columns of numbers. Text under the name of a channel is an error."""
+    names = [name for name in sheet.frame.columns if not meaning(name)]
+    kinds = [identity.kind for identity in identify_all([split_unit(name)[0] for name in names])]
+    for name, kind in zip(names, kinds, strict=True):
+        if kind != "other":
+            sheet.numbers(name)
+    return [
+        name
+        for name, kind in zip(names, kinds, strict=True)
+        if kind != "other" or sheet.frame[name].dtype.kind in "iuf"
+    ]
+
+
+def _state_changes(sheet: Sheet, first_row: int) -> list[tuple[int, str]]:
+    states = sheet.text("state")
+    rows = [0, *(np.flatnonzero(states[1:] != states[:-1]) + 1).tolist()]
+    return [(first_row + row, states[row]) for row in rows]
+
+
+def _marks(changes: list[tuple[int, str]], runs: Sequence[Run], rate: float) -> list[Mark]:
+    def seconds(row: int) -> float:
+        run = runs[bisect.bisect_right(runs, row, key=lambda run: run.first) - 1]
+        return (run.place + row - run.first) / rate
+
+    merged = [next(group) for _, group in itertools.groupby(changes, key=lambda change: change[1])]
+    edges = [seconds(row) for row, _ in merged] + [extent(runs, rate)[0]]
+    return [
+        Mark(start, stop - start, state)
+        for (_, state), (start, stop) in zip(merged, itertools.pairwise(edges), strict=True)
+        if state not in MISSING
+    ]
+
+
+def _rate(stated: float | None, measured: float | None, fallback: float | None, where: str) -> float:
+    rate = stated or measured or fallback
+    if rate is None:
+        raise InputError(f"{where} has no column of times and states no sampling rate. Add --sfreq.")
+    if rate < LOWEST_RATE:
+        raise InputError(
+            f"{where} has {rate:.2g} rows a second, so it is not raw EEG. Export the raw signal at its full "
+            "rate. If its times are milliseconds, call that column `time (ms)`; if it is a feature table, "
+            "add a `subject` column."
+        )
+    return rate
+
+
+def _describe(
+    blocks: Iterable[tuple[Callable[[], Sheet], Sheet]],
+    preamble: Sequence[str],
+    sfreq: float | None,
+    where: str,
+) -> SignalFile:
+    """Pass once over the rows, for their number, times and states."""
+    loaders, first_rows, columns, unit = [], [0], list[str](), ""
+    stamps, changes = Timestamps(), []
+    for loader, sheet in blocks:
+        if sheet.frame.empty:
+            continue
+        if not loaders:
+            columns, unit = _signal_columns(sheet), known_unit(preamble, list(sheet.frame.columns))
+        if "time" in sheet.columns:
+            stamps.add(sheet)
+        changes += _state_changes(sheet, first_rows[-1])
+        loaders.append(loader)
+        first_rows.append(first_rows[-1] + len(sheet.frame))
+    if not columns:
+        raise InputError(f"{where} holds no samples. Give a row for each, and a column for each channel.")
+    rate = _rate(stated_rate(preamble), stamps.rate(), sfreq, where)
+    runs = stamps.runs(rate) or (Run(0, first_rows[-1], 0),)
+    duration, gaps = extent(runs, rate)
+    signals = [Signal(label, rate, stated or unit) for label, stated in map(split_unit, columns)]
+    scoring = functools.partial(Scoring, _marks(changes, runs, rate))
+    return SignalFile(
+        signals, duration, _RowReader(loaders, first_rows, columns, runs), (), scoring, stamps.clock, gaps
+    )
+
+
+def from_sheet(sheet: Sheet, sfreq: float | None) -> SignalFile:
+    """Describe samples that are already in memory."""
+    return _describe([(functools.partial(_sample_rows, sheet), _sample_rows(sheet))], (), sfreq, sheet.where)
+
+
+def open_samples(path: Path, sfreq: float | None) -> SignalFile:
+    """Open a table of samples. Text is indexed in blocks, which are parsed again when asked for."""
+    if path.suffix.lower() not in TEXT_SUFFIXES:
+        return dataclasses.replace(from_sheet(read_sheet(path), sfreq), files=(path,))
+    layout = with_header(find_layout(path))
+    if not layout.header:
+        raise InputError(f"{path} has no header. Add a first row that names each channel, as in time,C3,O1.")
+    modified = path.stat().st_mtime_ns
+    blocks = (
+        (functools.partial(_parsed_block, layout, block, modified), _sample_rows(sheet))
+        for block, sheet in layout.blocks()
+    )
+    return dataclasses.replace(_describe(blocks, layout.preamble, sfreq, str(path)), files=(path,))

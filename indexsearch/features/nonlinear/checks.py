@@ -1,7 +1,6 @@
 """Checks that keep bad parameters from the kernels, which do not check their bounds."""
 
-import math
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +17,14 @@ def whole(feature: str, name: str, value: object, least: int, most: int = 10**9)
 
 
 def positive(feature: str, name: str, value: object) -> float:
-    """Return a parameter as a float, if it is a finite number above zero."""
-    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+    """Return a parameter as a float, if it is above zero and within what single precision can work with."""
+    if (
+        isinstance(value, int | float | np.integer | np.floating)
+        and value is not True
+        and 1e-12 <= value <= 1e12
+    ):
         return float(value)
-    raise InputError(f"{feature}: {name} must be a finite number above 0; got {value!r}.")
+    raise InputError(f"{feature}: {name} must be a number from 1e-12 to 1e12; got {value!r}.")
 
 
 def one_of(feature: str, name: str, value: object, allowed: tuple[str, ...]) -> str:

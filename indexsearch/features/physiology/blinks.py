@@ -112,4 +112,7 @@ def _blink_peaks(smooth: Array, baseline: Array, sfreq: float, least_height: flo
     top, half, foot = (peak_widths(smooth, peaks, depth, bases) for depth in (0.1, 0.5, 0.9))
     seconds = half[0] / sfreq
     shaped = (seconds >= _HALF_WIDTHS[0]) & (seconds <= _HALF_WIDTHS[1]) & (top[0] < _FLAT_TOP * half[0])
-    return np.array([foot[2], peaks, foot[3]])[:, shaped], heights[shaped]
+    # Smoothing cannot remove mains hum from the very ends, and what it leaves there looks like a flank.
+    edge = 3 * _SMOOTHING * sfreq
+    kept = shaped & (foot[2] >= edge) & (foot[3] < len(smooth) - edge)
+    return np.array([foot[2], peaks, foot[3]])[:, kept], heights[kept]

@@ -10,6 +10,8 @@ from indexsearch.features.registry import Array
 
 _POSSIBLE = (250.0, 2000.0)
 """Milliseconds: from 240 down to 30 beats a minute."""
+_MISSED_BEAT = 1.75
+"""An interval this many times the usual one spans a beat that was not found."""
 _NEIGHBOURS = 11
 _LEAST_COVER = 0.5
 _FEWEST = 3
@@ -33,7 +35,12 @@ class Intervals:
 
     @cached_property
     def _is_possible(self) -> NDArray[np.bool_]:
-        return self._if_enough((self._all >= _POSSIBLE[0]) & (self._all <= _POSSIBLE[1]))
+        if len(self._all) < _FEWEST:
+            return np.zeros(len(self._all), dtype=bool)
+        # Two intervals together keep their length when the beat between them is premature.
+        usual = np.median(self._all[:-1] + self._all[1:]) / 2
+        longest = min(_POSSIBLE[1], _MISSED_BEAT * usual)
+        return self._if_enough((self._all >= _POSSIBLE[0]) & (self._all <= longest))
 
     @cached_property
     def _is_normal(self) -> NDArray[np.bool_]:
@@ -54,7 +61,7 @@ class Intervals:
 
     @cached_property
     def possible(self) -> Array:
-        """The intervals that a heart can make, ectopic ones too, in ms."""
+        """The intervals from one beat to the very next, ectopic ones too, in ms."""
         return self._all[self._is_possible]
 
     @cached_property

@@ -7,7 +7,6 @@ import json
 import os
 import re
 import time
-import zipfile
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,7 +24,7 @@ FORMAT_VERSION = 1
 Blocks = dict[tuple[str, int], Array]
 """The values of equally long runs of epochs, by the measure's digest and the run's number."""
 
-_OUR_FILES = re.compile(r"features-[0-9a-f]{32}\.npz|content-[0-9a-f]{32}\.json")
+_OUR_FILES = re.compile(r"(?:(?:features|content)-[0-9a-f]{32}|\.partial-[0-9a-f]{12})\.(?:npz|json)")
 _LIBRARIES = ("numpy", "scipy", "numba", "PyWavelets", "mne", "sleepecg", "edfio", "wfdb")
 # A file could change again within the same tick of a coarse clock, and look unchanged.
 _SETTLED_SECONDS = 2.0
@@ -61,7 +60,9 @@ def _our_files() -> dict[Path, int]:
 def cache_info() -> CacheInfo:
     """Say where the feature cache is and how much it holds."""
     sizes = _our_files()
-    return CacheInfo(cache_folder(), sum(path.suffix == ".npz" for path in sizes), sum(sizes.values()))
+    return CacheInfo(
+        cache_folder(), sum(path.name.startswith("features") for path in sizes), sum(sizes.values())
+    )
 
 
 def clear_cache() -> CacheInfo:
@@ -94,7 +95,7 @@ def code_digest() -> str:
 
 
 def content_digest(path: Path, folder: Path) -> str:
-    """Hash a file's content, or recall the hash if the file system says that it has not been touched since."""
+    """Hash a file's content, or recall the hash if the file has not been touched since."""
     status = path.stat()
     stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
     note = folder / f"content-{digest(str(path.resolve()))}.json"
@@ -130,12 +131,12 @@ def load_blocks(path: Path) -> Blocks:
     """Read an entry. The archive's checksums reveal damage, and then it counts as empty."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
-            if entry["format_version"] != FORMAT_VERSION or entry["name"] != path.name:
+            if entry.zip.testzip() or entry["name"] != path.name:
                 return {}
             measures = entry["measures"].tolist()
             keys = [(measures[measure], block) for measure, block in entry["keys"].tolist()]
             return dict(zip(keys, entry["values"], strict=True))
-    except (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+    except Exception:  # zipfile and NumPy have a dozen kinds of error for a damaged archive
         return {}
 
 

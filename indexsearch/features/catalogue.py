@@ -83,6 +83,8 @@ def _find_on_sub_band(name: str, ranges: Ranges) -> Feature | None:
 def lookup(name: str, bands: Ranges) -> Feature:
     """Return the feature of this name."""
     feature = find(name, bands)
+    if feature is None and name in feature_sets():
+        raise InputError(f"{name!r} is a set. Name one of its features: {listing(feature_sets()[name])}.")
     if feature is None:
         error = unknown(
             "feature", name, [*feature_sets(), *STANDARD_BANDS, *bands, *FEATURES, *band_features(bands)]
@@ -129,7 +131,7 @@ def check_bands(bands: Ranges) -> None:
 
 def defaults_of(feature: Feature) -> dict[str, Any]:
     """Return every parameter that a user may set, with its default."""
-    return {**feature.parameters, **({WINDOW: feature.trailing} if feature.trailing else {})}
+    return {**feature.parameters, **({WINDOW: float(feature.trailing)} if feature.trailing else {})}
 
 
 def with_defaults(feature: Feature, given: Mapping[str, Any]) -> dict[str, Any]:

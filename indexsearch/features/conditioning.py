@@ -104,10 +104,12 @@ class Conditioner:
         found = np.where(firsts < 0, MISSING, GOOD).astype(np.uint8)
         any_fault = bool(faults.any())
         for window, first in enumerate(firsts.tolist()):
-            if first >= 0 and any_fault:
+            if first < 0:
+                continue
+            if any_fault:
                 found[window] = faults[first : first + length].max()
             # An epoch may be shorter than the run of equal samples that marks a flat stretch.
-            if first >= 0 and raw[first] == raw[first + 1] and np.ptp(raw[first : first + length]) == 0:
+            if raw[first] == raw[first + 1] and (raw[first : first + length] == raw[first]).all():
                 found[window] = found[window] or FLAT
         for cut in cuts:
             if 0 < cut < len(raw):

@@ -67,7 +67,7 @@ def _all_rows(recipe: Recipe, recording: Recording) -> tuple[pd.DataFrame, pd.Da
 
 
 def extract_table(plan: Plan, workers: Workers = ALL_CORES) -> pd.DataFrame:
-    """Return ``subject, recording, time, state`` and the features of every epoch, with counts in ``attrs``."""
+    """Return the feature table of every epoch, with the counts of `report_losses` in its ``attrs``."""
     task = functools.partial(_all_rows, Recipe(plan.settings))
     grids, rows = zip(*map_tasks(task, plan.recordings, workers, "Computing features"), strict=True)
     if not any(map(len, grids)):

@@ -16,7 +16,7 @@ GOOD, CLIPPED, FLAT, MISSING = range(4)
 REASONS = {CLIPPED: "clipped", FLAT: "flat", MISSING: "missing"}
 """An epoch with several faults is counted under the one with the highest code."""
 
-LOOK_AROUND = 4.0
+LOOK_AROUND = 7.0
 """Seconds on either side that can bear on whether a sample is faulty."""
 
 _FLAT_EEG_SECONDS = 0.5
@@ -26,6 +26,9 @@ _MEMORY_SECONDS = 2.0
 _PLATEAU = 3
 _REPEATED_PLATEAUS = 3
 _ABRUPT_STEPS = 4
+_SLOPE_SECONDS = 1.0
+_USUAL_SECONDS = 3.0
+_USUAL_DEVIATIONS = 6  # median absolute deviations: about four standard deviations
 
 
 @kernel
@@ -89,7 +92,34 @@ def find_faults(signal: Array, channel: Channel, *, is_eeg: bool, causal: bool) 
         low, high = low + rounding, high - rounding
     rail = max(6, round(_RAIL_SECONDS * channel.sfreq))
     memory = round(_MEMORY_SECONDS * channel.sfreq) if is_eeg else 0
-    return _mark(np.array(signal, dtype=np.float64), low, high, flat, rail, memory, causal)
+    faults = _mark(np.array(signal, dtype=np.float64), low, high, flat, rail, memory, causal)
+    return _with_slopes(signal, faults, channel.sfreq, causal) if is_eeg and faults.any() else faults
+
+
+def _with_slopes(signal: Array, faults: Faults, sfreq: float, causal: bool) -> Faults:
+    """Add the swing up to a rail and back, which would ring through the filter as the rail itself would."""
+    widened = faults.copy()
+    good = np.where(faults == GOOD, signal, np.nan)
+    slope, usual = round(_SLOPE_SECONDS * sfreq), round(_USUAL_SECONDS * sfreq)
+    for start, stop in good_stretches(faults, []):
+        reach = min(slope, stop - start)
+        if start and faults[start - 1] != MISSING:
+            nearby = good[max(0, start - usual) : start] if causal else good[start : start + usual]
+            widened[start : start + _count_unusual(signal[start : start + reach], nearby)] = faults[start - 1]
+        if stop < len(faults) and faults[stop] != MISSING and not causal:
+            count = _count_unusual(signal[stop - reach : stop][::-1], good[max(0, stop - usual) : stop])
+            widened[stop - count : stop] = faults[stop]
+    return widened
+
+
+def _count_unusual(samples: Array, nearby: Array) -> int:
+    """Count the leading samples that lie far outside the range of the good ones nearby."""
+    known = nearby[~np.isnan(nearby)]
+    if len(known) < max(1, len(nearby) / 4):
+        return 0
+    centre = np.median(known)
+    unusual = np.abs(samples - centre) > _USUAL_DEVIATIONS * np.median(np.abs(known - centre))
+    return len(samples) if unusual.all() else int(unusual.argmin())
 
 
 def good_stretches(faults: Faults, cuts: list[int]) -> list[tuple[int, int]]:

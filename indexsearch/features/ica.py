@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 
-from indexsearch.errors import InputError
+from indexsearch.errors import warn
 from indexsearch.features.conditioning import Conditioner, Windows
-from indexsearch.features.faults import GOOD
+from indexsearch.features.faults import GOOD, MISSING
 from indexsearch.features.registry import Array
 from indexsearch.io.recording import Channel, Recording
 from indexsearch.settings.extraction import ExtractionSettings
@@ -50,7 +50,7 @@ class EyeRemover:
         self._eog = Conditioner(eog, settings, is_eeg=True)
 
     @functools.cached_property
-    def _cleaning(self) -> Array:
+    def _cleaning(self) -> Array | None:
         slots = int(self._recording.duration // _PIECE_SECONDS)
         starts = np.linspace(0, slots - 1, min(slots, _MOST_PIECES)).round() * _PIECE_SECONDS
         signals = [self._eog, *self._eeg.values()]
@@ -64,10 +64,11 @@ class EyeRemover:
         sample = np.concatenate(pieces, axis=1)
         needed = max(1000, _SAMPLES_PER_WEIGHT * len(self._eeg) ** 2)
         if sample.shape[1] < needed:
-            raise InputError(
-                f"{self._recording.name} has {sample.shape[1]} samples that are good on every channel, and ICA "
-                f"of {len(self._eeg)} channels needs {needed}. Name fewer in `ica_channels`, or turn `ica` off."
+            warn(
+                f"All epochs of {self._recording.name} are screened out: {sample.shape[1]} samples are good "
+                f"on every channel, and ICA needs {needed}. Name fewer `ica_channels`, or turn `ica` off."
             )
+            return None
         # ICA ignores the order of samples, and neighbours are alike, so thinning loses little.
         sample = sample[:, :: max(1, sample.shape[1] // max(_MOST_SAMPLES, needed))]
         return eye_cleaning_matrix(sample[1:], sample[0], self._threshold)
@@ -76,7 +77,11 @@ class EyeRemover:
         """Return each channel's cleaned windows. A fault on one channel is a fault on all."""
         cut = [each.windows(self._recording, starts, seconds) for each in self._eeg.values()]
         faults = np.max([each.faults for each in cut], axis=0)
-        cleaned = np.tensordot(self._cleaning, np.nan_to_num([each.data for each in cut]), axes=1)
+        cleaned = np.nan_to_num([each.data for each in cut])
+        if self._cleaning is None:
+            faults[faults == GOOD] = MISSING
+        else:
+            cleaned = np.tensordot(self._cleaning, cleaned, axes=1)
         cleaned[:, faults != GOOD] = np.nan
         return {
             name: Windows(data, faults, cut[0].sfreq) for name, data in zip(self._eeg, cleaned, strict=True)

@@ -1,8 +1,11 @@
 """Resolving settings against recordings, before any signal is read."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from indexsearch.errors import InputError, listing, unknown
 from indexsearch.features.bands import STANDARD_BANDS, within_nyquist
@@ -11,11 +14,12 @@ from indexsearch.features.columns import PAIR, split_column
 from indexsearch.features.recipe import Recipe
 from indexsearch.features.sites import REGIONS, region_members, scalp_channels, spell_channel
 from indexsearch.features.suitability import (
-    Channels,
     check_features,
+    eeg_rates,
     usable_channels,
     warn_of_filtered_bands,
     warn_of_mixtures,
+    warn_of_rates,
 )
 from indexsearch.io.recording import Exclusion, Recording
 from indexsearch.settings.extraction import ExtractionSettings
@@ -50,10 +54,12 @@ def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Pl
             f" None of the other {len(excluded) - 1} recordings can be used either." if excluded[1:] else ""
         )
         raise InputError(f"{excluded[0].name} {excluded[0].reason}.{others}")
-    recipe = Recipe(_with_rate_and_bands(recipe, found))
+    rates = eeg_rates(found)
+    recipe = Recipe(_with_rate_and_bands(recipe, rates))
     check_features(recipe, found[0])
     warn_of_filtered_bands(recipe)
-    warn_of_mixtures(found, recipe.settings.sfreq)
+    warn_of_rates(rates, recipe.settings)
+    warn_of_mixtures(found)
     return Plan(recipe.settings, usable, excluded, list(recipe.columns))
 
 
@@ -98,7 +104,7 @@ def _eeg_sites(columns: Iterable[str], settings: ExtractionSettings) -> tuple[st
 
 
 def _with_features(settings: ExtractionSettings) -> ExtractionSettings:
-    """Expand sets and write out every parameter. Parameters given for a set go to the members that have them."""
+    """Expand sets, and write out every parameter."""
     check_bands(settings.bands)
     asked = settings.columns or (("bands",) if settings.features is None else settings.features)
     whole = [name for name in asked if split_column(name)[1]]
@@ -108,6 +114,12 @@ def _with_features(settings: ExtractionSettings) -> ExtractionSettings:
             f"as in alpha@O1,theta@F3; got {listing(asked) or 'none'}."
         )
     names = list(dict.fromkeys(split_column(name)[0] for name in whole)) or expand(asked)
+    parameters = _written_out(names, settings)
+    return _changed(settings, features=tuple(names), columns=tuple(whole) or None, parameters=parameters)
+
+
+def _written_out(names: list[str], settings: ExtractionSettings) -> dict[str, dict[str, Any]]:
+    """Return every parameter of these features. Those given for a set go to the members that have them."""
     given: dict[str, dict[str, Any]] = {}
     for key in sorted(settings.parameters, key=lambda key: -len(expand([key]))):
         members = [lookup(name, settings.bands) for name in expand([key])]
@@ -115,17 +127,14 @@ def _with_features(settings: ExtractionSettings) -> ExtractionSettings:
             for feature in [each for each in members if parameter in defaults_of(each)] or members:
                 with_defaults(feature, {parameter: value})
                 given.setdefault(feature.name, {})[parameter] = value
-    parameters = {}
-    for name in names:
-        complete = with_defaults(lookup(name, settings.bands), given.get(name, {}))
-        # TOML has no null, and a tuple would come back from a file as a list.
-        if stored := {
-            key: list(each) if isinstance(each, tuple) else each
-            for key, each in complete.items()
-            if each is not None
-        }:
-            parameters[name] = stored
-    return _changed(settings, features=tuple(names), columns=tuple(whole) or None, parameters=parameters)
+    complete = {name: with_defaults(lookup(name, settings.bands), given.get(name, {})) for name in names}
+    return {name: _as_stored(parameters) for name, parameters in complete.items() if parameters}
+
+
+def _as_stored(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Return parameters as they would come back from a file: TOML has no null and no tuple."""
+    present = {key: value for key, value in parameters.items() if value is not None}
+    return json.loads(json.dumps(present, default=lambda value: np.asarray(value).tolist()))
 
 
 def _with_sites(recordings: Sequence[Recording], settings: ExtractionSettings) -> ExtractionSettings:
@@ -173,13 +182,12 @@ def _with_ica(recordings: Sequence[Recording], settings: ExtractionSettings) -> 
     return _changed(settings, ica_channels=channels)
 
 
-def _with_rate_and_bands(recipe: Recipe, found: Sequence[Channels]) -> ExtractionSettings:
+def _with_rate_and_bands(recipe: Recipe, rates: list[float]) -> ExtractionSettings:
     """Fix the rate, so that an index gives comparable numbers on a recording at any other."""
     settings = recipe.settings
-    rates = [channel.sfreq for each in found for signal, channel in each.items() if signal.kind == "eeg"]
     if not rates:
         return _changed(settings, bands={})
-    sfreq = settings.sfreq or float(min(rates))
+    sfreq = settings.sfreq or rates[0]
     used = [
         within_nyquist(each.feature.band, sfreq) for each in recipe.requests.values() if each.feature.band
     ]

@@ -7,9 +7,11 @@ from fractions import Fraction
 import numpy as np
 from scipy import signal
 
+from indexsearch.errors import InputError
 from indexsearch.features.registry import Array
 
 _ZERO_CROSSINGS = 10
+_MOST_UP, _MOST_DOWN = 64, 2000
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,9 @@ class Resampler:
 @functools.lru_cache(maxsize=32)
 def design_resampler(source: float, target: float, causal: bool = False) -> Resampler:
     """Return the polyphase resampler between two rates."""
-    up, down = Fraction(target / source).limit_denominator(2000).as_integer_ratio()
+    if not 1 / _MOST_DOWN <= target / source <= _MOST_UP:
+        raise InputError(f"A signal at {source:g} Hz cannot be resampled to {target:g} Hz. Check --sfreq.")
+    up, down = Fraction(target / source).limit_denominator(_MOST_DOWN).as_integer_ratio()
     if up == down:
         return Resampler(1, 1, np.ones(1), causal)
     half = -(-_ZERO_CROSSINGS * max(up, down) // down) * down

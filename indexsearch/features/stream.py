@@ -19,6 +19,7 @@ from indexsearch.io.recording import Channel, Recording
 from indexsearch.settings.extraction import ExtractionSettings
 
 _EPOCHS_AT_ONCE = 64
+_SMALLEST_EEG = 0.01  # µV from peak to peak
 
 
 class _RecentSamples:
@@ -50,8 +51,8 @@ def _causal(settings: ExtractionSettings) -> ExtractionSettings:
         )
     if not settings.causal and settings.channels != ():
         warn(
-            "These features were filtered forwards and backwards, which a live signal does not allow, so live "
-            "values will differ from those of `apply`. For equal values, search again with --causal "
+            "These features were filtered forwards and backwards, which a live signal does not allow, so "
+            "live values will differ from those of `apply`. For equal values, search again with --causal "
             "(causal=True in Python)."
         )
     return settings.model_copy(update={"causal": True})
@@ -101,7 +102,7 @@ class FeatureStream:
         self._nothing = pd.DataFrame(np.empty((0, 1 + len(self.columns))), columns=["time", *self.columns])
 
     def push(self, chunk: ArrayLike) -> pd.DataFrame:
-        """Take (n_channels, n_samples) in µV, and return ``time`` and the features of each epoch it completes.
+        """Take (n_channels, n_samples) in µV, and return ``time`` and the features of each epoch it ends.
 
         ``time`` is the epoch's start, in seconds from the first sample. A screened epoch is a row of NaN.
         Push NaN for samples that were lost, so that time keeps running.
@@ -118,6 +119,8 @@ class FeatureStream:
         complete = count_epochs(duration, settings)
         if complete == self._epochs_done:
             return np.empty((0, 1 + len(self.columns)))
+        if not self._epochs_done:
+            self._warn_of_volts()
         self._measurer.recording = dataclasses.replace(self._measurer.recording, duration=duration)
         rows = []
         for first in range(self._epochs_done, complete, _EPOCHS_AT_ONCE):
@@ -127,6 +130,12 @@ class FeatureStream:
         self._epochs_done = complete
         self._recent.needed_from = max(0, int((complete * settings.step - self._history) * self._sfreq))
         return np.concatenate(rows)
+
+    def _warn_of_volts(self) -> None:
+        eeg = [channel for signal, channel in self._measurer.channels.items() if signal.kind == "eeg"]
+        signals = [self._recent.read(channel, 0, self._recent.received) for channel in eeg]
+        if any(np.isfinite(each).all() and 0 < np.ptp(each) < _SMALLEST_EEG for each in signals):
+            warn("The stream's EEG is so small that it seems to be in volts. Push µV: multiply it by 1e6.")
 
     def _checked(self, chunk: ArrayLike) -> Array:
         samples, n_channels = np.asarray(chunk, dtype=np.float64), len(self._measurer.recording.channels)

@@ -15,6 +15,7 @@ from indexsearch.features.filtering import design_filter
 from indexsearch.features.measuring import find_signals
 from indexsearch.features.recipe import Recipe, Signal
 from indexsearch.io.recording import Channel, Recording
+from indexsearch.settings.extraction import ExtractionSettings
 
 Channels = Mapping[Signal, Channel]
 
@@ -24,7 +25,8 @@ def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
     channels = find_signals(recipe, recording)
     if not count_epochs(recording.duration, recipe.settings):
         raise InputError(
-            f"lasts {recording.duration:g} s, less than one epoch of {recipe.settings.epoch:g} s; shorten --epoch"
+            f"lasts {recording.duration:g} s, less than one epoch of {recipe.settings.epoch:g} s; "
+            "shorten --epoch"
         )
     for measure in recipe.values:
         request = recipe.requests[measure.feature or ""]
@@ -37,8 +39,8 @@ def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
                 )
             if feature.band and not _carries(channel.sfreq, feature.band.low, feature.band.high, recipe):
                 raise InputError(
-                    f"is sampled at {channel.sfreq:g} Hz, so the band {spell(feature.band)} reaches above its "
-                    f"Nyquist frequency of {channel.sfreq / 2:g} Hz; leave that band out of --features"
+                    f"is sampled at {channel.sfreq:g} Hz, so the band {spell(feature.band)} reaches above "
+                    f"its Nyquist frequency of {channel.sfreq / 2:g} Hz; leave that band out of --features"
                 )
     return channels
 
@@ -46,13 +48,14 @@ def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
 def _carries(sfreq: float, low: float, high: float, recipe: Recipe) -> bool:
     """Say whether a signal at this rate holds all of a band that the low-pass filter lets through."""
     settings = recipe.settings
+    high = min(high, (settings.sfreq or math.inf) / 2)
     if math.isinf(high):
         return low < sfreq / 2
     return max(low, min(high, settings.lowpass or math.inf)) <= sfreq / 2
 
 
 def check_features(recipe: Recipe, channels: Channels) -> None:
-    """Refuse epochs, bands and parameters that cannot work, by trying each feature on one epoch of noise."""
+    """Refuse a filter, epochs or bands that cannot work. Features of bands are tried on noise."""
     settings = recipe.settings
     if settings.sfreq and recipe.screens:
         design_filter(settings, settings.sfreq)
@@ -62,7 +65,11 @@ def check_features(recipe: Recipe, channels: Channels) -> None:
         sfreq = settings.sfreq if feature.signal == "eeg" and settings.sfreq else rates[feature.signal]
         length = samples_in(request.trailing if feature.trailing else settings.epoch, sfreq)
         check_length(feature, length, sfreq)
-        # The others check their own parameters, and trying them would compile kernels that the cache may spare.
+        if samples_in(settings.step, sfreq) < 1:
+            raise InputError(
+                f"With --overlap {settings.overlap:g}, epochs are less than a sample apart. Lower it."
+            )
+        # Trying the others would compile kernels that the cache may spare; they check themselves later.
         if feature.band and not feature.from_user:
             evaluate([request], np.random.default_rng(0).normal(size=(1, *[2] * feature.pair, length)), sfreq)
 
@@ -81,16 +88,35 @@ def warn_of_filtered_bands(recipe: Recipe) -> None:
         )
 
 
-def warn_of_mixtures(found: Sequence[Channels], sfreq: float | None) -> None:
-    """Say where recordings differ in rate, reference or unit."""
-    eeg = [
+def _eeg(found: Sequence[Channels]) -> list[tuple[str, Channel]]:
+    return [
         (signal.name, channel) for each in found for signal, channel in each.items() if signal.kind == "eeg"
     ]
-    rates = sorted({channel.sfreq for _, channel in eeg})
+
+
+def eeg_rates(found: Sequence[Channels]) -> list[float]:
+    """Return the rates of the EEG channels, lowest first."""
+    return sorted({float(channel.sfreq) for _, channel in _eeg(found)})
+
+
+def warn_of_rates(rates: list[float], settings: ExtractionSettings) -> None:
+    """Say if recordings differ in rate, or lack frequencies that the analysis takes in."""
+    if not rates or not settings.sfreq:
+        return
     if len(rates) > 1:
+        spelled = listing(f"{rate:g}" for rate in rates)
+        warn(f"The EEG is sampled at {spelled} Hz. All of it is analysed at {settings.sfreq:g} Hz.")
+    highest = min(settings.lowpass or math.inf, settings.sfreq / 2)
+    if rates[0] / 2 < highest:
         warn(
-            f"The EEG is sampled at {listing(f'{rate:g}' for rate in rates)} Hz. All is resampled to {sfreq:g} Hz."
+            f"EEG sampled at {rates[0]:g} Hz holds nothing above {rates[0] / 2:g} Hz, but the analysis "
+            f"goes up to {highest:g} Hz. Broadband features will not match those of faster recordings."
         )
+
+
+def warn_of_mixtures(found: Sequence[Channels]) -> None:
+    """Say if recordings differ in reference or unit."""
+    eeg = _eeg(found)
     references = sorted({(name, channel.reference) for name, channel in eeg if channel.reference})
     counts = Counter(name for name, _ in references)
     if mixed := [f"{name}-{reference}" for name, reference in references if counts[name] > 1]:
@@ -99,6 +125,4 @@ def warn_of_mixtures(found: Sequence[Channels], sfreq: float | None) -> None:
             "Their features may not be comparable; re-reference them, or search each group apart."
         )
     if {"uV", "arbitrary"} <= {channel.unit for _, channel in eeg}:
-        warn(
-            "Some EEG is in µV and some in arbitrary units, so absolute powers are not comparable between them."
-        )
+        warn("Some EEG is in µV and some in arbitrary units, so absolute powers are not comparable.")

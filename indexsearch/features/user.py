@@ -32,9 +32,8 @@ def _on_each_epoch(function: Callable[..., float], name: str, batch: Batch, /, *
 
 
 def _check_signature(name: str, function: Callable[..., float]) -> None:
-    _, *others = [*inspect.signature(function).parameters.values()] or [None]
-    for each in others:
-        if each is None or each.name == "sfreq" or each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
+    for each in list(inspect.signature(function).parameters.values())[1:]:
+        if each.name == "sfreq" or each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
             continue
         try:
             json.dumps(each.default, allow_nan=False)

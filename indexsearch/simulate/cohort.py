@@ -58,19 +58,26 @@ def _draw_signals(design: _Design, person: int) -> tuple[Course, dict[str, Array
 def _write_edf(
     path: Path, subject: str, signals: list[edfio.EdfSignal], stages: list[edfio.EdfAnnotation]
 ) -> None:
-    marks = {"patient": edfio.Patient(code=subject), "recording": edfio.Recording(equipment_code="simulated")}
+    patient, recording = edfio.Patient(code=subject), edfio.Recording(equipment_code="simulated")
     with replacing(path) as temporary:
-        edfio.Edf(signals, annotations=stages or None, **marks).write(temporary)  # type: ignore[arg-type]
+        edfio.Edf(signals, patient=patient, recording=recording, annotations=stages or None).write(temporary)
+
+
+def _edf_signal(design: _Design, label: str, values: Array) -> edfio.EdfSignal:
+    rail = _OTHER_RAIL if label in design.others else RAIL
+    return edfio.EdfSignal(
+        values.clip(-rail, rail),
+        design.sfreq,
+        label=label,
+        physical_dimension="uV",
+        physical_range=(-rail, rail),
+    )
 
 
 def _write_person(design: _Design, numbered: tuple[int, str]) -> dict[str, str]:
     person, subject = numbered
     course, data = _draw_signals(design, person)
-    signals = []
-    for label, values in data.items():
-        rail = _OTHER_RAIL if label in design.others else RAIL
-        scale = {"physical_dimension": "uV", "physical_range": (-rail, rail)}
-        signals.append(edfio.EdfSignal(values.clip(-rail, rail), design.sfreq, label=label, **scale))  # type: ignore[arg-type]
+    signals = [_edf_signal(design, label, values) for label, values in data.items()]
     stages = [
         edfio.EdfAnnotation(0, course.scored_onset, "Sleep stage W"),
         edfio.EdfAnnotation(course.scored_onset, design.seconds - course.scored_onset, "Sleep stage 1"),

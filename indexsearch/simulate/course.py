@@ -40,7 +40,8 @@ def draw_course(rng: np.random.Generator, seconds: int, sfreq: float, eye_closur
     times = np.arange(round(seconds * sfreq)) / sfreq
     scored = float(round(seconds * rng.uniform(0.47, 0.53)))
     onset = scored + rng.normal(0, min(_SCORING_ERROR_SECONDS, seconds / 100))
-    closures, start = [], scored + rng.uniform(5, 15)
+    closures: list[tuple[float, float]] = []
+    start = scored + rng.uniform(5, 15)
     while eye_closures:
         duration = rng.uniform(16, 25) if len(closures) % 4 == 2 else rng.uniform(2, 12)
         if start + duration > seconds:

@@ -68,6 +68,8 @@ def from_raw(raw: Any, where: object) -> SignalFile:
             bad_spans.append((round(onset * sfreq), round((onset + length) * sfreq)))
         else:
             marks.append(Mark(float(onset), float(length), str(text).removeprefix("Comment/")))
+    if seconds := sum(last - first for first, last in bad_spans) / sfreq:
+        warn(f"{where} has {seconds:g} s annotated as bad, and epochs there are dropped.")
     began = raw.info["meas_date"]
     return SignalFile(
         _signals(raw.info),

@@ -19,7 +19,7 @@ from indexsearch.features.registry import Array
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.support.parallel import stop_if_abandoned
 
-_BLOCK_SECONDS = 120.0
+_BLOCK_SECONDS = 240.0
 _MOST_EPOCHS = 256
 # These choose what is measured. Every other setting changes the values.
 _CHOICES = {"channels", "features", "columns", "bands", "parameters", "regions", "pairs", "eog", "ecg", "ppg"}

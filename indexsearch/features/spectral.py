@@ -1,5 +1,6 @@
 """Welch spectra, and the power in bands."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -46,6 +47,11 @@ def band_bins(band: Band, resolution: float) -> slice:
     return slice(min(bins.start, bins.stop - 1), bins.stop)
 
 
+@functools.lru_cache(maxsize=8)
+def _hann(length: int) -> Array:
+    return np.hanning(length + 1)[:-1]
+
+
 def segment_transforms(batch: Batch, segment: float) -> tuple[NDArray[np.complex128], int]:
     """Transform half-overlapping Hann segments, less their means: (..., segments, bins), and their length."""
     length = min(round(segment * batch.sfreq), batch.data.shape[-1])
@@ -55,7 +61,7 @@ def segment_transforms(batch: Batch, segment: float) -> tuple[NDArray[np.complex
         )
     segments = sliding_window_view(batch.data, length, axis=-1)[..., :: length - length // 2, :]
     tapered = segments - segments.mean(axis=-1, keepdims=True)
-    tapered *= np.hanning(length + 1)[:-1]
+    tapered *= _hann(length)
     return fft.rfft(tapered, overwrite_x=True), length
 
 

@@ -58,7 +58,7 @@ def test_stretches_are_kept_and_the_rest_is_added_later(path, monkeypatch):
     night = opened(path)
     compute_rows(night, plan_for(night).settings, [130])
     completed = table_of(night)
-    assert len(night.read.reads) == 3
+    assert len(night.read.reads) == 2
     monkeypatch.setenv("INDEXSEARCH_CACHE", "off")
     assert completed.equals(table_of(night))
 

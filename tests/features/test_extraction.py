@@ -7,8 +7,10 @@ from scipy import signal
 from indexsearch.errors import InputError
 from indexsearch.features import compute
 from indexsearch.features.extraction import compute_rows, extract_table
+from indexsearch.features.filtering import design_filter
 from indexsearch.features.plan import narrow
 from indexsearch.features.recipe import Recipe
+from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.support.parallel import Workers
 from tests.features.builders import noise, plan_for, recording, table_of, tones, values
 
@@ -27,6 +29,17 @@ def test_the_table_equals_scipy_on_the_whole_signal_away_from_its_ends(causal, r
         np.testing.assert_allclose(table[f"{band}@C3"], expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("order", "edges", "kind"), [(1, (0, 30), "low"), (5, (0.5, 0), "high"), (7, (2, 45), "band")]
+)
+def test_any_filter_equals_scipys_from_the_steady_state(order, edges, kind):
+    settings = ExtractionSettings(highpass=edges[0], lowpass=edges[1], filter_order=order, causal=True)
+    sections = signal.butter(order, np.squeeze(np.trim_zeros(edges)), kind, fs=200, output="sos")
+    raw = noise(10) + 300
+    expected, _ = signal.sosfilt(sections, raw, zi=signal.sosfilt_zi(sections) * raw[0])
+    np.testing.assert_allclose(design_filter(settings, 200)(raw), expected, atol=1e-7)
+
+
 @pytest.mark.parametrize("settings", [{}, {"sfreq": 128}, {"causal": True, "epoch": 3, "overlap": 1 / 3}])
 def test_a_stretch_gives_the_very_same_values_as_the_whole_file(settings):
     night = recording({"C3": noise(500), "O1": noise(500, seed=1)})
@@ -43,7 +56,7 @@ def test_only_the_stretches_and_channels_that_are_needed_are_read():
     compute_rows(night, plan_for(night, channels="C3").settings, np.arange(1000, 1100, 2.5))
     assert {name for name, _, _ in night.read.reads} == {"C3"}
     assert all(
-        900 * 200 < start < stop < min(1250 * 200, start + 200 * 200) for _, start, stop in night.read.reads
+        900 * 200 < start < stop < min(1250 * 200, start + 300 * 200) for _, start, stop in night.read.reads
     )
 
 

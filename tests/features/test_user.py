@@ -45,7 +45,7 @@ def test_undefined_values_are_nan_and_are_counted():
 def test_a_trailing_window_of_raw_signal_ends_where_the_epoch_ends():
     register("first", signal="ecg", trailing=20)(lambda window: window[0])
     register("last", signal="ecg", trailing=20)(lambda window: window[-1])
-    signals = {"C3": noise(200), "EKG": np.arange(40_000) / 200}
+    signals = {"C3": noise(300), "EKG": np.arange(60_000) / 200}
     plan = plan_for(
         recording(signals), features="std,first,last", parameters={"last": {"window": 10}}, causal=True
     )

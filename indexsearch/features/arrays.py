@@ -51,7 +51,6 @@ def check_length(feature: Feature, n_samples: int, sfreq: float) -> None:
 def evaluate(requests: Sequence[Request], epochs: Array, sfreq: float) -> Array:
     """Compute features that share their epochs, as (n_requests, n_epochs); NaN where undefined."""
     values = np.full((len(requests), len(epochs)), np.nan)
-    wanted = {request.feature.name: request.arguments for request in requests}
     size = max(1, _BATCH_SAMPLES // epochs.shape[-1])
     with np.errstate(all="ignore"):
         for first in range(0, len(epochs), size):
@@ -59,7 +58,7 @@ def evaluate(requests: Sequence[Request], epochs: Array, sfreq: float) -> Array:
             usable = _finite_and_varying(part).reshape(len(part), -1).all(axis=1)
             if not usable.any():
                 continue
-            batch = Batch(np.ascontiguousarray(part if usable.all() else part[usable]), sfreq, wanted)
+            batch = Batch(np.ascontiguousarray(part if usable.all() else part[usable]), sfreq)
             for row, request in zip(values, requests, strict=True):
                 row[first : first + size][usable] = _call(request, batch)
     values[np.isinf(values)] = np.nan
@@ -115,10 +114,14 @@ def compute(
     request = Request(feature, with_defaults(feature, parameters))
     if not 0 < sfreq < np.inf:
         raise InputError(f"sfreq must be a positive number of samples a second; got {sfreq}.")
+    if hasattr(epochs, "get_data"):  # NumPy would take it, in volts
+        raise InputError('Give an array in µV, such as epochs.get_data(picks="eeg", units="uV").')
     data = np.asarray(epochs, dtype=np.float64)
     if data.ndim == 0 or (feature.pair and data.shape[-2:-1] != (2,)):
         shape = "(..., 2, n_samples)" if feature.pair else "(..., n_samples)"
         raise InputError(f"{name!r} needs epochs of shape {shape}; got {data.shape}.")
+    if feature.trailing and WINDOW in parameters:
+        data = data[..., max(0, data.shape[-1] - round(request.trailing * sfreq)) :]
     check_length(feature, data.shape[-1], sfreq)
     split = data.ndim - (2 if feature.pair else 1)
     values = evaluate([request], data.reshape(-1, *data.shape[split:]), float(sfreq))

@@ -3,8 +3,10 @@
 import dataclasses
 import functools
 import importlib
+import math
 import re
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 from indexsearch.errors import InputError, listing, unknown
@@ -141,6 +143,6 @@ def with_defaults(feature: Feature, given: Mapping[str, Any]) -> dict[str, Any]:
         if name not in defaults:
             has = f"Its parameters are: {listing(defaults)}." if defaults else "It has none."
             raise InputError(f"The feature {feature.name!r} has no parameter {name!r}. {has}")
-        if isinstance(defaults[name], float) and isinstance(value, str | list | dict):
+        if isinstance(defaults[name], float) and not (isinstance(value, Real) and math.isfinite(value)):
             raise InputError(f"The parameter {name!r} of {feature.name!r} must be a number; got {value!r}.")
     return {**defaults, **given}

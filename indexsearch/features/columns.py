@@ -1,5 +1,6 @@
 """The names of feature columns: ``feature@site``, where the site is a channel, a region or a pair."""
 
+import functools
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -25,9 +26,15 @@ class ColumnFacts(NamedTuple):
     """Whether it is an absolute power in µV², which can be added to others as it is."""
 
 
+@functools.lru_cache(maxsize=4096)
 def safe_name(name: str) -> str:
     """Spell a channel's name so that a formula can hold it."""
     return _UNSAFE.sub("_", name).strip("_") or "_"
+
+
+def loose_name(name: str) -> str:
+    """Spell a channel's name for a comparison that ignores case."""
+    return safe_name(name).casefold()
 
 
 def split_column(name: str) -> tuple[str, str | None]:
@@ -58,7 +65,7 @@ def _with_features(columns: Sequence[str], features: Iterable[str]) -> set[str]:
 
 
 def _channel_key(name: str) -> str:
-    return safe_name(canonical_channel(name)).casefold()
+    return loose_name(canonical_channel(name))
 
 
 def _on_channels(columns: Sequence[str], channels: Sequence[str]) -> set[str]:

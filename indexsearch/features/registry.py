@@ -28,8 +28,6 @@ class Batch:
     data: Array
     """C-contiguous, (n_epochs, n_samples); (n_epochs, 2, n_samples) for a feature of a channel pair."""
     sfreq: float
-    wanted: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """The parameters of every feature that will be asked of this batch, by name."""
     _shared: dict[Any, Any] = field(default_factory=dict)
 
     def shared(self, work: Callable[..., Any], *arguments: Any) -> Any:

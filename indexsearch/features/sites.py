@@ -2,11 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from indexsearch.errors import InputError, listing, unknown, warn
-from indexsearch.features.columns import safe_name
-from indexsearch.io.channels import canonical_channel
+from indexsearch.features.columns import loose_name, safe_name
+from indexsearch.io.channels import identify
 from indexsearch.io.recording import Channel, Recording, SignalKind
 from indexsearch.settings.extraction import ExtractionSettings
 
@@ -21,21 +21,17 @@ REGIONS = {
 
 
 def _matches(recording: Recording, name: str) -> list[Channel]:
-    """Return the channels that fit a name best: by name in features, by label, or by canonical spelling."""
-    exact = safe_name(name)
-    for wanted in (exact, exact.casefold(), safe_name(canonical_channel(name)).casefold()):
-        for field in ("name", "label"):
-            spellings = {each: safe_name(getattr(each, field)) for each in recording.channels}
-            found = [
-                each for each in recording.channels if wanted in (spellings[each], spellings[each].casefold())
-            ]
-            if len(found) > 1 and name != canonical_channel(name):
-                found = [
-                    each for each in found if safe_name(each.label).casefold().endswith(exact.casefold())
-                ] or found
-            if found:
-                return found
-    return []
+    """Return the channels that fit a name best: exactly, by name or label in any case, or by electrode."""
+    exact, loose, identity = safe_name(name), loose_name(name), identify(name)
+    rules: tuple[Callable[[Channel], bool], ...] = (
+        lambda each: safe_name(each.name) == exact,
+        lambda each: loose in (loose_name(each.name), loose_name(each.label)),
+        lambda each: (
+            loose_name(each.name) == loose_name(identity.name)
+            and (identity.reference == each.reference or None in (identity.reference, each.reference))
+        ),
+    )
+    return next((found for rule in rules if (found := list(filter(rule, recording.channels)))), [])
 
 
 def find_channel(recording: Recording, name: str) -> Channel:

@@ -97,14 +97,7 @@ def _sub_band(batch: Batch, band: Band, wavelet: str) -> Batch:
         halves = _in_frequency_order(kept.reshape(len(kept), 2**level, 2, -1))
         length = batch.shared(_packets, wavelet, level).shape[2]
         kept = pywt.idwt(halves[:, :, 0], halves[:, :, 1], wavelet, _MODE)[..., :length]
-    suffixes = f"_{band.name}", f"_wp_{band.name}"
-    wanted = {
-        name.removesuffix(suffix): {key: value for key, value in parameters.items() if key != "wavelet"}
-        for name, parameters in batch.wanted.items()
-        for suffix in suffixes
-        if name.endswith(suffix)
-    }
-    return Batch(np.ascontiguousarray(kept[:, 0]), _dyadic_rate(batch.sfreq), wanted)
+    return Batch(np.ascontiguousarray(kept[:, 0]), _dyadic_rate(batch.sfreq))
 
 
 def _of_sub_band(base: Feature, batch: Batch, band: Band, /, wavelet: str, **parameters: Any) -> Array:

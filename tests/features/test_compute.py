@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import mne
 import numpy as np
 import pytest
 
@@ -59,6 +60,14 @@ def test_leading_dimensions_are_kept_and_the_input_is_untouched():
 def test_a_bad_request_says_what_is_wrong(name, shape, options, message):
     with pytest.raises(InputError, match=message):
         compute(name, np.random.default_rng(0).normal(size=shape), **{"sfreq": 200, **options})
+
+
+def test_mne_epochs_are_refused_rather_than_read_as_volts():
+    epochs = mne.EpochsArray(
+        1e-6 * noise(5)[None, None], mne.create_info(["C3"], 200, "eeg"), verbose="error"
+    )
+    with pytest.raises(InputError, match='units="uV"'):
+        compute("alpha", epochs, 200)
 
 
 def test_the_list_describes_every_member_of_every_set():

@@ -58,6 +58,11 @@ def test_repeated_labels_matter_only_if_that_channel_is_wanted():
         assert resolve([night], plan.settings) == plan
 
 
+def test_a_channel_with_another_reference_than_the_one_named_does_not_stand_in():
+    with pytest.raises(InputError, match="Unknown channel 'C3-M1'"):
+        plan_for(recording(["C3-M2"]), channels="C3-M1")
+
+
 def test_a_recording_that_lacks_a_channel_is_left_out_by_name():
     nights = [recording(SIX, name=f"night{n}") for n in range(8)] + [recording(SIX[:3], name="odd")]
     plan = plan_for(*nights)

@@ -54,6 +54,7 @@ def test_a_trailing_window_of_raw_signal_ends_where_the_epoch_ends():
     np.testing.assert_allclose(table["first@ECG"], (ends - 20).where(ends >= 20))
     np.testing.assert_allclose(table["last@ECG"], (ends - 1 / 200).where(ends >= 10))
     assert table["std@C3"].notna().all()
+    assert compute("first", signals["EKG"], 200, window=10) == 290
     stream = FeatureStream(plan.settings, 200, list(signals))
     live = [values(stream.push(chunk)) for chunk in np.split(np.array(list(signals.values())), 100, axis=1)]
     np.testing.assert_allclose(np.concatenate(live), values(table))

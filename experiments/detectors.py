@@ -60,11 +60,10 @@ def beats(folder: Path) -> None:
 def pulse_against_ecg(folder: Path) -> None:
     """Print how far the measures from PPG lie from those of the simultaneous ECG."""
     table = pd.read_csv(folder / "bidmc_01_Signals.csv", skipinitialspace=True)
-    sfreq = round(1 / table["Time [s]"].diff().median())
+    sfreq = round((len(table) - 1) / table["Time [s]"].iloc[-1])
     ecg, ppg = (windows(table[name].to_numpy(), sfreq) for name in ("II", "PLETH"))
-    print(
-        "\n| Measure | Windows | Median from ECG | Median difference | Greatest difference |\n|---|--:|--:|--:|--:|"
-    )
+    print("\n| Measure | Windows | Median from ECG | Median difference | Greatest difference |")
+    print("|---|--:|--:|--:|--:|")
     for name, unit in (("heart_rate", "1/min"), ("sdnn", "ms"), ("rmssd", "ms")):
         reference = compute(name, ecg, sfreq)
         gaps = np.abs(compute(f"ppg_{name}", ppg, sfreq) - reference)

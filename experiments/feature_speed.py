@@ -107,9 +107,8 @@ def best_time(work: Work, epochs: Any, clock: Callable[[], float] = time.process
 
 def one_core(epochs: np.ndarray) -> None:
     """Print our time an epoch beside the fastest peer's."""
-    print(
-        "| Feature | Ours (µs) | Fastest peer | Its time (µs) | Speed-up | Target |\n|---|--:|---|--:|--:|--:|"
-    )
+    print("| Feature | Ours (µs) | Fastest peer | Its time (µs) | Speed-up | Target |")
+    print("|---|--:|---|--:|--:|--:|")
     for name, (target, peers) in CASES.items():
         batch = epochs[::16].copy() if name in PAIRWISE else epochs
         times = {peer: best_time(work, batch) / len(batch) for peer, work in peers.items()}
@@ -125,8 +124,10 @@ def two_cores(epochs: np.ndarray) -> None:
     """Print the wall-clock gain from sharing the same batches between two threads."""
     print("\n| Feature | Gain from a second core |\n|---|--:|")
     for name in CASES:
-        batches = np.array_split(epochs, 4) if name in PAIRWISE else [np.tile(epochs, (4, 1))] * 16
-        alone, together = (threaded_time(ours(name), batches, threads) for threads in (1, 2))
+        batches = [epochs[:60] if name in PAIRWISE else np.tile(epochs, (4, 1))] * 16
+        # Taking turns spreads any passing load over both.
+        rounds = [[threaded_time(ours(name), batches, threads) for threads in (1, 2)] for _ in range(2)]
+        alone, together = np.min(rounds, axis=0)
         print(f"| `{name}` | {alone / together:.2f}× |")
 
 

@@ -48,13 +48,13 @@ def whole_blocks(count: int) -> int:
 
 @kernel(fastmath={"contract"}, forceinline=True)
 def exp2(power: np.float32) -> np.float32:
-    """Return 2 ** power to a relative 3e-7, for a power from -126 to 127."""
-    nearest = np.floor(power + np.float32(0.5))
-    rest = power - nearest
+    """Return 2 ** power to a relative 3e-7, for a power from -126 to 0."""
+    nearest = np.int32(power - np.float32(0.5))
+    rest = power - np.float32(nearest)
     series = np.float32(0)
     for coefficient in _POWER_SERIES:
         series = series * rest + coefficient
-    return series * np.int32((np.int32(nearest) + 127) << 23).view(np.float32)
+    return series * np.int32((nearest + 127) << 23).view(np.float32)
 
 
 @kernel(fastmath={"contract"}, forceinline=True)
@@ -81,7 +81,13 @@ def greatest(values: Floats) -> np.float32:
 
 def deviations(batch: Batch) -> Array:
     """Return each epoch's population standard deviation."""
-    return batch.data.std(axis=1)
+    with np.errstate(over="ignore"):
+        spread = batch.data.std(axis=1)
+    # Squares of absurd amplitudes leave the range of a float, so such epochs are scaled first.
+    for epoch in np.flatnonzero(~((spread > 1e-100) & (spread < 1e100))):
+        peak = np.abs(batch.data[epoch]).max()
+        spread[epoch] = peak * (batch.data[epoch] / peak).std()
+    return spread
 
 
 def standardised(batch: Batch) -> Array:

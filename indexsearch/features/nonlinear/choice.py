@@ -11,8 +11,6 @@ from indexsearch.features.nonlinear.correlation import correlation_dimension
 from indexsearch.features.registry import Batch
 
 _BINS = 16
-_SATURATED = 0.1
-"""The correlation dimension has saturated when one more coordinate adds less than this."""
 
 
 def choose_delay(epochs: ArrayLike, max_delay: int = 100) -> int:
@@ -51,14 +49,14 @@ def choose_delay(epochs: ArrayLike, max_delay: int = 100) -> int:
     )
 
 
-def choose_dimension(epochs: ArrayLike, delay: int, max_dimension: int = 16) -> int:
+def choose_dimension(epochs: ArrayLike, delay: int, max_dimension: int = 20) -> int:
     """Choose the dimension one above that at which the correlation dimension saturates.
 
     Parameters
     ----------
     epochs
         Shape (..., n_samples). The median of the epochs' `correlation_dimension` is taken, and has
-        saturated when one more coordinate adds less than 0.1 to it.
+        saturated when one more coordinate adds less than 0.1 or 5% to it.
     delay
         In samples, as from `choose_delay`.
     max_dimension
@@ -67,12 +65,12 @@ def choose_dimension(epochs: ArrayLike, delay: int, max_dimension: int = 16) -> 
     Returns
     -------
     int
-        The number of coordinates.
+        The number of coordinates. A warning is given if the epochs' length may be what caps it, as in noise.
 
     Raises
     ------
     InputError
-        If it does not saturate, as in noise.
+        If it does not saturate.
     """
     batch = _usable("choose_dimension", epochs)
     previous = np.nan
@@ -81,13 +79,23 @@ def choose_dimension(epochs: ArrayLike, delay: int, max_dimension: int = 16) -> 
         if np.isnan(estimates).all():
             break
         estimate = np.nanmedian(estimates)
-        if estimate - previous < _SATURATED:
+        if estimate - previous < max(0.1, 0.05 * previous):
+            _warn_if_unresolved(float(estimate), batch.data.shape[1])
             return dimension
         previous = estimate
     raise InputError(
-        f"choose_dimension: the correlation dimension has not saturated at dimension {dimension}, so the "
-        "signal looks like noise. Give more or longer epochs, raise max_dimension, or set the dimension."
+        f"choose_dimension: the correlation dimension has not saturated at dimension {dimension}. "
+        "Give more or longer epochs, raise max_dimension, or set the dimension."
     )
+
+
+def _warn_if_unresolved(estimate: float, n_samples: int) -> None:
+    # Eckmann and Ruelle's bound on the dimension that a series of this length can show.
+    if estimate > 2 * np.log10(n_samples):
+        warn(
+            f"choose_dimension: the correlation dimension levels off at {estimate:.1f}, which is more than "
+            f"{n_samples:,} samples can resolve. Noise does the same, so the choice is only a rough one."
+        )
 
 
 def _usable(function: str, epochs: ArrayLike) -> Batch:

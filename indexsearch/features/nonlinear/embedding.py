@@ -24,7 +24,7 @@ def theiler_windows(feature: str, batch: Batch, theiler: int | None, points: int
     By default it is the epoch's mean period, up to a quarter of the points.
     """
     if theiler is None:
-        return np.minimum(batch.shared(_mean_periods), points // 4)
+        return np.clip(batch.shared(_mean_periods), 0, points // 4)
     return np.full(len(batch.data), whole(feature, "theiler", theiler, 0, points // 2 - 1))
 
 

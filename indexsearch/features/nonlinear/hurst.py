@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from indexsearch.features.nonlinear.arithmetic import Counts, logarithm, slopes
+from indexsearch.features.nonlinear.arithmetic import Counts, logarithm, slopes, standardised
 from indexsearch.features.nonlinear.checks import one_of
 from indexsearch.features.registry import Array, Batch, builtin
 from indexsearch.support.jit import kernel
@@ -19,12 +19,12 @@ def hurst(batch: Batch, *, method: str = "windows") -> Array:
     white noise, and gives 0.5 plus the slope against length, in logs. ``whole`` gives ln(R/S) / ln N of the
     whole epoch. Flat windows are left out. NaN if under two lengths remain, or the result is not above 0.
     """
-    n = batch.data.shape[1]
+    epochs, n = batch.shared(standardised), batch.data.shape[1]
     if one_of("hurst", "method", method, ("windows", "whole")) == "whole":
-        exponents = logarithm(_rescaled_ranges(batch.data, np.array([n]))[:, 0]) / math.log(n)
+        exponents = logarithm(_rescaled_ranges(epochs, np.array([n]))[:, 0]) / math.log(n)
     else:
         lengths = np.unique(np.geomspace(8, max(n // 2, 8), 10).round().astype(np.int64))
-        ranges = _rescaled_ranges(batch.data, lengths) / [_white_noise_range(length) for length in lengths]
+        ranges = _rescaled_ranges(epochs, lengths) / [_white_noise_range(length) for length in lengths]
         exponents = 0.5 + slopes(np.log(lengths), logarithm(ranges))
     return np.where(exponents > 0, exponents, np.nan)
 

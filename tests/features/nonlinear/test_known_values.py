@@ -78,7 +78,12 @@ def test_the_dimension_is_one_above_saturation():
 def test_no_delay_or_dimension_is_made_up_for_signals_that_have_none():
     with pytest.raises(InputError, match="no minimum within 20 samples"):
         choose_delay(WHITE.cumsum(axis=1), max_delay=20)
-    with pytest.raises(InputError, match="looks like noise"):
+    with pytest.raises(InputError, match="not saturated at dimension 6"):
+        choose_dimension(WHITE[:4, :1000], delay=1, max_dimension=6)
+
+
+def test_saturation_that_comes_only_from_the_length_of_noise_is_flagged():
+    with pytest.warns(IndexSearchWarning, match="Noise does the same"):
         choose_dimension(WHITE[:4, :1000], delay=1)
 
 

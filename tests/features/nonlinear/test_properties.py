@@ -30,6 +30,12 @@ def test_whole_microvolts_give_the_same_value_in_any_unit_and_with_any_offset(na
         assert_allclose(compute(name, (epochs + offset) * scale, 100, **radius), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", [name for name in NAMES if not FEATURES[name].needs_unit])
+def test_amplitudes_whose_squares_overflow_or_vanish_change_nothing(name):
+    epoch = rhythms(200)[0]
+    assert_allclose(compute(name, [1e200 * epoch, 1e-200 * epoch], 100), compute(name, epoch, 100), rtol=1e-6)
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_an_epoch_owes_nothing_to_the_others_in_its_batch(name):
     epochs = rhythms(200, epochs=5)

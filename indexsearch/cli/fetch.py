@@ -18,9 +18,9 @@ def _agreed(plan: "Download", yes: bool) -> bool:
     for reason in dict.fromkeys(reason for _, reason in plan.excluded):
         names = [name for name, own in plan.excluded if own == reason]
         typer.echo(f"Left out {listing(names)}: {reason}.", err=True)
-    typer.echo(
-        f"{plan.recordings} recordings of {len(plan.subjects)} people; {decimal(plan.size)} to download."
-    )
+    people = f"{len(plan.subjects)} {'person' if len(plan.subjects) == 1 else 'people'}"
+    recordings = f"{plan.recordings} recording{'s' * (plan.recordings != 1)}"
+    typer.echo(f"{recordings} of {people}; {decimal(plan.size)} to download.")
     if yes or not plan.size:
         return True
     if not sys.stdin.isatty():

@@ -19,7 +19,7 @@ def _clock_text(seconds: float) -> str:
 
 
 def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path: Path) -> None:
-    """Refuse a bare list that does not span its recording, unless it is shorter at an epoch the user chose."""
+    """Refuse a bare list that does not span its recording, unless the user chose its epoch."""
 
     def fits(seconds: float) -> bool:
         return abs(labels * seconds - duration) <= max(
@@ -37,8 +37,8 @@ def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path
         raise InputError(f"{lengths} The epoch is likely {likely} s: add --stage-epoch {likely}.")
     if not chosen:
         raise InputError(
-            f"{lengths} An epoch of {duration / labels:.3g} s would fit. Check that they belong together, and "
-            f"give --stage-epoch; with --stage-epoch {epoch:g} the labels are laid from the start as they are."
+            f"{lengths} An epoch of {duration / labels:.3g} s would fit. Check that they belong together. "
+            f"If so, --stage-epoch {epoch:g} lays the labels from the start as they are."
         )
     warn(f"{lengths} The labels are laid from the start of the recording.")
 

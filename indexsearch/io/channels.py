@@ -18,12 +18,13 @@ _COMMON_REFERENCE = re.compile(r"ref\d?|avg?|ar|car|le|cle|cms|gnd|[am]12|[am]1[
 _NUMBERED = re.compile(r"[a-h]\d{1,2}|e?\d{1,3}|(?:exg ?channel|ch|chan|channel) ?_?\d{1,3}")
 _EEG_WORD = re.compile(r"^(?:eeg|raw)(?:[\s._:\-]+|(?=[a-z]+[\dz]))|[\s._]eeg$", re.IGNORECASE)
 _KIND_PATTERNS: dict[SignalKind, re.Pattern[str]] = {
-    "eog": re.compile(r"eog|^(?:[lr]oc|e[12]|pg[12])(?![a-z\d])|^(?:left|right)[ _]?eye"),
+    "eog": re.compile(r"eog|^(?:eeg )?(?:[lr]oc|e[12]|pg[12])(?![a-z\d])|^(?:left|right)[ _]?eye"),
     "ecg": re.compile(r"e[ck]g|^(?:(?:ml)?i{1,3}|av[rlf]|v[1-6]?|mcl1)$"),
     "ppg": re.compile(r"ppg|pleth|^bvp$"),
     "other": re.compile(
         r"emg|chin|resp|flow|s[ap]o2|acc|gyro|mark|stat|trig|stim|event|counter|interpol|batt|quality"
         r"|aux|(?<![a-z])[ce]q(?![a-z])|^pow\b|delta|theta|alpha|beta|gamma|^(?:abd|chest|thor|snor|puls|temp|pos)"
+        r"|photic|ibi|burst|suppr|rawcq"
     ),
 }
 

@@ -85,7 +85,7 @@ def survey(root: Path) -> Contents:
 
 
 def _shared_depth(one: Path, other: Path) -> int:
-    return len(os.path.commonprefix([one.parent.parts, other.parent.parts]))
+    return len(set(one.parents) & set(other.parents))
 
 
 def _closest(file: Path, others: list[Path]) -> list[Path]:
@@ -112,19 +112,16 @@ def pair(contents: Contents) -> list[Entry]:
     """Give each recording its person and its hypnogram. What cannot be paired is noted in `contents`."""
     files = contents.recordings
     hypnograms, namesakes = _by_key(contents.hypnograms), _by_key(files)
-    entries, used = [], set()
+    entries, used = [], set[Path]()
     for file, subject, name in zip(files, infer_subjects(files), recording_names(files), strict=True):
         key = pairing_key(file)
         own = _hypnograms_of(file, hypnograms[key], namesakes[key])
         used.update(hypnograms[key] if own else ())
-        if len(own) > 1:
+        rivals = _closest(own[0], namesakes[key]) if own else []
+        if len(own) > 1 or len(rivals) > 1:
+            alike = listing(map(contents.name, [*rivals, *own]))
             contents.exclude(
-                file, f"{listing(map(contents.name, own))} may each be its hypnogram; choose in a manifest"
-            )
-        elif own and len(rivals := _closest(own[0], namesakes[key])) > 1:
-            contents.exclude(
-                file,
-                f"{contents.name(own[0])} fits {listing(map(contents.name, rivals))} alike; choose in a manifest",
+                file, f"the names of {alike} do not say which go together; pair them in a manifest"
             )
         else:
             entries.append(Entry(subject, name, file, own[0] if own else None))

@@ -30,10 +30,8 @@ def _locate(sheet: Sheet, row: int, cell: str, folder: Path) -> Path:
 
 
 def _entries(sheet: Sheet, folder: Path) -> Iterable[Entry]:
-    optional = (
-        ["" if cell in MISSING else cell for cell in sheet.text(key)] for key in ("hypnogram", "state")
-    )
-    rows = zip(sheet.filled_text("subject"), sheet.filled_text("file"), *optional, strict=True)
+    hypnograms = ["" if cell in MISSING else cell for cell in sheet.text("hypnogram")]
+    rows = zip(sheet.subjects(), sheet.filled_text("file"), hypnograms, sheet.states(), strict=True)
     for row, (subject, file, hypnogram, state) in enumerate(rows):
         if hypnogram and state:
             raise sheet.fault(row, "it has both a hypnogram and a state. Empty one of the two cells.")

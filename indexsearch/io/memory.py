@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,12 @@ from indexsearch.errors import InputError, warn
 from indexsearch.io.signals.arrays import from_array
 from indexsearch.io.signals.base import SignalFile
 from indexsearch.io.signals.mne_objects import from_epochs, from_raw
+
+
+def file_behind(source: Any) -> Path | None:
+    """Give the file that a Raw was read from, whose name may tell the person."""
+    names = getattr(source, "filenames", None)
+    return Path(names[0]) if names and names[0] else None
 
 
 def describe_object(
@@ -29,6 +36,6 @@ def describe_object(
             )
         return from_raw(source, "The Raw")
     raise InputError(
-        f"Cannot read a {type(source).__name__}. Give a path, a DataFrame, an MNE Raw or Epochs, an array, "
+        f"Cannot read a value of type {type(source).__name__}. Give a path, a DataFrame, an MNE Raw or Epochs, an array, "
         "or a list or dict of recordings."
     )

@@ -15,7 +15,7 @@ from indexsearch.io.sheets.delimited import find_layout
 from indexsearch.io.signals.edf import holds_only_annotations
 from indexsearch.io.signals.formats import READERS
 from indexsearch.io.signals.headsets import with_header
-from indexsearch.io.states import is_stage_label
+from indexsearch.io.states import canonical_state, is_stage_label
 
 Role = Literal["features", "manifest", "recording", "hypnogram"]
 
@@ -45,7 +45,8 @@ def table_role(header: Sequence[str]) -> Role | None:
 
 def _text_role(path: Path) -> Role | None:
     layout = with_header(find_layout(path))
-    if role := table_role(layout.header):
+    is_row_of_stages = all(map(is_stage_label, layout.header)) and "W" in map(canonical_state, layout.header)
+    if not is_row_of_stages and (role := table_role(layout.header)):
         return role
     with reading_as("text", path), path.open(encoding=layout.encoding) as file:
         text = file.read(_PEEK_CHARACTERS)

@@ -15,7 +15,7 @@ from indexsearch.io.folders import Contents, pair, survey
 from indexsearch.io.hypnograms.formats import read_scorings
 from indexsearch.io.hypnograms.tabular import read_stage_table
 from indexsearch.io.manifest import read_manifest
-from indexsearch.io.memory import describe_object
+from indexsearch.io.memory import describe_object, file_behind
 from indexsearch.io.naming import numbered_apart
 from indexsearch.io.people import infer_subjects
 from indexsearch.io.recording import Exclusion, Recording
@@ -75,7 +75,7 @@ class _Opener:
             raise InputError(f"{path} does not exist or is not a file. Check the path.")
         path = main_file(path)
         role = role_of(path)
-        if role == "hypnogram":
+        if role == "hypnogram" or path.suffix == ".atr":
             return Source(scored_only(read_scorings(path, self.reading), path, self.reading))
         if role == "manifest":
             return self._manifest(read_sheet(path), path.parent)
@@ -135,7 +135,7 @@ class _Opener:
         """Open each item, as the recordings of its subject if one is given."""
         if not items:
             raise InputError("The list or dict of recordings is empty. Put at least one in it.")
-        recordings, excluded, seen = [], [], set()
+        recordings, excluded, seen = [], list[Exclusion](), set[Path]()
         for subject, item in items:
             opened = self.open(item)
             if opened.table is not None:
@@ -153,17 +153,19 @@ class _Opener:
         return Source(tuple(renamed), excluded=tuple(excluded))
 
 
+def _recording_file(item: Any) -> Path | None:
+    if not isinstance(item, str | os.PathLike):
+        return file_behind(item)
+    return Path(item) if os.path.isfile(item) and role_of(Path(item)) == "recording" else None
+
+
 def _subjects_of(items: Sequence[Any]) -> list[str | None]:
-    """Name the people of a list: files by their names, seen together, and bare signals by their places."""
-    files = {
-        place: Path(item)
-        for place, item in enumerate(items)
-        if isinstance(item, str | os.PathLike) and os.path.isfile(item) and role_of(Path(item)) == "recording"
-    }
+    """Name the people of a list: by the names of their files, seen together, or else by their places."""
+    files = {place: file for place, item in enumerate(items) if (file := _recording_file(item))}
     inferred = dict(zip(files, infer_subjects(list(files.values())), strict=True))
     naming_themselves = Recording | Mapping | str | os.PathLike
     return [
-        inferred.get(place) if isinstance(item, naming_themselves) else f"{UNNAMED}-{place + 1}"
+        inferred.get(place, None if isinstance(item, naming_themselves) else f"{UNNAMED}-{place + 1}")
         for place, item in enumerate(items)
     ]
 

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from indexsearch.errors import InputError
@@ -35,11 +36,11 @@ _OPEN_CODINGS = ("yasa", "dreams")
 
 @functools.lru_cache(maxsize=4096)
 def canonical_state(text: str) -> str:
-    """Spell a sleep stage as W, N1, N2, N3, R or ``?``. Any other label, a bare integer too, is only trimmed."""
+    """Spell a sleep stage as W, N1, N2, N3, R or ``?``. Other labels, integers too, are only trimmed."""
     label = " ".join(text.split())
     if _TRIGGER.fullmatch(label):
         return label
-    key = re.sub(r"sleep|[\s_\-:]", "", label.lower())
+    key = re.sub(r"sleep|[\s_\-:.]", "", unicodedata.normalize("NFKC", label).lower())
     return _STAGE_OF.get(key) or _STAGE_OF.get(key.removeprefix("stage"), label)
 
 

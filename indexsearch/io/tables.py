@@ -1,9 +1,10 @@
 """Feature tables: cleaning them on the way in, and writing them."""
 
 import copy
+import dataclasses
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from indexsearch.errors import InputError
 from indexsearch.io.ordering import natural_key
 from indexsearch.io.recording import Exclusion
 from indexsearch.io.sheets import PARQUET_SUFFIXES, Sheet
-from indexsearch.io.sheets.cells import MISSING
 from indexsearch.io.sheets.columns import meaning, seconds_in
 from indexsearch.io.sidecar import ATTRS_KEY, read_sidecar, replacing_sidecar
 from indexsearch.io.states import decode_state
@@ -22,14 +22,23 @@ from indexsearch.support.files import PathLike, replacing, write_csv
 KEY_COLUMNS = ("subject", "recording", "time", "state")
 # What pandas calls row numbers that were saved by accident.
 _ROW_NUMBERS = re.compile(r"Unnamed: \d+")
+_SUMMARIES = ("total", "grand total", "sum", "mean", "average")
+
+
+def _without_summaries(sheet: Sheet) -> Sheet:
+    """Drop the rows of totals that spreadsheets put under a table."""
+    subjects = sheet.text("subject")
+    names = [name for name in set(subjects) if name.casefold().rstrip(":") in _SUMMARIES]
+    summaries = np.isin(subjects, names) & (sheet.text("state") == "")
+    return dataclasses.replace(sheet, frame=sheet.frame[~summaries]) if summaries.any() else sheet
 
 
 def _states(sheet: Sheet, coding: str | None) -> NDArray[np.object_]:
     def decode(label: str) -> str:
         parts = (decode_state(part, coding, sheet.where) for part in label.split("|"))
-        return "" if label in MISSING else "|".join(dict.fromkeys(parts))
+        return "|".join(dict.fromkeys(parts))
 
-    codes, labels = pd.factorize(sheet.text("state"))
+    codes, labels = pd.factorize(sheet.states())
     return np.array(list(map(decode, labels)), dtype=object)[codes]
 
 
@@ -67,7 +76,8 @@ def _ranks(names: NDArray[np.object_]) -> NDArray[np.int64]:
 def clean_table(sheet: Sheet, coding: str | None) -> tuple[pd.DataFrame, tuple[Exclusion, ...]]:
     """Give a feature table in its one form, and the columns that were left out."""
     sheet.require("a feature table", "subject", "time")
-    subjects, recordings, times = sheet.filled_text("subject"), sheet.text("recording"), _times(sheet)
+    sheet = _without_summaries(sheet)
+    subjects, recordings, times = sheet.subjects(), sheet.text("recording"), _times(sheet)
     recordings = np.where(recordings == "", subjects, recordings)
     keys = dict(zip(KEY_COLUMNS, (subjects, recordings, times, _states(sheet, coding)), strict=True))
     features, excluded = _features(sheet)
@@ -109,7 +119,7 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
     write_workbook(table, path)
 
 
-_WRITERS: dict[str, Any] = {
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     ".csv": lambda table, path: write_csv(path, table),
     ".tsv": lambda table, path: write_csv(path, table, "\t"),
     ".xlsx": _write_workbook,

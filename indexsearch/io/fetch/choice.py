@@ -77,7 +77,7 @@ def choose_nights(
     if not nights:
         raise InputError("The server lists no recording of this data set. Check --base-url.")
     people, enough = wanted_people(dataset, (night.subject for night in nights), subjects)
-    lack = f"{rule.min_window:g} s of {rule.states[0]} followed at once by {rule.min_window:g} s of {rule.states[1]}"
+    lack = " followed at once by ".join(f"{rule.min_window:g} s of {side}" for side in rule.states)
     chosen: list[Night] = []
     excluded = []
     with progress("Reading hypnograms", len(people)) as advance:

@@ -43,7 +43,7 @@ def _first_label(lines: list[str]) -> int:
 
 
 def list_labels(text: str) -> list[str] | None:
-    """Give the labels of a list, with empty ones for blank lines within it, or None if the text is a table."""
+    """Give the labels of a list, empty for blank lines within it, or None if the text is a table."""
     lines = [cell_text(line.strip(" \t,;").strip('"')) for line in text.split("\n")]
     lines = [line for line in lines if not line.startswith(("#", "%"))]
     filled = [line for line in lines if line]

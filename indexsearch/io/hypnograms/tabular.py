@@ -11,7 +11,7 @@ from indexsearch.io.hypnograms.lists import list_scoring
 from indexsearch.io.recording import UNSCORED
 from indexsearch.io.scoring import DAY, Mark, Scoring
 from indexsearch.io.sheets import Sheet
-from indexsearch.io.sheets.cells import MISSING, is_number
+from indexsearch.io.sheets.cells import is_number
 from indexsearch.io.sheets.clock import clock_seconds, parse_clock
 from indexsearch.io.sheets.columns import meaning, seconds_in
 from indexsearch.io.states import STAGES, canonical_state, is_stage_label
@@ -109,11 +109,10 @@ def _timed_scoring(sheet: Sheet, key: str, labels: list[str], is_remlogic: bool)
 def _scoring(sheet: Sheet, epoch: float | None) -> Scoring:
     remlogic = _remlogic_stages(sheet)
     sheet = remlogic or sheet
-    cells = sheet.text(_label_column(sheet))
-    labels = [UNSCORED if cell in MISSING else cell for cell in cells]
+    labels = sheet.states(_label_column(sheet)).tolist()
     if key := next((key for key in ("onset", "time") if key in sheet.columns), None):
-        if "duration" in sheet.columns:  # a row without a label says nothing, even where it covers others
-            labels = ["" if cell in MISSING else cell for cell in cells]
+        if "duration" not in sheet.columns:  # in a list of changes, a row without a label ends the last state
+            labels = [label or UNSCORED for label in labels]
         return _timed_scoring(sheet, key, labels, remlogic is not None)
     if "epoch" in sheet.columns:
         numbers = sheet.numbers("epoch")

@@ -1,6 +1,12 @@
-"""Sleep stages in the notes of a WFDB annotation file."""
+"""Sleep stages in the notes of a WFDB annotation file.
+
+`wfdb.rdann` is not used: it drops a note at the first sample, which loses a stage, and never returns from
+an opening note that starts with ``##`` and is not one it knows.
+"""
 
 import re
+import struct
+from collections.abc import Iterator
 from pathlib import Path
 
 from indexsearch.errors import InputError
@@ -8,35 +14,50 @@ from indexsearch.io.faults import reading_as
 from indexsearch.io.scoring import Mark, Scoring
 from indexsearch.io.states import is_stage_label
 
-# wfdb loops for ever on an opening note that starts like a definition and is none, or is a second one.
-_UNKNOWN_DEFINITION = re.compile(
-    rb"## (?!time resolution: \d|annotation type definitions|end of definitions)"
-)
+# The file is 16-bit words: six bits of type, and ten that count samples since the last annotation. From SKIP
+# on, the types only add to a neighbour: a longer step in time, three small fields, or a text.
+SKIP, TEXT = 59, 63
+_RATE = re.compile(r"## time resolution: (\d+\.?\d*)")
+
+
+def _notes(content: bytes) -> Iterator[tuple[int, str]]:
+    """Yield each text with its sample."""
+    place = sample = 0
+    while word := struct.unpack_from("<H", content, place)[0]:
+        kind, value = divmod(word, 1024)
+        place += 2
+        if kind == SKIP:
+            high, low = struct.unpack_from("<hH", content, place)
+            sample, place = sample + (high << 16) + low, place + 4
+        elif kind == TEXT:
+            yield sample, content[place : place + value].decode("latin-1").strip("\0 ")
+            place += value + value % 2
+        elif kind < SKIP:
+            sample += value
 
 
 def _stage(note: str) -> str | None:
     """Find the stage in a note, which may go on to list events, as in ``2 LA``."""
-    note = note.strip("\0 ")
     return next((label for label in (note, note.partition(" ")[0]) if is_stage_label(label)), None)
+
+
+def _rate_and_duration(header_path: Path) -> tuple[float | None, float | None]:
+    if not header_path.is_file():
+        return None, None
+    import wfdb
+
+    with reading_as("a WFDB header", header_path):
+        header = wfdb.rdheader(str(header_path.absolute().with_suffix("")))
+        return header.fs, header.sig_len and header.sig_len / header.fs
 
 
 def read_wfdb_notes(path: Path) -> Scoring:
     """Read the stages, each of which holds until the next, and pass over the events among them."""
-    import wfdb
-
-    record = str(path.absolute().with_suffix(""))
     with reading_as("a WFDB annotation file", path):
-        content = path.read_bytes()
-        if _UNKNOWN_DEFINITION.search(content) or content.count(b"## time resolution") > 1:
-            raise ValueError("it has a definition that cannot be read")
-        if not content.endswith(b"\0\0"):
-            raise ValueError("it is cut short")
-        notes = wfdb.rdann(record, path.suffix[1:])
-        header = wfdb.rdheader(record) if path.with_suffix(".hea").is_file() else None
-    if not notes.fs:
+        notes = list(_notes(path.read_bytes()))
+    header_rate, duration = _rate_and_duration(path.with_suffix(".hea"))
+    rate = next((float(match[1]) for _, note in notes if (match := _RATE.match(note))), header_rate)
+    if not rate:
         raise InputError(f"{path} states no sampling rate. Put the record's .hea file beside it.")
-    stages = zip(notes.sample.tolist(), map(_stage, notes.aux_note), strict=True)
-    marks = [Mark(sample / notes.fs, 0.0, stage) for sample, stage in stages if stage]
-    return Scoring(
-        marks, all_held=True, duration=header.sig_len / header.fs if header and header.sig_len else None
-    )
+    marks = [Mark(sample / rate, 0.0, stage) for sample, note in notes if (stage := _stage(note))]
+    return Scoring(marks, all_held=True, duration=duration)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing
-from indexsearch.io.sheets.cells import cell_text, parse_number
+from indexsearch.errors import InputError, listing, warn
+from indexsearch.io.sheets.cells import MISSING, cell_text, parse_number
 from indexsearch.io.sheets.columns import find_columns, meaning
 
 
@@ -56,6 +56,27 @@ class Sheet:
         cells = self.text(key)
         if (empty := cells == "").any():
             raise self.fault(int(empty.argmax()), f"the {key} is empty. Fill it in or delete the row.")
+        return cells
+
+    def states(self, key: str = "state") -> NDArray[np.object_]:
+        """Give a column of labels, empty where missing. Those that differ only in case get the usual spelling."""
+        cells = self.text(key)
+        counts = Counter(cells)
+        usual: dict[str, str] = {}
+        for label in sorted(counts, key=lambda label: (counts[label], label)):
+            usual[label.casefold()] = label
+        spelling = {label: "" if label in MISSING else usual[label.casefold()] for label in counts}
+        return np.array([spelling[cell] for cell in cells], dtype=object)
+
+    def subjects(self) -> NDArray[np.object_]:
+        """Give the people, pointing out names that look like two spellings of one."""
+        cells = self.filled_text("subject")
+        spelled: dict[str, str] = {}
+        for name in sorted(set(cells)):
+            if (other := spelled.setdefault(name.casefold(), name)) != name:
+                warn(
+                    f"{self.where}: {other} and {name} count as two people. If they are one, spell them alike."
+                )
         return cells
 
     def numbers_if_any(self, name: str) -> NDArray[np.float64] | None:

@@ -24,6 +24,16 @@ def _decodes(path: Path, encoding: str) -> bool:
     return True
 
 
+def _refuse_mixed(path: Path) -> None:
+    """Refuse UTF-8 with a few stray bytes: read as a code page, one name could get two spellings."""
+    with path.open(encoding="utf-8", errors="replace") as file:
+        text = file.read(16 * _BLOCK_BYTES)
+    stray = text.count("\ufffd")
+    if 0 < stray < len(text) - len(text.encode("ascii", "ignore")) - 2 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{path} is UTF-8 except in line {line}. Type that line again, and save as UTF-8.")
+
+
 def find_encoding(path: Path) -> str:
     """Find a text file's encoding. Only a code page has to be assumed, and that is said."""
     with path.open("rb") as file:
@@ -41,5 +51,6 @@ def find_encoding(path: Path) -> str:
         raise InputError(f"{path} is not text. Check that its suffix names its format.")
     if _decodes(path, "utf-8"):
         return "utf-8-sig"
+    _refuse_mixed(path)
     warn(f"{path} is not UTF-8 and was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
     return "cp1252" if _decodes(path, "cp1252") else "latin-1"

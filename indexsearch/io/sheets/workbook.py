@@ -51,8 +51,9 @@ def read_workbook(path: Path, most_rows: int = MAX_ROWS) -> Sheet:
             )
         rows = _best_rows(path, most_rows)
     header, start = find_header(_head(rows))
-    body = pd.DataFrame(rows[start:], index=range(start + 1, len(rows) + 1), dtype=object)
-    body = body.reindex(columns=range(max(len(header), body.shape[1]))).infer_objects()
+    width = max(map(len, [header, *rows]))
+    padded = [(*row, *[None] * (width - len(row))) for row in rows[start:]]
+    body = pd.DataFrame(padded, range(start + 1, len(rows) + 1), range(width), dtype=object).infer_objects()
     typed = (
         cell.strip() for row in rows[start : start + MAX_TITLE_ROWS] for cell in row if isinstance(cell, str)
     )

@@ -132,7 +132,9 @@ def open_edf(path: Path) -> SignalFile:
         notes_label = "BDF Annotations" if is_bdf else "EDF Annotations"
         notes = [place for place, label in enumerate(labels) if label == notes_label]
         places = [place for place, label in enumerate(labels) if label != notes_label]
-        ordinary = [pair for pair in zip(places, parsed.signals, strict=True) if records.samples[pair[0]]]
+        ordinary: list[tuple[int, Any]] = [
+            pair for pair in zip(places, parsed.signals, strict=True) if records.samples[pair[0]]
+        ]
         seconds = parsed.data_record_duration
         if ordinary and not 0 < seconds < math.inf:
             raise ValueError(f"its records last {seconds} s")

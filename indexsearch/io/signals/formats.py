@@ -39,7 +39,7 @@ def open_signals(path: Path, sfreq: float | None) -> SignalFile:
         return open_samples(path, sfreq)
     if suffix not in READERS:
         raise InputError(
-            f"{path} is not in a format that is read. Give one of {listing([*READERS, *TABLE_SUFFIXES], 20)}, "
+            f"{path} is in no format that is read. Give one of {listing([*READERS, *TABLE_SUFFIXES], 20)}, "
             "or read it with MNE and pass the Raw."
         )
     found: SignalFile = pkgutil.resolve_name(f"{__package__}.{READERS[suffix]}")(path)

@@ -2,10 +2,12 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from indexsearch.errors import InputError
 from indexsearch.io.faults import reading_as
@@ -18,13 +20,12 @@ from indexsearch.io.signals.neuroscan import sample_format
 class _CheckedReader:
     """MNE meets damage in the samples only when it reads them."""
 
-    read: Any
+    read: Callable[[int, int, int], Samples]
     path: Path
 
     def __call__(self, position: int, start: int, stop: int) -> Samples:
         with reading_as("a whole recording", self.path):
-            samples: Samples = self.read(position, start, stop)
-        return samples
+            return self.read(position, start, stop)
 
 
 def _on_disk(raw: Any, path: Path) -> SignalFile:
@@ -72,7 +73,8 @@ def open_neuroscan(path: Path) -> SignalFile:
                     f"{path} is an ANT Neuro file, not a Neuroscan one. Export it as BrainVision or EDF, "
                     "or read it with mne.io.read_raw_ant and pass the Raw."
                 )
-        raw = mne.io.read_raw_cnt(path, data_format=sample_format(path), verbose="error")
+        with np.errstate(all="ignore"):  # MNE projects electrode positions even where there are none
+            raw = mne.io.read_raw_cnt(path, data_format=sample_format(path), verbose="error")
         # The flag lies at a place that differs between versions, so MNE marks good channels too.
         raw.info["bads"] = []
         return _on_disk(raw, path)

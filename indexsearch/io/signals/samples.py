@@ -110,7 +110,8 @@ def _describe(
     where: str,
 ) -> SignalFile:
     """Pass once over the rows, for their number, times and states."""
-    loaders, first_rows, columns, unit = [], [0], list[str](), ""
+    loaders: list[Callable[[], Sheet]] = []
+    first_rows, columns, unit = [0], list[str](), ""
     stamps, changes = Timestamps(), []
     for loader, sheet in blocks:
         if sheet.frame.empty:

@@ -50,9 +50,7 @@ def _frames(header: Any, path: Path) -> int:
             stored = 8 * (file.stat().st_size - (header.byte_offset[own[0]] or 0))
             frames = min(frames, stored // (bits * sum(header.samps_per_frame[place] for place in own)))
     if 0 < frames < header.sig_len:
-        warn(
-            f"{path} is cut short: it holds {frames} samples a signal of {header.sig_len}, and those are used."
-        )
+        warn(f"{path} is cut short: it holds {frames} frames of {header.sig_len}, and those are used.")
     return int(frames)
 
 

@@ -12,6 +12,7 @@ from indexsearch.evaluation.controls import permutation_controls, permuted_aucs,
 from indexsearch.evaluation.epoch_tests import kruskal_table, wilcoxon_table
 from indexsearch.evaluation.heldout import Design, Row, held_out_margins
 from indexsearch.evaluation.methods import feature_set_methods
+from indexsearch.evaluation.normalisation import check_baseline
 from indexsearch.evaluation.scaling import Matrix
 from indexsearch.evaluation.scoring import Scorer
 from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
@@ -34,13 +35,7 @@ def check_design(design: Design) -> None:
         raise InputError("A set of features can be scored only by a classifier. Name one with --classifiers.")
     if settings.permutations and settings.split == "mixed-epochs":
         raise InputError("Permutations flip whole people, so they need folds by person. Drop --split.")
-    before = design.cohort.epochs[design.cohort.sides == 0].groupby("fragment")["offset"]
-    longest = (before.max() - before.min()).max()
-    if settings.normalise == "baseline" and longest < settings.baseline - 1e-6:
-        raise InputError(
-            f"A baseline of {settings.baseline:g} s leaves no epoch of the first state to score. "
-            f"Set --baseline to {longest:g} s or less."
-        )
+    check_baseline(design.cohort.epochs, settings)
 
 
 def _stacked(margins: Mapping[Row, Matrix], table_of: Callable[[Matrix], pd.DataFrame]) -> pd.DataFrame:

@@ -53,7 +53,7 @@ class Detector:
     def respond(self, values: Any, epochs: pd.DataFrame) -> Matrix:
         """Give the probabilities of values of the index, with their ``subject, recording, time, state``."""
         column = logged(np.asarray(values, dtype=float)[:, None], np.array([self.log_floor]))
-        keys = epochs.reindex(columns=["subject", "recording", "state"]).fillna("").astype(str)
+        keys = epochs.reindex(columns=["subject", "recording", "state"]).astype("string").fillna("")
         if self.normalise == "minmax":
             column = min_max(column, keys["subject"])
         elif self.normalise == "baseline":

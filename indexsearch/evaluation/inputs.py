@@ -38,9 +38,7 @@ class Inputs:
         values = self.values(cohort.features, cohort.values)
         takes_logs = settings.log_inputs and settings.normalise != "minmax"
         floors = log_floors(values[is_training]) * takes_logs
-        return normalised(
-            logged(values, floors), cohort.epochs, settings.normalise, settings.baseline
-        ), floors
+        return normalised(logged(values, floors), cohort.epochs, settings), floors
 
 
 def has_value(values: Matrix) -> NDArray[np.bool_]:

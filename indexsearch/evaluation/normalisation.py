@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from indexsearch.errors import InputError
 from indexsearch.evaluation.scaling import Matrix
+from indexsearch.settings.evaluation import EvaluationSettings
 
 
 def min_max(values: Matrix, people: pd.Series) -> Matrix:
@@ -28,10 +30,23 @@ def from_baseline(values: Matrix, stretches: pd.Series, times: pd.Series, second
     return np.where(is_too_early[:, None], np.nan, values - level)
 
 
-def normalised(values: Matrix, epochs: pd.DataFrame, how: str, seconds: float) -> Matrix:
+def check_baseline(epochs: pd.DataFrame, settings: EvaluationSettings) -> None:
+    """Refuse a baseline that would take the whole first side of every fragment."""
+    before = epochs[epochs["side"] == 0].groupby("fragment")["offset"]
+    longest = (before.max() - before.min()).max()
+    if settings.normalise == "baseline" and longest < settings.baseline - 1e-6:
+        raise InputError(
+            f"A baseline of {settings.baseline:g} s leaves no epoch of the first state to score. "
+            f"Set --baseline to {longest:g} s or less."
+        )
+
+
+def normalised(values: Matrix, epochs: pd.DataFrame, settings: EvaluationSettings) -> Matrix:
     """Normalise the rows of a cohort's `epochs`; each fragment has a baseline of its own."""
-    if how == "minmax":
+    if settings.normalise == "minmax":
         return min_max(values, epochs["subject"])
-    if how == "baseline":
-        return from_baseline(values, epochs["fragment"], epochs["offset"].where(epochs["side"] == 0), seconds)
+    if settings.normalise == "baseline":
+        return from_baseline(
+            values, epochs["fragment"], epochs["offset"].where(epochs["side"] == 0), settings.baseline
+        )
     return values

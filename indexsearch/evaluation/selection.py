@@ -31,7 +31,7 @@ def fisher_ranking(features: pd.DataFrame, labels: Any) -> pd.Series:
 def electrode_ranking(features: pd.DataFrame, labels: Any) -> pd.Series:
     """Rank electrodes by the mean Fisher distance of their ``feature@channel`` columns, best first."""
     distances = fisher_ranking(features, labels)
-    ranking = distances.groupby([split_column(str(name))[1] for name in distances.index]).mean()
+    ranking = distances.groupby(lambda name: split_column(str(name))[1]).mean()
     if ranking.empty:
         raise InputError("No column is named feature@channel, so there are no electrodes. Select by fisher.")
     return _best_first(ranking)

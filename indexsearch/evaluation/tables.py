@@ -49,5 +49,4 @@ def read_table(path: Path) -> pd.DataFrame:
         converters=dict.fromkeys(_TEXT, unguard_cell),
         keep_default_na=False,
         na_values={column: [""] for column in COLUMNS[path.stem] if column not in _TEXT},
-        float_precision="round_trip",
     )

@@ -1,27 +1,24 @@
 """Evaluating a run, or given formulas, on people left out."""
 
-import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError
 from indexsearch.evaluation.assessment import assess, check_design
 from indexsearch.evaluation.given import named_indices
-from indexsearch.evaluation.proposers import Proposer
 from indexsearch.evaluation.result import Evaluation
 from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
 from indexsearch.evaluation.tables import DISCOVERED
-from indexsearch.formula.index import Index
-from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
+from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, write_csv
 from indexsearch.support.parallel import NO_CHECKPOINT, Workers
 from indexsearch.workflow.claim import claim
-from indexsearch.workflow.evaluate_inputs import cohort_with, with_extraction_of
-from indexsearch.workflow.evaluate_plan import Plan, columns_of, exclusion_notes, in_folds, on_new_people
+from indexsearch.workflow.evaluate_inputs import with_extraction_of
+from indexsearch.workflow.evaluate_plan import Plan, plan_for_input
+from indexsearch.workflow.evaluate_run import as_run, plan_for_run, problem_for_run
 from indexsearch.workflow.evaluate_sham import sham_cohort
-from indexsearch.workflow.run import CHECKPOINTS, EVALUATION, PROBLEM, RECORD, Run
+from indexsearch.workflow.run import EVALUATION, RECORD
 
 
 def evaluate(
@@ -59,7 +56,7 @@ def evaluate(
     **settings
         Any setting, such as ``classifiers="svm,lda"``, ``split="leave-one-out"`` or ``permutations=99``.
     """
-    workers, indices, run = Workers(jobs, scheduler), named_indices(formulas), _as_run(run_or_input)
+    workers, indices, run = Workers(jobs, scheduler), named_indices(formulas), as_run(run_or_input)
     if DISCOVERED in indices:
         raise InputError(
             f"{DISCOVERED} is the name of the search's own index. Call the formula something else."
@@ -69,10 +66,10 @@ def evaluate(
             f"{output} is a run folder. Give -o another folder, or none to evaluate a run in place."
         )
     if run:
-        plan = _plan_for_run(run, test, indices, _problem_for_run(run, problem, settings, test), workers)
+        plan = plan_for_run(run, test, indices, problem_for_run(run, problem, settings, test), workers)
     else:
         chosen = with_extraction_of(indices.values(), load_problem(problem)).replace(**settings)
-        plan = _plan_for_input(run_or_input, test, indices, chosen, workers)
+        plan = plan_for_input(run_or_input, test, indices, chosen, workers)
     check_design(plan.design)
     if output is not None:
         evaluation = _carry_out_in(Path(output), plan, workers, overwrite, resume)
@@ -95,67 +92,6 @@ def _write_report(folder: Path) -> None:
     from indexsearch.workflow.report import write_report
 
     write_report(folder)
-
-
-def _as_run(given: Any) -> Run | None:
-    if isinstance(given, Run):
-        return given
-    if not isinstance(given, str | os.PathLike):
-        return None
-    path = Path(given)
-    is_run = any((path / name).exists() for name in (RECORD, PROBLEM, CHECKPOINTS))
-    return Run.open(path) if is_run or not (path.exists() or path.suffix) else None
-
-
-def _problem_for_run(run: Run, problem: Any, settings: Mapping[str, Any], test: Any) -> Problem:
-    base = run.problem
-    if problem is not None:
-        base = base.model_copy(update={"evaluation": load_problem(problem).evaluation})
-    if test is not None:
-        base = base.model_copy(update={"reading": base.reading.model_copy(update={"hypnogram": None})})
-    changed = base.replace(**settings)
-    fixed = ["extraction"] if test is not None else ["reading", "extraction", "fragments"]
-    before, after = base.flat(), changed.flat()
-    if refused := [name for name in before if SECTION_OF[name] in fixed and before[name] != after[name]]:
-        raise InputError(
-            f"The run {run.folder} has already fixed {listing(refused)}. Drop that here, or search again."
-        )
-    return changed
-
-
-def _plan_for_run(
-    run: Run, test: Any, indices: Mapping[str, Index], problem: Problem, workers: Workers
-) -> Plan:
-    given = {name: index.formula for name, index in indices.items()}
-    if missing := [name for name in columns_of(Proposer(given)) if name not in run.cohort.features]:
-        raise InputError(
-            f"The run {run.folder} has no column {listing(missing)}. Evaluate its input instead."
-        )
-    if test is not None:
-        printed = Proposer({DISCOVERED: run.front.best.formula, **given})
-        plan = on_new_people("test", run.cohort, test, problem, printed, workers)
-        return plan.noting(f"{DISCOVERED} is row {run.front.chosen} of the front.")
-    plan = in_folds("procedure", run.cohort, run.source, problem, Proposer(given, problem.search))
-    plan = plan.noting(
-        "Each fold found a formula of its own and chose its size by the search's rule, so these figures are "
-        "not those of the printed formula or of a row chosen by hand. Score one of those with --test."
-    )
-    if changed := [name for name, value in problem.search if getattr(run.problem.search, name) != value]:
-        plan = plan.noting(f"The folds searched with another {listing(changed)} than the run did.")
-    return plan
-
-
-def _plan_for_input(
-    source: Any, test: Any, indices: Mapping[str, Index], problem: Problem, workers: Workers
-) -> Plan:
-    propose = Proposer({name: index.formula for name, index in indices.items()})
-    cohort, problem = cohort_with(columns_of(propose), source, problem, workers)
-    if test is None:
-        plan = in_folds("formulas", cohort, source, problem, propose)
-    else:
-        plan = on_new_people("formulas", cohort, test, problem, propose, workers)
-    warning = ["A formula that was derived from these same people scores too well here."] if indices else []
-    return plan.noting(*warning, *exclusion_notes(cohort))
 
 
 def _carry_out_in(folder: Path, plan: Plan, workers: Workers, overwrite: bool, resume: bool) -> Evaluation:

@@ -1,5 +1,6 @@
 """Deciding what an evaluation scores, and on whom."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -98,7 +99,7 @@ def on_new_people(
     notes += _mismatches(test, training)
     for note in notes:
         warn(note)
-    notes += exclusion_notes(test)
+    notes += _exclusion_notes(test)
     cohort, fold_of = joined(training, test)
     if cohort.features.columns.empty:
         raise InputError(f"{source_name(source)} has none of the training features. Give the same columns.")
@@ -107,7 +108,20 @@ def on_new_people(
     return Plan(kind, design, description, source, problem, tuple(notes))
 
 
-def exclusion_notes(cohort: Cohort) -> list[str]:
-    """Say what of an input was left out."""
+def _exclusion_notes(cohort: Cohort) -> list[str]:
     left_out = [f"{each.name} ({each.reason})" for each in cohort.excluded]
     return [f"Left out: {listing(left_out)}."] if left_out else []
+
+
+def plan_for_input(
+    source: Any, test: Any, indices: Mapping[str, Index], problem: Problem, workers: Workers
+) -> Plan:
+    """Plan to score given formulas and features, with no search."""
+    propose = Proposer({name: index.formula for name, index in indices.items()})
+    cohort, problem = cohort_with(columns_of(propose), source, problem, workers)
+    if test is None:
+        plan = in_folds("formulas", cohort, source, problem, propose)
+    else:
+        plan = on_new_people("formulas", cohort, test, problem, propose, workers)
+    warning = ["A formula that was derived from these same people scores too well here."] if indices else []
+    return plan.noting(*warning, *_exclusion_notes(cohort))

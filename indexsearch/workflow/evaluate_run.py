@@ -1,0 +1,66 @@
+"""What evaluating a run takes from it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from indexsearch.errors import InputError, listing
+from indexsearch.evaluation.proposers import Proposer
+from indexsearch.evaluation.tables import DISCOVERED
+from indexsearch.formula.index import Index
+from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
+from indexsearch.support.parallel import Workers
+from indexsearch.workflow.evaluate_plan import Plan, columns_of, in_folds, on_new_people
+from indexsearch.workflow.run import CHECKPOINTS, RECORD, Run
+
+
+def as_run(given: Any) -> Run | None:
+    """Open a run, or give None for what can only be an input."""
+    if isinstance(given, Run):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        return None
+    path = Path(given)
+    is_run = any((path / name).exists() for name in (RECORD, CHECKPOINTS))
+    return Run.open(path) if is_run or not (path.exists() or path.suffix) else None
+
+
+def problem_for_run(run: Run, problem: Any, settings: Mapping[str, Any], test: Any = None) -> Problem:
+    """Override a run's settings, but none that shaped the epochs which it holds."""
+    base = run.problem
+    if problem is not None:
+        base = base.model_copy(update={"evaluation": load_problem(problem).evaluation})
+    if test is not None:
+        base = base.model_copy(update={"reading": base.reading.model_copy(update={"hypnogram": None})})
+    changed = base.replace(**settings)
+    fixed = ["extraction"] if test is not None else ["reading", "extraction", "fragments"]
+    before, after = base.flat(), changed.flat()
+    if refused := [name for name in before if SECTION_OF[name] in fixed and before[name] != after[name]]:
+        raise InputError(
+            f"The run {run.folder} has already fixed {listing(refused)}. Drop that here, or search again."
+        )
+    return changed
+
+
+def plan_for_run(
+    run: Run, test: Any, indices: Mapping[str, Index], problem: Problem, workers: Workers
+) -> Plan:
+    """Plan to repeat a run's search in folds, or to score its chosen formula on test people."""
+    given = {name: index.formula for name, index in indices.items()}
+    if missing := [name for name in columns_of(Proposer(given)) if name not in run.cohort.features]:
+        raise InputError(
+            f"The run {run.folder} has no column {listing(missing)}. Evaluate its input instead."
+        )
+    if test is not None:
+        printed = Proposer({DISCOVERED: run.front.best.formula, **given})
+        plan = on_new_people("test", run.cohort, test, problem, printed, workers)
+        return plan.noting(f"{DISCOVERED} is row {run.front.chosen} of the front.")
+    plan = in_folds("procedure", run.cohort, run.source, problem, Proposer(given, problem.search))
+    plan = plan.noting(
+        "Each fold found a formula of its own and chose its size by the search's rule, so these figures are "
+        "not those of the printed formula or of a row chosen by hand. Score one of those with --test."
+    )
+    if changed := [name for name, value in problem.search if getattr(run.problem.search, name) != value]:
+        plan = plan.noting(f"The folds searched with another {listing(changed)} than the run did.")
+    return plan

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing, unknown
+from indexsearch.errors import InputError, listing
 from indexsearch.features.bands import STANDARD_BANDS, within_nyquist
 from indexsearch.features.catalogue import check_bands, defaults_of, expand, lookup, with_defaults
 from indexsearch.features.columns import PAIR, split_column
@@ -66,13 +66,12 @@ def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Pl
 def narrow(settings: ExtractionSettings, columns: Iterable[str]) -> ExtractionSettings:
     """Cut resolved settings down to what these columns need; their values stay the same."""
     wanted = tuple(dict.fromkeys(columns))
-    available = Recipe(settings).columns
-    for column in wanted:
-        if column not in available:
-            raise unknown("column", column, available)
+    if bare := [column for column in wanted if not split_column(column)[1]]:
+        raise InputError(f"To be computed from signal, {bare[0]!r} needs a channel, as in {bare[0]}@O1.")
     features = {name: lookup(name, settings.bands) for name, _ in map(split_column, wanted)}
     sites = _eeg_sites(wanted, settings)
     bands = {each.band.name for each in features.values() if each.band}
+    relevant = {key: each for key, each in settings.parameters.items() if features.keys() & expand([key])}
     return _changed(
         settings,
         columns=wanted,
@@ -80,7 +79,7 @@ def narrow(settings: ExtractionSettings, columns: Iterable[str]) -> ExtractionSe
         channels=sites,
         pairs=None,
         bands=_only(settings.bands, bands),
-        parameters=_only(settings.parameters, features),
+        parameters=_written_out(list(features), _changed(settings, parameters=relevant)),
         regions=_only(settings.regions, sites),
         **({} if sites else {"ica": False, "ica_channels": None}),
     )

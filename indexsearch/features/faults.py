@@ -58,6 +58,18 @@ def _samples_to_prove_clipping(signal: Array, start: int, length: int, rail: int
 
 
 @kernel
+def _at_limit(signal: Array, start: int, low: float, high: float, memory: int) -> bool:
+    """Say whether a sample is at a declared limit. Some files declare limits that their signal passes."""
+    rounding = 1e-9 * (high - low)
+    if not min(abs(signal[start] - low), abs(signal[start] - high)) <= rounding:
+        return False
+    for position in range(max(start - memory, 0), start):
+        if signal[position] < low - rounding or signal[position] > high + rounding:
+            return False
+    return True
+
+
+@kernel
 def _mark(signal: Array, low: float, high: float, flat: int, rail: int, memory: int, causal: bool) -> Faults:
     """Mark each run of equal samples that is a fault; if `causal`, only from the sample that proves it."""
     faults = np.zeros(len(signal), np.uint8)
@@ -69,7 +81,7 @@ def _mark(signal: Array, low: float, high: float, flat: int, rail: int, memory: 
         length, fault, proof = stop - start, GOOD, 1
         if not math.isfinite(level):
             fault = MISSING
-        elif length >= _PLATEAU and (level <= low or level >= high):
+        elif length >= _PLATEAU and _at_limit(signal, start, low, high, memory):
             fault, proof = CLIPPED, _PLATEAU
         elif length >= _PLATEAU:
             fault, proof = FLAT if length >= flat else CLIPPED, flat
@@ -85,11 +97,7 @@ def _mark(signal: Array, low: float, high: float, flat: int, rail: int, memory: 
 def find_faults(signal: Array, channel: Channel, *, is_eeg: bool, causal: bool) -> Faults:
     """Return each sample's fault. Blinks and heartbeats often clip and are still found, so only EEG can."""
     flat = max(8, round((_FLAT_EEG_SECONDS if is_eeg else _FLAT_OTHER_SECONDS) * channel.sfreq))
-    low, high = -math.inf, math.inf
-    if is_eeg and channel.limits:
-        low, high = sorted(channel.limits)
-        rounding = 1e-9 * (high - low)
-        low, high = low + rounding, high - rounding
+    low, high = sorted(map(float, channel.limits)) if is_eeg and channel.limits else (math.nan, math.nan)
     rail = max(6, round(_RAIL_SECONDS * channel.sfreq))
     memory = round(_MEMORY_SECONDS * channel.sfreq) if is_eeg else 0
     faults = _mark(np.array(signal, dtype=np.float64), low, high, flat, rail, memory, causal)

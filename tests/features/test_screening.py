@@ -73,6 +73,17 @@ def test_coarse_quantisation_and_a_lone_sample_at_the_limit_are_not_faults(signa
     assert not table_of(recording({"C3": signal}, 500, limits=limits)).attrs["screened"]
 
 
+def test_limits_that_the_signal_passes_are_not_rails():
+    signal = tones(sfreq=500).round()
+    assert not table_of(recording({"C3": signal}, 500, limits=(0, 10))).attrs["screened"]
+
+
+def test_three_samples_at_a_declared_limit_are_clipping():
+    signal = tones()
+    signal[4700:4703] = -3000
+    assert table_of(recording({"C3": signal}, limits=LIMITS)).attrs["screened"] == {"clipped": 2}
+
+
 def test_an_epoch_shorter_than_the_flat_rule_is_still_found_flat():
     signal = noise()
     signal[1000:1050] = 0

@@ -1,17 +1,13 @@
-"""Finding the recordings in a folder and pairing them with their hypnograms."""
+"""Finding the recordings and hypnograms in a folder."""
 
 import os
 import re
-from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from indexsearch.errors import InputError, listing
-from indexsearch.io.assembly import Entry
+from indexsearch.errors import InputError
 from indexsearch.io.faults import suffix_of
-from indexsearch.io.naming import recording_names
 from indexsearch.io.ordering import natural_key
-from indexsearch.io.people import infer_subjects, pairing_key
 from indexsearch.io.recording import Exclusion
 from indexsearch.io.roles import role_of
 from indexsearch.io.sheets import TABLE_SUFFIXES
@@ -82,50 +78,3 @@ def survey(root: Path) -> Contents:
         elif role is None and suffix_of(file) in TABLE_SUFFIXES:
             contents.exclude(file, "neither a recording nor a hypnogram, going by its first rows")
     return contents
-
-
-def _shared_depth(one: Path, other: Path) -> int:
-    return len(set(one.parents) & set(other.parents))
-
-
-def _closest(file: Path, others: list[Path]) -> list[Path]:
-    """Keep those that share the most folders with a file."""
-    depth = max((_shared_depth(file, other) for other in others), default=0)
-    return [other for other in others if _shared_depth(file, other) == depth]
-
-
-def _hypnograms_of(file: Path, hypnograms: list[Path], namesakes: list[Path]) -> list[Path]:
-    """Find a recording's hypnograms among those of its name, leaving to its namesakes what is nearer them."""
-    own = [other for other in _closest(file, hypnograms) if file in _closest(other, namesakes)]
-    # The NSRR publishes each scoring twice; its own XML names the stages.
-    return [other for other in own if other.name.lower().endswith("-nsrr.xml")] or own
-
-
-def _by_key(files: list[Path]) -> dict[str, list[Path]]:
-    grouped = defaultdict(list)
-    for file in files:
-        grouped[pairing_key(file)].append(file)
-    return grouped
-
-
-def pair(contents: Contents) -> list[Entry]:
-    """Give each recording its person and its hypnogram. What cannot be paired is noted in `contents`."""
-    files = contents.recordings
-    hypnograms, namesakes = _by_key(contents.hypnograms), _by_key(files)
-    entries, used = [], set[Path]()
-    for file, subject, name in zip(files, infer_subjects(files), recording_names(files), strict=True):
-        key = pairing_key(file)
-        own = _hypnograms_of(file, hypnograms[key], namesakes[key])
-        used.update(hypnograms[key] if own else ())
-        rivals = _closest(own[0], namesakes[key]) if own else []
-        if len(own) > 1 or len(rivals) > 1:
-            alike = listing(map(contents.name, [*rivals, *own]))
-            contents.exclude(
-                file, f"the names of {alike} do not say which go together; pair them in a manifest"
-            )
-        else:
-            entries.append(Entry(subject, name, file, own[0] if own else None))
-    for file in contents.hypnograms:
-        if file not in used:
-            contents.exclude(file, "a hypnogram whose name matches no recording; pair it in a manifest")
-    return entries

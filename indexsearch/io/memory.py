@@ -36,6 +36,6 @@ def describe_object(
             )
         return from_raw(source, "The Raw")
     raise InputError(
-        f"Cannot read a value of type {type(source).__name__}. Give a path, a DataFrame, an MNE Raw or Epochs, an array, "
-        "or a list or dict of recordings."
+        f"Cannot read a value of type {type(source).__name__}. Give a path, a DataFrame, an MNE Raw or "
+        "Epochs, an array, or a list or dict of recordings."
     )

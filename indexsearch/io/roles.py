@@ -32,26 +32,23 @@ def table_role(header: Sequence[str]) -> Role | None:
         return "manifest"
     if {"onset", "duration"} <= keys:
         return "hypnogram"
-    labels = [split_unit(name)[0] for name in others]
-    if any(identity.kind != "other" for identity in identify_all(labels)):
+    kinds = {identity.kind for identity in identify_all([split_unit(name)[0] for name in others])}
+    if kinds - {"other"} or ("time" in keys and others and "duration" not in keys):
         return "recording"
-    is_timed = bool(keys & {"onset", "time", "epoch"})
-    return (
-        "hypnogram"
-        if "state" in keys and ("duration" in keys or not others or (is_timed and "time" not in keys))
-        else None
-    )
+    return "hypnogram" if "state" in keys and (keys & {"onset", "duration", "epoch"} or not others) else None
 
 
 def _text_role(path: Path) -> Role | None:
     layout = with_header(find_layout(path))
+    if "RemLogic" in "".join(layout.preamble[:1]):
+        return "hypnogram"
     is_row_of_stages = all(map(is_stage_label, layout.header)) and "W" in map(canonical_state, layout.header)
     if not is_row_of_stages and (role := table_role(layout.header)):
         return role
     with reading_as("text", path), path.open(encoding=layout.encoding) as file:
         text = file.read(_PEEK_CHARACTERS)
     if labels := list_labels(text):
-        if sum(map(is_stage_label, labels)) * 2 > len(labels) or len(set(labels)) * 4 <= len(labels):
+        if sum(map(is_stage_label, labels)) * 2 > len(labels) or len(set(labels)) * 2 <= len(labels):
             return "hypnogram"
         return "recording" if all(map(is_number, labels[1:-1])) and len(labels) > 2 else None
     if layout.header:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from indexsearch.errors import InputError, listing
 from indexsearch.io.recording import UNSCORED, Interval
-from indexsearch.io.states import coding_choices, decode_state, integer_code, is_stage
+from indexsearch.io.states import STAGES, coding_choices, decode_state, integer_code, is_stage
 
 DAY = 86_400.0
 USUAL_EPOCH = 30.0
@@ -95,22 +95,34 @@ def _overlay(spans: Iterable[Interval]) -> list[Interval]:
     return flat
 
 
-def _overlaps(span: Interval, flat: list[Interval]) -> bool:
-    following = bisect.bisect_right(flat, span.start + INSTANT, key=lambda other: other.stop)
-    return following < len(flat) and flat[following].start < span.stop - INSTANT
+def _lies_in(span: Interval, flat: list[Interval]) -> bool:
+    """Judge by the middle of a span, since marks placed by hand overlap a little at their ends."""
+    middle = (span.start + span.stop) / 2
+    following = bisect.bisect_right(flat, middle, key=lambda other: other.stop)
+    return following < len(flat) and flat[following].start <= middle
 
 
 def _without_events(spans: list[Interval]) -> list[Interval]:
     """Drop what happens during a state: any label met during a sleep stage, and brief marks in long ones."""
     stages = _overlay(span for span in spans if is_stage(span.state))
-    events = {span.state for span in spans if not is_stage(span.state) and _overlaps(span, stages)}
+    events = {span.state for span in spans if not is_stage(span.state) and _lies_in(span, stages)}
     spans = [span for span in spans if span.state not in events]
     lasting = _overlay(span for span in spans if span.stop - span.start >= LONGEST_EVENT)
     return [
         span
         for span in spans
-        if is_stage(span.state) or span.stop - span.start >= LONGEST_EVENT or not _overlaps(span, lasting)
+        if is_stage(span.state) or span.stop - span.start >= LONGEST_EVENT or not _lies_in(span, lasting)
     ]
+
+
+def _refuse_conflicts(marks: list[Mark], where: object) -> None:
+    stages = [mark for mark in marks if mark.label in STAGES and mark.duration > INSTANT]
+    for one, other in itertools.pairwise(stages):
+        if one.onset == other.onset and one.label != other.label:
+            raise InputError(
+                f"{where} scores both {one.label} and {other.label} from {one.onset:g} s. "
+                "Keep one scorer and one night in a file."
+            )
 
 
 def to_intervals(
@@ -121,6 +133,7 @@ def to_intervals(
     marks = sorted(
         Mark(onset + shift, length, state_of[label]) for onset, length, label in scoring.marks if label
     )
+    _refuse_conflicts(marks, where)
     held = [mark for mark in marks if scoring.all_held or is_stage(mark.label)]
     # Where most stages have a length, one that has none is a stray note.
     points = held if sum(mark.duration <= INSTANT for mark in held) * 2 > len(held) else []

@@ -9,14 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, listing
 from indexsearch.io.assembly import Entry, assemble, open_entry, scored_only
-from indexsearch.io.folders import Contents, pair, survey
+from indexsearch.io.folders import Contents, survey
+from indexsearch.io.gathering import UNNAMED, Source, gather
 from indexsearch.io.hypnograms.formats import read_scorings
 from indexsearch.io.hypnograms.tabular import read_stage_table
 from indexsearch.io.manifest import read_manifest
-from indexsearch.io.memory import describe_object, file_behind
-from indexsearch.io.naming import numbered_apart
+from indexsearch.io.memory import describe_object
+from indexsearch.io.pairing import pair
 from indexsearch.io.people import infer_subjects
 from indexsearch.io.recording import Exclusion, Recording
 from indexsearch.io.roles import role_of, table_role
@@ -29,17 +30,7 @@ from indexsearch.io.units import check_unit
 from indexsearch.settings.reading import ReadingSettings
 from indexsearch.support.progress import progress
 
-UNNAMED = "recording"
-
-
-@dataclass(frozen=True)
-class Source:
-    """An input whose headers and labels have been read: recordings, or else a feature table."""
-
-    recordings: tuple[Recording, ...] = ()
-    table: pd.DataFrame | None = None
-    excluded: tuple[Exclusion, ...] = ()
-    """Files, rows of a manifest, or columns of a table that are left out."""
+__all__ = ["Source", "open_source"]
 
 
 @dataclass(frozen=True)
@@ -61,10 +52,8 @@ class _Opener:
             return self._path(Path(os.path.expanduser(source)))
         if isinstance(source, pd.DataFrame):
             return self._frame(source)
-        if isinstance(source, Mapping):
-            return self._several([(str(subject), item) for subject, item in source.items()])
-        if isinstance(source, list | tuple):
-            return self._several(list(zip(_subjects_of(source), source, strict=True)))
+        if isinstance(source, Mapping | list | tuple):
+            return gather(source, self.open)
         found = describe_object(source, self.sfreq, self.ch_names, self.hypnogram is not None)
         return Source((assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram),))
 
@@ -85,6 +74,8 @@ class _Opener:
         return Source((open_entry(entry, self.reading, self.sfreq),))
 
     def _frame(self, frame: pd.DataFrame) -> Source:
+        if self.ch_names is not None and isinstance(frame.columns, pd.RangeIndex):
+            raise InputError("A DataFrame names its channels in its columns. Set those in place of ch_names.")
         sheet = frame_sheet(frame, "The DataFrame")
         role = table_role(list(sheet.frame.columns))
         if role == "manifest":
@@ -100,6 +91,12 @@ class _Opener:
         return self._table(sheet, frame)
 
     def _table(self, sheet: Sheet, origin: Path | pd.DataFrame) -> Source:
+        if not sheet.columns.keys() & {"subject", "time"}:
+            raise InputError(
+                f"Cannot tell what {sheet.where} holds from its columns: {listing(sheet.frame.columns)}. "
+                "A feature table has subject, time and state; a manifest has subject and file; samples have "
+                "a column for each channel, such as C3."
+            )
         table, excluded = clean_table(sheet, self.reading.stage_coding)
         restore_provenance(table, origin)
         return Source(table=table, excluded=excluded)
@@ -119,55 +116,17 @@ class _Opener:
         if manifest := next(filter(Path.is_file, manifests), None):
             return _with_unlisted(self._manifest(read_sheet(manifest), root), contents, manifest)
         recordings: list[Recording] = []
-        entries = pair(contents) if contents.recordings else []
+        entries = pair(contents, self.reading) if contents.recordings else []
         with progress("Reading headers", len(entries)) as advance:
             for entry in entries:
                 try:
                     recordings.append(open_entry(entry, self.reading, self.sfreq))
                 except InputError as error:
-                    contents.excluded.insert(0, Exclusion(contents.name(entry.file), str(error)))
+                    contents.exclude(entry.file, str(error))
                 advance()
         if not recordings:
             raise _nothing_read(contents)
         return Source(tuple(recordings), excluded=tuple(sorted(contents.excluded)))
-
-    def _several(self, items: list[tuple[str | None, Any]]) -> Source:
-        """Open each item, as the recordings of its subject if one is given."""
-        if not items:
-            raise InputError("The list or dict of recordings is empty. Put at least one in it.")
-        recordings, excluded, seen = [], list[Exclusion](), set[Path]()
-        for subject, item in items:
-            opened = self.open(item)
-            if opened.table is not None:
-                raise InputError("A list or dict holds recordings. Join feature tables with pandas.concat.")
-            excluded += opened.excluded
-            for one in opened.recordings:
-                if one.files and (file := one.files[0].resolve()) in seen:
-                    excluded.append(Exclusion(file.name, "duplicate: listed twice, and used once"))
-                    continue
-                seen.update(file.resolve() for file in one.files[:1])
-                name = subject if subject and not one.files and one.name.startswith(UNNAMED) else one.name
-                recordings.append(dataclasses.replace(one, subject=subject or one.subject, name=name))
-        names = numbered_apart([one.name for one in recordings])
-        renamed = (dataclasses.replace(one, name=name) for one, name in zip(recordings, names, strict=True))
-        return Source(tuple(renamed), excluded=tuple(excluded))
-
-
-def _recording_file(item: Any) -> Path | None:
-    if not isinstance(item, str | os.PathLike):
-        return file_behind(item)
-    return Path(item) if os.path.isfile(item) and role_of(Path(item)) == "recording" else None
-
-
-def _subjects_of(items: Sequence[Any]) -> list[str | None]:
-    """Name the people of a list: by the names of their files, seen together, or else by their places."""
-    files = {place: file for place, item in enumerate(items) if (file := _recording_file(item))}
-    inferred = dict(zip(files, infer_subjects(list(files.values())), strict=True))
-    naming_themselves = Recording | Mapping | str | os.PathLike
-    return [
-        inferred.get(place, None if isinstance(item, naming_themselves) else f"{UNNAMED}-{place + 1}")
-        for place, item in enumerate(items)
-    ]
 
 
 def _with_unlisted(source: Source, contents: Contents, manifest: Path) -> Source:
@@ -179,7 +138,8 @@ def _with_unlisted(source: Source, contents: Contents, manifest: Path) -> Source
 
 def _nothing_read(contents: Contents) -> InputError:
     if contents.recordings:
-        name, reason = contents.excluded[0]
+        names = set(map(contents.name, contents.recordings))
+        name, reason = min(left for left in contents.excluded if left.name in names)
         return InputError(f"No recording in {contents.root} can be used. {name}: {reason}")
     return InputError(
         f"{contents.root} holds no recordings. Give a folder that does, or name a table or hypnogram itself."

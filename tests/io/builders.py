@@ -9,7 +9,21 @@ import scipy.io
 from indexsearch.io.source import open_source
 from indexsearch.settings.reading import ReadingSettings
 
-CHALLENGE_SIGNALS = "F3-M2 F4-M1 C3-M2 C4-M1 O1-M2 O2-M1 E1-M2 Chin1-Chin2 ABD CHEST AIRFLOW SaO2 ECG".split()
+CHALLENGE_SIGNALS = [
+    "F3-M2",
+    "F4-M1",
+    "C3-M2",
+    "C4-M1",
+    "O1-M2",
+    "O2-M1",
+    "E1-M2",
+    "Chin1-Chin2",
+    "ABD",
+    "CHEST",
+    "AIRFLOW",
+    "SaO2",
+    "ECG",
+]
 ONSET = [(0, 60, "W"), (60, 60, "N1")]
 
 

@@ -24,7 +24,7 @@ def _no_waiting_and_no_proxy(monkeypatch):
 
 @pytest.fixture(scope="module")
 def challenge(tmp_path_factory):
-    """The paper's people at 1 Hz, and two more. As in the public labels, tr03-0876 falls asleep too briefly."""
+    """The paper's people and two more, at 1 Hz. As in the public labels, tr03-0876 has too little N1."""
     root = tmp_path_factory.mktemp("challenge")
     for name in (*SPLIT["train"], *SPLIT["test"], "tr03-0005", "tr14-0001"):
         deeper = 390 if name in ("tr03-0876", "tr03-0005") else 600

@@ -69,9 +69,10 @@ def test_the_nights_of_a_person_get_one_name(files, subjects):
 def test_what_cannot_be_used_is_left_out_by_name_and_the_rest_goes_on(tmp_path):
     for name in ("good", "twice", "coded"):
         write_edf(tmp_path / f"{name}.edf")
-    for name in ("good.txt", "twice.txt", "twice_stages.txt", "orphan.txt"):
+    for name in ("good.txt", "good_stages.csv", "twice.txt", "orphan.txt"):
         write(tmp_path / name, STAGES)
     write(tmp_path / "coded.txt", "0\n0\n1\n1\n")
+    write(tmp_path / "twice_stages.txt", STAGES.replace("N1", "N2"))
     write(tmp_path / "broken.edf", "not a recording")
     write(tmp_path / "._good.edf", "left by macOS")
     (tmp_path / "link.edf").symlink_to(tmp_path / "good.edf")

@@ -16,13 +16,15 @@ def test_brainvision_is_read_through_any_of_its_files(tmp_path):
     write(tmp_path / "a.eeg", DATA.T.tobytes())
     write(
         tmp_path / "a.vhdr",
-        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\nMarkerFile=a.vmrk\n"
+        "Brain Vision Data Exchange Header File Version 1.0\n"
+        "[Common Infos]\nDataFile=a.eeg\nMarkerFile=a.vmrk\n"
         "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval=10000\n"
         "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=FP1,,1,uV\nCh2=T3,,0.5,mV\n",
     )
     write(
         tmp_path / "a.vmrk",
-        "Brain Vision Data Exchange Marker File, Version 1.0\n[Common Infos]\nDataFile=a.eeg\n[Marker Infos]\n"
+        "Brain Vision Data Exchange Marker File, Version 1.0\n"
+        "[Common Infos]\nDataFile=a.eeg\n[Marker Infos]\n"
         "Mk1=New Segment,,1,1,0\nMk2=Comment,Wake,1,1,0\nMk3=Stimulus,S  1,501,1,0\nMk4=Comment,N1,2001,1,0\n"
         "Mk5=New Segment,,3001,1,0\n",
     )

@@ -15,7 +15,8 @@ def nsrr(*events):
         f"<Start>{start}</Start><Duration>{length}</Duration></ScoredEvent>"
         for kind, concept, start, length in events
     )
-    return f'<?xml version="1.0" encoding="UTF-8"?><PSGAnnotation><ScoredEvents>{scored}</ScoredEvents></PSGAnnotation>'
+    declaration = '<?xml version="1.0" encoding="UTF-8"?>'
+    return f"{declaration}<PSGAnnotation><ScoredEvents>{scored}</ScoredEvents></PSGAnnotation>"
 
 
 def profusion(*codes):
@@ -58,12 +59,15 @@ FORMS = {
     "changes.csv": "time,state\n0,W\n60,N1\n90,R\n",
     "epochs.csv": "Epoch,Stage\n2,W\n1,W\n3,N1\n4,R\n",
     "clock.csv": "time,stage\n11:59:00 PM,W\n12:00:00 AM,N1\n12:00:30 AM,R\n",
-    "dated.csv": "start,duration,stage\n2020-01-02 00:00:00,30,N1\n2020-01-01 23:59:00,60,W\n2020-01-02 00:00:30,30,R\n",
-    "a_events.tsv": "onset\tduration\ttrial_type\tvalue\n0\t60\tW\t7\n65\t15\tarousal\t1\n60\t30\tN1\t2\n90\t30\tR\t3\n",
+    "dated.csv": "start,duration,stage\n"
+    "2020-01-02 00:00:00,30,N1\n2020-01-01 23:59:00,60,W\n2020-01-02 00:00:30,30,R\n",
+    "a_events.tsv": "onset\tduration\ttrial_type\tvalue\n"
+    "0\t60\tW\t7\n65\t15\tarousal\t1\n60\t30\tN1\t2\n90\t30\tR\t3\n",
     "remlogic.txt": REMLOGIC
     + "W\t23.59.00\tSLEEP-S0\t30\nW\t23.59.30\tSLEEP-S0\t30\nW\t23.59.55\tMCAP-A3\t12\n"
     + "S1\t00.00.00\tSLEEP-S1\t30\nR\t00.00.30\tSLEEP-REM\t30\n",
-    "several.csv": "recording,onset,duration,state\nother,0,120,N2\nnight,0,60,W\nnight,60,30,N1\nnight,90,30,R\n",
+    "several.csv": "recording,onset,duration,state\nother,0,120,N2\n"
+    "night,0,60,W\nnight,60,30,N1\nnight,90,30,R\n",
     "nsrr.xml": NSRR,
     "profusion.xml": profusion(0, 0, 1, 5),
 }
@@ -118,6 +122,10 @@ def test_a_blank_line_within_a_list_is_refused_since_it_may_be_an_epoch(scored):
         scored("a.txt", "W\nW\n\nN1\nN1\n")
 
 
+def test_a_length_that_happens_to_equal_the_next_onset_is_still_a_length(scored):
+    assert scored("a.csv", "0,30,W\n30,30,N1\n") == ((0, 30, "W"), (30, 60, "N1"))
+
+
 def test_the_lead_in_before_scoring_starts_is_unscored(scored):
     assert scored("a.csv", "onset,duration,stage\n45,30,W\n75,30,N1\n") == ((45, 75, "W"), (75, 105, "N1"))
 
@@ -168,8 +176,9 @@ def test_onsets_that_cannot_be_seconds_give_a_warning(scored):
         ("a.csv", FORMS["several.csv"].replace("night", "third"), "other, third, but not night"),
         ("a.arousal", b"\0\x58\x07\xfc## typo\0\0\0", "no sampling rate"),
         ("a.txt", "", "empty"),
+        ("a.csv", "onset,duration,stage\n0,30,W\n0,30,N1\n", "both N1 and W from 0 s"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_bad_hypnogram_is_refused_with_its_cause(scored, name, content, cause):
     with pytest.raises(InputError, match=f"{name}.*{cause}"):
@@ -196,6 +205,10 @@ def test_a_stage_of_no_length_holds_until_the_next_and_events_do_not_interrupt_i
 
 def test_a_mark_every_epoch_does_not_score_the_time_after_the_last():
     assert intervals((0, 0, "W"), (20, 0, "W"), (40, 0, "W"), (60, 0, "N1")) == ((0, 60, "W"), (60, 80, "N1"))
+
+
+def test_a_state_of_the_users_own_survives_overlapping_a_stage_a_little():
+    assert intervals((0, 61, "awake"), (60, 60, "drowsy")) == ((0, 60, "W"), (60, 120, "drowsy"))
 
 
 def test_a_blink_does_not_split_a_task_but_a_task_splits_the_session_around_it():

@@ -82,6 +82,11 @@ def test_a_dataframe_is_cleaned_without_being_changed():
     pd.testing.assert_frame_equal(given, before)
 
 
+def test_decimal_commas_that_begin_late_are_still_decimals(tmp_path):
+    rows = "".join(f"a;{time};{'2,5' if time > 300 else 1}\n" for time in range(400))
+    assert set(opened(write(tmp_path / "t.csv", f"subject;time;x\n{rows}")).table["x"]) == {1, 2.5}
+
+
 def test_people_are_in_natural_order():
     table = opened(pd.DataFrame({"subject": ["S10", "s3", "S2"], "time": 0, "x": 1.0})).table
     assert table["subject"].tolist() == ["S2", "s3", "S10"]
@@ -122,11 +127,12 @@ def test_text_and_second_label_columns_are_left_out_by_name_but_negative_feature
         ("subject,time,notes\na,0,fine\n", "no column of numbers"),
         ((CLEAN + "Zoë,1,W,1,1\nZoë,2,W,1,1\n").encode() + b"Zo\xeb,3,W,1,1\n", "UTF-8 except in line 10"),
         (HEADER, "no rows"),
+        ("id,edf\na,a.edf\n", "from its columns: id, edf"),
         ("\n", "empty"),
         (b"PK\3\4\0\0\0binary", "not text"),
         ("x" * 10_000_001, "characters or more"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_bad_table_is_refused_with_its_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=rf"t\.csv.*{cause}"):

@@ -19,6 +19,10 @@ from indexsearch.io.states import STAGES, canonical_state, is_stage_label
 Times = NDArray[np.float64]
 
 
+def _are_ends(times: Times, onsets: Times) -> bool:
+    return np.array_equal(times[:-1], onsets[1:]) and bool(times[-1] > onsets[-1])
+
+
 def _name_columns(sheet: Sheet) -> Sheet:
     """Give a header to a table that has none: a label, after or before an onset and perhaps a length."""
     names = list(sheet.frame.columns)
@@ -35,7 +39,7 @@ def _name_columns(sheet: Sheet) -> Sheet:
     if numbers and (first := sheet.numbers_if_any(numbers[0])) is not None and len(first) > 1:
         if len(numbers) == 1 and first[0] in (0, 1) and (np.diff(first) == 1).all():
             renamed[numbers[0]] = "epoch"
-        elif len(numbers) == 2 and np.array_equal(sheet.numbers(numbers[1])[:-1], first[1:]):
+        elif len(numbers) == 2 and _are_ends(sheet.numbers(numbers[1]), first):
             renamed[numbers[1]] = "end"
     return dataclasses.replace(sheet, frame=sheet.frame.rename(columns=renamed))
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, listing, warn
-from indexsearch.io.sheets.cells import MISSING, cell_text, parse_number
+from indexsearch.io.sheets.cells import MISSING, cell_text, find_decimal_mark, parse_number
 from indexsearch.io.sheets.columns import find_columns, meaning
 
 
@@ -59,7 +59,7 @@ class Sheet:
         return cells
 
     def states(self, key: str = "state") -> NDArray[np.object_]:
-        """Give a column of labels, empty where missing. Those that differ only in case get the usual spelling."""
+        """Give a column of labels, empty where missing, each in the case that it most often has."""
         cells = self.text(key)
         counts = Counter(cells)
         usual: dict[str, str] = {}
@@ -74,9 +74,7 @@ class Sheet:
         spelled: dict[str, str] = {}
         for name in sorted(set(cells)):
             if (other := spelled.setdefault(name.casefold(), name)) != name:
-                warn(
-                    f"{self.where}: {other} and {name} count as two people. If they are one, spell them alike."
-                )
+                warn(f"{self.where}: {other} and {name} count as two people. If one, spell them alike.")
         return cells
 
     def numbers_if_any(self, name: str) -> NDArray[np.float64] | None:
@@ -84,10 +82,13 @@ class Sheet:
         column = self.frame[name]
         if column.dtype.kind in "iuf":
             return np.asarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
+        if column.dtype.kind == "m":
+            return np.asarray(column.dt.total_seconds())
         cells = column.to_numpy(dtype=object, na_value=None)
-        parsed = [
-            cell if type(cell) is float else parse_number(cell_text(cell), self.decimal) for cell in cells
-        ]
+        # The first rows, which settled the table's decimal mark, may have held only whole numbers.
+        texts = (cell for cell in cells if isinstance(cell, str))
+        decimal = "," if find_decimal_mark(texts, delimiter="") == "," else self.decimal
+        parsed = [cell if type(cell) is float else parse_number(cell_text(cell), decimal) for cell in cells]
         values = np.array(parsed, dtype=np.float64)
         stray = [position for position, value in enumerate(parsed) if value is None]
         if stray and len(stray) >= np.count_nonzero(~np.isnan(values)):

@@ -1,6 +1,7 @@
 """The one error and the one warning that users are meant to see."""
 
 import difflib
+import logging
 import warnings
 from collections.abc import Iterable
 
@@ -16,6 +17,11 @@ class IndexSearchWarning(UserWarning):
 def warn(message: str) -> None:
     """Tell the user something that does not stop the work."""
     warnings.warn(message, IndexSearchWarning, stacklevel=3)
+
+
+def note(message: str) -> None:
+    """Log something worth knowing. The commands show it; in Python, turn on the ``indexsearch`` logger."""
+    logging.getLogger("indexsearch").info(message)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -2,9 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from indexsearch.cohort.cohort import Cohort
+
+
+def _auc(values: NDArray[np.float64], sides: NDArray[np.int64]) -> float:
+    before, after = (np.sort(values[(sides == side) & ~np.isnan(values)]) for side in (0, 1))
+    if not len(before) or not len(after):
+        return np.nan
+    below = before.searchsorted(after, "left").sum() + before.searchsorted(after, "right").sum()
+    return float(below / (2 * len(before) * len(after)))
 
 
 def fragment_auc(values: ArrayLike, cohort: Cohort) -> pd.Series:
@@ -12,14 +20,10 @@ def fragment_auc(values: ArrayLike, cohort: Cohort) -> pd.Series:
 
     Ties count a half and NaN epochs are left out. A fragment with an empty side gives NaN.
     """
-    series = pd.Series(np.asarray(values, dtype=float))
-    fragment = cohort.epochs["fragment"].to_numpy()
-    is_after = series.notna() & (cohort.sides == 1)
-    is_before = series.notna() & (cohort.sides == 0)
-    ranks = series.groupby(fragment).rank().where(is_after, 0.0)
-    sums = pd.DataFrame({"ranks": ranks, "after": is_after, "before": is_before}).groupby(fragment).sum()
-    pairs = sums["after"] * sums["before"]
-    return (sums["ranks"] - sums["after"] * (sums["after"] + 1) / 2) / pairs.where(pairs > 0)
+    numbers, sides = np.asarray(values, dtype=float), cohort.sides
+    rows = cohort.epochs.groupby("fragment").indices
+    aucs = [_auc(numbers[rows[fragment]], sides[rows[fragment]]) for fragment in cohort.fragments.index]
+    return pd.Series(aucs, index=cohort.fragments.index, dtype=float)
 
 
 def person_auc(values: ArrayLike, cohort: Cohort) -> pd.Series:

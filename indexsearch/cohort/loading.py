@@ -1,7 +1,7 @@
 """From any input to a cohort, computing features only for the epochs of its fragments."""
 
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,33 +12,33 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.survey import Survey, survey
 from indexsearch.errors import InputError
 from indexsearch.features.columns import select_columns
-from indexsearch.features.extraction import compute_rows
+from indexsearch.features.extraction import compute_rows, report_losses
+from indexsearch.features.recipe import Recipe
 from indexsearch.io.recording import Exclusion, Recording
-from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.io.tables import feature_names
 from indexsearch.settings.problem import Problem
 from indexsearch.support.parallel import ALL_CORES, Workers, map_tasks
 
-KEY_COLUMNS = ["subject", "recording", "time", "state"]
+SIMULATED_PREFIX = "simulated-"
 
 
-def _rows_of(extraction: ExtractionSettings, task: tuple[Recording, pd.Series]) -> tuple[pd.DataFrame, dict]:
+def _rows_of(recipe: Recipe, task: tuple[Recording, pd.Series]) -> pd.DataFrame:
     recording, times = task
-    distinct, position = np.unique(times.to_numpy(), return_inverse=True)
-    rows = compute_rows(recording, extraction, distinct)
-    return rows.iloc[position].set_axis(times.index), rows.attrs.get("screened", {})
+    return compute_rows(recording, recipe, np.unique(times))
 
 
-def _computed(found: Survey, epochs: pd.DataFrame, workers: Workers) -> tuple[pd.DataFrame, Counter[str]]:
+def _computed(found: Survey, epochs: pd.DataFrame, workers: Workers) -> tuple[pd.DataFrame, dict[str, int]]:
     recordings = {recording.name: recording for recording in found.source.recordings}
-    if not any(recording.channels for recording in recordings.values()):
+    if found.extraction is None or not any(recording.channels for recording in recordings.values()):
         raise InputError(
             f"{found.name} holds states but no signal. Give the recordings, in a manifest or folder."
         )
-    assert found.extraction is not None
     tasks = [(recordings[str(name)], times) for name, times in epochs.groupby("recording")["time"]]
-    parts = map_tasks(partial(_rows_of, found.extraction), tasks, workers, "Computing features")
-    screened = sum((Counter(counts) for _, counts in parts), Counter[str]())
-    return pd.concat([rows for rows, _ in parts]).sort_index(), screened
+    parts = map_tasks(partial(_rows_of, Recipe(found.extraction)), tasks, workers, "Computing features")
+    values = np.empty((len(epochs), parts[0].shape[1]))
+    for (_, times), rows in zip(tasks, parts, strict=True):
+        values[times.index] = rows.to_numpy()[np.unique(times, return_inverse=True)[1]]
+    return pd.DataFrame(values, columns=parts[0].columns, copy=False), report_losses(parts)["screened"]
 
 
 def _without_thin_fragments(cohort: Cohort, found: Survey) -> tuple[Cohort, list[Exclusion]]:
@@ -88,20 +88,21 @@ def load_cohort(
     if table is None:
         features, screened = _computed(found, epochs.reset_index(drop=True), workers)
     else:
-        columns = [column for column in table if column not in KEY_COLUMNS]
-        columns = select_columns(columns, problem.extraction.features, problem.extraction.channels)
-        features = table.loc[epochs.index, list(columns)].reset_index(drop=True)
-        screened = +Counter({"empty in the table": int(features.isna().all(axis=1).sum())})
-    features = pd.DataFrame(features.to_numpy(dtype=float), columns=features.columns)
+        columns = select_columns(
+            feature_names(table), problem.extraction.features, problem.extraction.channels
+        )
+        features = pd.DataFrame(table.loc[epochs.index, columns].to_numpy(dtype=float), columns=columns)
+        blank = int(features.isna().all(axis=1).sum())
+        screened = {"empty in the table": blank} if blank else {}
     features = features.where(np.isfinite(features))
     first, second = ("+".join(side) for side in found.finder.sides.states)
     cohort, thin = _without_thin_fragments(Cohort(epochs.reset_index(drop=True), features), found)
-    cohort = Cohort(
-        cohort.epochs,
-        cohort.features,
-        (first, second),
-        found.extraction,
-        (*found.excluded, *thin),
-        dict(screened),
+    cohort = replace(
+        cohort,
+        states=(first, second),
+        extraction=found.extraction,
+        excluded=(*found.excluded, *thin),
+        screened=screened,
+        simulated=all(person.startswith(SIMULATED_PREFIX) for person in cohort.people),
     )
     return cohort, _resolved(problem, found)

@@ -12,10 +12,11 @@ from indexsearch.cohort.fragments import Fragment, FragmentFinder
 from indexsearch.cohort.runs import STRADDLE, Timing
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.features.epochs import epoch_grid
-from indexsearch.features.plan import resolve
+from indexsearch.features.plan import Plan, resolve
 from indexsearch.features.provenance import TableProvenance
 from indexsearch.io.recording import UNSCORED, Exclusion, Recording
 from indexsearch.io.source import Source, open_source
+from indexsearch.io.states import coding_choices, integer_code
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
@@ -48,9 +49,13 @@ class Survey:
             )
         present = {state.casefold() for state in states}
         if absent := [side[0] for side in finder.sides.states if present.isdisjoint(map(str.casefold, side))]:
+            are_codes = all(integer_code(state) is not None for state in states)
+            coding = (
+                f" Or say what the numbers mean with --stage-coding: {coding_choices()}" if are_codes else ""
+            )
             return InputError(
                 f"{self.name} has no state {listing(absent)}, so no transition from {first} to {second}. "
-                f"Its states are {listing(states)}. Name two of them with --states FIRST,SECOND."
+                f"Its states are {listing(states)}. Name two of them with --states FIRST,SECOND.{coding}"
             )
         if not finder.longest:
             return InputError(
@@ -62,6 +67,19 @@ class Survey:
             f"{finder.settings.min_epochs} epochs of {finder.timing.epoch:g} s on each side; the longest has "
             f"{finder.longest:g} s. Lower --min-window, or shorten --epoch."
         )
+
+
+def plan_for(recordings: Sequence[Recording], asked: ExtractionSettings) -> Plan:
+    """Resolve the settings. Signal that comes already cut into epochs keeps them, unless others are asked for."""
+    joins = {recording.gaps[0] if recording.gaps else None for recording in recordings}
+    if (
+        len(joins) == 1
+        and (join := joins.pop())
+        and join[0] == join[1]
+        and asked.step == ExtractionSettings().step
+    ):
+        asked = asked.model_copy(update={"epoch": join[0], "overlap": 0.0})
+    return resolve(recordings, asked)
 
 
 def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, asked: ExtractionSettings) -> Timing:
@@ -113,7 +131,7 @@ def survey(
     else:
         recordings, extraction = opened.recordings, problem.extraction
         if any(recording.channels for recording in recordings):
-            plan = resolve(recordings, extraction)
+            plan = plan_for(recordings, extraction)
             recordings, extraction = plan.recordings, plan.settings
             excluded += plan.excluded
         timing = Timing(extraction.epoch, extraction.step, cut_by_us=True)

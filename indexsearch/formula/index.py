@@ -123,11 +123,16 @@ class Index:
             values, _breaks(features, len(values)) if restarts is None else np.asarray(restarts)
         )
 
-    def stream(self, sfreq: float, ch_names: Sequence[str]) -> "IndexStream":
-        """Start computing the index live, from chunks of signal in µV. See `IndexStream`."""
+    def stream(
+        self, sfreq: float, ch_names: Sequence[str], limits: tuple[float, float] | None = None
+    ) -> "IndexStream":
+        """Start computing the index live: ``push(chunk)`` on the result gives each epoch's time and value.
+
+        Chunks are (n_channels, n_samples) in µV. `limits` are the µV at which the recorder clips, if known.
+        """
         from indexsearch.formula.stream import IndexStream
 
-        return IndexStream(self, sfreq, ch_names)
+        return IndexStream(self, sfreq, ch_names, limits)
 
     def to_latex(self) -> str:
         """Write the formula for a LaTeX maths environment; it needs amsmath."""

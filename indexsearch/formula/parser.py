@@ -23,7 +23,7 @@ MAX_NESTING = 32
 _TOKEN = re.compile(
     r"""\s*(?:
         (?P<number>(?>\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\w@.]))
-      | (?P<name>\w[\w@.:-]*)
+      | (?P<name>\w[\w@.:~-]*)
       | `(?P<quoted>(?:[^`]|``)+)`
       | (?P<symbol>\*\*|\S)
     )""",

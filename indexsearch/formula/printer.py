@@ -6,7 +6,7 @@ from collections.abc import Callable
 from indexsearch.formula.expression import Column, Expression, Number, Power, Product, Sum
 from indexsearch.formula.smoothing import Smoother
 
-_PLAIN_NAME = re.compile(r"[^\W\d][\w@.:-]*")
+_PLAIN_NAME = re.compile(r"[^\W\d][\w@.:~-]*")
 
 
 def number_text(value: float) -> str:

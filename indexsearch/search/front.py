@@ -1,6 +1,6 @@
 """The Pareto front that a search hands on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -13,8 +13,8 @@ from indexsearch.settings.extraction import ExtractionSettings
 COLUMNS = ["row", "formula", "form", "terms", "separation", "oscillation", "validation_auc", "chosen"]
 
 
-def _empty(*columns: str) -> Any:
-    return field(default_factory=lambda: pd.DataFrame(columns=list(columns)))
+def _empty(columns: str) -> Callable[[], pd.DataFrame]:
+    return lambda: pd.DataFrame(columns=columns.split())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +46,13 @@ class Front:
     """
 
     table: pd.DataFrame
-    validation: pd.DataFrame = _empty("terms", "validation_auc", "standard_error", "training_auc")
-    alternatives: pd.DataFrame = _empty("formula", "form", "terms", "separation", "oscillation")
-    recurrence: pd.DataFrame = _empty("column", "share")
-    convergence: pd.DataFrame = _empty("generation", "evaluations", "hypervolume", "separation")
-    references: pd.DataFrame = _empty("name", "formula", "terms", "separation", "oscillation")
+    validation: pd.DataFrame = field(
+        default_factory=_empty("terms validation_auc standard_error training_auc")
+    )
+    alternatives: pd.DataFrame = field(default_factory=_empty("formula form terms separation oscillation"))
+    recurrence: pd.DataFrame = field(default_factory=_empty("column share"))
+    convergence: pd.DataFrame = field(default_factory=_empty("generation evaluations hypervolume separation"))
+    references: pd.DataFrame = field(default_factory=_empty("name formula terms separation oscillation"))
     left_out: Mapping[str, str] = field(default_factory=dict)
     extraction: ExtractionSettings | None = None
     origin: Mapping[str, Any] = field(default_factory=dict)

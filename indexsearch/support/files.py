@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,17 +22,20 @@ PathLike = str | os.PathLike[str]
 _RISKY_CELL = re.compile(r"'*[=+\-@\t\r]")
 
 
+def remove(path: Path) -> None:
+    """Remove a file or a folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
 @contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path, with the same suffix, that replaces `path` if the block succeeds."""
-    target = Path(path)
-    temporary = target.parent / f".partial-{uuid.uuid4().hex[:12]}{target.suffix}"
+def _scratch(folder: Path, suffix: str, target: Path) -> Iterator[Path]:
+    temporary = folder / f".partial-{uuid.uuid4().hex[:12]}{suffix}"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         yield temporary
-        with temporary.open("rb+") as written:
-            os.fsync(written.fileno())
-        temporary.replace(target)
     except OSError as error:
         raise InputError(
             f"Cannot write {target}: {error.strerror or error}. "
@@ -39,7 +43,23 @@ def replacing(path: PathLike) -> Iterator[Path]:
         ) from error
     finally:
         with contextlib.suppress(OSError):
-            temporary.unlink()
+            remove(temporary)
+
+
+def staging(folder: Path) -> contextlib.AbstractContextManager[Path]:
+    """Yield the path of a temporary folder inside `folder`, from which files can be moved in atomically."""
+    return _scratch(folder, "", folder)
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that replaces `path` if the block succeeds."""
+    target = Path(path)
+    with _scratch(target.parent, target.suffix, target) as temporary:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        temporary.replace(target)
 
 
 def write_text(path: PathLike, text: str) -> None:

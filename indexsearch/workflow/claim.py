@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,10 +13,11 @@ from indexsearch import __version__
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError, listing
 from indexsearch.support.checkpoint import Checkpoint
+from indexsearch.support.files import remove
 from indexsearch.workflow.run import CHECKPOINTS
 
 LOCK = ".lock"
-_JOB = "job"
+_JOB, _FINISHED = "job", "finished"
 
 
 def fingerprint(cohort: Cohort) -> dict[str, str]:
@@ -41,6 +41,16 @@ class Claim:
 
     def __init__(self, folder: Path, resume: bool) -> None:
         self.folder, self._resume = folder, resume
+
+    @property
+    def resumes_finished_job(self) -> bool:
+        """Whether the job that `checkpoint` took up had already come to `finish`."""
+        return Checkpoint(self.folder / CHECKPOINTS).load(_FINISHED) is not None
+
+    def finish(self) -> None:
+        """Drop the finished pieces, and keep the job's description so that a later resume can be checked."""
+        self.discard_work(keep_job=True)
+        Checkpoint(self.folder / CHECKPOINTS).store(_FINISHED, True)
 
     def checkpoint(self, settings: Mapping[str, Any], cohort: Cohort) -> Checkpoint:
         """Start keeping finished work or, when resuming, check that it is still the same job."""
@@ -76,11 +86,8 @@ class Claim:
 
     def remove(self, names: Sequence[str]) -> None:
         """Remove files or folders of an earlier result."""
-        for path in (self.folder / name for name in names):
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
+        for name in names:
+            remove(self.folder / name)
 
 
 @contextlib.contextmanager
@@ -100,11 +107,11 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
             f"Cannot use {folder} as a folder: {error.strerror}. Choose another with -o."
         ) from error
 
-    def is_empty() -> bool:
-        return all(path.name == LOCK for path in folder.iterdir())
-
     try:
-        if not (is_empty() or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
+        # A job that failed before it finished any piece of work leaves nothing that could be lost.
+        files = (path for path in folder.rglob("*") if not path.is_dir())
+        is_empty = all(path in (folder / LOCK, folder / CHECKPOINTS / f"{_JOB}.json") for path in files)
+        if not (is_empty or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
             raise InputError(
                 f"{folder} already exists and is not empty. Choose another folder with -o, or give "
                 "--overwrite to replace the run or --resume to finish it."

@@ -18,7 +18,9 @@ from indexsearch.support.files import (
     PathLike,
     check_format_version,
     read_json,
+    remove,
     replacing,
+    staging,
     write_csv,
     write_json,
     write_text,
@@ -50,35 +52,47 @@ class Run:
     source: str | None
     """The absolute path of the input, if it was a file or folder."""
     versions: dict[str, str]
+    own_objective: bool = False
+    """Whether a Python function stood in for separation. The run cannot repeat such a search by itself."""
 
     def save(self) -> None:
-        """Write every file but the report. The record goes last, so a run that has one is whole."""
-        write_text(self.folder / PROBLEM, self.problem.to_toml())
-        for name, table in (("epochs", self.cohort.epochs), ("features", self.cohort.features)):
-            with replacing(self.folder / COHORT / f"{name}.parquet") as temporary:
-                table.to_parquet(temporary, index=False)
-        self._save_front()
+        """Write every file but the report, in place of any earlier run and its evaluation.
 
-    def _save_front(self) -> None:
+        All are written aside first, so a full disk costs the earlier run nothing. The record goes first
+        and comes back last, so a folder that has one is whole.
+        """
+        with staging(self.folder) as aside:
+            write_text(aside / PROBLEM, self.problem.to_toml())
+            for name, table in (("epochs", self.cohort.epochs), ("features", self.cohort.features)):
+                with replacing(aside / COHORT / f"{name}.parquet") as temporary:
+                    table.to_parquet(temporary, index=False)
+            self._save_front(aside)
+            for name in (RECORD, EVALUATION, REPORT, COHORT):
+                remove(self.folder / name)
+            for name in (PROBLEM, COHORT, FRONT, INDEX, RECORD):
+                (aside / name).replace(self.folder / name)
+
+    def _save_front(self, folder: Path) -> None:
         cohort = self.cohort
-        write_csv(self.folder / FRONT, self.front.table)
-        self.front.best.save(self.folder / INDEX)
+        write_csv(folder / FRONT, self.front.table)
+        self.front.best.save(folder / INDEX)
         record = {
             "format_version": FORMAT_VERSION,
             "source": self.source,
             "versions": self.versions,
+            "own_objective": self.own_objective,
             "states": cohort.states,
             "simulated": cohort.simulated,
             "excluded": cohort.excluded,
             "screened": cohort.screened,
             "front": self.front.to_dict(),
         }
-        write_json(self.folder / RECORD, record)
+        write_json(folder / RECORD, record)
 
     def choose(self, row: int) -> "Run":
         """Make another row the chosen one, on disk too."""
         chosen = replace(self, front=self.front.choose(row))
-        chosen._save_front()
+        chosen._save_front(self.folder)
         return chosen
 
     @classmethod
@@ -114,5 +128,11 @@ class Run:
             record["simulated"],
         )
         return cls(
-            folder, load_problem(folder / PROBLEM), cohort, front, record["source"], record["versions"]
+            folder,
+            load_problem(folder / PROBLEM),
+            cohort,
+            front,
+            record["source"],
+            record["versions"],
+            record["own_objective"],
         )

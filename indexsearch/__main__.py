@@ -1,0 +1,5 @@
+"""``python -m indexsearch``."""
+
+from indexsearch.cli import main
+
+main()

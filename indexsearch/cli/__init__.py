@@ -1,0 +1,76 @@
+"""The ``indexsearch`` command. Each subcommand is a thin call of one public function."""
+
+import logging
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from indexsearch import __version__
+from indexsearch.cli import apply, cache, detect, evaluate, features, fetch, front, inspect, report, search
+from indexsearch.errors import IndexSearchWarning, InputError
+
+BAD_INPUT = 2
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    search.demo,
+    inspect.inspect,
+    features.features,
+    search.search,
+    front.front,
+    evaluate.evaluate,
+    report.report,
+    front.export,
+    apply.apply,
+    detect.detector,
+    detect.detect,
+    fetch.fetch,
+    cache.cache,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"indexsearch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Discover short EEG formulas that step cleanly between two states. Start with `indexsearch demo`."""
+
+
+def _show_messages() -> None:
+    show_other = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, IndexSearchWarning):
+            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            show_other(message, category, *place)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    logger = logging.getLogger("indexsearch")
+    logger.setLevel(logging.INFO)
+    logger.handlers = [logging.StreamHandler()]
+
+
+def main() -> None:
+    """Run the command line. Bad input gives one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            _show_messages()
+            app(prog_name="indexsearch")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

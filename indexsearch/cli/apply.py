@@ -1,0 +1,24 @@
+"""The ``apply`` command."""
+
+from typing import Annotated, Any
+
+import typer
+
+from indexsearch.cli import options
+from indexsearch.cli.display import counted
+
+
+@options.with_options(options.READING, options.PROBLEM, options.EXTRACTION, options.WORKERS)
+def apply(
+    index: Annotated[
+        str, typer.Argument(metavar="INDEX", help="An index.json, a published name or a formula.")
+    ],
+    source: options.Source,
+    output: Annotated[str, typer.Option("--output", "-o", metavar="TABLE", help="The table to write.")],
+    **settings: Any,
+) -> None:
+    """Compute an index for every epoch. Labels are optional."""
+    import indexsearch
+
+    epochs = indexsearch.apply(index, source, output=output, **settings)
+    typer.echo(f"Wrote the index of {counted(len(epochs), 'epoch')} to {output}")

@@ -1,0 +1,39 @@
+"""The ``features`` command."""
+
+from typing import Annotated, Any
+
+import typer
+
+from indexsearch.cli import options
+from indexsearch.cli.display import counted, print_table
+from indexsearch.errors import InputError
+
+
+@options.with_options(
+    options.PROBLEM, options.EXTRACTION, options.READING, options.FRAGMENTS, options.WORKERS
+)
+def features(
+    source: Annotated[
+        str | None,
+        typer.Argument(metavar="INPUT", help="A manifest, folder or recording.", show_default=False),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="TABLE", help="A .csv, .tsv, .xlsx or .parquet file."),
+    ] = None,
+    list_features: Annotated[bool, typer.Option("--list", help="Describe every feature, and stop.")] = False,
+    **settings: Any,
+) -> None:
+    """Write the feature table of every epoch, labelled or not."""
+    import indexsearch
+
+    if list_features:
+        described = indexsearch.features.describe()
+        print_table(list(described.columns), described.itertuples(index=False))
+        return
+    if source is None or output is None:
+        raise InputError("Give an INPUT and -o TABLE, or --list to see the features.")
+    table = indexsearch.extract(source, output=output, **settings)
+    typer.echo(
+        f"Wrote {counted(len(table), 'epoch')} of {counted(table.shape[1] - 4, 'feature')} to {output}"
+    )

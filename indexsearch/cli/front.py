@@ -1,0 +1,76 @@
+"""The ``front`` and ``export`` commands."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from indexsearch.cli.display import counted, print_table
+from indexsearch.cli.options import RunFolder
+
+if TYPE_CHECKING:
+    from indexsearch.search.front import Front
+
+
+def print_front(found: "Front", every_row: bool) -> None:
+    """Print a front, whole or as the best-separating row of each size."""
+    table, origin = found.table, found.origin
+    if not every_row:
+        table = table[~table["terms"].duplicated() | table["chosen"]]
+    simulated = " (simulated)" if origin["simulated"] else ""
+    typer.echo(
+        f"{' to '.join(origin['states'])}: {counted(origin['fragments'], 'fragment')} in "
+        f"{counted(origin['people'], 'person', 'people')}{simulated}; {counted(len(found), 'formula')} on the front"
+        + ("." if every_row else ". The best of each size:")
+    )
+    print_table(
+        ["row", "terms", "separation", "oscillation", "validation AUC", "formula"],
+        (
+            (f"{r.row}{' *' * r.chosen}", r.terms, r.separation, r.oscillation, r.validation_auc, r.formula)
+            for r in table.itertuples()
+        ),
+        bold_row=int(table["chosen"].to_numpy().argmax()),
+    )
+    typer.echo("Separation and oscillation are training figures.", nl=False)
+    if table["validation_auc"].notna().any():
+        typer.echo(" Validation AUC scores the search at that size on people left out.", nl=False)
+    if not found.complete:
+        typer.echo(
+            "\nThe search was interrupted, so no size was validated. Finish it with --resume.", nl=False
+        )
+    typer.echo(f"\n\nChosen (*): {found.best}")
+
+
+def front(
+    run: RunFolder,
+    choose: Annotated[int | None, typer.Option(metavar="ROW", help="Make this row the chosen one.")] = None,
+    alternatives: Annotated[
+        bool, typer.Option("--alternatives", help="Also list near-best formulas, and how often terms recur.")
+    ] = False,
+) -> None:
+    """Print a run's Pareto front."""
+    from indexsearch.workflow.choose import choose as choose_row
+    from indexsearch.workflow.run import Run
+
+    found = Run.open(run).front if choose is None else choose_row(run, choose)
+    print_front(found, every_row=choose is None)
+    if alternatives:
+        typer.echo("\nNear-best formulas that are not on the front:")
+        columns = ["terms", "separation", "oscillation", "formula"]
+        print_table(columns, found.alternatives[columns].itertuples(index=False))
+        typer.echo("\nShare of inner folds whose formula used each column:")
+        print_table(["column", "share"], found.recurrence.itertuples(index=False))
+
+
+def export(
+    run: RunFolder,
+    row: Annotated[int | None, typer.Option(metavar="N", help="Default: the chosen row.")] = None,
+    format: Annotated[str, typer.Option(metavar="json|python|latex", help="What to write.")] = "json",
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+    ] = None,
+) -> None:
+    """Write a row of the front as an index file, Python or LaTeX."""
+    from indexsearch.workflow.export import export as export_row
+
+    text = export_row(run, row=row, format=format, output=output)
+    typer.echo(f"Wrote {output}\n" if output else text, nl=False)

@@ -1,0 +1,79 @@
+"""The ``inspect`` command."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from indexsearch.cli import options
+from indexsearch.cli.display import counted, print_table
+from indexsearch.errors import listing
+
+if TYPE_CHECKING:
+    from indexsearch.workflow.inspection import Inspection
+
+
+def _heading(rows: list[dict[str, Any]], noun: str) -> str:
+    return (
+        f"{counted(len(rows), noun)} in {counted(len({row['subject'] for row in rows}), 'person', 'people')}"
+    )
+
+
+def _print(found: "Inspection") -> None:
+    typer.echo(_heading(found.recordings, "recording"))
+    print_table(
+        ["subject", "recording", "hypnogram", "Hz", "seconds", "EEG", "states (s)"],
+        (
+            (
+                row["subject"],
+                row["recording"],
+                row["hypnogram"] and Path(row["hypnogram"]).name,
+                row["sfreq"] and f"{row['sfreq']:g}",
+                f"{row['duration']:g}",
+                listing(row["channels"], 8) or None,
+                listing((f"{state} {seconds:g}" for state, seconds in row["states"].items()), 8) or None,
+            )
+            for row in found.recordings
+        ),
+    )
+    typer.echo(f"\n{_heading(found.fragments, 'fragment')}")
+    if found.fragments:
+        print_table(
+            ["subject", "recording", "onset (s)", "before (s)", "after (s)"],
+            (
+                (
+                    row["subject"],
+                    row["recording"],
+                    "paired" if row["paired"] else f"{row['onset']:g}",
+                    f"{row['before']:g}",
+                    f"{row['after']:g}",
+                )
+                for row in found.fragments
+            ),
+        )
+    if found.excluded:
+        typer.echo(f"\n{len(found.excluded)} left out")
+        print_table(["name", "reason"], ((row["name"], row["reason"]) for row in found.excluded))
+    if found.advice:
+        typer.echo(f"\n{found.advice}")
+
+
+@options.with_options(options.PROBLEM, options.FRAGMENTS, options.EXTRACTION, options.READING)
+def inspect(
+    source: options.Source,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    write_manifest: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the pairing as a manifest to edit.")
+    ] = None,
+    **settings: Any,
+) -> None:
+    """Say what an input holds, and what is left out and why."""
+    import indexsearch
+
+    found = indexsearch.inspect(source, manifest=write_manifest, **settings)
+    if as_json:
+        typer.echo(json.dumps(dataclasses.asdict(found), indent=2))
+    else:
+        _print(found)

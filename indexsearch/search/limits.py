@@ -1,0 +1,75 @@
+"""The space of formulas that a search may return, as arrays for the kernels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexsearch.errors import InputError, listing
+from indexsearch.io.channels import canonical_channel
+from indexsearch.settings.search import SearchSettings
+
+MAX_REQUIREMENTS = 32
+
+
+class Space(NamedTuple):
+    """Limits on formulas."""
+
+    columns: int
+    max_terms: int
+    max_coefficient: int
+    ratios: bool
+    products: bool
+    max_channels: int
+    """0 for no limit."""
+    channels: NDArray[np.int64]
+    """(n_columns, 2): the channels that each column reads, numbered, with -1 for none."""
+    meets: NDArray[np.int64]
+    """For each column, a bit for every requirement that it meets."""
+    requirements: int
+
+
+def channels_of(column: str) -> list[str]:
+    """Name the channel of a column, or both channels of a pair."""
+    return [channel for channel in column.partition("@")[2].split("~", 1) if channel]
+
+
+def matching(name: str, columns: Sequence[str], option: str) -> list[str]:
+    """Find the columns that a column, feature or channel name stands for."""
+    wanted = {name.casefold(), canonical_channel(name).casefold()}
+    found = [
+        column
+        for column in columns
+        if wanted & {part.casefold() for part in (column, column.partition("@")[0], *channels_of(column))}
+    ]
+    if not found:
+        raise InputError(
+            f"{option} {name} matches no usable column, feature or channel. Columns: {listing(columns)}."
+        )
+    return found
+
+
+def make_space(columns: Sequence[str], settings: SearchSettings) -> Space:
+    """Turn the settings into a `Space` over these columns."""
+    if len(settings.require) > MAX_REQUIREMENTS:
+        raise InputError(f"--require takes at most {MAX_REQUIREMENTS} names; got {len(settings.require)}.")
+    numbers: dict[str, int] = {}
+    channels = np.full((len(columns), 2), -1, dtype=np.int64)
+    for position, column in enumerate(columns):
+        for slot, channel in enumerate(channels_of(column)):
+            channels[position, slot] = numbers.setdefault(channel, len(numbers))
+    meets = np.zeros(len(columns), dtype=np.int64)
+    for bit, name in enumerate(settings.require):
+        meets[np.isin(columns, matching(name, columns, "--require"))] |= 1 << bit
+    return Space(
+        len(columns),
+        settings.max_terms,
+        settings.max_coefficient,
+        settings.form != "product" and settings.max_terms > 1,
+        settings.form != "ratio",
+        settings.max_channels or 0,
+        channels,
+        meets,
+        len(settings.require),
+    )

@@ -1,0 +1,72 @@
+"""NSGA-II over sparse formulas, with local search on every offspring."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.population import Population
+from pymoo.core.termination import NoTermination
+
+from indexsearch.search.archive import Archive
+from indexsearch.search.findings import Findings
+from indexsearch.search.genome import Genomes
+from indexsearch.search.moves import draw_seeds
+from indexsearch.search.operators import FormulaProblem, SparseSampling, TermCrossover, TermMutation
+from indexsearch.search.scorers import Scorer, StepScorer
+from indexsearch.search.spelling import nearest_genome
+from indexsearch.settings.search import SearchSettings
+from indexsearch.support.parallel import Workers, map_tasks, stop_if_abandoned
+
+
+class _ClimbingNsga2(NSGA2):
+    """Offspring climb before they compete, and no formula is in the population twice."""
+
+    def __init__(self, settings: SearchSettings, threads: int) -> None:
+        operators = {"sampling": SparseSampling(), "crossover": TermCrossover(), "mutation": TermMutation()}
+        # pymoo would mate again for each duplicate, and converged climbs give many.
+        super().__init__(settings.population, eliminate_duplicates=False, **operators)
+        self._settings, self._threads = settings, threads
+        self.climbed = 0
+
+    def _initialize_infill(self) -> Population:
+        scorer = self.problem.scorer
+        own = [nearest_genome(formula, scorer.terms, scorer.space) for formula in self._settings.start_from]
+        return self._improved(np.vstack([*own, super()._initialize_infill().get("X")]), set())
+
+    def _infill(self) -> Population:
+        return self._improved(super()._infill().get("X"), {genome.tobytes() for genome in self.pop.get("X")})
+
+    def _improved(self, genomes: Genomes, present: set[bytes]) -> Population:
+        scorer = self.problem.scorer
+        if isinstance(scorer, StepScorer) and self._settings.local_steps:
+            self._climb(scorer, genomes)
+        else:
+            scorer.score(genomes)
+        new = {genome.tobytes(): genome for genome in genomes if genome.tobytes() not in present}
+        return Population.new("X", np.array(list(new.values()) or genomes[:1]))
+
+    def _climb(self, scorer: StepScorer, genomes: Genomes) -> None:
+        seeds, size = draw_seeds(self.random_state, len(genomes)), -(-len(genomes) // self._threads)
+        parts = [slice(start, start + size) for start in range(0, len(genomes), size)]
+
+        def climb(part: slice) -> Any:
+            return scorer.climb(genomes[part], seeds[part], self._settings.local_steps)
+
+        for tried, scores in map_tasks(climb, parts, Workers(self._threads)):
+            self.problem.archive.offer(tried, scores)
+            self.climbed += len(tried)
+
+
+def evolve(scorer: Scorer, settings: SearchSettings, threads: int) -> Iterator[Findings]:
+    """Yield what has been found after each generation, until the budget or the patience runs out."""
+    findings = Findings(scorer, settings, Archive(settings.max_terms))
+    algorithm = _ClimbingNsga2(settings, threads)
+    algorithm.setup(FormulaProblem(scorer, findings.archive), termination=NoTermination(), seed=settings.seed)
+    for generation in range(1, settings.generations + 1):
+        stop_if_abandoned()
+        algorithm.next()
+        findings.note(algorithm.evaluator.n_eval + algorithm.climbed, generation / settings.generations)
+        yield findings
+        if settings.patience and findings.unchanged_for >= settings.patience:
+            return

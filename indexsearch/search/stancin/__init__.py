@@ -1,0 +1,1 @@
+"""The method of Stancin, Frid, Cifrek and Jovic (2021), as published."""

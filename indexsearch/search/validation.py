@@ -1,0 +1,62 @@
+"""Choosing the size of the formula on people left out of the search."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from indexsearch.cohort.auc import person_auc
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.formula.index import Index
+
+FoldResult = list[dict[str, Any]]
+"""For each size from one term up: the ``formula``, its ``training`` AUC and each ``held_out`` person's."""
+
+
+def best_up_to(front: Sequence[Sequence[Any]], terms: int) -> str:
+    """Give the best-separating formula with at most this many terms, or else the shortest."""
+    allowed = max(terms, min(row[1] for row in front))
+    return max((row for row in front if row[1] <= allowed), key=lambda row: row[2])[0]
+
+
+def score_fold(
+    front: Sequence[Sequence[Any]], training: Cohort, held_out: Cohort, max_terms: int
+) -> FoldResult:
+    """Score the best formula of each size of a front that was found on `training`."""
+    formulas = [best_up_to(front, terms) for terms in range(1, max_terms + 1)]
+    scored = {}
+    for formula in set(formulas):
+        index = Index(formula)
+        scored[formula] = {
+            "formula": formula,
+            "training": float(person_auc(training.values(index), training).mean()),
+            # An index that is undefined for a person tells nothing about them.
+            "held_out": person_auc(held_out.values(index), held_out).fillna(0.5).tolist(),
+        }
+    return [scored[formula] for formula in formulas]
+
+
+def validation_table(folds: Sequence[FoldResult]) -> pd.DataFrame:
+    """Pool the folds: for each size, the mean AUC over the people left out, and its standard error."""
+    rows = []
+    for terms, results in enumerate(zip(*folds, strict=True), 1):
+        people = pd.Series([auc for result in results for auc in result["held_out"]])
+        training = sum(result["training"] for result in results) / len(results)
+        rows.append([terms, people.mean(), people.sem(), training])
+    return pd.DataFrame(rows, columns=["terms", "validation_auc", "standard_error", "training_auc"])
+
+
+def choose_size(validation: pd.DataFrame, tolerance: float) -> int:
+    """Give the smallest size that validates within `tolerance` of the best."""
+    auc = validation["validation_auc"]
+    return int(validation["terms"][auc >= auc.max() - tolerance].iloc[0])
+
+
+def recurrence_table(folds: Sequence[FoldResult], terms: int) -> pd.DataFrame:
+    """Give the share of folds whose formula of this size uses each column, commonest first."""
+    counts = Counter(column for fold in folds for column in Index(fold[terms - 1]["formula"]).columns)
+    rows = sorted((-count, column) for column, count in counts.items())
+    return pd.DataFrame(
+        [(column, -count / len(folds)) for count, column in rows], columns=["column", "share"]
+    )

@@ -1,0 +1,92 @@
+"""An index over every epoch of any input."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from indexsearch.errors import InputError, listing, warn
+from indexsearch.evaluation.given import as_index
+from indexsearch.features.extraction import extract_table
+from indexsearch.features.plan import narrow, resolve
+from indexsearch.features.provenance import TableProvenance
+from indexsearch.formula.index import Index
+from indexsearch.io.source import open_source
+from indexsearch.io.tables import KEY_COLUMNS, write_table
+from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.support.files import PathLike
+from indexsearch.support.parallel import Workers
+from indexsearch.workflow.extract import warn_of_exclusions
+from indexsearch.workflow.outputs import check_output_table
+
+_SHAPING = ("highpass", "lowpass", "filter_order", "notch", "causal", "epoch")
+
+
+def _extraction_for(index: Index, asked: ExtractionSettings, given: dict[str, Any]) -> ExtractionSettings:
+    if index.extraction is None:
+        if index.origin:
+            warn(
+                "The index comes from a table that does not say how its features were computed. Using "
+                f"{asked.epoch:g} s epochs filtered to {asked.highpass:g}-{asked.lowpass:g} Hz; if the table was "
+                "made otherwise, say so with --epoch, --overlap or --problem."
+            )
+        return asked
+    # `sfreq` stays free, as the rate of a file that states none.
+    fixed = [name for name in given if name in ExtractionSettings.model_fields and name != "sfreq"]
+    if clashing := [name for name in fixed if getattr(asked, name) != getattr(index.extraction, name)]:
+        raise InputError(f"The index fixes how its features are computed, so drop {listing(clashing)}.")
+    return index.extraction
+
+
+def _warn_if_made_otherwise(index: Index, table: pd.DataFrame) -> None:
+    made, wanted = TableProvenance.of(table).extraction, index.extraction
+    if (
+        made
+        and wanted
+        and (names := [name for name in _SHAPING if getattr(made, name) != getattr(wanted, name)])
+    ):
+        warn(
+            f"The table and the index differ in {listing(names)}, so its values are not those of the search."
+        )
+
+
+def apply(
+    index: Index | PathLike,
+    source: Any,
+    *,
+    output: PathLike | None = None,
+    problem: Problem | PathLike | None = None,
+    ch_names: Sequence[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Give ``subject, recording, time, state, index`` for every epoch. Labels are optional.
+
+    Parameters
+    ----------
+    index
+        An `Index`, an index file, a published name or a formula.
+    source, output, problem, ch_names, jobs, scheduler, **settings
+        As for `extract`. An index that knows how its features were computed takes only reading settings.
+    """
+    chosen, asked = as_index(index), load_problem(problem, **settings)
+    check_output_table(output, source)
+    opened = open_source(source, asked.reading, asked.extraction.sfreq, ch_names)
+    if opened.table is None:
+        given = {name: value for name, value in settings.items() if value is not None}
+        plan = resolve(
+            opened.recordings, narrow(_extraction_for(chosen, asked.extraction, given), chosen.columns)
+        )
+        warn_of_exclusions([*opened.excluded, *plan.excluded])
+        table = extract_table(plan, Workers(jobs, scheduler))
+        table = table.rename(columns=dict(zip(plan.columns, chosen.columns, strict=False)))
+    else:
+        table = opened.table
+        _warn_if_made_otherwise(chosen, table)
+    epochs = table[list(KEY_COLUMNS)].assign(index=chosen.compute(table))
+    epochs.attrs = {}
+    if output is not None:
+        write_table(epochs, output)
+    return epochs

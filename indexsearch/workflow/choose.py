@@ -1,0 +1,17 @@
+"""Changing the chosen row of a run."""
+
+from pathlib import Path
+
+from indexsearch.search.front import Front
+from indexsearch.support.files import PathLike
+from indexsearch.workflow.claim import claim
+from indexsearch.workflow.report import write_report
+from indexsearch.workflow.run import Run
+
+
+def choose(run: PathLike, row: int) -> Front:
+    """Make a row the chosen one in a run's ``front.csv``, ``index.json`` and report."""
+    with claim(Path(run), overwrite=True):
+        chosen = Run.open(run).choose(row)
+        write_report(chosen)
+    return chosen.front

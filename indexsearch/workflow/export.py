@@ -1,0 +1,27 @@
+"""A row of a front, for use elsewhere."""
+
+from typing import Literal
+
+from indexsearch.errors import unknown
+from indexsearch.formula.index import Index
+from indexsearch.support.files import PathLike, write_text
+from indexsearch.workflow.run import Run
+
+_WRITERS = {"json": Index.to_json, "python": Index.to_python, "latex": lambda index: index.to_latex() + "\n"}
+
+
+def export(
+    run: Run | PathLike,
+    *,
+    row: int | None = None,
+    format: Literal["json", "python", "latex"] | str = "json",
+    output: PathLike | None = None,
+) -> str:
+    """Return a row of a run's front, by default the chosen one, as text; and write it to `output` if given."""
+    if format not in _WRITERS:
+        raise unknown("format", format, _WRITERS)
+    front = (run if isinstance(run, Run) else Run.open(run)).front
+    text = _WRITERS[format]((front if row is None else front.choose(row)).best)
+    if output is not None:
+        write_text(output, text)
+    return text

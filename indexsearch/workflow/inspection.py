@@ -1,0 +1,140 @@
+"""What an input holds, and what would be left out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from indexsearch.cohort.runs import STRADDLE
+from indexsearch.cohort.survey import Survey, survey
+from indexsearch.errors import InputError
+from indexsearch.io.manifest import write_manifest
+from indexsearch.io.recording import UNSCORED, Recording
+from indexsearch.io.tables import feature_names
+from indexsearch.search.limits import channels_of
+from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.support.files import PathLike
+from indexsearch.workflow.outputs import check_output_table
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What `inspect` found, from headers and labels alone. Each list holds dicts, in JSON's types.
+
+    Attributes
+    ----------
+    recordings
+        ``subject, recording, file, hypnogram, channels`` (EEG), ``other_channels, sfreq, duration`` and
+        ``states`` (seconds in each).
+    fragments
+        ``subject, recording, onset, before, after`` (seconds taken on each side) and ``paired``.
+    excluded
+        ``name, reason``.
+    advice
+        Why there is no fragment, and what to change; None if there are some.
+    """
+
+    recordings: list[dict[str, Any]]
+    fragments: list[dict[str, Any]]
+    excluded: list[dict[str, str]]
+    advice: str | None
+
+
+def _describe_recording(recording: Recording, found: Survey) -> dict[str, Any]:
+    eeg = [channel for channel in recording.channels if channel.kind == "eeg"]
+    used = [
+        channel for channel in eeg if found.extraction and channel.name in (found.extraction.channels or ())
+    ]
+    seconds: Counter[str] = Counter()
+    for start, stop, state in recording.intervals:
+        seconds[state] += stop - start  # type: ignore[assignment]
+    return {
+        "subject": recording.subject,
+        "recording": recording.name,
+        "file": str(recording.files[0]) if recording.files else None,
+        "hypnogram": recording.hypnogram and str(recording.hypnogram),
+        "channels": [channel.name for channel in eeg],
+        "other_channels": [channel.label for channel in recording.channels if channel.kind != "eeg"],
+        "sfreq": min((float(channel.sfreq) for channel in used or eeg), default=None),
+        "duration": float(recording.duration),
+        "states": {state: round(float(total), 6) for state, total in seconds.items()},
+    }
+
+
+def _describe_table(table: pd.DataFrame, found: Survey) -> list[dict[str, Any]]:
+    timing = found.finder.timing
+    channels = list(dict.fromkeys(name for column in feature_names(table) for name in channels_of(column)))
+    described = []
+    for (subject, recording), rows in table[["subject", "recording", "time", "state"]].groupby(
+        ["subject", "recording"], sort=False
+    ):
+        # Overlapping epochs add a step each, and the last of a stretch its whole length.
+        ends_stretch = (rows["state"] != rows["state"].shift(-1)) | (rows["time"].diff(-1) < -timing.epoch)
+        seconds = (
+            (timing.step + (timing.epoch - timing.step) * ends_stretch)
+            .groupby(rows["state"], sort=False)
+            .sum()
+        )
+        described.append(
+            {
+                "subject": subject,
+                "recording": recording,
+                "file": None,
+                "hypnogram": None,
+                "channels": channels,
+                "other_channels": [],
+                "sfreq": found.extraction and found.extraction.sfreq,
+                "duration": float(rows["time"].max() - rows["time"].min() + timing.epoch),
+                "states": {
+                    s: float(n) for s, n in seconds.items() if s not in ("", UNSCORED) and STRADDLE not in s
+                },
+            }
+        )
+    return described
+
+
+def inspect(
+    source: Any,
+    *,
+    problem: Problem | PathLike | None = None,
+    ch_names: Sequence[str] | None = None,
+    manifest: PathLike | None = None,
+    **settings: Any,
+) -> Inspection:
+    """Say what an input holds, where its fragments lie, and what is left out and why.
+
+    No signal is read, so a fragment that screening will leave with too few epochs is still listed.
+
+    Parameters
+    ----------
+    source, problem, ch_names, **settings
+        As for `discover`. A hypnogram alone will do.
+    manifest
+        Write the pairing of people, recordings and hypnograms to this file, to edit and use as the input.
+    """
+    check_output_table(manifest, source)
+    found = survey(source, load_problem(problem, **settings), ch_names)
+    table = found.source.table
+    if manifest is not None:
+        if table is not None:
+            raise InputError(f"{found.name} is a feature table, so it has no files to list in a manifest.")
+        write_manifest(found.source.recordings, manifest)
+    recordings = [_describe_recording(recording, found) for recording in found.source.recordings]
+    return Inspection(
+        recordings if table is None else _describe_table(table, found),
+        [
+            {
+                "subject": each.subject,
+                "recording": each.recording,
+                "onset": each.onset,
+                "before": each.seconds[0],
+                "after": each.seconds[1],
+                "paired": bool(each.paired),
+            }
+            for each in found.fragments
+        ],
+        [each._asdict() for each in found.excluded],
+        None if found.fragments else str(found.why_empty()),
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from indexsearch.cohort.auc import person_auc
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.evaluation.proposers import Proposer
-from indexsearch.evaluation.tables import ALL_FEATURES, ALL_FEATURES_AND_INDEX, BEST_CLASSIC, DISCOVERED
+from indexsearch.evaluation.tables import ALL_FEATURES, ALL_FEATURES_AND_INDEX, BEST_CLASSIC
 from indexsearch.features.columns import select_columns
 from indexsearch.formula.index import Index
 from indexsearch.formula.named import PUBLISHED, classic_formulas
@@ -28,9 +28,9 @@ class Method(NamedTuple):
 
 
 def index_method(name: str, formula: str, training: Cohort) -> Method:
-    """Fix an index's direction. A discovered one already rises, and is scored as it is printed."""
+    """Fix an index's direction on the training people."""
     auc = float(person_auc(training.values(Index(formula)), training).mean())
-    falls = auc < 0.5 and name != DISCOVERED
+    falls = auc < 0.5
     return Method(name, [], [formula], formula, -1 if falls else 1, 1 - auc if falls else auc)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.evaluation.tables import DISCOVERED
+from indexsearch.search.discovery import find_front
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import SERIAL
 
@@ -25,6 +26,4 @@ class Proposer:
         """Give each index's formula."""
         if self.search is None:
             return dict(self.fixed)
-        from indexsearch.search.discovery import find_front
-
         return {DISCOVERED: find_front(training, self.search, SERIAL).best.formula, **self.fixed}

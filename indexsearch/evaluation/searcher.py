@@ -14,8 +14,23 @@ from indexsearch.evaluation.diversity import least_correlated
 from indexsearch.evaluation.transformers import IndexColumns
 from indexsearch.features.provenance import TableProvenance
 from indexsearch.io.tables import KEY_COLUMNS
+from indexsearch.search.discovery import MIN_PEOPLE, find_front
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.parallel import Workers
+
+MOST_BLOCKS = 5
+
+
+def _features(table: pd.DataFrame) -> pd.DataFrame:
+    features = table.drop(columns=list(KEY_COLUMNS), errors="ignore")
+    if text := [name for name, dtype in features.dtypes.items() if dtype.kind not in "biuf"]:
+        raise InputError(f"X has columns that are not numbers: {listing(text)}. Drop them.")
+    if (features < 0).any().all():
+        raise InputError(
+            "Negative values in data passed to IndexSearch, in every column. Formulas take positive features, "
+            "so put any scaler after it."
+        )
+    return features.astype(float).replace([np.inf, -np.inf], np.nan)
 
 
 def _sides(labels: NDArray[Any], states: Any, problem: Problem) -> tuple[NDArray[np.bool_], list[Any]]:
@@ -33,12 +48,13 @@ def _sides(labels: NDArray[Any], states: Any, problem: Problem) -> tuple[NDArray
     return labels == states[1], list(states)
 
 
-def _blocks(sides: NDArray[np.bool_], count: int) -> NDArray[np.int64]:
+def _blocks(sides: NDArray[np.bool_]) -> NDArray[np.int64]:
     warn(
         "IndexSearch got no groups, so it chooses the size on blocks of rows rather than on people left out. "
         "Pass groups, or keep the subject column in X."
     )
     by_side = pd.Series(sides).groupby(sides)
+    count = np.clip(by_side.size().min() // 2, MIN_PEOPLE, MOST_BLOCKS)
     return (by_side.cumcount() * count // by_side.transform("size")).to_numpy()
 
 
@@ -128,19 +144,17 @@ class IndexSearch(IndexColumns):
         times
             Each row's time in seconds. Without it, oscillation is left out.
         """
-        from indexsearch.search.discovery import find_front
-
         if self.n_indices < 1:
             raise InputError(f"n_indices must be 1 or more; got {self.n_indices}.")
         problem, table = self._problem(), self._table(X, reset=True)
+        features = _features(table)
         sides, self.states_ = _sides(column_or_1d(y, warn=True), self.states, problem)
         groups = table.get("subject") if groups is None else groups
         times = table.get("time") if times is None else times
         check_consistent_length(table, sides, groups, times)
         if groups is None:
-            groups = _blocks(sides, problem.search.inner_folds)
-        features = table.drop(columns=list(KEY_COLUMNS), errors="ignore")
-        cohort = Cohort.from_rows(features.where(np.isfinite(features)), sides, groups, times)
+            groups = _blocks(sides)
+        cohort = Cohort.from_rows(features, sides, groups, times)
         cohort = replace(cohort, extraction=TableProvenance.of(table).extraction)
         self.front_ = find_front(cohort, problem.search, Workers(self.n_jobs or 1))
         self.index_ = self.front_.best
@@ -151,6 +165,7 @@ class IndexSearch(IndexColumns):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
         tags.target_tags.required = True
         tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags

@@ -1,11 +1,14 @@
 """Fitting a detector, and running it over new recordings."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.loading import load_cohort
 from indexsearch.errors import InputError
 from indexsearch.evaluation.classifiers import check_classifiers
 from indexsearch.evaluation.detector import Detector, fitted_detector
@@ -14,12 +17,14 @@ from indexsearch.evaluation.normalisation import check_baseline
 from indexsearch.evaluation.tables import NO_CLASSIFIER
 from indexsearch.features.plan import narrow
 from indexsearch.formula.index import Index
-from indexsearch.io.tables import check_table_path, write_table
+from indexsearch.io.tables import write_table
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.files import PathLike
 from indexsearch.support.parallel import Workers
+from indexsearch.workflow.apply import apply
 from indexsearch.workflow.evaluate_inputs import cohort_with, with_extraction_of
 from indexsearch.workflow.evaluate_run import as_run, problem_for_run
+from indexsearch.workflow.outputs import check_output_table
 
 
 def fit_detector(
@@ -28,6 +33,7 @@ def fit_detector(
     *,
     classifier: str = "logistic",
     problem: Problem | PathLike | None = None,
+    ch_names: Sequence[str] | None = None,
     jobs: int | None = None,
     **settings: Any,
 ) -> Detector:
@@ -44,8 +50,8 @@ def fit_detector(
         A classifier's name, or ``"none"`` for a threshold.
     problem, **settings
         Settings such as ``normalise="baseline"`` or ``tune=20``.
-    jobs
-        Cores to use.
+    ch_names, jobs
+        As for `evaluate`.
     """
     if run := as_run(run_or_input):
         front = run.front.choose(index) if isinstance(index, int) else run.front
@@ -56,9 +62,8 @@ def fit_detector(
     else:
         chosen = as_index(index)
         asked = with_extraction_of([chosen], load_problem(problem)).replace(**settings)
-        cohort, resolved = cohort_with(
-            chosen.columns, run_or_input, asked, Workers(jobs), others_optional=True
-        )
+        load = partial(load_cohort, workers=Workers(jobs), ch_names=ch_names)
+        cohort, resolved = cohort_with(chosen.columns, run_or_input, asked, load, others_optional=True)
     check_classifiers({classifier} - {NO_CLASSIFIER}, resolved.evaluation.classifier_parameters)
     check_baseline(cohort.epochs, resolved.evaluation)
     return fitted_detector(
@@ -93,11 +98,8 @@ def detect(
     **settings
         As for `apply`.
     """
-    from indexsearch.workflow.apply import apply
-
     fitted = detector if isinstance(detector, Detector) else Detector.load(detector)
-    if output is not None:
-        check_table_path(output)
+    check_output_table(output, source)
     epochs = apply(fitted.index, source, **settings)
     epochs["probability"] = fitted.respond(epochs["index"], epochs)
     if output is not None:

@@ -1,8 +1,12 @@
 """Evaluating a run, or given formulas, on people left out."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from indexsearch.cohort.loading import load_cohort
 from indexsearch.errors import InputError
 from indexsearch.evaluation.assessment import assess, check_design
 from indexsearch.evaluation.given import named_indices
@@ -14,11 +18,12 @@ from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, write_csv
 from indexsearch.support.parallel import NO_CHECKPOINT, Workers
 from indexsearch.workflow.claim import claim
-from indexsearch.workflow.evaluate_inputs import with_extraction_of
+from indexsearch.workflow.evaluate_inputs import Loader, with_extraction_of
 from indexsearch.workflow.evaluate_plan import Plan, plan_for_input
 from indexsearch.workflow.evaluate_run import as_run, plan_for_run, problem_for_run
 from indexsearch.workflow.evaluate_sham import sham_cohort
-from indexsearch.workflow.run import EVALUATION, RECORD
+from indexsearch.workflow.report import write_report
+from indexsearch.workflow.run import EVALUATION, RECORD, Run
 
 
 def evaluate(
@@ -28,6 +33,7 @@ def evaluate(
     formulas: Any = None,
     output: PathLike | None = None,
     problem: Problem | PathLike | None = None,
+    ch_names: Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
@@ -49,6 +55,8 @@ def evaluate(
         A folder for the tables. By default a run's go in its ``evaluation`` folder and an input's nowhere.
     problem
         A problem's name or file. For a run, only its ``[evaluation]`` table is used.
+    ch_names
+        The channels of arrays.
     jobs, scheduler
         Local cores to use, or the address of a Dask scheduler. Neither changes the result.
     resume, overwrite
@@ -58,68 +66,76 @@ def evaluate(
     """
     workers, indices, run = Workers(jobs, scheduler), named_indices(formulas), as_run(run_or_input)
     if DISCOVERED in indices:
-        raise InputError(
-            f"{DISCOVERED} is the name of the search's own index. Call the formula something else."
-        )
+        raise InputError(f"{DISCOVERED} is the search's own index. Call the formula something else.")
     if output is not None and (Path(output) / RECORD).exists():
-        raise InputError(
-            f"{output} is a run folder. Give -o another folder, or none to evaluate a run in place."
-        )
+        raise InputError(f"{output} is a run folder. Give -o another, or none to evaluate a run in place.")
+    if resume and output is None and run is None:
+        raise InputError("There is nothing to resume without a folder. Give the same -o as before.")
+    load = partial(load_cohort, workers=workers, ch_names=ch_names)
     if run:
-        plan = plan_for_run(run, test, indices, problem_for_run(run, problem, settings, test), workers)
+        plan = plan_for_run(run, test, indices, problem_for_run(run, problem, settings, test), load)
     else:
         chosen = with_extraction_of(indices.values(), load_problem(problem)).replace(**settings)
-        plan = plan_for_input(run_or_input, test, indices, chosen, workers)
+        plan = plan_for_input(run_or_input, test, indices, chosen, load)
     check_design(plan.design)
+    job = _Job(plan, load, workers)
     if output is not None:
-        evaluation = _carry_out_in(Path(output), plan, workers, overwrite, resume)
-        _write_report(Path(output))
-    elif run:
-        evaluation = _carry_out_in(
-            run.folder / EVALUATION / plan.kind, plan, workers, overwrite or not resume, resume
-        )
+        evaluation = job.run_in(Path(output), overwrite, resume)
+        write_report(output)
+        return evaluation
+    return job.run_beside(run, overwrite, resume) if run else job.run(NO_CHECKPOINT)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A plan and the means to carry it out."""
+
+    plan: Plan
+    load: Loader
+    workers: Workers
+
+    def run_beside(self, run: Run, overwrite: bool, resume: bool) -> Evaluation:
+        """Replace a run's evaluation of this kind, and put its two main tables where the latest ones go."""
+        folder = run.folder / EVALUATION
+        evaluation = self.run_in(folder / self.plan.kind, overwrite or not resume, resume)
         for name in ("summary", "subjects"):
-            write_csv(run.folder / EVALUATION / f"{name}.csv", getattr(evaluation, name))
-        _write_report(run.folder)
-    elif resume:
-        raise InputError("There is nothing to resume without a folder. Give the same -o as before.")
-    else:
-        evaluation = _carry_out(plan, workers, NO_CHECKPOINT)
-    return evaluation
+            write_csv(folder / f"{name}.csv", getattr(evaluation, name))
+        write_report(run)
+        return evaluation
 
+    def run_in(self, folder: Path, overwrite: bool, resume: bool) -> Evaluation:
+        design = self.plan.design
+        settings = {
+            **self.plan.problem.flat(),
+            "kind": self.plan.kind,
+            "formulas": dict(design.propose.fixed),
+        }
+        with claim(folder, overwrite, resume) as claimed:
+            checkpoint = claimed.checkpoint(settings, design.cohort)
+            if claimed.resumes_finished_job:
+                return Evaluation.load(folder)
+            evaluation = self.run(checkpoint)
+            evaluation.save(folder)
+            claimed.finish()
+        return evaluation
 
-def _write_report(folder: Path) -> None:
-    from indexsearch.workflow.report import write_report
-
-    write_report(folder)
-
-
-def _carry_out_in(folder: Path, plan: Plan, workers: Workers, overwrite: bool, resume: bool) -> Evaluation:
-    with claim(folder, overwrite, resume) as claimed:
-        job = {**plan.problem.flat(), "kind": plan.kind, "formulas": dict(plan.design.propose.fixed)}
-        evaluation = _carry_out(plan, workers, claimed.checkpoint(job, plan.design.cohort))
-        evaluation.save(folder)
-        claimed.discard_work(keep_job=True)
-    return evaluation
-
-
-def _carry_out(plan: Plan, workers: Workers, checkpoint: Checkpoint) -> Evaluation:
-    design, settings, sham = plan.design, plan.design.settings, None
-    if settings.sham and settings.split != "mixed-epochs":
-        held = design.cohort.where(design.fold_of != NEVER_HELD_OUT)
-        sham, note = sham_cohort(plan.source, plan.problem, held, workers)
-        plan = plan.noting(note)
-    tables: dict[str, Any] = assess(design, plan.problem.extraction, sham, workers, checkpoint)
-    tables["summary"] = tables["summary"].assign(scored=plan.kind)
-    return Evaluation(
-        plan.kind,
-        **tables,
-        studied=tuple(design.studied),
-        formula=design.propose.fixed.get(DISCOVERED),
-        design=plan.description,
-        caveat=caveat_of(settings),
-        notes=plan.notes,
-        states=design.cohort.states,
-        simulated=design.cohort.simulated,
-        settings=settings.model_dump(mode="json"),
-    )
+    def run(self, checkpoint: Checkpoint) -> Evaluation:
+        plan, design, settings, sham = self.plan, self.plan.design, self.plan.design.settings, None
+        if settings.sham and settings.split != "mixed-epochs":
+            held = design.cohort.where(design.fold_of != NEVER_HELD_OUT)
+            sham, note = sham_cohort(plan.source, plan.problem, held, self.load)
+            plan = plan.noting(note)
+        tables: dict[str, Any] = assess(design, plan.problem.extraction, sham, self.workers, checkpoint)
+        tables["summary"] = tables["summary"].assign(scored=plan.kind)
+        return Evaluation(
+            plan.kind,
+            **tables,
+            studied=tuple(design.studied),
+            formula=design.propose.fixed.get(DISCOVERED),
+            design=plan.description,
+            caveat=caveat_of(settings),
+            notes=plan.notes,
+            states=design.cohort.states,
+            simulated=design.cohort.simulated,
+            settings=settings.model_dump(mode="json"),
+        )

@@ -1,16 +1,17 @@
 """Loading cohorts so that given indices can be computed on them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.loading import load_cohort
 from indexsearch.errors import InputError, listing
 from indexsearch.formula.index import Index
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
-from indexsearch.support.parallel import Workers
+
+Loader = Callable[..., tuple[Cohort, Problem]]
+"""`load_cohort`, with the workers and any channel names bound."""
 
 # These say which columns are computed; the other settings say what their values are.
 _CHOICES = {"channels", "features", "columns", "pairs"}
@@ -43,20 +44,20 @@ def _asking_for(problem: Problem, columns: Sequence[str]) -> Problem:
 
 
 def cohort_with(
-    columns: Sequence[str], source: Any, problem: Problem, workers: Workers, others_optional: bool = False
+    columns: Sequence[str], source: Any, problem: Problem, load: Loader, others_optional: bool = False
 ) -> tuple[Cohort, Problem]:
     """Load a cohort with the problem's features and these columns too.
 
     With `others_optional`, an input that cannot give all the problem's features need give only the columns.
     """
     try:
-        cohort, resolved = load_cohort(source, problem, workers)
+        cohort, resolved = load(source, problem)
     except InputError:
         if not (others_optional and columns):
             raise
-        cohort, resolved = load_cohort(source, _asking_for(problem, columns), workers)
+        cohort, resolved = load(source, _asking_for(problem, columns))
     if missing := [name for name in columns if name not in cohort.features]:
-        cohort, resolved = load_cohort(source, _asking_for(problem, [*cohort.features, *missing]), workers)
+        cohort, resolved = load(source, _asking_for(problem, [*cohort.features, *missing]))
     if missing := [name for name in columns if name not in cohort.features]:
         raise InputError(
             f"{source_name(source)} has no column {listing(missing)}. Spell the formula with its columns: "

@@ -12,10 +12,10 @@ from indexsearch.evaluation.proposers import Proposer
 from indexsearch.evaluation.result import Kind
 from indexsearch.evaluation.splits import assign_folds, describe_split
 from indexsearch.formula.index import Index
+from indexsearch.search.discovery import MIN_PEOPLE
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
-from indexsearch.support.parallel import Workers
-from indexsearch.workflow.evaluate_inputs import cohort_with, differing_settings
+from indexsearch.workflow.evaluate_inputs import Loader, cohort_with, differing_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,6 @@ def in_folds(kind: Kind, cohort: Cohort, source: Any, problem: Problem, propose:
     fold_of = assign_folds(people, [cohort.epochs["fragment"], cohort.sides], settings, seed)
     design = Design(cohort, fold_of, propose, settings, seed)
     if propose.search:
-        from indexsearch.search.discovery import MIN_PEOPLE
-
         fewest = min(people[fold_of != fold].nunique() for fold in design.folds)
         if fewest < MIN_PEOPLE:
             mend = (
@@ -89,12 +87,12 @@ def _mismatches(test: Cohort, training: Cohort) -> list[str]:
 
 
 def on_new_people(
-    kind: Kind, training: Cohort, source: Any, problem: Problem, propose: Proposer, workers: Workers
+    kind: Kind, training: Cohort, source: Any, problem: Problem, propose: Proposer, load: Loader
 ) -> Plan:
     """Fit on everyone in `training`, and hold out the people of another input."""
     if problem.evaluation.split == "mixed-epochs":
         raise InputError("--test holds out whole people, so it has no mixed folds. Set --split people.")
-    test, problem = cohort_with(columns_of(propose), source, problem, workers, others_optional=True)
+    test, problem = cohort_with(columns_of(propose), source, problem, load, others_optional=True)
     test, notes = _only_new(test, training, source_name(source))
     notes += _mismatches(test, training)
     for note in notes:
@@ -114,14 +112,14 @@ def _exclusion_notes(cohort: Cohort) -> list[str]:
 
 
 def plan_for_input(
-    source: Any, test: Any, indices: Mapping[str, Index], problem: Problem, workers: Workers
+    source: Any, test: Any, indices: Mapping[str, Index], problem: Problem, load: Loader
 ) -> Plan:
     """Plan to score given formulas and features, with no search."""
     propose = Proposer({name: index.formula for name, index in indices.items()})
-    cohort, problem = cohort_with(columns_of(propose), source, problem, workers)
+    cohort, problem = cohort_with(columns_of(propose), source, problem, load)
     if test is None:
         plan = in_folds("formulas", cohort, source, problem, propose)
     else:
-        plan = on_new_people("formulas", cohort, test, problem, propose, workers)
+        plan = on_new_people("formulas", cohort, test, problem, propose, load)
     warning = ["A formula that was derived from these same people scores too well here."] if indices else []
     return plan.noting(*warning, *_exclusion_notes(cohort))

@@ -10,7 +10,7 @@ from indexsearch.evaluation.proposers import Proposer
 from indexsearch.evaluation.tables import DISCOVERED
 from indexsearch.formula.index import Index
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
-from indexsearch.support.parallel import Workers
+from indexsearch.workflow.evaluate_inputs import Loader
 from indexsearch.workflow.evaluate_plan import Plan, columns_of, in_folds, on_new_people
 from indexsearch.workflow.run import CHECKPOINTS, RECORD, Run
 
@@ -43,9 +43,7 @@ def problem_for_run(run: Run, problem: Any, settings: Mapping[str, Any], test: A
     return changed
 
 
-def plan_for_run(
-    run: Run, test: Any, indices: Mapping[str, Index], problem: Problem, workers: Workers
-) -> Plan:
+def plan_for_run(run: Run, test: Any, indices: Mapping[str, Index], problem: Problem, load: Loader) -> Plan:
     """Plan to repeat a run's search in folds, or to score its chosen formula on test people."""
     given = {name: index.formula for name, index in indices.items()}
     if missing := [name for name in columns_of(Proposer(given)) if name not in run.cohort.features]:
@@ -54,7 +52,7 @@ def plan_for_run(
         )
     if test is not None:
         printed = Proposer({DISCOVERED: run.front.best.formula, **given})
-        plan = on_new_people("test", run.cohort, test, problem, printed, workers)
+        plan = on_new_people("test", run.cohort, test, problem, printed, load)
         return plan.noting(f"{DISCOVERED} is row {run.front.chosen} of the front.")
     plan = in_folds("procedure", run.cohort, run.source, problem, Proposer(given, problem.search))
     plan = plan.noting(

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.loading import load_cohort
 from indexsearch.errors import IndexSearchWarning, InputError
 from indexsearch.evaluation.controls import halves_of_first_state
 from indexsearch.settings.problem import Problem
-from indexsearch.support.parallel import Workers
+from indexsearch.workflow.evaluate_inputs import Loader
 
 FULL_LENGTH = "The sham compares two stretches of the first state, each up to a window long."
 HALVES = (
@@ -32,13 +31,13 @@ def _shares_its_epochs(sham: Cohort, cohort: Cohort) -> bool:
     return bool(np.isclose(then, now, rtol=1e-2, atol=0, equal_nan=True).mean() > 0.9)
 
 
-def sham_cohort(source: Any, problem: Problem, cohort: Cohort, workers: Workers) -> tuple[Cohort, str]:
+def sham_cohort(source: Any, problem: Problem, cohort: Cohort, load: Loader) -> tuple[Cohort, str]:
     """Cut sham fragments from the input if it is still there, else from the cohort; and say which."""
     if source is not None:
         try:
             # What there is to say about the input was said when it was first read.
             with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
-                sham, _ = load_cohort(source, problem, workers, sham=True)
+                sham, _ = load(source, problem, sham=True)
             if _shares_its_epochs(sham, cohort):
                 return sham, FULL_LENGTH
         except InputError:

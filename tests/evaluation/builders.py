@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+import indexsearch
 from indexsearch.cohort.loading import load_cohort
 from indexsearch.settings.problem import load_problem
 
@@ -35,3 +36,10 @@ def cohort_of(table):
 
 def row_of(table, method, classifier="none"):
     return table[(table["method"] == method) & (table["classifier"] == classifier)]
+
+
+def searched_run(table, folder, **settings):
+    """Write the table to `folder`, search it, and give the run's folder."""
+    table.to_csv(folder / "table.csv", index=False)
+    indexsearch.discover(folder / "table.csv", output=folder / "run", **QUICK_SEARCH | settings)
+    return folder / "run"

@@ -1,6 +1,7 @@
 """Removing eye components by Infomax ICA."""
 
 import functools
+import inspect
 import threading
 
 import numpy as np
@@ -29,8 +30,9 @@ def eye_cleaning_matrix(eeg: Array, eog: Array, threshold: float) -> Array:
     variances, axes = np.linalg.eigh(np.cov(centred))
     kept = variances > _NEGLIGIBLE_VARIANCE * variances.max()  # an average reference costs one dimension
     whitening = (axes[:, kept] / np.sqrt(variances[kept])).T
+    seed = "rng" if "rng" in inspect.signature(infomax).parameters else "random_state"  # renamed by MNE
     with _mne_logging:
-        unmixing = infomax((whitening @ centred).T, random_state=np.random.RandomState(0), verbose="error")
+        unmixing = infomax((whitening @ centred).T, verbose="error", **{seed: 0})
     unmixing = unmixing @ whitening
     ocular = np.abs(np.corrcoef(eog, unmixing @ centred)[0, 1:]) >= threshold
     return np.eye(len(eeg)) - np.linalg.pinv(unmixing)[:, ocular] @ unmixing[ocular]
@@ -71,7 +73,13 @@ class EyeRemover:
             return None
         # ICA ignores the order of samples, and neighbours are alike, so thinning loses little.
         sample = sample[:, :: max(1, sample.shape[1] // max(_MOST_SAMPLES, needed))]
-        return eye_cleaning_matrix(sample[1:], sample[0], self._threshold)
+        cleaning = eye_cleaning_matrix(sample[1:], sample[0], self._threshold)
+        if np.array_equal(cleaning, np.eye(len(cleaning))):
+            warn(
+                f"ICA removed nothing from {self._recording.name}: no component correlates with the EOG by "
+                f"{self._threshold:g}. If it has eye artefacts, check `eog` or lower `ica_threshold`."
+            )
+        return cleaning
 
     def windows(self, starts: Array, seconds: float) -> dict[str, Windows]:
         """Return each channel's cleaned windows. A fault on one channel is a fault on all."""

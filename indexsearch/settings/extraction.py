@@ -43,7 +43,7 @@ class ExtractionSettings(Section):
     """Remove eye components by ICA."""
     ica_channels: Names | None = None
     """The channels that ICA unmixes. None takes the scalp EEG channels."""
-    ica_threshold: float = Field(0.5, gt=0, le=1)
+    ica_threshold: float = Field(0.4, gt=0, le=1)
     """A component is removed if it correlates with the EOG at least this much."""
     eog: str | None = None
     """The channel for blinks and ICA. None finds one by its name; so too for `ecg` and `ppg`."""

@@ -33,6 +33,13 @@ def test_ica_takes_blinks_out_and_leaves_the_brain_in(signals):
     assert one["delta@F3"][0] == cleaned["delta@F3"][4]
 
 
+def test_ica_says_when_it_removed_nothing_and_prints_nothing(signals, capfd):
+    _, mixed, _ = signals
+    with pytest.warns(IndexSearchWarning, match="ICA removed nothing from night"):
+        extract_table(plan_for(night_of(mixed, noise(80, 100, seed=5)), features="delta", ica=True))
+    assert not capfd.readouterr().out
+
+
 def test_a_recording_too_faulty_for_ica_is_screened_and_named(signals):
     _, mixed, eog = signals
     plan = plan_for(night_of(mixed, 0 * eog), features="delta", ica=True)

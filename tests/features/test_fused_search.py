@@ -13,7 +13,7 @@ from indexsearch.simulate import PLANTED_COMPLEXITY, simulate_cohort
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*screened out:indexsearch.errors.IndexSearchWarning")
 
-QUICK = {"generations": 8, "population": 24, "max_terms": 4, "inner_folds": 3, "jobs": 1}
+QUICK = {"generations": 5, "population": 16, "local_steps": 60, "max_terms": 4, "inner_folds": 3, "jobs": 1}
 CHAOS = {"higuchi", "katz", "fuzzy_entropy", "permutation_entropy"}
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.evaluation.tables import DISCOVERED
+from indexsearch.formula.index import Index
 from indexsearch.search.discovery import find_front
+from indexsearch.search.scorers import Objective
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import SERIAL
 
@@ -16,14 +18,30 @@ class Proposer:
 
     fixed: Mapping[str, str]
     search: SearchSettings | None = None
+    objective: Objective | None = None
 
     @property
     def names(self) -> list[str]:
         """The names of the indices."""
         return [*([DISCOVERED] if self.search else []), *self.fixed]
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns that the fixed formulas read."""
+        return list(dict.fromkeys(name for formula in self.fixed.values() for name in Index(formula).columns))
+
+    def describe(self) -> dict[str, object]:
+        """Say in JSON's types what the search's settings do not."""
+        return {
+            "formulas": dict(self.fixed),
+            "objective": self.objective and getattr(self.objective, "__qualname__", "own"),
+        }
+
     def __call__(self, training: Cohort) -> dict[str, str]:
         """Give each index's formula."""
         if self.search is None:
             return dict(self.fixed)
-        return {DISCOVERED: find_front(training, self.search, SERIAL).best.formula, **self.fixed}
+        return {
+            DISCOVERED: find_front(training, self.search, SERIAL, objective=self.objective).best.formula,
+            **self.fixed,
+        }

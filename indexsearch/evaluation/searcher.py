@@ -27,8 +27,8 @@ def _features(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"X has columns that are not numbers: {listing(text)}. Drop them.")
     if (features < 0).any().all():
         raise InputError(
-            "Negative values in data passed to IndexSearch, in every column. Formulas take positive features, "
-            "so put any scaler after it."
+            "Negative values in data passed to IndexSearch, in every column. Formulas take positive "
+            "features, so put any scaler after it."
         )
     return features.astype(float).replace([np.inf, -np.inf], np.nan)
 

@@ -10,9 +10,11 @@ from indexsearch.cohort.loading import load_cohort
 from indexsearch.errors import InputError
 from indexsearch.evaluation.assessment import assess, check_design
 from indexsearch.evaluation.given import named_indices
+from indexsearch.evaluation.proposers import Proposer
 from indexsearch.evaluation.result import Evaluation
 from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
 from indexsearch.evaluation.tables import DISCOVERED
+from indexsearch.search.scorers import Objective
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, write_csv
@@ -33,6 +35,7 @@ def evaluate(
     formulas: Any = None,
     output: PathLike | None = None,
     problem: Problem | PathLike | None = None,
+    objective: Objective | None = None,
     ch_names: Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -55,6 +58,8 @@ def evaluate(
         A folder for the tables. By default a run's go in its ``evaluation`` folder and an input's nowhere.
     problem
         A problem's name or file. For a run, only its ``[evaluation]`` table is used.
+    objective
+        The objective of your own that the run was searched with, if it had one.
     ch_names
         The channels of arrays.
     jobs, scheduler
@@ -72,11 +77,12 @@ def evaluate(
     if resume and output is None and run is None:
         raise InputError("There is nothing to resume without a folder. Give the same -o as before.")
     load = partial(load_cohort, workers=workers, ch_names=ch_names)
+    given = Proposer({name: index.formula for name, index in indices.items()}, objective=objective)
     if run:
-        plan = plan_for_run(run, test, indices, problem_for_run(run, problem, settings, test), load)
+        plan = plan_for_run(run, test, given, problem_for_run(run, problem, settings, test), load)
     else:
         chosen = with_extraction_of(indices.values(), load_problem(problem)).replace(**settings)
-        plan = plan_for_input(run_or_input, test, indices, chosen, load)
+        plan = plan_for_input(run_or_input, test, given, chosen, load)
     check_design(plan.design)
     job = _Job(plan, load, workers)
     if output is not None:
@@ -108,7 +114,7 @@ class _Job:
         settings = {
             **self.plan.problem.flat(),
             "kind": self.plan.kind,
-            "formulas": dict(design.propose.fixed),
+            **design.propose.describe(),
         }
         with claim(folder, overwrite, resume) as claimed:
             checkpoint = claimed.checkpoint(settings, design.cohort)

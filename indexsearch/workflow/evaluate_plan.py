@@ -1,6 +1,5 @@
 """Deciding what an evaluation scores, and on whom."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +10,12 @@ from indexsearch.evaluation.newcomers import already_seen, joined
 from indexsearch.evaluation.proposers import Proposer
 from indexsearch.evaluation.result import Kind
 from indexsearch.evaluation.splits import assign_folds, describe_split
-from indexsearch.formula.index import Index
 from indexsearch.search.discovery import MIN_PEOPLE
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
 from indexsearch.workflow.evaluate_inputs import Loader, cohort_with, differing_settings
+
+SEEN_BEFORE = "Any given formula that was derived from the held-out people scores too well here."
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,6 @@ class Plan:
     def noting(self, *notes: str) -> "Plan":
         """Add sentences for the reader of the result."""
         return replace(self, notes=(*self.notes, *notes))
-
-
-def columns_of(propose: Proposer) -> list[str]:
-    """Give the columns that the fixed formulas read."""
-    return list(dict.fromkeys(name for formula in propose.fixed.values() for name in Index(formula).columns))
 
 
 def in_folds(kind: Kind, cohort: Cohort, source: Any, problem: Problem, propose: Proposer) -> Plan:
@@ -92,7 +87,7 @@ def on_new_people(
     """Fit on everyone in `training`, and hold out the people of another input."""
     if problem.evaluation.split == "mixed-epochs":
         raise InputError("--test holds out whole people, so it has no mixed folds. Set --split people.")
-    test, problem = cohort_with(columns_of(propose), source, problem, load, others_optional=True)
+    test, problem = cohort_with(propose.columns, source, problem, load, others_optional=True)
     test, notes = _only_new(test, training, source_name(source))
     notes += _mismatches(test, training)
     for note in notes:
@@ -111,15 +106,12 @@ def _exclusion_notes(cohort: Cohort) -> list[str]:
     return [f"Left out: {listing(left_out)}."] if left_out else []
 
 
-def plan_for_input(
-    source: Any, test: Any, indices: Mapping[str, Index], problem: Problem, load: Loader
-) -> Plan:
+def plan_for_input(source: Any, test: Any, propose: Proposer, problem: Problem, load: Loader) -> Plan:
     """Plan to score given formulas and features, with no search."""
-    propose = Proposer({name: index.formula for name, index in indices.items()})
-    cohort, problem = cohort_with(columns_of(propose), source, problem, load)
+    cohort, problem = cohort_with(propose.columns, source, problem, load)
     if test is None:
         plan = in_folds("formulas", cohort, source, problem, propose)
     else:
         plan = on_new_people("formulas", cohort, test, problem, propose, load)
-    warning = ["A formula that was derived from these same people scores too well here."] if indices else []
+    warning = [SEEN_BEFORE] if propose.fixed else []
     return plan.noting(*warning, *_exclusion_notes(cohort))

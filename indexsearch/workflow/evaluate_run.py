@@ -1,17 +1,17 @@
 """What evaluating a run takes from it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from indexsearch.errors import InputError, listing
 from indexsearch.evaluation.proposers import Proposer
 from indexsearch.evaluation.tables import DISCOVERED
-from indexsearch.formula.index import Index
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
 from indexsearch.workflow.evaluate_inputs import Loader
-from indexsearch.workflow.evaluate_plan import Plan, columns_of, in_folds, on_new_people
+from indexsearch.workflow.evaluate_plan import SEEN_BEFORE, Plan, in_folds, on_new_people
 from indexsearch.workflow.run import CHECKPOINTS, RECORD, Run
 
 
@@ -43,22 +43,36 @@ def problem_for_run(run: Run, problem: Any, settings: Mapping[str, Any], test: A
     return changed
 
 
-def plan_for_run(run: Run, test: Any, indices: Mapping[str, Index], problem: Problem, load: Loader) -> Plan:
+def plan_for_run(run: Run, test: Any, given: Proposer, problem: Problem, load: Loader) -> Plan:
     """Plan to repeat a run's search in folds, or to score its chosen formula on test people."""
-    given = {name: index.formula for name, index in indices.items()}
-    if missing := [name for name in columns_of(Proposer(given)) if name not in run.cohort.features]:
+    if missing := [name for name in given.columns if name not in run.cohort.features]:
         raise InputError(
             f"The run {run.folder} has no column {listing(missing)}. Evaluate its input instead."
         )
     if test is not None:
-        printed = Proposer({DISCOVERED: run.front.best.formula, **given})
+        printed = Proposer({DISCOVERED: run.front.best.formula, **given.fixed})
         plan = on_new_people("test", run.cohort, test, problem, printed, load)
         return plan.noting(f"{DISCOVERED} is row {run.front.chosen} of the front.")
-    plan = in_folds("procedure", run.cohort, run.source, problem, Proposer(given, problem.search))
-    plan = plan.noting(
+    if run.own_objective and given.objective is None:
+        raise InputError(
+            f"The run {run.folder} searched with an objective of your own, which it cannot store. "
+            "Pass it again, as in evaluate(run, objective=...), or score the formula with --test."
+        )
+    plan = in_folds("procedure", run.cohort, run.source, problem, replace(given, search=problem.search))
+    return plan.noting(*_procedure_notes(run, problem, given))
+
+
+def _procedure_notes(run: Run, problem: Problem, given: Proposer) -> Iterator[str]:
+    yield (
         "Each fold found a formula of its own and chose its size by the search's rule, so these figures are "
         "not those of the printed formula or of a row chosen by hand. Score one of those with --test."
     )
-    if changed := [name for name, value in problem.search if getattr(run.problem.search, name) != value]:
-        plan = plan.noting(f"The folds searched with another {listing(changed)} than the run did.")
-    return plan
+    changed = [name for name, value in problem.search if getattr(run.problem.search, name) != value]
+    if given.objective and not run.own_objective:
+        changed.append("objective")
+    if changed:
+        yield f"The folds searched with another {listing(changed)} than the run did."
+    if not run.front.complete:
+        yield "The run's search was interrupted; those of the folds ran to the end."
+    if given.fixed or problem.search.start_from:
+        yield SEEN_BEFORE

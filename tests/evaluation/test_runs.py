@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
@@ -98,3 +99,15 @@ def test_what_would_mislead_or_destroy_is_refused(run, tmp_path):
 def test_three_people_can_be_searched_but_not_validated(tmp_path):
     with pytest.raises(InputError, match=r"Too few people to validate: a fold leaves 2 of 3 .* Add people"):
         evaluate(searched_run(feature_table(people=3), tmp_path))
+
+
+def test_a_run_with_an_objective_of_its_own_is_evaluated_with_that_objective_or_not_at_all(tmp_path):
+    def falls(values, cohort):
+        return -np.corrcoef(np.log(values), np.log(cohort.features["alpha@F3"]))[0, 1]
+
+    run = searched_run(feature_table(), tmp_path, objective=falls, max_terms=1, local_steps=0)
+    with pytest.raises(InputError, match="Pass it again"):
+        evaluate(run)
+    assert set(row_of(evaluate(run, objective=falls, **QUICK).folds, "discovered")["inputs"]) == {
+        "1 / alpha@F3"
+    }

@@ -1,5 +1,6 @@
 """Features of epochs that are already cut and in memory."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from indexsearch.features.registry import Array, Batch, Feature
 
 # Batches of about 2 MB keep a feature's temporary arrays small, and in the processor's cache.
 _BATCH_SAMPLES = 2**18
+_REUSED_BYTES = 24 * 2**20
 
 
 class Request(NamedTuple):
@@ -48,8 +50,18 @@ def check_length(feature: Feature, n_samples: int, sfreq: float) -> None:
         )
 
 
+@functools.cache
+def _let_freed_memory_be_reused() -> None:
+    """Spare each batch's temporary arrays their page faults, which can cost more than the work.
+
+    glibc returns freed memory to the system at once, until it has seen an allocation this large freed.
+    """
+    np.empty(_REUSED_BYTES, dtype=np.uint8)
+
+
 def evaluate(requests: Sequence[Request], epochs: Array, sfreq: float) -> Array:
     """Compute features that share their epochs, as (n_requests, n_epochs); NaN where undefined."""
+    _let_freed_memory_be_reused()
     values = np.full((len(requests), len(epochs)), np.nan)
     size = max(1, _BATCH_SAMPLES // epochs.shape[-1])
     with np.errstate(all="ignore"):

@@ -21,7 +21,6 @@ from indexsearch.support.parallel import stop_if_abandoned
 
 _BLOCK_SECONDS = 240.0
 _MOST_EPOCHS = 256
-_REUSED_BYTES = 24 * 2**20
 # These choose what is measured. Every other setting changes the values.
 _CHOICES = {"channels", "features", "columns", "bands", "parameters", "regions", "pairs", "eog", "ecg", "ppg"}
 
@@ -29,14 +28,6 @@ _CHOICES = {"channels", "features", "columns", "bands", "parameters", "regions",
 def _block_size(settings: ExtractionSettings) -> int:
     ringing = design_filter(settings, settings.sfreq).memory / settings.sfreq if settings.sfreq else 0.0
     return min(max(1, round(max(_BLOCK_SECONDS, 2 * ringing) / settings.step)), _MOST_EPOCHS)
-
-
-def _let_freed_memory_be_reused() -> None:
-    """Spare each block's temporary arrays their page faults, a third of the time of a night.
-
-    glibc returns freed memory to the system at once, until it has seen an allocation this large freed.
-    """
-    np.empty(_REUSED_BYTES, dtype=np.uint8)
 
 
 def _entry(measurer: Measurer) -> Path | None:
@@ -72,7 +63,6 @@ def measure_epochs(measurer: Measurer, numbers: NDArray[np.int64]) -> dict[Measu
     stored = cache.load_blocks(entry) if entry else {}
     values = {each: np.full((len(blocks), size), np.nan) for each in measures}
     fresh: cache.Blocks = {}
-    _let_freed_memory_be_reused()
     try:
         for place, block in enumerate(blocks.tolist()):
             stop_if_abandoned()

@@ -1,1 +1,33 @@
-"""Plots and the HTML report."""
+"""The plots of a report, as Matplotlib functions that take ``ax`` and return the figure."""
+
+from indexsearch.report.plots import (
+    plot_auc,
+    plot_confusion,
+    plot_controls,
+    plot_convergence,
+    plot_electrodes,
+    plot_front,
+    plot_methods,
+    plot_people,
+    plot_recurrence,
+    plot_roc,
+    plot_size,
+    plot_trace,
+    plot_traces,
+)
+
+__all__ = [
+    "plot_auc",
+    "plot_confusion",
+    "plot_controls",
+    "plot_convergence",
+    "plot_electrodes",
+    "plot_front",
+    "plot_methods",
+    "plot_people",
+    "plot_recurrence",
+    "plot_roc",
+    "plot_size",
+    "plot_trace",
+    "plot_traces",
+]

@@ -1,0 +1,145 @@
+"""A chart as plain data, so that the page and Matplotlib draw the same thing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+# From the palette of Okabe and Ito, whose colours stay apart in the common kinds of colour blindness.
+BLUE, VERMILION, ORANGE = "#0072b2", "#d55e00", "#e69f00"
+INK, GREY, PALE, WHITE = "#1d2733", "#66717e", "#c3cad2", "#ffffff"
+ROW_HEIGHT, AXIS_HEIGHT = 26, 56
+Shape = Literal["dot", "diamond", "ring"]
+
+
+class Basis(NamedTuple):
+    """Whom a figure was measured on. It is printed beside every chart."""
+
+    kind: Literal["training", "inner", "held-out"]
+    label: str
+    caveat: str = ""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A scale from ``limits[0]`` to ``limits[1]``. With `names`, its ticks are those, at 0, 1, 2 and so on."""
+
+    label: str
+    limits: tuple[float, float]
+    names: Sequence[str] | None = None
+    log: bool = False
+    whole: bool = False
+    """Whether only whole numbers get a tick."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A line for `y`, or one for each of its rows. NaN breaks a line. Widths and sizes are in pixels."""
+
+    x: Any
+    y: Any
+    colour: str
+    width: float = 2.0
+    opacity: float = 1.0
+    dashed: bool = False
+    label: str = ""
+    people: Any = None
+    """Each line's place among the cohort's people."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """The area between two lines."""
+
+    x: Any
+    low: Any
+    high: Any
+    colour: str
+    opacity: float = 0.18
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Points:
+    """Markers, each of which may stand for a row of the front or for a person."""
+
+    x: Any
+    y: Any
+    colour: str
+    size: float = 8.0
+    shape: Shape = "dot"
+    label: str = ""
+    tips: Sequence[str] | None = None
+    rows: Any = None
+    people: Any = None
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Text at points."""
+
+    x: Any
+    y: Any
+    texts: Sequence[str]
+    colour: str = GREY
+    size: float = 11.0
+    align: Literal["left", "center", "right"] = "center"
+
+
+Mark = Lines | Band | Points | Labels
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Marks on two axes, and the words that go with them."""
+
+    title: str
+    basis: Basis
+    x: Axis
+    y: Axis
+    marks: Sequence[Mark]
+    caption: str = ""
+    height: int = 290
+    is_map: bool = False
+    """A map has one scale for both directions and shows no axes."""
+
+
+def segments(x0: Any, y0: Any, x1: Any, y1: Any, colour: str, **style: Any) -> Lines:
+    """Join each start to its end, as for intervals and bars."""
+    x0, y0, x1, y1, gap = np.broadcast_arrays(x0, y0, x1, y1, np.nan)
+    return Lines(np.stack([x0, x1, gap], -1).ravel(), np.stack([y0, y1, gap], -1).ravel(), colour, **style)
+
+
+def upright(x: float, across: Axis) -> Lines:
+    """Draw a dashed vertical line of reference."""
+    return Lines([x, x], across.limits, GREY, width=1, dashed=True)
+
+
+def level(y: float, across: Axis) -> Lines:
+    """Draw a dashed horizontal line of reference."""
+    return Lines(across.limits, [y, y], GREY, width=1, dashed=True)
+
+
+def around(*values: Any, margin: float = 0.06) -> tuple[float, float]:
+    """Give limits that hold every finite value, with a margin as a share of their range."""
+    known = np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in values])
+    known = known[np.isfinite(known)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+    room = margin * (high - low or abs(high) or 1.0)
+    return low - room, high + room
+
+
+def auc_axis(label: str, *values: Any) -> Axis:
+    """Make a scale that shows chance, a perfect score and all the values."""
+    return Axis(label, around([0.5, 1], *values, margin=0.04))
+
+
+def listed(names: Sequence[str]) -> Axis:
+    """Make a vertical scale with a name on each row, the first on top."""
+    return Axis("", (len(names) - 0.4, -0.6), list(names))
+
+
+def height_of(rows: int) -> int:
+    """Give the height of a chart whose vertical scale is a list."""
+    return AXIS_HEIGHT + ROW_HEIGHT * rows

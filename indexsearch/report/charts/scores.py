@@ -1,0 +1,191 @@
+"""The results of an evaluation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.errors import InputError, unknown
+from indexsearch.evaluation.result import Evaluation
+from indexsearch.evaluation.tables import BEST_CLASSIC, COUNTS, NO_CLASSIFIER
+from indexsearch.report.chart import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    WHITE,
+    Axis,
+    Band,
+    Basis,
+    Chart,
+    Labels,
+    Lines,
+    Mark,
+    Points,
+    Shape,
+    auc_axis,
+    height_of,
+    listed,
+    segments,
+    upright,
+)
+from indexsearch.report.charts.people import people_axis
+from indexsearch.report.wording import USUAL_RATIO, classifier_name, held_out, interval, method_name, number
+
+
+class Score(NamedTuple):
+    """An AUC with its 95% interval."""
+
+    name: str
+    auc: float
+    low: float
+    high: float
+    is_studied: bool = False
+
+
+def rows_of(table: pd.DataFrame, method: str, classifier: str) -> pd.DataFrame:
+    """Pick one method and classifier from any table of an evaluation."""
+    return table[(table["method"] == method) & (table["classifier"] == classifier)]
+
+
+def scores_of(evaluation: Evaluation, classifier: str = NO_CLASSIFIER) -> dict[str, Score]:
+    """Give every method's AUC under one classifier."""
+    summary = evaluation.summary
+    if classifier not in set(summary["classifier"]):
+        raise unknown("classifier of this evaluation", classifier, summary["classifier"].unique())
+    return {
+        row.method: Score(
+            method_name(row.method, evaluation),
+            row.auc,
+            row.auc_low,
+            row.auc_high,
+            row.method in evaluation.studied,
+        )
+        for row in summary[summary["classifier"] == classifier].itertuples()
+    }
+
+
+def _with_intervals(
+    scores: Sequence[Score], places: np.ndarray, colour: str, shape: Shape = "dot", label: str = ""
+) -> list[Mark]:
+    auc, low, high = np.array([score[1:4] for score in scores], dtype=float).reshape(-1, 3).T
+    tips = [f"{each.name}: {number(each.auc)} ({interval(each.low, each.high)})" for each in scores]
+    return [segments(low, places, high, places, colour), Points(auc, places, colour, 10, shape, label, tips)]
+
+
+def score_list(title: str, scores: Sequence[Score], basis: Basis, measure: str = "Index AUC") -> Chart:
+    """Chart AUCs with their intervals, one under another."""
+    y = listed([score.name for score in scores])
+    marks: list[Mark] = [upright(0.5, y)]
+    for is_studied, colour in ((True, BLUE), (False, GREY)):
+        places = [at for at, score in enumerate(scores) if score.is_studied == is_studied]
+        marks += _with_intervals([scores[at] for at in places], np.array(places), colour)
+    x = auc_axis(f"{measure}, with 95% interval", [score[1:4] for score in scores])
+    return Chart(title, basis, x, y, marks, height=height_of(len(scores)))
+
+
+def all_methods(evaluation: Evaluation, classifier: str) -> Chart:
+    """Chart every method under one classifier."""
+    scores = list(scores_of(evaluation, classifier).values())
+    measure = "Index AUC" if classifier == NO_CLASSIFIER else "AUC"
+    return score_list(f"Methods: {classifier_name(classifier)}", scores, held_out(evaluation), measure)
+
+
+def _title(what: str, evaluation: Evaluation, method: str, classifier: str) -> str:
+    if method not in (scores := scores_of(evaluation, classifier)):
+        raise unknown(f"method with the classifier {classifier}", method, scores)
+    return what if classifier == NO_CLASSIFIER else f"{what}, {classifier_name(classifier)}"
+
+
+def roc(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+    """Chart a method's mean ROC curve, beside those of the best and the usual classic ratio."""
+    title, marks = _title("ROC", evaluation, method, classifier), [Lines([0, 1], [0, 1], PALE, 1)]
+    styles = {USUAL_RATIO: (GREY, True), BEST_CLASSIC: (ORANGE, False)}
+    for name in [*(rival for rival in styles if rival != method), method]:
+        curve = rows_of(evaluation.roc, name, classifier)
+        colour, dashed = (BLUE, False) if name == method else styles[name]
+        if len(curve):
+            x, y = np.r_[0, curve["false_positive_rate"]], np.r_[0, curve["true_positive_rate"]]
+            marks.append(
+                Lines(x, y, colour, 1.5 + (name == method), 1, dashed, method_name(name, evaluation))
+            )
+    first, second = evaluation.states
+    x_axis, y_axis = (
+        Axis(f"Share of {first} taken for {second}", (-0.02, 1.02)),
+        Axis(f"Share of {second} found", (-0.02, 1.02)),
+    )
+    return Chart(title, held_out(evaluation), x_axis, y_axis, marks, "The mean curve over people.")
+
+
+def confusion(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+    """Chart the epochs of each state by what they were taken for."""
+    title = _title("Confusion", evaluation, method, classifier)
+    counts = (
+        rows_of(evaluation.confusion, method, classifier)[COUNTS].to_numpy(dtype=float).sum(0).reshape(2, 2)
+    )
+    marks: list[Mark] = []
+    for (true, said), epochs in np.ndenumerate(counts):
+        share = epochs / max(counts[true].sum(), 1)
+        ink = WHITE if share > 0.7 else INK
+        marks += [
+            Band([said - 0.49, said + 0.49], [true - 0.49] * 2, [true + 0.49] * 2, BLUE, 0.04 + 0.96 * share),
+            Labels([said], [true - 0.07], [f"{share:.0%}"], ink, size=19),
+            Labels([said], [true + 0.13], [f"{epochs:,.0f} epochs"], ink),
+        ]
+    x, y = (
+        Axis("Predicted state", (-0.5, 1.5), evaluation.states),
+        Axis("True state", (1.5, -0.5), evaluation.states),
+    )
+    return Chart(title, held_out(evaluation), x, y, marks, "Epochs of all people; each row adds up to 100%.")
+
+
+def by_person(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+    """Chart each person's AUC under a method, beside theirs under the best classic ratio."""
+    title = _title("AUC by person", evaluation, method, classifier)
+    own, rival = (
+        rows_of(evaluation.subjects, name, classifier).set_index("subject")["auc"]
+        for name in (method, BEST_CLASSIC)
+    )
+    own = own.sort_values(ascending=False, kind="stable")
+    y, size, height = people_axis(list(own.index))
+    place, marks, caption = np.arange(len(own)), list[Mark]([upright(0.5, y)]), ""
+    if len(rival) and method != BEST_CLASSIC:
+        rival = rival.reindex(own.index)
+        marks += [
+            segments(own, place, rival, place, PALE, width=1),
+            Points(rival, place, ORANGE, size - 1, "diamond", method_name(BEST_CLASSIC)),
+        ]
+        caption = f"Above the best classic ratio in {(own > rival).sum()} of {len(own)}. "
+    tips = [f"{person}: {number(auc)}" for person, auc in own.items()]
+    marks.append(Points(own, place, BLUE, size, label=method_name(method, evaluation), tips=tips))
+    caption += f"Below chance in {(own < 0.5).sum()} of {len(own)}."
+    return Chart(
+        title, held_out(evaluation), auc_axis("AUC (0.5 is chance)", own, rival), y, marks, caption, height
+    )
+
+
+def main_controls(evaluation: Evaluation) -> pd.DataFrame:
+    """Give the controls of the methods under study and of the best classic ratio."""
+    controls = evaluation.controls
+    return controls[controls["method"].isin([*evaluation.studied, BEST_CLASSIC])]
+
+
+def controls(evaluation: Evaluation) -> Chart:
+    """Chart real AUCs beside those of the sham stretches and of the permutations."""
+    table = main_controls(evaluation)
+    if table.empty:
+        raise InputError("This evaluation has no controls. Evaluate again with --sham or --permutations.")
+    scores = [
+        Score(f"{method_name(row.method, evaluation)}, {row.control}", row.control_auc, row.low, row.high)
+        for row in table.itertuples()
+    ]
+    y, place = listed([score.name for score in scores]), np.arange(len(scores))
+    marks = [
+        upright(0.5, y),
+        *_with_intervals(scores, place, ORANGE, "diamond", "Control, with 95% interval"),
+        Points(table["auc"], place, BLUE, 10, label="Real transitions"),
+    ]
+    x = auc_axis("Index AUC", table[["auc", "control_auc", "low", "high"]])
+    return Chart("Controls", held_out(evaluation), x, y, marks, height=height_of(len(scores)))

@@ -1,0 +1,51 @@
+"""What a report is made from."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.evaluation.result import Evaluation
+from indexsearch.search.front import Front
+from indexsearch.settings.problem import Problem
+
+
+class Search(NamedTuple):
+    """A search, with the epochs that it saw."""
+
+    problem: Problem
+    cohort: Cohort
+    front: Front
+    versions: Mapping[str, str]
+    source: str | None = None
+    """The name of the input, without its folder."""
+    own_objective: bool = False
+
+    @property
+    def is_published(self) -> bool:
+        """Whether the objectives are those of Stancin et al. (2021)."""
+        return self.problem.search.objectives == "stancin2021"
+
+    @property
+    def is_chosen_by_hand(self) -> bool:
+        """Whether the chosen row is another than the search suggested."""
+        return bool(self.front.origin.get("suggested_row", self.front.chosen) != self.front.chosen)
+
+
+class Contents(NamedTuple):
+    """The results in one folder: a search and its evaluations, or an evaluation alone."""
+
+    name: str
+    search: Search | None
+    evaluations: Sequence[Evaluation] = ()
+
+    @property
+    def states(self) -> tuple[str, str]:
+        """The state before the transition and the state after."""
+        return self.search.cohort.states if self.search else self.evaluations[0].states
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the data is simulated."""
+        return bool(self.search and self.search.cohort.simulated) or any(
+            e.simulated for e in self.evaluations
+        )

@@ -1,0 +1,54 @@
+"""Saving a report's plots as files for a paper."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from indexsearch.evaluation.result import Evaluation
+from indexsearch.report import sections
+from indexsearch.report.canvas import draw, figure_options
+from indexsearch.report.chart import Chart
+from indexsearch.report.charts import scores
+from indexsearch.report.contents import Contents
+from indexsearch.report.verdict import leading_methods
+from indexsearch.support.files import replacing
+
+DPI = 300
+
+
+def _of_evaluation(evaluation: Evaluation) -> Iterator[tuple[str, Chart]]:
+    summary, kind = evaluation.summary, evaluation.kind
+    for classifier in summary["classifier"].unique():
+        yield f"{kind}-methods-{classifier}", scores.all_methods(evaluation, classifier)
+    if len(scores.main_controls(evaluation)):
+        yield f"{kind}-controls", scores.controls(evaluation)
+    methods = leading_methods(evaluation)
+    for place, method in enumerate(methods, 1):
+        # Methods go by number, since a formula makes no file name.
+        prefix = f"{kind}-{place}" if len(methods) > 1 else kind
+        for classifier in summary["classifier"][summary["method"] == method]:
+            for name, chart in sections.result_charts(evaluation, method, classifier).items():
+                yield f"{prefix}-{name}-{classifier}", chart
+
+
+def _named_charts(contents: Contents) -> Iterator[tuple[str, Chart]]:
+    if search := contents.search:
+        yield from sections.front_charts(search.front).items()
+        yield from sections.IndexCharts(search.cohort).of(search.front.best).items()
+        yield from sections.search_charts(search.front).items()
+        yield from sections.recurrence_charts(search.front).items()
+    for evaluation in contents.evaluations:
+        yield from _of_evaluation(evaluation)
+
+
+def save_figures(contents: Contents, folder: Path) -> None:
+    """Write each plot of the chosen row and of the methods under study, as SVG and PNG."""
+    # Text stays editable, and the same results give the same bytes.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "indexsearch"}):
+        for name, chart in _named_charts(contents):
+            figure = draw(chart, Figure(**figure_options(chart)).subplots())
+            for suffix in ("svg", "png"):
+                with replacing(folder / f"{name}.{suffix}") as temporary:
+                    figure.savefig(temporary, dpi=DPI, metadata={"Date": None}, bbox_inches="tight")

@@ -1,0 +1,74 @@
+"""The report as one HTML page that needs no other file and no network."""
+
+import json
+import shlex
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from indexsearch.formula.index import Index
+from indexsearch.report import sections, wording
+from indexsearch.report.charts import scores
+from indexsearch.report.contents import Contents
+from indexsearch.report.methods import methods_paragraph
+from indexsearch.report.packing import packed
+from indexsearch.report.verdict import leading_methods, verdicts
+
+
+def _inlined(name: str) -> Markup:
+    return Markup((resources.files("indexsearch.report") / "static" / name).read_text(encoding="utf-8"))
+
+
+def _typeset(index: Index) -> Markup:
+    return Markup(index._repr_html_())
+
+
+def _setting(value: Any) -> str:
+    if value is None or value in ([], (), {}):
+        return wording.MISSING
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("indexsearch.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(
+        number=wording.number,
+        counted=wording.count,
+        packed=packed,
+        typeset=_typeset,
+        setting=_setting,
+        for_shell=shlex.quote,
+    )
+    environment.globals.update(
+        inlined=_inlined,
+        leading_methods=leading_methods,
+        scores=scores,
+        sections=sections,
+        wording=wording,
+    )
+    return environment
+
+
+def render_page(contents: Contents) -> str:
+    """Write the page. Users' text reaches it only through the templates' escaping."""
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            contents=contents,
+            search=contents.search,
+            verdicts=verdicts(contents),
+            methods=methods_paragraph(contents),
+        )
+    )

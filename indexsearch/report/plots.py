@@ -1,0 +1,124 @@
+"""The report's plots as Matplotlib functions. Each draws on `ax`, or on a new figure, and returns the figure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.evaluation.result import Evaluation
+from indexsearch.evaluation.tables import NO_CLASSIFIER
+from indexsearch.formula.index import Index
+from indexsearch.report.chart import Chart
+from indexsearch.report.charts import scores, search
+from indexsearch.report.charts.front import pareto_front
+from indexsearch.report.sections import IndexCharts
+from indexsearch.search.front import Front
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _drawn(chart: Chart, ax: Axes | None) -> Figure:
+    from indexsearch.report.canvas import draw, figure_options
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(**figure_options(chart)).subplots()
+    return draw(chart, ax)
+
+
+def plot_front(front: Front, *, close_up: bool = False, ax: Axes | None = None) -> Figure:
+    """Plot separation against oscillation, by number of terms. A close-up leaves out the classic ratios."""
+    return _drawn(pareto_front(front, close_up), ax)
+
+
+def plot_size(front: Front, *, ax: Axes | None = None) -> Figure:
+    """Plot the inner-fold AUC of searching at each size, beside its training AUC."""
+    return _drawn(search.score_by_size(front), ax)
+
+
+def plot_recurrence(front: Front, of: search.Part = "feature", *, ax: Axes | None = None) -> Figure:
+    """Plot how often each ``feature`` or ``channel`` is on the front, or each ``column`` in the inner folds."""
+    return _drawn(search.recurrence(front, of), ax)
+
+
+def plot_convergence(front: Front, *, ax: Axes | None = None) -> Figure:
+    """Plot the front's hypervolume against the number of formulas scored."""
+    return _drawn(search.convergence(front), ax)
+
+
+def plot_trace(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
+    """Plot an index's mean course around the transition in the people searched, with its spread."""
+    return _drawn(IndexCharts(cohort).of(index)["trace"], ax)
+
+
+def plot_traces(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
+    """Plot an index's course in each of the people searched."""
+    return _drawn(IndexCharts(cohort).of(index)["traces"], ax)
+
+
+def plot_auc(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
+    """Plot the index AUC of each of the people searched, marking those who step backwards."""
+    return _drawn(IndexCharts(cohort).of(index)["auc"], ax)
+
+
+def plot_electrodes(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
+    """Plot the electrodes of the numerator and of the denominator, among those of the cohort."""
+    return _drawn(IndexCharts(cohort).of(index)["electrodes"], ax)
+
+
+def plot_methods(
+    evaluation: Evaluation, classifier: str = NO_CLASSIFIER, *, ax: Axes | None = None
+) -> Figure:
+    """Plot every method's held-out AUC with its interval; by default that of the index alone."""
+    return _drawn(scores.all_methods(evaluation, classifier), ax)
+
+
+def _result(
+    chart: Callable[[Evaluation, str, str], Chart],
+    evaluation: Evaluation,
+    method: str | None,
+    classifier: str,
+) -> Chart:
+    return chart(evaluation, method or next(iter(scores.scores_of(evaluation, classifier))), classifier)
+
+
+def plot_roc(
+    evaluation: Evaluation,
+    method: str | None = None,
+    classifier: str = NO_CLASSIFIER,
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """Plot the ROC curve of a method, by default the first, beside those of the classic ratios."""
+    return _drawn(_result(scores.roc, evaluation, method, classifier), ax)
+
+
+def plot_confusion(
+    evaluation: Evaluation,
+    method: str | None = None,
+    classifier: str = NO_CLASSIFIER,
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """Plot the confusion matrix of a method, by default the first."""
+    return _drawn(_result(scores.confusion, evaluation, method, classifier), ax)
+
+
+def plot_people(
+    evaluation: Evaluation,
+    method: str | None = None,
+    classifier: str = NO_CLASSIFIER,
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """Plot each person's held-out AUC under a method, by default the first, and the best classic ratio."""
+    return _drawn(_result(scores.by_person, evaluation, method, classifier), ax)
+
+
+def plot_controls(evaluation: Evaluation, *, ax: Axes | None = None) -> Figure:
+    """Plot real AUCs beside those of the sham stretches and of the permutations."""
+    return _drawn(scores.controls(evaluation), ax)

@@ -1,0 +1,158 @@
+"""The top of the report: how well it works on people it has not seen, in plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from indexsearch.evaluation.result import Evaluation
+from indexsearch.evaluation.tables import BEST_CLASSIC, CHANCE, DISCOVERED, NO_CLASSIFIER
+from indexsearch.report.chart import Basis, Chart
+from indexsearch.report.charts.scores import Score, rows_of, score_list, scores_of
+from indexsearch.report.contents import Contents, Search
+from indexsearch.report.provisional import inner_scores
+from indexsearch.report.wording import (
+    USUAL_RATIO,
+    classifier_name,
+    count,
+    held_out,
+    inner_folds,
+    interval,
+    method_name,
+    number,
+    p_value,
+)
+
+SIGNIFICANCE = 0.05
+_RIVALS = {BEST_CLASSIC: "the best classic ratio", CHANCE: "chance"}
+
+
+class Finding(NamedTuple):
+    """A short claim, and the figures behind it."""
+
+    tone: Literal["good", "bad", "plain"]
+    claim: str
+    detail: str = ""
+
+
+class Verdict(NamedTuple):
+    """One method's score on people left out, and what follows from it."""
+
+    heading: str
+    meaning: str
+    """What exactly was scored."""
+    basis: Basis
+    measure: str
+    score: Score
+    findings: Sequence[Finding]
+    chart: Chart
+
+
+def _compared(row: Any) -> Finding:
+    """Call a method better only if the interval and the test agree; among few people the test is stricter."""
+    rival, is_clear = _RIVALS[row.against], row.p_value < SIGNIFICANCE
+    if pd.isna(row.difference):
+        return Finding("bad", f"Not compared with {rival}", "Nobody has a score for both.")
+    detail = (
+        f"{number(row.difference, sign='+')} ({interval(row.low, row.high, '+')}), higher in {row.wins} of "
+        f"{count(row.people, 'person')}, p {p_value(row.p_value)}."
+    )
+    if is_clear and row.low > 0:
+        return Finding("good", f"Better than {rival}", detail)
+    if is_clear and row.high < 0:
+        return Finding("bad", f"No better than {rival}, but worse", detail)
+    doubt = ", as far as these data show" if row.difference > 0 else ""
+    return Finding("bad", f"No better than {rival}{doubt}", detail)
+
+
+def _findings(evaluation: Evaluation, method: str, classifier: str) -> Iterator[Finding]:
+    compared = rows_of(evaluation.comparisons, method, classifier)
+    for rival in _RIVALS:
+        yield from map(_compared, compared[compared["against"] == rival].itertuples())
+    if BEST_CLASSIC not in set(evaluation.summary["method"]):
+        yield Finding("plain", "No classic ratio was scored", "They need band powers, and references on.")
+    controls = evaluation.controls
+    for row in controls[(controls["method"] == method) & (controls["p_value"] >= SIGNIFICANCE)].itertuples():
+        detail = f"{number(row.auc)} against {number(row.control_auc)}, p {p_value(row.p_value)}."
+        yield Finding("bad", f"Not shown to beat the {row.control} control", detail)
+
+
+def _beside_ratios(method: str, scores: Mapping[str, Score], basis: Basis, measure: str) -> Chart:
+    shown = [scores[name] for name in dict.fromkeys([method, BEST_CLASSIC, USUAL_RATIO]) if name in scores]
+    return score_list("Against the classic ratios", shown, basis, measure)
+
+
+def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None) -> tuple[str, str]:
+    design, name = evaluation.design, method_name(method, evaluation)
+    if method != DISCOVERED or search is None:
+        return name, f"Scored as given, with no search: {design}."
+    if evaluation.kind == "procedure":
+        whole = f"The whole search was repeated in {design}. Each fold found a formula of its own"
+        if search.is_chosen_by_hand:
+            return (
+                "The search, on people it did not see",
+                f"{whole}, so this says nothing of a row chosen by hand.",
+            )
+        return (
+            "The search that found it, on people it did not see",
+            f"{whole}, so this scores the method, not the printed formula.",
+        )
+    if evaluation.formula == search.front.best.formula:
+        return "This formula, on new people", f"The printed formula was scored unchanged: {design}."
+    return (
+        "Another formula, on new people",
+        f"The test scored {evaluation.formula}, not the row chosen now: {design}.",
+    )
+
+
+def _evaluated(evaluation: Evaluation, method: str, search: Search | None) -> Verdict:
+    # A set of features has no index AUC, so its first classifier speaks for it.
+    classifier = evaluation.summary["classifier"][evaluation.summary["method"] == method].iloc[0]
+    measure = "Index AUC" if classifier == NO_CLASSIFIER else f"AUC with {classifier_name(classifier)}"
+    scores, basis = scores_of(evaluation, classifier), held_out(evaluation)
+    heading, meaning = _what_was_scored(evaluation, method, search)
+    if basis.kind == "training":
+        heading = f"{method_name(method, evaluation)}, on other epochs of the same people"
+    findings = list(_findings(evaluation, method, classifier))
+    chart = _beside_ratios(method, scores, basis, measure)
+    return Verdict(heading, meaning, basis, measure, scores[method], findings, chart)
+
+
+def _ahead_of(score: Score, rival: str, auc: float) -> Finding:
+    detail = f"{number(score.auc)} against {number(auc)}."
+    if score.low > auc:
+        return Finding("plain", f"Ahead of {_RIVALS[rival]}, but not yet put to a test", detail)
+    doubt = ", as far as these folds show" if score.auc > auc else ""
+    return Finding("bad", f"No better than {_RIVALS[rival]}{doubt}", detail)
+
+
+def _provisional(search: Search) -> Iterator[Verdict]:
+    if not (scores := inner_scores(search)):
+        return
+    own, basis = scores[DISCOVERED], inner_folds(search.cohort.simulated)
+    rivals = {BEST_CLASSIC: scores[BEST_CLASSIC].auc} if BEST_CLASSIC in scores else {}
+    findings = [_ahead_of(own, rival, auc) for rival, auc in {**rivals, CHANCE: 0.5}.items()]
+    meaning = (
+        f"The score of searching for up to {count(search.front.best.terms, 'term')}, on the people that each inner "
+        "fold left out. The same figure also chose the size, so it is optimistic, and it is not the printed formula's."
+    )
+    chart = _beside_ratios(DISCOVERED, scores, basis, "Index AUC")
+    yield Verdict("A provisional score of the search", meaning, basis, "Index AUC", own, findings, chart)
+
+
+def leading_methods(evaluation: Evaluation) -> list[str]:
+    """Give the methods under study, or the first one if none is."""
+    methods = list(evaluation.summary["method"].unique())
+    return [method for method in methods if method in evaluation.studied] or methods[:1]
+
+
+def verdicts(contents: Contents) -> list[Verdict]:
+    """Judge a run's index by each evaluation, or else by its inner folds; or judge each given method."""
+    search = contents.search
+    if search and not contents.evaluations:
+        return list(_provisional(search))
+    return [
+        _evaluated(evaluation, method, search)
+        for evaluation in contents.evaluations
+        for method in leading_methods(evaluation)[: 1 if search else None]
+    ]

@@ -1,0 +1,93 @@
+"""Numbers and names as a reader should see them."""
+
+import re
+from collections.abc import Iterable
+from html import entities
+
+import pandas as pd
+
+from indexsearch.evaluation.result import Evaluation
+from indexsearch.evaluation.tables import (
+    ALL_FEATURES,
+    ALL_FEATURES_AND_INDEX,
+    BEST_CLASSIC,
+    CHANCE,
+    DISCOVERED,
+    NO_CLASSIFIER,
+)
+from indexsearch.formula.named import CLASSIC_RATIOS
+from indexsearch.report.chart import Basis
+
+MISSING = "–"
+USUAL_RATIO = "theta/alpha"
+_METHODS = {
+    BEST_CLASSIC: "Best classic ratio",
+    CHANCE: "Chance",
+    ALL_FEATURES: "All features",
+    ALL_FEATURES_AND_INDEX: "All features + index",
+    **{name: re.sub(r"[a-z]+", lambda band: entities.html5[f"{band[0]};"], name) for name in CLASSIC_RATIOS},
+}
+_CLASSIFIERS = {NO_CLASSIFIER: "Index alone", "xgboost": "XGBoost", "knn": "k-NN"}
+
+
+def number(value: float, digits: int = 3, sign: str = "") -> str:
+    """Write a figure with a true minus sign, or a dash if there is none."""
+    return MISSING if pd.isna(value) else f"{value:{sign}z.{digits}f}".replace("-", "−")
+
+
+def interval(low: float, high: float, sign: str = "") -> str:
+    """Write an interval."""
+    return MISSING if pd.isna(low) else f"{number(low, sign=sign)} to {number(high, sign=sign)}"
+
+
+def p_value(value: float) -> str:
+    """Write a p-value with its relation, to follow the letter p."""
+    return "< 0.001" if value < 0.001 else f"= {number(value)}"
+
+
+def count(amount: int, noun: str) -> str:
+    """Write a number of things."""
+    plural = "people" if noun == "person" else f"{noun}s"
+    return f"{amount:,} {noun if amount == 1 else plural}"
+
+
+def in_words(names: Iterable[object]) -> str:
+    """Join names with commas and a last "and"."""
+    *rest, last = [str(name) for name in names] or ["none"]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def method_name(method: str, evaluation: Evaluation | None = None) -> str:
+    """Name a method. What ``discovered`` means depends on the kind of evaluation."""
+    if method == DISCOVERED:
+        return "The tested formula" if evaluation and evaluation.kind == "test" else "The search"
+    return _METHODS.get(method, method)
+
+
+def classifier_name(classifier: str) -> str:
+    """Name a classifier."""
+    words = classifier.replace("_", " ").capitalize()
+    plain = re.sub(r"(?i)\b(svm|lda|qda|elm|rbf|bayes)\b", lambda word: word[0].upper(), words)
+    return _CLASSIFIERS.get(classifier, plain.replace("BAYES", "Bayes"))
+
+
+def _caveat(simulated: bool, *others: str) -> str:
+    return "; ".join(filter(None, ["simulated data" * simulated, *others]))
+
+
+def training(simulated: bool) -> Basis:
+    """Mark figures from the people that the search saw."""
+    return Basis("training", "Training", _caveat(simulated))
+
+
+def inner_folds(simulated: bool) -> Basis:
+    """Mark figures from the folds that chose the size."""
+    return Basis("inner", "Inner folds", _caveat(simulated))
+
+
+def held_out(evaluation: Evaluation) -> Basis:
+    """Mark the figures of an evaluation. Folds that mix epochs hold nobody out."""
+    caveat = _caveat(evaluation.simulated, evaluation.caveat)
+    if evaluation.settings.get("split") == "mixed-epochs":
+        return Basis("training", "Same people", caveat)
+    return Basis("held-out", "New people" if evaluation.kind == "test" else "Held out", caveat)

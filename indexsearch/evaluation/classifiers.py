@@ -70,23 +70,23 @@ CLASSIFIERS: dict[str, Recipe] = {
 }
 
 
-def make_classifier(name: str, seed: int = 0, **parameters: Any) -> Any:
+def make_classifier(name: str, seed: int = 0, parameters: Mapping[str, Any] | None = None) -> Any:
     """Make an unfitted scikit-learn classifier from its name in `CLASSIFIERS`."""
     if name not in CLASSIFIERS:
         raise unknown("classifier", name, CLASSIFIERS)
     module, _, kind = CLASSIFIERS[name].estimator.rpartition(".")
     estimator = getattr(importlib.import_module(module), kind)(**CLASSIFIERS[name].defaults)
-    allowed = estimator.get_params()
-    for parameter in parameters.keys() - allowed.keys():
-        raise unknown(f"parameter of {name}", parameter, allowed)
+    allowed, given = estimator.get_params(), dict(parameters or {})
+    if strangers := [parameter for parameter in given if parameter not in allowed]:
+        raise unknown(f"parameter of {name}", strangers[0], allowed)
     seeded = {"random_state": seed} if "random_state" in allowed else {}
-    return estimator.set_params(**seeded | parameters)
+    return estimator.set_params(**seeded | given)
 
 
 def check_classifiers(names: Iterable[str], parameters: Mapping[str, Mapping[str, Any]]) -> None:
     """Refuse unknown classifiers and parameters before any long work starts."""
-    for name in {*names, *parameters}:
-        make_classifier(name, **parameters.get(name, {}))
+    for name in [*names, *parameters]:
+        make_classifier(name, parameters=parameters.get(name))
 
 
 def fit_balanced(estimator: Any, rows: NDArray[np.float64], labels: NDArray[np.int64]) -> Any:

@@ -50,6 +50,9 @@ def digest(evaluation: "Evaluation") -> str:
     lines.append(side_by_side(evaluation.summary).to_string())
     if (evaluation.summary["classifier"] != NO_CLASSIFIER).any():
         lines.append("Classifiers: AUC / balanced accuracy.")
+    fewest = evaluation.summary.groupby("method", sort=False)["people"].min()
+    if short := [f"{method} ({count})" for method, count in fewest.items() if count < fewest.max()]:
+        lines.append(f"Undefined for some people, and so scored on fewer: {', '.join(short)}.")
     for method in evaluation.studied:
         if findings := list(_findings(evaluation, method)):
             lines += ["", f"Index AUC of {method}", *findings]

@@ -98,7 +98,7 @@ class Trainer:
         if CLASSIFIERS[classifier].keeps_rows:
             rows = rows[thinned(self._labels[rows], self._settings.kernel_rows)]
         given = self._settings.classifier_parameters.get(classifier, {})
-        estimator = make_classifier(classifier, self._seed, **tuned | given)
+        estimator = make_classifier(classifier, self._seed, tuned | given)
         # XGBoost wants classes numbered without gaps, and a fold may lack one.
         classes, codes = np.unique(self._labels[rows], return_inverse=True)
         return fit_balanced(estimator, self._rows[rows][:, columns], codes), classes

@@ -52,15 +52,22 @@ def cohort_with(
     """
     try:
         cohort, resolved = load(source, problem)
-    except InputError:
+    except InputError as error:
         if not (others_optional and columns):
             raise
-        cohort, resolved = load(source, _asking_for(problem, columns))
-    if missing := [name for name in columns if name not in cohort.features]:
-        cohort, resolved = load(source, _asking_for(problem, [*cohort.features, *missing]))
-    if missing := [name for name in columns if name not in cohort.features]:
-        raise InputError(
-            f"{source_name(source)} has no column {listing(missing)}. Spell the formula with its columns: "
-            f"{listing(cohort.features)}."
-        )
+        present, complaint = [], str(error)
+    else:
+        if set(columns) <= set(cohort.features):
+            return cohort, resolved
+        present, complaint = list(cohort.features), ""
+    missing = [name for name in columns if name not in present]
+    lacks = f"{source_name(source)} does not give {listing(missing)}, which the formula needs."
+    try:
+        cohort, resolved = load(source, _asking_for(problem, [*present, *missing]))
+    except InputError as error:
+        if str(error) == complaint:
+            raise
+        raise InputError(f"{lacks} {error}") from error
+    if not set(missing) <= set(cohort.features):
+        raise InputError(f"{lacks} Spell it with these columns: {listing(cohort.features)}.")
     return cohort, resolved

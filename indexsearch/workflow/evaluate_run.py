@@ -8,6 +8,7 @@ from typing import Any
 
 from indexsearch.errors import InputError, listing
 from indexsearch.evaluation.proposers import Proposer
+from indexsearch.evaluation.result import RECORD as EVALUATION_RECORD
 from indexsearch.evaluation.tables import DISCOVERED
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
 from indexsearch.workflow.evaluate_inputs import Loader
@@ -22,6 +23,8 @@ def as_run(given: Any) -> Run | None:
     if not isinstance(given, str | os.PathLike):
         return None
     path = Path(given)
+    if (path / EVALUATION_RECORD).exists():
+        raise InputError(f"{path} holds a finished evaluation. Give a run folder or an input.")
     is_run = any((path / name).exists() for name in (RECORD, CHECKPOINTS))
     return Run.open(path) if is_run or not (path.exists() or path.suffix) else None
 

@@ -55,7 +55,7 @@ def test_unknown_names_are_refused_with_the_choices():
     with pytest.raises(InputError, match="Did you mean 'xgboost'"):
         make_classifier("xgbost")
     with pytest.raises(InputError, match="parameter of svm 'depth'"):
-        make_classifier("svm", depth=3)
+        make_classifier("svm", parameters={"depth": 3})
 
 
 def test_thinning_keeps_a_rare_class_whole_and_spreads_over_the_rest():

@@ -69,6 +69,7 @@ def test_signed_constant_and_partly_missing_columns_with_no_bands_are_classified
     found = evaluate(table, formulas="a * b", feature_sets=sets, classifiers="svm,lda", folds=2)
     assert found.auc("all_features", "svm") > 0.8 < found.auc("only_a", "lda")
     assert np.isnan(found.auc("useless", "svm"))
+    assert "scored on fewer: useless (0)" in str(found)
     assert row_of(found.confusion, "all_features", "lda").iloc[0, 2:].sum() == 239
 
 
@@ -146,7 +147,7 @@ def test_nothing_is_timed_across_the_join_of_two_recordings(table):
     ("arguments", "message"),
     [
         ({"classifiers": "svn"}, "Did you mean 'svm'"),
-        ({"formulas": "theta@Cz / alpha@O1"}, "theta@Cz"),
+        ({"formulas": "theta@Cz / alpha@O1"}, "The input does not give theta@Cz"),
         ({"formulas": {"all_features": FORMULA}}, "already called all_features"),
         ({"feature_sets": {"mine": "theta"}, "classifiers": "none"}, "only by a classifier"),
         ({"references": False}, "nothing to score"),

@@ -23,7 +23,7 @@ class Basis(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
-    """A scale from ``limits[0]`` to ``limits[1]``. With `names`, its ticks are those, at 0, 1, 2 and so on."""
+    """A scale from ``limits[0]`` to ``limits[1]``. With `names`, those are its ticks, at 0, 1, 2..."""
 
     label: str
     limits: tuple[float, float]

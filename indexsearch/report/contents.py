@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.evaluation.result import Evaluation
+from indexsearch.features.columns import ColumnFacts, describe_column
 from indexsearch.search.front import Front
 from indexsearch.settings.problem import Problem
 
@@ -18,7 +19,23 @@ class Search(NamedTuple):
     versions: Mapping[str, str]
     source: str | None = None
     """The name of the input, without its folder."""
-    own_objective: bool = False
+
+    @property
+    def _columns(self) -> list[ColumnFacts]:
+        names = [name for name in self.cohort.features.columns if name not in self.front.left_out]
+        return [describe_column(name, self.cohort.extraction) for name in names]
+
+    @property
+    def offered(self) -> tuple[list[str], list[str]]:
+        """The features, and the channels, that formulas could draw on."""
+        features = dict.fromkeys(column.feature for column in self._columns)
+        channels = dict.fromkeys(column.channel for column in self._columns if column.channel)
+        return list(features), list(channels)
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether terms were scaled before they entered formulas. Powers alone share a unit, and are not."""
+        return not self.is_published and not all(column.is_power for column in self._columns)
 
     @property
     def is_published(self) -> bool:

@@ -13,7 +13,6 @@ from indexsearch.formula.index import Index
 from indexsearch.report import sections, wording
 from indexsearch.report.charts import scores
 from indexsearch.report.contents import Contents
-from indexsearch.report.methods import methods_paragraph
 from indexsearch.report.packing import packed
 from indexsearch.report.verdict import leading_methods, verdicts
 
@@ -24,6 +23,10 @@ def _inlined(name: str) -> Markup:
 
 def _typeset(index: Index) -> Markup:
     return Markup(index._repr_html_())
+
+
+def _one_line(text: Markup) -> Markup:
+    return Markup(" ").join(text.split())
 
 
 def _setting(value: Any) -> str:
@@ -44,7 +47,12 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
         number=wording.number,
+        plain="{:g}".format,
+        percent="{:.0%}".format,
         counted=wording.count,
+        in_words=wording.in_words,
+        classifier_name=wording.classifier_name,
+        one_line=_one_line,
         packed=packed,
         typeset=_typeset,
         setting=_setting,
@@ -69,6 +77,5 @@ def render_page(contents: Contents) -> str:
             contents=contents,
             search=contents.search,
             verdicts=verdicts(contents),
-            methods=methods_paragraph(contents),
         )
     )

@@ -1,4 +1,4 @@
-"""The report's plots as Matplotlib functions. Each draws on `ax`, or on a new figure, and returns the figure."""
+"""The report's plots for Matplotlib. Each draws on `ax`, or on a new figure, and returns the figure."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def plot_size(front: Front, *, ax: Axes | None = None) -> Figure:
 
 
 def plot_recurrence(front: Front, of: search.Part = "feature", *, ax: Axes | None = None) -> Figure:
-    """Plot how often each ``feature`` or ``channel`` is on the front, or each ``column`` in the inner folds."""
+    """Plot how often each ``feature`` or ``channel`` is on the front, or each ``column`` in inner folds."""
     return _drawn(search.recurrence(front, of), ax)
 
 

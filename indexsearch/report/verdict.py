@@ -71,10 +71,19 @@ def _findings(evaluation: Evaluation, method: str, classifier: str) -> Iterator[
         yield from map(_compared, compared[compared["against"] == rival].itertuples())
     if BEST_CLASSIC not in set(evaluation.summary["method"]):
         yield Finding("plain", "No classic ratio was scored", "They need band powers, and references on.")
-    controls = evaluation.controls
-    for row in controls[(controls["method"] == method) & (controls["p_value"] >= SIGNIFICANCE)].itertuples():
-        detail = f"{number(row.auc)} against {number(row.control_auc)}, p {p_value(row.p_value)}."
-        yield Finding("bad", f"Not shown to beat the {row.control} control", detail)
+    yield from _doubts(evaluation, method)
+
+
+def _doubts(evaluation: Evaluation, method: str) -> Iterator[Finding]:
+    """Say where a control takes something away from the score."""
+    for row in evaluation.controls[evaluation.controls["method"] == method].itertuples():
+        control = f"{number(row.control_auc)} ({interval(row.low, row.high)})"
+        if row.p_value >= SIGNIFICANCE:
+            detail = f"The control scores {control}, p {p_value(row.p_value)}."
+            yield Finding("bad", f"Not shown to beat the {row.control} control", detail)
+        elif row.control == "sham" and row.low > 0.5:
+            detail = f"Stretches that stay in {evaluation.states[0]} already score {control}."
+            yield Finding("plain", "Part of it is drift before the transition", detail)
 
 
 def _beside_ratios(method: str, scores: Mapping[str, Score], basis: Basis, measure: str) -> Chart:
@@ -133,8 +142,9 @@ def _provisional(search: Search) -> Iterator[Verdict]:
     rivals = {BEST_CLASSIC: scores[BEST_CLASSIC].auc} if BEST_CLASSIC in scores else {}
     findings = [_ahead_of(own, rival, auc) for rival, auc in {**rivals, CHANCE: 0.5}.items()]
     meaning = (
-        f"The score of searching for up to {count(search.front.best.terms, 'term')}, on the people that each inner "
-        "fold left out. The same figure also chose the size, so it is optimistic, and it is not the printed formula's."
+        f"The score of searching for up to {count(search.front.best.terms, 'term')}, on the people that each "
+        "inner fold left out. These folds also chose the size, so it is optimistic; nor is it the score of "
+        "the printed formula."
     )
     chart = _beside_ratios(DISCOVERED, scores, basis, "Index AUC")
     yield Verdict("A provisional score of the search", meaning, basis, "Index AUC", own, findings, chart)

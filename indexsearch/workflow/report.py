@@ -12,7 +12,7 @@ from indexsearch.workflow.run import EVALUATION, RECORD, REPORT, Run
 def _of_run(run: Run) -> Contents:
     # Only names go into a page that will be passed around, not the folders they lie in.
     source = run.source and Path(run.source).name
-    search = Search(run.problem, run.cohort, run.front, run.versions, source, run.own_objective)
+    search = Search(run.problem, run.cohort, run.front, run.versions, source)
     return Contents(run.folder.resolve().name, search, saved_evaluations(run.folder / EVALUATION))
 
 

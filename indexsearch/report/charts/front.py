@@ -67,7 +67,7 @@ def _across(label: str, values: np.ndarray, room: float, whole: bool) -> tuple[A
 
 
 def _without_stragglers(table: pd.DataFrame) -> pd.DataFrame:
-    """Drop the rows that lie beyond Tukey's fence on the bad side of an objective, but never the chosen one."""
+    """Drop the rows beyond Tukey's fence on the bad side of an objective, but never the chosen one."""
     badness = pd.DataFrame({"separation": -table["separation"], "oscillation": table["oscillation"]})
     lower, upper = badness.quantile(0.25), badness.quantile(0.75)
     return table[table["chosen"] | ~(badness > upper + 1.5 * (upper - lower)).any(axis=1)]

@@ -15,7 +15,6 @@ from indexsearch.report.chart import (
     INK,
     ORANGE,
     PALE,
-    WHITE,
     Axis,
     Band,
     Basis,
@@ -128,17 +127,16 @@ def confusion(evaluation: Evaluation, method: str, classifier: str) -> Chart:
     marks: list[Mark] = []
     for (true, said), epochs in np.ndenumerate(counts):
         share = epochs / max(counts[true].sum(), 1)
-        ink = WHITE if share > 0.7 else INK
         marks += [
-            Band([said - 0.49, said + 0.49], [true - 0.49] * 2, [true + 0.49] * 2, BLUE, 0.04 + 0.96 * share),
-            Labels([said], [true - 0.07], [f"{share:.0%}"], ink, size=19),
-            Labels([said], [true + 0.13], [f"{epochs:,.0f} epochs"], ink),
+            Band([said - 0.49, said + 0.49], [true - 0.49] * 2, [true + 0.49] * 2, BLUE, 0.03 + 0.55 * share),
+            Labels([said], [true - 0.07], [f"{share:.0%}"], INK, size=19),
+            Labels([said], [true + 0.13], [f"{epochs:,.0f} epochs"], INK),
         ]
     x, y = (
         Axis("Predicted state", (-0.5, 1.5), evaluation.states),
         Axis("True state", (1.5, -0.5), evaluation.states),
     )
-    return Chart(title, held_out(evaluation), x, y, marks, "Epochs of all people; each row adds up to 100%.")
+    return Chart(title, held_out(evaluation), x, y, marks, "Pooled over people; a row adds up to 100%.")
 
 
 def by_person(evaluation: Evaluation, method: str, classifier: str) -> Chart:
@@ -157,10 +155,10 @@ def by_person(evaluation: Evaluation, method: str, classifier: str) -> Chart:
             segments(own, place, rival, place, PALE, width=1),
             Points(rival, place, ORANGE, size - 1, "diamond", method_name(BEST_CLASSIC)),
         ]
-        caption = f"Above the best classic ratio in {(own > rival).sum()} of {len(own)}. "
+        caption = f"Above the best classic ratio: {(own > rival).sum()}. "
     tips = [f"{person}: {number(auc)}" for person, auc in own.items()]
     marks.append(Points(own, place, BLUE, size, label=method_name(method, evaluation), tips=tips))
-    caption += f"Below chance in {(own < 0.5).sum()} of {len(own)}."
+    caption += f"Below chance: {(own < 0.5).sum()}."
     return Chart(
         title, held_out(evaluation), auc_axis("AUC (0.5 is chance)", own, rival), y, marks, caption, height
     )

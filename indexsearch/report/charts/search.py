@@ -1,6 +1,7 @@
 """How the search behaved: its score by size, what it kept picking, and its convergence."""
 
 from collections import Counter
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from indexsearch.errors import InputError, unknown
 from indexsearch.features.columns import split_column
+from indexsearch.formula.index import Index
 from indexsearch.report.chart import (
     BLUE,
     GREY,
@@ -63,13 +65,18 @@ def score_by_size(front: Front) -> Chart:
     return Chart("Score against size", inner_folds(is_simulated(front)), x, y, marks, caption)
 
 
+@lru_cache(maxsize=1024)
+def _columns(formula: str) -> tuple[str, ...]:
+    return Index(formula).columns
+
+
 def shares(front: Front, of: Part) -> pd.Series:
-    """Give the share of inner folds that use each column, or of the front's rows for features and channels."""
+    """Give the share of inner folds that use each column, or of rows that use each feature or channel."""
     if of not in PARTS:
         raise unknown("part of a formula", of, PARTS)
     if of == "column":
         return front.recurrence.set_index("column")["share"].astype(float)
-    used = ({split_column(column)[of == "channel"] for column in index.columns} for index in front)
+    used = ({split_column(column)[of == "channel"] for column in _columns(f)} for f in front.table["formula"])
     counts = Counter(name for names in used for name in sorted(filter(None, names)))
     return pd.Series(dict(counts.most_common()), dtype=float) / len(front)
 

@@ -33,6 +33,7 @@ _HOMES = {
     "fetch": "io.fetch",
     "fit_detector": "workflow.detect",
     "inspect": "workflow.inspection",
+    "load_cohort": "workflow.discover",
     "load_problem": "settings.problem",
     "write_report": "workflow.report",
 }

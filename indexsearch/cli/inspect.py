@@ -56,7 +56,7 @@ def _print(found: "Inspection") -> None:
     if found.excluded:
         typer.echo(f"\n{len(found.excluded)} left out")
         print_table(["name", "reason"], ((row["name"], row["reason"]) for row in found.excluded))
-    if found.advice:
+    if found.advice and all(row["reason"] != found.advice for row in found.excluded):
         typer.echo(f"\n{found.advice}")
 
 

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.survey import Survey, survey
+from indexsearch.cohort.survey import Survey, require_signal, survey
 from indexsearch.errors import InputError
 from indexsearch.features.columns import select_columns
 from indexsearch.features.extraction import compute_rows, report_losses
 from indexsearch.features.recipe import Recipe
 from indexsearch.io.recording import Exclusion, Recording
+from indexsearch.io.source import open_source
 from indexsearch.io.tables import feature_names
 from indexsearch.settings.problem import Problem
+from indexsearch.support.files import source_name
 from indexsearch.support.parallel import ALL_CORES, Workers, map_tasks
 
 SIMULATED_PREFIX = "simulated-"
@@ -29,10 +31,7 @@ def _rows_of(recipe: Recipe, task: tuple[Recording, pd.Series]) -> pd.DataFrame:
 
 def _computed(found: Survey, epochs: pd.DataFrame, workers: Workers) -> tuple[pd.DataFrame, dict[str, int]]:
     recordings = {recording.name: recording for recording in found.source.recordings}
-    if found.extraction is None or not any(recording.channels for recording in recordings.values()):
-        raise InputError(
-            f"{found.name} holds states but no signal. Give the recordings, in a manifest or folder."
-        )
+    assert found.extraction is not None
     tasks = [(recordings[str(name)], times) for name, times in epochs.groupby("recording")["time"]]
     parts = map_tasks(partial(_rows_of, Recipe(found.extraction)), tasks, workers, "Computing features")
     values = np.empty((len(epochs), parts[0].shape[1]))
@@ -80,7 +79,9 @@ def load_cohort(
 
     With `sham`, each fragment is instead cut from the first state alone, just before its transition.
     """
-    found = survey(source, problem, ch_names, sham)
+    opened = open_source(source, problem.reading, problem.extraction.sfreq, ch_names)
+    require_signal(opened, source_name(source))
+    found = survey(opened, source_name(source), problem, sham)
     if not found.fragments:
         raise found.why_empty()
     epochs = pd.concat([fragment.epochs.assign(fragment=n) for n, fragment in enumerate(found.fragments)])

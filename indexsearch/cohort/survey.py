@@ -15,11 +15,10 @@ from indexsearch.features.epochs import epoch_grid
 from indexsearch.features.plan import Plan, resolve
 from indexsearch.features.provenance import TableProvenance
 from indexsearch.io.recording import UNSCORED, Exclusion, Recording
-from indexsearch.io.source import Source, open_source
+from indexsearch.io.source import Source
 from indexsearch.io.states import coding_choices, integer_code
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
-from indexsearch.support.files import source_name
 
 Grids = dict[str, pd.DataFrame]
 
@@ -82,6 +81,12 @@ def plan_for(recordings: Sequence[Recording], asked: ExtractionSettings) -> Plan
     return resolve(recordings, asked)
 
 
+def require_signal(opened: Source, name: str) -> None:
+    """Refuse an input that holds only states."""
+    if opened.table is None and not any(recording.channels for recording in opened.recordings):
+        raise InputError(f"{name} holds states but no signal. Give its recording, with --hypnogram {name}.")
+
+
 def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, asked: ExtractionSettings) -> Timing:
     is_asked = asked.epoch != ExtractionSettings().epoch
     if known:
@@ -117,11 +122,8 @@ def _recorded_people(
         yield {r.name: epoch_grid(r, extraction) for r in own}, {r.name: r.intervals for r in own}
 
 
-def survey(
-    source: Any, problem: Problem, ch_names: Sequence[str] | None = None, sham: bool = False
-) -> Survey:
-    """Open an input and find its fragments, in order of person, recording and time."""
-    opened = open_source(source, problem.reading, problem.extraction.sfreq, ch_names)
+def survey(opened: Source, name: str, problem: Problem, sham: bool = False) -> Survey:
+    """Find the fragments of an input, in order of person, recording and time. Messages call it `name`."""
     excluded = list(opened.excluded)
     if opened.table is not None:
         provenance = TableProvenance.of(opened.table)
@@ -149,4 +151,4 @@ def survey(
         fragments += found
         excluded += unused
     fragments.sort(key=lambda fragment: (fragment.subject, fragment.recording, fragment.onset))
-    return Survey(source_name(source), opened, extraction, finder, fragments, excluded)
+    return Survey(name, opened, extraction, finder, fragments, excluded)

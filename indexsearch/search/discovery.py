@@ -79,7 +79,7 @@ class _Search:
         table["validation_auc"] = np.nan
         if folds:
             sizes = extras["validation"] = validation.validation_table(folds)
-            size = validation.choose_size(sizes, self.settings.size_tolerance)
+            size = validation.choose_size(folds, self.settings.size_tolerance)
             table["validation_auc"] = table["terms"].map(sizes.set_index("terms")["validation_auc"])
             extras["recurrence"] = validation.recurrence_table(folds, size)
         else:
@@ -100,6 +100,9 @@ class _Search:
                 "people": len(self.cohort.people),
                 "fragments": len(self.cohort.fragments),
                 "simulated": self.cohort.simulated,
+                "objectives": self.settings.objectives,
+                "objective": self.objective and getattr(self.objective, "__name__", "own"),
+                "suggested_row": int(chosen.to_numpy().argmax()),
             },
             complete=complete,
             **extras,
@@ -129,7 +132,7 @@ def find_front(
 
     The result does not depend on the workers. Ctrl-C raises `SearchInterrupted`, once anything is found.
     """
-    if len(cohort.people) < MIN_PEOPLE:
+    if settings.inner_folds and len(cohort.people) < MIN_PEOPLE:
         raise InputError(
             f"Too few people to validate: only {len(cohort.people)} ({listing(cohort.people)}) with a usable "
             f"fragment, and choosing a formula on people left out takes {MIN_PEOPLE} or more. Add people, or "

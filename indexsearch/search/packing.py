@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError
 from indexsearch.search.lanes import LANES
+from indexsearch.search.ridge import ridge_noise
 from indexsearch.search.terms import Terms
 from indexsearch.settings.search import SearchSettings
 
 Floats = NDArray[np.float32]
 SMOOTHERS = ("none", "smooth", "limit", "limit_raw")
+ROWS_AT_ONCE = 4
+"""The kernel reads this many rows in one go, so that many spare ones follow the last block."""
 _CACHE_LINE = 64
 
 
@@ -45,8 +48,6 @@ class Packed(NamedTuple):
     noise: NDArray[np.float64]
     """The variance that the ridge grants each term's log."""
     shrinkage: float
-    caution: float
-    """Over the root of the number of people."""
     smoother: int
     smoothing: tuple[float, float]
     """The weight of a new epoch, twice; or the limiter's bounds on the change of the log."""
@@ -105,7 +106,7 @@ def pack(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Packed:
     rows, slots, blocks = _places(fragment, side, counts)
 
     def by_epoch(values: NDArray, fill: float = 0.0) -> Floats:
-        array = aligned((*values.shape[1:], blocks[-1, 2], LANES), fill)
+        array = aligned((*values.shape[1:], blocks[-1, 2] + ROWS_AT_ONCE, LANES), fill)
         array[..., rows, slots[fragment] % LANES] = values.T
         return array
 
@@ -121,7 +122,8 @@ def pack(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Packed:
     shares[slots // LANES, slots % LANES] = share
     corrections[slots // LANES, :, slots % LANES] = counts / (counts - 1)
     table = pd.DataFrame(logs, copy=False)
-    side_variances = table.groupby([fragment, side]).var().to_numpy()
+    residuals = logs - table.groupby(2 * fragment + side).transform("mean").to_numpy()
+    noise = ridge_noise(residuals, share[fragment] / (counts[fragment, side] - 1), person.max() + 1)
     return Packed(
         values=by_epoch(np.exp(logs), 1.0),
         logs=by_epoch(logs - table.groupby(fragment).mean().to_numpy()[fragment]),
@@ -132,9 +134,8 @@ def pack(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Packed:
         shares=shares,
         corrections=corrections,
         levels=np.exp(logs.mean(axis=0)),
-        noise=settings.ridge * (side_variances * share.repeat(2)[:, None]).sum(axis=0),
+        noise=settings.ridge * noise,
         shrinkage=float(settings.shrinkage),
-        caution=float(settings.caution / np.sqrt(person.max() + 1)),
         smoother=SMOOTHERS.index(settings.smoother),
         smoothing=_smoothing(settings),
     )

@@ -39,7 +39,7 @@ from indexsearch.search.lanes import (
     total,
 )
 from indexsearch.search.limits import Space
-from indexsearch.search.packing import SMOOTHERS, Floats, Packed, aligned
+from indexsearch.search.packing import ROWS_AT_ONCE, SMOOTHERS, Floats, Packed, aligned
 from indexsearch.support.jit import kernel
 
 MAX_OSCILLATION = 1000.0
@@ -48,39 +48,38 @@ UNUSABLE = -1e6
 _NONE, _SMOOTH, _LIMIT = (SMOOTHERS.index(kind) for kind in ("none", "smooth", "limit"))
 # Below this variance of the log, what is left is float32 rounding.
 _LEAST_VARIANCE = 1e-9
-_ROWS_AT_ONCE = 4
 
 
 def workspace(data: Packed) -> tuple[Floats, Floats]:
     """Make room for one block's log index, and for every fragment's step, variance and jitter."""
     longest = int((data.blocks[:, 2] - data.blocks[:, 0]).max())
-    return aligned((longest + _ROWS_AT_ONCE, LANES)), aligned((len(data.blocks), 3, LANES))
+    return aligned((longest + ROWS_AT_ONCE, LANES)), aligned((len(data.blocks), 3, LANES))
 
 
 @kernel(_nrt=False, inline="always")
-def _weighted_sums(genome: Genome, array: Floats, row: int, last: int, sign: int) -> tuple[Lanes, ...]:
-    """Sum four rows of the terms on one side, or with sign 0 of all terms. Rows past `last` repeat it."""
+def _weighted_sums(genome: Genome, array: Floats, row: int, sign: int) -> tuple[Lanes, ...]:
+    """Sum four rows of the terms on one side or, with sign 0, of all terms with their signs."""
     a = b = c = d = filled(0.0)
-    second, third, fourth = min(row + 1, last), min(row + 2, last), min(row + 3, last)
     for at in range(TERMS, TERMS + 2 * genome[SIZE], 2):
-        if genome[at + 1] * sign >= 0:
-            weight, start = filled(genome[at + 1] * (sign | 1)), genome[at] * array.shape[1]
-            a += weight * load(array, start + row)
-            b += weight * load(array, start + second)
-            c += weight * load(array, start + third)
-            d += weight * load(array, start + fourth)
+        coefficient = genome[np.uint64(at + 1)]
+        if coefficient * sign >= 0:
+            weight, start = filled(coefficient * (sign | 1)), genome[np.uint64(at)] * array.shape[1] + row
+            a += weight * load(array, start)
+            b += weight * load(array, start + 1)
+            c += weight * load(array, start + 2)
+            d += weight * load(array, start + 3)
     return a, b, c, d
 
 
 @tight_kernel
 def _log_index(genome: Genome, data: Packed, first: int, end: int, series: Floats) -> None:
-    for row in range(first, end, _ROWS_AT_ONCE):
+    for row in range(first, end, ROWS_AT_ONCE):
         if genome[FORM] == RATIO:
-            a, b, c, d = _weighted_sums(genome, data.values, row, end - 1, 1)
-            p, q, r, s = _weighted_sums(genome, data.values, row, end - 1, -1)
+            a, b, c, d = _weighted_sums(genome, data.values, row, 1)
+            p, q, r, s = _weighted_sums(genome, data.values, row, -1)
             a, b, c, d = log_ratio(a, p), log_ratio(b, q), log_ratio(c, r), log_ratio(d, s)
         else:
-            a, b, c, d = _weighted_sums(genome, data.logs, row, end - 1, 0)
+            a, b, c, d = _weighted_sums(genome, data.logs, row, 0)
         store(series, row - first, a)
         store(series, row - first + 1, b)
         store(series, row - first + 2, c)
@@ -150,10 +149,8 @@ def _tanh(x: Lanes) -> Lanes:
 
 
 @tight_kernel
-def _measure(
-    genome: Genome, data: Packed, series: Floats, summary: Floats
-) -> tuple[float, float, float, float]:
-    """Return the mean of tanh(0.8 d), its SD over fragments, the mean step and the mean jitter."""
+def _measure(genome: Genome, data: Packed, series: Floats, summary: Floats) -> tuple[float, float, float]:
+    """Return the means of tanh(0.8 d), of the step and of the jitter; the first is NaN for a constant."""
     step = variance = jitter = filled(0.0)
     for block in range(len(data.blocks)):
         _log_index(genome, data, data.blocks[block, 0], data.blocks[block, 2], series)
@@ -164,16 +161,14 @@ def _measure(
         step += share * load(summary, 3 * block)
         variance += share * load(summary, 3 * block + 1)
         jitter += share * load(summary, 3 * block + 2)
-    if not total(variance) > _LEAST_VARIANCE:
-        return np.nan, 0.0, 0.0, 0.0
+    if not total(variance + step * step) > _LEAST_VARIANCE:
+        return np.nan, 0.0, 0.0
     floor = data.shrinkage * total(variance) + _ridge_noise(genome, data) + _LEAST_VARIANCE
-    mean = square = filled(0.0)
+    rise = filled(0.0)
     for block in range(len(data.blocks)):
         spread = root(load(summary, 3 * block + 1) * (1 - data.shrinkage) + floor)
-        saturated = _tanh(load(summary, 3 * block) / spread * 0.8)
-        mean += load(data.shares, block) * saturated
-        square += load(data.shares, block) * saturated * saturated
-    return total(mean), np.sqrt(max(0.0, total(square) - total(mean) ** 2)), total(step), total(jitter)
+        rise += load(data.shares, block) * _tanh(load(summary, 3 * block) / spread * 0.8)
+    return total(rise), total(step), total(jitter)
 
 
 @tight_kernel
@@ -183,16 +178,16 @@ def score(genome: Genome, space: Space, data: Packed, series: Floats, summary: F
     faults = violations(genome, space)
     if faults > 0:
         return UNUSABLE * faults, MAX_OSCILLATION
-    rise, spread, step, jitter = _measure(genome, data, series, summary)
+    rise, step, jitter = _measure(genome, data, series, summary)
     if np.isnan(rise):
         return UNUSABLE, MAX_OSCILLATION
     if rise < 0:
         invert(genome)
         rise, step = -rise, -step
         if data.smoother >= _LIMIT:  # A limiter treats a rise and a fall differently.
-            rise, spread, step, jitter = _measure(genome, data, series, summary)
+            rise, step, jitter = _measure(genome, data, series, summary)
     oscillation = jitter / step if step * MAX_OSCILLATION > jitter else MAX_OSCILLATION
-    return (1 + rise - data.caution * spread) / 2, oscillation
+    return min(1.0, (1 + rise) / 2), oscillation
 
 
 @tight_kernel

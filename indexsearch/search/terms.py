@@ -78,10 +78,8 @@ def _too_gappy(is_missing: NDArray[np.bool_]) -> list[int]:
     return dropped
 
 
-def _usable_logs(
-    cohort: Cohort, settings: SearchSettings, left_out: dict[str, str]
-) -> tuple[pd.DataFrame, pd.Series]:
-    """Give the logs of the columns that can enter formulas, and their spreads within a side of a fragment."""
+def _usable_logs(cohort: Cohort, settings: SearchSettings, left_out: dict[str, str]) -> pd.DataFrame:
+    """Give the logs of the columns that can enter formulas."""
     names = list(cohort.features.columns)
     left_out |= {
         column: "forbidden" for name in settings.forbid for column in matching(name, names, "--forbid")
@@ -92,16 +90,16 @@ def _usable_logs(
     # Sorted, so that the front does not depend on the order of a table's columns.
     kept = sorted(name for name in names if name not in left_out)
     logs = pd.DataFrame(_logs(cohort.features[kept].to_numpy(dtype=float)), columns=kept)
-    spreads = logs.groupby([cohort.epochs["fragment"], cohort.epochs["side"]]).std().median()
-    for name in spreads.index[~(spreads > 1e-9)]:
+    varies = logs.groupby(cohort.epochs["fragment"]).std().median() > 1e-9
+    for name in varies.index[~varies]:
         left_out[name] = (
-            "does not vary within a state" if logs[name].notna().any() else "has no positive value"
+            "does not vary within a fragment" if logs[name].notna().any() else "has no positive value"
         )
     logs = logs.drop(columns=[name for name in kept if name in left_out])
     gappy = logs.columns[_too_gappy(logs.isna().to_numpy())]
     left_out |= dict.fromkeys(gappy, "is zero or undefined in too many epochs")
     logs = logs.drop(columns=gappy)
-    return logs, spreads[logs.columns]
+    return logs
 
 
 def _exponent(wanted: float, widest_log: float) -> float:
@@ -114,7 +112,7 @@ def _exponent(wanted: float, widest_log: float) -> float:
 def fit_terms(cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> Terms:
     """Choose the terms and, unless all are powers or `calibrate` is off, calibrate them."""
     left_out: dict[str, str] = {}
-    logs, spreads = _usable_logs(cohort, settings, left_out)
+    logs = _usable_logs(cohort, settings, left_out)
     columns = list(logs.columns)
     if len(columns) < (2 if settings.form == "ratio" else 1):
         reasons = listing(f"{name} {reason}" for name, reason in left_out.items())
@@ -128,6 +126,7 @@ def fit_terms(cohort: Cohort, settings: SearchSettings, calibrate: bool = True) 
         return Terms(
             columns, np.full(len(columns), np.exp(np.median(medians))), np.ones(len(columns)), True, left_out
         )
+    spreads = logs.groupby([cohort.epochs["fragment"], cohort.epochs["side"]]).std().median().clip(1e-9)
     band_spread = spreads[is_power].median() if is_power.any() else USUAL_BAND_SPREAD
     widest = (logs - medians).abs().max()
     exponents = np.where(

@@ -37,20 +37,43 @@ def score_fold(
     return [scored[formula] for formula in formulas]
 
 
+def _held_out(folds: Sequence[FoldResult]) -> pd.DataFrame:
+    """Give each person's AUC, from the fold that left them out, with a column for each size."""
+    by_size = zip(*folds, strict=True)
+    return pd.DataFrame(
+        {
+            terms: [auc for fold in results for auc in fold["held_out"]]
+            for terms, results in enumerate(by_size, 1)
+        }
+    )
+
+
 def validation_table(folds: Sequence[FoldResult]) -> pd.DataFrame:
     """Pool the folds: for each size, the mean AUC over the people left out, and its standard error."""
-    rows = []
-    for terms, results in enumerate(zip(*folds, strict=True), 1):
-        people = pd.Series([auc for result in results for auc in result["held_out"]])
-        training = sum(result["training"] for result in results) / len(results)
-        rows.append([terms, people.mean(), people.sem(), training])
-    return pd.DataFrame(rows, columns=["terms", "validation_auc", "standard_error", "training_auc"])
+    people = _held_out(folds)
+    training = pd.DataFrame(
+        [[result["training"] for result in fold] for fold in folds], columns=people.columns
+    )
+    columns = {
+        "validation_auc": people.mean(),
+        "standard_error": people.sem(),
+        "training_auc": training.mean(),
+    }
+    return pd.DataFrame(columns).rename_axis("terms").reset_index()
 
 
-def choose_size(validation: pd.DataFrame, tolerance: float) -> int:
-    """Give the smallest size that validates within `tolerance` of the best."""
-    auc = validation["validation_auc"]
-    return int(validation["terms"][auc >= auc.max() - tolerance].iloc[0])
+def choose_size(folds: Sequence[FoldResult], tolerance: float) -> int:
+    """Give the smallest size that is shown to cost no more than `tolerance` against any larger one.
+
+    The cost is the mean, plus one standard error, of the differences within people. Taking the size that
+    merely validates best would follow the noise of a few people.
+    """
+    people = _held_out(folds)
+    for terms in people.columns[:-1]:
+        costs = people.loc[:, terms + 1 :].sub(people[terms], axis=0)
+        if (costs.mean() + costs.sem()).max() <= tolerance:
+            return int(terms)
+    return int(people.columns[-1])
 
 
 def recurrence_table(folds: Sequence[FoldResult], terms: int) -> pd.DataFrame:

@@ -34,27 +34,28 @@ class SearchSettings(Section):
     """The share by which ``limit`` and ``limit_raw`` let the index change in one epoch."""
     margin: float = Field(0.0, ge=0)
     """Seconds on each side of the transition in which oscillation is not measured."""
-    shrinkage: float = Field(0.5, ge=0, le=1)
+    shrinkage: float = Field(0.8, ge=0, le=1)
     """How far each fragment's variance is drawn toward the cohort's."""
-    ridge: float = Field(0.0, ge=0)
-    """Noise granted to each term, as a share of its variance, so that terms cannot cancel for free."""
-    caution: float = Field(0.0, ge=0)
-    """Standard errors, over people, taken off the separation."""
-    population: int = Field(48, ge=4, le=10_000)
-    generations: int = Field(40, ge=1)
-    local_steps: int = Field(200, ge=0)
+    ridge: float = Field(1.0, ge=0)
+    """Scales the noise granted to each term, which keeps terms from cancelling for free."""
+    population: int = Field(24, ge=4, le=10_000)
+    generations: int = Field(20, ge=1)
+    local_steps: int = Field(400, ge=0, le=100_000)
     """Neighbours that each offspring tries before it competes."""
-    patience: int = Field(10, ge=0)
+    patience: int = Field(5, ge=0)
     """Stop after this many generations without a better front; 0 never stops early."""
-    inner_folds: int = Field(5, ge=2)
+    inner_folds: int = Field(5, ge=0)
+    """Folds by person that choose the size; 0 takes the best training fit, unvalidated."""
     size_tolerance: float = Field(0.005, ge=0)
-    """The smallest size whose validation AUC is within this of the best is chosen."""
+    """The validation AUC that a shorter formula may cost."""
     max_exact_hours: float = Field(2.0, gt=0)
     """An exact search estimated to take longer is refused."""
     seed: int = Field(0, ge=0)
 
     @model_validator(mode="after")
-    def _ratio_has_two_sides(self) -> "SearchSettings":
+    def _is_possible(self) -> "SearchSettings":
         if self.form == "ratio" and self.max_terms < 2:
             raise ValueError("a ratio has at least two terms, so raise max_terms or allow products")
+        if self.inner_folds == 1:
+            raise ValueError("inner_folds must be 2 or more, or 0 for none")
         return self

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from indexsearch.cohort.survey import require_signal
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.evaluation.given import as_index
 from indexsearch.features.extraction import extract_table
@@ -15,7 +16,7 @@ from indexsearch.io.source import open_source
 from indexsearch.io.tables import KEY_COLUMNS, write_table
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem, load_problem
-from indexsearch.support.files import PathLike
+from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
 from indexsearch.workflow.extract import warn_of_exclusions
 from indexsearch.workflow.outputs import check_output_table
@@ -74,6 +75,7 @@ def apply(
     chosen, asked = as_index(index), load_problem(problem, **settings)
     check_output_table(output, source)
     opened = open_source(source, asked.reading, asked.extraction.sfreq, ch_names)
+    require_signal(opened, source_name(source))
     if opened.table is None:
         given = {name: value for name, value in settings.items() if value is not None}
         plan = resolve(

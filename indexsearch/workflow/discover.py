@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from indexsearch.cohort import loading
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.loading import load_cohort
 from indexsearch.errors import InputError, warn
 from indexsearch.search.discovery import SearchInterrupted, find_front
 from indexsearch.search.front import Front
@@ -33,7 +33,7 @@ class SearchJob:
 
     def load(self) -> tuple[Cohort, Problem]:
         """Read the cohort, and say what was left out."""
-        cohort, resolved = load_cohort(self.source, self.problem, self.workers, self.ch_names)
+        cohort, resolved = loading.load_cohort(self.source, self.problem, self.workers, self.ch_names)
         warn_of_exclusions(cohort.excluded)
         return cohort, resolved
 
@@ -74,6 +74,19 @@ class SearchJob:
         run = stored.Run(claimed.folder, resolved, cohort, front, path, versions, self.objective is not None)
         run.save()
         return run
+
+
+def load_cohort(
+    source: Any,
+    *,
+    problem: Problem | PathLike | None = None,
+    ch_names: Sequence[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Cohort:
+    """Give the fragments and features that `discover` would search, with the same arguments."""
+    return SearchJob(source, load_problem(problem, **settings), Workers(jobs, scheduler), ch_names).load()[0]
 
 
 def discover(

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.cohort.survey import plan_for
+from indexsearch.cohort.survey import plan_for, require_signal
 from indexsearch.errors import warn
 from indexsearch.features.columns import select_columns
 from indexsearch.features.extraction import extract_table
@@ -14,7 +14,7 @@ from indexsearch.io.recording import Exclusion
 from indexsearch.io.source import open_source
 from indexsearch.io.tables import KEY_COLUMNS, feature_names, write_table
 from indexsearch.settings.problem import Problem, load_problem
-from indexsearch.support.files import PathLike
+from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
 from indexsearch.workflow.outputs import check_output_table
 
@@ -63,6 +63,7 @@ def extract(
     asked, workers = load_problem(problem, **settings), Workers(jobs, scheduler)
     check_output_table(output, source)
     opened = open_source(source, asked.reading, asked.extraction.sfreq, ch_names)
+    require_signal(opened, source_name(source))
     if opened.table is None:
         plan = plan_for(opened.recordings, asked.extraction)
         warn_of_exclusions([*opened.excluded, *plan.excluded])

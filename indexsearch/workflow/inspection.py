@@ -1,6 +1,6 @@
 """What an input holds, and what would be left out."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +12,11 @@ from indexsearch.cohort.survey import Survey, survey
 from indexsearch.errors import InputError
 from indexsearch.io.manifest import write_manifest
 from indexsearch.io.recording import UNSCORED, Recording
+from indexsearch.io.source import open_source
 from indexsearch.io.tables import feature_names
 from indexsearch.search.limits import channels_of
 from indexsearch.settings.problem import Problem, load_problem
-from indexsearch.support.files import PathLike
+from indexsearch.support.files import PathLike, source_name
 from indexsearch.workflow.outputs import check_output_table
 
 
@@ -42,14 +43,12 @@ class Inspection:
     advice: str | None
 
 
-def _describe_recording(recording: Recording, found: Survey) -> dict[str, Any]:
+def _describe_recording(recording: Recording, chosen: Sequence[str] | None) -> dict[str, Any]:
     eeg = [channel for channel in recording.channels if channel.kind == "eeg"]
-    used = [
-        channel for channel in eeg if found.extraction and channel.name in (found.extraction.channels or ())
-    ]
-    seconds: Counter[str] = Counter()
+    timed = [channel for channel in eeg if channel.name in (chosen or ())] or eeg or recording.channels[:1]
+    seconds: defaultdict[str, float] = defaultdict(float)
     for start, stop, state in recording.intervals:
-        seconds[state] += stop - start  # type: ignore[assignment]
+        seconds[state] += stop - start
     return {
         "subject": recording.subject,
         "recording": recording.name,
@@ -57,7 +56,7 @@ def _describe_recording(recording: Recording, found: Survey) -> dict[str, Any]:
         "hypnogram": recording.hypnogram and str(recording.hypnogram),
         "channels": [channel.name for channel in eeg],
         "other_channels": [channel.label for channel in recording.channels if channel.kind != "eeg"],
-        "sfreq": min((float(channel.sfreq) for channel in used or eeg), default=None),
+        "sfreq": min((float(channel.sfreq) for channel in timed), default=None),
         "duration": float(recording.duration),
         "states": {state: round(float(total), 6) for state, total in seconds.items()},
     }
@@ -115,15 +114,25 @@ def inspect(
         Write the pairing of people, recordings and hypnograms to this file, to edit and use as the input.
     """
     check_output_table(manifest, source)
-    found = survey(source, load_problem(problem, **settings), ch_names)
-    table = found.source.table
+    asked = load_problem(problem, **settings)
+    opened = open_source(source, asked.reading, asked.extraction.sfreq, ch_names)
     if manifest is not None:
-        if table is not None:
-            raise InputError(f"{found.name} is a feature table, so it has no files to list in a manifest.")
-        write_manifest(found.source.recordings, manifest)
-    recordings = [_describe_recording(recording, found) for recording in found.source.recordings]
+        if opened.table is not None:
+            raise InputError(f"{source_name(source)} is a feature table, so it has no files to list.")
+        write_manifest(opened.recordings, manifest)
+    recordings = [_describe_recording(each, asked.extraction.channels) for each in opened.recordings]
+    try:
+        found = survey(opened, source_name(source), asked)
+    except InputError as error:
+        # What was read is worth showing even if it cannot be searched, unless the fault is in the request.
+        if opened.table is not None or asked.extraction.channels or asked.extraction.features:
+            raise
+        unusable = [{"name": source_name(source), "reason": str(error)}]
+        return Inspection(
+            recordings, [], [*(each._asdict() for each in opened.excluded), *unusable], str(error)
+        )
     return Inspection(
-        recordings if table is None else _describe_table(table, found),
+        recordings if opened.table is None else _describe_table(opened.table, found),
         [
             {
                 "subject": each.subject,

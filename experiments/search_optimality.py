@@ -1,0 +1,63 @@
+"""How near NSGA-II, at its default budget, comes to the exact front; and what the exact search costs."""
+
+import resource
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from cohorts import DEVELOPMENT, PAPER_SPACE, data_parser, print_table, simulated_table
+from pymoo.indicators.hv import HV
+
+import indexsearch
+
+OBJECTIVES = ["separation", "oscillation", "terms"]
+SEEDS = range(10)
+
+
+def share_of_hypervolume(found: np.ndarray, exact: np.ndarray) -> float:
+    """Compare rows of `OBJECTIVES`, each scaled by the exact front's range, with the reference point at 1.1."""
+    found, exact = found * [-1, 1, 1], exact * [-1, 1, 1]
+    volume = HV(ref_point=np.full(3, 1.1))
+    ours, true = (volume((points - exact.min(axis=0)) / np.ptp(exact, axis=0)) for points in (found, exact))
+    return ours / true
+
+
+def points(table: pd.DataFrame, **settings: Any) -> np.ndarray:
+    """Search the paper's space once, with no inner folds, and give the front's objectives."""
+    return indexsearch.discover(table, inner_folds=0, **PAPER_SPACE, **settings).table[OBJECTIVES].to_numpy()
+
+
+def rows(cohorts: dict[str, tuple[pd.DataFrame, dict[str, Any]]]) -> Iterator[list[Any]]:
+    """Compare the two methods on each cohort."""
+    for name, (table, settings) in cohorts.items():
+        exact = points(table, method="exact", **settings)
+        shares = np.array([share_of_hypervolume(points(table, seed=s, **settings), exact) for s in SEEDS])
+        reached = f"{(shares >= 0.99).sum()} of {len(shares)}"
+        yield [name, len(exact), reached, f"{np.median(shares):.2%}", f"{shares.min():.2%}"]
+
+
+def main() -> None:
+    """Print the comparison, and with --cost time a whole exact search."""
+    parser = data_parser(__doc__)
+    parser.add_argument("--cost", action="store_true", help="time the exact search, inner folds included")
+    arguments, simulated = parser.parse_args(), simulated_table()
+    if arguments.cost:
+        began = time.perf_counter()
+        front = indexsearch.discover(simulated, method="exact", **PAPER_SPACE)
+        seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        scored = f"{front.convergence['evaluations'].max():,}"
+        print_table(
+            ["Ratios scored a search", "Searches", "Seconds", "Peak MB"],
+            [[scored, 6, round(seconds), round(peak)]],
+        )
+        return
+    cohorts = {"Simulated, the paper's size": (simulated, {})}
+    for name, (file, settings) in DEVELOPMENT.items():
+        cohorts[name] = indexsearch.extract(arguments.data / file, **settings), settings
+    print_table(["Cohort", "Exact front", "Seeds at 99%", "Median", "Worst"], rows(cohorts))
+
+
+if __name__ == "__main__":
+    main()

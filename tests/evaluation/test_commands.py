@@ -55,16 +55,8 @@ def test_a_formula_brings_the_features_it_needs_and_the_tables_go_in_the_folder(
 
 def test_a_killed_evaluation_resumes_to_the_same_files(tmp_path):
     feature_table().to_csv(tmp_path / "table.csv", index=False)
-    options = [
-        "evaluate",
-        tmp_path / "table.csv",
-        "--formula",
-        FORMULA,
-        "--classifiers",
-        "lda",
-        "--permutations",
-        "5",
-    ]
+    options = ["evaluate", tmp_path / "table.csv", "--formula", FORMULA, "--classifiers", "lda"]
+    options += ["--folds", "3", "--permutations", "3"]
     with subprocess.Popen(
         [sys.executable, "-m", "indexsearch", *options, "--jobs", "1", "-o", tmp_path / "killed"]
     ) as job:

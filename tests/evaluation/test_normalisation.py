@@ -33,7 +33,7 @@ def test_the_logarithm_keeps_the_order_of_values_that_training_never_saw():
 def test_normalising_removes_differences_in_level_and_says_what_it_costs():
     table = feature_table(levels=3.0)
     found = {
-        how: evaluate(table, formulas=FORMULA, normalise=how, references=False, **INDEX_ONLY)
+        how: evaluate(table, formulas=FORMULA, normalise=how, references=False, folds=3, **INDEX_ONLY)
         for how in ("none", "minmax", "baseline")
     }
     accuracy = {how: each.summary["balanced_accuracy"][0] for how, each in found.items()}

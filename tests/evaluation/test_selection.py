@@ -28,6 +28,13 @@ def test_every_selection_finds_the_planted_columns_in_every_fold(selection):
     table = feature_table(people=4, steps={"theta@O1": 1.0, "alpha@O1": -1.0}, levels=0)
     keep = 1 if selection == "electrodes" else 2
     found = cross_classify(
-        table.iloc[:, 3:], table["state"], table["subject"], "lda", folds=2, selection=selection, keep=keep
+        table.iloc[:, 3:],
+        table["state"],
+        table["subject"],
+        "lda",
+        folds=2,
+        tuning_folds=2,
+        selection=selection,
+        keep=keep,
     )
     assert found.folds["selected"].tolist() == [["theta@O1", "alpha@O1"]] * 2

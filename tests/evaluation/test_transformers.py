@@ -27,7 +27,7 @@ def quick_search(**parameters):
 
 @pytest.mark.filterwarnings("ignore:IndexSearch got no groups")
 @parametrize_with_checks(
-    [IndexTransformer("x0"), quick_search(generations=1)],
+    [IndexTransformer("x0"), IndexSearch(settings=QUICK_SEARCH | {"generations": 1, "inner_folds": 0})],
     expected_failed_checks=lambda estimator: INAPPLICABLE if isinstance(estimator, IndexSearch) else {},
 )
 def test_the_estimator_checks_pass(estimator, check):

@@ -1,0 +1,1 @@
+"""What the scripts of the five published studies share."""

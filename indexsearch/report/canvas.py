@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from indexsearch.report.chart import GREY, INK, WHITE, Axis, Band, Chart, Labels, Lines, Mark, Points
+from indexsearch.report.chart import GREY, INK, PALE, WHITE, Axis, Band, Chart, Labels, Lines, Mark, Points
 
 POINTS_A_PIXEL, PIXELS_AN_INCH = 0.75, 96
 _WIDTH, _HEADER_HEIGHT = 4.6, 0.55
@@ -89,7 +89,13 @@ def _header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
             "labelspacing": 0.3,
         }
         legend = ax.legend(
-            entries.values(), [" "] * len(entries), frameon=False, fontsize=7.5, **place, **spacing
+            entries.values(),
+            [" "] * len(entries),
+            frameon=False,
+            markerscale=0.8,
+            fontsize=7.5,
+            **place,
+            **spacing,
         )
         for text, label in zip(legend.get_texts(), entries, strict=True):
             text.set(text=_shortened(label), **_PLAIN)
@@ -108,6 +114,9 @@ def draw(chart: Chart, ax: Axes) -> Figure:
     ax.set(xlim=chart.x.limits, ylim=chart.y.limits)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
+    if chart.y.names and not chart.x.names:
+        ax.set_axisbelow(True)
+        ax.grid(axis="y", color=PALE, alpha=0.35, linewidth=0.5)
     if chart.is_map:
         ax.set_aspect("equal")
         ax.set_axis_off()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.evaluation.result import Evaluation
-from indexsearch.features.columns import ColumnFacts, describe_column
+from indexsearch.features.columns import split_column
 from indexsearch.search.front import Front
 from indexsearch.settings.problem import Problem
 
@@ -21,21 +21,16 @@ class Search(NamedTuple):
     """The name of the input, without its folder."""
 
     @property
-    def _columns(self) -> list[ColumnFacts]:
-        names = [name for name in self.cohort.features.columns if name not in self.front.left_out]
-        return [describe_column(name, self.cohort.extraction) for name in names]
-
-    @property
     def offered(self) -> tuple[list[str], list[str]]:
         """The features, and the channels, that formulas could draw on."""
-        features = dict.fromkeys(column.feature for column in self._columns)
-        channels = dict.fromkeys(column.channel for column in self._columns if column.channel)
-        return list(features), list(channels)
+        columns = [split_column(name) for name in self.cohort.features if name not in self.front.left_out]
+        features = dict.fromkeys(feature for feature, _ in columns)
+        return list(features), list(dict.fromkeys(channel for _, channel in columns if channel))
 
     @property
-    def is_calibrated(self) -> bool:
-        """Whether terms were scaled before they entered formulas. Powers alone share a unit, and are not."""
-        return not self.is_published and not all(column.is_power for column in self._columns)
+    def shows_scales(self) -> bool:
+        """Whether any formula of the front divides a feature by a number."""
+        return bool(self.front.table["formula"].str.contains(r"/ ?\d[\d.e+-]*(?:[ )]|$)").any())
 
     @property
     def is_published(self) -> bool:

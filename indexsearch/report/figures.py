@@ -43,12 +43,20 @@ def _named_charts(contents: Contents) -> Iterator[tuple[str, Chart]]:
         yield from _of_evaluation(evaluation)
 
 
+def _save(chart: Chart, stem: Path) -> None:
+    figure = draw(chart, Figure(**figure_options(chart)).subplots())
+    # Laying out is most of the work, so it is done once for both formats.
+    figure.draw_without_rendering()
+    figure.set_layout_engine(None)
+    bounds = figure.get_tightbbox().padded(0.08)
+    for suffix in (".svg", ".png"):
+        with replacing(stem.with_suffix(suffix)) as temporary:
+            figure.savefig(temporary, dpi=DPI, metadata={"Date": None}, bbox_inches=bounds)
+
+
 def save_figures(contents: Contents, folder: Path) -> None:
     """Write each plot of the chosen row and of the methods under study, as SVG and PNG."""
     # Text stays editable, and the same results give the same bytes.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "indexsearch"}):
         for name, chart in _named_charts(contents):
-            figure = draw(chart, Figure(**figure_options(chart)).subplots())
-            for suffix in ("svg", "png"):
-                with replacing(folder / f"{name}.{suffix}") as temporary:
-                    figure.savefig(temporary, dpi=DPI, metadata={"Date": None}, bbox_inches="tight")
+            _save(chart, folder / name)

@@ -47,6 +47,7 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
         number=wording.number,
+        objective=wording.objective,
         plain="{:g}".format,
         percent="{:.0%}".format,
         counted=wording.count,

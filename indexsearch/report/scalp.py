@@ -32,8 +32,8 @@ def position(electrode: str) -> tuple[float, float] | None:
     forward, digit = _FORWARD[match[1]], int(match[2] or 0)
     side, out = (-1 if digit % 2 else 1), (digit + 1) // 2 - 0.5 * bool(match[3])
     if abs(forward) >= 1:
-        angle = _TENTH * min(out, 2)
-        radius = forward if out < 4 else math.copysign(RIM, forward)
+        # O9 and its like lie on the rim, straight out from O1.
+        angle, radius = (_TENTH * out, forward) if out < 4 else (_TENTH, math.copysign(RIM, forward))
         return side * abs(radius) * math.sin(angle), radius * math.cos(angle)
     # A row runs from the midline to the ring in four steps, and on to the rim in a fifth.
     angle, share = _TENTH * (5 - 4 * forward), out / 4

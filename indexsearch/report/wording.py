@@ -35,6 +35,11 @@ def number(value: float, digits: int = 3, sign: str = "") -> str:
     return MISSING if pd.isna(value) else f"{value:{sign}z.{digits}f}".replace("-", "−")
 
 
+def objective(value: float) -> str:
+    """Write an objective, whose scale depends on the problem, to about three significant digits."""
+    return number(value, 0 if abs(value) >= 100 else 3 if abs(value) >= 0.1 else 5)
+
+
 def interval(low: float, high: float, sign: str = "") -> str:
     """Write an interval."""
     return MISSING if pd.isna(low) else f"{number(low, sign=sign)} to {number(high, sign=sign)}"

@@ -1,0 +1,112 @@
+"""What the top of the page claims."""
+
+import shutil
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import indexsearch
+from indexsearch.report.contents import Search
+from indexsearch.report.provisional import inner_scores
+from tests.report.builders import PEOPLE, QUICK, methods_of, page_of, run_of, table, top_of
+
+INDEX_ONLY = {"classifiers": "none", "folds": 2, "jobs": 1}
+
+
+def top_of_evaluation(folder, formula, rows, **settings):
+    indexsearch.evaluate(rows, formulas=formula, output=folder, **INDEX_ONLY | settings)
+    return top_of((folder / "report.html").read_text("utf-8"))
+
+
+def test_a_good_formula_is_called_better_than_both(tmp_path):
+    top = top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", table())
+    assert "Better than the best classic ratio." in top
+    assert "Better than chance." in top
+    assert "No better" not in top
+
+
+def test_a_useless_formula_is_called_no_better_than_either(tmp_path):
+    top = top_of_evaluation(tmp_path, "beta@C4 / theta@C4", table())
+    assert "No better than the best classic ratio, but worse." in top
+    assert "No better than chance" in top
+    assert "Not shown to beat the sham control." in top
+
+
+def test_four_people_are_too_few_to_show_anything(tmp_path):
+    top = top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", table(PEOPLE[:4]))
+    assert "No better than chance, as far as these data show." in top
+    assert "higher in 4 of 4 people, p = 0.125" in top
+
+
+def test_drift_before_the_transition_is_pointed_out(tmp_path):
+    rows = table()
+    rows["theta@F3"] *= np.exp(rows["time"] / 70)
+    assert "Part of it is drift" in top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", rows)
+
+
+def test_mixed_epochs_are_never_called_held_out(tmp_path):
+    top = top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", table(), split="mixed-epochs")
+    assert "on other epochs of the same people" in top
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "badge held-out" not in page
+    assert page.count("optimistic: the folds mix") >= page.count("<figure")
+
+
+def test_a_set_of_features_is_judged_by_its_classifier(tmp_path):
+    settings = {"feature_sets": {"mine": "theta"}, "classifiers": "lda", "references": False}
+    top = top_of_evaluation(tmp_path, None, table(), **settings)
+    assert "AUC with LDA" in top
+    assert "No classic ratio was scored" in top
+
+
+def test_before_evaluation_the_score_is_provisional_and_says_how_to_get_a_fair_one(searched):
+    top = top_of(page_of(searched))
+    auc = searched.front.table["validation_auc"][searched.front.chosen]
+    assert f"A provisional score of the search Inner folds simulated data {auc:.3f}" in top
+    assert "also chose the size, so it is optimistic" in top
+    assert "indexsearch evaluate searched" in top
+    assert "8 fragments from 8 people" in top
+    assert "Simulated data." in top
+
+
+def test_provisional_classic_ratios_score_as_in_an_evaluation_with_the_same_folds(searched, evaluated):
+    scores = inner_scores(Search(searched.problem, searched.cohort, searched.front, {}))
+    people = evaluated[1].subjects.query("classifier == 'none'")
+    for method in ("best_classic", "theta/alpha"):
+        aucs = people["auc"][people["method"] == method]
+        expected = aucs.mean(), *stats.t.interval(0.95, 7, aucs.mean(), aucs.sem())
+        assert scores[method][1:4] == pytest.approx(np.minimum(expected, 1))
+
+
+def test_a_search_of_noise_is_called_no_better_than_chance(tmp_path):
+    indexsearch.discover(table(steps={}), output=tmp_path, **QUICK)
+    assert "No better than chance" in top_of((tmp_path / "report.html").read_text("utf-8"))
+
+
+def test_after_evaluation_the_score_is_the_searchs_and_not_the_formulas(evaluated):
+    folder, evaluation = evaluated
+    top, row = top_of(page_of(folder)), evaluation.summary.iloc[0]
+    assert f"{row.auc:.3f} Index AUC, 95% interval {row.auc_low:.3f} to {row.auc_high:.3f}" in top
+    assert "not the printed formula" in top
+    assert "provisional" not in top
+
+
+def test_a_test_speaks_only_for_the_formula_that_it_scored(evaluated, tmp_path):
+    folder = shutil.copytree(evaluated[0], tmp_path / "run")
+    tested = indexsearch.evaluate(folder, test=table(list("abcdef"), seed=1), **INDEX_ONLY)
+    top = top_of(page_of(folder))
+    assert f"This formula, on new people New people simulated data {tested.auc():.3f}" in top
+    assert "--test" not in top
+    indexsearch.choose(folder, 0 if indexsearch.Run.open(folder).front.chosen else 1)
+    page = (folder / "report.html").read_text("utf-8")
+    assert "This formula, on new people" not in top_of(page)
+    assert f"The test scored {tested.formula}, not the row chosen now" in top_of(page)
+    assert "says nothing of a row chosen by hand" in top_of(page)
+    assert "chosen from the front by hand" in methods_of(page)
+
+
+def test_an_interrupted_search_claims_no_score(tmp_path):
+    top = top_of(page_of(run_of(tmp_path, ["theta@F3"], complete=False)))
+    assert "The search was interrupted." in top
+    assert "Not yet scored on anyone it has not seen." in top

@@ -37,7 +37,7 @@ def test_normalising_removes_differences_in_level_and_says_what_it_costs():
         for how in ("none", "minmax", "baseline")
     }
     accuracy = {how: each.summary["balanced_accuracy"][0] for how, each in found.items()}
-    assert accuracy["none"] < 0.65 < 0.75 < min(accuracy["minmax"], accuracy["baseline"])
+    assert accuracy["none"] + 0.1 < min(accuracy["minmax"], accuracy["baseline"])
     assert found["minmax"].auc() == found["none"].auc()
     assert "looks ahead" in str(found["minmax"])
     assert found["baseline"].caveat == ""

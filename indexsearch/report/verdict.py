@@ -92,26 +92,21 @@ def _beside_ratios(method: str, scores: Mapping[str, Score], basis: Basis, measu
 
 
 def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None) -> tuple[str, str]:
-    design, name = evaluation.design, method_name(method, evaluation)
-    if method != DISCOVERED or search is None:
-        return name, f"Scored as given, with no search: {design}."
+    """Give a heading, and a sentence that keeps the search and the printed formula apart."""
+    design, tested = evaluation.design, evaluation.formula
+    if method != DISCOVERED:
+        return method_name(method), f"Scored as given, with no search: {design}."
     if evaluation.kind == "procedure":
-        whole = f"The whole search was repeated in {design}. Each fold found a formula of its own"
-        if search.is_chosen_by_hand:
-            return (
-                "The search, on people it did not see",
-                f"{whole}, so this says nothing of a row chosen by hand.",
-            )
-        return (
-            "The search that found it, on people it did not see",
-            f"{whole}, so this scores the method, not the printed formula.",
-        )
-    if evaluation.formula == search.front.best.formula:
+        whole = f"The whole search was repeated ({design}). Each fold found a formula of its own, so this"
+        if search and search.is_chosen_by_hand:
+            return "The search, on people it did not see", f"{whole} says nothing of a row chosen by hand."
+        which = "The search that found it" if search else "The search"
+        return f"{which}, on people it did not see", f"{whole} scores the method, not the printed formula."
+    if search is None:
+        return "The tested formula, on new people", f"The test scored {tested}: {design}."
+    if tested == search.front.best.formula:
         return "This formula, on new people", f"The printed formula was scored unchanged: {design}."
-    return (
-        "Another formula, on new people",
-        f"The test scored {evaluation.formula}, not the row chosen now: {design}.",
-    )
+    return "Another formula, on new people", f"The test scored {tested}, not the row chosen now: {design}."
 
 
 def _evaluated(evaluation: Evaluation, method: str, search: Search | None) -> Verdict:

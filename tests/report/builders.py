@@ -1,6 +1,5 @@
 import json
 import re
-from dataclasses import replace
 from html import unescape
 
 import numpy as np
@@ -43,8 +42,8 @@ def run_of(folder, formulas, source=None, problem=None, **front):
     return indexsearch.Run(folder, problem or indexsearch.load_problem(), cohort, found, None, {})
 
 
-def page_of(run, folder=None):
-    return indexsearch.write_report(replace(run, folder=folder) if folder else run).read_text("utf-8")
+def page_of(run):
+    return indexsearch.write_report(run).read_text("utf-8")
 
 
 def words(html):
@@ -60,4 +59,4 @@ def methods_of(page):
 
 
 def chart_of(page, name):
-    return json.loads(re.search(rf'(?s)data-chart="{name}".*?<script[^>]*>(.*?)</script>', page)[1])
+    return json.loads(re.search(rf'(?s)<figure data-chart="{name}".*?<script[^>]*>(.*?)</script>', page)[1])

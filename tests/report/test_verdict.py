@@ -92,6 +92,13 @@ def test_after_evaluation_the_score_is_the_searchs_and_not_the_formulas(evaluate
     assert "provisional" not in top
 
 
+def test_an_evaluation_kept_apart_from_its_run_still_says_that_it_searched(evaluated, tmp_path):
+    evaluated[1].save(tmp_path)
+    top = top_of(page_of(tmp_path))
+    assert "The search, on people it did not see" in top
+    assert "no search" not in top
+
+
 def test_a_test_speaks_only_for_the_formula_that_it_scored(evaluated, tmp_path):
     folder = shutil.copytree(evaluated[0], tmp_path / "run")
     tested = indexsearch.evaluate(folder, test=table(list("abcdef"), seed=1), **INDEX_ONLY)

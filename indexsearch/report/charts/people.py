@@ -67,7 +67,16 @@ def each_trace(aligned: Alignment, course: Course) -> Chart:
     forwards, backwards = np.flatnonzero(~course.is_backwards), np.flatnonzero(course.is_backwards)
     faint = float(np.clip(2 / np.sqrt(len(course.aucs)), 0.06, 0.55))
     marks = [
-        Lines(aligned.times, course.traces[people], colour, 1.1, opacity, dashed, label, people)
+        Lines(
+            aligned.times,
+            course.traces[people],
+            colour,
+            1.5 if dashed else 1.1,
+            opacity,
+            dashed,
+            label,
+            people,
+        )
         for people, colour, opacity, dashed, label in (
             (forwards, BLUE, faint, False, "One person"),
             (backwards, VERMILION, min(1.0, 3 * faint), True, _BACKWARDS),

@@ -22,6 +22,10 @@ function showHighlights() {
 
 function drawWithin(element) {
   all("figure[data-chart]", element).forEach(drawChart);
+  for (const formula of all(".formula", element)) {
+    formula.classList.remove("wrapped");
+    formula.classList.toggle("wrapped", formula.scrollWidth > formula.clientWidth);
+  }
   showHighlights();
 }
 
@@ -31,7 +35,9 @@ function reveal(row) {
   if (!box) return;
   const highest = row.offsetTop - box.querySelector("thead").offsetHeight;
   const lowest = row.offsetTop + row.offsetHeight - box.clientHeight;
-  box.scrollTop = Math.max(lowest, Math.min(box.scrollTop, highest));
+  const nearest = Math.max(lowest, Math.min(box.scrollTop, highest));
+  const isFar = Math.abs(nearest - box.scrollTop) > 2 * row.offsetHeight;
+  box.scrollTop = isFar ? (lowest + highest) / 2 : nearest;
 }
 
 // Each choice has a template, which takes the stage when it is selected.

@@ -12,7 +12,8 @@ from indexsearch.report.chart import GREY, INK, PALE, WHITE, Axis, Band, Chart, 
 
 POINTS_A_PIXEL, PIXELS_AN_INCH = 0.75, 96
 _WIDTH, _HEADER_HEIGHT = 4.6, 0.55
-_LONGEST_NAME = 30
+# In characters.
+_LONGEST_NAME, _KEY_WIDTH, _LEGEND_WIDTH = 30, 7, 70
 # Users' names may hold dollar signs and backslashes.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -27,7 +28,8 @@ def _shortened(name: str) -> str:
 
 
 def _points(ax: Axes, mark: Points) -> Any:
-    fill, edge, width = ("none", mark.colour, 1.2) if mark.shape == "ring" else (mark.colour, WHITE, 0.4)
+    rim = 0.4 if mark.size > 6 else 0
+    fill, edge, width = ("none", mark.colour, 1.2) if mark.shape == "ring" else (mark.colour, WHITE, rim)
     marker, size = ("D", 0.8 * mark.size) if mark.shape == "diamond" else ("o", mark.size)
     style = {"markersize": size * POINTS_A_PIXEL, "mfc": fill, "mec": edge, "mew": width}
     return ax.plot(np.asarray(mark.x, dtype=float), np.asarray(mark.y, dtype=float), marker, **style)[0]  # type: ignore[arg-type]
@@ -74,7 +76,8 @@ def _scale(drawn: Any, axis: Axis) -> None:
 
 def _header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
     """Put the legend over the axes, and over that the title, which says whom the figures come from."""
-    columns = 4 if max(map(len, entries), default=0) < 15 else 2
+    is_one_row = sum(len(label) + _KEY_WIDTH for label in entries) <= _LEGEND_WIDTH
+    columns = max(1, len(entries) if is_one_row else -(-len(entries) // 2))
     if entries:
         place: dict[str, Any] = {
             "loc": "lower left",

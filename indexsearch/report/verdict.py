@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
 
 def _compared(row: Any) -> Finding:
     """Call a method better only if the interval and the test agree; among few people the test is stricter."""
-    rival, is_clear = _RIVALS[row.against], row.p_value < SIGNIFICANCE
+    rival, is_clear = _RIVALS[row.against], row.p_value <= SIGNIFICANCE
     if pd.isna(row.difference):
         return Finding("bad", f"Not compared with {rival}", "Nobody has a score for both.")
     detail = (
@@ -78,12 +78,18 @@ def _doubts(evaluation: Evaluation, method: str) -> Iterator[Finding]:
     """Say where a control takes something away from the score."""
     for row in evaluation.controls[evaluation.controls["method"] == method].itertuples():
         control = f"{number(row.control_auc)} ({interval(row.low, row.high)})"
-        if row.p_value >= SIGNIFICANCE:
+        if row.p_value > SIGNIFICANCE:
             detail = f"The control scores {control}, p {p_value(row.p_value)}."
             yield Finding("bad", f"Not shown to beat the {row.control} control", detail)
         elif row.control == "sham" and row.low > 0.5:
             detail = f"Stretches that stay in {evaluation.states[0]} already score {control}."
             yield Finding("plain", "Part of it is drift before the transition", detail)
+
+
+def _head_start(search: Search | None, scores: Mapping[str, Score]) -> Iterator[Finding]:
+    if search and search.problem.search.smoother != "none" and BEST_CLASSIC in scores:
+        detail = "Smoothing alone can raise an AUC, so the comparison favours the index."
+        yield Finding("plain", "The index is smoothed and the classic ratios are not", detail)
 
 
 def _beside_ratios(method: str, scores: Mapping[str, Score], basis: Basis, measure: str) -> Chart:
@@ -95,7 +101,8 @@ def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None)
     """Give a heading, and a sentence that keeps the search and the printed formula apart."""
     design, tested = evaluation.design, evaluation.formula
     if method != DISCOVERED:
-        return method_name(method), f"Scored as given, with no search: {design}."
+        warning = "Anything derived from the people scored does too well."
+        return method_name(method), f"Scored as given, with no search: {design}. {warning}"
     if evaluation.kind == "procedure":
         whole = f"The whole search was repeated ({design}). Each fold found a formula of its own, so this"
         if search and search.is_chosen_by_hand:
@@ -117,7 +124,7 @@ def _evaluated(evaluation: Evaluation, method: str, search: Search | None) -> Ve
     heading, meaning = _what_was_scored(evaluation, method, search)
     if basis.kind == "training":
         heading = f"{method_name(method, evaluation)}, on other epochs of the same people"
-    findings = list(_findings(evaluation, method, classifier))
+    findings = [*_findings(evaluation, method, classifier), *_head_start(search, scores)]
     chart = _beside_ratios(method, scores, basis, measure)
     return Verdict(heading, meaning, basis, measure, scores[method], findings, chart)
 
@@ -136,6 +143,7 @@ def _provisional(search: Search) -> Iterator[Verdict]:
     own, basis = scores[DISCOVERED], inner_folds(search.cohort.simulated)
     rivals = {BEST_CLASSIC: scores[BEST_CLASSIC].auc} if BEST_CLASSIC in scores else {}
     findings = [_ahead_of(own, rival, auc) for rival, auc in {**rivals, CHANCE: 0.5}.items()]
+    findings += _head_start(search, scores)
     meaning = (
         f"The score of searching for up to {count(search.front.best.terms, 'term')}, on the people that each "
         "inner fold left out. These folds also chose the size, so it is optimistic; nor is it the score of "

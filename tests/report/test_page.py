@@ -125,9 +125,13 @@ def test_an_index_undefined_for_a_person_still_gives_a_page(tmp_path):
     assert dict(zip(points["people"], points["x"], strict=True))[0] is None
 
 
-def test_a_stored_evaluation_gives_a_page(tmp_path):
-    indexsearch.Evaluation.load(Path(__file__).parents[1] / "samples" / "evaluation-1").save(tmp_path)
-    assert "Methods by classifiers" in page_of(tmp_path)
+def test_a_stored_evaluation_gives_a_page_with_all_its_notes(tmp_path):
+    stored = indexsearch.Evaluation.load(Path(__file__).parents[1] / "samples" / "evaluation-1")
+    notes = ("A short note.", "A long " + "long " * 100 + "note.")
+    replace(stored, notes=notes).save(tmp_path)
+    text = words(page_of(tmp_path))
+    assert [text.count(note) for note in notes] == [1, 1]
+    assert f"{stored.auc():.3f}" in text
 
 
 def test_a_folder_with_no_results_is_refused(tmp_path):

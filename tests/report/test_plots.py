@@ -81,7 +81,7 @@ def test_numerator_and_denominator_have_a_head_each(searched):
 
 
 def test_recurrence_counts_each_row_once(tmp_path):
-    front = run_of(tmp_path, ["theta@F3 * theta@C4", "theta@F3 / alpha@O1", "beta@F3", "beta@O1"]).front
+    front = run_of(tmp_path, ["theta@F3 * theta@C4~F3", "theta@F3 / alpha@O1", "beta@F3", "beta@O1"]).front
     for of, expected in (
         ("feature", {"theta": 50, "beta": 50, "alpha": 25}),
         ("channel", {"F3": 75, "O1": 50, "C4": 25}),

@@ -1,6 +1,7 @@
 """What the top of the page claims."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -111,6 +112,12 @@ def test_a_test_speaks_only_for_the_formula_that_it_scored(evaluated, tmp_path):
     assert f"The test scored {tested.formula}, not the row chosen now" in top_of(page)
     assert "says nothing of a row chosen by hand" in top_of(page)
     assert "chosen from the front by hand" in methods_of(page)
+
+
+def test_smoothing_is_named_as_an_advantage_over_the_classic_ratios(searched, tmp_path):
+    smoothed = replace(searched, folder=tmp_path, problem=searched.problem.replace(smoother="smooth"))
+    assert "the classic ratios are not" in top_of(page_of(smoothed))
+    assert "the classic ratios are not" not in top_of(page_of(searched))
 
 
 def test_an_interrupted_search_claims_no_score(tmp_path):

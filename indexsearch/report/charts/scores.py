@@ -176,7 +176,12 @@ def controls(evaluation: Evaluation) -> Chart:
     if table.empty:
         raise InputError("This evaluation has no controls. Evaluate again with --sham or --permutations.")
     scores = [
-        Score(f"{method_name(row.method, evaluation)}, {row.control}", row.control_auc, row.low, row.high)
+        Score(
+            f"{row.control.title()}: {method_name(row.method, evaluation)}",
+            row.control_auc,
+            row.low,
+            row.high,
+        )
         for row in table.itertuples()
     ]
     y, place = listed([score.name for score in scores]), np.arange(len(scores))

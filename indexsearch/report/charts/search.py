@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.errors import InputError, unknown
-from indexsearch.features.columns import split_column
+from indexsearch.features.columns import PAIR, split_column
 from indexsearch.formula.index import Index
 from indexsearch.report.chart import (
     BLUE,
@@ -66,8 +66,11 @@ def score_by_size(front: Front) -> Chart:
 
 
 @lru_cache(maxsize=1024)
-def _columns(formula: str) -> tuple[str, ...]:
-    return Index(formula).columns
+def _used_by(formula: str) -> dict[str, list[str]]:
+    """Give a formula's features and channels, each once. A pair counts for both of its channels."""
+    columns = [split_column(column) for column in Index(formula).columns]
+    channels = {channel for _, site in columns if site for channel in site.split(PAIR)}
+    return {"feature": sorted({feature for feature, _ in columns}), "channel": sorted(channels)}
 
 
 def shares(front: Front, of: Part) -> pd.Series:
@@ -76,8 +79,7 @@ def shares(front: Front, of: Part) -> pd.Series:
         raise unknown("part of a formula", of, PARTS)
     if of == "column":
         return front.recurrence.set_index("column")["share"].astype(float)
-    used = ({split_column(column)[of == "channel"] for column in _columns(f)} for f in front.table["formula"])
-    counts = Counter(name for names in used for name in sorted(filter(None, names)))
+    counts = Counter(name for formula in front.table["formula"] for name in _used_by(formula)[of])
     return pd.Series(dict(counts.most_common()), dtype=float) / len(front)
 
 

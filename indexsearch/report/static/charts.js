@@ -32,7 +32,8 @@ function runs(xs, ys, frame) {
 function marker(parent, mark, x, y, extras = {}) {
   const r = mark.size / 2;
   const isRing = mark.shape === "ring";
-  const paint = isRing ? { class: "ring", stroke: mark.colour } : { class: "dot", fill: mark.colour };
+  const rim = mark.size > 6 ? 0.6 : 0; // Small dots crowd, and their white rims would hide them.
+  const paint = isRing ? { class: "ring", stroke: mark.colour } : { class: "dot", fill: mark.colour, "stroke-width": rim };
   if (mark.shape !== "diamond") return add(parent, "circle", { cx: x, cy: y, r, ...paint, ...extras });
   const d = 1.25 * r;
   return add(parent, "path", { d: `M${x},${y - d}l${d},${d} ${-d},${d} ${-d},${-d}z`, ...paint, ...extras });
@@ -97,7 +98,7 @@ function axesFrame(svg, chart, width, height) {
     if (!chart.x.names) add(axes, "path", { d: `M${left},${y}H${right}`, class: "grid" });
     add(axes, "text", { x: left - 7, y, "text-anchor": "end" }, shortened(text, tickWidth));
   }
-  for (const { value, text } of ticksOf(chart.x, (right - left) / 36)) {
+  for (const { value, text } of ticksOf(chart.x, (right - left) / 44)) {
     const x = frame.x(value);
     if (!chart.x.names) add(axes, "path", { d: `M${x},${bottom}v4`, class: "edge" });
     add(axes, "text", { x, y: bottom + 13 }, shortened(text, (right - left) / 2));

@@ -66,6 +66,8 @@ def feature_ranking(study: Study, cohort: Cohort) -> pd.DataFrame:
         ]
         table.loc[name, ["slope", "lead_time"]] = mean_over_people(timings, ["slope", "lead_time"])
         table.loc[name, "microseconds"] = microseconds(study, name.partition("@")[0])
+    # A feature that is constant in most people has no turn to time.
+    table.loc[table["separation"] == 0, ["slope", "lead_time"]] = np.nan
     merits = table[["separation", "slope", "lead_time"]].assign(speed=-table["microseconds"])
     table["mean_rank"] = merits.rank(ascending=False).mean(axis=1)
     return table.sort_values("mean_rank").reset_index(names="feature")

@@ -19,7 +19,7 @@ from indexsearch import InputError
 from indexsearch.evaluation import Classification, bootstrap_interval, kruskal_table
 
 SFREQ = 125
-MONTAGE = ("F3", "Fz", "F4", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4", "O1", "O2")
+SIMULATED_CHANNELS = ("F3", "F4", "C3", "Cz", "O1", "O2")
 HEADSET_KEEP = 15
 HEART = {"ECG": "hrv", "PPG": "ppg_hrv"}
 
@@ -66,7 +66,10 @@ def closure_epochs(study: Study, folder: Path, **settings: Any) -> Epochs:
 
 def eeg_epochs(study: Study, sites: Sites, folder: Path | None) -> Epochs:
     """Compute every EEG feature at 125 Hz or less, after ICA if the input allows it."""
-    settings = sites.settings(study.problem) | {"sfreq": min(SFREQ, study.sfreq)}
+    settings = sites.settings(study.problem) | {
+        "sfreq": min(SFREQ, study.sfreq),
+        "ica_channels": study.channels,
+    }
 
     def compute(ica: bool) -> Epochs:
         return (
@@ -149,7 +152,7 @@ def classify(study: Study, epochs: Epochs, sites: Sites, from_closures: bool) ->
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study."""
-    parser = parser_for(__doc__, people=8, seconds=900)
+    parser = parser_for(__doc__, people=8, seconds=1200)
     parser.add_argument("--closures", type=Path, help="a folder of RECORDING.csv, with onset and duration")
     parser.add_argument(
         "--baseline", type=float, nargs=2, default=(120, 300), help="its first and last second"
@@ -159,7 +162,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     options = parser.parse_args(arguments)
     signals = dict.fromkeys(("eog", "ecg", "ppg", "eye_closures"), True)
-    study = Study.start("guragain2019", options, channels=MONTAGE, sfreq=SFREQ, **signals)
+    study = Study.start("guragain2019", options, channels=SIMULATED_CHANNELS, sfreq=SFREQ, **signals)
     folder = options.closures or (study.source.with_name("closures") if options.simulated else None)
     sites = Sites.of(study.channels)
     study.results.note(f"Regions: {sites.regions}. Headset: {sites.headset}.")

@@ -58,8 +58,8 @@ def write_evaluation(study: Study, name: str, title: str, evaluation: Evaluation
         wilcoxon_tested=tests.groupby("method")["wilcoxon_p"].count(),
         wilcoxon_significant=tests.groupby("method")["significant"].sum(),
     )
-    title = f"{title}; {evaluation.design}"
-    results.table(name, f"accuracy by classifier. {title}; {evaluation.caveat}", summary.reset_index())
+    title = "; ".join(filter(None, [title, evaluation.design, evaluation.caveat]))
+    results.table(name, f"accuracy by classifier. {title}", summary.reset_index())
     figures = classified[[*ROW, "accuracy", "precision", "fit_seconds", "caveat"]]
     results.table(f"{name}_classifiers", title, figures, printed=0)
     subjects = of_the_paper(evaluation.subjects)[[*ROW, "subject", "auc", "accuracy", "precision", "caveat"]]
@@ -92,7 +92,7 @@ def hold_out_a_third(study: Study) -> Path:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study."""
-    parser = parser_for(__doc__, people=12, seconds=640)
+    parser = parser_for(__doc__, people=9, seconds=640)
     parser.add_argument("--test", type=Path, help="other people; without it, the search is repeated in folds")
     parser.add_argument("--exact", action="store_true", help="also run the brute force, which is slow")
     parser.add_argument("--classifiers", default=CLASSIFIERS, help="for people that the search never saw")

@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from indexsearch.features.catalogue import load_families
+from indexsearch.features.registry import FEATURES
+
 
 @pytest.fixture(scope="session")
 def real_data():
@@ -18,3 +21,12 @@ def _private_feature_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("INDEXSEARCH_CACHE", str(tmp_path_factory.mktemp("feature-cache")))
         yield
+
+
+@pytest.fixture
+def _own_features_forgotten():
+    load_families()
+    before = set(FEATURES)
+    yield
+    for name in set(FEATURES) - before:
+        del FEATURES[name]

@@ -19,8 +19,8 @@ def print_front(found: "Front", every_row: bool) -> None:
     simulated = " (simulated)" if origin["simulated"] else ""
     typer.echo(
         f"{' to '.join(origin['states'])}: {counted(origin['fragments'], 'fragment')} in "
-        f"{counted(origin['people'], 'person', 'people')}{simulated}; {counted(len(found), 'formula')} on the front"
-        + ("." if every_row else ". The best of each size:")
+        f"{counted(origin['people'], 'person', 'people')}{simulated}; "
+        f"{counted(len(found), 'formula')} on the front" + ("." if every_row else ". The best of each size:")
     )
     print_table(
         ["row", "terms", "separation", "oscillation", "validation AUC", "formula"],

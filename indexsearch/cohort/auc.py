@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from indexsearch.cohort.cohort import Cohort
 
 
-def _auc(values: NDArray[np.float64], sides: NDArray[np.int64]) -> float:
-    before, after = (np.sort(values[(sides == side) & ~np.isnan(values)]) for side in (0, 1))
+def _auc(before: NDArray[np.float64], after: NDArray[np.float64]) -> float:
+    before, after = np.sort(before[~np.isnan(before)]), after[~np.isnan(after)]
     if not len(before) or not len(after):
         return np.nan
     below = before.searchsorted(after, "left").sum() + before.searchsorted(after, "right").sum()
@@ -20,9 +20,8 @@ def fragment_auc(values: ArrayLike, cohort: Cohort) -> pd.Series:
 
     Ties count a half and NaN epochs are left out. A fragment with an empty side gives NaN.
     """
-    numbers, sides = np.asarray(values, dtype=float), cohort.sides
-    rows = cohort.epochs.groupby("fragment").indices
-    aucs = [_auc(numbers[rows[fragment]], sides[rows[fragment]]) for fragment in cohort.fragments.index]
+    numbers = np.asarray(values, dtype=float)
+    aucs = [_auc(numbers[before], numbers[after]) for before, after in cohort.fragment_rows]
     return pd.Series(aucs, index=cohort.fragments.index, dtype=float)
 
 

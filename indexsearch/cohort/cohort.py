@@ -81,6 +81,13 @@ class Cohort:
             {"subject": grouped["subject"].first(), "paired": grouped["recording"].nunique() > 1}
         )
 
+    @cached_property
+    def fragment_rows(self) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+        """For each of `fragments`, the numbers of its rows before the transition and after it."""
+        rows, sides = self.epochs.groupby("fragment").indices, self.sides
+        each = (rows[fragment] for fragment in self.fragments.index)
+        return [(own[sides[own] == 0], own[sides[own] == 1]) for own in each]
+
     @property
     def sides(self) -> NDArray[np.int64]:
         """Each row's side: 0 before the transition, 1 after."""

@@ -47,8 +47,8 @@ def _without_thin_fragments(cohort: Cohort, found: Survey) -> tuple[Cohort, list
     thin = good.index[good < least]
     if len(thin) == len(good):
         raise InputError(
-            f"No fragment of {found.name} has {least} good epochs on each side; the rest are flat, clipped or "
-            "NaN. Leave out bad channels with --channels, or widen --window."
+            f"No fragment of {found.name} has {least} good epochs on each side; the rest are flat, "
+            "clipped or NaN. Leave out bad channels with --channels, or widen --window."
         )
     excluded = [
         Exclusion(f"{f.recording} at {f.onset:g} s", f"fewer than {least} good epochs on one side")

@@ -69,7 +69,7 @@ class Survey:
 
 
 def plan_for(recordings: Sequence[Recording], asked: ExtractionSettings) -> Plan:
-    """Resolve the settings. Signal that comes already cut into epochs keeps them, unless others are asked for."""
+    """Resolve the settings. Signal that comes cut into epochs keeps them, unless others are asked for."""
     joins = {recording.gaps[0] if recording.gaps else None for recording in recordings}
     if (
         len(joins) == 1
@@ -134,7 +134,7 @@ def survey(opened: Source, name: str, problem: Problem, sham: bool = False) -> S
         recordings, extraction = opened.recordings, problem.extraction
         if any(recording.channels for recording in recordings):
             plan = plan_for(recordings, extraction)
-            recordings, extraction = plan.recordings, plan.settings
+            recordings, extraction = tuple(plan.recordings), plan.settings
             excluded += plan.excluded
         timing = Timing(extraction.epoch, extraction.step, cut_by_us=True)
         people = _recorded_people(recordings, extraction)
@@ -142,8 +142,8 @@ def survey(opened: Source, name: str, problem: Problem, sham: bool = False) -> S
     if finder.most_epochs < problem.fragments.min_epochs:
         needed = timing.epoch + (problem.fragments.min_epochs - 1) * timing.step
         raise InputError(
-            f"--window {problem.fragments.window:g} holds fewer than {problem.fragments.min_epochs} epochs of "
-            f"{timing.epoch:g} s. Give --window {needed:g} or more."
+            f"--window {problem.fragments.window:g} holds fewer than {problem.fragments.min_epochs} epochs "
+            f"of {timing.epoch:g} s. Give --window {needed:g} or more."
         )
     fragments: list[Fragment] = []
     for grids, intervals in people:

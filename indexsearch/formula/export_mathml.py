@@ -8,12 +8,14 @@ from indexsearch.formula.printer import number_text
 from indexsearch.formula.smoothing import Smoother
 
 
-def _column(name: str) -> str:
+def _column(name: str, exponent: str = "") -> str:
     feature, _, channel = name.partition("@")
     band = GREEK_BAND.fullmatch(feature)
     symbol = f"<mi>{entities.html5[band[1] + ';']}</mi>" if band else f"<mtext>{escape(feature)}</mtext>"
     subscript = ",".join(part for part in (band and band[2], channel) if part)
-    return f"<msub>{symbol}<mtext>{escape(subscript)}</mtext></msub>" if subscript else symbol
+    tag = "m" + "sub" * bool(subscript) + "sup" * bool(exponent)
+    below = f"<mtext>{escape(subscript)}</mtext>" if subscript else ""
+    return f"<{tag}>{symbol}{below}{exponent}</{tag}>" if subscript or exponent else symbol
 
 
 def _row(parts: list[str], operator: str) -> str:
@@ -37,8 +39,10 @@ def _math(expression: Expression) -> str:
             return _column(name)
         case Sum(terms):
             return _row([_math(term) for term in terms], "+")
+        case Power(Column(name), exponent):
+            return _column(name, _math(Number(exponent)))
         case Power(base, exponent):
-            inner = _math(base) if isinstance(base, Number | Column) else _in_brackets(_math(base))
+            inner = _math(base) if isinstance(base, Number) else _in_brackets(_math(base))
             return f"<msup>{inner}{_math(Number(exponent))}</msup>"
         case Product((Column() as column,), (Number() as scale,)):
             return _row([_math(column), _math(scale)], "/")

@@ -97,13 +97,14 @@ class _Parser:
         return sum_of(terms)
 
     def product(self, depth: int) -> Expression:
-        above: list[Expression] = [self.power(depth)]
-        below: list[Expression] = []
+        above, below = self.factors(depth), list[Expression]()
         while (dividing := self.take("/")) or self.take("*"):
-            factor = self.power(depth)
-            factors = factor.above if isinstance(factor, Product) and not factor.below else (factor,)
-            (below if dividing else above).extend(factors)
+            (below if dividing else above).extend(self.factors(depth))
         return product_of(above, below)
+
+    def factors(self, depth: int) -> list[Expression]:
+        factor = self.power(depth)
+        return list(factor.above) if isinstance(factor, Product) and not factor.below else [factor]
 
     def power(self, depth: int) -> Expression:
         base = self.atom(depth)

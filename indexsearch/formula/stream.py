@@ -31,8 +31,8 @@ class IndexStream:
     ) -> None:
         if index.extraction is None:
             raise InputError(
-                "This index does not say how its features are computed from signal. Search on recordings with "
-                "--causal, or give it settings: Index(formula, load_problem(causal=True).extraction)."
+                "This index does not say how its features are computed from signal. Search on recordings "
+                "with --causal, or give it settings: Index(formula, load_problem(causal=True).extraction)."
             )
         self._features = FeatureStream(narrow(index.extraction, index.columns), sfreq, ch_names, limits)
         expression, smoother = parse(index.formula)

@@ -132,7 +132,8 @@ def find_front(
 
     The result does not depend on the workers. Ctrl-C raises `SearchInterrupted`, once anything is found.
     """
-    if settings.inner_folds and len(cohort.people) < MIN_PEOPLE:
+    search, findings = _Search(cohort, settings, objective), None
+    if search.folds and len(cohort.people) < MIN_PEOPLE:
         raise InputError(
             f"Too few people to validate: only {len(cohort.people)} ({listing(cohort.people)}) with a usable "
             f"fragment, and choosing a formula on people left out takes {MIN_PEOPLE} or more. Add people, or "
@@ -140,7 +141,6 @@ def find_front(
         )
     if objective and settings.objectives != "step":
         raise InputError("Your own objective replaces the separation of `step`. Use it with that problem.")
-    search, findings = _Search(cohort, settings, objective), None
     outcome = checkpoint.load(_EVERYONE)
     try:
         if outcome is None:
@@ -157,6 +157,8 @@ def find_front(
             checkpoint.store(_EVERYONE, outcome)
         return search.front(outcome, search.validate(workers, checkpoint), complete=True)
     except KeyboardInterrupt:
-        if outcome is None and (findings is None or not findings.has_front):
+        if outcome is None and findings and findings.has_front:
+            outcome = findings.outcome()
+        if outcome is None:
             raise
-        raise SearchInterrupted(search.front(outcome or findings.outcome(), [], complete=False)) from None
+        raise SearchInterrupted(search.front(outcome, [], complete=False)) from None

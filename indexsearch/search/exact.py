@@ -79,9 +79,9 @@ def announce_or_refuse(scorer: Scorer, settings: SearchSettings, workers: Worker
     estimate = f"{'over' if is_hopeless else 'about'} {_duration(seconds)} on {workers.threads} local cores"
     if seconds > limit:
         raise InputError(
-            f"An exact search of {size} formulas would take {estimate}. Lower --max-terms or --max-coefficient, "
-            "choose one --form or fewer features, or use --method nsga2. To wait that long, raise "
-            f"max_exact_hours (now {settings.max_exact_hours:g}) in a problem file."
+            f"An exact search of {size} formulas would take {estimate}. Lower --max-terms or "
+            "--max-coefficient, choose one --form or fewer features, or use --method nsga2. To wait that "
+            f"long, raise max_exact_hours (now {settings.max_exact_hours:g}) in a problem file."
         )
     note(f"Exact search of {size} formulas: {estimate}.")
 

@@ -117,6 +117,7 @@ class Front:
     def _repr_html_(self) -> str:
         table = self.table.to_html(index=False, float_format="{:.3f}".format, justify="left")
         return (
-            f"<p>Chosen row {self.chosen}: {self.best._repr_html_()}</p>{table}<p>Separation and oscillation are "
-            "training figures; validation_auc scores the search at that size on people left out.</p>"
+            f"<p>Chosen row {self.chosen}: {self.best._repr_html_()}</p>{table}<p>Separation and "
+            "oscillation are training figures; validation_auc scores the search at that size on people "
+            "left out.</p>"
         )

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -19,6 +19,8 @@ _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _MANTISSA_BITS = 23
 
 Lanes = Any
+# Callers do not pass an intrinsic its first argument, which a type checker cannot know.
+intrinsic: Any = extending.intrinsic
 
 
 class _LanesType(types.Type):

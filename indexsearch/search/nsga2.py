@@ -14,6 +14,7 @@ from indexsearch.search.genome import Genomes
 from indexsearch.search.moves import draw_seeds
 from indexsearch.search.operators import FormulaProblem, SparseSampling, TermCrossover, TermMutation
 from indexsearch.search.scorers import Scorer, StepScorer
+from indexsearch.search.seeding import promising_genomes
 from indexsearch.search.spelling import nearest_genome
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import Workers, map_tasks, stop_if_abandoned
@@ -32,26 +33,31 @@ class _ClimbingNsga2(NSGA2):
     def _initialize_infill(self) -> Population:
         scorer = self.problem.scorer
         own = [nearest_genome(formula, scorer.terms, scorer.space) for formula in self._settings.start_from]
-        return self._improved(np.vstack([*own, super()._initialize_infill().get("X")]), set())
+        genomes = super()._initialize_infill().get("X")
+        if isinstance(scorer, StepScorer):
+            genomes[len(genomes) // 2 :] = promising_genomes(scorer, -(-len(genomes) // 2), self.random_state)
+        # Most first guesses are soon replaced, so they get a short climb.
+        return self._improved(np.vstack([*own, genomes]), set(), self._settings.local_steps // 4)
 
     def _infill(self) -> Population:
-        return self._improved(super()._infill().get("X"), {genome.tobytes() for genome in self.pop.get("X")})
+        present = {genome.tobytes() for genome in self.pop.get("X")}
+        return self._improved(super()._infill().get("X"), present, self._settings.local_steps)
 
-    def _improved(self, genomes: Genomes, present: set[bytes]) -> Population:
+    def _improved(self, genomes: Genomes, present: set[bytes], steps: int) -> Population:
         scorer = self.problem.scorer
-        if isinstance(scorer, StepScorer) and self._settings.local_steps:
-            self._climb(scorer, genomes)
+        if isinstance(scorer, StepScorer):
+            self._climb(scorer, genomes, steps)
         else:
             scorer.score(genomes)
         new = {genome.tobytes(): genome for genome in genomes if genome.tobytes() not in present}
         return Population.new("X", np.array(list(new.values()) or genomes[:1]))
 
-    def _climb(self, scorer: StepScorer, genomes: Genomes) -> None:
+    def _climb(self, scorer: StepScorer, genomes: Genomes, steps: int) -> None:
         seeds, size = draw_seeds(self.random_state, len(genomes)), -(-len(genomes) // self._threads)
         parts = [slice(start, start + size) for start in range(0, len(genomes), size)]
 
         def climb(part: slice) -> Any:
-            return scorer.climb(genomes[part], seeds[part], self._settings.local_steps)
+            return scorer.climb(genomes[part], seeds[part], steps)
 
         for tried, scores in map_tasks(climb, parts, Workers(self._threads)):
             self.problem.archive.offer(tried, scores)

@@ -7,7 +7,9 @@ for each term favours formulas whose terms agree over those that balance on a sm
 import numpy as np
 from numpy.typing import NDArray
 
-MAX_COLUMNS_A_PERSON = 12.0
+MAX_CROWDING = 12.0
+# A column that another nearly duplicates is granted at most this many times the variance that is its own.
+OWN_VARIANCE_TIMES = 4.0
 _COLUMNS_AT_ONCE = 256
 
 
@@ -27,9 +29,13 @@ def ridge_noise(
 ) -> NDArray[np.float64]:
     """Give each column's noise, from the logs less their mean on each side of each fragment.
 
-    It grows with the columns a person, as the best ridge of a linear model does. Only variance that a column
-    shares with no other counts, so dividing out a common gain or artefact stays free.
+    It grows with the columns a person, as the best ridge of a linear model does, and with their square
+    once they outnumber the people. It is scaled by the share of variance that a typical column has in common
+    with no other, so dividing out a common gain or artefact stays nearly free.
     """
     weighted = residuals * np.sqrt(weights)[:, None]
-    crowding = min(residuals.shape[1] / people, MAX_COLUMNS_A_PERSON)
-    return crowding * (weighted**2).sum(axis=0) * _unshared(weighted)
+    columns_a_person, unshared = residuals.shape[1] / people, _unshared(weighted)
+    crowding = min(max(columns_a_person, columns_a_person**2), MAX_CROWDING)
+    return (
+        crowding * (weighted**2).sum(axis=0) * np.minimum(np.median(unshared), OWN_VARIANCE_TIMES * unshared)
+    )

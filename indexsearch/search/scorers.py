@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.formula.index import Index
 from indexsearch.search.archive import Scores
-from indexsearch.search.genome import Genomes, blank_genomes
+from indexsearch.search.genome import SIZE, TERMS, Genomes, blank_genomes
 from indexsearch.search.limits import Space, make_space
 from indexsearch.search.local_search import climb_each
 from indexsearch.search.packing import pack
@@ -49,6 +49,14 @@ class StepScorer:
         scores = np.empty((len(genomes), 2))
         score_each(genomes, self.space, self._data, *workspace(self._data), scores)
         return scores
+
+    def score_columns(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Give each column's separation on its own, whatever the limits, and 1 if it rises or -1 if it falls."""
+        genomes, scores = blank_genomes(self.space.columns, 1), np.empty((self.space.columns, 2))
+        genomes[:, SIZE], genomes[:, TERMS], genomes[:, TERMS + 1] = 1, np.arange(len(genomes)), 1
+        free = self.space._replace(max_channels=0, requirements=0)
+        score_each(genomes, free, self._data, *workspace(self._data), scores)
+        return scores[:, 0], genomes[:, TERMS + 1]
 
     def climb(self, genomes: Genomes, seeds: NDArray[np.uint64], steps: int) -> tuple[Genomes, Scores]:
         """Improve genomes in place by local search; return all that was tried on the way."""

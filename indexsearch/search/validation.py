@@ -65,13 +65,13 @@ def validation_table(folds: Sequence[FoldResult]) -> pd.DataFrame:
 def choose_size(folds: Sequence[FoldResult], tolerance: float) -> int:
     """Give the smallest size that is shown to cost no more than `tolerance` against any larger one.
 
-    The cost is the mean, plus one standard error, of the differences within people. Taking the size that
+    The cost is the mean, plus two standard errors, of the differences within people. Taking the size that
     merely validates best would follow the noise of a few people.
     """
     people = _held_out(folds)
     for terms in people.columns[:-1]:
         costs = people.loc[:, terms + 1 :].sub(people[terms], axis=0)
-        if (costs.mean() + costs.sem()).max() <= tolerance:
+        if (costs.mean() + 2 * costs.sem()).max() <= tolerance:
             return int(terms)
     return int(people.columns[-1])
 

@@ -29,8 +29,8 @@ def _extraction_for(index: Index, asked: ExtractionSettings, given: dict[str, An
         if index.origin:
             warn(
                 "The index comes from a table that does not say how its features were computed. Using "
-                f"{asked.epoch:g} s epochs filtered to {asked.highpass:g}-{asked.lowpass:g} Hz; if the table was "
-                "made otherwise, say so with --epoch, --overlap or --problem."
+                f"{asked.epoch:g} s epochs filtered to {asked.highpass:g}-{asked.lowpass:g} Hz; if the "
+                "table was made otherwise, say so with --epoch, --overlap or --problem."
             )
         return asked
     # `sfreq` stays free, as the rate of a file that states none.

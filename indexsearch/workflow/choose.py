@@ -11,6 +11,7 @@ from indexsearch.workflow.run import Run
 
 def choose(run: PathLike, row: int) -> Front:
     """Make a row the chosen one in a run's ``front.csv``, ``index.json`` and report."""
+    Run.open(run)  # So that a folder that is no run is refused before it is locked.
     with claim(Path(run), overwrite=True):
         chosen = Run.open(run).choose(row)
         write_report(chosen)

@@ -72,7 +72,8 @@ class Claim:
             changes = [f"the data of {listing(people)} changed"]
         if changes:
             raise InputError(
-                f"Cannot resume {self.folder}: {'; '.join(changes)}. Put that back, or start afresh with --overwrite."
+                f"Cannot resume {self.folder}: {'; '.join(changes)}. "
+                "Put that back, or start afresh with --overwrite."
             )
         return store
 
@@ -88,6 +89,12 @@ class Claim:
         """Remove files or folders of an earlier result."""
         for name in names:
             remove(self.folder / name)
+
+
+def _holds_no_work(folder: Path) -> bool:
+    """Tell whether there is nothing to lose: at most the lock, and the description of a job barely begun."""
+    files = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return all(path in (folder / LOCK, folder / CHECKPOINTS / f"{_JOB}.json") for path in files)
 
 
 @contextlib.contextmanager
@@ -108,10 +115,7 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
         ) from error
 
     try:
-        # A job that failed before it finished any piece of work leaves nothing that could be lost.
-        files = (path for path in folder.rglob("*") if not path.is_dir())
-        is_empty = all(path in (folder / LOCK, folder / CHECKPOINTS / f"{_JOB}.json") for path in files)
-        if not (is_empty or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
+        if not (_holds_no_work(folder) or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
             raise InputError(
                 f"{folder} already exists and is not empty. Choose another folder with -o, or give "
                 "--overwrite to replace the run or --resume to finish it."
@@ -120,7 +124,5 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
     finally:
         # Removed while still held, so that no later job can lock a file that is about to vanish.
         with contextlib.suppress(OSError):
-            (folder / LOCK).unlink()
-            if is_new:
-                folder.rmdir()
+            remove(folder if is_new and _holds_no_work(folder) else folder / LOCK)
         lock.release()

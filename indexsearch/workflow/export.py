@@ -1,7 +1,5 @@
 """A row of a front, for use elsewhere."""
 
-from typing import Literal
-
 from indexsearch.errors import unknown
 from indexsearch.formula.index import Index
 from indexsearch.support.files import PathLike, write_text
@@ -14,10 +12,10 @@ def export(
     run: Run | PathLike,
     *,
     row: int | None = None,
-    format: Literal["json", "python", "latex"] | str = "json",
+    format: str = "json",
     output: PathLike | None = None,
 ) -> str:
-    """Return a row of a run's front, by default the chosen one, as text; and write it to `output` if given."""
+    """Return a row of a front, by default the chosen one, as text, and write it to any `output`."""
     if format not in _WRITERS:
         raise unknown("format", format, _WRITERS)
     front = (run if isinstance(run, Run) else Run.open(run)).front

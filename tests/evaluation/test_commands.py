@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import indexsearch
 from indexsearch.cli import app
 from indexsearch.simulate import simulate_cohort
-from tests.evaluation.builders import FORMULA, QUICK_SEARCH, feature_table, row_of, searched_run
+from tests.builders import FORMULA, QUICK_SEARCH, feature_table, row_of, searched_run
 
 
 def command(*arguments):

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from indexsearch.errors import InputError
 from indexsearch.evaluation.detector import Detector
 from indexsearch.workflow.detect import detect, fit_detector
-from tests.evaluation.builders import FORMULA, feature_table
+from tests.builders import FORMULA, feature_table
 
 TRAINING = feature_table(levels=0.1)
 NEW = feature_table(people=2, levels=0.1, seed=1, name="new")

@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 from indexsearch.errors import IndexSearchWarning, InputError
 from indexsearch.evaluation.tables import COLUMNS
 from indexsearch.workflow.evaluate import evaluate
-from tests.evaluation.builders import FORMULA, INDEX_ONLY, feature_table, row_of
+from tests.builders import FORMULA, INDEX_ONLY, feature_table, row_of
 
 QUICK = {"folds": 3, "classifiers": "svm,xgboost", "classifier_parameters": {"xgboost": {"n_estimators": 5}}}
 

@@ -10,7 +10,7 @@ from indexsearch.evaluation.splits import folds_by_person
 from indexsearch.settings.problem import load_problem
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 from indexsearch.workflow.evaluate import evaluate
-from tests.evaluation.builders import QUICK_SEARCH, cohort_of, feature_table, row_of, searched_run
+from tests.builders import QUICK_SEARCH, cohort_of, feature_table, row_of, searched_run
 
 
 def test_on_pure_noise_the_training_auc_is_high_and_the_held_out_auc_is_chance(tmp_path):

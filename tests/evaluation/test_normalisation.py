@@ -6,7 +6,7 @@ from indexsearch.errors import InputError
 from indexsearch.evaluation.normalisation import from_baseline, min_max
 from indexsearch.evaluation.scaling import log_floors, logged
 from indexsearch.workflow.evaluate import evaluate
-from tests.evaluation.builders import FORMULA, INDEX_ONLY, feature_table
+from tests.builders import FORMULA, INDEX_ONLY, feature_table
 
 
 def test_min_max_scales_each_person_by_their_own_extremes():

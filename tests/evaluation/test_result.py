@@ -7,7 +7,7 @@ from indexsearch.errors import InputError
 from indexsearch.evaluation.result import Evaluation
 from indexsearch.evaluation.tables import COLUMNS
 from indexsearch.workflow.evaluate import evaluate
-from tests.evaluation.builders import FORMULA, feature_table
+from tests.builders import FORMULA, feature_table
 
 
 def test_a_saved_evaluation_comes_back_exactly_with_awkward_names_as_text(tmp_path):

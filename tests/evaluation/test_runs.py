@@ -13,7 +13,7 @@ from indexsearch.evaluation.heldout import Design
 from indexsearch.evaluation.result import saved_evaluations
 from indexsearch.workflow.evaluate import evaluate
 from indexsearch.workflow.run import Run
-from tests.evaluation.builders import INDEX_ONLY, feature_table, row_of, searched_run
+from tests.builders import INDEX_ONLY, feature_table, row_of, searched_run
 
 QUICK = {**INDEX_ONLY, "folds": 2}
 

@@ -5,7 +5,7 @@ import pytest
 from indexsearch.errors import InputError
 from indexsearch.evaluation import cross_classify, electrode_ranking, fisher_ranking
 from indexsearch.evaluation.selection import stepwise
-from tests.evaluation.builders import feature_table
+from tests.builders import feature_table
 
 
 def test_fisher_distance_is_the_squared_step_over_the_summed_variances():

@@ -10,7 +10,7 @@ from xgboost import XGBClassifier
 
 from indexsearch import Index, IndexSearch, IndexTransformer
 from indexsearch.errors import IndexSearchWarning, InputError
-from tests.evaluation.builders import COLUMNS, FORMULA, PLANTED, QUICK_SEARCH, feature_table
+from tests.builders import COLUMNS, FORMULA, PLANTED, QUICK_SEARCH, feature_table
 
 TABLE = feature_table(levels=0.1)
 X, Y, PEOPLE = TABLE[list(COLUMNS)], TABLE["state"], TABLE["subject"]

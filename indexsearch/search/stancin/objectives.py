@@ -14,6 +14,8 @@ from indexsearch.support.jit import kernel
 Array = NDArray[np.float64]
 PAPER_EPOCHS, PAPER_WINDOW = 238, 30
 WORST_DIFFERENCE = 1000.0
+# Two limited steps up from the minimum land exactly on a threshold, where rounding must not decide.
+_TIES_COUNT = 1 - 1e-9
 NO_LIMIT, LIMIT_OUTPUT, LIMIT_RAW = 0, 1, 2
 
 
@@ -43,7 +45,7 @@ def apply_limiter(index: Array, follows: NDArray[np.bool_], limiter: int, limit:
 
 @kernel
 def inverse_difference(index: Array, window: int, moved_zero: float) -> tuple[float, int]:
-    """Algorithm 2: the penalised inverse of the largest step across a window, and where that window starts."""
+    """Algorithm 2: the penalised inverse of the largest step across a window, and where it starts."""
     length = len(index)
     before, after = index[:window].sum(), index[2 * window :].sum()
     largest, left, right, start = 0.0, 0.0, 0.0, window
@@ -65,7 +67,7 @@ def inverse_difference(index: Array, window: int, moved_zero: float) -> tuple[fl
 def _penalties(index: Array, follows: NDArray[np.bool_], moved_zero: float) -> int:
     count = 0
     for epoch in range(len(index) - 1):
-        jump, height = abs(index[epoch + 1] - index[epoch]), index[epoch] - moved_zero
+        jump, height = abs(index[epoch + 1] - index[epoch]), (index[epoch] - moved_zero) * _TIES_COUNT
         ladder = (
             (jump >= height / 4)
             + 9 * (jump >= height / 2)
@@ -78,7 +80,7 @@ def _penalties(index: Array, follows: NDArray[np.bool_], moved_zero: float) -> i
 
 @kernel
 def oscillation(index: Array, follows: NDArray[np.bool_], start: int, window: int, moved_zero: float) -> int:
-    """Algorithm 3: 1, 10, 100 or 1000 for each jump outside the window of 0.25, 0.5, 1 or 5 times the height."""
+    """Algorithm 3: outside the window, jumps of 0.25, 0.5, 1 and 5 heights cost 1, 10, 100 and 1000."""
     resume = start + window - 1
     return _penalties(index[:start], follows[:start], moved_zero) + _penalties(
         index[resume:], follows[resume:], moved_zero

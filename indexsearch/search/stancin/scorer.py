@@ -61,4 +61,5 @@ class StancinScorer:
         columns, weights = genomes[rows, TERMS + 2 * slots], genomes[rows, TERMS + 2 * slots + 1]
         dense[(weights < 0).astype(int), rows, columns] = np.abs(weights)
         first, second = self.objectives(*dense).T
-        return np.column_stack([np.where(first < _WORST, 1 / first, UNUSABLE), second])
+        is_usable = (first < _WORST) & (dense[0] != dense[1]).any(axis=1)
+        return np.column_stack([np.where(is_usable, 1 / first, UNUSABLE), second])

@@ -1,0 +1,67 @@
+import re
+import shlex
+import shutil
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import indexsearch
+from indexsearch.cli import main
+from indexsearch.settings.problem import SECTION_OF
+from indexsearch.simulate import simulate_cohort
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
+# Blocks marked py or sh need files that only the reader has.
+EXAMPLE = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    return simulate_cohort(tmp_path_factory.mktemp("cohort"), people=6, seconds=200).parent
+
+
+def run_commands(text, monkeypatch):
+    for line in re.findall(r"^\$ (.*)", text, re.MULTILINE):
+        monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
+        with pytest.raises(SystemExit) as stop:
+            main()
+        assert stop.value.code == 0, line
+
+
+@pytest.mark.usefixtures("_own_features_forgotten")
+@pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
+@pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if EXAMPLE.search(text)])
+def test_the_examples_of_a_page_run_in_order(name, cohort, tmp_path, monkeypatch):
+    shutil.copytree(cohort, tmp_path / "cohort")
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for language, text in EXAMPLE.findall(TEXTS[name]):
+        if language == "python":
+            exec(compile(text, name, "exec"), names)
+        elif language == "console":
+            run_commands(text, monkeypatch)
+        else:
+            Path("example.toml").write_text(text, encoding="utf-8")
+            indexsearch.load_problem("example.toml")
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXTS[name]):
+        path = PAGES[name].parent / target if target else PAGES[name]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def test_every_public_name_and_every_setting_is_documented():
+    assert [name for name in indexsearch.__all__ if not re.search(rf"[`.]{name}\b", TEXTS["python.md"])] == []
+    assert [name for name in SECTION_OF if f"`{name}`" not in TEXTS["problems-and-formats.md"]] == []
+    assert (
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == indexsearch.__version__
+    )

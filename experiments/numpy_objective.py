@@ -1,4 +1,4 @@
-"""The `step` objectives of 0/1 ratios in batched float32 NumPy, with no ridge: what the kernel competes with."""
+"""The `step` objectives of 0/1 ratios in batched NumPy, with no ridge: the rival of the kernel."""
 
 import numpy as np
 

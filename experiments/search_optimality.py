@@ -17,7 +17,7 @@ SEEDS = range(10)
 
 
 def share_of_hypervolume(found: np.ndarray, exact: np.ndarray) -> float:
-    """Compare rows of `OBJECTIVES`, each scaled by the exact front's range, with the reference point at 1.1."""
+    """Compare rows of `OBJECTIVES`, scaled by the exact front's ranges, with the reference point at 1.1."""
     found, exact = found * [-1, 1, 1], exact * [-1, 1, 1]
     volume = HV(ref_point=np.full(3, 1.1))
     ours, true = (volume((points - exact.min(axis=0)) / np.ptp(exact, axis=0)) for points in (found, exact))

@@ -1,6 +1,6 @@
 """Held-out index AUC of the default search and its rivals, all on the same folds by person.
 
-The defaults were developed on the `development` cohorts. `confirmation` holds work that was not used for that.
+The defaults were developed on the `development` cohorts. `confirmation` is work not used for that.
 """
 
 import tempfile

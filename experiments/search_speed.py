@@ -1,4 +1,4 @@
-"""The search's speed on one core, against NumPy, stock pymoo and Optuna, in the paper's space with no ridge."""
+"""The search on one core against NumPy, stock pymoo and Optuna, in the paper's space with no ridge."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -67,7 +67,7 @@ def stock_optuna(objective: NumpyObjective, seed: int) -> Iterator[np.ndarray]:
 
 
 def race(rival: Rival, objective: NumpyObjective, exact: np.ndarray, seed: int) -> tuple[float, float]:
-    """Give a rival's seconds and share of the hypervolume when it arrives or gives up. It gets a free archive."""
+    """Give a rival's seconds and share of the hypervolume when it stops. It gets an archive for free."""
     generations, archive, seconds, share = rival(objective, seed), np.empty((0, 3)), 0.0, 0.0
     while seconds < RIVAL_SECONDS and share < GOAL:
         spent, scores = cpu_seconds(lambda: next(generations))

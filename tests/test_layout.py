@@ -3,7 +3,21 @@ from pathlib import Path
 
 import indexsearch
 
-LAYERS = "errors support settings io features simulate formula cohort search evaluation report workflow cli".split()  # noqa: SIM905
+LAYERS = [
+    "errors",
+    "support",
+    "settings",
+    "io",
+    "features",
+    "simulate",
+    "formula",
+    "cohort",
+    "search",
+    "evaluation",
+    "report",
+    "workflow",
+    "cli",
+]
 PACKAGE = Path(indexsearch.__file__).parent
 
 

@@ -51,7 +51,7 @@ class StepScorer:
         return scores
 
     def score_columns(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        """Give each column's separation on its own, whatever the limits, and 1 if it rises or -1 if it falls."""
+        """Give each column's own separation, whatever the limits, and 1 if it rises or -1 if it falls."""
         genomes, scores = blank_genomes(self.space.columns, 1), np.empty((self.space.columns, 2))
         genomes[:, SIZE], genomes[:, TERMS], genomes[:, TERMS + 1] = 1, np.arange(len(genomes)), 1
         free = self.space._replace(max_channels=0, requirements=0)

@@ -126,7 +126,9 @@ def fit_terms(cohort: Cohort, settings: SearchSettings, calibrate: bool = True) 
         return Terms(
             columns, np.full(len(columns), np.exp(np.median(medians))), np.ones(len(columns)), True, left_out
         )
-    spreads = logs.groupby([cohort.epochs["fragment"], cohort.epochs["side"]]).std().median().clip(1e-9)
+    each_side = logs.groupby([cohort.epochs["fragment"], cohort.epochs["side"]]).std()
+    # A feature that mostly sits at its ceiling has a median spread near zero, yet moves far when it moves.
+    spreads = each_side.median().clip((each_side**2).mean() ** 0.5 / 4).clip(1e-9)
     band_spread = spreads[is_power].median() if is_power.any() else USUAL_BAND_SPREAD
     widest = (logs - medians).abs().max()
     exponents = np.where(

@@ -7,6 +7,7 @@ from indexsearch import Cohort, Front, IndexSearchWarning, InputError, load_prob
 from indexsearch.cohort.auc import person_auc
 from indexsearch.cohort.folds import person_folds
 from indexsearch.search.discovery import find_front
+from indexsearch.search.terms import fit_terms
 from indexsearch.search.validation import choose_size
 from tests.builders import cohort_of, feature_table
 from tests.search.references import non_dominated
@@ -134,6 +135,13 @@ def test_a_chaotic_term_is_calibrated_to_a_bands_spread(table):
     fused = table.drop(columns="theta@F3").assign(**{"higuchi@F3": 1.5 * table["theta@F3"] ** 0.01})
     formula = search(fused, max_terms=2).best.formula
     assert formula == f"(higuchi@F3/{fused['higuchi@F3'].median():.4g})^100 / alpha@O1"
+
+
+def test_a_feature_that_mostly_sits_at_its_ceiling_gets_no_huge_exponent(table):
+    moves = table["subject"].isin(["p0", "p1"])
+    saturated = (table["theta@F3"] ** 0.05).where(moves, 1 - 1e-6 * table["theta@F3"])
+    terms = fit_terms(cohort_of(table.assign(**{"rqa_lam@F3": saturated})), load_problem().search)
+    assert terms.exponents[terms.columns.index("rqa_lam@F3")] == 200
 
 
 def test_rows_without_times_leave_oscillation_out(table):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError
 from indexsearch.search.lanes import LANES
-from indexsearch.search.ridge import ridge_noise
+from indexsearch.search.ridge import earned_share, ridge_noise
 from indexsearch.search.terms import Terms
 from indexsearch.settings.search import SearchSettings
 
@@ -122,8 +122,12 @@ def pack(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Packed:
     shares[slots // LANES, slots % LANES] = share
     corrections[slots // LANES, :, slots % LANES] = counts / (counts - 1)
     table = pd.DataFrame(logs, copy=False)
-    residuals = logs - table.groupby(2 * fragment + side).transform("mean").to_numpy()
-    noise = ridge_noise(residuals, share[fragment] / (counts[fragment, side] - 1), person.max() + 1)
+    means = table.groupby(2 * fragment + side).mean().to_numpy()
+    residuals = logs - means[2 * fragment + side]
+    steps = pd.DataFrame(means[1::2] - means[::2]).groupby(person).mean().to_numpy()
+    noise = settings.ridge * ridge_noise(
+        residuals, share[fragment] / (counts[fragment, side] - 1), len(steps)
+    )
     return Packed(
         values=by_epoch(np.exp(logs), 1.0),
         logs=by_epoch(logs - table.groupby(fragment).mean().to_numpy()[fragment]),
@@ -134,7 +138,7 @@ def pack(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Packed:
         shares=shares,
         corrections=corrections,
         levels=np.exp(logs.mean(axis=0)),
-        noise=settings.ridge * noise,
+        noise=noise * earned_share(residuals, person[fragment], steps, noise),
         shrinkage=float(settings.shrinkage),
         smoother=SMOOTHERS.index(settings.smoother),
         smoothing=_smoothing(settings),

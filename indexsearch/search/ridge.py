@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 MAX_CROWDING = 12.0
 # A column that another nearly duplicates is granted at most this many times the variance that is its own.
 OWN_VARIANCE_TIMES = 4.0
-_COLUMNS_AT_ONCE = 256
+SHARES = np.array([1, 0.3, 0.1, 0.03])
+"""The shares of the full ridge that a cohort can earn."""
+_COLUMNS_AT_ONCE, _COLUMNS_TESTED, _FOLDS = 256, 500, 5
 
 
 def _unshared(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -39,3 +41,47 @@ def ridge_noise(
     return (
         crowding * (weighted**2).sum(axis=0) * np.minimum(np.median(unshared), OWN_VARIANCE_TIMES * unshared)
     )
+
+
+def _held_out_separations(
+    residuals: NDArray[np.float64],
+    person: NDArray[np.int64],
+    steps: NDArray[np.float64],
+    noise: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """Score each person by a linear discriminant fitted without them, for each of `SHARES` of the noise."""
+    fold_of, scatter = np.arange(len(steps)) % _FOLDS, residuals.T @ residuals
+    separations = np.empty((len(steps), len(SHARES)))
+    for fold in np.unique(fold_of):
+        is_held, own = fold_of == fold, residuals[fold_of[person] == fold]
+        covariance = 2 * (scatter - own.T @ own) / (len(residuals) - len(own))
+        for column, share in enumerate(SHARES):
+            weights = np.linalg.solve(
+                covariance + np.diag(share * noise + 1e-9), steps[~is_held].mean(axis=0)
+            )
+            spread = np.sqrt(2 * np.mean((own @ weights) ** 2)) + 1e-12
+            separations[is_held, column] = np.tanh(0.8 * steps[is_held] @ weights / spread)
+    return separations
+
+
+def earned_share(
+    residuals: NDArray[np.float64],
+    person: NDArray[np.int64],
+    steps: NDArray[np.float64],
+    noise: NDArray[np.float64],
+) -> float:
+    """Give the largest share of the noise that no smaller one beats, by two standard errors, on people left out.
+
+    Some cohorts do need terms to cancel, and some step so clearly that a ridge only blurs the answer. A linear
+    model of all columns shows that at a small part of a search's cost. `steps` has a row for each `person`.
+    """
+    if len(steps) < 3 or not noise.any():
+        return 1.0
+    strongest = np.argsort(-np.abs(steps.mean(axis=0)) / (residuals.std(axis=0) + 1e-12), kind="stable")
+    tested = strongest[:_COLUMNS_TESTED]
+    separations = _held_out_separations(residuals[:, tested], person, steps[:, tested], noise[tested])
+    for column, share in enumerate(SHARES[:-1]):
+        gains = separations[:, column + 1 :] - separations[:, [column]]
+        if (gains.mean(axis=0) <= 2 * gains.std(axis=0, ddof=1) / np.sqrt(len(gains))).all():
+            return float(share)
+    return float(SHARES[-1])

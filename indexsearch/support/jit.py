@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numba
 @functools.cache
 def _kernels_digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    compiled = (source for source in sources if b"@kernel" in source or b"@intrinsic" in source)
+    compiled = (source for source in sources if re.search(rb"@\w*(kernel|intrinsic)", source))
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 

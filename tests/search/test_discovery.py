@@ -144,6 +144,15 @@ def test_a_feature_that_mostly_sits_at_its_ceiling_gets_no_huge_exponent(table):
     assert terms.exponents[terms.columns.index("rqa_lam@F3")] == 200
 
 
+def test_the_ridge_gives_way_where_terms_must_cancel_a_gain_of_each_channel():
+    table = feature_table(5, 40, COLUMNS, {"theta@F3": 0.8})
+    gains = np.random.default_rng(1).lognormal(0, 1, (len(table), 3))
+    table[COLUMNS] *= np.tile(gains, 4)
+    best = search(table).best
+    assert best.numerator == ("theta@F3",)
+    assert set(best.denominator) == {"alpha@F3", "beta@F3", "delta@F3"}
+
+
 def test_rows_without_times_leave_oscillation_out(table):
     cohort = Cohort.from_rows(table[COLUMNS], table["state"] == "N1", table["subject"])
     found = find_front(cohort, load_problem(**SMALL).search)

@@ -70,10 +70,10 @@ def earned_share(
     steps: NDArray[np.float64],
     noise: NDArray[np.float64],
 ) -> float:
-    """Give the largest share of the noise that no smaller one beats, by two standard errors, on people left out.
+    """Give the largest share of the noise that no smaller one clearly beats on people left out.
 
-    Some cohorts do need terms to cancel, and some step so clearly that a ridge only blurs the answer. A linear
-    model of all columns shows that at a small part of a search's cost. `steps` has a row for each `person`.
+    Some cohorts do need terms to cancel, and some step so clearly that a ridge only blurs the answer. A
+    linear model of all columns shows that at a small part of a search's cost. `steps` has a row a person.
     """
     if len(steps) < 3 or not noise.any():
         return 1.0

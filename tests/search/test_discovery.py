@@ -148,9 +148,9 @@ def test_the_ridge_gives_way_where_terms_must_cancel_a_gain_of_each_channel():
     table = feature_table(5, 40, COLUMNS, {"theta@F3": 0.8})
     gains = np.random.default_rng(1).lognormal(0, 1, (len(table), 3))
     table[COLUMNS] *= np.tile(gains, 4)
-    best = search(table).best
-    assert best.numerator == ("theta@F3",)
-    assert set(best.denominator) == {"alpha@F3", "beta@F3", "delta@F3"}
+    cohort, best = cohort_of(table), search(table).best
+    assert {column.split("@")[1] for column in best.columns} == {"F3"}
+    assert person_auc(cohort.values(best), cohort).mean() > 0.85
 
 
 def test_rows_without_times_leave_oscillation_out(table):

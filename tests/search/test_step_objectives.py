@@ -6,7 +6,7 @@ import pytest
 from indexsearch import load_problem
 from indexsearch.search.genome import blank_genomes
 from indexsearch.search.moves import draw_seeds, mutate_each, sample_each
-from indexsearch.search.ridge import ridge_noise
+from indexsearch.search.ridge import earned_share, ridge_noise
 from indexsearch.search.scorers import StepScorer
 from indexsearch.search.spelling import nearest_genome, smoother_of, spell
 from indexsearch.search.step_objectives import UNUSABLE
@@ -72,6 +72,13 @@ def test_the_ridge_ignores_variance_that_two_columns_share():
     noise = ridge_noise(logs, np.full(2000, 1 / 2000), people=8)
     assert noise.max() < 0.1
     np.testing.assert_allclose(noise[2:], 0.01, rtol=0.15)
+
+
+def test_the_ridge_is_cut_only_where_cancelling_pays_on_people_left_out():
+    random, person = np.random.default_rng(0), np.arange(1000) % 10
+    residuals, steps = random.normal(0, 0.3, (1000, 4)), random.normal([0.5, 0, 0, 0], 0.05, (10, 4))
+    assert earned_share(residuals, person, random.normal(0.2, 0.3, (10, 4)), np.full(4, 5.0)) == 1
+    assert earned_share(residuals + random.normal(0, 1, (1000, 1)), person, steps, np.full(4, 5.0)) <= 0.1
 
 
 @pytest.mark.parametrize(

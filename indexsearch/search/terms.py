@@ -23,6 +23,8 @@ NEAR_ENOUGH = 2.0
 MAX_LOG = 35.0
 # An epoch is searched only if every term has a value there. Gappy columns may cost this share of epochs.
 MAX_EPOCHS_LOST = 0.1
+# Where they would cost more, the holes of a column that has at most this share of them are bridged.
+MAX_HOLES_BRIDGED = 0.25
 _LOGARITHMIC = re.compile(r"(?<![a-z])(db|log|log10|log2|ln)(?![a-z])", re.IGNORECASE)
 
 
@@ -39,8 +41,8 @@ class Terms:
 
     def logs(self, cohort: Cohort) -> NDArray[np.float64]:
         """Give the log of every term, (n_epochs, n_columns), with NaN where it has none."""
-        values = cohort.features[self.columns].to_numpy() / self.scales
-        return np.clip(_logs(values) * self.exponents, -MAX_LOG, MAX_LOG)
+        logs = _bridged(_logs(cohort.features[self.columns].to_numpy() / self.scales), cohort)
+        return np.clip(logs * self.exponents, -MAX_LOG, MAX_LOG)
 
     def expression(self, term: int, power: int = 1, in_sum: bool = False) -> Expression:
         """Write one term. Its scale is left out where it would only multiply the whole index."""
@@ -60,7 +62,7 @@ def _refusal(name: str, values: pd.Series, cohort: Cohort) -> str | None:
         return "has negative values"
     if facts.known and not facts.positive:
         return "can be negative"
-    if not facts.known and _LOGARITHMIC.search(name.partition("@")[0]):
+    if not facts.known and _LOGARITHMIC.search(facts.feature):
         return "is named as a logarithm or in dB"
     return None
 
@@ -76,6 +78,22 @@ def _too_gappy(is_missing: NDArray[np.bool_]) -> list[int]:
         holes -= is_missing[:, column]
         dropped.append(int(column))
     return dropped
+
+
+def _bridged(logs: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
+    """Fill scattered holes from the neighbouring epoch on the same side, if too many epochs have one.
+
+    A few holes in each of many columns would otherwise cost most epochs, or most columns. Unlike a mean,
+    a neighbour keeps the column's spread. Screened epochs stay empty.
+    """
+    is_missing = np.isnan(logs)
+    is_measured = ~is_missing.all(axis=1)
+    if not _too_gappy(is_missing):
+        return logs
+    sides = [cohort.epochs["fragment"].to_numpy(), cohort.sides]
+    filled = pd.DataFrame(logs).groupby(sides).ffill().groupby(sides).bfill().to_numpy()
+    has_few_holes = is_missing[is_measured].mean(axis=0) <= MAX_HOLES_BRIDGED
+    return np.where(np.outer(is_measured, has_few_holes), filled, logs)
 
 
 def _usable_logs(cohort: Cohort, settings: SearchSettings, left_out: dict[str, str]) -> pd.DataFrame:
@@ -96,10 +114,9 @@ def _usable_logs(cohort: Cohort, settings: SearchSettings, left_out: dict[str, s
             "does not vary within a fragment" if logs[name].notna().any() else "has no positive value"
         )
     logs = logs.drop(columns=[name for name in kept if name in left_out])
-    gappy = logs.columns[_too_gappy(logs.isna().to_numpy())]
+    gappy = logs.columns[_too_gappy(np.isnan(_bridged(logs.to_numpy(), cohort)))]
     left_out |= dict.fromkeys(gappy, "is zero or undefined in too many epochs")
-    logs = logs.drop(columns=gappy)
-    return logs
+    return logs.drop(columns=gappy)
 
 
 def _exponent(wanted: float, widest_log: float) -> float:

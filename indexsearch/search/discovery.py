@@ -110,7 +110,9 @@ class _Search:
 
     def _table(self, rows: list[list[Any]]) -> pd.DataFrame:
         table = pd.DataFrame(rows, columns=["formula", "terms", "separation", "oscillation"])
-        table.insert(1, "form", table["formula"].map(form_of))
+        # One term over another is of both forms, so it takes the one that was asked for.
+        form = self.settings.form
+        table.insert(1, "form", table["formula"].map(form_of) if form == "both" else form)
         return table if self.cohort.epochs["follows"].any() else table.assign(oscillation=np.nan)
 
 

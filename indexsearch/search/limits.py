@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, listing
+from indexsearch.features.columns import PAIR, split_column
 from indexsearch.io.channels import canonical_channel
 from indexsearch.settings.search import SearchSettings
 
@@ -32,7 +33,7 @@ class Space(NamedTuple):
 
 def channels_of(column: str) -> list[str]:
     """Name the channel of a column, or both channels of a pair."""
-    return [channel for channel in column.partition("@")[2].split("~", 1) if channel]
+    return [channel for channel in (split_column(column)[1] or "").split(PAIR, 1) if channel]
 
 
 def matching(name: str, columns: Sequence[str], option: str) -> list[str]:
@@ -41,7 +42,7 @@ def matching(name: str, columns: Sequence[str], option: str) -> list[str]:
     found = [
         column
         for column in columns
-        if wanted & {part.casefold() for part in (column, column.partition("@")[0], *channels_of(column))}
+        if wanted & {part.casefold() for part in (column, split_column(column)[0], *channels_of(column))}
     ]
     if not found:
         raise InputError(

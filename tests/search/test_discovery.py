@@ -88,7 +88,9 @@ def test_every_formula_keeps_to_a_devices_limits(table, method):
 
 @pytest.mark.parametrize("form", ["ratio", "product"])
 def test_a_form_and_a_largest_coefficient_are_kept_to(table, form):
-    formulas = search(table, form=form, max_coefficient=1).table["formula"]
+    found = search(table, form=form, max_coefficient=1).table
+    formulas = found["formula"]
+    assert set(found["form"]) == {form}
     assert formulas.str.contains("+", regex=False).any() == (form == "ratio")
     assert not formulas.str.contains(r"\^|\d\*").any()
     assert form == "product" or not formulas.str.contains(r"\*|^1 /").any()
@@ -129,6 +131,14 @@ def test_columns_that_cannot_enter_a_formula_are_named_with_the_reason(table):
         found = search(table.assign(**odd))
     assert set(found.left_out) == set(odd)
     assert found.table.equals(search(table).table)
+
+
+@pytest.mark.parametrize("hole", [np.nan, 0.0])
+def test_scattered_holes_cost_no_column(table, hole):
+    is_hole = np.random.default_rng(0).random((len(table), len(COLUMNS))) < 0.05
+    found = search(table.assign(**table[COLUMNS].mask(is_hole, hole)), max_terms=2)
+    assert not found.left_out
+    assert found.best == search(table, max_terms=2).best
 
 
 def test_a_chaotic_term_is_calibrated_to_a_bands_spread(table):

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError
-from indexsearch.formula.index import Index
+from indexsearch.formula.index import GAP_RATIO, Index
 from indexsearch.io.recording import Exclusion
 from indexsearch.settings.extraction import ExtractionSettings
 
@@ -62,7 +62,7 @@ class Cohort:
             state=rows["side"].astype(str),
             fragment=pd.factorize(rows["subject"])[0],
             offset=rows["time"] - onsets + usual_step / 2,
-            follows=(steps > 0) & (steps < 1.5 * usual_step),
+            follows=(steps > 0) & (steps < GAP_RATIO * usual_step),
         )
         return cls(
             epochs.reset_index(drop=True), features.iloc[rows.index].reset_index(drop=True).astype(float)

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.runs import AFTER, BEFORE, ELSEWHERE, Run, Sides, Timing, find_runs
+from indexsearch.formula.index import GAP_RATIO
 from indexsearch.io.recording import UNSCORED, Exclusion, Interval
 from indexsearch.settings.fragments import FragmentSettings
 
@@ -38,7 +39,6 @@ class FragmentFinder:
     def __init__(self, settings: FragmentSettings, timing: Timing, sham: bool = False) -> None:
         self.settings, self.timing, self.sham = settings, timing, sham
         self.sides = Sides(settings.states)
-        self.least_seconds = min(settings.min_window, settings.window)
         self.most_epochs = timing.epochs_in(settings.window)
         self.states_seen: dict[str, None] = {}
         self.longest = 0.0
@@ -75,7 +75,7 @@ class FragmentFinder:
         return [fragment for fragment in fragments if fragment], excluded
 
     def _is_long_enough(self, run: Run) -> bool:
-        return run.seconds >= self.least_seconds - 1e-6 and len(run.rows) >= self.settings.min_epochs
+        return run.seconds >= self.settings.min_window - 1e-6 and len(run.rows) >= self.settings.min_epochs
 
     def _why_unused(self, name: str, grid: pd.DataFrame, pairs: list[tuple[Run, Run]]) -> str:
         first, second = self.settings.states
@@ -84,12 +84,14 @@ class FragmentFinder:
         if not grid["state"].astype(bool).any():
             return "no state labels"
         own = [min(a.seconds, b.seconds) for a, b in pairs if name in (a.recording, b.recording)]
+        if not own and (step := grid["time"].diff().median()) > GAP_RATIO * self.timing.step:
+            return f"its rows are {step:g} s apart, which are gaps beside the usual {self.timing.step:g} s"
         if not own:
             return f"no transition from {first} to {second}"
-        if self.settings.max_fragments and max(own) >= self.least_seconds:
+        if self.settings.max_fragments and max(own) >= self.settings.min_window:
             return f"not among this person's first {self.settings.max_fragments} fragments"
         return (
-            f"no transition from {first} to {second} with {self.least_seconds:g} s and "
+            f"no transition from {first} to {second} with {self.settings.min_window:g} s and "
             f"{self.settings.min_epochs} epochs a side (the longest has {max(own):g} s)"
         )
 

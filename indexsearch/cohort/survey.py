@@ -62,9 +62,9 @@ class Survey:
                 f"recording wholly in each. Choose other --states from {listing(states)}."
             )
         return InputError(
-            f"{self.name} has no transition from {first} to {second} with {finder.least_seconds:g} s and "
-            f"{finder.settings.min_epochs} epochs of {finder.timing.epoch:g} s on each side; the longest has "
-            f"{finder.longest:g} s. Lower --min-window, or shorten --epoch."
+            f"{self.name} has no transition from {first} to {second} with {finder.settings.min_window:g} s "
+            f"and {finder.settings.min_epochs} epochs of {finder.timing.epoch:g} s on each side; the longest "
+            f"has {finder.longest:g} s. Lower --min-window, or shorten --epoch."
         )
 
 

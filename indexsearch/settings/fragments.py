@@ -22,7 +22,7 @@ class FragmentSettings(Section):
     window: float = Field(300.0, gt=0)
     """Most seconds taken on each side of a transition."""
     min_window: float = Field(60.0, ge=0)
-    """Fewest labelled seconds on each side, before screening; never more than `window`."""
+    """Fewest labelled seconds on each side, before screening. A shorter `window`, given alone, lowers it."""
     min_epochs: int = Field(4, ge=2)
     """Fewest good epochs on each side."""
     max_fragments: int | None = Field(None, ge=1)

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,8 @@ class Problem(Section):
                 raise unknown("setting", setting, SECTION_OF)
             if value is not None:
                 content[SECTION_OF[setting]][setting] = os.fspath(value) if isinstance(value, Path) else value
-        return _validated(content, "Bad setting")
+        given = {setting for setting, value in settings.items() if value is not None}
+        return _with_short_window(_validated(content, "Bad setting"), given)
 
     def flat(self) -> dict[str, Any]:
         """Return every setting by its keyword, in JSON's types."""
@@ -60,6 +62,15 @@ class Problem(Section):
     def to_toml(self) -> str:
         """Write every setting as a problem file."""
         return tomli_w.dumps(self.model_dump(mode="json", exclude_none=True))
+
+
+def _with_short_window(problem: Problem, given: Collection[str]) -> Problem:
+    """Let a `window` that was given without a `min_window` lower that too."""
+    fragments = problem.fragments
+    if "window" not in given or "min_window" in given:
+        return problem
+    lowered = fragments.model_copy(update={"min_window": min(fragments.min_window, fragments.window)})
+    return problem.model_copy(update={"fragments": lowered})
 
 
 def _validated(content: dict[str, Any], where: str) -> Problem:
@@ -107,7 +118,8 @@ def _read(path: Path) -> Problem:
     if _nests_too_deep(content):
         raise too_deep
     check_format_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
-    return _validated({"name": path.stem, **content}, str(path))
+    problem = _validated({"name": path.stem, **content}, str(path))
+    return _with_short_window(problem, problem.fragments.model_fields_set)
 
 
 def load_problem(problem: Problem | PathLike | None = None, **settings: Any) -> Problem:

@@ -42,6 +42,21 @@ def test_a_person_may_have_several_fragments_of_unequal_length():
     assert epochs.query("fragment == 0")["offset"].tolist() == list(range(-295, 70, 10))
 
 
+def test_a_min_window_holds_even_beyond_the_window_unless_only_the_window_is_given(tmp_path):
+    table = night(("W", 40), ("N1", 35), ("W", 5), ("N1", 5))
+    assert found(table, min_window=350) == [(400, 300, 300)]
+    assert found(table, min_window=360) == []
+    (tmp_path / "short.toml").write_text("[fragments]\nwindow = 40")
+    assert len(found(table, window=40)) == len(found(table, problem=tmp_path / "short.toml")) == 2
+
+
+def test_a_person_with_a_longer_step_than_the_rest_is_left_out_for_that_reason():
+    table = night(("W", 9), ("N1", 9))
+    slow = table.assign(subject="slow", time=3 * table["time"])
+    excluded = indexsearch.inspect(pd.concat([table, table.assign(subject="other"), slow])).excluded
+    assert ["30 s apart" in each["reason"] for each in excluded] == [True]
+
+
 def test_a_side_may_be_a_union_of_states():
     table = night(("Wake", 8), ("S1", 2), ("N2", 6))
     assert found(table) == []

@@ -97,6 +97,12 @@ def _holds_no_work(folder: Path) -> bool:
     return all(path in (folder / LOCK, folder / CHECKPOINTS / f"{_JOB}.json") for path in files)
 
 
+def _has_foreign_checkpoints(folder: Path) -> bool:
+    """Tell whether the folder of checkpoints holds work but no job's description, which we write first."""
+    names = [path.name for path in (folder / CHECKPOINTS).glob("[!.]*")]
+    return bool(names) and f"{_JOB}.json" not in names
+
+
 @contextlib.contextmanager
 def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterator[Claim]:
     """Lock a folder for the length of a job. A job that fails before it writes leaves no folder behind."""
@@ -119,6 +125,11 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
             raise InputError(
                 f"{folder} already exists and is not empty. Choose another folder with -o, or give "
                 "--overwrite to replace the run or --resume to finish it."
+            )
+        if _has_foreign_checkpoints(folder):
+            raise InputError(
+                f"{folder / CHECKPOINTS} was not written by indexsearch, and would be lost. "
+                "Choose another folder with -o."
             )
         yield Claim(folder, resume and not overwrite)
     finally:

@@ -29,6 +29,7 @@ from indexsearch.support.files import (
 FORMAT_VERSION = 1
 RECORD, PROBLEM, FRONT, INDEX, REPORT = "run.json", "problem.toml", "front.csv", "index.json", "report.html"
 COHORT, EVALUATION, CHECKPOINTS = "cohort", "evaluation", "checkpoints"
+EPOCHS, FEATURES = f"{COHORT}/epochs.parquet", f"{COHORT}/features.parquet"
 
 
 def library_versions() -> dict[str, str]:
@@ -63,13 +64,16 @@ class Run:
         """
         with staging(self.folder) as aside:
             write_text(aside / PROBLEM, self.problem.to_toml())
-            for name, table in (("epochs", self.cohort.epochs), ("features", self.cohort.features)):
-                with replacing(aside / COHORT / f"{name}.parquet") as temporary:
+            for name, table in ((EPOCHS, self.cohort.epochs), (FEATURES, self.cohort.features)):
+                with replacing(aside / name) as temporary:
                     table.to_parquet(temporary, index=False)
             self._save_front(aside)
-            for name in (RECORD, EVALUATION, REPORT, COHORT):
-                remove(self.folder / name)
-            for name in (PROBLEM, COHORT, FRONT, INDEX, RECORD):
+            # In a folder that was no run, these names are the user's own.
+            if (self.folder / RECORD).exists():
+                for name in (EVALUATION, REPORT, RECORD):
+                    remove(self.folder / name)
+            (self.folder / COHORT).mkdir(exist_ok=True)
+            for name in (PROBLEM, EPOCHS, FEATURES, FRONT, INDEX, RECORD):
                 (aside / name).replace(self.folder / name)
 
     def _save_front(self, folder: Path) -> None:
@@ -119,8 +123,8 @@ class Run:
     def _restored(cls, folder: Path, record: dict[str, Any]) -> "Run":
         front = Front.from_dict(record["front"])
         cohort = Cohort(
-            pd.read_parquet(folder / COHORT / "epochs.parquet"),
-            pd.read_parquet(folder / COHORT / "features.parquet"),
+            pd.read_parquet(folder / EPOCHS),
+            pd.read_parquet(folder / FEATURES),
             tuple(record["states"]),
             front.extraction,
             tuple(Exclusion(*each) for each in record["excluded"]),

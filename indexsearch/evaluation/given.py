@@ -6,12 +6,17 @@ from typing import Any
 
 from indexsearch.formula.index import Index
 from indexsearch.formula.named import PUBLISHED
+from indexsearch.search.front import Front
 
 
 def as_index(given: Any) -> Index:
-    """Take an `Index`, the path of an index file, a published name or a formula."""
+    """Take an `Index`, a front, an index file or its run folder, a published name or a formula."""
+    if isinstance(given, Front):
+        return given.best
     if isinstance(given, Index):
         return given
+    if os.path.isfile(in_run := os.path.join(str(given), "index.json")):
+        return Index.load(in_run)
     if isinstance(given, os.PathLike) or str(given).lower().endswith(".json"):
         return Index.load(given)
     return Index(PUBLISHED.get(str(given), str(given)))

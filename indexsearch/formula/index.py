@@ -108,6 +108,8 @@ class Index:
         A smoother forgets the past at the rows marked in `restarts`. By default those are the rows where
         ``subject`` or ``recording`` changes or ``time`` jumps.
         """
+        if not hasattr(features, "keys"):
+            raise InputError(f"Give a DataFrame or a dict with the named columns {listing(self.columns)}.")
         if missing := [name for name in self.columns if name not in features]:
             raise InputError(
                 f"The index needs {listing(missing)}, but the features are {listing(features.keys())}. "

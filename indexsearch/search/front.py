@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, overload
 
 import pandas as pd
 
@@ -64,7 +64,13 @@ class Front:
     def __iter__(self) -> Iterator[Index]:
         return (self[row] for row in range(len(self)))
 
-    def __getitem__(self, row: int) -> Index:
+    @overload
+    def __getitem__(self, row: int) -> Index: ...
+    @overload
+    def __getitem__(self, row: slice) -> list[Index]: ...
+    def __getitem__(self, row: int | slice) -> Index | list[Index]:
+        if isinstance(row, slice):
+            return [self[number] for number in range(len(self))[row]]
         if not -len(self) <= row < len(self):
             raise IndexError(f"The front has rows 0 to {len(self) - 1}; got {row}.")
         found = self.table.iloc[row]

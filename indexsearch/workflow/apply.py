@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.cohort.survey import require_signal
+from indexsearch.cohort.survey import plan_for, require_signal
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.evaluation.given import as_index
 from indexsearch.features.extraction import extract_table
@@ -14,6 +14,7 @@ from indexsearch.features.provenance import TableProvenance
 from indexsearch.formula.index import Index
 from indexsearch.io.source import open_source
 from indexsearch.io.tables import KEY_COLUMNS, write_table
+from indexsearch.search.front import Front
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.files import PathLike, source_name
@@ -22,6 +23,8 @@ from indexsearch.workflow.extract import warn_of_exclusions
 from indexsearch.workflow.outputs import check_output_table
 
 _SHAPING = ("highpass", "lowpass", "filter_order", "notch", "causal", "epoch")
+# The rate of a file that states none; and choices of columns, which change no column's values.
+_FREE = ("sfreq", "channels", "features")
 
 
 def _extraction_for(index: Index, asked: ExtractionSettings, given: dict[str, Any]) -> ExtractionSettings:
@@ -33,8 +36,7 @@ def _extraction_for(index: Index, asked: ExtractionSettings, given: dict[str, An
                 "table was made otherwise, say so with --epoch, --overlap or --problem."
             )
         return asked
-    # `sfreq` stays free, as the rate of a file that states none.
-    fixed = [name for name in given if name in ExtractionSettings.model_fields and name != "sfreq"]
+    fixed = [name for name in given if name in ExtractionSettings.model_fields and name not in _FREE]
     if clashing := [name for name in fixed if getattr(asked, name) != getattr(index.extraction, name)]:
         raise InputError(f"The index fixes how its features are computed, so drop {listing(clashing)}.")
     return index.extraction
@@ -53,7 +55,7 @@ def _warn_if_made_otherwise(index: Index, table: pd.DataFrame) -> None:
 
 
 def apply(
-    index: Index | PathLike,
+    index: Index | Front | PathLike,
     source: Any,
     *,
     output: PathLike | None = None,
@@ -68,7 +70,7 @@ def apply(
     Parameters
     ----------
     index
-        An `Index`, an index file, a published name or a formula.
+        An `Index`, an index file, a published name or a formula; or a front or run folder, for its choice.
     source, output, problem, ch_names, jobs, scheduler, **settings
         As for `extract`. An index that knows how its features were computed takes only reading settings.
     """
@@ -78,9 +80,8 @@ def apply(
     require_signal(opened, source_name(source))
     if opened.table is None:
         given = {name: value for name, value in settings.items() if value is not None}
-        plan = resolve(
-            opened.recordings, narrow(_extraction_for(chosen, asked.extraction, given), chosen.columns)
-        )
+        extraction = narrow(_extraction_for(chosen, asked.extraction, given), chosen.columns)
+        plan = (resolve if chosen.extraction else plan_for)(opened.recordings, extraction)
         warn_of_exclusions([*opened.excluded, *plan.excluded])
         table = extract_table(plan, Workers(jobs, scheduler))
         table = table.rename(columns=dict(zip(plan.columns, chosen.columns, strict=False)))

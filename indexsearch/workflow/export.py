@@ -2,6 +2,7 @@
 
 from indexsearch.errors import unknown
 from indexsearch.formula.index import Index
+from indexsearch.search.front import Front
 from indexsearch.support.files import PathLike, write_text
 from indexsearch.workflow.run import Run
 
@@ -9,7 +10,7 @@ _WRITERS = {"json": Index.to_json, "python": Index.to_python, "latex": lambda in
 
 
 def export(
-    run: Run | PathLike,
+    run: Front | Run | PathLike,
     *,
     row: int | None = None,
     format: str = "json",
@@ -18,7 +19,8 @@ def export(
     """Return a row of a front, by default the chosen one, as text, and write it to any `output`."""
     if format not in _WRITERS:
         raise unknown("format", format, _WRITERS)
-    front = (run if isinstance(run, Run) else Run.open(run)).front
+    opened = run if isinstance(run, Front | Run) else Run.open(run)
+    front = opened if isinstance(opened, Front) else opened.front
     text = _WRITERS[format]((front if row is None else front.choose(row)).best)
     if output is not None:
         write_text(output, text)

@@ -89,6 +89,29 @@ def test_a_run_is_replaced_only_when_asked_and_only_by_a_finished_search(tmp_pat
     assert not (run / "evaluation").exists()
 
 
+def test_overwriting_a_folder_that_is_no_run_keeps_the_users_files(tmp_path):
+    for name in ("cohort/night.edf", "evaluation/notes.txt", "other/checkpoints/model.bin"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text("mine")
+    before = contents(tmp_path)
+    indexsearch.discover(feature_table(), output=tmp_path, overwrite=True, **QUICK_SEARCH)
+    with pytest.raises(InputError, match="not written by indexsearch"):
+        indexsearch.discover(feature_table(), output=tmp_path / "other", resume=True)
+    assert before.items() <= contents(tmp_path).items()
+
+
+def test_a_front_or_a_run_folder_stands_for_its_chosen_index(tmp_path):
+    table = feature_table()
+    run = searched_run(table, tmp_path)
+    front = Run.open(run).front
+    expected = indexsearch.apply(front.best, table)
+    assert all(indexsearch.apply(given, table).equals(expected) for given in (front, run, str(run)))
+    assert indexsearch.export(front, row=0) == indexsearch.export(run, row=0)
+    assert front[:2] == [front[0], front[1]]
+    with pytest.raises(InputError, match="named columns"):
+        front.best.compute(table.to_numpy())
+
+
 def test_a_failed_search_does_not_block_its_folder(tmp_path):
     with pytest.raises(InputError, match="Too few people"):
         indexsearch.discover(feature_table(2), output=tmp_path / "run")

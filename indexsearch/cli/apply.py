@@ -8,10 +8,10 @@ from indexsearch.cli import options
 from indexsearch.cli.display import counted
 
 
-@options.with_options(options.READING, options.PROBLEM, options.EXTRACTION, options.WORKERS)
+@options.with_options(options.READING, options.PROBLEM, options.EXTRACTION, options.WORKERS, tolerant=True)
 def apply(
     index: Annotated[
-        str, typer.Argument(metavar="INDEX", help="An index.json, a published name or a formula.")
+        str, typer.Argument(metavar="INDEX", help="An index.json or its run, a published name or a formula.")
     ],
     source: options.Source,
     output: Annotated[str, typer.Option("--output", "-o", metavar="TABLE", help="The table to write.")],

@@ -9,9 +9,7 @@ from indexsearch.cli.display import counted, print_table
 from indexsearch.errors import InputError
 
 
-@options.with_options(
-    options.PROBLEM, options.EXTRACTION, options.READING, options.FRAGMENTS, options.WORKERS
-)
+@options.with_options(options.PROBLEM, options.EXTRACTION, options.READING, options.WORKERS, tolerant=True)
 def features(
     source: Annotated[
         str | None,

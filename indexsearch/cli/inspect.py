@@ -60,7 +60,7 @@ def _print(found: "Inspection") -> None:
         typer.echo(f"\n{found.advice}")
 
 
-@options.with_options(options.PROBLEM, options.FRAGMENTS, options.EXTRACTION, options.READING)
+@options.with_options(options.PROBLEM, options.FRAGMENTS, options.EXTRACTION, options.READING, tolerant=True)
 def inspect(
     source: options.Source,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -69,6 +69,8 @@ WORKERS = _group(
     scheduler=(str, "Spread the work over this Dask scheduler.", "ADDRESS"),
 )
 
+SHARED = PROBLEM | READING | EXTRACTION | FRAGMENTS | SEARCH | WORKERS
+
 Source = Annotated[
     str,
     typer.Argument(
@@ -82,9 +84,21 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier
 Resume = Annotated[bool, typer.Option("--resume", help="Finish an interrupted job.")]
 
 
-def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Add groups of options to a command, which receives those that were given as ``**settings``."""
-    shared = {name: annotation for group in groups for name, annotation in group.items()}
+def with_options(
+    *groups: Options, tolerant: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add groups of options to a command, which receives those that were given as ``**settings``.
+
+    A `tolerant` command also accepts the other shared options, unlisted and without effect, as it does
+    those settings in a problem file. One line of options then serves every command of a script.
+    """
+    used = {name: annotation for group in groups for name, annotation in group.items()}
+    unlisted = {
+        name: Annotated[get_args(annotation)[0], typer.Option(hidden=True)]
+        for name, annotation in SHARED.items()
+        if tolerant and name not in used
+    }
+    shared = used | unlisted
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -93,7 +107,7 @@ def with_options(*groups: Options) -> Callable[[Callable[..., None]], Callable[.
                 **{
                     name: value
                     for name, value in given.items()
-                    if name not in shared or value not in (None, [])
+                    if name not in shared or (name in used and value not in (None, []))
                 }
             )
 

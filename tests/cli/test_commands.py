@@ -43,6 +43,14 @@ def test_help_loads_no_numerical_library():
     assert loaded.isdisjoint({"numpy", "pandas", "numba"})
 
 
+def test_one_line_of_shared_options_serves_every_command_that_reads_an_input(command):
+    shared = ["--states", "W,N1", "--window", 120, "--channels", "F3,O1", "--seed", 1, "--jobs", 1]
+    command("inspect", "table.csv", *shared)
+    command("features", "table.csv", "-o", "copy.csv", *shared)
+    command("apply", "theta@F3 / alpha@O1", "table.csv", "-o", "index.csv", *shared)
+    assert len(pd.read_csv("index.csv")) == len(pd.read_csv("copy.csv")) == 240
+
+
 def test_a_table_goes_from_search_to_front_export_and_apply(command, tmp_path):
     assert "6 fragments in 6 people" in command("search", "table.csv", "-o", "run", "--max-terms", 2).out
     front = pd.read_csv("run/front.csv")

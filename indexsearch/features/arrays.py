@@ -92,6 +92,17 @@ def _call(request: Request, batch: Batch) -> Array:
     return feature.function(batch, *band, **request.arguments)
 
 
+def _samples_of(mne_object: Any, sfreq: float) -> Array:
+    """Take every channel of an MNE Raw or Epochs, with volts turned into µV."""
+    from mne.io.constants import FIFF
+
+    info = mne_object.info
+    if not np.isclose(sfreq, info["sfreq"]):
+        raise InputError(f"sfreq is {sfreq:g}, but the data are at {info['sfreq']:g} Hz. Give that rate.")
+    gains = np.array([1e6 if channel["unit"] == FIFF.FIFF_UNIT_V else 1.0 for channel in info["chs"]])
+    return mne_object.get_data(picks="all") * gains[:, None]
+
+
 def compute(
     name: str, epochs: ArrayLike, sfreq: float, *, bands: Ranges | None = None, **parameters: Any
 ) -> Array:
@@ -102,7 +113,8 @@ def compute(
     name
         A feature that `describe` lists, or one on a sub-band, such as ``sample_entropy_8-16Hz``.
     epochs
-        Shape (..., n_samples), in µV; (..., 2, n_samples) for a feature of two channels.
+        Shape (..., n_samples), in µV; (..., 2, n_samples) for a feature of two channels. An MNE Raw or
+        Epochs gives all of its channels.
     sfreq
         Samples a second.
     bands
@@ -126,9 +138,7 @@ def compute(
     request = Request(feature, with_defaults(feature, parameters))
     if not 0 < sfreq < np.inf:
         raise InputError(f"sfreq must be a positive number of samples a second; got {sfreq}.")
-    if hasattr(epochs, "get_data"):  # NumPy would take it, in volts
-        raise InputError('Give an array in µV, such as epochs.get_data(picks="eeg", units="uV").')
-    data = np.asarray(epochs, dtype=np.float64)
+    data = _samples_of(epochs, sfreq) if hasattr(epochs, "get_data") else np.asarray(epochs, dtype=np.float64)
     if data.ndim == 0 or (feature.pair and data.shape[-2:-1] != (2,)):
         shape = "(..., 2, n_samples)" if feature.pair else "(..., n_samples)"
         raise InputError(f"{name!r} needs epochs of shape {shape}; got {data.shape}.")

@@ -62,12 +62,13 @@ def test_a_bad_request_says_what_is_wrong(name, shape, options, message):
         compute(name, np.random.default_rng(0).normal(size=shape), **{"sfreq": 200, **options})
 
 
-def test_mne_epochs_are_refused_rather_than_read_as_volts():
+def test_mne_epochs_are_read_in_microvolts_and_at_their_own_rate():
     epochs = mne.EpochsArray(
         1e-6 * noise(5)[None, None], mne.create_info(["C3"], 200, "eeg"), verbose="error"
     )
-    with pytest.raises(InputError, match='units="uV"'):
-        compute("alpha", epochs, 200)
+    np.testing.assert_allclose(compute("alpha", epochs, 200), compute("alpha", noise(5)[None, None], 200))
+    with pytest.raises(InputError, match="at 200 Hz"):
+        compute("alpha", epochs, 100)
 
 
 def test_the_list_describes_every_member_of_every_set():

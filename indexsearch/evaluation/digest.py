@@ -15,10 +15,14 @@ def _figure(value: float) -> str:
     return "-" if pd.isna(value) else f"{value:.3f}"
 
 
+def _interval(template: str, low: float, high: float) -> str:
+    return "" if pd.isna(low) else template.format(low, high)
+
+
 def _cell(row: pd.Series) -> str:
     if row["classifier"] != NO_CLASSIFIER:
         return f"{_figure(row['auc'])} / {_figure(row['balanced_accuracy'])}"
-    return f"{_figure(row['auc'])} ({_figure(row['auc_low'])}-{_figure(row['auc_high'])})"
+    return _figure(row["auc"]) + _interval(" ({:.3f}-{:.3f})", row["auc_low"], row["auc_high"])
 
 
 def side_by_side(summary: pd.DataFrame) -> pd.DataFrame:
@@ -33,13 +37,15 @@ def _findings(evaluation: "Evaluation", method: str) -> Iterator[str]:
     compared, controls = evaluation.comparisons, evaluation.controls
     own = compared[(compared["method"] == method) & (compared["classifier"] == NO_CLASSIFIER)]
     for row in own[own["against"].isin([CHANCE, BEST_CLASSIC])].itertuples():
+        interval = _interval(" ({:+.3f} to {:+.3f})", row.low, row.high)
         yield (
-            f"  against {row.against}: {row.difference:+.3f} ({row.low:+.3f} to {row.high:+.3f}), "
+            f"  against {row.against}: {row.difference:+.3f}{interval}, "
             f"higher in {row.wins} of {row.people} people, p = {row.p_value:.2g}"
         )
     for row in controls[controls["method"] == method].itertuples():
+        interval = _interval(" ({:.3f} to {:.3f})", row.low, row.high)
         yield (
-            f"  {row.control} control: {row.control_auc:.3f} ({row.low:.3f} to {row.high:.3f}) "
+            f"  {row.control} control: {row.control_auc:.3f}{interval} "
             f"beside the real {row.auc:.3f}, p = {row.p_value:.2g}"
         )
 

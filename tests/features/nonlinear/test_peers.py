@@ -84,7 +84,7 @@ def test_scipy_agrees(epochs):
 
 @pytest.mark.parametrize(("dimension", "delay"), [(1, 1), (3, 5)])
 def test_pyunicorn_agrees(epochs, dimension, delay):
-    from pyunicorn.timeseries import RecurrencePlot
+    timeseries = pytest.importorskip("pyunicorn.timeseries")
 
     methods = {
         "rqa_rec": "recurrence_rate",
@@ -97,7 +97,9 @@ def test_pyunicorn_agrees(epochs, dimension, delay):
     }
     # pyunicorn keeps its samples in single precision.
     epochs = epochs.astype(np.float32)
-    plots = [RecurrencePlot(x, threshold=15, dim=dimension, tau=delay, silence_level=2) for x in epochs]
+    plots = [
+        timeseries.RecurrencePlot(x, threshold=15, dim=dimension, tau=delay, silence_level=2) for x in epochs
+    ]
     for name, method in methods.items():
         found = compute(name, epochs, 500, dimension=dimension, delay=delay)
         assert_allclose(found, [getattr(plot, method)() for plot in plots], rtol=DOUBLE, err_msg=name)

@@ -1,9 +1,10 @@
 """The one error and the one warning that users are meant to see."""
 
+import contextlib
 import difflib
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -12,6 +13,15 @@ class InputError(ValueError):
 
 class IndexSearchWarning(UserWarning):
     """Something was left out or assumed, and the work went on."""
+
+
+@contextlib.contextmanager
+def blaming(name: object) -> Iterator[None]:
+    """Put an input's name in front of errors from code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
 
 
 def warn(message: str) -> None:

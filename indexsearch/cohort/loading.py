@@ -10,7 +10,7 @@ import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.survey import Survey, require_signal, survey
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, blaming
 from indexsearch.features.columns import select_columns
 from indexsearch.features.extraction import compute_rows, report_losses
 from indexsearch.features.recipe import Recipe
@@ -84,14 +84,15 @@ def load_cohort(
     found = survey(opened, source_name(source), problem, sham)
     if not found.fragments:
         raise found.why_empty()
+    found.warn_of_unknown_states()
     epochs = pd.concat([fragment.epochs.assign(fragment=n) for n, fragment in enumerate(found.fragments)])
     table = found.source.table
     if table is None:
         features, screened = _computed(found, epochs.reset_index(drop=True), workers)
     else:
-        columns = select_columns(
-            feature_names(table), problem.extraction.features, problem.extraction.channels
-        )
+        asked = problem.extraction
+        with blaming(found.name):
+            columns = select_columns(feature_names(table), asked.features, asked.channels)
         features = pd.DataFrame(table.loc[epochs.index, columns].to_numpy(dtype=float), columns=columns)
         blank = int(features.isna().all(axis=1).sum())
         screened = {"empty in the table": blank} if blank else {}

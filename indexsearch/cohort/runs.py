@@ -18,11 +18,17 @@ BEFORE, AFTER, ACROSS, ELSEWHERE = 0, 1, 2, 3
 STRADDLE = "|"
 
 
+def _united(side: str) -> list[str]:
+    """Split a union. A plus that joins nothing, as in ``CS+``, is part of the name."""
+    parts = side.split("+")
+    return parts if all(part.strip() for part in parts) else [side]
+
+
 class Sides:
     """The states that count as before the transition and as after it. Case does not matter."""
 
     def __init__(self, states: tuple[str, str]) -> None:
-        self.states = [[canonical_state(part) for part in side.split("+")] for side in states]
+        self.states = [[canonical_state(part) for part in _united(side)] for side in states]
         self._before, self._after = ({state.casefold() for state in side} for side in self.states)
         if self._before & self._after:
             raise InputError(

@@ -16,7 +16,7 @@ from indexsearch.features.plan import Plan, resolve
 from indexsearch.features.provenance import TableProvenance
 from indexsearch.io.recording import UNSCORED, Exclusion, Recording
 from indexsearch.io.source import Source
-from indexsearch.io.states import coding_choices, integer_code
+from indexsearch.io.states import coding_choices, integer_code, is_stage
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 
@@ -35,12 +35,22 @@ class Survey:
     fragments: list[Fragment]
     excluded: list[Exclusion]
 
+    @property
+    def _states(self) -> list[str]:
+        seen = dict.fromkeys(part for state in self.finder.states_seen for part in state.split(STRADDLE))
+        return [state for state in seen if state not in ("", UNSCORED)]
+
+    def warn_of_unknown_states(self) -> None:
+        """Name the parts of a union that are neither in the input nor sleep stages, as they may be slips."""
+        present = {state.casefold() for state in self._states}
+        asked = (state for side in self.finder.sides.states for state in side if not is_stage(state))
+        if absent := [state for state in asked if state.casefold() not in present]:
+            warn(f"{self.name} has no state {listing(absent)}. Its states are {listing(self._states)}.")
+
     def why_empty(self) -> InputError:
         """Explain why there is no fragment."""
-        finder = self.finder
+        finder, states = self.finder, self._states
         first, second = finder.settings.states
-        seen = dict.fromkeys(part for state in finder.states_seen for part in state.split(STRADDLE))
-        states = [state for state in seen if state not in ("", UNSCORED)]
         if not states:
             return InputError(
                 f"{self.name} has no state labels. Give --hypnogram, or a manifest with a hypnogram "

@@ -101,6 +101,8 @@ def select_columns(
     The table's order is kept. As in extraction, blink and heart features do not depend on `channels`.
     """
     names = list(columns)
+    if features is not None and not features:
+        raise InputError("No feature is named. Name one or more, or drop the option.")
     chosen = set(names) if features is None else _with_features(names, features)
     if channels:
         chosen &= _on_channels(names, channels)

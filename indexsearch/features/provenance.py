@@ -7,9 +7,8 @@ from pydantic import BaseModel, ValidationError
 
 from indexsearch.errors import InputError
 from indexsearch.io.recording import Recording
+from indexsearch.io.sidecar import ATTRS_KEY
 from indexsearch.settings.extraction import ExtractionSettings
-
-ATTRIBUTE = "indexsearch"
 
 
 class TableProvenance(BaseModel):
@@ -25,13 +24,13 @@ class TableProvenance(BaseModel):
     ) -> None:
         """Note in a table how it was computed."""
         order = tuple(recording.name for recording in recordings if len(recording.intervals) == 1)
-        table.attrs[ATTRIBUTE] = cls(extraction=extraction, pairing_order=order).model_dump(mode="json")
+        table.attrs[ATTRS_KEY] = cls(extraction=extraction, pairing_order=order).model_dump(mode="json")
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "TableProvenance":
         """Read a table's note; a table from elsewhere has an empty one."""
         try:
-            return cls.model_validate(table.attrs.get(ATTRIBUTE, {}))
+            return cls.model_validate(table.attrs.get(ATTRS_KEY, {}))
         except ValidationError as error:
             raise InputError(
                 f"The .json file beside the table is damaged ({error.errors()[0]['msg']}). "

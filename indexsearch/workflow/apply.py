@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from indexsearch.cohort.survey import plan_for, require_signal
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, blaming, listing, warn
 from indexsearch.evaluation.given import as_index
 from indexsearch.features.extraction import extract_table
 from indexsearch.features.plan import narrow, resolve
@@ -88,7 +88,8 @@ def apply(
     else:
         table = opened.table
         _warn_if_made_otherwise(chosen, table)
-    epochs = table[list(KEY_COLUMNS)].assign(index=chosen.compute(table))
+    with blaming(source_name(source)):
+        epochs = table[list(KEY_COLUMNS)].assign(index=chosen.compute(table))
     epochs.attrs = {}
     if output is not None:
         write_table(epochs, output)

@@ -8,13 +8,13 @@ from typing import Any
 
 from indexsearch.cohort import loading
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError, blaming, warn
 from indexsearch.search.discovery import SearchInterrupted, find_front
 from indexsearch.search.front import Front
 from indexsearch.search.scorers import Objective
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
 from indexsearch.support.checkpoint import Checkpoint
-from indexsearch.support.files import PathLike
+from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import NO_CHECKPOINT, Workers
 from indexsearch.workflow import run as stored
 from indexsearch.workflow.claim import Claim, claim
@@ -39,7 +39,8 @@ class SearchJob:
 
     def search(self, cohort: Cohort, checkpoint: Checkpoint = NO_CHECKPOINT) -> Front:
         """Find the front, and say which columns could not take part."""
-        front = find_front(cohort, self.problem.search, self.workers, checkpoint, self.objective)
+        with blaming(source_name(self.source)):
+            front = find_front(cohort, self.problem.search, self.workers, checkpoint, self.objective)
         if unusable := [
             f"{name} {reason}" for name, reason in front.left_out.items() if reason != "forbidden"
         ]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from indexsearch.cohort.survey import plan_for, require_signal
-from indexsearch.errors import warn
+from indexsearch.errors import blaming, warn
 from indexsearch.features.columns import select_columns
 from indexsearch.features.extraction import extract_table
 from indexsearch.features.provenance import TableProvenance
@@ -71,9 +71,10 @@ def extract(
         TableProvenance.stamp(table, plan.settings, plan.recordings)
     else:
         warn_of_exclusions(opened.excluded)
-        columns = select_columns(
-            feature_names(opened.table), asked.extraction.features, asked.extraction.channels
-        )
+        with blaming(source_name(source)):
+            columns = select_columns(
+                feature_names(opened.table), asked.extraction.features, asked.extraction.channels
+            )
         table = opened.table[[*KEY_COLUMNS, *columns]]
     if output is not None:
         write_table(table, output)

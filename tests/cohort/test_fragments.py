@@ -57,6 +57,13 @@ def test_a_person_with_a_longer_step_than_the_rest_is_left_out_for_that_reason()
     assert ["30 s apart" in each["reason"] for each in excluded] == [True]
 
 
+def test_a_plus_that_joins_nothing_is_part_of_a_state_and_a_slip_in_a_union_is_named():
+    assert len(found(night(("CS-", 9), ("CS+", 9)), states="CS-,CS+")) == 1
+    assert found(night(("W", 9), ("", 9)), states="W,N1+") == []
+    with pytest.warns(indexsearch.IndexSearchWarning, match="no state N7"):
+        indexsearch.load_cohort(night(("W", 9), ("N1", 9)), states="W,N1+N2+N7")
+
+
 def test_a_side_may_be_a_union_of_states():
     table = night(("Wake", 8), ("S1", 2), ("N2", 6))
     assert found(table) == []

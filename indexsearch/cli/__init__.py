@@ -48,13 +48,14 @@ def _overview(
 
 
 def _show_messages() -> None:
-    show_other = warnings.showwarning
+    show_other, shown = warnings.showwarning, set()
 
     def show(message: Any, category: type[Warning], *place: Any) -> None:
-        if issubclass(category, IndexSearchWarning):
-            print(f"Warning: {message}", file=sys.stderr)
-        else:
+        if not issubclass(category, IndexSearchWarning):
             show_other(message, category, *place)
+        elif str(message) not in shown:  # An input may be read twice.
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
 
     warnings.showwarning = show  # type: ignore[assignment]
     logger = logging.getLogger("indexsearch")

@@ -28,7 +28,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], bold_row:
         table.add_row(*map(_cell, row), style="bold" if position == bold_row else None)
     console = Console()
     if console.is_terminal:
-        console.print(table)
+        console.print(table, crop=False)
         return
     console.width = _UNWRAPPED
     with console.capture() as captured:

@@ -9,6 +9,20 @@ from indexsearch.cli.display import counted, print_table
 from indexsearch.errors import InputError
 
 
+def _summary(feature: Any) -> str:
+    """Put a row of `describe` into words, since its nine columns do not fit a terminal."""
+    seconds = f" and {feature.min_seconds:g} s" if feature.min_seconds else ""
+    facts = {
+        "Sets": feature.sets,
+        "Signal": feature.signal,
+        "Unit": feature.unit,
+        "Positive": "yes" if feature.positive else "no",
+        "Shortest epoch": counted(feature.min_samples, "sample") + seconds,
+        "Parameters": feature.parameters,
+    }
+    return " ".join([feature.description, *(f"{name}: {fact}." for name, fact in facts.items() if fact)])
+
+
 @options.with_options(options.PROBLEM, options.EXTRACTION, options.READING, options.WORKERS, tolerant=True)
 def features(
     source: Annotated[
@@ -27,7 +41,7 @@ def features(
 
     if list_features:
         described = indexsearch.features.describe()
-        print_table(list(described.columns), described.itertuples(index=False))
+        print_table(["name", "description"], ((row.name, _summary(row)) for row in described.itertuples()))
         return
     if source is None or output is None:
         raise InputError("Give an INPUT and -o TABLE, or --list to see the features.")

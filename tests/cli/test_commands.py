@@ -51,6 +51,21 @@ def test_one_line_of_shared_options_serves_every_command_that_reads_an_input(com
     assert len(pd.read_csv("index.csv")) == len(pd.read_csv("copy.csv")) == 240
 
 
+def test_the_list_of_features_fits_a_narrow_terminal(command, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = command("features", "--list").out.splitlines()[1:]
+    assert max(map(len, lines)) <= 80
+    assert "Welch power" in lines[0]
+
+
+def test_an_error_about_a_tables_columns_or_people_names_the_table(command):
+    feature_table(2).to_csv("two.csv", index=False)
+    assert "two.csv: Too few people" in command("search", "two.csv", "-o", "run", status=2).err
+    assert "two.csv: Unknown" in command("search", "two.csv", "-o", "run", "--channels", "Pz", status=2).err
+    assert "two.csv: The index needs" in command("apply", "a / b", "two.csv", "-o", "out.csv", status=2).err
+
+
 def test_a_table_goes_from_search_to_front_export_and_apply(command, tmp_path):
     assert "6 fragments in 6 people" in command("search", "table.csv", "-o", "run", "--max-terms", 2).out
     front = pd.read_csv("run/front.csv")

@@ -21,6 +21,8 @@ ROUND_EXPONENTS = np.array([0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100, 200,
 NEAR_ENOUGH = 2.0
 # Calibrated values stay within e**MAX_LOG of one, so sums and ratios of them fit float32.
 MAX_LOG = 35.0
+# A value over e**WILD_LOG from its neighbours' median, as a flat or broken stretch gives, counts as a hole.
+WILD_LOG = 12.0
 # An epoch is searched only if every term has a value there. Gappy columns may cost this share of epochs.
 MAX_EPOCHS_LOST = 0.1
 # Where they would cost more, the holes of a column that has at most this share of them are bridged.
@@ -41,7 +43,7 @@ class Terms:
 
     def logs(self, cohort: Cohort) -> NDArray[np.float64]:
         """Give the log of every term, (n_epochs, n_columns), with NaN where it has none."""
-        logs = _bridged(_logs(cohort.features[self.columns].to_numpy() / self.scales), cohort)
+        logs = _bridged(_logs(cohort.features[self.columns].to_numpy() / self.scales, cohort), cohort)
         return np.clip(logs * self.exponents, -MAX_LOG, MAX_LOG)
 
     def expression(self, term: int, power: int = 1, in_sum: bool = False) -> Expression:
@@ -52,8 +54,19 @@ class Terms:
         return power_of(base, round(float(self.exponents[term]) * power, 6))
 
 
-def _logs(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.log(values, out=np.full_like(values, np.nan), where=values > 0)
+def _each_side(cohort: Cohort) -> list[NDArray[np.int64]]:
+    return [cohort.epochs["fragment"].to_numpy(), cohort.sides]
+
+
+def _logs(values: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
+    """Take logs, with NaN for values that are not positive, or so wild that one would swamp a variance."""
+    logs = np.log(values, out=np.full_like(values, np.nan), where=values > 0)
+    is_wide = np.fmax.reduce(logs) - np.fmin.reduce(logs) > WILD_LOG
+    if is_wide.any():
+        wide = pd.DataFrame(logs[:, is_wide])
+        distances = (wide - wide.groupby(_each_side(cohort)).transform("median")).abs()
+        logs[:, is_wide] = wide.mask(distances > WILD_LOG)
+    return logs
 
 
 def _refusal(name: str, values: pd.Series, cohort: Cohort) -> str | None:
@@ -90,7 +103,7 @@ def _bridged(logs: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
     is_measured = ~is_missing.all(axis=1)
     if not _too_gappy(is_missing):
         return logs
-    sides = [cohort.epochs["fragment"].to_numpy(), cohort.sides]
+    sides = _each_side(cohort)
     filled = pd.DataFrame(logs).groupby(sides).ffill().groupby(sides).bfill().to_numpy()
     has_few_holes = is_missing[is_measured].mean(axis=0) <= MAX_HOLES_BRIDGED
     return np.where(np.outer(is_measured, has_few_holes), filled, logs)
@@ -107,7 +120,7 @@ def _usable_logs(cohort: Cohort, settings: SearchSettings, left_out: dict[str, s
             left_out[name] = reason
     # Sorted, so that the front does not depend on the order of a table's columns.
     kept = sorted(name for name in names if name not in left_out)
-    logs = pd.DataFrame(_logs(cohort.features[kept].to_numpy(dtype=float)), columns=kept)
+    logs = pd.DataFrame(_logs(cohort.features[kept].to_numpy(dtype=float), cohort), columns=kept)
     varies = logs.groupby(cohort.epochs["fragment"]).std().median() > 1e-9
     for name in varies.index[~varies]:
         left_out[name] = (
@@ -143,7 +156,7 @@ def fit_terms(cohort: Cohort, settings: SearchSettings, calibrate: bool = True) 
         return Terms(
             columns, np.full(len(columns), np.exp(np.median(medians))), np.ones(len(columns)), True, left_out
         )
-    each_side = logs.groupby([cohort.epochs["fragment"], cohort.epochs["side"]]).std()
+    each_side = logs.groupby(_each_side(cohort)).std()
     # A feature that mostly sits at its ceiling has a median spread near zero, yet moves far when it moves.
     spreads = each_side.median().clip((each_side**2).mean() ** 0.5 / 4).clip(1e-9)
     band_spread = spreads[is_power].median() if is_power.any() else USUAL_BAND_SPREAD

@@ -133,8 +133,8 @@ def test_columns_that_cannot_enter_a_formula_are_named_with_the_reason(table):
     assert found.table.equals(search(table).table)
 
 
-@pytest.mark.parametrize("hole", [np.nan, 0.0])
-def test_scattered_holes_cost_no_column(table, hole):
+@pytest.mark.parametrize("hole", [np.nan, 0.0, 1e-30])
+def test_scattered_holes_and_wild_values_cost_no_column(table, hole):
     is_hole = np.random.default_rng(0).random((len(table), len(COLUMNS))) < 0.05
     found = search(table.assign(**table[COLUMNS].mask(is_hole, hole)), max_terms=2)
     assert not found.left_out

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Number:
@@ -95,7 +97,7 @@ def value_of(expression: Expression, column: Callable[[str], Any]) -> Any:
     """Compute the tree, taking each column's values from `column`."""
     match expression:
         case Number(value):
-            return value
+            return np.float64(value)  # Unlike a float, it overflows to infinity rather than raising.
         case Column(name):
             return column(name)
         case Sum(terms):

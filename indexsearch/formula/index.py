@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -117,7 +117,7 @@ class Index:
             )
         expression, smoother = self._parsed
         with np.errstate(all="ignore"):
-            values = value_of(expression, lambda name: np.asarray(features[name], dtype=float))
+            values = value_of(expression, partial(_numbers, features))
         values = np.where(np.isfinite(values), values, np.nan)
         if smoother is None:
             return values
@@ -195,6 +195,13 @@ def form_of(formula: str) -> str:
     expression = parse(formula)[0]
     is_plain = sorted(sign for _, sign in signed_columns(expression)) == [-1, 1] and "^" not in formula
     return "ratio" if is_plain or has_sum(expression) else "product"
+
+
+def _numbers(features: pd.DataFrame | Mapping[str, Any], name: str) -> NDArray[np.float64]:
+    try:
+        return np.asarray(features[name], dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The index needs numbers in {name}: {error}. Use a feature column.") from error
 
 
 def _breaks(features: pd.DataFrame | Mapping[str, Any], length: int) -> NDArray[np.bool_]:

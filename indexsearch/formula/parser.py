@@ -110,7 +110,11 @@ class _Parser:
         base = self.atom(depth)
         if not self.take("^", "**"):
             return base
-        return power_of(base, -self.number() if self.take("-") else self.number())
+        is_bracketed = self.take("(")
+        exponent = -self.number() if self.take("-") else self.number()
+        if is_bracketed:
+            self.expect(")")
+        return power_of(base, exponent)
 
     def atom(self, depth: int) -> Expression:
         token = self.tokens[self.at]

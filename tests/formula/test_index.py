@@ -96,3 +96,14 @@ def test_classic_ratios_use_the_powers_that_are_there():
         "theta/beta": {"Cz": "rel_theta@Cz / rel_beta@Cz"},
         "gamma/delta": {"O1": "wp_gamma@O1 / wp_delta@O1"},
     }
+
+
+def test_constants_that_overflow_give_nan_and_a_column_of_text_is_refused():
+    for formula in ("10^400 * a", "a + 1 / (1e-200 * 1e-200)"):
+        assert np.isnan(Index(formula).compute({"a": [1.0]})).all()
+    with pytest.raises(InputError, match="numbers in state"):
+        Index("state / a").compute({"state": ["W"], "a": [1.0]})
+
+
+def test_an_exponent_may_stand_in_brackets():
+    assert Index("a^(-2) * b^(0.5)") == Index("a^-2 * b^0.5")

@@ -42,6 +42,7 @@ SAVED = {
     "header repeated": CLEAN.replace("\n7,0", f"\n{HEADER}\n7,0"),
     "row of totals": f"{CLEAN}Total,60,,10.625,2025.25\n",
     "header case and spaces": CLEAN.replace("subject,time,state,", " Subject , TIME (s),State , "),
+    "wrapped headers": CLEAN.replace("time,state", '"time\n(s)","sleep\nstage"'),
     "stage for state": CLEAN.replace("state", "stage"),
     "label for state": CLEAN.replace("state", "Label"),
     "spaces after commas": CLEAN.replace(",", ", "),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ FORMAT = "a table of text"
 DELIMITERS = "\t;|, "
 MAX_LINE_CHARACTERS = 10_000_000
 BLOCK_CHARACTERS = 1 << 20
+_OPENS_A_CELL = re.compile(f'(?:^|[{DELIMITERS.strip(" ")}])"[^"]*$')
 TEXT_COLUMNS = ("subject", "recording", "state", "file", "hypnogram")
 # From 3.1 pandas reads floats exactly by itself, and deprecates being asked to.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -114,6 +116,18 @@ def _first_lines(path: Path, encoding: str) -> list[str]:
     return lines
 
 
+def _records(lines: list[str]) -> list[list[str]]:
+    """Group the lines of each row; a quoted cell, such as a wrapped header, may span several."""
+    records, start = [], 0
+    while start < len(lines):
+        end = start + 1
+        if _OPENS_A_CELL.search(lines[start]) and lines[start].count('"') % 2:
+            end = next((at + 1 for at in range(end, len(lines)) if lines[at].count('"') % 2), end)
+        records.append(lines[start:end])
+        start = end
+    return records
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter not in line:
         return [cell_text(line.strip().strip('"'))]
@@ -146,7 +160,8 @@ def find_layout(path: Path) -> Layout:
         lines = _first_lines(path, encoding)
     if not any(map(cell_text, lines)):
         raise InputError(f"{path} is empty. Check that it is the right file.")
-    delimiter, rows = _choose_delimiter(lines)
+    records = _records(lines)
+    delimiter, rows = _choose_delimiter(["".join(record).replace("\n", " ") for record in records])
     header, start = find_header(rows)
     text = {place for place, name in enumerate(header) if meaning(name) in TEXT_COLUMNS}
     cells = [cell for row in rows[start:] for place, cell in enumerate(row) if place not in text]
@@ -157,4 +172,5 @@ def find_layout(path: Path) -> Layout:
             "mark decimals or thousands. Save it with decimal points and no thousands separators."
         )
     width = max(map(len, [header, *rows[start:]]))
-    return Layout(path, encoding, delimiter, decimal, tuple(header), width, tuple(lines[:start]))
+    preamble = tuple(line for record in records[:start] for line in record)
+    return Layout(path, encoding, delimiter, decimal, tuple(header), width, preamble)

@@ -116,8 +116,3 @@ def identify_all(labels: Sequence[str], presume_eeg: bool = False) -> list[Ident
 def canonical_channel(label: str) -> str:
     """Give the name used in features: ``C3`` for ``EEG C3-M2``, ``T7`` for ``T3``, but ``Fpz-Cz``."""
     return identify(label).name
-
-
-def channel_kind(label: str) -> SignalKind:
-    """Say what a label's signal is. Only scalp EEG is ``"eeg"``."""
-    return identify(label).kind

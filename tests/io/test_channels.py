@@ -1,7 +1,7 @@
 import mne
 import pytest
 
-from indexsearch.io.channels import canonical_channel, channel_kind, identify, identify_all
+from indexsearch.io.channels import canonical_channel, identify, identify_all
 from tests.io.builders import CHALLENGE_SIGNALS
 
 
@@ -21,7 +21,7 @@ from tests.io.builders import CHALLENGE_SIGNALS
 )
 def test_spellings_of_an_eeg_channel_are_one_name(name, labels):
     for label in labels.split("|"):
-        assert (canonical_channel(label), channel_kind(label)) == (name, "eeg")
+        assert (canonical_channel(label), identify(label).kind) == (name, "eeg")
     assert canonical_channel(name) == name
 
 
@@ -37,7 +37,7 @@ def test_spellings_of_an_eeg_channel_are_one_name(name, labels):
     ],
 )
 def test_other_signals_are_never_taken_for_eeg(kind, labels):
-    assert {label: channel_kind(label) for label in labels.split("|")} == dict.fromkeys(
+    assert {label: identify(label).kind for label in labels.split("|")} == dict.fromkeys(
         labels.split("|"), kind
     )
 

@@ -1,5 +1,6 @@
 """The search on one core against NumPy, stock pymoo and Optuna, in the paper's space with no ridge."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -23,7 +24,7 @@ from threadpoolctl import threadpool_limits
 import indexsearch
 
 SETTINGS = {"ridge": 0, "jobs": 1}
-SEEDS, GOAL, RIVAL_SECONDS = range(3), 0.99, 20
+SEEDS, GOAL, RIVAL_SECONDS = range(5), 0.99, 20
 Rival = Callable[[NumpyObjective, int], Iterator[np.ndarray]]
 
 
@@ -77,22 +78,29 @@ def race(rival: Rival, objective: NumpyObjective, exact: np.ndarray, seed: int) 
     return seconds, share
 
 
-def our_seconds(table: pd.DataFrame, settings: dict[str, Any], exact: np.ndarray) -> float:
-    """Give the median time to the goal. As for the rivals, reading and laying out the data is left out.
+class Stopwatch(logging.Handler):
+    """Notes the CPU time at which the search logs each generation."""
 
-    That set-up is taken to be the time of a search that scores only four formulas.
-    """
+    def __init__(self) -> None:
+        super().__init__()
+        self.times: dict[int, float] = {}
+        logging.getLogger("indexsearch").setLevel(logging.DEBUG)
+        logging.getLogger("indexsearch").addHandler(self)
 
-    def least_seconds(**budget: Any) -> float:
-        return min(cpu_seconds(lambda: points(table, **budget, **settings))[0] for _ in range(15))
+    def emit(self, record: logging.LogRecord) -> None:
+        """Note the time of a generation's record."""
+        if record.getMessage().startswith("Generation"):
+            self.times[int(record.getMessage().split()[1])] = time.process_time()
 
-    def seconds_to_goal(seed: int) -> float:
-        budgets = ({"generations": generations, "patience": 0, "seed": seed} for generations in range(1, 100))
-        enough = (b for b in budgets if share_of_hypervolume(points(table, **b, **settings), exact) >= GOAL)
-        return least_seconds(**next(enough))
 
-    set_up = least_seconds(population=4, generations=1, local_steps=0)
-    return float(np.median([seconds_to_goal(seed) for seed in SEEDS])) - set_up
+def our_seconds(table: pd.DataFrame, settings: dict[str, Any], exact: np.ndarray, seed: int) -> float:
+    """Give the time to the goal. As for the rivals, reading and laying out the data is left out."""
+    watch = Stopwatch()
+    for generations in range(1, 100):
+        found = points(table, generations=generations, patience=0, seed=seed, **settings)
+        if share_of_hypervolume(found, exact) >= GOAL:
+            return watch.times[generations] - watch.times[0]
+    return np.inf
 
 
 def numpy_microseconds(objective: NumpyObjective) -> float:
@@ -127,14 +135,14 @@ def compare(name: str, table: pd.DataFrame, settings: dict[str, Any]) -> tuple[l
         for c in side
     ]
     np.testing.assert_allclose(objective(np.array([slots]))[0], exact[front.chosen], rtol=1e-4)
-    ours = our_seconds(table, settings, exact)
+    ours = np.median([our_seconds(table, settings, exact, seed) for seed in SEEDS])
     race_row = [name, f"{ours:.3f} s"]
     for rival in (stock_pymoo, stock_optuna):
         seconds, share = sorted(
             (race(rival, objective, exact, seed) for seed in SEEDS),
             key=lambda r: (min(r[0], RIVAL_SECONDS), -r[1]),
-        )[1]
-        arrived = f"{seconds:.1f} s ({seconds / ours:.0f}×)"
+        )[len(SEEDS) // 2]
+        arrived = f"{seconds:.2f} s ({seconds / ours:.0f}×)"
         race_row.append(arrived if share >= GOAL else f"{share:.1%} after {arrived}")
     return [name, f"{kernel:.2f}", f"{batched:.1f}", f"{batched / kernel:.1f}×"], race_row
 

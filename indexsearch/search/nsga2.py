@@ -1,5 +1,6 @@
 """NSGA-II over sparse formulas, with local search on every offspring."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,8 @@ from indexsearch.search.seeding import promising_genomes
 from indexsearch.search.spelling import nearest_genome
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import Workers, map_tasks, stop_if_abandoned
+
+_log = logging.getLogger(__name__)
 
 
 class _ClimbingNsga2(NSGA2):
@@ -66,6 +69,7 @@ class _ClimbingNsga2(NSGA2):
 
 def evolve(scorer: Scorer, settings: SearchSettings, threads: int) -> Iterator[Findings]:
     """Yield what has been found after each generation, until the budget or the patience runs out."""
+    _log.debug("Generation %d", 0)
     findings = Findings(scorer, settings, Archive(settings.max_terms))
     algorithm = _ClimbingNsga2(settings, threads)
     algorithm.setup(FormulaProblem(scorer, findings.archive), termination=NoTermination(), seed=settings.seed)
@@ -73,6 +77,7 @@ def evolve(scorer: Scorer, settings: SearchSettings, threads: int) -> Iterator[F
         stop_if_abandoned()
         algorithm.next()
         findings.note(algorithm.evaluator.n_eval + algorithm.climbed, generation / settings.generations)
+        _log.debug("Generation %d", generation)
         yield findings
         if settings.patience and findings.unchanged_for >= settings.patience:
             return

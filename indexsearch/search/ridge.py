@@ -12,6 +12,8 @@ MAX_CROWDING = 12.0
 OWN_VARIANCE_TIMES = 4.0
 SHARES = np.array([1, 0.3, 0.1, 0.03])
 """The shares of the full ridge that a cohort can earn."""
+# A column is no neighbour of itself, nor of a copy in another unit.
+_SAME_COLUMN = 1 - 1e-6
 _COLUMNS_AT_ONCE, _COLUMNS_TESTED, _FOLDS = 256, 500, 5
 
 
@@ -21,7 +23,7 @@ def _unshared(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
     closest = []
     for start in range(0, unit.shape[1], _COLUMNS_AT_ONCE):
         squares = (unit[:, start : start + _COLUMNS_AT_ONCE].T @ unit) ** 2
-        np.fill_diagonal(squares[:, start:], 0)
+        squares[squares > _SAME_COLUMN] = 0
         closest.append(squares.max(axis=1))
     return (1 - np.concatenate(closest)).clip(0)
 

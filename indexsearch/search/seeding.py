@@ -11,6 +11,10 @@ def promising_genomes(scorer: StepScorer, count: int, generator: np.random.Gener
     space = scorer.space
     separations, signs = scorer.score_columns()
     ranking = np.argsort(-separations, kind="stable")
+    if not space.products:
+        # A ratio needs both sides, so rising and falling columns take turns.
+        rises = signs[ranking] > 0
+        ranking = ranking[np.argsort(np.where(rises, rises.cumsum(), (~rises).cumsum()), kind="stable")]
     genomes = blank_genomes(count, space.max_terms)
     for row, genome in enumerate(genomes):
         # Each round of sizes draws from further down the ranking.

@@ -72,6 +72,8 @@ def test_the_ridge_ignores_variance_that_two_columns_share():
     noise = ridge_noise(logs, np.full(2000, 1 / 2000), people=8)
     assert noise.max() < 0.1
     np.testing.assert_allclose(noise[2:], 0.01, rtol=0.15)
+    logs[:, 3] = logs[:, 2]
+    np.testing.assert_allclose(ridge_noise(logs, np.full(2000, 1 / 2000), people=8)[2:], 0.01, rtol=0.15)
 
 
 def test_the_ridge_is_cut_only_where_cancelling_pays_on_people_left_out():

@@ -1,16 +1,20 @@
 """The ways in which a user may give indices."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from indexsearch.formula.index import Index
-from indexsearch.formula.named import PUBLISHED
+from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED, classic_formula
 from indexsearch.search.front import Front
 
 
 def as_index(given: Any) -> Index:
-    """Take an `Index`, a front, an index file or its run folder, a published name or a formula."""
+    """Take an `Index`, a front, an index file or its run folder, a published name or a formula.
+
+    A classic ratio needs its channel only once, as in ``theta/alpha@O1``.
+    """
     if isinstance(given, Front):
         return given.best
     if isinstance(given, Index):
@@ -19,6 +23,9 @@ def as_index(given: Any) -> Index:
         return Index.load(in_run)
     if isinstance(given, os.PathLike) or str(given).lower().endswith(".json"):
         return Index.load(given)
+    ratio, _, channel = str(given).rpartition("@")
+    if ratio in CLASSIC_RATIOS and re.fullmatch(r"[\w.-]+", channel):
+        return Index(classic_formula(ratio, channel))
     return Index(PUBLISHED.get(str(given), str(given)))
 
 

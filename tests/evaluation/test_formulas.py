@@ -6,6 +6,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.evaluation.given import as_index
 from indexsearch.evaluation.tables import COLUMNS
 from indexsearch.workflow.evaluate import evaluate
 from tests.builders import FORMULA, INDEX_ONLY, feature_table, row_of
@@ -21,6 +22,11 @@ def table():
 @pytest.fixture(scope="module")
 def evaluation(table):
     return evaluate(table, formulas={"up": FORMULA, "down": "alpha@O1 / theta@F3"}, jobs=1, **QUICK)
+
+
+def test_a_classic_ratio_can_be_named_with_its_channel():
+    assert as_index("(theta+alpha)/beta@Fpz-Cz").formula == "(theta@Fpz-Cz + alpha@Fpz-Cz) / beta@Fpz-Cz"
+    assert as_index("theta/alpha@O1^2").columns == ("theta", "alpha@O1")
 
 
 def test_the_index_auc_is_the_mean_of_each_persons_own_and_the_direction_is_learnt(table, evaluation):

@@ -18,7 +18,7 @@ FORM, SIZE, TERMS = 0, 1, 2
 PRODUCT, RATIO = 0, 1
 
 # These kernels allocate nothing, and counting references to their arrays would cost more than their work.
-tight_kernel = kernel(_nrt=False)
+tight_kernel = kernel(_nrt=False, forceinline=True)
 
 
 def blank_genomes(count: int, max_terms: int) -> Genomes:

@@ -14,6 +14,8 @@ from indexsearch.workflow.evaluate import evaluate
 from indexsearch.workflow.run import Run
 
 RECORDINGS = "simulated-cohort"
+# The demo searches 36 times, counting all folds, and its planted change is found early.
+GENERATIONS = 5
 
 
 def _free_folder() -> Path:
@@ -31,7 +33,7 @@ def demo(
     """
     folder, problem, workers = (
         Path(output) if output else _free_folder(),
-        load_problem(seed=seed),
+        load_problem(generations=GENERATIONS, seed=seed),
         Workers(jobs),
     )
     with claim(folder, overwrite) as claimed:

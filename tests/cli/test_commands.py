@@ -108,6 +108,15 @@ def test_inspect_lists_recordings_fragments_and_exclusions(command):
     assert "longest has 20 s" in command("inspect", "short.csv").out
 
 
+def test_the_demo_says_it_is_simulated_and_beats_the_classic_ratios(command, tmp_path):
+    (tmp_path / "demo-run").mkdir()
+    printed = command("demo").out
+    assert "(simulated)" in printed
+    assert "demo-run-2" in printed
+    summary = pd.read_csv("demo-run-2/evaluation/summary.csv").set_index(["classifier", "method"])["auc"]
+    assert summary["none", "discovered"] > summary["none", "best_classic"] + 0.05
+
+
 def test_features_and_the_cache_can_be_listed(command):
     assert "sample_entropy" in command("features", "--list").out
     assert "Removed" in command("cache", "--clear").out

@@ -2,6 +2,7 @@
 
 import itertools
 from pathlib import Path
+from typing import Any
 
 from indexsearch.evaluation.result import Evaluation
 from indexsearch.settings.problem import load_problem
@@ -14,8 +15,13 @@ from indexsearch.workflow.evaluate import evaluate
 from indexsearch.workflow.run import Run
 
 RECORDINGS = "simulated-cohort"
-# The demo searches 36 times, counting all folds, and its planted change is found early.
-GENERATIONS = 5
+# Less than the default effort, so that a first look takes seconds. The planted change needs no more.
+QUICK: dict[str, Any] = {
+    "generations": 5,
+    "inner_folds": 4,
+    "folds": 4,
+    "classifier_parameters": {"xgboost": {"n_estimators": 25}},
+}
 
 
 def _free_folder() -> Path:
@@ -33,7 +39,7 @@ def demo(
     """
     folder, problem, workers = (
         Path(output) if output else _free_folder(),
-        load_problem(generations=GENERATIONS, seed=seed),
+        load_problem(seed=seed, **QUICK),
         Workers(jobs),
     )
     with claim(folder, overwrite) as claimed:

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.survey import Survey, require_signal, survey
+from indexsearch.cohort.survey import Survey, open_with_signal, survey
 from indexsearch.errors import InputError, blaming
 from indexsearch.features.columns import select_columns
 from indexsearch.features.extraction import compute_rows, report_losses
 from indexsearch.features.recipe import Recipe
 from indexsearch.io.recording import Exclusion, Recording
-from indexsearch.io.source import open_source
 from indexsearch.io.tables import feature_names
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
@@ -79,8 +78,7 @@ def load_cohort(
 
     With `sham`, each fragment is instead cut from the first state alone, just before its transition.
     """
-    opened = open_source(source, problem.reading, problem.extraction.sfreq, ch_names)
-    require_signal(opened, source_name(source))
+    opened = open_with_signal(source, problem, ch_names)
     found = survey(opened, source_name(source), problem, sham)
     if not found.fragments:
         raise found.why_empty()

@@ -15,10 +15,11 @@ from indexsearch.features.epochs import epoch_grid
 from indexsearch.features.plan import Plan, resolve
 from indexsearch.features.provenance import TableProvenance
 from indexsearch.io.recording import UNSCORED, Exclusion, Recording
-from indexsearch.io.source import Source
+from indexsearch.io.source import Source, open_source
 from indexsearch.io.states import coding_choices, integer_code, is_stage
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
+from indexsearch.support.files import source_name
 
 Grids = dict[str, pd.DataFrame]
 
@@ -91,10 +92,13 @@ def plan_for(recordings: Sequence[Recording], asked: ExtractionSettings) -> Plan
     return resolve(recordings, asked)
 
 
-def require_signal(opened: Source, name: str) -> None:
-    """Refuse an input that holds only states."""
+def open_with_signal(source: Any, problem: Problem, ch_names: Sequence[str] | None) -> Source:
+    """Open an input that has signal or features, and refuse one that holds only states."""
+    opened = open_source(source, problem.reading, problem.extraction.sfreq, ch_names)
+    name = source_name(source)
     if opened.table is None and not any(recording.channels for recording in opened.recordings):
         raise InputError(f"{name} holds states but no signal. Give its recording, with --hypnogram {name}.")
+    return opened
 
 
 def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, asked: ExtractionSettings) -> Timing:

@@ -74,6 +74,12 @@ def searchable(cohort: Cohort, logs: NDArray[np.float64]) -> NDArray[np.bool_]:
     return keep
 
 
+def carries_on(cohort: Cohort, keep: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Mark the kept epochs at which a smoother carries on. A dropped epoch does not make it start afresh."""
+    unbroken_stretch = (~cohort.epochs["follows"]).cumsum().to_numpy()[keep]
+    return np.r_[False, np.diff(unbroken_stretch) == 0]
+
+
 def _places(
     fragment: NDArray[np.int64], side: NDArray[np.int64], counts: NDArray[np.int64]
 ) -> tuple[NDArray, ...]:
@@ -98,7 +104,6 @@ def pack(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Packed:
     """Lay out a cohort's terms."""
     logs = terms.logs(cohort)
     keep = searchable(cohort, logs)
-    unbroken_stretch = (~cohort.epochs["follows"]).cumsum().to_numpy()[keep]
     follows = (cohort.epochs["follows"].to_numpy() & np.roll(keep, 1))[keep]
     epochs, logs = cohort.epochs[keep], logs[keep]
     fragment, side = pd.factorize(epochs["fragment"])[0], epochs["side"].to_numpy()
@@ -133,7 +138,7 @@ def pack(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Packed:
         logs=by_epoch(logs - table.groupby(fragment).mean().to_numpy()[fragment]),
         weights=by_epoch(1 / counts[fragment, side]),
         jump_weights=by_epoch(is_jump / np.bincount(fragment, is_jump).clip(1)[fragment]),
-        carries=by_epoch(np.r_[False, np.diff(unbroken_stretch) == 0]),
+        carries=by_epoch(carries_on(cohort, keep)),
         blocks=blocks,
         shares=shares,
         corrections=corrections,

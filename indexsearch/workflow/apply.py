@@ -5,14 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.cohort.survey import plan_for, require_signal
+from indexsearch.cohort.survey import open_with_signal, plan_for
 from indexsearch.errors import InputError, blaming, listing, warn
 from indexsearch.evaluation.given import as_index
 from indexsearch.features.extraction import extract_table
 from indexsearch.features.plan import narrow, resolve
 from indexsearch.features.provenance import TableProvenance
 from indexsearch.formula.index import Index
-from indexsearch.io.source import open_source
 from indexsearch.io.tables import KEY_COLUMNS, write_table
 from indexsearch.search.front import Front
 from indexsearch.settings.extraction import ExtractionSettings
@@ -76,8 +75,7 @@ def apply(
     """
     chosen, asked = as_index(index), load_problem(problem, **settings)
     check_output_table(output, source)
-    opened = open_source(source, asked.reading, asked.extraction.sfreq, ch_names)
-    require_signal(opened, source_name(source))
+    opened = open_with_signal(source, asked, ch_names)
     if opened.table is None:
         given = {name: value for name, value in settings.items() if value is not None}
         extraction = narrow(_extraction_for(chosen, asked.extraction, given), chosen.columns)

@@ -2,7 +2,7 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,9 @@ class Claim:
 
     def finish(self) -> None:
         """Drop the finished pieces, and keep the job's description so that a later resume can be checked."""
-        self.discard_work(keep_job=True)
+        for path in list((self.folder / CHECKPOINTS).glob("*")):
+            if path.stem != _JOB:
+                remove(path)
         Checkpoint(self.folder / CHECKPOINTS).store(_FINISHED, True)
 
     def checkpoint(self, settings: Mapping[str, Any], cohort: Cohort) -> Checkpoint:
@@ -61,7 +63,7 @@ class Claim:
         }
         earlier = store.load(_JOB) if self._resume else None
         if earlier is None:
-            self.discard_work()
+            remove(self.folder / CHECKPOINTS)
             store.store(_JOB, job)
             return store
         old, new = earlier["settings"], job["settings"]
@@ -76,19 +78,6 @@ class Claim:
                 "Put that back, or start afresh with --overwrite."
             )
         return store
-
-    def discard_work(self, keep_job: bool = False) -> None:
-        """Remove the checkpoints. Keeping the job's description lets a later resume be checked."""
-        folder = self.folder / CHECKPOINTS
-        if keep_job:
-            self.remove([f"{CHECKPOINTS}/{path.name}" for path in folder.glob("*") if path.stem != _JOB])
-        else:
-            self.remove([CHECKPOINTS])
-
-    def remove(self, names: Sequence[str]) -> None:
-        """Remove files or folders of an earlier result."""
-        for name in names:
-            remove(self.folder / name)
 
 
 def _holds_no_work(folder: Path) -> bool:

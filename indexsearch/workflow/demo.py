@@ -7,7 +7,7 @@ from typing import Any
 from indexsearch.evaluation.result import Evaluation
 from indexsearch.settings.problem import load_problem
 from indexsearch.simulate import simulate_cohort
-from indexsearch.support.files import PathLike
+from indexsearch.support.files import PathLike, remove
 from indexsearch.support.parallel import Workers
 from indexsearch.workflow.claim import claim
 from indexsearch.workflow.discover import SearchJob
@@ -43,7 +43,7 @@ def demo(
         Workers(jobs),
     )
     with claim(folder, overwrite) as claimed:
-        claimed.remove([RECORDINGS])
+        remove(folder / RECORDINGS)
         manifest = simulate_cohort(folder / RECORDINGS, seed=seed, jobs=jobs)
         run = SearchJob(manifest, problem, workers).run_in(claimed)
     return run, evaluate(folder, jobs=jobs)

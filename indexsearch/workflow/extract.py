@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.cohort.survey import plan_for, require_signal
+from indexsearch.cohort.survey import open_with_signal, plan_for
 from indexsearch.errors import blaming, warn
 from indexsearch.features.columns import select_columns
 from indexsearch.features.extraction import extract_table
 from indexsearch.features.provenance import TableProvenance
 from indexsearch.io.recording import Exclusion
-from indexsearch.io.source import open_source
 from indexsearch.io.tables import KEY_COLUMNS, feature_names, write_table
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.files import PathLike, source_name
@@ -62,8 +61,7 @@ def extract(
     """
     asked, workers = load_problem(problem, **settings), Workers(jobs, scheduler)
     check_output_table(output, source)
-    opened = open_source(source, asked.reading, asked.extraction.sfreq, ch_names)
-    require_signal(opened, source_name(source))
+    opened = open_with_signal(source, asked, ch_names)
     if opened.table is None:
         plan = plan_for(opened.recordings, asked.extraction)
         warn_of_exclusions([*opened.excluded, *plan.excluded])

@@ -7,7 +7,7 @@ from indexsearch.errors import InputError
 from indexsearch.search.archive import Scores
 from indexsearch.search.genome import TERMS, Genomes
 from indexsearch.search.limits import make_space
-from indexsearch.search.packing import searchable
+from indexsearch.search.packing import carries_on, searchable
 from indexsearch.search.stancin.objectives import (
     LIMIT_OUTPUT,
     LIMIT_RAW,
@@ -40,11 +40,10 @@ class StancinScorer:
         logs = self.terms.logs(cohort)
         keep = searchable(cohort, logs)
         fragment = cohort.epochs["fragment"].to_numpy()[keep]
-        unbroken_stretch = (~cohort.epochs["follows"]).cumsum().to_numpy()[keep]
         self._data = Fragments(
             np.ascontiguousarray(np.exp(logs[keep]).T),
             np.r_[0, np.flatnonzero(np.diff(fragment)) + 1, len(fragment)],
-            np.r_[False, np.diff(unbroken_stretch) == 0],
+            carries_on(cohort, keep),
             _LIMITERS[settings.smoother],
             float(settings.limit),
         )

@@ -51,7 +51,7 @@ nav:
   - Features: [features.md, nonlinear-features.md, blinks-and-heart.md]
   - Finding an index: [designs.md, search.md, extending.md, long-runs.md]
   - Testing it: [evaluation.md, statistics.md, report.md]
-  - Using it: [detectors.md, other-labs.md, references.md, live.md, scikit-learn.md]
+  - Using it: [detectors.md, other-labs.md, references.md, live.md, device.md, scikit-learn.md]
   - Settings and Python: [problems-and-formats.md, python.md, api.md]
   - Evidence: [benchmarks.md, speed.md, studies.md]
   - The project: [changelog.md, contributing.md]

@@ -35,6 +35,7 @@ SIGNAL: dict[str, Any] = {
     "epoch": 30,
     "overlap": 0,
 }
+ORIGIN = {"design": "detect", "states": ["W", "N1"]}
 DATA = (
     "Sleep-EDF Expanded (Kemp et al. 2000), scored by the study's technicians; ODC-By 1.0. Band powers from "
     "the repositories matteo-omizzolo/sleep-EDF (MIT) and Giriiri-g/Sleep-Staging.",
@@ -93,7 +94,7 @@ def found(labs: dict[str, pd.DataFrame], note: str = "", **limits: Any) -> Detec
     words = {"title": "Sleep or wake, found on Sleep-EDF and HMC", "data": DATA, "limits": LIMITS}
     return replace(
         detector,
-        index=Index(detector.index.formula, indexsearch.load_problem(**SIGNAL).extraction),
+        index=Index(detector.index.formula, indexsearch.load_problem(**SIGNAL).extraction, ORIGIN),
         guard=detector.guard.model_copy(update={"signs_of_sleep": True}),
         card=detector.card.model_copy(update={"labs": figures, **words}),
         notes=(note,) if note else (),

@@ -20,6 +20,7 @@ LAYERS = [
     "discovery",
     "evaluation",
     "detectors",
+    "porting",
     "estimators",
     "report",
     "workflow",

@@ -9,7 +9,7 @@ from indexsearch.cli.display import counted, print_table
 from indexsearch.cli.evaluate import CLASSIFIER_NAMES, FITTING
 from indexsearch.cli.options import READING, SEARCH, WORKERS, RunFolder, Source, with_options
 from indexsearch.cli.options.declaring import group
-from indexsearch.cli.options.extraction import REJECTION
+from indexsearch.cli.options.extraction import REJECTION, SIGNAL
 from indexsearch.support.progress import progress
 
 ALARM = group(
@@ -46,15 +46,12 @@ def detector(
     formulas = "; ".join(map(str, fitted.indices))
     typer.echo(f"Wrote {output}: {classifier} on {formulas}, normalisation {fitted.normalise}.")
     if point := fitted.operating_point:
-        rate = point.false_alarms_per_hour
         typer.echo(
-            f"It alarms above a probability of {fitted.threshold:.3f}. In the people left out, on whom that "
-            f"was set, it flagged {point.sensitivity:.0%} of {fitted.states[1]}"
-            + ("." if rate is None else f", with {rate:.1f} false alarms in an hour of {fitted.states[0]}.")
+            f"It alarms above a probability of {fitted.threshold:.3f}. {point.in_words(fitted.states)}"
         )
 
 
-@with_options(READING, CHANNELS, REJECTION, WORKERS)
+@with_options(READING, CHANNELS, SIGNAL, REJECTION, WORKERS)
 def detect(
     detector: Annotated[
         str,

@@ -1,5 +1,6 @@
 """The ``evaluate`` command."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -48,15 +49,16 @@ def evaluate(
     sources: Annotated[
         list[str],
         typer.Argument(
-            metavar="RUN|INPUT...",
-            help="A folder written by search, or any input. Several inputs are labs.",
+            metavar="RUN|DETECTOR|INPUT...",
+            help="A folder written by search, a detector, or any input. Several inputs are labs.",
             show_default=False,
         ),
     ],
     test: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="INPUT", help="Score the printed formula on these new people. Repeat it for labs."
+            metavar="INPUT",
+            help="Score the printed formula, or the detector, on these new people. Repeat it for labs.",
         ),
     ] = None,
     formula: Annotated[
@@ -79,12 +81,14 @@ def evaluate(
     resume: Resume = False,
     **settings: Any,
 ) -> None:
-    """Score a run's search, or given formulas, on people left out."""
+    """Score a run's search, a detector or given formulas on people left out."""
     with progress("Evaluating"):
         from indexsearch.workflow.evaluate import job as workflow
 
         sets = {names: names for names in feature_set} if feature_set else None
         source, tested = one_or_labs(sources, settings), one_or_labs(test, settings) if test else None
+        if output is None and tested and workflow.as_saved_detector(source):
+            output = f"{Path(sources[0]).stem}-evaluation"
         evaluation = workflow.evaluate(
             source,
             test=tested,
@@ -95,4 +99,4 @@ def evaluate(
             resume=resume,
             **settings,
         )
-    typer.echo(str(evaluation))
+    typer.echo(str(evaluation) + (f"\nReport: {Path(output, 'report.html')}" if output else ""))

@@ -1,15 +1,25 @@
 """The ``front`` and ``export`` commands."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from indexsearch.cli.display import counted, print_table
-from indexsearch.cli.options import RunFolder
+from indexsearch.cli.options import READING, RunFolder, with_options
+from indexsearch.cli.options.declaring import group
+from indexsearch.cli.options.extraction import REJECTION, SIGNAL
 from indexsearch.support.progress import progress
 
 if TYPE_CHECKING:
     from indexsearch.search.front import Front
+
+DEVICE = group(
+    "The device",
+    sfreq=(float, "Its rate, if the formula does not fix one.", "HZ"),
+    ch_names=(str, "Its channels. Default: those that the formula and its reference name.", "A,B"),
+    channels=(str, "The one to use, with a formula for any channel.", "NAME"),
+    calibrate_on=(str, "Build in the level of a recording, or a number.", "INPUT|LEVEL"),
+)
 
 
 def print_front(found: "Front", every_row: bool) -> None:
@@ -98,24 +108,39 @@ def front(
         print_table(["column", "share"], found.recurrence.itertuples(index=False))
 
 
+@with_options(
+    DEVICE, SIGNAL, {name: READING[name] for name in ("unit", "reference", "average_channels")}, REJECTION
+)
 def export(
     run: Annotated[
         str,
-        typer.Argument(metavar="RUN|DETECTOR", help="A run folder, or a detector file.", show_default=False),
+        typer.Argument(
+            metavar="RUN|DETECTOR|INDEX",
+            help="A run folder, a detector, an index file or a formula.",
+            show_default=False,
+        ),
     ],
     row: Annotated[int | None, typer.Option(metavar="N", help="Default: the chosen row.")] = None,
-    format: Annotated[str, typer.Option(metavar="json|python|latex", help="What to write.")] = "json",
+    format: Annotated[
+        str, typer.Option(metavar="json|latex|python|c|matlab", help="What to write.")
+    ] = "json",
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
     ] = None,
     indices: Annotated[
         int | None, typer.Option(metavar="N", help="Add indices that complement the row.")
     ] = None,
+    vectors: Annotated[
+        bool, typer.Option("--vectors", help="Also write an input and its result, to test a port.")
+    ] = False,
+    **settings: Any,
 ) -> None:
-    """Write a row of the front, or a detector, as an index file, Python or LaTeX."""
+    """Write a row of the front, or a detector, as an index file, LaTeX, Python, C or MATLAB."""
     with progress("Exporting"):
         from indexsearch.workflow.export import export as export_row
 
-        text = export_row(run, row=row, format=format, output=output, indices=indices)
+        text = export_row(
+            run, row=row, format=format, output=output, indices=indices, vectors=vectors, **settings
+        )
     # As bytes, so that a redirected export is UTF-8 whatever the system's code page.
     typer.echo(f"Wrote {output}\n" if output else text.encode(), nl=False)

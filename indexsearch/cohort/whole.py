@@ -1,6 +1,6 @@
 """Whole recordings as the rows of a cohort."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,19 @@ NOT_FITTED = -1
 """The side of an epoch that is in neither state."""
 
 
-def in_time_order(rows: pd.DataFrame, step: float | None = None) -> pd.DataFrame:
+def regular_steps(steps: pd.Series, recordings: Any) -> pd.Series:
+    """Give each row its recording's step, from the times between rows; NaN unless nine in ten agree."""
+    usual = steps.groupby(recordings).transform("median")
+    agrees = ((steps - usual).abs() <= 0.01 * usual).astype(float).where(steps.notna()).groupby(recordings)
+    return usual.where((agrees.transform("mean") >= 0.9) & (agrees.transform("count") >= 10) & (usual > 0))
+
+
+def in_time_order(rows: pd.DataFrame, step: Any = None) -> pd.DataFrame:
     """Sort ``subject, recording, time, side`` rows, and add ``fragment``, ``offset`` and ``follows``.
 
     Each recording is a fragment, except that one which starts in the second state goes on with the person's
-    previous one. `step` is by default the usual one; rows without a time follow nothing.
+    previous one. `step` is by default the usual one, and a regular recording may have its own. Rows
+    without a time follow nothing.
     """
     numbers = rows.groupby(["subject", "recording"], sort=False).ngroup()
     rows = rows.iloc[np.lexsort((rows["time"], numbers, pd.factorize(rows["subject"], sort=True)[0]))]
@@ -30,6 +38,8 @@ def in_time_order(rows: pd.DataFrame, step: float | None = None) -> pd.DataFrame
     steps = times.diff()
     if step is None:
         step = steps[steps > 0].median() if (steps > 0).any() else np.nan
+    own = regular_steps(steps, numbers[rows.index])
+    step = own.where(own > GAP_RATIO * step, own.where(own < step / GAP_RATIO, step))
     is_first = ~numbers[rows.index].duplicated()
     starts = ~rows["subject"].duplicated() | (is_first & (rows["side"] != AFTER))
     return rows.assign(

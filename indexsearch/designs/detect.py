@@ -34,7 +34,14 @@ from indexsearch.designs.protocol import (
 from indexsearch.errors import InputError, listing
 from indexsearch.io.labels.states import canonical_state, is_stage
 from indexsearch.measures.auc import person_auc
-from indexsearch.measures.nights import NightFigures, balanced_accuracies, compared
+from indexsearch.measures.nights import (
+    DEEPER_SLEEP,
+    NightFigures,
+    balanced_accuracies,
+    compared,
+    flagged_shares,
+    missed_sleep,
+)
 from indexsearch.measures.threshold import fitted_cut, logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
@@ -44,7 +51,8 @@ if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
     from indexsearch.search.objectives.scorers import Scorer
 
-DEEPER_SLEEP = ("N2", "N3")
+# With this many false alarms an hour the two states weigh equally, and with fewer the first weighs more.
+_USUAL_FALSE_ALARMS, _MOST_WEIGHT = 20.0, 5.0
 
 
 def _held_states(asked: tuple[str, ...] | None, sides: Sides, present: list[str]) -> list[str]:
@@ -158,20 +166,31 @@ class DetectRows(Rows):
         )
 
 
+def _weights(cohort: Cohort, settings: SearchSettings) -> Values:
+    """Weigh the first state more for a small budget, so that the fit attends to its hardest epochs."""
+    budget = _USUAL_FALSE_ALARMS if settings.false_alarms is None else settings.false_alarms
+    extra = np.clip(_USUAL_FALSE_ALARMS / max(budget, 1), 1, _MOST_WEIGHT)
+    weights = side_weights(cohort) * np.where(cohort.sides == 0, extra, 1)
+    return weights / (weights.sum() or 1)
+
+
 class DetectObjectives(Objectives):
     """One threshold should tell the two states apart in a new person's whole recording."""
+
+    def check(self, settings: SearchSettings, design: str) -> None:
+        """Every setting applies."""
 
     def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
         """Make the objectives of one threshold."""
         from indexsearch.search.objectives.threshold import ThresholdScorer
 
-        return ThresholdScorer(cohort, settings, side_weights(cohort), calibrate)
+        return ThresholdScorer(cohort, settings, _weights(cohort, settings), calibrate)
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
         """Choose by a linear model of all terms."""
         from indexsearch.search.objectives.threshold import best_span
 
-        return best_span(cohort, settings, side_weights(cohort))
+        return best_span(cohort, settings, _weights(cohort, settings))
 
 
 class DetectFigures(Figures):
@@ -217,6 +236,11 @@ class DetectFigures(Figures):
         figures = NightFigures(held, fold_of, problem.evaluation.alarm)
         return lambda margins, _: figures.tables(margins)
 
+    def doubts(self, values: Values, training: Cohort) -> list[str]:
+        """See that deeper sleep is flagged too."""
+        shares = flagged_shares(self.margins_of(values, training)(values), training)
+        return missed_sleep(shares.mean().to_dict(), training.states)
+
     def detector_notes(self, design: str) -> tuple[str, ...]:
         """It needs no warning."""
         return ()
@@ -228,7 +252,7 @@ class DetectWording(Wording):
     fragment = "recording"
     defaults_from = "two Sleep-EDF cohorts and the HMC sleep-clinic cohort"
     index_charts = ("stages", "figure", "electrodes")
-    result_charts = ("flagged", "alarms", "people")
+    result_charts = ("flagged", "alarms", "delays", "people")
     recording_chart = "night"
 
     def subject(self, states: tuple[str, str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.channels import channel_by_channel, with_relative_powers
-from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.cohort.labs import pooled, relabelled
 from indexsearch.cohort.stretches import Sides
 from indexsearch.cohort.survey import Survey, survey
@@ -104,6 +104,12 @@ def _resolved(problem: Problem, found: Survey) -> Problem:
     return problem.model_copy(update={"extraction": known})
 
 
+def timing_of(cohort: Cohort, resolved: Problem) -> dict[str, float]:
+    """Give the epochs of a table that tells only its times, for an index to note in its origin."""
+    is_known = not cohort.extraction and np.allclose(steps_of(cohort), resolved.extraction.step, rtol=0.01)
+    return {name: getattr(resolved.extraction, name) for name in ("epoch", "overlap") if is_known}
+
+
 def _with_whole(cohort: Cohort, found: Survey, workers: Workers) -> Cohort:
     """Add every epoch of the recordings that a cohort has parts of, since labels must not shape a level."""
     keys = ["subject", "recording"]
@@ -180,6 +186,7 @@ def load_cohort(
     With `for_controls`, the cohort also gets the further epochs that its controls need.
     """
     name = source_name(source)
+    design_named(problem.study.design).objectives.check(problem.search, problem.study.design)
     labs = {lab: with_signal(each, lab or name) for lab, each in open_labs(source, problem, ch_names).items()}
     found = survey_labs(labs, name, problem)
     cohorts = {lab: _cohort_of(each, problem, workers, for_controls) for lab, each in found.items()}

@@ -210,6 +210,13 @@ class Objectives(ABC):
         chosen = {"smoother": "smooth", "span": float(span)} if span > 1 else {"smoother": "none"}
         return settings.model_copy(update=chosen)
 
+    def check(self, settings: SearchSettings, design: str) -> None:
+        """Refuse the settings of a search that make no sense here."""
+        if settings.false_alarms is not None:
+            raise InputError(
+                f"The design {design} raises no alarms. For --false-alarms, give --problem detect."
+            )
+
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> "Scorer":
         """Make objectives that reward what a model gets wrong, given its prediction for each row."""
         from indexsearch.search.objectives.threshold import ThresholdScorer
@@ -282,6 +289,10 @@ class Figures(ABC):
             scores = self.scores((rising[is_held] - level) * scale, held)[figure.column]
             results.append((np.nan_to_num(trained), scores.fillna(figure.chance)))
         return results
+
+    def doubts(self, values: Values, training: Cohort) -> list[str]:
+        """Say what is wrong with a chosen formula, though its figure may be good."""
+        return []
 
     def detector_notes(self, design: str) -> tuple[str, ...]:
         """Say what the user of a detector must know, or refuse to have one."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.fragments import Fragment, FragmentFinder, numbered
+from indexsearch.cohort.whole import regular_steps
 from indexsearch.designs.protocol import (
     Design,
     Figure,
@@ -22,6 +23,7 @@ from indexsearch.designs.protocol import (
     Wording,
 )
 from indexsearch.errors import InputError, listing
+from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import Exclusion
 from indexsearch.measures.auc import person_auc
 from indexsearch.measures.by_person import PersonFigures
@@ -80,6 +82,15 @@ class StepRows(Rows):
         """Find the fragments, in order of person, recording and time."""
         if not survey.is_timed:
             advice = f"{survey.name} has no transitions: it has no `time` column, or one row a recording."
+            return Selection(pd.DataFrame(), [], advice)
+        recordings = survey.epochs.groupby(["subject", "recording"])
+        steps = regular_steps(recordings["time"].diff(), recordings.ngroup()).dropna()
+        if steps.max() > GAP_RATIO * steps.min():
+            advice = (
+                f"{survey.name} has recordings with an epoch every {steps.min():g} s and every "
+                f"{steps.max():g} "
+                "s. Give each kind its own table, or its own value in a column `lab`."
+            )
             return Selection(pd.DataFrame(), [], advice)
         finder = FragmentFinder(problem.fragments, survey.timing)
         _check_window(finder)

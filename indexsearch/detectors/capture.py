@@ -91,7 +91,10 @@ def captured(estimator: Any, rows: Matrix, sides: Matrix, weights: Matrix) -> mo
                 trees=[_tree(each) for each in getattr(estimator, "estimators_", [estimator])]
             )
         case "XGBClassifier":
-            return models.Boosted(booster=json.loads(estimator.get_booster().save_raw("json")))
+            boosted = models.Boosted(booster=json.loads(estimator.get_booster().save_raw("json")))
+            if np.allclose(boosted(rows), estimator.predict_proba(rows)[:, 1], atol=1e-4):
+                return boosted
     raise InputError(
-        f"A {type(estimator).__name__} cannot be stored in a detector. Choose another classifier."
+        f"This {type(estimator).__name__} cannot be stored in a detector. Choose another classifier, or "
+        "other parameters for it."
     )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from indexsearch.detectors.guard import Guard, Words, warn_of_doubts
 from indexsearch.detectors.judging import MAIN, judged
 from indexsearch.detectors.levels import Levels
 from indexsearch.detectors.models import StoredModel
+from indexsearch.detectors.operating_point import OperatingPoint
 from indexsearch.errors import InputError
 from indexsearch.evaluation.classifiers.normalisation import later_steps
 from indexsearch.evaluation.classifiers.scaling import Matrix
@@ -27,9 +28,12 @@ from indexsearch.formula.calibration import (
 from indexsearch.formula.chain import Chain, Step, level_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
+from indexsearch.formula.inputs import for_live_use
 from indexsearch.formula.several import indices_in
 from indexsearch.formula.steps import Flags, Timeline, alarms, epochs_lasting, logged, run
 from indexsearch.formula.stream import FormulaStream, Incoming
+from indexsearch.io.ordering import natural_key
+from indexsearch.settings.keywords import Settings
 from indexsearch.support.files import PathLike, check_format_version, read_json, write_json
 
 if TYPE_CHECKING:
@@ -42,14 +46,6 @@ Share = Annotated[float, Field(ge=0, le=1)]
 def shipped() -> dict[str, Path]:
     """Give the files of the detectors that come with the package, by name."""
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.json"))}
-
-
-class OperatingPoint(BaseModel, frozen=True):
-    """What the alarm did for the people left out, on whose predictions its threshold was set."""
-
-    sensitivity: Share
-    false_alarms_per_hour: FiniteFloat | None
-    people: int
 
 
 @public
@@ -175,6 +171,14 @@ class Detector:
         warn_of_doubts(doubts, timeline, within, self._called, of)
         return is_used, doubts
 
+    def _at_rate(self, sfreq: float) -> "Detector":
+        """Give the first variant whose bands this rate can hold."""
+        for each in self.variants.values():
+            bands = each.index.extraction.bands if each.index.extraction else {}
+            if all(2 * high <= sfreq for name, (_, high) in bands.items() if name in each.index.columns):
+                return each
+        return self
+
     def _logged(self, values: Any) -> Matrix:
         floors = self.model.log_floors if self.model else [self.log_floor]
         table = np.asarray(values, dtype=float)
@@ -200,7 +204,7 @@ class Detector:
         scores = np.asarray(probabilities, dtype=float)
         return alarms(scores, Timeline(epochs, len(scores)), self.threshold, self.alarm_seconds)
 
-    def stream(
+    def stream(  # type: ignore[misc]  # sfreq and rename are also settings
         self,
         sfreq: float,
         ch_names: Sequence[str],
@@ -209,6 +213,7 @@ class Detector:
         rename: Mapping[str, str] | str | None = None,
         calibrate_on: Any = None,
         channel: str | None = None,
+        **settings: Unpack[Settings],
     ) -> "DetectorStream":
         """Start detecting live: ``push(chunk)`` on the result gives each epoch's probability and alarm.
 
@@ -216,19 +221,22 @@ class Detector:
         `rename` gives labels the names that the index uses, as in ``{"EXG0": "Fp1"}``.
         A detector with a level or min-max needs `calibrate_on`: another recording of the person, or a level.
         One for any channel needs `channel`, if the stream has several of EEG.
+        One from a table of elsewhere takes `settings` such as ``highpass`` and ``bands``.
         """
         from indexsearch.detectors.live import DetectorStream
 
-        bands = self.index.extraction.bands if self.index.extraction else {}
-        if self.fallbacks and any(sfreq < 2 * high for _, high in bands.values()):
-            given_too: Any = {"rename": rename, "calibrate_on": calibrate_on, "channel": channel}
-            return next(iter(self.fallbacks.values())).stream(sfreq, ch_names, limits, **given_too)
-        signal = Incoming(sfreq, ch_names, limits, rename, channel)
-        given = for_a_stream(self._looking_ahead, self.indices, calibrate_on, signal)
+        if (variant := self._at_rate(sfreq)) is not self:
+            more: Any = {"rename": rename, "calibrate_on": calibrate_on, "channel": channel, **settings}
+            return variant.stream(sfreq, ch_names, limits, **more)
+        signal, indices = (
+            Incoming(sfreq, ch_names, limits, rename, channel),
+            for_live_use(self.indices, settings),
+        )
+        given = for_a_stream(self._looking_ahead, indices, calibrate_on, signal)
         if given and given.channels:
             self._sifted(list(given.channels.values()), given.timeline, "the level that it gives")
         calibration = given.of() if given else None
-        values = FormulaStream(self.indices, signal, calibration)
+        values = FormulaStream(indices, signal, calibration)
         return DetectorStream(
             values,
             self._logged,
@@ -258,7 +266,12 @@ class Detector:
         is_second = states.str.casefold().isin(self.states[1].casefold().split("+")).to_numpy()
         people, stretches = rows.numbered("subject"), list[NDArray[np.int64]]()
         times = np.where(is_second, np.nan, rows.times)
-        for own in sorted(rows.groups("recording"), key=lambda own: people[own[0]]):
+        recordings, names = rows.groups("recording"), epochs.reindex(columns=["recording"])["recording"]
+        if any(np.ptp(own) >= len(own) for own in recordings):
+            # Shuffled rows give the recordings no order, so their names must.
+            recordings = sorted(recordings, key=lambda own: natural_key(str(names.iloc[own[0]])))
+        firsts = {people[own[0]]: own[0] for own in reversed(recordings) if not is_second[own[0]]}
+        for own in sorted(recordings, key=lambda own: (people[own[0]], own[0] != firsts.get(people[own[0]]))):
             if is_second[own[0]]:
                 times[own] = np.nan
                 if stretches and people[stretches[-1][0]] == people[own[0]]:

@@ -1,7 +1,9 @@
 """A detector's alarms as annotations for MNE."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -19,8 +21,22 @@ def check_events_path(path: PathLike) -> None:
         raise InputError(f"MNE would not read {path} as annotations. End it in .txt, .csv or -annot.fif.")
 
 
+def _in_ascii(names: Sequence[str]) -> dict[str, str]:
+    """Spell names for MNE's text files, which are ASCII and cannot quote a comma. They stay distinct."""
+    plain = {name: re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII) for name in names}
+    if len(set(plain.values())) == len(plain) and all(map(str.isascii, names)):
+        return plain
+    return {name: quote(name, safe="+") for name in names}
+
+
 def alarm_events(epochs: pd.DataFrame) -> pd.DataFrame:
     """Give ``onset, duration, description`` of each unbroken alarm. Several recordings are named."""
+    if epochs["time"].isna().any():
+        raise InputError(
+            "An event needs an onset, and these epochs have no times. Add the column `time`, or drop "
+            "--events."
+        )
+    epochs = epochs.iloc[Timeline(epochs, len(epochs)).order]
     rows, is_on = Timeline(epochs, len(epochs)), epochs["alarm"].to_numpy(dtype=bool)
     starts = is_on & (rows.afresh | ~np.r_[False, is_on[:-1]])
     alarms = epochs.assign(stop=rows.times + np.nan_to_num(rows.steps))[is_on].groupby(
@@ -30,10 +46,7 @@ def alarm_events(epochs: pd.DataFrame) -> pd.DataFrame:
     names = pd.Series("alarm", onsets.index)
     if len(recordings := epochs[keys].drop_duplicates()) > 1:
         for key in keys[recordings["recording"].is_unique :]:
-            # MNE's text files are ASCII, with no way to quote a comma or a hash.
-            names += (
-                alarms[key].first().map(lambda name: "/" + re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII))
-            )
+            names += "/" + alarms[key].first().map(_in_ascii(recordings[key].unique())).astype(str)
     durations = (alarms["stop"].last() - onsets).round(6)
     return pd.DataFrame({"onset": onsets, "duration": durations, "description": names}).reset_index(drop=True)
 

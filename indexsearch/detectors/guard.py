@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 from indexsearch.cohort.cohort import Cohort, timeline_of
 from indexsearch.detectors.spectrum import why_not_sleep
 from indexsearch.errors import listing, warn
-from indexsearch.formula.calibration import Computed
+from indexsearch.formula.calibration import Computed, named_rows
 from indexsearch.formula.chain import LEVEL
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
@@ -102,14 +102,6 @@ class Guard(BaseModel):
         is_trusted = 2 * is_good.sum(axis=0) >= has_signal.sum(axis=0).clip(1)
         first = reasons[(has_signal & ~is_good).argmax(axis=0), np.arange(timeline.length)]
         return is_good | ~is_trusted, np.where(is_trusted, "", first)
-
-
-def named_rows(timeline: Timeline, within: str) -> Iterator[tuple[str, Any]]:
-    """Yield the name and the rows of each recording, or person."""
-    table, keys = timeline.table, ["recording", "subject"][within == "person" :]
-    names = next((np.asarray(table[key]) for key in keys if key in table), None)
-    for rows in timeline.groups(within):
-        yield "this input" if names is None else names[rows[0]], rows
 
 
 def warn_of_doubts(doubts: Words, timeline: Timeline, within: str, states: tuple[str, str], of: str) -> None:

@@ -1,17 +1,15 @@
 """A detector over a table of features: variant by variant, and channel by channel."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.detectors.guard import named_rows
 from indexsearch.detectors.spectrum import with_real_gamma
 from indexsearch.errors import listing, warn
 from indexsearch.evaluation.classifiers.scaling import Matrix
-from indexsearch.formula.calibration import Calibration, by_channel, own_calibration
+from indexsearch.formula.calibration import Calibration, by_channel, own_calibration, warn_of_empty
 from indexsearch.formula.chain import Step
 from indexsearch.formula.channels import at_channel, median_of, readings
 from indexsearch.formula.export_python import index_names
@@ -69,25 +67,19 @@ def _judged_by(detector: Fitted, features: pd.DataFrame, calibrate_on: Any, read
             inputs.append(detector._inputs(own, features))
         values.append(own)
     probabilities = detector._classified(median_of(inputs, on_logs=False))
-    _warn_of_empty(probabilities, [found[name].terms for name in served], timeline)
+    otherwise = "no good epoch"
+    if detector.normalise == "baseline":
+        otherwise = (
+            f"no baseline, which takes {detector.baseline:g} s of {detector.states[0]} at its start, "
+            "with times"
+        )
+    warn_of_empty(probabilities, [found[name].terms for name in served], timeline, otherwise)
     return {
         **dict(zip(names, median_of(values).T, strict=True)),
         **levels,
         "probability": probabilities,
         "caution": doubts,
     }
-
-
-def _warn_of_empty(probabilities: Matrix, channels: Sequence[pd.DataFrame], timeline: Timeline) -> None:
-    found = []
-    for name, rows in named_rows(timeline, "recording"):
-        if np.isnan(probabilities[rows]).all():
-            has_any = pd.concat([each.iloc[rows] for each in channels]).astype(float).fillna(0).any()
-            empty = listing(has_any.index[~has_any])
-            why = f"{empty} empty or zero" if empty else "no good epoch, or none after its baseline"
-            found.append(f"{name} ({why})")
-    if found:
-        warn(f"No epoch has a probability in {listing(found, 5)}. Is the signal flat, clipped or too short?")
 
 
 def _variant_for(detector: Fitted, features: pd.DataFrame) -> NDArray[np.object_]:

@@ -1,7 +1,5 @@
 """Fitted classifiers as plain numbers, so that a detector file needs no pickle."""
 
-import json
-from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,6 +13,18 @@ _ROWS_AT_ONCE = 4096
 
 def _sigmoid(scores: Matrix) -> Matrix:
     return (1 + np.tanh(scores / 2)) / 2
+
+
+def _leaves(rows: Any, *nodes: Any, level: Any) -> Any:
+    """Give each row's leaf, from the nodes' left and right children and inputs. Up to `level` is left."""
+    left, right, column, level = map(np.asarray, (*nodes, level))
+    places, children = np.zeros(len(rows), dtype=int), np.r_[0, left[left >= 0], right[left >= 0]]
+    for _ in left if len(np.unique(children)) == len(children) else ():
+        if not len(moving := np.flatnonzero(left[places] >= 0)):
+            return places
+        at = places[moving]
+        places[moving] = np.where(rows[moving, column[at]] <= level[at], left[at], right[at])
+    raise ValueError("a node is its own ancestor")
 
 
 class _Stored(BaseModel):
@@ -97,14 +107,8 @@ class Tree(_Stored):
 
     def __call__(self, rows: Matrix) -> Matrix:
         """Give each row's probability. Trees were grown in single precision."""
-        left, right, column, level = map(np.array, (self.left, self.right, self.input, self.level))
-        if ((left >= 0) & (np.minimum(left, right) <= np.arange(len(left)))).any():
-            raise ValueError("a node is its own ancestor")
-        single, nodes = rows.astype(np.float32), np.zeros(len(rows), dtype=int)
-        while len(moving := np.flatnonzero(left[nodes] >= 0)):
-            at = nodes[moving]
-            nodes[moving] = np.where(single[moving, column[at]] <= level[at], left[at], right[at])
-        return np.array(self.probability)[nodes]
+        leaves = _leaves(rows.astype(np.float32), self.left, self.right, self.input, level=self.level)
+        return np.array(self.probability)[leaves]
 
 
 class Trees(_Stored):
@@ -119,20 +123,29 @@ class Trees(_Stored):
 
 
 class Boosted(_Stored):
-    """XGBoost's own JSON."""
+    """XGBoost's own JSON. We read it ourselves, since its releases misread each other's ``base_score``."""
 
     kind: Literal["xgboost"] = "xgboost"
     booster: dict[str, Any]
 
-    @cached_property
-    def _loaded(self) -> Any:
-        import xgboost
-
-        return xgboost.Booster({"nthread": 1}, model_file=bytearray(json.dumps(self.booster).encode()))
-
     def __call__(self, rows: Matrix) -> Matrix:
         """Give each row's probability."""
-        return self._loaded.inplace_predict(rows).astype(float)
+        try:
+            learner, single = self.booster["learner"], rows.astype(np.float32)
+            base = float(learner["learner_model_param"]["base_score"].strip("[]"))
+            fitted, scores = learner["gradient_booster"], np.full(len(rows), np.log(base / (1 - base)))
+            if fitted["name"] == "gblinear":
+                *weights, bias = fitted["model"]["weights"]
+                return _sigmoid(scores + single @ np.array(weights) + bias)
+            trees = fitted.get("gbtree", fitted)["model"]["trees"]
+            for tree, weight in zip(trees, fitted.get("weight_drop", [1] * len(trees)), strict=True):
+                # A leaf keeps its value where a node keeps its level. Equal values go right.
+                levels = np.array(tree["split_conditions"], np.float32)
+                parts = (tree[name] for name in ("left_children", "right_children", "split_indices"))
+                scores += weight * levels[_leaves(single, *parts, level=np.nextafter(levels, -np.inf))]
+        except (KeyError, AttributeError, ZeroDivisionError) as error:
+            raise ValueError(f"its booster cannot be read ({error!r})") from error
+        return _sigmoid(scores)
 
 
 Classifier = Polynomial | SupportVectors | HiddenLayer | Neighbours | Trees | Boosted

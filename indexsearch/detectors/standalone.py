@@ -1,6 +1,7 @@
 """A detector as a Python file that needs only NumPy."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from indexsearch.detectors.models import Polynomial, StoredModel
 from indexsearch.errors import InputError
@@ -47,18 +48,26 @@ def alarm(features, threshold={threshold!r}, seconds={seconds!r}{levels}):
 '''
 
 
-def linear_classifier(model: StoredModel, name: str) -> str:
-    """Write a threshold or a linear model, with its standardisation folded into the weights."""
+def linear_weights(model: StoredModel, name: str) -> dict[str, Any]:
+    """Give the numbers of a threshold or a linear model, with its standardisation folded into the weights."""
     fitted = model.classifier
     if not isinstance(fitted, Polynomial) or fitted.quadratic:
         raise InputError(
-            f"A detector with {name} cannot be written as plain Python. Fit it with --classifier logistic, "
+            f"A detector with {name} cannot be written as plain code. Fit it with --classifier logistic, "
             "lda or none, or load this one with indexsearch.Detector.load."
         )
     weights = [c / s if s else 0.0 for c, s in zip(fitted.coefficients, model.spreads, strict=True)]
-    return _LINEAR.format(
-        floors=model.log_floors, means=model.means, weights=weights, intercept=fitted.intercept
-    )
+    return {
+        "floors": model.log_floors,
+        "means": model.means,
+        "weights": weights,
+        "intercept": fitted.intercept,
+    }
+
+
+def linear_classifier(model: StoredModel, name: str) -> str:
+    """Write such a model."""
+    return _LINEAR.format(**linear_weights(model, name))
 
 
 def curve_classifier(floor: float, knots: Sequence[float], response: Sequence[float]) -> str:

@@ -1,7 +1,7 @@
 """A whole evaluation: from what is to be scored to every table."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from indexsearch.formula.chain import level_in, smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.settings.problem import Problem
+from indexsearch.settings.search import SearchSettings
 from indexsearch.support.blas import single_threaded_blas
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.parallel import Workers
@@ -41,6 +42,7 @@ def check_contest(contest: Contest) -> None:
     """Refuse what cannot work, before any search starts."""
     settings = contest.settings
     contest.design.figures.check(settings, contest.design.name)
+    contest.design.objectives.check(contest.propose.complements or SearchSettings(), contest.design.name)
     contest.family.check(contest.classifiers, settings.classifier_parameters)
     if taken := [name for name in contest.studied if name in RESERVED or contest.studied.count(name) > 1]:
         raise InputError(f"Another method is already called {taken[0]}. Choose a different name.")
@@ -101,6 +103,34 @@ def _by_lab(
         yield _summary(tables, own, HeldOutScores(tables["subjects"], own, design)).assign(lab=lab)
 
 
+def scored(
+    margins: Mapping[Row, Matrix],
+    held: Cohort,
+    fold_of: NDArray[np.int64],
+    fitted: pd.DataFrame,
+    studied: Sequence[str],
+    problem: Problem,
+) -> tuple[dict[str, pd.DataFrame], HeldOutScores]:
+    """Measure and compare the margins of people left out. `fitted` says what each fold fitted."""
+    design = design_of(held)
+    tables = _stacked(_measured(margins, design.figures.measurer(held, fold_of, problem)))
+    if labs_in(held):
+        tables["subjects"]["lab"] = tables["subjects"]["subject"].map(lab_of(held))
+        tables["labs"] = pd.concat(_by_lab(margins, held, fold_of, fitted, problem), ignore_index=True)
+    if (curves := tables.get("person_alarms")) is not None:
+        tables["person_alarms"] = curves[curves["method"].isin(studied)].reset_index(drop=True)
+    scores = HeldOutScores(tables["subjects"], fitted, design)
+    tables |= {
+        "summary": _summary(tables, fitted, scores),
+        "comparisons": compare_methods(scores, studied, problem.search.seed),
+        "folds": fitted.drop(columns=["fit_seconds", "is_chosen"]),
+        "fit_times": fitted.groupby(KEYS, sort=False)["fit_seconds"].mean().dropna().reset_index(),
+    }
+    if set(COUNTS) <= set(tables["subjects"]):
+        tables["confusion"] = tables["subjects"].groupby(KEYS, sort=False)[COUNTS].sum().reset_index()
+    return tables, scores
+
+
 @single_threaded_blas()
 def assess(
     contest: Contest, problem: Problem, workers: Workers, checkpoint: Checkpoint
@@ -111,21 +141,7 @@ def assess(
     if not everywhere:
         raise InputError("There is nothing to score. Give --formula, or a classifier with --classifiers.")
     held, margins = contest.cohort.where(is_held), {row: each[is_held] for row, each in everywhere.items()}
-    tables = _stacked(_measured(margins, design.figures.measurer(held, contest.fold_of[is_held], problem)))
-    if labs_in(held):
-        tables["subjects"]["lab"] = tables["subjects"]["subject"].map(lab_of(held))
-        tables["labs"] = pd.concat(
-            _by_lab(margins, held, contest.fold_of[is_held], fitted, problem), ignore_index=True
-        )
-    scores = HeldOutScores(tables["subjects"], fitted, design)
-    tables |= {
-        "summary": _summary(tables, fitted, scores),
-        "comparisons": compare_methods(scores, contest.studied, contest.seed),
-        "folds": fitted.drop(columns=["fit_seconds", "is_chosen"]),
-        "fit_times": fitted.groupby(KEYS, sort=False)["fit_seconds"].mean().dropna().reset_index(),
-    }
-    if set(COUNTS) <= set(tables["subjects"]):
-        tables["confusion"] = tables["subjects"].groupby(KEYS, sort=False)[COUNTS].sum().reset_index()
+    tables, scores = scored(margins, held, contest.fold_of[is_held], fitted, contest.studied, problem)
     # Controls follow one fitted index through a person's recording, which mixed folds do not have.
     if settings.split != "mixed-epochs":
         evidence = Evidence(contest, held, scores, fitted, workers, checkpoint)

@@ -26,6 +26,11 @@ _FAMILIES = (
 _SUB_BAND = re.compile(r"(?P<base>.+)_(?:(?P<low>\d{1,4})-(?P<high>\d{1,4})Hz|wp_(?P<band>.+))")
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
+PORTABLE = (
+    *("hjorth_activity", "hjorth_mobility", "hjorth_complexity", "higuchi", "petrosian", "katz"),
+    *("spectral_entropy", "permutation_entropy", "sample_entropy"),
+)
+"""The features, besides band powers, that exported code can compute."""
 WINDOW = "window"
 """The parameter that sets the length of a feature's trailing window."""
 
@@ -55,7 +60,7 @@ def feature_sets() -> dict[str, list[str]]:
     """Return the names in each set."""
     load_families()
     by_band = {f"{prefix}bands": [prefix + name for name in STANDARD_BANDS] for prefix in BAND_FEATURES}
-    return {**by_band, **SETS}
+    return {**by_band, **SETS, "portable": [*by_band["bands"], *by_band["rel_bands"], *PORTABLE]}
 
 
 def find(name: str, bands: Ranges) -> Feature | None:

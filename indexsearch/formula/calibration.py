@@ -1,13 +1,13 @@
 """Taking a level from another recording of the same person, or from a number."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, warn
 from indexsearch.formula.chain import Step
 from indexsearch.formula.channels import needed_readings
 from indexsearch.formula.compute import computed, with_level
@@ -37,6 +37,28 @@ def by_channel(
         values = np.column_stack([computed(formula, terms, lambda _: timeline) for formula in plain])
         found[channel] = Computed(values, terms, channel)
     return found
+
+
+def named_rows(timeline: Timeline, within: str) -> Iterator[tuple[str, Any]]:
+    """Yield the name and the rows of each recording, or person."""
+    table, keys = timeline.table, ["recording", "subject"][within == "person" :]
+    names = next((np.asarray(table[key]) for key in keys if key in table), None)
+    for rows in timeline.groups(within):
+        yield "this input" if names is None else names[rows[0]], rows
+
+
+def warn_of_empty(
+    results: Array, channels: Sequence[pd.DataFrame], timeline: Timeline, otherwise: str = "no good epoch"
+) -> None:
+    """Name each recording that has no result, or a column with nothing in it."""
+    has_any, found = sum(each.astype(float).fillna(0).ne(0).to_numpy() for each in channels), []
+    for name, rows in named_rows(timeline, "recording"):
+        if empty := listing(channels[0].columns[~np.asarray(has_any)[rows].any(axis=0)]):
+            found.append(f"{name} ({empty} empty or zero throughout)")
+        elif np.isnan(results[rows]).all():
+            found.append(f"{name} ({otherwise}, for {listing(channels[0].columns)})")
+    if found:
+        warn(f"There is no usable result for {listing(found, 5)}. Is the signal flat, clipped or too short?")
 
 
 def own_calibration(step: Step, values: Array) -> Array:

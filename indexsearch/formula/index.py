@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from indexsearch.formula.parser import parse
 from indexsearch.formula.printer import to_text
 from indexsearch.formula.steps import Timeline
 from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.settings.keywords import Settings
 from indexsearch.support.files import PathLike, check_format_version, read_json, write_text
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ class Index:
         """
         return computed(self.formula, features, lambda length: Timeline(features, length, restarts))
 
-    def stream(
+    def stream(  # type: ignore[misc]  # sfreq and rename are also settings
         self,
         sfreq: float,
         ch_names: Sequence[str],
@@ -137,6 +138,7 @@ class Index:
         rename: Mapping[str, str] | str | None = None,
         calibrate_on: Any = None,
         channel: str | None = None,
+        **settings: Unpack[Settings],
     ) -> "IndexStream":
         """Start computing the index live: ``push(chunk)`` on the result gives each epoch's time and value.
 
@@ -144,13 +146,16 @@ class Index:
         `rename` gives labels the names that the index uses, as in ``{"EXG0": "Fp1"}``.
         A formula with ``over_level`` needs `calibrate_on`: another recording of the person, or the level.
         A formula for any channel needs `channel`, if the stream has several of EEG.
+        One from a table of elsewhere takes `settings` such as ``highpass`` and ``bands``.
         """
         from indexsearch.formula.calibration import for_a_stream
+        from indexsearch.formula.inputs import for_live_use
         from indexsearch.formula.stream import FormulaStream, Incoming, IndexStream
 
         signal = Incoming(sfreq, ch_names, limits, rename, channel)
-        given = for_a_stream(level_in(self._parsed[1]), [self], calibrate_on, signal)
-        return IndexStream(FormulaStream([self], signal, given.of() if given else None))
+        indices = for_live_use([self], settings)
+        given = for_a_stream(level_in(self._parsed[1]), indices, calibrate_on, signal)
+        return IndexStream(FormulaStream(indices, signal, given.of() if given else None))
 
     def to_latex(self) -> str:
         """Write the formula for a LaTeX maths environment; it needs amsmath."""

@@ -4,8 +4,10 @@ import contextlib
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from indexsearch.errors import InputError, listing, warn
@@ -16,6 +18,7 @@ from indexsearch.features.pipeline.provenance import TableProvenance, warn_of_un
 from indexsearch.features.pipeline.references import reference_differences, reference_name
 from indexsearch.features.pipeline.sites import REGIONS, scalp_channels, spell_channel
 from indexsearch.formula.channels import at_channel, for_any_channel
+from indexsearch.formula.steps import GAP_RATIO, Timeline
 from indexsearch.io.recording import Exclusion, Recording, warn_of_exclusions
 from indexsearch.io.source import open_with_signal
 from indexsearch.io.tables.site_names import missing_sites, sites_of
@@ -25,6 +28,7 @@ from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
 
 _SHAPING = ("highpass", "lowpass", "filter_order", "notch", "causal", "epoch")
+_GRID = ("epoch", "overlap")
 # The rate of a file that states none; and choices of columns, which change no column's values.
 _FREE = ("sfreq", "channels", "any_channel", "features")
 # Another lab may need other limits, or lack a channel of the average.
@@ -72,17 +76,36 @@ def _adjusted(
     return adjusted
 
 
-def _extraction_for(
+def _assumed(
+    origin: Mapping[str, Any], asked: ExtractionSettings, given: dict[str, Any]
+) -> ExtractionSettings:
+    """Give the settings for an index from a table of elsewhere, and name those that are only guessed."""
+    stated = {name for name, value in asked if name in given or value != getattr(ExtractionSettings(), name)}
+    is_timed = "epoch" in origin
+    assumed = asked.model_copy(
+        update={name: origin[name] for name in _GRID if is_timed and name not in stated}
+    )
+    guesses = {
+        "epoch": f"{assumed.epoch:g} s epochs (--epoch, --overlap)" * (not is_timed),
+        "highpass": f"a high-pass filter at {assumed.highpass:g} Hz (--highpass)",
+        "lowpass": f"a low-pass filter at {assumed.lowpass:g} Hz (--lowpass)",
+        "bands": "our own band edges, with alpha at 8-12 Hz (--bands)",
+    }
+    if guessed := [words for name, words in guesses.items() if words and name not in stated]:
+        known = f"It had {origin['epoch']:g} s epochs. " if is_timed else ""
+        warn(
+            f"The index comes from a table that does not say how its features were computed. {known}"
+            f"Unless you say otherwise, we take {'; '.join(guessed)}."
+        )
+    return assumed
+
+
+def extraction_for(
     indices: Sequence[Computable], asked: ExtractionSettings, given: dict[str, Any]
 ) -> ExtractionSettings:
+    """Say how to compute some indices from signal: as they were found, with what the user may change."""
     if (stored := extraction_of(indices)) is None:
-        if indices[0].origin:
-            warn(
-                "The index comes from a table that does not say how its features were computed. Using "
-                f"{asked.epoch:g} s epochs filtered to {asked.highpass:g}-{asked.lowpass:g} Hz; if the "
-                "table was made otherwise, say so with --epoch, --overlap or --problem."
-            )
-        return asked
+        return _assumed(indices[0].origin, asked, given) if indices[0].origin else asked
     fixed = [name for name in given if name in ExtractionSettings.model_fields and name not in _FREE]
     adjusted = _adjusted(stored, asked, given)
     if reference_name(asked.reference) == reference_name(adjusted.reference):
@@ -92,16 +115,37 @@ def _extraction_for(
     return adjusted
 
 
-def _warn_if_made_otherwise(wanted: ExtractionSettings | None, table: pd.DataFrame) -> None:
-    made = TableProvenance.of(table).extraction
-    if (
-        made
-        and wanted
-        and (names := [name for name in _SHAPING if getattr(made, name) != getattr(wanted, name)])
+def for_live_use(indices: Sequence[Any], settings: Mapping[str, Any]) -> list[Any]:
+    """Give indices that say how they are computed from signal. What they leave open is causal."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    if extraction_of(indices) is None:
+        given.setdefault("causal", True)
+    elif not given:
+        return list(indices)
+    extraction = extraction_for(indices, load_problem(**given).extraction, given)
+    return [replace(index, extraction=extraction) for index in indices]
+
+
+def _warn_if_made_otherwise(indices: Sequence[Computable], table: pd.DataFrame) -> None:
+    wanted, made, origin = extraction_of(indices), TableProvenance.of(table).extraction, indices[0].origin
+    if made and wanted:
+        if names := [name for name in _SHAPING if getattr(made, name) != getattr(wanted, name)]:
+            warn(
+                f"The table and the index differ in {listing(names)}, so its values are not those of "
+                "the search."
+            )
+    elif origin and (
+        step := wanted.step if wanted else origin.get("epoch", 0) * (1 - origin.get("overlap", 0))
     ):
-        warn(
-            f"The table and the index differ in {listing(names)}, so its values are not those of the search."
-        )
+        steps = np.unique(Timeline(table, len(table)).steps.round(3))
+        if others := [
+            f"{each:g}" for each in steps if not 1 / GAP_RATIO < each / step < GAP_RATIO and each > 0
+        ]:
+            warn(
+                f"The index was found on an epoch every {step:g} s, and the table has one every "
+                f"{listing(others)} "
+                "s. Its threshold and any smoother may not suit those."
+            )
 
 
 def _on_asked_channels(
@@ -170,12 +214,12 @@ def features_for(
     if opened.table is not None:
         if advice := missing_sites(columns, opened.table.columns):
             raise InputError(f"{source_name(source)}: The index needs {listing(columns)}. {advice}")
-        _warn_if_made_otherwise(stored, opened.table)
+        _warn_if_made_otherwise(indices, opened.table)
         wanted = _adjusted(stored, asked.extraction, given) if stored else asked.extraction
         warn_of_unmet_settings(opened.table, wanted, sites_of(columns) if wanted.channels else None)
         return _on_asked_channels(opened.table, columns, asked.extraction)
     extraction, workers = (
-        _extraction_for(every, asked.extraction, given),
+        extraction_for(every, asked.extraction, given),
         Workers(jobs, scheduler),
     )
     if not stored:

@@ -64,11 +64,8 @@ class FormulaStream:
     """Takes chunks of signal, and gives some formulas of each epoch as it ends."""
 
     def __init__(self, indices: Sequence[Computable], signal: Incoming, levels: Array | None = None) -> None:
-        if (extraction := extraction_of(indices)) is None:
-            raise InputError(
-                "This index does not say how its features are computed from signal. Search on recordings "
-                "with --causal, or give it settings: Index(formula, load_problem(causal=True).extraction)."
-            )
+        extraction = extraction_of(indices)
+        assert extraction is not None
         parsed = [parse(index.formula) for index in indices]
         self._formulas = [
             (tree, [step.start(None if levels is None else levels[0, number]) for step in chain])

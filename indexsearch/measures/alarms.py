@@ -1,5 +1,8 @@
 """From a score for each epoch to alarms, false alarms and the onset that they show."""
 
+from bisect import bisect_left
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -13,6 +16,7 @@ Flags = NDArray[np.bool_]
 Scores = NDArray[np.float64]
 # An alarm that stays on counts again this often, or always alarming would score as one false alarm.
 REPEAT_SECONDS = 60.0
+_THRESHOLDS = 4000
 
 
 def run_lengths(flags: Flags, restarts: Flags | None = None) -> NDArray[np.int64]:
@@ -35,6 +39,8 @@ class AlarmRates:
         people, self._count = person_numbers(cohort), len(cohort.people)
         self._labs = lab_of(cohort)
         self._first_people, self._second_people = people[first], people[second]
+        self.levels = levels
+        """For each row, the thresholds below which the alarm is on."""
 
     def _shares(self, flags: Flags | Scores, people: NDArray[np.int64]) -> pd.Series:
         counts = pd.Series(np.bincount(people, minlength=self._count))
@@ -51,6 +57,25 @@ class AlarmRates:
         return (
             self._shares(is_raised, self._first_people) * 3600 / self._shares(self._steps, self._first_people)
         )
+
+    def highest_with(self, sensitivity: float) -> float | None:
+        """Find the highest threshold with this sensitivity."""
+        candidates, enough = self._candidates, sensitivity - 1e-9
+        place = bisect_left(candidates, True, key=lambda threshold: self.means(threshold)[0] < enough)
+        return float(candidates[place - 1]) if place else None
+
+    def lowest_within(self, false_alarms: float) -> float:
+        """Find the lowest threshold with at most so many false alarms an hour."""
+        candidates = self._candidates
+        place = bisect_left(
+            candidates, True, key=lambda threshold: not self.means(threshold)[1] > false_alarms
+        )
+        return float(candidates[min(place, len(candidates) - 1)])
+
+    @cached_property
+    def _candidates(self) -> Scores:
+        found = self.thresholds(_THRESHOLDS)
+        return np.r_[np.nextafter(found[0], -np.inf), found] if len(found) else np.zeros(1)
 
     def means(self, threshold: float) -> tuple[float, float]:
         """Give the sensitivity and the false alarms, over people and labs."""

@@ -1,5 +1,6 @@
 """From held-out margins to the figures of whole recordings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, once_a_cohort, steps_of
+from indexsearch.cohort.labs import evened, lab_of
 from indexsearch.cohort.stretches import STRADDLE
 from indexsearch.cohort.weights import is_held, person_numbers
 from indexsearch.formula.steps import epochs_lasting, skipping
@@ -16,9 +18,10 @@ from indexsearch.measures.alarms import AlarmRates, Flags, Scores, run_lengths
 from indexsearch.measures.by_person import PersonFigures
 from indexsearch.measures.metrics import class_figures
 
+DEEPER_SLEEP = ("N2", "N3")
 ONSET_SECONDS = 90.0
 FLAGGED = "flagged_"
-_CURVE_POINTS = 60
+_CURVE_POINTS, _LONGEST_DELAY = 60, 600.0
 
 
 @once_a_cohort
@@ -46,6 +49,16 @@ def flagged_shares(margins: Scores, cohort: Cohort) -> pd.DataFrame:
     counts = np.bincount(cells, minlength=size)
     shares = np.bincount(cells, margins[rows] > 0, size) / np.where(counts > 0, counts, np.nan)
     return pd.DataFrame(shares.reshape(-1, len(states)), cohort.people, states)
+
+
+def missed_sleep(shares: Mapping[str, float], states: tuple[str, str]) -> list[str]:
+    """Warn if what flags light sleep takes deeper sleep for wake. `shares` are those flagged, by state."""
+    is_of_sleep = states[0] == "W" and set(states[1].split("+")) <= set(STAGES)
+    missed = [f"{shares[name]:.0%} of {name}" for name in DEEPER_SLEEP if shares.get(name, 1) < 0.5]
+    return [
+        f"It flags only {' and '.join(missed)}, so it takes much of deeper sleep for wake. Try another row, "
+        "--problem detect with --hold N2,N3, or more false alarms."
+    ] * bool(is_of_sleep and missed)
 
 
 def balanced_accuracies(margins: Scores, cohort: Cohort) -> pd.Series:
@@ -87,12 +100,46 @@ def onsets(margins: Scores, cohort: Cohort) -> pd.DataFrame:
     return table.assign(onset_error=errors)[has_first].reset_index()
 
 
+class Delays:
+    """How long the alarm takes to come on, after each scored change from the first state to 90 s past it."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        is_past, follows, steps = (
+            _is_past_onset(cohort),
+            cohort.epochs["follows"].to_numpy(),
+            steps_of(cohort),
+        )
+        lengths = run_lengths(is_past, ~follows)
+        starts = np.flatnonzero((lengths == 1) & follows & (np.roll(cohort.sides, 1) == 0))
+        reach = np.arange(np.max(epochs_lasting(_LONGEST_DELAY, steps[starts]), initial=1))
+        rows = (starts[:, None] + reach).clip(max=len(lengths) - 1)
+        within = (lengths[rows] == reach + 1) & (reach < epochs_lasting(_LONGEST_DELAY, steps[starts, None]))
+        lasts = within.sum(axis=1) >= epochs_lasting(ONSET_SECONDS, steps[starts])
+        self._rows, self._within, self._steps = rows[lasts], within[lasts], steps[starts[lasts]]
+        self._people, self._count = person_numbers(cohort)[starts[lasts]], len(cohort.people)
+
+    def of(self, levels: Scores, thresholds: Scores) -> Scores:
+        """Give the median seconds by threshold and person; infinite if most of the changes are missed."""
+        highest = np.fmax.accumulate(np.where(self._within, levels[self._rows], np.nan), axis=1)
+        is_on = highest[:, None] > thresholds[:, None]
+        seconds = np.where(is_on.any(axis=2), (is_on.argmax(axis=2) + 1) * self._steps[:, None], np.inf)
+        medians = np.full((len(thresholds), self._count), np.nan)
+        for person in np.unique(self._people):
+            medians[:, person] = np.median(seconds[self._people == person], axis=0)
+        return medians
+
+
+def median_delay(delays: pd.Series) -> float:
+    """Give the median over people, of whom some may never be caught."""
+    return float(np.median(delays.dropna())) if delays.count() else np.nan
+
+
 class NightFigures:
     """Scores margins over the whole recordings of held-out people."""
 
     def __init__(self, held: Cohort, fold_of: NDArray[np.int64], alarm_seconds: float) -> None:
         self._held, self._alarm_seconds = held, alarm_seconds
-        self._rows, two_states = compared(held)
+        (self._rows, two_states), self._delays = compared(held), Delays(held)
         self._two_states = PersonFigures(two_states, fold_of[self._rows])
 
     def tables(self, margins: Scores) -> dict[str, pd.DataFrame]:
@@ -100,15 +147,27 @@ class NightFigures:
         rates, found = AlarmRates(margins, self._held, self._alarm_seconds), onsets(margins, self._held)
         own = flagged_shares(margins, self._held).add_prefix(FLAGGED)
         own["onset_error"] = found.groupby("subject")["onset_error"].median()
-        own["false_alarms_per_hour"] = rates.false_alarms(0).to_numpy()
-        curve = [
-            (threshold, *rates.means(threshold))
-            for threshold in np.union1d(rates.thresholds(_CURVE_POINTS), 0)
-        ]
+        thresholds, labs = np.union1d(rates.thresholds(_CURVE_POINTS), 0), lab_of(self._held)
+        each = {
+            "sensitivity": np.array([rates.sensitivities(threshold) for threshold in thresholds]),
+            "false_alarms_per_hour": np.array([rates.false_alarms(threshold) for threshold in thresholds]),
+            "delay": self._delays.of(rates.levels, thresholds),
+        }
+        curve = {name: [evened(pd.Series(row), labs).mean() for row in each[name]] for name in list(each)[:2]}
+        curve["delay"] = [median_delay(pd.Series(row)) for row in each["delay"]]
+        used = int(np.searchsorted(thresholds, 0))
+        for name, column in zip(each, ("alarm_sensitivity", "false_alarms_per_hour", "delay"), strict=True):
+            own[column] = each[name][used]
+        places = pd.MultiIndex.from_product([thresholds, self._held.people], names=["margin", "subject"])
         return {
             "subjects": self._two_states.subjects(margins[self._rows]).join(own, on="subject"),
             "roc": self._two_states.roc(margins[self._rows]),
-            "summary": pd.DataFrame({"onset_error": [found["onset_error"].median()]}),
+            "summary": pd.DataFrame(
+                {"onset_error": [found["onset_error"].median()], "delay": curve["delay"][used]}
+            ),
             "onsets": found,
-            "alarms": pd.DataFrame(curve, columns=["margin", "sensitivity", "false_alarms_per_hour"]),
+            "alarms": pd.DataFrame({"margin": thresholds, **curve}),
+            "person_alarms": pd.DataFrame(
+                {name: rows.ravel() for name, rows in each.items()}, places
+            ).reset_index(),
         }

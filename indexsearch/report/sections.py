@@ -109,6 +109,7 @@ def result_charts(evaluation: Evaluation, method: str, classifier: str) -> dict[
         "people": scores.by_person,
         "flagged": detection.flagged,
         "alarms": detection.alarms,
+        "delays": detection.delays,
     }
     return {
         name: charts[name](evaluation, method, classifier)

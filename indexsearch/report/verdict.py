@@ -8,7 +8,7 @@ import pandas as pd
 from indexsearch.designs import design_of
 from indexsearch.designs.graded import TIME_ALONE
 from indexsearch.evaluation.results.digest import shape_of
-from indexsearch.evaluation.results.evaluation import Evaluation, threshold_failures
+from indexsearch.evaluation.results.evaluation import Evaluation, missed_sleep_in, threshold_failures
 from indexsearch.evaluation.results.schema import CHANCE, DISCOVERED, NO_CLASSIFIER, WITH_LEVEL
 from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
@@ -81,10 +81,11 @@ def _findings(evaluation: Evaluation, method: str, classifier: str) -> Iterator[
     compared = rows_of(evaluation.comparisons, method, classifier)
     for rival in _RIVALS:
         yield from map(_compared, compared[compared["against"] == rival].itertuples())
-    if BEST_CLASSIC not in set(evaluation.summary["method"]):
+    if BEST_CLASSIC not in set(evaluation.summary["method"]) and evaluation.kind != "detector":
         yield Finding("plain", "No classic ratio was scored", "They need band powers, and references on.")
     if method in evaluation.studied[:1]:
         yield from (Finding("bad", *failure) for failure in threshold_failures(evaluation))
+        yield from (Finding("bad", "Deeper sleep is missed", each) for each in missed_sleep_in(evaluation))
     yield from _doubts(evaluation, method)
     if len(labs := rows_of(evaluation.labs, method, classifier)):
         each = (f"{number(row[figure_of(evaluation).column])} in {row['lab']}" for _, row in labs.iterrows())
@@ -161,6 +162,8 @@ def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None)
     """Give a heading, and a sentence that keeps the search and the printed formula apart."""
     design = evaluation.design + f", from {evaluation.tested_on}" * bool(evaluation.tested_on)
     tested = evaluation.formula
+    if evaluation.kind == "detector":
+        return "The detector, as it stands", f"{tested} was scored with its own threshold: {design}."
     if method != DISCOVERED:
         warning = "Anything derived from the people scored does too well."
         return method_name(method), f"Scored as given, with no search: {design}. {warning}"

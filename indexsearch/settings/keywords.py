@@ -81,6 +81,7 @@ class Settings(TypedDict, total=False):
     smoother: str | None
     span: float | None
     limit: float | None
+    false_alarms: float | None
     margin: float | None
     shrinkage: float | None
     ridge: float | None

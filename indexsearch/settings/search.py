@@ -60,6 +60,8 @@ class SearchSettings(Section):
     """Epochs that ``smooth`` averages over."""
     limit: float = Field(0.1, gt=0, lt=1)
     """The share by which ``limit`` and ``limit_raw`` let the index change in one epoch."""
+    false_alarms: float | None = Field(None, ge=0)
+    """For ``detect``: a budget, an hour of the first state. The search and all thresholds are set for it."""
     margin: float = Field(0.0, ge=0)
     """Seconds on each side of the transition in which oscillation is not measured."""
     shrinkage: float = Field(0.8, ge=0, le=1)

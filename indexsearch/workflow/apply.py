@@ -7,9 +7,11 @@ import pandas as pd
 
 from indexsearch.discovery.given import as_indices
 from indexsearch.errors import blaming
+from indexsearch.formula.calibration import by_channel, warn_of_empty
 from indexsearch.formula.export_python import index_names
 from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import features_for
+from indexsearch.formula.steps import Timeline
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, write_table
 from indexsearch.search.front import Front
 from indexsearch.settings.keywords import Settings
@@ -47,6 +49,11 @@ def apply(
     )
     with blaming(source_name(source)):
         values = [index.compute(features) for index in indices]
+        timeline = Timeline(features, len(features))
+        for index, own in zip(indices, values, strict=True):
+            warn_of_empty(
+                own, [each.terms for each in by_channel([index], features, timeline).values()], timeline
+            )
     epochs = features[list(KEY_COLUMNS)].assign(**dict(zip(index_names(len(indices)), values, strict=True)))
     epochs.attrs = {}
     if output is not None:

@@ -46,7 +46,10 @@ def _detected(
     features = features_for(detector.indices, source, or_else=others, **reading).reset_index(drop=True)
     with blaming(source_name(source)):
         found = judged(detector, features, calibrate_on, **(reading | {"hypnogram": None}))
-    epochs, doubts = features[list(KEY_COLUMNS)].join(found.drop(columns="caution")), found["caution"]
+    epochs, doubts = (
+        features.filter([*KEY_COLUMNS, "lab"]).join(found.drop(columns="caution")),
+        found["caution"],
+    )
     epochs.insert(
         epochs.columns.get_loc("probability") + 1, "alarm", detector.alarms(epochs["probability"], epochs)
     )
@@ -168,12 +171,12 @@ def detect(
         raise InputError(f"End --report {report} in .html, .png, .svg or .pdf.")
     reading = dict[str, Any](settings, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler)
     epochs, features = _detected(fitted, source, calibrate_on, reading)
+    if events is not None:
+        write_events(alarm_events(epochs), events)
     if output is not None:
         write_table(epochs, output)
     if summary is not None:
         write_table(summarise(fitted, epochs), summary)
-    if events is not None:
-        write_events(alarm_events(epochs), events)
     if report is not None:
         _write_report(Path(report), fitted, epochs, _spectra(fitted, source, features, reading))
     return epochs

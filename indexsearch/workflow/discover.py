@@ -8,7 +8,8 @@ from typing import Any, Unpack
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import labs_in
-from indexsearch.designs import loading
+from indexsearch.designs import design_of, loading
+from indexsearch.designs.loading import timing_of
 from indexsearch.discovery.complements import with_complements
 from indexsearch.discovery.procedure import SearchInterrupted, find_front
 from indexsearch.discovery.scale_free import announce_scale, with_scale_decided
@@ -19,7 +20,6 @@ from indexsearch.search.goals import NO_EXTENSIONS, Extensions, Goals
 from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
-from indexsearch.settings.search import SearchSettings
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import NO_CHECKPOINT, Workers
@@ -58,10 +58,9 @@ class SearchJob:
             decided = decided.model_copy(update={"feature_costs": costs.by_feature})
         return cohort, resolved.model_copy(update={"search": decided})
 
-    def search(
-        self, cohort: Cohort, settings: SearchSettings, checkpoint: Checkpoint = NO_CHECKPOINT
-    ) -> Front:
-        """Find the front, and say which columns could not take part."""
+    def search(self, cohort: Cohort, resolved: Problem, checkpoint: Checkpoint = NO_CHECKPOINT) -> Front:
+        """Find the front, and say what its user must know."""
+        settings = resolved.search
         for sentence in cohort.notes:
             warn(sentence)
         announce_scale(cohort, self.problem.search, settings)
@@ -74,7 +73,9 @@ class SearchJob:
             f"{name} {reason}" for name, reason in front.left_out.items() if reason != "forbidden"
         ]:
             warn(f"Left out of formulas: {'; '.join(unusable)}.")
-        return front
+        for sentence in design_of(cohort).figures.doubts(cohort.values(front.best), cohort):
+            warn(sentence)
+        return replace(front, origin={**front.origin, **timing_of(cohort, resolved)})
 
     def run_in(self, claimed: Claim, with_report: bool = True) -> stored.Run:
         """Search into a folder. An earlier run there is replaced only once there is a front to replace it."""
@@ -94,7 +95,7 @@ class SearchJob:
             checkpoint.store("costs", costs)
             resolved = resolved.replace(feature_costs=costs)
         try:
-            front = self.search(cohort, resolved.search, checkpoint)
+            front = self.search(cohort, resolved, checkpoint)
         except (SearchInterrupted, ObjectiveError) as stop:
             if stop.front is not None:
                 self._save(claimed, resolved, cohort, stop.front)
@@ -175,6 +176,6 @@ def discover(
         if resume:
             raise InputError("There is nothing to resume without a run folder. Give `output`.")
         cohort, resolved = job.load()
-        return job.search(cohort, resolved.search)
+        return job.search(cohort, resolved)
     with claim(Path(output), overwrite, resume) as claimed:
         return job.run_in(claimed).front

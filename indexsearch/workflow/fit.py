@@ -5,22 +5,25 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.labs import labs_in
-from indexsearch.designs.loading import load_cohort
+from indexsearch.designs.loading import load_cohort, timing_of
 from indexsearch.detectors.card import measured_card
 from indexsearch.detectors.detector import Detector
-from indexsearch.detectors.operating_point import Wish, held_out_probabilities, with_operating_point
+from indexsearch.detectors.operating_point import LeftOut, Wish
 from indexsearch.discovery.given import as_indices
-from indexsearch.errors import InputError, note
+from indexsearch.errors import InputError, note, warn
 from indexsearch.evaluation.classifiers.catalogue import check_classifiers
 from indexsearch.evaluation.classifiers.normalisation import check_baseline
+from indexsearch.evaluation.classifiers.scaling import Matrix
 from indexsearch.evaluation.results.schema import NO_CLASSIFIER
 from indexsearch.features.pipeline.plan import narrow
 from indexsearch.formula.chain import LEVEL, level_in
 from indexsearch.formula.compute import chain_in, with_level
 from indexsearch.formula.index import Index
 from indexsearch.io.labels.states import STAGES
+from indexsearch.measures.nights import flagged_shares, missed_sleep
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.settings.search import SearchSettings
@@ -30,7 +33,7 @@ from indexsearch.workflow.evaluate.loading import cohort_with, with_extraction_o
 from indexsearch.workflow.storage.run import indices_of
 
 
-def fit_detector(
+def fit_detector(  # type: ignore[misc]  # false_alarms is also a setting
     run_or_input: Any,
     index: Any = None,
     *,
@@ -60,7 +63,8 @@ def fit_detector(
         As for `evaluate`.
     false_alarms, sensitivity
         Set the alarm's threshold for this many false alarms in an hour of the first state, or for this share
-        of the second, from predictions for people left out. Without either it is a probability of a half.
+        of the second, from predictions for people left out. Without either it is the run's own budget, if it
+        has one, or else a probability of a half.
     sleep_measures
         Measure, in people left out, the errors of sleep onset latency, total sleep time and the like, so
         that `detect` can give those.
@@ -91,24 +95,52 @@ def fit_detector(
         raise InputError(
             "--sleep-measures takes whole nights: search them with --problem detect --states W,N1."
         )
+    given = [replace(each, origin={**timing_of(cohort, resolved), **each.origin}) for each in given]
     detector = _fitted(given, None, classifier, resolved, cohort)
+    fitted = _responses(detector, cohort)
+    wish = wish or Wish(resolved.search.false_alarms)
     if wish or sleep_measures:
-        fit = partial(_fitted, given, search, classifier, resolved)
-        predicted = held_out_probabilities(fit, cohort, resolved, workers)
-    if wish:
-        detector = with_operating_point(detector, predicted, cohort, wish)
-    if sleep_measures:
-        method = (
-            "each lab left out"
-            if resolved.evaluation.split == "lab" and labs_in(cohort)
-            else "people left out"
+        left_out = LeftOut(
+            partial(_predicted, given, search, classifier, resolved), cohort, resolved, workers
         )
-        method += "" if search else ", with a formula that may have seen them"
-        card = measured_card(predicted, detector.alarms(predicted, cohort.epochs), cohort, method)
-        detector = replace(detector, card=card)
+        found_here = (
+            "was fitted on" if run and not isinstance(index, str | Index) else "may have been found on"
+        )
+        caveat = (
+            "" if search else f"The formula itself {found_here} these people, so the figures are optimistic."
+        )
+        if wish:
+            threshold, point = left_out.operating_point(wish, fitted, caveat)
+            detector = replace(detector, threshold=threshold, operating_point=point)
+        if sleep_measures:
+            method = "each lab left out" if left_out.is_by_lab else "people left out"
+            method += ", but not out of the formula, so optimistic" * bool(caveat)
+            alarms = detector.alarms(left_out.probabilities, cohort.epochs)
+            detector = replace(detector, card=measured_card(left_out.probabilities, alarms, cohort, method))
+    for sentence in missed_sleep(
+        flagged_shares(fitted - detector.threshold, cohort).mean().to_dict(), cohort.states
+    ):
+        warn(sentence)
     for sentence in detector.notes:
         note(sentence)
     return detector
+
+
+def _responses(detector: Detector, cohort: Cohort) -> Matrix:
+    return detector.respond(
+        np.column_stack([cohort.values(index) for index in detector.indices]), cohort.epochs
+    )
+
+
+def _predicted(
+    given: list[Index],
+    search: SearchSettings | None,
+    classifier: str,
+    problem: Problem,
+    training: Cohort,
+    held: Cohort,
+) -> Matrix:
+    return _responses(_fitted(given, search, classifier, problem, training), held)
 
 
 def _search_of_size(settings: SearchSettings, terms: int) -> SearchSettings:

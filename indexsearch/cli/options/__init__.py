@@ -54,6 +54,7 @@ SEARCH = group(
     smoother=(str, "A causal step after the formula.", "none|smooth|limit|limit_raw|auto"),
     span=(float, "Epochs that the smoother averages over. Default: 5.", "N"),
     indices=(int, "Indices for a classifier; each adds what the earlier ones get wrong.", "N"),
+    false_alarms=(float, "With detect: seek and score sensitivity at this many in an hour.", "PER_HOUR"),
     margin=(float, "Time around the transition in which oscillation is ignored.", "SECONDS"),
     population=(int, "Size of NSGA-II's population.", "N"),
     generations=(int, "Most generations.", "N"),

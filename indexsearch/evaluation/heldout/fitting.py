@@ -25,6 +25,7 @@ from indexsearch.evaluation.heldout.proposers import Proposer
 from indexsearch.evaluation.heldout.splits import NEVER_HELD_OUT
 from indexsearch.evaluation.results.schema import ALL_FEATURES, NO_CLASSIFIER
 from indexsearch.evaluation.statistics.scores import Row
+from indexsearch.measures.alarms import AlarmRates
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.parallel import Workers, map_tasks
@@ -120,7 +121,21 @@ class Contest:
         is_held = self.fold_of == task.fold
         rising = task.inputs.prepared(self.cohort, ~is_held, self.settings)[0][:, 0] * (task.direction or 1)
         level, scale = self.design.figures.cut(rising[~is_held], self.without(task.fold))
-        return (rising[is_held] - level) * scale
+        margins = (rising - level) * scale
+        return margins[is_held] - self.raised_by(lambda: margins[~is_held], task.fold)
+
+    @property
+    def budget(self) -> float | None:
+        """The false alarms an hour for which every threshold is set, if any."""
+        return self.propose.complements.false_alarms if self.propose.complements else None
+
+    def raised_by(self, training_margins: Callable[[], Matrix], fold: int) -> float:
+        """Give how far a threshold must rise to meet the budget in a fold's training people."""
+        if self.budget is None:
+            return 0.0
+        return AlarmRates(training_margins(), self.without(fold), self.settings.alarm).lowest_within(
+            self.budget
+        )
 
     def fit(self, task: Task) -> list[dict[str, Any]]:
         """Fit without a fold, and give each classifier's margins on that fold, in JSON's types."""
@@ -140,7 +155,33 @@ class Contest:
         settings = self.settings.model_copy(update={"selection": "none", "tune": 0} if task.is_plain else {})
         trainer = self.family.trainer(values[~is_held], others, task.inputs.columns, settings, self.seed)
         classifiers = [self.family.linear] if task.is_plain else self.classifiers
-        return [_classified(trainer, name, values[is_held], names) for name in classifiers]
+        return [self._classified(trainer, name, values, task) for name in classifiers]
+
+    def _classified(
+        self, trainer: Trainer | RegressionTrainer, classifier: str, values: Matrix, task: Task
+    ) -> dict[str, Any]:
+        is_held = self.fold_of == task.fold
+        if not (trainer.can_learn and has_value(values[is_held]).any()):
+            return {
+                "classifier": classifier,
+                "margins": _packed(np.full(is_held.sum(), np.nan)),
+                "inputs": "",
+            }
+        model = trainer.fit(classifier)
+
+        def margins_of(rows: Matrix) -> Matrix:
+            margins = np.full(len(rows), np.nan)
+            margins[has_value(rows)] = model.margins(rows[has_value(rows)])
+            return margins
+
+        raised = self.raised_by(lambda: margins_of(values[~is_held]), task.fold)
+        return {
+            "classifier": classifier,
+            "margins": _packed(margins_of(values[is_held]) - raised),
+            "inputs": "; ".join(task.inputs.names[position] for position in model.selected),
+            "parameters": json.dumps(model.tuned) if model.tuned else "",
+            "fit_seconds": model.fit_seconds,
+        }
 
 
 def _without(contest: Contest, fold: int) -> Cohort:
@@ -179,22 +220,6 @@ _FAMILIES = {
     "classifiers": Family(check_classifiers, classifier_trainer, "logistic"),
     "regressors": Family(check_regressors, _regressor_trainer, "linear"),
 }
-
-
-def _classified(
-    trainer: Trainer | RegressionTrainer, classifier: str, held: Matrix, names: list[str]
-) -> dict[str, Any]:
-    margins, scorable = np.full(len(held), np.nan), has_value(held)
-    facts: dict[str, Any] = {"inputs": ""}
-    if trainer.can_learn and scorable.any():
-        model = trainer.fit(classifier)
-        margins[scorable] = model.margins(held[scorable])
-        facts = {
-            "inputs": "; ".join(names[position] for position in model.selected),
-            "parameters": json.dumps(model.tuned) if model.tuned else "",
-            "fit_seconds": model.fit_seconds,
-        }
-    return {"classifier": classifier, "margins": _packed(margins), **facts}
 
 
 def _baseline(contest: Contest, name: str, values: Matrix) -> tuple[Matrix, list[dict[str, Any]]]:

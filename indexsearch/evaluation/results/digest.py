@@ -77,8 +77,9 @@ def whole_recordings(summary: pd.DataFrame, studied: Sequence[str]) -> pd.DataFr
         columns=lambda name: f"{name.removeprefix(FLAGGED)} flagged"
     )
     others = {"onset error (min)": main["onset_error"], "false alarms an hour": main["false_alarms_per_hour"]}
+    others |= {"delay (s)": main["delay"]} if "delay" in main else {}
     return shares.map("{:.0%}".format).assign(
-        **{name: each.map("{:.1f}".format) for name, each in others.items()}
+        **{name: each.map("{:.1f}".format).replace("inf", "never") for name, each in others.items()}
     )
 
 
@@ -138,6 +139,13 @@ def _findings(tables: Tables, method: str, design: Design) -> Iterator[str]:
         for row in summary[(summary["classifier"] == NO_CLASSIFIER) & summary["auc"].notna()].itertuples():
             interval = _interval(" ({:.3f} to {:.3f})", row.auc_low, row.auc_high)
             yield f"  with no threshold: AUC within each person {_figure(row.auc)}{interval}"
+    people = tables["subjects"]
+    if "alarm_sensitivity" in people:
+        rates = people[(people["method"] == method) & (people["classifier"] == summary["classifier"].iloc[0])]
+        spread = rates["false_alarms_per_hour"].quantile([0, 0.5, 1])
+        yield "  false alarms an hour in one person: {:.1f} to {:.1f}, median {:.1f}".format(
+            *spread.iloc[[0, 2, 1]]
+        )
     for _, row in controls.iterrows():
         interval = _interval(" ({:.3f} to {:.3f})", row["low"], row["high"])
         yield (

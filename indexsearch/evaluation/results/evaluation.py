@@ -20,16 +20,18 @@ from indexsearch.evaluation.results.schema import (
     empty_table,
     read_table,
 )
+from indexsearch.measures.nights import FLAGGED, missed_sleep
 from indexsearch.support.files import PathLike, check_format_version, read_json, write_csv, write_json
 
 FORMAT_VERSION = 3
 RECORD = "evaluation.json"
 
-Kind = Literal["procedure", "test", "formulas"]
+Kind = Literal["procedure", "test", "formulas", "detector"]
 TITLES: dict[str, str] = {
     "procedure": "The whole search, repeated in each fold (not the printed formula)",
     "test": "The printed formula, on new people",
     "formulas": "Given formulas and features, with no search",
+    "detector": "A detector as it stands",
 }
 
 
@@ -47,7 +49,8 @@ class Evaluation:
     ----------
     kind
         ``procedure``: the search was repeated in each fold. ``test``: the printed formula was scored on new
-        people. ``formulas``: given formulas and features were scored, with no search.
+        people. ``formulas``: given formulas and features were scored, with no search. ``detector``: a saved
+        detector was scored, with nothing fitted.
     summary
         ``auc`` (within fragments; with classifier ``none`` it is the index AUC) and ``balanced_accuracy``,
         each with ``_low`` and ``_high``; ``accuracy, precision, sensitivity, specificity, f1, mcc``;
@@ -87,7 +90,10 @@ class Evaluation:
         For ``detect``: each recording's ``scored_onset`` and ``detected_onset`` in seconds, and their
         ``onset_error`` in minutes.
     alarms
-        For ``detect``: ``sensitivity`` and ``false_alarms_per_hour`` as the threshold moves by a ``margin``.
+        For ``detect``: ``sensitivity`` and ``false_alarms_per_hour`` as the threshold moves by a ``margin``;
+        and the ``delay``, the median seconds from falling asleep to the alarm.
+    person_alarms
+        The same for each ``subject``, for the methods under study.
     labs
         With several labs: the figures of `summary` for each ``lab``. In `summary`, labs weigh equally.
     tested_on
@@ -142,6 +148,7 @@ class Evaluation:
     alarms: pd.DataFrame = field(default_factory=partial(empty_table, "alarms"))
     labs: pd.DataFrame = field(default_factory=partial(empty_table, "labs"))
     tested_on: str = ""
+    person_alarms: pd.DataFrame = field(default_factory=partial(empty_table, "person_alarms"))
 
     @property
     def title(self) -> str:
@@ -197,6 +204,7 @@ class Evaluation:
         )
         tested = filter(None, [self.formula, self.tested_on and f"Tested on {self.tested_on}"])
         failures = [f"{claim}. {detail}" for claim, detail in threshold_failures(self)]
+        failures += missed_sleep_in(self)
         return "\n".join([self.heading, *tested, "", figures, "", *failures, *self.notes]).rstrip()
 
     def _repr_html_(self) -> str:
@@ -215,6 +223,14 @@ def threshold_failures(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
                 rows.set_index("method"), evaluation.studied[0], evaluation.states, has_level
             ):
                 yield f"The threshold is what failed{lab and f' in {lab}'}, not the formula", detail
+
+
+def missed_sleep_in(evaluation: Evaluation) -> list[str]:
+    """Warn if the first method takes deeper sleep for wake."""
+    shares = evaluation.summary.head(1).filter(regex=f"^{FLAGGED}").mean()
+    return missed_sleep(
+        {name.removeprefix(FLAGGED): share for name, share in shares.items()}, evaluation.states
+    )
 
 
 def saved_evaluations(folder: PathLike) -> list[Evaluation]:

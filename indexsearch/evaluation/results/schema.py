@@ -8,7 +8,7 @@ from indexsearch.formula.named import BEST_CLASSIC
 from indexsearch.measures.metrics import COUNTS
 from indexsearch.support.files import unguard_cell
 
-DISCOVERED, CHANCE = "discovered", "chance"
+DISCOVERED, DETECTOR, CHANCE = "discovered", "detector", "chance"
 ALL_FEATURES, ALL_FEATURES_AND_INDEX = "all_features", "all_features+index"
 RESERVED = (BEST_CLASSIC, CHANCE, ALL_FEATURES, ALL_FEATURES_AND_INDEX)
 NO_CLASSIFIER = "none"
@@ -39,11 +39,12 @@ COLUMNS = {
         "shape_tests": "method part size low high p_value people",
         "onsets": f"{_ROW} subject recording scored_onset detected_onset onset_error",
         "alarms": f"{_ROW} margin sensitivity false_alarms_per_hour",
+        "person_alarms": f"{_ROW} subject margin sensitivity false_alarms_per_hour delay",
         "labs": f"{_ROW} lab people",
     }.items()
 }
 """The columns that each table always has. A design's own figures follow them."""
-SINCE_VERSION = {"shapes": 2, "shape_tests": 2, "onsets": 2, "alarms": 2, "labs": 3}
+SINCE_VERSION = {"shapes": 2, "shape_tests": 2, "onsets": 2, "alarms": 2, "labs": 3, "person_alarms": 3}
 _TEXT = {
     "part",
     "lab",

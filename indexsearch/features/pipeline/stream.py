@@ -123,6 +123,7 @@ class FeatureStream:
         self._outliers = RunningOutliers(deviations) if deviations and self._recipe.sizes else None
         self._epochs_done = 0
         self.columns = list(self._recipe.columns)
+        self.recipe, self.channels = self._recipe, self._measurer.channels
         self._nothing = pd.DataFrame(np.empty((0, 1 + len(self.columns))), columns=["time", *self.columns])
 
     def push(self, chunk: ArrayLike) -> pd.DataFrame:

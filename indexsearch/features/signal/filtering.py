@@ -13,7 +13,7 @@ from indexsearch.settings.extraction import ExtractionSettings
 _NOTCH_QUALITY = 30.0
 _FORGOTTEN = 1e-9
 _LONGEST_MARGIN = 1800.0
-_PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
+PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -73,5 +73,5 @@ def _design(highpass: float, lowpass: float, order: int, notch: float, causal: b
             f"{_LONGEST_MARGIN:g} s. Raise the edge, set it to 0, or lower `filter_order`."
         )
     memory = math.ceil(math.log(_FORGOTTEN) / math.log(slowest_pole))
-    filler = [_PASS_THROUGH] * (-len(sections) % 3)
+    filler = [PASS_THROUGH] * (-len(sections) % 3)
     return Filter((*map(tuple, sections.tolist()), *filler), memory, causal)

@@ -22,21 +22,29 @@ _USUAL_SECONDS = 3.0
 _USUAL_DEVIATIONS = 6  # median absolute deviations: about four standard deviations
 
 
+def lengths_at(sfreq: float, is_eeg: bool = True) -> dict[str, int]:
+    """Give in samples how long a run must be to be flat or on a rail, and how far the tests look."""
+    return {
+        "flat": max(8, round((_FLAT_EEG_SECONDS if is_eeg else _FLAT_OTHER_SECONDS) * sfreq)),
+        "rail": max(6, round(_RAIL_SECONDS * sfreq)),
+        "memory": round(_MEMORY_SECONDS * sfreq) if is_eeg else 0,
+        "slope": round(_SLOPE_SECONDS * sfreq),
+        "usual": round(_USUAL_SECONDS * sfreq),
+    }
+
+
 def find_faults(signal: Array, channel: Channel, *, is_eeg: bool, causal: bool) -> Faults:
     """Return each sample's fault. Blinks and heartbeats often clip and are still found, so only EEG can."""
-    flat = max(8, round((_FLAT_EEG_SECONDS if is_eeg else _FLAT_OTHER_SECONDS) * channel.sfreq))
+    flat, rail, memory, slope, usual = lengths_at(channel.sfreq, is_eeg).values()
     low, high = sorted(map(float, channel.limits)) if is_eeg and channel.limits else (math.nan, math.nan)
-    rail = max(6, round(_RAIL_SECONDS * channel.sfreq))
-    memory = round(_MEMORY_SECONDS * channel.sfreq) if is_eeg else 0
     faults = mark_runs(np.array(signal, dtype=np.float64), low, high, flat, rail, memory, causal)
-    return _with_slopes(signal, faults, channel.sfreq, causal) if is_eeg and faults.any() else faults
+    return _with_slopes(signal, faults, slope, usual, causal) if is_eeg and faults.any() else faults
 
 
-def _with_slopes(signal: Array, faults: Faults, sfreq: float, causal: bool) -> Faults:
+def _with_slopes(signal: Array, faults: Faults, slope: int, usual: int, causal: bool) -> Faults:
     """Add the swing up to a rail and back, which would ring through the filter as the rail itself would."""
     widened = faults.copy()
     good = np.where(faults == GOOD, signal, np.nan)
-    slope, usual = round(_SLOPE_SECONDS * sfreq), round(_USUAL_SECONDS * sfreq)
     for start, stop in good_stretches(faults, []):
         reach = min(slope, stop - start)
         if start and faults[start - 1] != MISSING:

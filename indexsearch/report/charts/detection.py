@@ -1,6 +1,7 @@
 """How a method did as a detector, over the whole recordings of people left out."""
 
 import numpy as np
+import pandas as pd
 
 from indexsearch.errors import InputError
 from indexsearch.evaluation.results.evaluation import Evaluation
@@ -48,29 +49,62 @@ def flagged(evaluation: Evaluation, method: str, classifier: str) -> Chart:
     )
 
 
-def alarms(evaluation: Evaluation, method: str, classifier: str) -> Chart:
-    """Chart sensitivity against false alarms as the threshold moves, beside the best classic ratio."""
-    title, (first, second) = (
-        titled("Sensitivity and false alarms", evaluation, method, classifier),
-        evaluation.states,
-    )
+def _against_false_alarms(
+    title: str,
+    evaluation: Evaluation,
+    method: str,
+    classifier: str,
+    column: str,
+    y: Axis,
+    scale: float,
+    caption: str,
+) -> Chart:
     if evaluation.alarms.empty:
         raise InputError("Only an evaluation of --problem detect has alarms over whole recordings.")
+
+    def points(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+        heights = scale * rows.reindex(columns=[column])[column].astype(float)
+        return rows["false_alarms_per_hour"], heights.where(heights <= y.limits[1])
+
     marks: list[Mark] = []
+    if len(people := rows_of(evaluation.person_alarms, method, classifier)):
+        # An empty row after each person breaks the line.
+        apart = pd.concat([own.reindex([*own.index, -1]) for _, own in people.groupby("subject")])
+        marks.append(Lines(*points(apart), BLUE, 0.7, 0.25, label="Each person"))
     for name, colour in {BEST_CLASSIC: ORANGE, method: BLUE}.items():
         if len(curve := rows_of(evaluation.alarms, name, classifier)):
-            label = method_name(name, evaluation)
-            marks.append(
-                Lines(curve["false_alarms_per_hour"], 100 * curve["sensitivity"], colour, label=label)
+            marks.append(Lines(*points(curve), colour, label=method_name(name, evaluation)))
+    marks.append(Points(*points(curve[curve["margin"] == 0]), INK, 12, "ring", "The threshold"))
+    most = (
+        np.nan_to_num(
+            np.fmax(
+                *(each["false_alarms_per_hour"].astype(float).max() for each in (evaluation.alarms, people))
             )
-    own = rows_of(evaluation.alarms, method, classifier)
-    used = own[own["margin"] == 0]
-    marks.append(
-        Points(used["false_alarms_per_hour"], 100 * used["sensitivity"], INK, 12, "ring", "The threshold")
+        )
+        or 1
     )
-    most = np.nan_to_num(evaluation.alarms["false_alarms_per_hour"].max()) or 1
-    x, y = (
-        Axis(f"False alarms in an hour of {first}", (-0.02 * most, 1.02 * most)),
-        Axis(f"{second} with an alarm (%)", (-2, 102)),
+    x = Axis(f"False alarms in an hour of {evaluation.states[0]}", (-0.02 * most, 1.02 * most))
+    return Chart(titled(title, evaluation, method, classifier), held_out(evaluation), x, y, marks, caption)
+
+
+def alarms(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+    """Chart sensitivity against false alarms as the threshold moves, beside the best classic ratio."""
+    y, caption = (
+        Axis(f"{evaluation.states[1]} with an alarm (%)", (-2, 102)),
+        "An alarm that stays on counts again each minute.",
     )
-    return Chart(title, held_out(evaluation), x, y, marks, "An alarm that stays on counts again each minute.")
+    return _against_false_alarms(
+        "Sensitivity and false alarms", evaluation, method, classifier, "sensitivity", y, 100, caption
+    )
+
+
+def delays(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+    """Chart the delay of the alarm against false alarms."""
+    caption = (
+        f"The median time from the end of {evaluation.states[0]} to the alarm. A line ends where most "
+        "changes are missed."
+    )
+    y = Axis("Delay (min)", (0, 10))
+    return _against_false_alarms(
+        "Delay and false alarms", evaluation, method, classifier, "delay", y, 1 / 60, caption
+    )

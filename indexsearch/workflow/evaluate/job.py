@@ -21,6 +21,7 @@ from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, write_csv
 from indexsearch.support.parallel import NO_CHECKPOINT, Workers
 from indexsearch.workflow.evaluate.loading import with_extraction_of
+from indexsearch.workflow.evaluate.of_detector import as_saved_detector, evaluate_detector
 from indexsearch.workflow.evaluate.of_run import as_run, plan_for_run, with_settings
 from indexsearch.workflow.evaluate.plan import Plan, plan_for_input
 from indexsearch.workflow.report import write_report, write_run_report
@@ -49,7 +50,7 @@ def evaluate(
     ----------
     run_or_input
         A run folder, whose whole search is repeated in each fold; or any input, on which `formulas` and
-        features are scored with no search.
+        features are scored with no search; or a `Detector`, its file or ``"sleep"``, to score on `test`.
     test
         An input with new people. They are scored in place of folds, and by a run's chosen formula.
     formulas
@@ -70,6 +71,11 @@ def evaluate(
     **settings
         Any setting, such as ``classifiers="svm,lda"``, ``split="lab"`` or ``permutations=99``.
     """
+    if detector := as_saved_detector(run_or_input):
+        if formulas is not None:
+            raise InputError("A detector is scored alone. Evaluate --formula on the input itself.")
+        reading = dict[str, Any](settings, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler)
+        return evaluate_detector(detector, test, output, overwrite, reading)
     workers, indices, run = (
         Workers(jobs, scheduler),
         named_indices(formulas, as_published=True),
@@ -140,6 +146,11 @@ class _Job:
         plan, contest, settings = self.plan, self.plan.contest, self.plan.contest.settings
         tables: dict[str, Any] = assess(contest, plan.problem, self.workers, checkpoint)
         plan = plan.noting(*contest.cohort.notes, *notes_on(tables))
+        if contest.budget is not None:
+            plan = plan.noting(
+                f"Every threshold was set for {contest.budget:g} false alarms an hour in its training "
+                "people. All figures but the AUC are at that threshold."
+            )
         tables["summary"] = tables["summary"].assign(scored=plan.kind)
         return Evaluation(
             plan.kind,

@@ -67,14 +67,14 @@ class _Opener:
         if not os.path.isfile(path):
             raise InputError(f"{path} does not exist or is not a file. Check the path.")
         path = main_file(path)
-        role = role_of(path)
+        role = role_of(path, self.reading)
         is_told = role is None and self.reading.stage_columns is not None
         if role == "hypnogram" or is_told or path.suffix == ".atr":
             return Source(scored_only(read_scorings(path, self.reading), path, self.reading))
         if role == "manifest":
-            return self._manifest(read_sheet(path), path.parent)
+            return self._manifest(read_sheet(path, self.reading.sheet), path.parent)
         if role != "recording" and path.suffix.lower() in TABLE_SUFFIXES:
-            return self._table(read_sheet(path), path)
+            return self._table(read_sheet(path, self.reading.sheet), path)
         entry = Entry(infer_subjects([path])[0], path.stem, path, self.hypnogram)
         return Source((open_entry(entry, self.reading, self.sfreq),))
 

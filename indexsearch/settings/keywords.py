@@ -21,6 +21,12 @@ class Settings(TypedDict, total=False):
     unit: str | None
     rename: str | Mapping[str, str] | None
     labs: bool | None
+    roles: str | Mapping[str, str] | None
+    values: str | None
+    sheet: str | None
+    variable: str | None
+    channel_axis: int | None
+    markers: str | None
     hypnogram: PathLike | None
     stage_coding: str | None
     stage_epoch: float | None
@@ -29,7 +35,7 @@ class Settings(TypedDict, total=False):
     # [extraction]
     channels: Names | None
     features: Names | None
-    columns: Names | None
+    columns: Names | Mapping[str, str] | None
     sfreq: float | None
     reference: Names | None
     average_channels: Names | None

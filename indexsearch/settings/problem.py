@@ -4,7 +4,7 @@ import os
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import tomli_w
 from pydantic import ValidationError
@@ -15,7 +15,7 @@ from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.fragments import FragmentSettings
 from indexsearch.settings.keywords import Settings
-from indexsearch.settings.reading import ReadingSettings
+from indexsearch.settings.reading import ReadingSettings, gives_roles
 from indexsearch.settings.search import SearchSettings
 from indexsearch.settings.section import Section
 from indexsearch.settings.study import StudySettings
@@ -52,6 +52,8 @@ class Problem(Section):
     def replace(self, **settings: Unpack[Settings]) -> "Problem":
         """Return a copy with some settings changed. None leaves a setting as it is."""
         content = self.model_dump()
+        if gives_roles(settings.get("columns")):
+            settings["roles"] = cast(Any, settings.pop("columns"))
         for setting, value in settings.items():
             if setting not in SECTION_OF:
                 raise unknown("setting", setting, SECTION_OF)
@@ -76,6 +78,15 @@ class Problem(Section):
         for setting, value in defaults_of(version).items():
             if isinstance(section := migrated.get(SECTION_OF[setting], {}), dict):
                 migrated[SECTION_OF[setting]] = {setting: value, **section}
+        for table in ("reading", "extraction"):
+            section, reading = migrated.get(table), migrated.get("reading", {})
+            if (
+                isinstance(section, dict)
+                and isinstance(reading, dict)
+                and gives_roles(section.get("columns"))
+            ):
+                migrated["reading"] = {**reading, "roles": section["columns"]}
+                migrated[table] = {key: value for key, value in migrated[table].items() if key != "columns"}
         return _validated(migrated, name)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,13 +1,22 @@
 """Settings for what files do not say about themselves."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StringConstraints, field_validator
 
-from indexsearch.settings.section import Names, Section, split_pairs
+from indexsearch.settings.section import Names, Section, split_commas, split_pairs
 
 STAGE_COLUMNS = ("state", "onset", "duration", "end", "epoch", "other")
+ROLES = ("subject", "recording", "lab", "time", "epoch", "state", "channel", "feature", "frequency", "value")
 Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+def gives_roles(columns: Any) -> bool:
+    """Tell ``columns="subject=ID"`` from a list of feature columns, which goes by the same keyword."""
+    if isinstance(columns, str):
+        return any("=" in part and "@" not in part.partition("=")[0] for part in split_commas(columns))
+    return isinstance(columns, Mapping)
 
 
 class ReadingSettings(Section):
@@ -20,6 +29,18 @@ class ReadingSettings(Section):
     labs: bool | None = None
     """None takes a column ``lab``, and the tables of a list, for labs. True also takes its folders and
     manifests for labs, and False knows of none."""
+    roles: Annotated[dict[Label, Label], BeforeValidator(split_pairs)] = Field(default_factory=dict)
+    """The column that has each role, where its name does not say so; see `ROLES`. Also set by ``columns``."""
+    values: Literal["linear", "db", "log10", "ln"] | None = None
+    """How a table's powers are written. None takes them as they are, and warns if they look logarithmic."""
+    sheet: Label | None = None
+    """The worksheet of a workbook, or ``all``."""
+    variable: Label | None = None
+    """The array in a .mat or .npz file."""
+    channel_axis: int | None = Field(None, ge=0, le=2)
+    """The axis of an array along which its channels lie, counted from 0."""
+    markers: Label | None = None
+    """The marker stream of an XDF file that holds the states."""
     hypnogram: str | None = None
     """The hypnogram of a single recording."""
     stage_coding: str | None = None
@@ -30,6 +51,14 @@ class ReadingSettings(Section):
     """What each column of a hypnogram holds, in order; see `STAGE_COLUMNS`."""
     stage_skip: int | None = Field(None, ge=0)
     """The number of lines above the first label or row of a hypnogram that has no header."""
+
+    @field_validator("roles")
+    @classmethod
+    def _known_roles(cls, given: dict[str, str]) -> dict[str, str]:
+        roles = {role.lower(): name for role, name in given.items()}
+        if not roles.keys() <= set(ROLES):
+            raise ValueError(f"give columns as ROLE=NAME, where ROLE is one of {', '.join(ROLES)}")
+        return roles
 
     @field_validator("stage_columns")
     @classmethod

@@ -43,3 +43,23 @@ def test_unknown_problems_and_keywords_list_the_choices():
         load_problem("stancin")
     with pytest.raises(InputError, match="Did you mean 'window'"):
         load_problem(windw=3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '[reading]\ncolumns = { subject = "ID" }',
+        '[reading]\nroles = "Subject=ID"',
+        '[extraction]\ncolumns = "subject=ID"',
+    ],
+)
+def test_columns_gives_roles_or_feature_columns_by_its_form(tmp_path, text):
+    (tmp_path / "p.toml").write_text(text)
+    problem = load_problem(tmp_path / "p.toml", columns="theta@F3,alpha@O1")
+    assert problem.reading.roles == {"subject": "ID"}
+    assert problem.extraction.columns == ("theta@F3", "alpha@O1")
+    changed = problem.replace(columns="state=SS")
+    assert (changed.reading.roles, changed.extraction) == ({"state": "SS"}, problem.extraction)
+    assert Problem().replace(columns={"state": "SS"}).reading == changed.reading
+    with pytest.raises(InputError, match="ROLE is one of subject"):
+        problem.replace(columns="person=ID")

@@ -14,12 +14,12 @@ from indexsearch.io.hypnograms.exports.mne_annotations import is_mne_text
 from indexsearch.io.hypnograms.exports.noxturnal import is_noxturnal
 from indexsearch.io.hypnograms.formats import HYPNOGRAM_SUFFIXES
 from indexsearch.io.hypnograms.lists import is_list
-from indexsearch.io.hypnograms.page import Page, open_page, text_page
+from indexsearch.io.hypnograms.page import Page, sheet_page, text_page
 from indexsearch.io.hypnograms.tabular import is_remark
 from indexsearch.io.hypnograms.titles import first_row
 from indexsearch.io.hypnograms.unnamed import MAX_COLUMNS
 from indexsearch.io.labels.states import is_stage_label, is_stage_word
-from indexsearch.io.sheets import TABLE_SUFFIXES, TEXT_SUFFIXES, read_header
+from indexsearch.io.sheets import TABLE_SUFFIXES, TEXT_SUFFIXES, read_header, read_sheet
 from indexsearch.io.sheets.cells import is_number
 from indexsearch.io.sheets.columns import find_columns, meaning, split_unit
 from indexsearch.io.sheets.delimited import find_layout
@@ -121,15 +121,15 @@ def _text_role(path: Path) -> Role | None:
     return _page_role(page, with_header(layout).header)
 
 
-def _sheet_role(path: Path) -> Role | None:
+def _sheet_role(path: Path, sheet: str | None) -> Role | None:
     """Tell the role of a workbook or Parquet file. Only a small one is looked into beyond its header."""
-    if (role := table_role(read_header(path))) or path.stat().st_size > _SMALL_SHEET_BYTES:
+    if (role := table_role(read_header(path, sheet))) or path.stat().st_size > _SMALL_SHEET_BYTES:
         return role
-    page = open_page(path, ReadingSettings())
+    page = sheet_page(read_sheet(path, sheet), path, ReadingSettings())
     return "hypnogram" if _page_role(page, page.header) == "hypnogram" else None
 
 
-def role_of(path: Path) -> Role | None:
+def role_of(path: Path, reading: ReadingSettings | None = None) -> Role | None:
     """Tell a file's role from its suffix and its first bytes. None if it has none that we know."""
     suffix = suffix_of(path)
     if suffix in HYPNOGRAM_SUFFIXES or path.name.endswith("_events.tsv"):
@@ -140,4 +140,4 @@ def role_of(path: Path) -> Role | None:
         return _text_role(path)
     if suffix == ".json":
         return "hypnogram" if is_json_list(path) else None
-    return _sheet_role(path) if suffix in TABLE_SUFFIXES else None
+    return _sheet_role(path, reading and reading.sheet) if suffix in TABLE_SUFFIXES else None

@@ -27,25 +27,25 @@ def frame_sheet(frame: pd.DataFrame, where: str) -> Sheet:
     return make_sheet(body, header, where, keep_blank=not is_keyed)
 
 
-def read_header(path: Path) -> list[str]:
+def read_header(path: Path, sheet: str | None = None) -> list[str]:
     """Read only the names of the columns of Parquet or a workbook."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        from indexsearch.io.sheets.workbook import read_workbook
+        from indexsearch.io.sheets.workbook import ALL, read_pages
 
-        return list(read_workbook(path, MAX_TITLE_ROWS).frame.columns)
+        return list(next(iter(read_pages(path, MAX_TITLE_ROWS, sheet or ALL).values())).frame.columns)
     from pyarrow.parquet import read_schema
 
     with reading_as("a Parquet file", path):
         return list(map(cell_text, read_schema(path).names))
 
 
-def read_sheet(path: Path) -> Sheet:
-    """Read a whole table from text, Parquet or a workbook."""
+def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
+    """Read a whole table from text, Parquet or a workbook. Only a workbook heeds `sheet`."""
     suffix = path.suffix.lower()
     if suffix in WORKBOOK_SUFFIXES:
         from indexsearch.io.sheets.workbook import read_workbook
 
-        return read_workbook(path)
+        return read_workbook(path, sheet=sheet)
     if suffix in PARQUET_SUFFIXES:
         with reading_as("a Parquet file", path):
             return frame_sheet(pd.read_parquet(path), str(path))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import shlex
 import statistics
 import zipfile
 from collections.abc import Iterator
@@ -17,12 +18,14 @@ from openpyxl.utils.cell import get_column_letter
 
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.damage import reading_as
+from indexsearch.io.labels.states import is_stage_word
 from indexsearch.io.sheets.cells import cell_text, find_decimal_mark
-from indexsearch.io.sheets.header import MAX_TITLE_ROWS, find_header, known_names
+from indexsearch.io.sheets.header import MAX_TITLE_ROWS, find_header, is_value, known_names
 from indexsearch.io.sheets.sheet import Sheet, make_sheet
 from indexsearch.io.sheets.xlsx import MAX_COLUMNS, MAX_ROWS, Book, Row
 from indexsearch.support.files import guard_cell, replacing
 
+ALL = "all"
 MAX_EMPTY_CELLS = 20_000_000
 """Within the rows and columns that hold a value."""
 
@@ -31,16 +34,34 @@ def _up_to(last: int, rows: Iterator[Row]) -> list[Row]:
     return list(itertools.takewhile(lambda row: row[0] <= last, rows))
 
 
-def _has_known_header(rows: Iterator[Row]) -> bool:
-    return any(known_names([*map(cell_text, row.values())]) >= 2 for _, row in _up_to(MAX_TITLE_ROWS, rows))
+def _promise(rows: Iterator[Row]) -> int:
+    """Rate a worksheet by its first rows: 2 if its header or its labels are known, 1 if it holds numbers."""
+    head = [[*map(cell_text, row.values())] for _, row in _up_to(MAX_TITLE_ROWS, rows)]
+    if any(known_names(row) >= 2 for row in head):
+        return 2
+    if len(head) > 2 and sum(any(map(is_stage_word, row)) for row in head) * 2 > len(head):
+        return 2
+    return int(len(head) > 2 and sum(any(map(is_value, row)) for row in head) * 2 > len(head))
 
 
-def _best_rows(path: Path, most: int) -> list[Row]:
-    """Read the first worksheet with a header that we know, so that notes may come before it."""
-    with reading_as("an xlsx workbook", path), zipfile.ZipFile(path) as archive:
-        book = Book(archive, path)
-        known = (page for page in book.pages if _has_known_header(book.rows(page)))
-        return _up_to(most, book.rows(next(known, book.pages[0])))
+def _chosen_pages(book: Book, path: Path, sheet: str | None) -> list[str]:
+    """Name the worksheets to read. Notes may stand beside the data, but a second table needs a choice."""
+    named = [name for name in book.pages if name.strip().casefold() == (sheet or "").casefold()]
+    if sheet and named:
+        return named[:1]
+    if sheet and sheet.casefold() != ALL:
+        raise InputError(f"{path} has no sheet {sheet!r}. Its sheets are: {listing(book.pages, 40)}.")
+    if len(book.pages) == 1:
+        return list(book.pages)
+    promise = {name: _promise(book.rows(page)) for name, page in book.pages.items()}
+    best = max(promise.values())
+    names = [name for name in promise if promise[name] == best][: None if best else 1]
+    if len(names) > 1 and not sheet:
+        raise InputError(
+            f"{path} has {len(names)} sheets that could be the data: {listing(names, 40)}. "
+            f"Choose one with --sheet {shlex.quote(names[0])}, or join feature tables with --sheet all."
+        )
+    return names
 
 
 def _split_header(rows: list[Row]) -> tuple[dict[int, str], list[Row]]:
@@ -84,9 +105,8 @@ def _frame(rows: list[Row], columns: list[int], path: Path) -> pd.DataFrame:
     return pd.DataFrame(cells, [number for number, _ in kept], dtype=object).infer_objects()
 
 
-def read_workbook(path: Path, most_rows: int = MAX_ROWS) -> Sheet:
-    """Read the table in an xlsx file, in time that grows with its filled cells."""
-    names, rows = _split_header(_best_rows(path, most_rows))
+def _page_sheet(rows: list[Row], path: Path) -> Sheet:
+    names, rows = _split_header(rows)
     columns = _table_columns(names, rows, path)
     last_named = max(names, default=-1)
     header = [names.get(column, "") for column in columns if column <= last_named]
@@ -94,6 +114,26 @@ def read_workbook(path: Path, most_rows: int = MAX_ROWS) -> Sheet:
         cell.strip() for _, row in rows[:MAX_TITLE_ROWS] for cell in row.values() if isinstance(cell, str)
     )
     return make_sheet(_frame(rows, columns, path), header, str(path), find_decimal_mark(typed, ";") or ".")
+
+
+def read_pages(path: Path, most_rows: int = MAX_ROWS, sheet: str | None = None) -> dict[str, Sheet]:
+    """Read the chosen worksheets of an xlsx file, by name, in time that grows with their filled cells."""
+    with reading_as("an xlsx workbook", path), zipfile.ZipFile(path) as archive:
+        book = Book(archive, path)
+        pages = {
+            name: _up_to(most_rows, book.rows(book.pages[name])) for name in _chosen_pages(book, path, sheet)
+        }
+    return {name: _page_sheet(rows, path) for name, rows in pages.items()}
+
+
+def read_workbook(path: Path, most_rows: int = MAX_ROWS, sheet: str | None = None) -> Sheet:
+    """Read the one table in an xlsx file, or that of the named sheet."""
+    pages = read_pages(path, most_rows, sheet)
+    if len(pages) > 1:
+        raise InputError(
+            f"Only feature tables can be joined. Choose a --sheet of {path}: {listing(pages, 40)}."
+        )
+    return pages.popitem()[1]
 
 
 def _cell(page: Any, value: Any) -> Any:

@@ -32,7 +32,7 @@ Row = tuple[int, dict[int, Any]]
 
 
 class Book:
-    """An open workbook. `pages` names its worksheets, in the order of their tabs."""
+    """An open workbook. `pages` gives each worksheet's part by its name, in the order of their tabs."""
 
     def __init__(self, archive: zipfile.ZipFile, path: Path) -> None:
         self._archive, self._path = archive, path
@@ -76,9 +76,9 @@ class Book:
             if tag == "Relationship"
         }
 
-    def _contents(self, part: str, links: dict[str, tuple[str, str]]) -> tuple[list[str], Any]:
+    def _contents(self, part: str, links: dict[str, tuple[str, str]]) -> tuple[dict[str, str], Any]:
         """Give the worksheets, and the day from which dates are counted."""
-        pages, epoch = [], WINDOWS_EPOCH
+        pages, epoch = dict[str, str](), WINDOWS_EPOCH
         for _, _, tag, attributes, _ in self._nodes(part):
             if tag == "workbookPr" and attributes.get("date1904") in ("1", "true"):
                 epoch = MAC_EPOCH
@@ -86,7 +86,9 @@ class Book:
                 linked = (
                     links[value] for name, value in attributes.items() if name.endswith(":id") and value
                 )
-                pages += [page for kind, page in linked if kind == "worksheet"]
+                title = attributes.get("name", "")
+                title += f" ({len(pages) + 1})" * (title in pages)
+                pages.update((title, page) for kind, page in linked if kind == "worksheet")
             if len(pages) > MAX_PAGES:
                 raise InputError(f"{self._path} has over {MAX_PAGES:,} sheets. Save the table as CSV.")
         if not pages:

@@ -25,7 +25,7 @@ def filled(path):
         book = Book(archive, path)
         return [
             {(number, column + 1): value for number, row in book.rows(page) for column, value in row.items()}
-            for page in book.pages
+            for page in book.pages.values()
         ]
 
 

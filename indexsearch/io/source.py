@@ -106,13 +106,13 @@ class _Opener:
         return opened
 
     def _manifest(self, sheet: Sheet, folder: Path) -> Source:
-        entries, excluded, labs = read_manifest(sheet, folder, self.reading.labs is not False)
+        entries, excluded, labs, facts = read_manifest(sheet, folder, self.reading.labs is not False)
         recordings = []
         with progress("Reading headers", len(entries)) as advance:
             for entry in entries:
                 recordings.append(open_entry(entry, self.reading, self.sfreq))
                 advance()
-        return Source(tuple(recordings), None, tuple(excluded), labs)
+        return Source(tuple(recordings), None, tuple(excluded), labs, facts)
 
     def _folder(self, root: Path) -> Source:
         contents = survey(root.absolute())

@@ -29,6 +29,8 @@ class Source:
     """Files, rows of a manifest, or columns of a table that are left out."""
     labs: Mapping[str, str] = dataclasses.field(default_factory=dict)
     """Each subject's lab, if a column says."""
+    facts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, compare=False)
+    """By subject: a manifest's further columns, or a table's columns of text."""
 
     def by_lab(self) -> dict[str, "Source"]:
         """Give each lab's part, without the columns that it leaves empty. The first has the exclusions."""
@@ -39,7 +41,7 @@ class Source:
                 table = table[table["subject"].map(self.labs) == lab]
                 table = table.loc[:, table.notna().any() | (table.columns == "time")]
             own = tuple(each for each in self.recordings if self.labs[each.subject] == lab)
-            parts[lab] = Source(own, table, () if parts else self.excluded)
+            parts[lab] = Source(own, table, () if parts else self.excluded, facts=self.facts)
         return parts
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from indexsearch.errors import InputError
+from indexsearch.io.facts import facts_in
 from indexsearch.io.finding.assembly import Entry
 from indexsearch.io.finding.naming import recording_names
 from indexsearch.io.labs import people_by_lab
@@ -42,8 +43,8 @@ def _entries(sheet: Sheet, subjects: Iterable[str], folder: Path) -> Iterable[En
 
 def read_manifest(
     sheet: Sheet, folder: Path, with_labs: bool
-) -> tuple[list[Entry], list[Exclusion], dict[str, str]]:
-    """List a manifest's recordings in its order, the rows that only repeat one, and each person's lab."""
+) -> tuple[list[Entry], list[Exclusion], dict[str, str], pd.DataFrame]:
+    """List a manifest's recordings in its order, the rows that only repeat one, and people's labs and facts."""
     sheet.require("a manifest", "subject", "file")
     subjects = sheet.filled_text("subject")
     subjects, labs = people_by_lab(sheet, subjects) if with_labs else (subjects, {})
@@ -62,7 +63,8 @@ def read_manifest(
         excluded.append(Exclusion(entry.file.name, f"duplicate: listed twice, in {rows}, and used once"))
     entries = [entry for _, entry in first_seen.values()]
     names = recording_names([entry.file for entry in entries])
-    return [entry._replace(name=name) for entry, name in zip(entries, names, strict=True)], excluded, labs
+    named = [entry._replace(name=name) for entry, name in zip(entries, names, strict=True)]
+    return named, excluded, labs, facts_in(sheet, subjects)
 
 
 def _relative(file: Path | None, folder: Path) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError
+from indexsearch.io.facts import facts_in
 from indexsearch.io.finding.gathering import Source
 from indexsearch.io.labels.states import decode_state
 from indexsearch.io.labs import people_by_lab
@@ -90,9 +91,10 @@ def clean_table(sheet: Sheet, reading: ReadingSettings) -> Source:
     )
     features, excluded = _features(sheet, bool(labs))
     table = pd.DataFrame(keys | features)
+    facts = facts_in(sheet, subjects, [each.name for each in excluded])
     if "time" not in sheet.columns:
         # With no time to join on, results must come back in the table's own order.
-        return Source((), table, tuple(excluded), labs)
+        return Source((), table, tuple(excluded), labs, facts)
     if (repeated := table.duplicated(["subject", "recording", "time"]).to_numpy()).any():
         row = int(repeated.argmax())
         raise sheet.fault(
@@ -101,7 +103,7 @@ def clean_table(sheet: Sheet, reading: ReadingSettings) -> Source:
             "Delete duplicate rows, or tell a person's recordings apart in a `recording` column.",
         )
     order = np.lexsort((times, _ranks(recordings), _ranks(subjects)))
-    return Source((), table.take(order).reset_index(drop=True), tuple(excluded), labs)
+    return Source((), table.take(order).reset_index(drop=True), tuple(excluded), labs, facts)
 
 
 def restore_provenance(table: pd.DataFrame, origin: Path | pd.DataFrame) -> None:

@@ -1,0 +1,59 @@
+"""What an input says about each person, beside their signal: age, sex, the day of recording and so on."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from indexsearch.errors import InputError
+from indexsearch.io.recording import Recording
+from indexsearch.io.sheets import Sheet, read_sheet
+from indexsearch.io.sheets.cells import MISSING, parse_number
+from indexsearch.io.sheets.columns import meaning
+
+# A column with more values than this for the average person describes their epochs.
+_MOST_VALUES = 3
+
+
+def of_each_person(values: Any, subjects: Any) -> pd.Series | None:
+    """Give one value a person: the mean of numbers, or texts joined. None if it is no fact about people."""
+    pairs = pd.DataFrame({"subject": subjects, "value": values}).dropna().drop_duplicates()
+    if pairs.empty or len(pairs) > _MOST_VALUES * pairs["subject"].nunique():
+        return None
+    own = pairs.sort_values("value").groupby("subject")["value"]
+    return own.mean() if pairs["value"].dtype.kind in "iuf" else own.agg(" + ".join)
+
+
+def facts_in(sheet: Sheet, subjects: Any, columns: Iterable[str] | None = None) -> pd.DataFrame:
+    """Give a row for each person, from those of a sheet's columns that have no meaning of their own."""
+    facts = {}
+    for name in sheet.frame.columns if columns is None else columns:
+        if meaning(name) or name in sheet.columns.values():
+            continue
+        cells = pd.Series(sheet.text(name), dtype=object)
+        if (texts := of_each_person(cells := cells.mask(cells.isin(MISSING)), subjects)) is not None:
+            numbers = {cell: parse_number(cell, sheet.decimal) for cell in cells.dropna().unique()}
+            are_texts = None in numbers.values()
+            facts[name] = texts if are_texts else of_each_person(cells.map(numbers).astype(float), subjects)
+    return pd.DataFrame({name: each for name, each in facts.items() if each is not None})
+
+
+def facts_of_participants(recordings: Sequence[Recording]) -> pd.DataFrame:
+    """Give what BIDS's participants.tsv says of the people who have these recordings."""
+    tables: dict[Path, dict[str, str]] = {}
+    for recording in recordings:
+        for folder in (folder for file in recording.files[:1] for folder in file.parents):
+            if folder.name.startswith("sub-"):
+                own = tables.setdefault(folder.with_name("participants.tsv"), {})
+                own[folder.name.removeprefix("sub-")] = recording.subject
+    parts = []
+    for table, subjects in tables.items():
+        try:
+            sheet = read_sheet(table)
+        except InputError:  # The file is optional.
+            continue
+        parts.append(
+            facts_in(sheet, [subjects.get(name.removeprefix("sub-")) for name in sheet.text("subject")])
+        )
+    return pd.concat(parts).groupby(level=0).first() if parts else pd.DataFrame()

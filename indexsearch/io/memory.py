@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from indexsearch.errors import InputError, warn
+from indexsearch.io.signals.arrays import from_array
 from indexsearch.io.signals.base import SignalFile
-from indexsearch.io.signals.objects.arrays import from_array
-from indexsearch.io.signals.objects.mne_objects import from_epochs, from_raw
+from indexsearch.io.signals.mne_objects import from_epochs, from_raw
 
 
 def file_behind(source: Any) -> Path | None:

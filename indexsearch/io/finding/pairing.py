@@ -1,17 +1,40 @@
 """Pairing the recordings of a folder with their hypnograms."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from indexsearch.errors import listing
 from indexsearch.io.finding.assembly import Entry
-from indexsearch.io.finding.bids_scoring import scored_recordings
 from indexsearch.io.finding.candidates import best_hypnograms
 from indexsearch.io.finding.folders import Contents
 from indexsearch.io.finding.naming import recording_names
 from indexsearch.io.finding.people import infer_subjects, pairing_key
 from indexsearch.io.sheets import TABLE_SUFFIXES
 from indexsearch.settings.reading import ReadingSettings
+
+_ENTITY = re.compile(r"([a-z]+)-([^_.]+)_")
+# These tell apart files about one recording session.
+_VERSIONS = ("acq", "desc")
+
+
+def _entities(file: Path) -> dict[str, str]:
+    return dict(_ENTITY.findall(file.name.lower())) if file.name.startswith("sub-") else {}
+
+
+def scored_recordings(events: Iterable[Path], recordings: Sequence[Path]) -> dict[Path, list[Path]]:
+    """Give the recordings that each events file may score: those beside it of its subject, task and run."""
+    beside = defaultdict(list)
+    for recording in recordings:
+        beside[recording.parent].append(recording)
+    scored = {}
+    for file in events:
+        if named := {key: value for key, value in _entities(file).items() if key not in _VERSIONS}:
+            fitting = [other for other in beside[file.parent] if named.items() <= _entities(other).items()]
+            # Where a wearable device recorded along, the stages were scored on the PSG.
+            scored[file] = [other for other in fitting if _entities(other).get("acq") == "psg"] or fitting
+    return scored
 
 
 class _Namesakes:

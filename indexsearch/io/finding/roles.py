@@ -7,13 +7,12 @@ from typing import Literal
 
 from indexsearch.io.channels import identify_all
 from indexsearch.io.damage import reading_as, suffix_of
-from indexsearch.io.hypnograms.exports.domino import is_domino, is_profile
-from indexsearch.io.hypnograms.exports.json_lists import is_json_list
-from indexsearch.io.hypnograms.exports.luna import has_luna_header
-from indexsearch.io.hypnograms.exports.mne_annotations import is_mne_text
-from indexsearch.io.hypnograms.exports.noxturnal import is_noxturnal
+from indexsearch.io.hypnograms.exports import is_domino, is_noxturnal, is_profile
 from indexsearch.io.hypnograms.formats import HYPNOGRAM_SUFFIXES
+from indexsearch.io.hypnograms.json_lists import is_json_list
 from indexsearch.io.hypnograms.lists import is_list
+from indexsearch.io.hypnograms.luna import has_luna_header
+from indexsearch.io.hypnograms.mne_annotations import is_mne_text
 from indexsearch.io.hypnograms.page import Page, sheet_page, text_page
 from indexsearch.io.hypnograms.tabular import is_remark
 from indexsearch.io.hypnograms.titles import first_row

@@ -5,27 +5,18 @@ from pathlib import Path
 
 from indexsearch.errors import InputError, listing
 from indexsearch.io.damage import reading_as, refuse_larger
-from indexsearch.io.hypnograms.exports import (
-    domino,
-    dreams,
-    luna,
-    mne_annotations,
-    noxturnal,
-    remlogic,
-    visbrain,
-    yasa,
-)
-from indexsearch.io.hypnograms.exports.json_lists import read_json_list
+from indexsearch.io.hypnograms import exports, luna, mne_annotations
+from indexsearch.io.hypnograms.json_lists import read_json_list
 from indexsearch.io.hypnograms.lists import is_list, read_list
 from indexsearch.io.hypnograms.page import Page, open_page
 from indexsearch.io.hypnograms.tabular import UNNAMED, Scorings, read_stage_table
 from indexsearch.io.hypnograms.titles import first_row
 from indexsearch.io.hypnograms.unnamed import read_as_told, read_unnamed
-from indexsearch.io.hypnograms.wfdb_notes import read_wfdb_notes
 from indexsearch.io.hypnograms.xml_events import read_xml
 from indexsearch.io.labels.scoring import Scoring
 from indexsearch.io.sheets.columns import find_columns
 from indexsearch.io.signals.edf import is_edf, open_edf
+from indexsearch.io.signals.wfdb import read_wfdb_notes
 from indexsearch.settings.reading import ReadingSettings
 
 MAX_BYTES = 100_000_000
@@ -34,18 +25,18 @@ WFDB_SUFFIXES = (".arousal", ".st")
 HYPNOGRAM_SUFFIXES = (*WFDB_SUFFIXES, ".xml", ".hyp", ".ids", ".annot", ".eannot")
 # The columns of these are fixed by their format. The others are tables, whose columns the user may name.
 FIXED_EXPORTS = (
-    domino.read_domino,
+    exports.read_domino,
     mne_annotations.read_mne_text,
     luna.read_annot,
     luna.read_eannot,
-    dreams.read_dreams_aasm,
-    visbrain.read_visbrain,
+    exports.read_dreams_aasm,
+    exports.read_visbrain,
 )
 TABLE_EXPORTS = (
-    noxturnal.read_noxturnal,
-    remlogic.read_remlogic,
+    exports.read_noxturnal,
+    exports.read_remlogic,
     mne_annotations.read_mne_csv,
-    yasa.read_yasa,
+    exports.read_yasa,
 )
 _NAMES_OF_A_HYPNOGRAM = {"state", "onset", "time", "epoch", "duration", "end"}
 

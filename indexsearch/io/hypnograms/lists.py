@@ -5,11 +5,9 @@ import re
 from collections.abc import Sequence
 
 from indexsearch.errors import InputError
-from indexsearch.io.hypnograms.choices import ask_which
 from indexsearch.io.hypnograms.page import MISSING_LABEL, Page
-from indexsearch.io.hypnograms.titles import first_label, is_label
-from indexsearch.io.labels.changes import USUAL_EPOCH
-from indexsearch.io.labels.scoring import Mark, Scoring
+from indexsearch.io.hypnograms.titles import ask_which, first_label, is_label
+from indexsearch.io.labels.scoring import USUAL_EPOCH, Mark, Scoring
 from indexsearch.io.labels.states import integer_code
 from indexsearch.io.recording import UNSCORED
 from indexsearch.io.sheets.cells import MISSING, cell_text

@@ -7,11 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from indexsearch.errors import InputError
-from indexsearch.io.hypnograms.choices import ask_which, first_rows
 from indexsearch.io.hypnograms.page import Page
 from indexsearch.io.hypnograms.tabular import cannot_be_time, table_scoring
 from indexsearch.io.hypnograms.times import Times, column_times, consecutive_scoring, since_first
-from indexsearch.io.hypnograms.titles import first_row
+from indexsearch.io.hypnograms.titles import ask_which, first_row, first_rows
 from indexsearch.io.labels.scoring import DAY, Scoring
 from indexsearch.io.labels.states import integer_code, is_stage_code, is_stage_label, is_stage_word
 from indexsearch.io.sheets import Sheet

@@ -5,8 +5,7 @@ import math
 from pathlib import Path
 
 from indexsearch.errors import InputError, warn
-from indexsearch.io.labels.changes import USUAL_EPOCH
-from indexsearch.io.labels.scoring import DAY, Scoring, refuse_integer_stages, to_intervals
+from indexsearch.io.labels.scoring import DAY, USUAL_EPOCH, Scoring, refuse_integer_stages, to_intervals
 from indexsearch.io.labels.states import STAGES, decode_state
 from indexsearch.io.recording import UNSCORED, Interval
 from indexsearch.io.signals.bad_marks import Annotation, is_about_signal, with_bad_marks

@@ -1,4 +1,4 @@
-"""What the text exports of headsets say of themselves, above and in their header."""
+"""What the text exports of headsets say of themselves, and the columns of those that name none."""
 
 import dataclasses
 import itertools
@@ -6,16 +6,128 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from indexsearch.errors import InputError
 from indexsearch.io.damage import reading_as
+from indexsearch.io.sheets.clock import parse_clock
 from indexsearch.io.sheets.delimited import Layout
-from indexsearch.io.signals.boards.brainflow import brainflow_names, time_column
-from indexsearch.io.signals.boards.openbci import openbci_names
+from indexsearch.io.signals.timeline import Timestamps
+
+MARKER_COLUMN = "Marker Channel"
+_SECONDS_SINCE_1970 = re.compile(r"[12]\d{9}(?:\.\d*)?|[12]\.\d+e\+09")
+# Lost packets lower the rate that the times give.
+_RATE_TOLERANCE = 0.05
+
+
+class _Board(NamedTuple):
+    name: str
+    time_column: int
+    rates: tuple[int, ...]
+    channels: int
+    sites: str = ""
+    """Only of headsets whose electrodes cannot be moved."""
+    first_channel: int = 1
+
+
+_MUSE = "TP9 AF7 AF8 TP10"
+# From BoardShim.get_board_descr of BrainFlow 5.23.
+_BOARDS = (
+    _Board("Cyton", 22, (250, 500, 1000), 8),
+    _Board("Cyton with Daisy, or the synthetic board", 30, (125, 250, 500, 1000), 16),
+    _Board("Ganglion", 13, (200,), 4),
+    _Board("Ganglion with WiFi", 23, (200, 400, 800, 1600), 4),
+    _Board("NTL", 23, (250,), 8),
+    _Board("Galea", 27, (250,), 16, first_channel=9),
+    _Board("Muse 2016", 5, (256,), 4, _MUSE),
+    _Board("Muse 2 or S", 6, (256,), 4, _MUSE),
+    _Board("Muse S Athena", 9, (256,), 4, _MUSE),
+    _Board("Unicorn", 17, (250,), 8, "Fz C3 Cz C4 Pz PO7 Oz PO8", first_channel=0),
+    _Board("Crown", 10, (256,), 8, "CP3 C3 F5 PO3 PO4 F6 C4 CP4"),
+    _Board("BrainBit", 10, (250,), 4, "T3 T4 O1 O2"),
+    _Board("Notion or Explore", 10, (250,), 8),
+    _Board("BrainBit or Explore with four channels", 6, (250,), 4),
+    _Board("Enophone", 5, (250,), 4, "A2 A1 C4 C3"),
+    _Board("PiEEG", 9, (250,), 8),
+    _Board("NeuroPawn Knight", 11, (125,), 8),
+    _Board("NeuroPawn Knight with IMU", 20, (125,), 8),
+    _Board("FreeEEG32 or IronBCI", 33, (512,), 32),
+    _Board("FreeEEG128", 129, (256,), 128),
+)
+
+
+def time_column(cells: Sequence[str]) -> int | None:
+    """Find BrainFlow's times in a row. They come last, or in newer versions before the markers."""
+    last_two = range(max(len(cells) - 2, 2), len(cells))
+    return next((place for place in last_two if _SECONDS_SINCE_1970.fullmatch(cells[place].strip())), None)
+
+
+def brainflow_names(rows: Sequence[Sequence[str]], column: int, where: object) -> tuple[list[str], float]:
+    """Name the columns of the first rows of a file, and give the rate of its board."""
+    stamps = Timestamps()
+    stamps.extend(np.array([float(row[column]) for row in rows if time_column(row) == column]))
+    measured = stamps.exact_rate() or 0.0
+    options = [(rate, board) for board in _BOARDS if board.time_column == column for rate in board.rates]
+    nearest = min((rate for rate, _ in options), key=lambda rate: abs(rate - measured), default=0)
+    boards = [
+        board for rate, board in options if rate == nearest and abs(measured / rate - 1) < _RATE_TOLERANCE
+    ]
+    if len(boards) != 1:
+        fitting = " and ".join(board.name for board in boards) or "no board that is known here"
+        raise InputError(
+            f"{where} looks like a BrainFlow file, but its {len(rows[0])} columns at {measured:.0f} Hz fit "
+            f"{fitting}. Add a first row that names each column: the EEG as C3 or Ch1, column {column + 1} "
+            "as time, and the others as aux. Then add --unit uV."
+        )
+    (board,) = boards
+    names = [*(f"Aux {place}" for place in range(column)), "Timestamp", MARKER_COLUMN][: len(rows[0])]
+    labels = board.sites.split() or [f"EXG Channel {number}" for number in range(board.channels)]
+    names[board.first_channel : board.first_channel + board.channels] = labels
+    return names, float(nearest)
+
+
+# Ganglion, Cyton and Daisy; then no further columns, an accelerometer, or five digital inputs.
+_CHANNEL_COUNTS, _FURTHER_COUNTS = (4, 8, 16), (0, 3, 5)
+_MILLISECONDS_SINCE_1970 = re.compile(r"\d{13}|1\.\d+E\+?12", re.IGNORECASE)
+
+
+def _channel_count(preamble: str, columns: int, where: object) -> int:
+    if stated := re.search(r"channels\s*=\s*(\d{1,3})\b", preamble, re.IGNORECASE):
+        if int(stated[1]) > columns:
+            raise InputError(f"{where} counts {stated[1]} channels but has {columns}. Correct that line.")
+        return int(stated[1])
+    for count in _CHANNEL_COUNTS:
+        if columns - count in _FURTHER_COUNTS:
+            return count
+    raise InputError(
+        f"{where} does not say how many of its {columns} columns of values are EEG. "
+        "Add a line such as `%Number of channels = 8` at the top."
+    )
+
+
+def openbci_names(preamble: str, row: str, where: object) -> list[str]:
+    """Name the columns: a count, the channels, other inputs, and up to two times."""
+    if ", " in row and re.search(r"\d,\d", row):
+        raise InputError(
+            f"{where} has commas both between numbers and inside them. Replace those inside with points."
+        )
+    cells = [cell.strip() for cell in row.strip().rstrip(",").split(",")]
+    stamps = [place for place, cell in enumerate(cells) if _MILLISECONDS_SINCE_1970.fullmatch(cell)]
+    clocks = [place for place, cell in enumerate(cells) if ":" in cell and parse_clock(cell) is not None]
+    values = [place for place in range(1, len(cells)) if place not in (*stamps, *clocks)]
+    names = ["Sample Index", *(f"Aux {place}" for place in range(1, len(cells)))]
+    for number, place in enumerate(values[: _channel_count(preamble, len(values), where)]):
+        names[place] = f"EXG Channel {number}"
+    for place in [*clocks, *stamps][:1]:  # only the clock tells the time of day
+        names[place] = "Timestamp"
+    return names
+
 
 _RATE = re.compile(
     r"sampl(?:e|ing)[ _]?(?:rate|frequency)?[^\w\n]{1,8}(?:eeg_)?(\d+(?:\.\d+)?)", re.IGNORECASE
 )
 _OPENBCI = re.compile(r"OpenBCI|OBCI SD")
-_MUSE = {"timestamps", "TP9", "AF7", "AF8", "TP10"}
+_MUSE_COLUMNS = {"timestamps", "TP9", "AF7", "AF8", "TP10"}
 # Enough to tell 250 Hz from 256 Hz, though packets arrive unevenly.
 _ROWS_FOR_RATE = 15_000
 
@@ -36,7 +148,7 @@ def _stated_rate(preamble: str) -> float | None:
 
 def known_unit(header: Sequence[str]) -> str:
     """Give ``uV`` for the columns of muse-lsl, Mind Monitor and Emotiv, and otherwise nothing."""
-    return "uV" if set(header) >= _MUSE or {"RAW_TP9", "EEG.AF3"} & set(header) else ""
+    return "uV" if set(header) >= _MUSE_COLUMNS or {"RAW_TP9", "EEG.AF3"} & set(header) else ""
 
 
 def _first_rows(layout: Layout, count: int) -> list[str]:

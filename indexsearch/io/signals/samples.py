@@ -18,10 +18,8 @@ from indexsearch.io.sheets.columns import meaning, split_unit
 from indexsearch.io.sheets.delimited import Block, Layout, find_layout
 from indexsearch.io.signals.bad_marks import Annotation, annotated
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
-from indexsearch.io.signals.boards.brainflow import MARKER_COLUMN
-from indexsearch.io.signals.headsets import known_unit, read_export
-from indexsearch.io.signals.timeline import Run, extent, read_runs
-from indexsearch.io.signals.timestamps import Timestamps
+from indexsearch.io.signals.headsets import MARKER_COLUMN, known_unit, read_export
+from indexsearch.io.signals.timeline import Run, Timestamps, extent, read_runs
 from indexsearch.io.signals.units import is_other_quantity, microvolts_in
 
 LOWEST_RATE = 16.0

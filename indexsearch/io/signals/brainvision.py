@@ -13,7 +13,7 @@ from indexsearch.io.damage import decoded, reading_as
 from indexsearch.io.electrodes import spell_reference
 from indexsearch.io.signals.bad_marks import Annotation
 from indexsearch.io.signals.base import Signal, SignalFile
-from indexsearch.io.signals.readers.mne_files import raw_on_disk
+from indexsearch.io.signals.mne_objects import raw_on_disk
 from indexsearch.io.signals.units import microvolts_in
 
 

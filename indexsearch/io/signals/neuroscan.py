@@ -9,7 +9,7 @@ import numpy as np
 from indexsearch.errors import InputError
 from indexsearch.io.damage import reading_as
 from indexsearch.io.signals.base import SignalFile
-from indexsearch.io.signals.readers.mne_files import raw_on_disk
+from indexsearch.io.signals.mne_objects import raw_on_disk
 
 HEADER_BYTES, CHANNEL_BYTES = 900, 75
 CHANNELS_AT, SAMPLES_AT, EVENTS_AT = 370, 864, 886

@@ -3,7 +3,6 @@ import pytest
 
 from indexsearch.errors import IndexSearchWarning, InputError
 from indexsearch.io.signals.formats import open_signals
-from indexsearch.io.signals.readers import wfdb_records
 from tests.io.builders import only, whole, write
 
 STEPS = np.random.default_rng(0).integers(-100, 100, 3000).astype("<i2")
@@ -57,7 +56,7 @@ def test_a_signal_without_a_gain_takes_the_default_with_a_warning(tmp_path):
 def test_any_stretch_of_any_format_equals_what_wfdb_reads(tmp_path, monkeypatch, storage):
     import wfdb
 
-    monkeypatch.setattr(wfdb_records, "FRAMES_A_READ", 101)
+    monkeypatch.setattr("indexsearch.io.signals.wfdb.FRAMES_A_READ", 101)
     content = np.random.default_rng(0).choice([0, 128, 1, 8, 2, 77], 4810).astype("u1").tobytes()
     write(tmp_path / "rec.dat", content)
     lines = f"rec.dat {storage} 10(-7)/uV 0 3 5 0 0 C3\nrec.dat {storage} -4/uV 0 3 5 0 0 O1\n"

@@ -11,8 +11,7 @@ from indexsearch.errors import InputError
 from indexsearch.io.hypnograms.lists import is_list, labels_from, list_scoring
 from indexsearch.io.hypnograms.page import Page, Row
 from indexsearch.io.hypnograms.times import marks_of, since_first
-from indexsearch.io.labels.changes import USUAL_EPOCH
-from indexsearch.io.labels.scoring import DAY, Scoring
+from indexsearch.io.labels.scoring import DAY, USUAL_EPOCH, Scoring
 from indexsearch.io.sheets.clock import parse_clock
 from indexsearch.io.sheets.columns import meaning
 

@@ -11,8 +11,7 @@ from pymatreader import read_mat
 from indexsearch.io.damage import reading_as
 from indexsearch.io.electrodes import spell_reference
 from indexsearch.io.signals.base import SignalFile
-from indexsearch.io.signals.objects.mne_objects import from_epochs
-from indexsearch.io.signals.readers.mne_files import raw_on_disk
+from indexsearch.io.signals.mne_objects import from_epochs, raw_on_disk
 
 
 def _fields(path: Path, *names: str) -> dict[str, Any]:

@@ -9,8 +9,7 @@ import mne
 
 from indexsearch.io.damage import decoded, open_binary, reading_as
 from indexsearch.io.signals.base import SignalFile
-from indexsearch.io.signals.objects.mne_objects import from_epochs
-from indexsearch.io.signals.readers.mne_files import raw_on_disk
+from indexsearch.io.signals.mne_objects import from_epochs, raw_on_disk
 
 # A file is a row of tags: kind, type, size and the place of the next tag, then the content.
 _TAG = struct.Struct(">iiii")

@@ -1,1 +1,0 @@
-"""The exports of particular programs. Each reader gives None for a file that lacks its program's marks."""

@@ -1,1 +1,0 @@
-"""Text exports that do not name their columns, told by their layout."""

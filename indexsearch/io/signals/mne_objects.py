@@ -1,0 +1,160 @@
+"""MNE's Raw and Epochs, whether the user made them or a reader did."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexsearch.errors import listing, warn
+from indexsearch.io.channels import identify_all
+from indexsearch.io.damage import reading_as
+from indexsearch.io.electrodes import AVERAGE
+from indexsearch.io.labels.scoring import time_of_day
+from indexsearch.io.recording import SignalKind
+from indexsearch.io.signals.arrays import joined_epochs
+from indexsearch.io.signals.bad_marks import Annotation, annotated
+from indexsearch.io.signals.base import Samples, Signal, SignalFile
+
+_AVERAGE_REFERENCE = 10  # FIFFV_PROJ_ITEM_EEG_AVREF
+
+
+class _ProjectedReader:
+    """Takes from each signal its share of the directions that the projectors remove."""
+
+    def __init__(self, read: Callable[[int, int, int], Samples], directions: NDArray[np.float64]) -> None:
+        self._read, self._directions = read, directions
+        self._last: tuple[tuple[int, int], Samples] | None = None
+
+    def __call__(self, position: int, start: int, stop: int) -> Samples:
+        samples, share = self._read(position, start, stop), self._directions[position]
+        return samples - share @ self._removed(start, stop) if share.any() else samples
+
+    def _removed(self, start: int, stop: int) -> Samples:
+        """Give the signal along each direction. It is kept, since channels are read one after another."""
+        last = self._last
+        if last is None or last[0] != (start, stop):
+            removed = np.zeros((self._directions.shape[1], stop - start))
+            for position in np.flatnonzero(self._directions.any(axis=1)).tolist():
+                removed += np.outer(self._directions[position], self._read(position, start, stop))
+            self._last = last = (start, stop), removed
+        return last[1]
+
+
+def _directions(info: Any, wanted: list[bool]) -> NDArray[np.float64]:
+    """Give channels × directions, from what MNE's own projection takes away from an identity matrix."""
+    import mne
+
+    identity = np.eye(len(wanted))
+    projected = mne.io.RawArray(identity.copy(), info, verbose="error").apply_proj(verbose="error")
+    removal = identity - projected.get_data()
+    # Projectors of MEG alone leave the wanted channels as they are, and cost nothing.
+    mixed = (np.abs(removal[wanted]) > 1e-12).any(axis=0)
+    lengths, vectors = np.linalg.eigh(removal[np.ix_(mixed, mixed)])
+    directions = np.zeros((len(wanted), np.count_nonzero(lengths > 1e-9)))
+    directions[mixed] = (vectors * np.sqrt(np.abs(lengths)))[:, lengths > 1e-9]
+    return directions
+
+
+def averaged_channels(info: Any) -> set[str]:
+    """Give the labels of the channels that a projector refers to their average."""
+    averages = (each for each in info["projs"] if each["kind"] == _AVERAGE_REFERENCE)
+    return {label for each in averages for label in each["data"]["col_names"]} - set(info["bads"])
+
+
+def projected(found: SignalFile, info: Any, where: object) -> SignalFile:
+    """Apply the waiting projectors as samples are read, as MNE does when it cuts Epochs."""
+    waiting = [each["desc"] for each in info["projs"] if not each["active"]]
+    if not waiting:
+        return found
+    directions = _directions(info, [kind not in ("mag", "grad") for kind in info.get_channel_types()])
+    if not directions.size:
+        return found
+    warn(
+        f"{where} has projectors that were not applied yet ({listing(waiting)}). They are applied as the "
+        "signal is read, as MNE does for Epochs. To read it without them, remove them with del_proj()."
+    )
+    return dataclasses.replace(found, read=_ProjectedReader(found.read, directions))
+
+
+_VOLTS = 107  # FIFF_UNIT_V
+
+
+def _signals(info: Any) -> list[Signal]:
+    """Describe channels. MNE calls any channel EEG until told otherwise, so a label may overrule that."""
+    types, averaged = info.get_channel_types(), averaged_channels(info)
+    identities = identify_all(info["ch_names"], presume_eeg=True)
+    signals = []
+    for channel, typed, identity in zip(info["chs"], types, identities, strict=True):
+        label = channel["ch_name"]
+        kind: SignalKind = typed if typed in ("eog", "ecg") else identity.kind
+        if kind == "eeg" and typed not in ("eeg", "csd"):
+            kind = "other"
+        unit = "V" if channel["unit"] == _VOLTS else "other"
+        reference = AVERAGE if label in averaged else None
+        signals.append(
+            Signal(label, float(info["sfreq"]), unit, None, kind, reference, label in info["bads"])
+        )
+    return signals
+
+
+@dataclass(frozen=True)
+class _RawReader:
+    raw: Any
+
+    def __call__(self, position: int, start: int, stop: int) -> Samples:
+        return np.array(self.raw.get_data([position], start, stop)[0], dtype=np.float64)
+
+
+def _annotations(raw: Any) -> list[Annotation]:
+    notes = raw.annotations
+    columns = notes.onset - raw.first_time, notes.duration, notes.description, notes.ch_names
+    return [
+        Annotation(float(onset), float(length), str(text).removeprefix("Comment/"), tuple(channels))
+        for onset, length, text, channels in zip(*columns, strict=True)
+    ]
+
+
+def from_raw(raw: Any, where: object, annotations: Sequence[Annotation] | None = None) -> SignalFile:
+    """Describe a Raw, with its own annotations unless others are given. Time counts from its first sample."""
+    began = raw.info["meas_date"]
+    found = SignalFile(
+        _signals(raw.info),
+        int(raw.n_times) / float(raw.info["sfreq"]),
+        _RawReader(raw),
+        clock=None if began is None else time_of_day(began) + raw.first_time,
+    )
+    found = annotated(found, _annotations(raw) if annotations is None else annotations)
+    return projected(found, raw.info, where)
+
+
+def from_epochs(epochs: Any, where: object, states: Sequence[str] | None = None) -> SignalFile:
+    """Lay Epochs end to end, each in the state that its event names unless `states` are given."""
+    # Reading drops rejected epochs, which must not happen to the user's own object.
+    loaded = epochs if epochs.preload else epochs.copy()
+    data = loaded.get_data(picks=np.arange(len(loaded.ch_names)), copy=False, verbose="error")
+    name_of = {code: name for name, code in loaded.event_id.items()}
+    states = states or [name_of.get(code, str(code)) for code in loaded.events[:, 2]]
+    return projected(joined_epochs(data, _signals(loaded.info), states), loaded.info, where)
+
+
+@dataclasses.dataclass(frozen=True)
+class _CheckedReader:
+    """MNE meets damage in the samples only when it reads them."""
+
+    read: Callable[[int, int, int], Samples]
+    path: Path
+
+    def __call__(self, position: int, start: int, stop: int) -> Samples:
+        with reading_as("a whole recording", self.path):
+            return self.read(position, start, stop)
+
+
+def raw_on_disk(raw: Any, path: Path, annotations: Sequence[Annotation] | None = None) -> SignalFile:
+    """Describe a Raw that was opened from `path`, with every file that holds its samples."""
+    found = from_raw(raw, path, annotations)
+    others = (Path(name) for name in raw.filenames if name and not path.samefile(name))
+    return dataclasses.replace(found, read=_CheckedReader(found.read, path), files=(path, *others))

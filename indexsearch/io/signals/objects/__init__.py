@@ -1,1 +1,0 @@
-"""Signals that are already Python objects: arrays, and those of MNE."""

@@ -1,1 +1,0 @@
-"""The readers of single formats, which `formats` imports when it meets them."""

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.designs import design_named
-from indexsearch.report.charts.scores import Score, score_list
-from indexsearch.report.drawing.chart import (
+from indexsearch.report.chart import (
     BLUE,
     GREY,
     INK,
@@ -22,6 +21,7 @@ from indexsearch.report.drawing.chart import (
     Points,
     around,
 )
+from indexsearch.report.charts.scores import Score, score_list
 from indexsearch.report.page import render
 from indexsearch.report.wording import capitalised, inner_folds
 from indexsearch.search.front import Front

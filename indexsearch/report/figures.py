@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.report import sections
+from indexsearch.report.canvas import side_by_side
+from indexsearch.report.chart import Chart
 from indexsearch.report.charts import scores
 from indexsearch.report.charts.front import front_panels
 from indexsearch.report.contents import Contents
-from indexsearch.report.drawing.canvas import side_by_side
-from indexsearch.report.drawing.chart import Chart
 from indexsearch.report.verdict import leading_methods
 from indexsearch.support.files import replacing
 

@@ -14,8 +14,8 @@ from indexsearch.errors import InputError
 from indexsearch.formula.steps import Timeline
 from indexsearch.measures.nights import FLAGGED
 from indexsearch.measures.sleep import MEASURES
+from indexsearch.report.chart import Basis, Chart, around
 from indexsearch.report.charts.recordings import Bins, night_chart, spectrogram
-from indexsearch.report.drawing.chart import Basis, Chart, around
 from indexsearch.report.page import render
 
 _MOST_POINTS = 1200

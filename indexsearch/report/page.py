@@ -1,24 +1,50 @@
 """The report as one HTML page that needs no other file and no network."""
 
+import contextlib
 import json
 import shlex
 from functools import cache
 from importlib import resources
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket, FileSystemBytecodeCache
 from markupsafe import Markup
 
+from indexsearch import __version__
 from indexsearch.cohort.losses import count_losses
 from indexsearch.evaluation.results.digest import lab_by_lab
 from indexsearch.formula.index import Index
 from indexsearch.report import sections, wording
+from indexsearch.report.chart import packed
 from indexsearch.report.charts import scores
 from indexsearch.report.contents import Contents
-from indexsearch.report.drawing.chart_json import packed
-from indexsearch.report.template_cache import TemplateCache
 from indexsearch.report.verdict import leading_methods, verdicts
 from indexsearch.search.front import further_objectives, one_of_many
+
+_BESIDE_THE_MODULES = Path(__file__).with_name("__pycache__")
+
+
+class TemplateCache(FileSystemBytecodeCache):
+    """Keeps them where Python keeps compiled modules. Where it cannot, they are compiled each time."""
+
+    def __init__(self, folder: Path = _BESIDE_THE_MODULES) -> None:
+        super().__init__(str(folder), f"template-{__version__}-%s.cache")
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        """Read a template, unless its file is damaged."""
+        try:
+            super().load_bytecode(bucket)
+        except (OSError, EOFError, ValueError, UnpicklingError):
+            bucket.reset()
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        """Write a template, if the folder allows it."""
+        with contextlib.suppress(OSError):
+            Path(self.directory).mkdir(exist_ok=True)
+            super().dump_bytecode(bucket)
 
 
 def _inlined(name: str) -> Markup:

@@ -11,9 +11,9 @@ from indexsearch.errors import InputError, unknown
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.evaluation.results.schema import NO_CLASSIFIER
 from indexsearch.formula.index import Index
-from indexsearch.report.charts import detection, scores, search
-from indexsearch.report.charts.front import front_panels, pareto_front
-from indexsearch.report.drawing.chart import Chart
+from indexsearch.report.chart import Chart
+from indexsearch.report.charts import front as fronts
+from indexsearch.report.charts import scores
 from indexsearch.report.sections import IndexCharts, recording_charts
 from indexsearch.search.front import Front
 from indexsearch.settings.evaluation import EvaluationSettings
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _drawn(chart: Chart, ax: Axes | None) -> Figure:
-    from indexsearch.report.drawing.canvas import draw, figure_options
+    from indexsearch.report.canvas import draw, figure_options
 
     if ax is None:
         from matplotlib import pyplot
@@ -40,27 +40,27 @@ def plot_front(front: Front, *, close_up: bool = False, ax: Axes | None = None) 
     plot without the ratios.
     """
     if ax is not None or close_up:
-        return _drawn(pareto_front(front, close_up), ax)
+        return _drawn(fronts.pareto_front(front, close_up), ax)
     from matplotlib import pyplot
 
-    from indexsearch.report.drawing.canvas import side_by_side
+    from indexsearch.report.canvas import side_by_side
 
-    return side_by_side(front_panels(front), pyplot.figure())
+    return side_by_side(fronts.front_panels(front), pyplot.figure())
 
 
 def plot_size(front: Front, *, ax: Axes | None = None) -> Figure:
     """Plot the inner-fold AUC of searching at each size, beside its training AUC."""
-    return _drawn(search.score_by_size(front), ax)
+    return _drawn(fronts.score_by_size(front), ax)
 
 
-def plot_recurrence(front: Front, of: search.Part = "feature", *, ax: Axes | None = None) -> Figure:
+def plot_recurrence(front: Front, of: fronts.Part = "feature", *, ax: Axes | None = None) -> Figure:
     """Plot how often each ``feature`` or ``channel`` is on the front, or each ``column`` in inner folds."""
-    return _drawn(search.recurrence(front, of), ax)
+    return _drawn(fronts.recurrence(front, of), ax)
 
 
 def plot_convergence(front: Front, *, ax: Axes | None = None) -> Figure:
     """Plot the front's hypervolume against the number of formulas scored."""
-    return _drawn(search.convergence(front), ax)
+    return _drawn(fronts.convergence(front), ax)
 
 
 def _of_index(index: Index, cohort: Cohort, name: str) -> Chart:
@@ -173,4 +173,4 @@ def plot_alarms(
     ax: Axes | None = None,
 ) -> Figure:
     """Plot sensitivity against false alarms an hour, for an evaluation of the design ``detect``."""
-    return _drawn(_result(detection.alarms, evaluation, method, classifier), ax)
+    return _drawn(_result(scores.alarms, evaluation, method, classifier), ax)

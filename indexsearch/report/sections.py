@@ -10,11 +10,11 @@ from indexsearch.designs import design_named, design_of
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.formula.index import Index
 from indexsearch.measures.threshold import logs_if_positive
-from indexsearch.report.charts import detection, levels, people, recordings, scores, search
-from indexsearch.report.charts.course import Alignment, Array
-from indexsearch.report.charts.front import gain_by_size, pareto_front
+from indexsearch.report.chart import Chart
+from indexsearch.report.charts import front as fronts
+from indexsearch.report.charts import people, recordings, scores
 from indexsearch.report.charts.head import Heads
-from indexsearch.report.drawing.chart import Chart
+from indexsearch.report.charts.people import Alignment, Array
 from indexsearch.search.front import Front
 
 
@@ -43,10 +43,10 @@ class IndexCharts:
             "traces": lambda: people.each_trace(self._aligned, course()),
             "auc": figures,
             "figure": figures,
-            "stages": lambda: levels.by_stage(_over_threshold(values(), cohort), cohort),
-            "conditions": lambda: levels.by_condition(_doublings(values()), cohort),
-            "groups": lambda: levels.by_group(_doublings(values()), cohort),
-            "target": lambda: levels.by_target(_doublings(values()), cohort),
+            "stages": lambda: people.by_stage(_over_threshold(values(), cohort), cohort),
+            "conditions": lambda: people.by_condition(_doublings(values()), cohort),
+            "groups": lambda: people.by_group(_doublings(values()), cohort),
+            "target": lambda: people.by_target(_doublings(values()), cohort),
             "electrodes": lambda: self._heads.chart(index, cohort.simulated),
         }
         return {name: charts[name]() for name in names}
@@ -79,26 +79,26 @@ def recording_charts(index: Index, cohort: Cohort, alarm_seconds: float) -> list
 
 def front_charts(front: Front) -> dict[str, Chart]:
     """Give the whole front beside the classic ratios, and a close-up of its crowded end."""
-    return {"front": pareto_front(front), "front-close-up": pareto_front(front, close_up=True)}
+    return {"front": fronts.pareto_front(front), "front-close-up": fronts.pareto_front(front, close_up=True)}
 
 
 def size_charts(front: Front) -> dict[str, Chart]:
     """Give what each term buys, if the search had inner folds."""
-    return {"gain": gain_by_size(front)} if len(front.validation) else {}
+    return {"gain": fronts.gain_by_size(front)} if len(front.validation) else {}
 
 
 def search_charts(front: Front) -> dict[str, Chart]:
     """Give the charts of how a search went, as far as it has the records for them."""
     charts = {
-        "size": (front.validation, search.score_by_size),
-        "convergence": (front.convergence, search.convergence),
+        "size": (front.validation, fronts.score_by_size),
+        "convergence": (front.convergence, fronts.convergence),
     }
     return {name: chart(front) for name, (record, chart) in charts.items() if len(record)}
 
 
 def recurrence_charts(front: Front) -> dict[str, Chart]:
     """Give the charts of what recurs, as far as there is anything to count."""
-    return {f"{of}s": search.recurrence(front, of) for of in search.PARTS if len(search.shares(front, of))}
+    return {f"{of}s": fronts.recurrence(front, of) for of in fronts.PARTS if len(fronts.shares(front, of))}
 
 
 def result_charts(evaluation: Evaluation, method: str, classifier: str) -> dict[str, Chart]:
@@ -107,9 +107,9 @@ def result_charts(evaluation: Evaluation, method: str, classifier: str) -> dict[
         "roc": scores.roc,
         "confusion": scores.confusion,
         "people": scores.by_person,
-        "flagged": detection.flagged,
-        "alarms": detection.alarms,
-        "delays": detection.delays,
+        "flagged": scores.flagged,
+        "alarms": scores.alarms,
+        "delays": scores.delays,
     }
     return {
         name: charts[name](evaluation, method, classifier)

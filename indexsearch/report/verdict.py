@@ -7,17 +7,17 @@ import pandas as pd
 
 from indexsearch.designs import design_of
 from indexsearch.designs.graded import TIME_ALONE
+from indexsearch.designs.protocol import Figure
 from indexsearch.evaluation.results.digest import shape_of
 from indexsearch.evaluation.results.evaluation import Evaluation, missed_sleep_in, threshold_failures
 from indexsearch.evaluation.results.schema import CHANCE, DISCOVERED, NO_CLASSIFIER, WITH_LEVEL
-from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
+from indexsearch.evaluation.statistics.samples import SIGNIFICANCE, critical_value, widening_of
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.formula.parser import parse
 from indexsearch.measures.nights import FLAGGED
+from indexsearch.report.chart import Basis, Chart
 from indexsearch.report.charts.scores import Score, figure_of, measure_of, rows_of, score_list, scores_of
 from indexsearch.report.contents import Contents, Search
-from indexsearch.report.drawing.chart import Basis, Chart
-from indexsearch.report.provisional import inner_scores
 from indexsearch.report.wording import (
     USUAL_RATIO,
     classifier_name,
@@ -236,3 +236,22 @@ def verdicts(contents: Contents) -> list[Verdict]:
         for evaluation in contents.evaluations
         for method in leading_methods(evaluation)[: 1 if search else None]
     ]
+
+
+def _score(method: str, value: float, reach: float, figure: Figure) -> Score:
+    low, high = max(figure.lowest, value - reach), min(1.0, value + reach)
+    return Score(method_name(method), value, low, high, method == DISCOVERED)
+
+
+def inner_scores(search: Search) -> dict[str, Score]:
+    """Score the search at the chosen size and, in the same folds, its simple rivals."""
+    front, design = search.front, design_of(search.cohort)
+    size = front.validation[front.validation["terms"] == front.table["terms"].iloc[front.chosen]]
+    if size.empty:
+        return {}
+    reach = critical_value(len(design.rows.scorable(search.cohort))) * widening_of(
+        front.origin["inner_folds"]
+    )
+    own = size[[f"validation_{design.figure.column}", "standard_error"]].iloc[0].astype(float)
+    rows: list[Any] = [(DISCOVERED, *own), *front.rivals.itertuples(index=False)]
+    return {name: _score(name, value, reach * error, design.figure) for name, value, error in rows}

@@ -18,7 +18,7 @@ from indexsearch.evaluation.results.schema import (
     WITH_LEVEL,
 )
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
-from indexsearch.report.drawing.chart import Basis
+from indexsearch.report.chart import Basis
 
 MISSING = "–"
 USUAL_RATIO = "theta/alpha"

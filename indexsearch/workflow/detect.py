@@ -96,7 +96,7 @@ def _spectra(detector: Detector, source: Any, features: pd.DataFrame, reading: d
 
 
 def _figure(detector: Detector, epochs: pd.DataFrame, spectra: "Spectra", figure: "Figure") -> "Figure":
-    from indexsearch.report.drawing.canvas import one_above_another
+    from indexsearch.report.canvas import one_above_another
     from indexsearch.report.night import nights
 
     if (count := epochs.groupby(KEYS).ngroups) > 1:

@@ -170,6 +170,7 @@ def test_hostile_names_stay_text(visit, tmp_path):
     assert markup in page.locator(".matrix tbody th").all_text_contents()
 
 
+@pytest.mark.filterwarnings("ignore:It flags only")
 def test_each_night_of_a_detector_is_drawn_with_its_spectrogram(visit, tmp_path):
     nights = nights_table(3).replace({"p1": "p1<b>!</b>"})
     detector = indexsearch.fit_detector(nights, "theta@F3", problem="detect", sleep_measures=True)

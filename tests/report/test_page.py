@@ -9,7 +9,7 @@ import pytest
 
 import indexsearch
 from indexsearch.io.recording import Exclusion
-from indexsearch.report.charts.course import Alignment
+from indexsearch.report.charts.people import Alignment
 from indexsearch.settings.extraction import ExtractionSettings
 from tests.report.builders import PEOPLE, QUICK, chart_of, methods_of, page_of, run_of, table, words
 

@@ -1,6 +1,6 @@
 from jinja2 import DictLoader, Environment
 
-from indexsearch.report.template_cache import TemplateCache
+from indexsearch.report.page import TemplateCache
 
 
 def rendered(folder, source):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import indexsearch
 from indexsearch.report.contents import Search
-from indexsearch.report.provisional import inner_scores
+from indexsearch.report.verdict import inner_scores
 from tests.report.builders import PEOPLE, QUICK, methods_of, page_of, run_of, table, top_of
 
 INDEX_ONLY = {"classifiers": "none", "folds": 2, "jobs": 1}

@@ -1,17 +1,25 @@
-"""What one index does around the transition, in the people of a cohort."""
+"""What one index does in each person: around the transition, or by state, condition, group or target."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.weights import person_numbers
 from indexsearch.designs import design_of
 from indexsearch.errors import listing
-from indexsearch.report.charts.course import Alignment, Course
-from indexsearch.report.drawing.chart import (
+from indexsearch.formula.index import Index
+from indexsearch.measures.auc import person_auc
+from indexsearch.measures.groups import person_means, person_sides
+from indexsearch.measures.nights import state_numbers
+from indexsearch.report.chart import (
     AXIS_HEIGHT,
     BLUE,
+    INK,
+    ORANGE,
     VERMILION,
     Axis,
     Band,
@@ -27,6 +35,74 @@ from indexsearch.report.drawing.chart import (
     upright,
 )
 from indexsearch.report.wording import capitalised, count, number, training
+
+Array = NDArray[np.float64]
+BINS_A_SIDE = 24
+
+
+class Course(NamedTuple):
+    """What one index does in each of a cohort's people."""
+
+    traces: Array
+    """(n_people, n_bins): log₂ of the index over its geometric mean in the fragment's first state."""
+    aucs: Array
+
+    @property
+    def falls(self) -> bool:
+        """Whether the index is lower in the second state, on the whole."""
+        return bool(pd.Series(self.aucs).mean() < 0.5)
+
+    @property
+    def is_backwards(self) -> NDArray[np.bool_]:
+        """Mark those who step against the cohort's direction."""
+        return self.aucs > 0.5 if self.falls else self.aucs < 0.5
+
+
+def means_of(groups: NDArray[np.int64], values: Array, size: int) -> Array:
+    """Average the values of each numbered group, leaving out NaN."""
+    is_known = ~np.isnan(values)
+    sums = np.bincount(groups, np.where(is_known, values, 0), size)
+    counts = np.bincount(groups, is_known, size)
+    return np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0)
+
+
+class Alignment:
+    """A cohort's epochs in bins of time from the transition. It is made once and serves every index.
+
+    Attributes
+    ----------
+    times
+        Seconds from the transition to the middle of each bin. Where fragments are paired from two
+        recordings, an empty bin between the sides keeps lines from crossing the join.
+    """
+
+    def __init__(self, cohort: Cohort) -> None:
+        self.cohort = cohort
+        epochs, self._is_after = cohort.epochs, cohort.sides == 1
+        self._fragment, numbers = pd.factorize(epochs["fragment"])
+        self._fragments = len(numbers)
+        stretches = epochs.groupby(["fragment", "side"])
+        distance = np.where(self._is_after, stretches.cumcount(), stretches.cumcount(ascending=False))
+        self.epochs_a_bin = int(distance.max()) // BINS_A_SIDE + 1
+        self.is_paired = bool(cohort.fragments["paired"].any())
+        steps = distance // self.epochs_a_bin
+        bins = np.where(self._is_after, steps + self.is_paired, -1 - steps)
+        bins -= bins.min()
+        self.times = means_of(bins, epochs["offset"].to_numpy(dtype=float), bins.max() + 1)
+        width = len(self.times)
+        person = pd.Index(cohort.people).get_indexer(cohort.fragments["subject"][numbers])
+        self._fragment_bin = self._fragment * width + bins
+        self._person_bin = (person[:, None] * width + np.arange(width)).ravel()
+
+    def course(self, index: Index) -> Course:
+        """Follow an index through every fragment, and average each person's fragments."""
+        values, people, width = self.cohort.values(index), self.cohort.people, len(self.times)
+        logs = np.log2(values, out=np.full(len(values), np.nan), where=values > 0)
+        baselines = means_of(self._fragment, np.where(self._is_after, np.nan, logs), self._fragments)
+        by_fragment = means_of(self._fragment_bin, logs - baselines[self._fragment], self._fragments * width)
+        traces = means_of(self._person_bin, by_fragment, len(people) * width).reshape(-1, width)
+        return Course(traces, person_auc(values, self.cohort).reindex(people).to_numpy(dtype=float))
+
 
 MOST_NAMED = 24
 _NAME_HEIGHT = 13
@@ -126,3 +202,91 @@ def each_figure(figures: np.ndarray, cohort: Cohort) -> Chart:
     return Chart(
         f"{capitalised(figure.name)} by person", training(cohort.simulated), x, y, marks, caption, height
     )
+
+
+_GRADES = 6
+
+
+def _profiles(
+    title: str,
+    values: Array,
+    columns: np.ndarray,
+    names: Sequence[str],
+    cohort: Cohort,
+    labels: tuple[str, str],
+    caption: str,
+) -> Chart:
+    """Chart a line a person through their mean in each column. A column of -1 is left out."""
+    cells = person_numbers(cohort) * len(names) + columns
+    means = means_of(cells[columns >= 0], values[columns >= 0], len(cohort.people) * len(names)).reshape(
+        -1, len(names)
+    )
+    places, middle = np.arange(len(names)), pd.DataFrame(means).median().to_numpy()
+    x, y = Axis(labels[0], (-0.4, len(names) - 0.6), list(names)), Axis(labels[1], around(means, 0))
+    faint = float(np.clip(2 / np.sqrt(len(means)), 0.06, 0.55))
+    marks: list[Mark] = [
+        level(0, x),
+        Lines(places, means, BLUE, 1.1, faint, label="One person", people=np.arange(len(means))),
+        Lines(places, middle, INK, 2),
+        Points(places, middle, INK, label="Median"),
+    ]
+    return Chart(title, training(cohort.simulated), x, y, marks, caption)
+
+
+def by_stage(above: Array, cohort: Cohort) -> Chart:
+    """Chart each person's level in every state, from the log of the index over its threshold."""
+    numbers, states = state_numbers(cohort)
+    caption = "The dashed line is the one threshold for everybody. One unit is a doubling."
+    return _profiles(
+        "The index by state", above, numbers, states, cohort, ("", "log₂ (index / threshold)"), caption
+    )
+
+
+def by_condition(logs: Array, cohort: Cohort) -> Chart:
+    """Chart each person's level in the two conditions."""
+    first = person_means(np.where(cohort.sides == 0, logs, np.nan), cohort).to_numpy()
+    labels, caption = ("", f"log₂ (index / its level in {cohort.states[0]})"), "One unit is a doubling."
+    change = logs - first[person_numbers(cohort)]
+    return _profiles("The index by condition", change, cohort.sides, cohort.states, cohort, labels, caption)
+
+
+def by_target(logs: Array, cohort: Cohort) -> Chart:
+    """Chart each person's level at each grade of the target, relative to each recording's mean."""
+    targets, name = cohort.epochs["target"], design_of(cohort).wording.subject(cohort.states)
+    grades = (
+        targets
+        if targets.nunique() <= 10
+        else targets.groupby(pd.qcut(targets, _GRADES, duplicates="drop"), observed=True).transform("median")
+    )
+    columns, values = pd.factorize(grades, sort=True)
+    rated = pd.Series(logs).where(targets.notna())
+    change = (rated - rated.groupby(cohort.epochs["fragment"]).transform("mean")).to_numpy()
+    labels, caption = (name, "log₂ (index / its level in the recording)"), "One unit is a doubling."
+    return _profiles(
+        f"The index by {name}", change, columns, [f"{each:.3g}" for each in values], cohort, labels, caption
+    )
+
+
+def by_group(logs: Array, cohort: Cohort) -> Chart:
+    """Chart each person's level, in a column for each group."""
+    levels, sides = person_means(logs, cohort), person_sides(cohort).to_numpy()
+    levels = (levels - levels[sides == 0].median()).to_numpy()
+    marks: list[Mark] = []
+    for side, colour in enumerate((BLUE, ORANGE)):
+        people = np.flatnonzero(sides == side)
+        # The golden ratio spreads neighbours in height evenly from side to side.
+        across = side + 0.4 * ((np.argsort(np.argsort(levels[people])) * 0.618) % 1 - 0.5)
+        tips = [f"{each:+.2f}" for each in levels[people]]
+        median = pd.Series(levels[people]).median()
+        marks += [
+            Lines([side - 0.3, side + 0.3], [median] * 2, INK, 2),
+            Points(across, levels[people], colour, tips=tips, people=people),
+        ]
+    x, y = (
+        Axis("", (-0.6, 1.6), cohort.states),
+        Axis(f"log₂ (index / the median of {cohort.states[0]})", around(levels)),
+    )
+    caption = (
+        "A dot is one person's geometric mean, and a bar the group's median. These people chose the formula."
+    )
+    return Chart("The index by group", training(cohort.simulated), x, y, marks, caption)

@@ -11,8 +11,7 @@ from indexsearch.designs import design_of
 from indexsearch.formula.steps import epochs_lasting, sustained
 from indexsearch.measures.correlation import spearman
 from indexsearch.measures.nights import balanced_accuracies, onsets, state_numbers
-from indexsearch.report.charts.course import Array, means_of
-from indexsearch.report.drawing.chart import (
+from indexsearch.report.chart import (
     BLUE,
     GREY,
     INK,
@@ -28,6 +27,7 @@ from indexsearch.report.drawing.chart import (
     around,
     segments,
 )
+from indexsearch.report.charts.people import Array, means_of
 from indexsearch.report.wording import count, number, training
 
 _MOST_POINTS = 400

@@ -5,7 +5,7 @@ from sklearn.metrics import roc_auc_score
 
 import indexsearch
 from indexsearch import Index
-from indexsearch.report.charts.course import Alignment
+from indexsearch.report.charts.people import Alignment
 from tests.report.builders import PEOPLE, table
 
 RATIO = Index("theta@F3 / alpha@O1")

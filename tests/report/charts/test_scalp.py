@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from indexsearch.report.charts.scalp import Site, position, site_of
+from indexsearch.report.charts.head import Site, position, site_of
 
 
 def test_electrodes_lie_where_mne_puts_them_on_a_sphere():

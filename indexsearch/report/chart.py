@@ -1,5 +1,6 @@
-"""A chart as plain data, so that the page and Matplotlib draw the same thing."""
+"""A chart as plain data, so that the page and Matplotlib draw the same thing; and its JSON for the page."""
 
+import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -157,3 +158,47 @@ def listed(names: Sequence[str]) -> Axis:
 def height_of(rows: int) -> int:
     """Give the height of a chart whose vertical scale is a list."""
     return AXIS_HEIGHT + ROW_HEIGHT * rows
+
+
+_COORDINATES = {"x", "y", "low", "high"}
+_NUMBERS = {"rows", "people"}
+_NO_VALUE = 255
+
+
+def _bytes(values: np.ndarray, axis: Axis) -> dict[str, Any]:
+    """Keep many lines at a byte a point, about a pixel of their axis. They are most of the page's weight."""
+    low, high = axis.limits
+    levels = np.clip((values - low) / (high - low), 0, 1) * (_NO_VALUE - 1)
+    packed = np.nan_to_num(levels.round(), nan=_NO_VALUE).astype(np.uint8)
+    return {"levels": base64.b64encode(packed.tobytes()).decode(), "length": values.shape[1]}
+
+
+def _coordinates(values: Any, axis: Axis) -> Any:
+    array = np.asarray(values, dtype=float)
+    if array.ndim == 2:
+        return _bytes(array, axis)
+    finest = min(axis.limits) if axis.log else abs(axis.limits[1] - axis.limits[0])
+    rounded = array.round(max(0, 3 - int(np.floor(np.log10(finest)))))
+    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
+
+
+def _mark(mark: Mark, chart: Chart) -> dict[str, Any]:
+    packed: dict[str, Any] = {"kind": type(mark).__name__.lower()}
+    for name, value in vars(mark).items():
+        if name in _COORDINATES:
+            packed[name] = _coordinates(value, chart.x if name == "x" else chart.y)
+        elif name == "grid":
+            packed[name] = _bytes(value, Axis("", (0, 1)))
+        elif value is not None:
+            packed[name] = np.asarray(value).tolist() if name in _NUMBERS else value
+    return packed
+
+
+def packed(chart: Chart) -> dict[str, Any]:
+    """Give what is drawn of a chart, in JSON's types."""
+    return {
+        "x": vars(chart.x),
+        "y": vars(chart.y),
+        "isMap": chart.is_map,
+        "marks": [_mark(mark, chart) for mark in chart.marks],
+    }

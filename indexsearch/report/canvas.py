@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from indexsearch.report.drawing.chart import (
+from indexsearch.report.chart import (
     GREY,
     INK,
     PALE,

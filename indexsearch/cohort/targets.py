@@ -1,6 +1,7 @@
 """Finding the outcome of each epoch where the input's states do not give it."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,35 +12,48 @@ from indexsearch.cohort.survey import Survey
 from indexsearch.errors import InputError, listing, unknown
 from indexsearch.features.suspects import suspect_columns
 from indexsearch.io.labels.states import canonical_state
-from indexsearch.io.sheets import read_sheet
+from indexsearch.io.sheets import Sheet, read_sheet
+from indexsearch.io.sheets.cells import MISSING, cell_text
 from indexsearch.io.sheets.columns import meaning
 from indexsearch.io.tables.feature_table import feature_names
-from indexsearch.io.tables.ratings import on_epochs, ratings_of_manifest, read_ratings, target_column
+from indexsearch.io.tables.ratings import (
+    on_epochs,
+    ratings_of_manifest,
+    read_ratings,
+    read_target_file,
+    target_column,
+    value_column,
+)
 from indexsearch.settings.study import StudySettings
 
 
-def likely_targets(survey: Survey) -> list[str]:
-    """Name the columns of a table that look like ratings, and vary within people."""
+def likely_targets(survey: Survey, of_people: bool = True) -> list[str]:
+    """Name the columns of a table that look like ratings: those that vary within people, then `of_people`."""
     table = survey.source.table
     if table is None:
         return []
     suspects = suspect_columns(feature_names(table), ())
-    return [name for name in suspects if (table.groupby("subject")[name].nunique() > 1).any()]
+    within = [name for name in suspects if (table.groupby("subject")[name].nunique() > 1).any()]
+    return within + [
+        name for name in suspects if of_people and name not in within and table[name].nunique() > 1
+    ]
 
 
 def _laid_on(ratings: pd.DataFrame, survey: Survey, epochs: pd.DataFrame, where: str) -> pd.Series:
-    if not survey.is_timed:
+    is_timed = ratings["time"].notna().any()
+    if is_timed and not survey.is_timed:
         raise InputError(
             f"{survey.name} has no `time` column, so the ratings of {where} cannot be laid on it."
         )
     values, groups = np.full(len(epochs), np.nan), epochs.groupby(["subject", "recording"]).indices
     middles, uses = epochs["time"].to_numpy() + survey.timing.epoch / 2, pd.Series(0, range(len(ratings)))
+    people = ratings["subject"].str.removeprefix("sub-")
     for (subject, recording), rows in groups.items():
         is_own = (
-            ratings["subject"].isin(["", subject]) & ratings["recording"].isin(["", recording])
+            people.isin(["", subject.removeprefix("sub-")]) & ratings["recording"].isin(["", recording])
         ).to_numpy()
         values[rows], uses = on_epochs(ratings[is_own], middles[rows]), uses + is_own
-    if (uses > 1).any():
+    if is_timed and (uses > 1).any():
         raise InputError(
             f"{where} does not say which recording each rating belongs to. Add the columns `subject` and "
             f"`recording`; the recordings are {listing(recording for _, recording in groups)}."
@@ -69,10 +83,17 @@ def numeric_target(survey: Survey, study: StudySettings) -> pd.Series:
         and (numbers := pd.to_numeric(epochs["state"], errors="coerce")).count()
     ):
         return numbers
+    if name and (scores := _named_column(survey, study)):
+        numbers = epochs["subject"].map(pd.to_numeric(pd.Series(scores), errors="coerce"))
+        if not numbers.count():
+            raise InputError(
+                f"The column {name} does not hold numbers. For two groups, give --problem groups."
+            )
+        return numbers
     if table is None:
         raise InputError(
             "Give the number that the index should follow: --target COLUMN with --target-file FILE, a "
-            "table of subject, time and that column."
+            "table of subject, that column and, if it changes, recording or time."
         )
     if name:
         raise unknown("column of numbers for --target", name, likely_targets(survey) or feature_names(table))
@@ -91,34 +112,66 @@ def _participants_file(survey: Survey) -> Path | None:
     return next(filter(Path.is_file, places), None)
 
 
-def groups_of_participants(survey: Survey, column: str | None, sides: Sides) -> dict[str, str] | None:
-    """Give each subject's group from BIDS's participants.tsv; None if they are not there.
+def _texts(sheet: Sheet) -> pd.DataFrame:
+    sheet.require("a table of people", "subject")
+    return pd.DataFrame({name: sheet.text(name) for name in sheet.frame}, sheet.text("subject"))
+
+
+def _tables_of_people(survey: Survey, study: StudySettings) -> Iterator[pd.DataFrame]:
+    """Yield all that may hold a column about people, with the subjects as the labels of its rows."""
+    if study.target_file:
+        sheet = read_target_file(Path(study.target_file).expanduser())
+        yield _texts(sheet)[[value_column(sheet, study.target)] if study.target else slice(None)]
+        return
+    yield survey.source.facts
+    if (table := survey.source.table) is not None and (column := target_column(table, study.target)):
+        yield table[[column]].set_axis(table["subject"])
+    if path := _participants_file(survey):
+        yield _texts(read_sheet(path))
+
+
+def _by_subject(cells: pd.Series, survey: Survey) -> dict[str, str]:
+    """Give each of the survey's people their one label. BIDS's ``sub-`` may be left off on either side."""
+    labels: dict[str, set[str]] = {}
+    for subject, cell in cells.reset_index(name="cell").drop_duplicates().itertuples(index=False):
+        if (text := cell_text(cell)) not in MISSING:
+            labels.setdefault(str(subject).removeprefix("sub-"), set()).update(text.split(" + "))
+    own = {name: labels.get(name.removeprefix("sub-"), set()) for name in survey.epochs["subject"].unique()}
+    if several := [name for name, each in own.items() if len({*map(str.casefold, each)}) > 1]:
+        raise InputError(
+            f"{listing(several)} of {survey.name} have more than one {cells.name}. Give each person one."
+        )
+    return {name: canonical_state(min(each, default="")) for name, each in own.items()}
+
+
+def _named_column(survey: Survey, study: StudySettings) -> dict[str, str] | None:
+    for table in _tables_of_people(survey, study):
+        if column := target_column(table, study.target) or (study.target_file and table.columns[-1]):
+            return _by_subject(table[column], survey)
+    return None
+
+
+def groups_of_people(survey: Survey, study: StudySettings, sides: Sides) -> dict[str, str] | None:
+    """Give each subject's group from a column about people; None if the states are the groups.
 
     If no column is named, it is the one that holds both states.
     """
-    if (path := _participants_file(survey)) is None:
-        if column:
-            raise InputError(
-                f"--target {column} names a column of BIDS's participants.tsv, and {survey.name} has no "
-                "such file. Put each person's group in a column `state`, and drop --target."
-            )
-        return None
-    sheet = read_sheet(path)
-    sheet.require("BIDS's participants.tsv", "subject")
-    cells = sheet.frame.fillna("").astype(str).map(canonical_state)
-    fitting = [name for name in cells if {0, 1} <= set(map(sides.of, cells[name]))]
-    if column and not (fitting := list(filter(None, [target_column(cells, column)]))):
-        raise unknown(f"column of {path}", column, cells.columns)
-    if len(fitting) > 1:
+    if study.target:
+        if groups := _named_column(survey, study):
+            return groups
+        if meaning(study.target) == "state":
+            return None
+        known = [name for table in _tables_of_people(survey, study) for name in table]
         raise InputError(
-            f"The columns {listing(fitting)} of {path} all hold these states. Name one with --target."
+            f"{survey.name} has no column {study.target!r} with one group for each person. "
+            + (f"Choose a --target from: {listing(known)}." if known else "Add it, or give --target-file.")
         )
-    if not fitting:
-        return None
-    groups = {
-        name.removeprefix("sub-"): group
-        for name, group in zip(sheet.text("subject"), cells[fitting[0]], strict=True)
+    fitting = {
+        name: cells
+        for table in _tables_of_people(survey, study)
+        for name, cells in table.items()
+        if {0, 1} <= {sides.of(canonical_state(cell_text(cell))) for cell in cells.unique()}
     }
-    return {
-        each.subject: groups.get(each.subject.removeprefix("sub-"), "") for each in survey.source.recordings
-    }
+    if len(fitting) > 1:
+        raise InputError(f"The columns {listing(fitting)} all hold these states. Name one with --target.")
+    return _by_subject(fitting.popitem()[1], survey) if fitting else None

@@ -4,13 +4,15 @@ import itertools
 import os
 from dataclasses import replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, steps_of
+from indexsearch.cohort.comparison import comparison_of, kinds_of, unit_correlations
+from indexsearch.cohort.folds import MIN_PEOPLE, person_folds
 from indexsearch.cohort.labs import lab_of, lab_weights
 from indexsearch.cohort.weights import person_numbers
 from indexsearch.cohort.whole import (
@@ -22,17 +24,21 @@ from indexsearch.cohort.whole import (
 from indexsearch.designs.protocol import (
     Design,
     Figure,
+    Figures,
     Measurer,
     Objectives,
     RankFigures,
     Rows,
     Selection,
+    Splits,
     Values,
     Wording,
 )
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, note
 from indexsearch.io.recording import Exclusion
 from indexsearch.measures.correlation import person_correlations, rated_rows, stretched
+from indexsearch.measures.groups import person_means
+from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
@@ -42,16 +48,66 @@ if TYPE_CHECKING:
     from indexsearch.search.objectives.scorers import Scorer
 
 TIME_ALONE = "time_alone"
+LEAST_PEOPLE = 6
+"""The fewest who can be compared with each other, in folds of two."""
+
+
+class _Words(NamedTuple):
+    over: str
+    """Follows the target's name in a cohort's states, so that every title says what is compared."""
+    said: str
+    lacking: str
+
+
+_COMPARED = {
+    "epochs": _Words(
+        "",
+        "varies within recordings, so each recording's epochs are compared",
+        "no target that varies over {} epochs",
+    ),
+    "sessions": _Words(
+        " over each person's sessions",
+        "has one value for each recording, so sessions are compared within each person",
+        "not one of a person's sessions that have one rating each, and differ in it",
+    ),
+    "people": _Words(
+        " over people",
+        "has one value for each person, so people are compared, and each counts once",
+        "no single score for the person",
+    ),
+}
 
 
 def _with_rated_sides(epochs: pd.DataFrame) -> pd.DataFrame:
     return epochs.assign(side=np.where(epochs["target"].isna(), NOT_FITTED, 0))
 
 
-def _is_usable(epochs: pd.DataFrame, targets: pd.Series, least: int) -> NDArray[np.bool_]:
-    """Mark the rows of recordings with enough rated epochs, and a target that varies."""
+def _is_usable(epochs: pd.DataFrame, targets: pd.Series, kind: str, least: int) -> NDArray[np.bool_]:
+    """Mark the rows of the recordings that have what this kind of comparison needs."""
     own = targets.groupby(epochs["fragment"].to_numpy())
-    return ((own.transform("count") >= least) & (own.transform("nunique") > 1)).to_numpy()
+    grades = own.transform("nunique")
+    if kind == "epochs":
+        return ((own.transform("count") >= least) & (grades > 1)).to_numpy()
+    people = epochs["subject"].to_numpy()
+    of_person = targets.where((grades == 1) | (kind == "people")).groupby(people).transform("nunique")
+    is_fit = of_person > 1 if kind == "sessions" else (of_person == 1) & (targets.nunique() > 1)
+    return (is_fit & (grades == 1)).to_numpy()
+
+
+def _finest_kind(epochs: pd.DataFrame, least: int) -> tuple[str, NDArray[np.bool_]]:
+    """Choose the finest comparison that enough people allow, or else the one that most do."""
+    usable = {kind: _is_usable(epochs, epochs["target"], kind, least) for kind in _COMPARED}
+    kind = max(usable, key=lambda kind: min(epochs["subject"][usable[kind]].nunique(), MIN_PEOPLE))
+    return kind, usable[kind]
+
+
+def _why_too_few(epochs: pd.DataFrame, kind: str) -> str | None:
+    if kind != "people" or (count := epochs["subject"].nunique()) >= LEAST_PEOPLE:
+        return None
+    return (
+        f"Too few people: {count} have one score each, and comparing people takes {LEAST_PEOPLE} or more. "
+        "Add people."
+    )
 
 
 def _named(epochs: pd.DataFrame, reason: str) -> list[Exclusion]:
@@ -62,6 +118,33 @@ def _targets(cohort: Cohort) -> Values:
     return cohort.epochs["target"].to_numpy()
 
 
+def _is_within(cohort: Cohort) -> bool:
+    return comparison_of(cohort).kind == "epochs"
+
+
+def _with_units_shuffled(cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
+    """Shuffle the targets among a person's sessions, or among the people of a fold."""
+    _, units, sets = comparison_of(cohort)
+    rows = cohort.epochs[["target"]].assign(set=sets, fold=cohort.epochs["subject"].map(fold_of))
+    own = rows.groupby(units).first()
+    for members in own.groupby(["set", "fold"]).indices.values():
+        own.iloc[members, 0] = generator.permutation(own["target"].to_numpy()[members])
+    shuffled = np.where(cohort.sides == 0, own["target"][units], np.nan)
+    return replace(cohort, epochs=cohort.epochs.assign(target=shuffled))
+
+
+def _scorer(cohort: Cohort, settings: SearchSettings, targets: Values, calibrate: bool = True) -> "Scorer":
+    from indexsearch.search.objectives.graded import GradedScorer
+    from indexsearch.search.objectives.levels import LevelScorer
+
+    if len(kinds := set(kinds_of(cohort.epochs))) > 1:
+        raise InputError(
+            f"The target differs between {' in one lab and between '.join(sorted(kinds))} in another, which "
+            "cannot be searched together. Search each lab alone."
+        )
+    return (GradedScorer if _is_within(cohort) else LevelScorer)(cohort, settings, targets, calibrate)
+
+
 class GradedRows(Rows):
     """Whole recordings, with a number for each rated epoch."""
 
@@ -69,7 +152,7 @@ class GradedRows(Rows):
     are_whole_recordings = True
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
-        """Take every epoch of the recordings in which the target varies."""
+        """Take every epoch of the recordings whose targets can be compared."""
         from indexsearch.cohort.targets import numeric_target
 
         try:
@@ -77,23 +160,21 @@ class GradedRows(Rows):
         except InputError as error:
             return Selection(pd.DataFrame(), [], str(error))
         epochs = ordered(_with_rated_sides(survey.epochs.assign(target=targets.to_numpy())), survey)
-        least = problem.fragments.min_epochs
-        usable, reason = (
-            _is_usable(epochs, epochs["target"], least),
-            f"no target that varies over {least} epochs",
-        )
-        advice = (
-            None
-            if usable.any()
-            else f"Every recording of {survey.name} has {reason}. Check the target's times."
-        )
+        kind, usable = _finest_kind(epochs, problem.fragments.min_epochs)
+        reason = _COMPARED[kind].lacking.format(problem.fragments.min_epochs)
+        if usable.any():
+            note(f"{self.states(problem)[1].removeprefix('high ')} {_COMPARED[kind].said}.")
+            advice = _why_too_few(epochs[usable], kind)
+        else:
+            advice = f"Every recording of {survey.name} has {reason}. Check the target's times."
         return Selection(epochs[usable], _named(epochs[~usable], reason), advice)
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
         """Suggest itself for a table with something like a rating."""
         from indexsearch.cohort.targets import likely_targets
 
-        likely = likely_targets(survey)
+        # A number for each person, such as age, is worth offering only where there are no states.
+        likely = likely_targets(survey, of_people=not survey.states)
         return (
             f"For an index that follows a number, try --problem graded --target {likely[0]}."
             if likely
@@ -108,42 +189,67 @@ class GradedRows(Rows):
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
         """Leave out the recordings whose rated epochs are mostly screened out."""
         good = cohort.epochs["target"].where(cohort.features.notna().any(axis=1))
-        usable = _is_usable(cohort.epochs, good, problem.fragments.min_epochs)
+        kind = comparison_of(cohort).kind
+        usable = _is_usable(cohort.epochs, good, kind, problem.fragments.min_epochs)
         if not usable.any():
             raise InputError(
                 "No recording has enough good epochs with a target. Leave out bad channels with --channels."
             )
+        if advice := _why_too_few(cohort.epochs[usable], kind):
+            raise InputError(advice)
         thin = _named(cohort.epochs[~usable], "too few good epochs with a target")
-        return replace(cohort.where(usable), excluded=(*cohort.excluded, *thin))
+        low, high = (state + _COMPARED[kind].over for state in cohort.states)
+        return replace(cohort.where(usable), states=(low, high), excluded=(*cohort.excluded, *thin))
 
     def from_rows(self, features: pd.DataFrame, rows: pd.DataFrame, problem: Problem) -> Cohort:
         """Take rows that have a ``target`` in place of a side."""
         epochs = in_time_order(_with_rated_sides(rows))
-        usable = _is_usable(epochs, epochs["target"], 3)
-        if not usable.any():
-            raise InputError("y varies within no group. Give several rows of each person.")
+        kind, usable = _finest_kind(epochs, 3)
+        if not usable.any() or _why_too_few(epochs[usable], kind):
+            raise InputError(
+                f"y varies within no group. Give several rows of each person, or at least {LEAST_PEOPLE} "
+                "people."
+            )
         return cohort_of_rows(features, epochs[usable], problem.study.design)
 
     def compares_recordings(self, cohort: Cohort) -> bool:
-        """Every correlation is within one recording."""
-        return False
+        """Sessions and people have recordings of their own."""
+        return not _is_within(cohort)
 
     def outcomes(self, cohort: Cohort) -> Values:
-        """Give the target."""
-        return _targets(cohort)
+        """Give the target once for each unit, so that many epochs never pass for many sessions or people."""
+        units = pd.Series(comparison_of(cohort).units).where(cohort.sides == 0)
+        return np.where(units.duplicated(), np.nan, _targets(cohort))
 
     def weights(self, cohort: Cohort) -> Values:
         """Weigh people equally."""
-        is_rated, people = cohort.sides == 0, person_numbers(cohort)
+        is_rated, people = ~np.isnan(self.outcomes(cohort)), person_numbers(cohort)
         return (
             is_rated
             * (lab_weights(lab_of(cohort)) / np.bincount(people, is_rated))[people]
             / len(cohort.people)
         )
 
+    def pooled(self, values: Values, cohort: Cohort) -> Values:
+        """Give every row the means of its session or person, if those are compared."""
+        if _is_within(cohort):
+            return values
+        return pd.DataFrame(values).groupby(comparison_of(cohort).units).transform("mean").to_numpy()
+
+    def folds(self, cohort: Cohort, count: int, seed: int) -> list[list[str]]:
+        """Where people are compared, give every fold two or more, from all along the range of scores."""
+        if comparison_of(cohort).kind != "people":
+            return super().folds(cohort, count, seed)
+        count = min(count, max(2, len(cohort.people) // 2))
+        people = cohort.epochs.groupby("subject")[["target"]].first().assign(lab=lab_of(cohort))
+        ranked = people.sort_values(["lab", "target"], kind="stable").index
+        return person_folds(cohort.people, count, seed, pd.Series(np.arange(len(ranked)) // count, ranked))
+
     def shuffled(self, cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
         """Give each person another's targets, keeping their slow course. Untimed rows are shuffled."""
-        targets, shuffled = self.outcomes(cohort), self.outcomes(cohort).copy()
+        if not _is_within(cohort):
+            return _with_units_shuffled(cohort, fold_of, generator)
+        targets, shuffled = _targets(cohort), _targets(cohort).copy()
         own: dict[str, list[NDArray[np.int64]]] = {}
         for person, rows in zip(cohort.fragments["subject"], rated_rows(cohort), strict=True):
             own.setdefault(person, []).append(rows)
@@ -163,21 +269,21 @@ class GradedRows(Rows):
 
 
 class GradedObjectives(Objectives):
-    """Within each recording, an index should rise and fall with the target."""
+    """An index should rise and fall with the target."""
 
     loss = "reg:squarederror"
 
     def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
         """Make the objectives of a correlation."""
-        from indexsearch.search.objectives.graded import GradedScorer
-
-        return GradedScorer(cohort, settings, _targets(cohort), calibrate)
+        return _scorer(cohort, settings, _targets(cohort), calibrate)
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
         """Choose by a linear model of all terms."""
         from indexsearch.search.objectives.graded import GradedScorer
         from indexsearch.search.objectives.sparse_fit import shortest_good_span
 
+        if not _is_within(cohort):
+            return 1
         smoothed = settings.model_copy(update={"smoother": "smooth"})
         return shortest_good_span(
             GradedScorer(cohort, smoothed, _targets(cohort), False).sparse_fit, steps_of(cohort).max()
@@ -185,13 +291,11 @@ class GradedObjectives(Objectives):
 
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> "Scorer":
         """Follow what the prediction leaves of the target."""
-        from indexsearch.search.objectives.graded import GradedScorer
-
-        return GradedScorer(cohort, settings, _targets(cohort) - predicted)
+        return _scorer(cohort, settings, _targets(cohort) - predicted)
 
 
 class GradedFigures(RankFigures):
-    """The correlation within each recording."""
+    """The correlation within each recording, within each person, or over people."""
 
     figure = Figure("spearman", "Spearman correlation", "Spearman correlation", chance=0.0, lowest=-1.0)
     controls = ("permutation", "swap")
@@ -208,15 +312,25 @@ class GradedFigures(RankFigures):
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
         """Offer the time since the recording began, with which most targets drift."""
         offsets = cohort.epochs["offset"].to_numpy()
-        return {} if np.isnan(offsets).all() else {TIME_ALONE: offsets}
+        return {} if np.isnan(offsets).all() or not _is_within(cohort) else {TIME_ALONE: offsets}
 
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
-        """Give the correlation within each recording, averaged by person."""
-        return person_correlations(margins, cohort).to_frame()
+        """Give each person's correlation, or their part in the one over people."""
+        if _is_within(cohort):
+            return person_correlations(margins, cohort).to_frame()
+        return unit_correlations(logs_if_positive(margins), cohort).to_frame()
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
-        """A correlation needs no threshold."""
-        return 0.0, 1.0
+        """A correlation needs no threshold. People of different folds are compared in their folds' SDs."""
+        if comparison_of(training).kind != "people":
+            return 0.0, 1.0
+        levels = person_means(rising, training)
+        return float(levels.mean()), 1 / (float(levels.std()) or 1.0)
+
+    def in_folds(self, values: Values, cohort: Cohort, splits: Splits) -> list[tuple[float, pd.Series]]:
+        """Rank people only among those who are left out with them."""
+        is_of_people = comparison_of(cohort).kind == "people"
+        return (Figures if is_of_people else RankFigures).in_folds(self, values, cohort, splits)
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Give each person's correlation."""
@@ -240,21 +354,30 @@ class GradedWording(Wording):
 
     def explain_figure(self, states: tuple[str, str]) -> str:
         """Explain the correlation."""
+        name = self.subject(states)
+        over = next((each.over for each in _COMPARED.values() if each.over and name.endswith(each.over)), "")
+        how = (
+            ", taking the geometric mean of the epochs of each"
+            if over
+            else " within each recording, averaged within and then over people"
+        )
         return (
-            f"The figure is Spearman's correlation between the index and {self.subject(states)} within each "
-            "recording, averaged within and then over people; 0 is chance and 1 is perfect."
+            f"The figure is Spearman's correlation between the index and {name}{how}; 0 is chance and 1 is "
+            "perfect."
         )
 
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
         """Count the rated epochs."""
-        return f"{(cohort.sides == 0).sum():,} epochs had a value of {self.subject(cohort.states)}."
+        words = _COMPARED[comparison_of(cohort).kind]
+        name = self.subject(cohort.states).removesuffix(words.over)
+        return f"{(cohort.sides == 0).sum():,} epochs had a value of {name}. It {words.said}."
 
     def describe_objectives(self, settings: SearchSettings) -> tuple[str, str]:
         """Define the objectives of a correlation."""
         return (
-            "(1 + r) / 2, where r is the mean over people of the correlation, within a recording, between "
-            "the log index and the rank of the "
-            f"target{', with a ridge for each term' * bool(settings.ridge)}",
+            "(1 + r) / 2, where r is the correlation between the log index and the rank of the target, "
+            "within a recording, a person's sessions or the people, with people weighted "
+            f"equally{', with a ridge for each term' * bool(settings.ridge)}",
             "the RMS change of the log index between adjacent epochs, over its rise for two SDs of that rank",
         )
 

@@ -90,11 +90,11 @@ class GroupRows(Rows):
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
         """Take every epoch that is in a group, as one fragment a person."""
-        from indexsearch.cohort.targets import groups_of_participants
+        from indexsearch.cohort.targets import groups_of_people
 
-        sides, column = Sides(problem.fragments.states), problem.study.target
-        is_stated = column is None and {0, 1} <= set(map(sides.of, survey.states))
-        if not is_stated and (groups := groups_of_participants(survey, column, sides)):
+        sides, study = Sides(problem.fragments.states), problem.study
+        is_stated = not (study.target or study.target_file) and {0, 1} <= set(map(sides.of, survey.states))
+        if not is_stated and (groups := groups_of_people(survey, study, sides)):
             survey = survey.with_states(groups)
         if advice := survey.why_unlabelled(sides, "there are no two groups"):
             return Selection(pd.DataFrame(), [], advice)

@@ -139,4 +139,4 @@ def role_of(path: Path, reading: ReadingSettings | None = None) -> Role | None:
         return _text_role(path)
     if suffix == ".json":
         return "hypnogram" if is_json_list(path) else None
-    return _sheet_role(path, reading and reading.sheet) if suffix in TABLE_SUFFIXES else None
+    return _sheet_role(path, reading.sheet if reading else None) if suffix in TABLE_SUFFIXES else None

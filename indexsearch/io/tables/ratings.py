@@ -25,7 +25,8 @@ def target_column(table: pd.DataFrame, target: str | None) -> str | None:
     return target if target in table else spellings.get((target or "").casefold())
 
 
-def _value_column(sheet: Sheet, target: str | None) -> str:
+def value_column(sheet: Sheet, target: str | None) -> str:
+    """Find the target in a file that is given for it."""
     others = [name for name in sheet.frame if meaning(name) in (None, "state")]
     if found := target_column(sheet.frame, target):
         return found
@@ -36,34 +37,42 @@ def _value_column(sheet: Sheet, target: str | None) -> str:
     raise InputError(f"{sheet.where} has the columns {listing(others)}. Name one with --target.")
 
 
-def read_ratings(path: Path, target: str | None) -> pd.DataFrame:
-    """Read ``subject, recording, time, duration, value``. The first two may be empty, and duration NaN."""
+def read_target_file(path: Path) -> Sheet:
+    """Read the table of ``--target-file``."""
     if not path.is_file():
         raise InputError(f"The target file {path} does not exist. Check the path.")
-    sheet = read_sheet(path)
-    clock = "time" if "time" in sheet.columns else "onset"
-    sheet.require("a table of ratings", "time" if clock not in sheet.columns else clock)
-    values = sheet.numbers_if_any(name := _value_column(sheet, target))
+    return read_sheet(path)
+
+
+def read_ratings(path: Path, target: str | None) -> pd.DataFrame:
+    """Read ``subject, recording, time, duration, value``. The first two may be empty, and duration NaN.
+
+    Ratings with no time hold for whole recordings or people.
+    """
+    sheet = read_target_file(path)
+    clock = "onset" if "onset" in sheet.columns and "time" not in sheet.columns else "time"
+    sheet.require("a table of ratings", *([] if sheet.columns.keys() & {"subject", "recording"} else [clock]))
+    values = sheet.numbers_if_any(name := value_column(sheet, target))
     if values is None:
         raise InputError(f"The column {name} of {sheet.where} does not hold numbers.")
     seconds = {
         key: sheet.numbers(key) * seconds_in(sheet.columns[key]) if key in sheet.columns else np.nan
         for key in (clock, "duration")
     }
-    if (untimed := np.isnan(seconds[clock]) & ~np.isnan(values)).any():
+    if clock in sheet.columns and (untimed := np.isnan(seconds[clock]) & ~np.isnan(values)).any():
         raise sheet.fault(int(untimed.argmax()), "the time is missing. Fill it in or delete the row.")
     keys = {key: sheet.text(key) for key in ("subject", "recording")}
     ratings = pd.DataFrame(keys | {"time": seconds[clock], "duration": seconds["duration"], "value": values})
     ratings = ratings[np.isfinite(values)]
     if (repeated := ratings.duplicated(["subject", "recording", "time"])).any():
         raise sheet.fault(
-            int(repeated.idxmax()), "this time is rated twice. Add a `recording` column, or delete one."
+            int(repeated.idxmax()), "this is rated twice. Add a `recording` column, or delete one."
         )
     return ratings.sort_values("time", kind="stable")
 
 
 def ratings_of_manifest(manifest: str, recordings: Sequence[Recording], target: str) -> pd.DataFrame | None:
-    """Read each recording's own file, if a manifest names them under the target's name or ``target``."""
+    """Read the manifest's column of the target's name, or ``target``: each recording's rating, or file."""
     path = Path(manifest, "manifest.csv") if os.path.isdir(manifest) else Path(manifest)
     if not recordings or not os.path.isfile(path) or path.suffix.lower() not in TABLE_SUFFIXES:
         return None
@@ -71,12 +80,19 @@ def ratings_of_manifest(manifest: str, recordings: Sequence[Recording], target: 
     column = target_column(sheet.frame, target) or target_column(sheet.frame, "target")
     if column is None or "file" not in sheet.columns:
         return None
-    cells = zip(sheet.text("file"), sheet.frame[column].fillna("").astype(str).str.strip(), strict=True)
-    files = {_beside(path, file): _beside(path, cell) for file, cell in cells if cell and cell not in MISSING}
+    rows = {_beside(path, file): row for row, file in enumerate(sheet.text("file"))}
+    cells, numbers = sheet.text(column), sheet.numbers_if_any(column)
+
+    def ratings(row: int) -> pd.DataFrame:
+        if numbers is None:
+            return read_ratings(_beside(path, cells[row]), target)
+        return pd.DataFrame({"time": np.nan, "duration": np.nan, "value": numbers[[row]]})
+
     parts = [
-        read_ratings(files[own], target).assign(subject=each.subject, recording=each.name)
+        ratings(rows[own]).assign(subject=each.subject, recording=each.name)
         for each in recordings
-        for own in {file.resolve() for file in each.files} & files.keys()
+        for own in {file.resolve() for file in each.files} & rows.keys()
+        if cells[rows[own]] not in MISSING
     ]
     return pd.concat(parts) if parts else None
 
@@ -92,8 +108,8 @@ def on_epochs(ratings: pd.DataFrame, middles: Array) -> Array:
     of a series hold for half the usual interval beyond it.
     """
     times, durations, values = (ratings[name].to_numpy(dtype=float) for name in ("time", "duration", "value"))
-    if not len(times):
-        return np.full(len(middles), np.nan)
+    if np.isnan(times).all():
+        return np.full(len(middles), values[0] if len(values) else np.nan)
     before = (np.searchsorted(times, middles, "right") - 1).clip(0)
     if (durations > 0).all():
         return np.where(

@@ -40,7 +40,9 @@ def detector(
     """Fit a classifier to a run's index on all of its people, and save the two as a detector."""
     with progress("Fitting the detector"):
         from indexsearch.workflow.fit import fit_detector
+        from indexsearch.workflow.storage.outputs import check_output
 
+        check_output(output, "detector", run)
         fitted = fit_detector(run, row, classifier=classifier, sleep_measures=sleep_measures, **settings)
         fitted.save(output)
     formulas = "; ".join(map(str, fitted.indices))

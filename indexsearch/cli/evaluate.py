@@ -39,6 +39,9 @@ EVALUATION = {
     "selection": option(str, "fisher, electrodes, forest, forward or backward.", "Evaluation"),
     "keep": option(int, "Columns or electrodes to select.", "Evaluation", "N"),
     "references": option(bool, "Also score the classic ratios and all features. Default: yes.", "Evaluation"),
+    "adjust": option(
+        str, "For groups: also score the index beyond these covariates.", "Evaluation", "age,sex"
+    ),
     "permutations": option(int, "Repeat everything with people flipped, for a p-value.", "Evaluation", "N"),
     "sham": option(bool, "Also score stretches that stay in the first state. Default: yes.", "Evaluation"),
 }

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from indexsearch.compatibility import public
 from indexsearch.errors import InputError
-from indexsearch.formula.compute import computed
+from indexsearch.formula.compute import chain_in, computed
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import GAP_RATIO, Timeline
 from indexsearch.io.recording import Exclusion
@@ -32,7 +32,8 @@ class Cohort:
         ``subject``, ``recording``, ``time`` and ``state``; ``fragment``, a number; ``side``, 0 before the
         transition and 1 after; ``offset``, seconds from the transition to the middle of the epoch; and
         ``follows``, whether the row comes straight after the one above in the same recording. Rows are in
-        order of fragment and then of time. If labs are named, also ``lab``.
+        order of fragment and then of time. If labs are named, also ``lab``; from recordings, also
+        ``mark``, a digest of the samples.
     features
         The same rows' feature columns. A screened epoch is a row of NaN.
     """
@@ -56,7 +57,11 @@ class Cohort:
     normalised: bool = False
     """Whether formulas are taken relative to each recording's own level."""
     whole: "Cohort | None" = field(default=None, repr=False)
-    """Every epoch of its recordings, where a level needs more than it holds. ``epochs`` then has ``row``."""
+    """Every epoch of its recordings, for a smoother or a level. ``epochs`` then has ``row``."""
+    facts: pd.DataFrame | None = field(default=None, repr=False)
+    """Where people are compared with each other: what else is known of each, by subject."""
+    copies: tuple[tuple[str, str], ...] = ()
+    """Pairs of names under which the same data was found. Each pair is one person, with the first name."""
 
     @classmethod
     def from_rows(cls, features: pd.DataFrame, sides: Any, groups: Any, times: Any = None) -> "Cohort":
@@ -120,8 +125,8 @@ class Cohort:
         return float(self.epochs["time"].diff().abs()[self.epochs["follows"]].median())
 
     def values(self, index: Index) -> NDArray[np.float64]:
-        """Compute an index for every row. A smoother starts afresh in each fragment and at each join."""
-        if self.whole:
+        """Compute an index for every row. Any smoother follows the order of time, and knows no state."""
+        if self.whole and chain_in(index):
             return self.whole.values(index)[self.epochs["row"].to_numpy()]
         return computed(index.formula, self.features, lambda _: timeline_of(self))
 
@@ -176,8 +181,11 @@ def once_a_cohort(work: Callable[[Cohort], Result]) -> Callable[[Cohort], Result
 
 @once_a_cohort
 def timeline_of(cohort: Cohort) -> Timeline:
-    """Say how a cohort's rows lie in time."""
-    return Timeline(cohort.epochs, len(cohort.epochs), ~cohort.epochs["follows"])
+    """Say how a cohort's rows lie in time, by the rule of `apply`. Rows without a time follow nothing."""
+    keys = {name: pd.factorize(cohort.epochs[name])[0] for name in ("subject", "recording")}
+    timeline = Timeline({**keys, "time": cohort.epochs["time"]}, len(cohort.epochs))
+    timeline.afresh |= np.isnan(timeline.times)
+    return timeline
 
 
 @once_a_cohort

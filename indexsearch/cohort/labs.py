@@ -56,6 +56,14 @@ def mean_of(values: pd.Series, cohort: Cohort) -> float:
 
 def stacked(cohorts: Sequence[Cohort], columns: Sequence[str]) -> Cohort:
     """Put cohorts of different people under each other. What is not rows comes from the first."""
+    if any(each.whole for each in cohorts):
+        cohorts = [
+            each
+            if each.whole
+            else replace(each, epochs=each.epochs.assign(row=each.epochs.index), whole=each)
+            for each in cohorts
+        ]
+    facts = [each.facts for each in cohorts if each.facts is not None]
     fragments = np.cumsum([0, *(each.epochs["fragment"].max() + 1 for each in cohorts)])
     rows = np.cumsum([0, *(len(each.whole.epochs) if each.whole else 0 for each in cohorts)])
 
@@ -80,6 +88,8 @@ def stacked(cohorts: Sequence[Cohort], columns: Sequence[str]) -> Cohort:
         features=main.features,
         lead_in=joined([each.lead_in for each in cohorts]),
         whole=joined([each.whole for each in cohorts]),
+        facts=pd.concat(facts) if facts else None,
+        copies=tuple(pair for each in cohorts for pair in each.copies),
         simulated=any(each.simulated for each in cohorts),
         notes=tuple(dict.fromkeys(note for each in cohorts for note in each.notes)),
     )
@@ -91,6 +101,7 @@ def relabelled(cohort: Cohort, lab: str | None, names: Mapping[str, str]) -> Coh
     return replace(
         cohort,
         epochs=epochs if lab is None else epochs.assign(lab=lab),
+        facts=None if cohort.facts is None else cohort.facts.rename(index=dict(names)),
         lead_in=cohort.lead_in and relabelled(cohort.lead_in, lab, names),
         whole=cohort.whole and relabelled(cohort.whole, lab, names),
     )

@@ -138,7 +138,7 @@ class DetectRows(Rows):
             f"No good epoch of {cohort.states[0]} or none of {cohort.states[1]} in: "
             f"{listing(lacking, len(lacking))}. Their other epochs are fitted and reported, but they have "
             "no balanced accuracy."
-        ] * bool(lacking) + super().notes(cohort)
+        ] * bool(lacking)
 
     def outcomes(self, cohort: Cohort) -> Values:
         """Give the side, which is the second for a held state."""

@@ -47,7 +47,6 @@ if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
     from indexsearch.search.objectives.scorers import Scorer
 
-TIME_ALONE = "time_alone"
 LEAST_PEOPLE = 6
 """The fewest who can be compared with each other, in folds of two."""
 
@@ -311,8 +310,7 @@ class GradedFigures(RankFigures):
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
         """Offer the time since the recording began, with which most targets drift."""
-        offsets = cohort.epochs["offset"].to_numpy()
-        return {} if np.isnan(offsets).all() or not _is_within(cohort) else {TIME_ALONE: offsets}
+        return super().baselines(cohort) if _is_within(cohort) else {}
 
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
         """Give each person's correlation, or their part in the one over people."""

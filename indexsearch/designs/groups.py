@@ -1,6 +1,6 @@
 """The `groups` design: people, each in one of two states."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -32,7 +32,7 @@ from indexsearch.designs.protocol import (
     Wording,
 )
 from indexsearch.errors import InputError, listing
-from indexsearch.io.recording import Exclusion, Recording
+from indexsearch.io.recording import Exclusion
 from indexsearch.measures.groups import group_tables, person_means, person_sides, placements
 from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
@@ -44,32 +44,6 @@ if TYPE_CHECKING:
     from indexsearch.search.objectives.scorers import Scorer
 
 LEAST_PEOPLE = 3
-# One way of recording goes with a group if its share of the two groups differs by this much.
-_UNEVEN = 0.3
-
-
-def _how_recorded(recording: Recording) -> dict[str, str]:
-    eeg = [channel for channel in recording.channels if channel.kind == "eeg"]
-    return {
-        "sampling rate": listing(sorted({f"{channel.sfreq:g} Hz" for channel in eeg})),
-        "reference": listing(sorted({channel.reference or "not stated" for channel in eeg})),
-        "unit": listing(sorted({channel.unit or "not stated" for channel in eeg})),
-    }
-
-
-def _confounds(recordings: Sequence[Recording], side_of: pd.Series, states: tuple[str, str]) -> Iterator[str]:
-    """Say where the groups were recorded differently."""
-    used = [each for each in recordings if each.subject in side_of]
-    sides = [side_of[each.subject] for each in used]
-    for what, values in pd.DataFrame(map(_how_recorded, used)).items():
-        shares = pd.crosstab(values, np.array(sides), normalize="columns")
-        if (gaps := (shares[1] - shares[0]).abs()).max() >= _UNEVEN:
-            first, second = shares.loc[gaps.idxmax()]
-            yield (
-                f"The group goes together with the {what}: it is {gaps.idxmax()} in {first:.0%} of the "
-                f"{states[0]} recordings and {second:.0%} of the {states[1]} ones. An index may find that, "
-                "not a difference in the brain."
-            )
 
 
 def _why_too_few(epochs: pd.DataFrame, states: tuple[str, str]) -> str | None:
@@ -85,7 +59,7 @@ def _why_too_few(epochs: pd.DataFrame, states: tuple[str, str]) -> str | None:
 class GroupRows(Rows):
     """Each person is one fragment, all on one side."""
 
-    compares_within_people = False
+    compares_within_people, compares_groups = False, True
     takes = ("target",)
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
@@ -107,8 +81,7 @@ class GroupRows(Rows):
         excluded += [
             Exclusion(name, "in neither group") for name in epochs["subject"].unique() if name not in side_of
         ]
-        notes = list(_confounds(survey.source.recordings, side_of, sides.names))
-        return Selection(grouped, excluded, _why_too_few(grouped, sides.names), notes=notes)
+        return Selection(grouped, excluded, _why_too_few(grouped, sides.names))
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
         """Suggest itself where nobody has both states."""
@@ -208,6 +181,10 @@ class GroupFigures(Figures):
                 "Groups differ in people's levels, which --normalise would remove and --split mixed-epochs "
                 "would give away to a classifier. Drop that option."
             )
+
+    def baselines(self, cohort: Cohort) -> dict[str, Values]:
+        """People have no order in time."""
+        return {}
 
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
         """Place each person's mean among those of the other group."""

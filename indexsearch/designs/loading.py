@@ -11,11 +11,14 @@ import pandas as pd
 
 from indexsearch.cohort.channels import channel_by_channel, with_relative_powers
 from indexsearch.cohort.cohort import Cohort, steps_of
+from indexsearch.cohort.copies import marks_of
+from indexsearch.cohort.facts import facts_of
 from indexsearch.cohort.labs import pooled, relabelled
 from indexsearch.cohort.stretches import Sides
 from indexsearch.cohort.survey import Survey, survey
 from indexsearch.cohort.whole import NOT_FITTED, ordered
 from indexsearch.designs import design_named, design_of, selection_of
+from indexsearch.designs.checks import cohort_checks, with_distinct_people
 from indexsearch.designs.protocol import Design
 from indexsearch.errors import IndexSearchWarning, InputError, blaming, listing, note
 from indexsearch.features.columns import describe_column
@@ -25,6 +28,7 @@ from indexsearch.formula.channels import single_channels
 from indexsearch.io.recording import Recording
 from indexsearch.io.source import Source, open_labs, with_signal
 from indexsearch.io.tables.site_names import sites_of
+from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
 from indexsearch.support.parallel import ALL_CORES, Workers, map_tasks
@@ -36,6 +40,25 @@ ALMOST_PERFECT = 0.98
 def _rows_of(recipe: Recipe, task: tuple[Recording, pd.Series]) -> pd.DataFrame:
     recording, times = task
     return compute_rows(recording, recipe, np.unique(times))
+
+
+def _marks_of(extraction: ExtractionSettings, task: tuple[Recording, pd.Series]) -> pd.Series:
+    recording, (times, places) = task[0], np.unique(task[1], return_inverse=True)
+    eeg = [channel for channel in recording.channels if channel.kind == "eeg" and channel.unit]
+    first = min(eeg, key=lambda each: (each.name not in (extraction.channels or ()), each.name), default=None)
+    marks = marks_of(recording, first, times, extraction.epoch)[places] if first else np.nan
+    return pd.Series(marks, task[1].index)
+
+
+def _marked(found: Survey, epochs: pd.DataFrame, workers: Workers) -> pd.DataFrame:
+    """Add the marks by which copies of recordings are found."""
+    if found.source.table is not None or found.extraction is None:
+        return epochs
+    recordings = {recording.name: recording for recording in found.source.recordings}
+    tasks = [(recordings[str(name)], times) for name, times in epochs.groupby("recording")["time"]]
+    return epochs.assign(
+        mark=pd.concat(map_tasks(partial(_marks_of, found.extraction), tasks, workers, None))
+    )
 
 
 def _computed(found: Survey, epochs: pd.DataFrame, workers: Workers) -> tuple[pd.DataFrame, dict[str, int]]:
@@ -111,7 +134,7 @@ def timing_of(cohort: Cohort, resolved: Problem) -> dict[str, float]:
 
 
 def _with_whole(cohort: Cohort, found: Survey, workers: Workers) -> Cohort:
-    """Add every epoch of the recordings that a cohort has parts of, since labels must not shape a level."""
+    """Add every epoch of the recordings that a cohort has parts of, since labels must not shape a step."""
     keys = ["subject", "recording"]
     is_used = pd.MultiIndex.from_frame(found.epochs[keys]).isin(pd.MultiIndex.from_frame(cohort.epochs[keys]))
     epochs = ordered(found.epochs[is_used].assign(side=NOT_FITTED), found)
@@ -122,17 +145,26 @@ def _with_whole(cohort: Cohort, found: Survey, workers: Workers) -> Cohort:
     return replace(cohort, epochs=cohort.epochs.assign(row=rows), whole=whole)
 
 
-def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: bool) -> Cohort:
+def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: bool, whole: bool) -> Cohort:
     design, selection = design_named(problem.study.design), selection_of(found, problem)
     if selection.advice:
         raise InputError(selection.advice)
     epochs, sides = selection.epochs, Sides(problem.fragments.states)
     if design.rows.states(problem) == sides.names and any(sides.of(state) < 2 for state in found.states):
         found.warn_of_unknown_states(state for side in sides.states for state in side)
-    needs_whole = problem.evaluation.normalise == "recording" and not design.rows.are_whole_recordings
+    has_steps = (
+        whole
+        or problem.evaluation.normalise == "recording"
+        or problem.search.smoother not in ("none", "auto")
+    )
+    needs_whole = has_steps and not design.rows.are_whole_recordings
     features, screened = _features(found, epochs, workers)
     cohort = Cohort(
-        (epochs.assign(row=epochs.index) if needs_whole else epochs).reset_index(drop=True),
+        _marked(
+            found,
+            (epochs.assign(row=epochs.index) if needs_whole else epochs).reset_index(drop=True),
+            workers,
+        ),
         features,
         design.rows.states(problem),
         found.extraction,
@@ -140,10 +172,11 @@ def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: 
         screened,
         design=design.name,
         lead_in=_lead_in(found, selection.lead_in, problem, workers) if for_controls else None,
+        facts=facts_of(found, problem.study.target) if design.rows.compares_groups else None,
     )
     with blaming(found.name):
         if needs_whole:
-            cohort = _with_whole(design.rows.normalised(cohort, "recording"), found, workers)
+            cohort = _with_whole(design.rows.normalised(cohort, problem.evaluation.normalise), found, workers)
         if problem.extraction.any_channel and (channels := single_channels(features)):
             cohort = channel_by_channel(cohort, design.rows.compares_within_people)
             each = [
@@ -157,7 +190,6 @@ def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: 
     notes = (
         *found.notes,
         *cohort.notes,
-        *selection.notes,
         *design.rows.notes(cohort),
         *_too_good(cohort, design),
     )
@@ -180,16 +212,30 @@ def load_cohort(
     workers: Workers = ALL_CORES,
     ch_names: Sequence[str] | None = None,
     for_controls: bool = False,
+    whole: bool = False,
 ) -> tuple[Cohort, Problem]:
     """Read an input's fragments and their features; also give the problem with its settings resolved.
 
-    With `for_controls`, the cohort also gets the further epochs that its controls need.
+    With `for_controls`, the cohort also gets the further epochs that its controls need; and with `whole`,
+    those for a smoother that the problem does not ask for.
     """
     name = source_name(source)
     design_named(problem.study.design).objectives.check(problem.search, problem.study.design)
     labs = {lab: with_signal(each, lab or name) for lab, each in open_labs(source, problem, ch_names).items()}
     found = survey_labs(labs, name, problem)
-    cohorts = {lab: _cohort_of(each, problem, workers, for_controls) for lab, each in found.items()}
+    try:
+        cohorts = {
+            lab: _cohort_of(each, problem, workers, for_controls, whole) for lab, each in found.items()
+        }
+    except InputError as error:
+        if len(found) < 2 or not design_named(problem.study.design).rows.compares_groups:
+            raise
+        if isinstance(source, Mapping | list | tuple):
+            raise InputError(
+                f"{error} Each lab needs both groups, or the lab may pass for the group."
+            ) from error
+        # A lab that lacks a group cannot be weighted. It is then a fact about the person, and is checked.
+        return load_cohort(source, problem.replace(labs=False), workers, ch_names, for_controls, whole)
     # A lab of recordings says most about how features are computed.
     resolved = _resolved(problem, min(found.values(), key=lambda each: each.source.table is not None))
     if len(cohorts) > 1:
@@ -204,7 +250,10 @@ def load_cohort(
     else:
         ((lab, cohort),) = cohorts.items()
         cohort = relabelled(cohort, lab, {}) if lab else cohort
-    return with_normalisation(cohort, resolved)
+    with blaming(name):
+        cohort = with_distinct_people(cohort)
+    failures = (each.detail for each in cohort_checks(cohort) if each.result == "failed")
+    return with_normalisation(replace(cohort, notes=(*cohort.notes, *failures)), resolved)
 
 
 def with_normalisation(cohort: Cohort, problem: Problem) -> tuple[Cohort, Problem]:

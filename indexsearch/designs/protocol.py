@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.folds import MIN_PEOPLE, person_folds
 from indexsearch.cohort.labs import lab_of, labs_in, mean_of
-from indexsearch.cohort.losses import uneven_losses
 from indexsearch.cohort.stretches import Sides
 from indexsearch.cohort.weights import person_numbers, side_weights
 from indexsearch.cohort.whole import NOT_FITTED
@@ -33,6 +32,7 @@ Measurer = Callable[[Values, bool], dict[str, pd.DataFrame]]
 """Takes one method's margins, and whether it is an index alone; gives its rows of an evaluation's tables."""
 Splits = Sequence[tuple[Cohort, Cohort]]
 """The training people and the people left out, in each fold."""
+TIME_ALONE = "time_alone"
 _MOST_BLOCKS = 5
 
 
@@ -62,8 +62,6 @@ class Selection:
     """What `inspect` says of each fragment, in JSON's types."""
     lead_in: pd.DataFrame | None = None
     """Further epochs that only a control needs."""
-    notes: Sequence[str] = ()
-    """Warnings about the comparison."""
 
 
 class Rows(ABC):
@@ -74,6 +72,8 @@ class Rows(ABC):
     are_whole_recordings = False
     """Whether they are all that a recording's level needs."""
     compares_within_people = True
+    compares_groups = False
+    """Whether each person is on one side, so that any other fact about them can be a confound."""
 
     def check(self, study: StudySettings) -> None:
         """Refuse the settings that belong to another design."""
@@ -138,7 +138,7 @@ class Rows(ABC):
 
     def notes(self, cohort: Cohort) -> list[str]:
         """Say what a reader must know about a cohort."""
-        return uneven_losses(cohort)
+        return []
 
     def outcomes(self, cohort: Cohort) -> Values:
         """Give what a model is fitted to for each row, with NaN for the rows that are not fitted."""
@@ -243,7 +243,12 @@ class Figures(ABC):
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
         """Give, by name, any values that an index must beat and that need no signal."""
-        return {}
+        times = cohort.epochs["time"]
+        elapsed = times - times.groupby([cohort.epochs["subject"], cohort.epochs["recording"]]).transform(
+            "min"
+        )
+        # One second is added so that the logarithm exists.
+        return {TIME_ALONE: elapsed.to_numpy() + 1} if (elapsed > 0).any() else {}
 
     @abstractmethod
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:

@@ -152,6 +152,10 @@ class StepFigures(RankFigures):
     def check(self, settings: EvaluationSettings, design: str) -> None:
         """Every setting applies."""
 
+    def baselines(self, cohort: Cohort) -> dict[str, Values]:
+        """Time alone tells the sides of any fragment apart, so the sham and the trend take its place."""
+        return {}
+
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
         """Give the AUC within each fragment, averaged by person."""
         return person_auc(margins, cohort).to_frame()

@@ -9,7 +9,7 @@ from indexsearch.cohort.weights import condensed, side_weights
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Values
 from indexsearch.discovery.scale_free import with_scale_decided
-from indexsearch.errors import warn
+from indexsearch.errors import InputError, warn
 from indexsearch.formula.chain import smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
@@ -18,6 +18,7 @@ from indexsearch.search.nsga2.algorithm import evolve
 from indexsearch.search.nsga2.operators import FormulaProblem
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.blas import single_threaded_blas
+from indexsearch.support.lazy import why_no_xgboost
 from indexsearch.support.parallel import SERIAL, Workers
 from indexsearch.support.progress import progress
 
@@ -31,6 +32,8 @@ _BUDGET = {"generations": 3, "local_steps": 30, "population": 24}
 
 def _predicted(indices: list[Index], cohort: Cohort, seed: int) -> Values:
     """Fit boosted trees to the indices, and give their prediction of every row's outcome."""
+    if advice := why_no_xgboost():
+        raise InputError(advice)
     import xgboost
 
     design = design_of(cohort)

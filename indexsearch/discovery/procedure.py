@@ -183,6 +183,13 @@ class _Search:
         return table if self.cohort.epochs["follows"].any() else table.assign(oscillation=np.nan)
 
 
+def formula_of_size(cohort: Cohort, settings: SearchSettings, extensions: Extensions, size: int) -> str:
+    """Search once, with no inner folds, for the best formula of up to this many terms."""
+    small = settings.model_copy(update={"max_terms": min(settings.max_terms, max(size, 2))})
+    search = _Search(cohort, small, extensions)
+    return validation.best_up_to(search.front_of(cohort, search.asked, SERIAL, NO_CHECKPOINT), size)
+
+
 @single_threaded_blas()
 def find_front(
     cohort: Cohort,

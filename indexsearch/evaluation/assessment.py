@@ -8,18 +8,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.facts import covariates
 from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Measurer
 from indexsearch.errors import InputError
 from indexsearch.evaluation.classifiers.normalisation import check_baseline
 from indexsearch.evaluation.classifiers.scaling import Matrix
-from indexsearch.evaluation.controls.evidence import Control, Evidence
+from indexsearch.evaluation.controls.artefacts import without_artefacts
+from indexsearch.evaluation.controls.checks import checks_of
+from indexsearch.evaluation.controls.covariates import beyond_covariates
+from indexsearch.evaluation.controls.drift import swap
+from indexsearch.evaluation.controls.evidence import Control, Evidence, formulas_of
 from indexsearch.evaluation.controls.permutation import permutation
 from indexsearch.evaluation.controls.sham import sham
-from indexsearch.evaluation.controls.swap import swap
 from indexsearch.evaluation.controls.trend import trend
-from indexsearch.evaluation.heldout.fitting import Contest, held_out_margins
+from indexsearch.evaluation.heldout.fitting import Contest, Variant, baselines, held_out_margins
 from indexsearch.evaluation.heldout.methods import feature_set_methods
 from indexsearch.evaluation.heldout.splits import NEVER_HELD_OUT, caveat_of
 from indexsearch.evaluation.results.schema import COUNTS, NO_CLASSIFIER, RESERVED, in_order
@@ -51,6 +55,17 @@ def check_contest(contest: Contest) -> None:
     if settings.permutations and settings.split == "mixed-epochs":
         raise InputError("Permutations flip whole people, so they need folds by person. Drop --split.")
     check_baseline(contest.cohort.epochs, settings)
+    if settings.adjust:
+        if not (contest.design.rows.compares_groups and contest.propose.names):
+            raise InputError(
+                "--adjust is for an index in the design groups. Where each person is compared with "
+                "themselves, their age and sex already cancel."
+            )
+        is_known = covariates(contest.cohort, settings.adjust).loc[contest.fold_of_person.index].notna().any()
+        if not is_known.all():
+            raise InputError(
+                f"None of the people to be scored has a value of {is_known.idxmin()}. Add that column."
+            )
 
 
 def _stacked(parts: Iterable[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
@@ -123,12 +138,30 @@ def scored(
     tables |= {
         "summary": _summary(tables, fitted, scores),
         "comparisons": compare_methods(scores, studied, problem.search.seed),
-        "folds": fitted.drop(columns=["fit_seconds", "is_chosen"]),
+        "folds": fitted.drop(columns=["fit_seconds", "is_chosen", "is_formula"], errors="ignore"),
         "fit_times": fitted.groupby(KEYS, sort=False)["fit_seconds"].mean().dropna().reset_index(),
     }
     if set(COUNTS) <= set(tables["subjects"]):
         tables["confusion"] = tables["subjects"].groupby(KEYS, sort=False)[COUNTS].sum().reset_index()
     return tables, scores
+
+
+def _variants(
+    contest: Contest,
+    margins: Mapping[Row, Matrix],
+    fitted: pd.DataFrame,
+    workers: Workers,
+    checkpoint: Checkpoint,
+) -> Iterator[Variant]:
+    """Give what needs no signal, and the indices without what may not be the brain."""
+    yield from baselines(contest)
+    names = contest.propose.names
+    if contest.settings.adjust:
+        formulas = {name: own for name in [*names, BEST_CLASSIC] if (own := formulas_of(fitted, name))}
+        yield from beyond_covariates(contest, formulas)
+    if names and contest.settings.references and contest.settings.split != "mixed-epochs":
+        own_margins = margins[names[0], NO_CLASSIFIER]
+        yield from without_artefacts(contest, formulas_of(fitted, names[0]), own_margins, workers, checkpoint)
 
 
 @single_threaded_blas()
@@ -140,21 +173,39 @@ def assess(
     everywhere, fitted = held_out_margins(contest, workers, checkpoint)
     if not everywhere:
         raise InputError("There is nothing to score. Give --formula, or a classifier with --classifiers.")
+    variants = list(_variants(contest, everywhere, fitted, workers, checkpoint))
+    everywhere |= {(each.name, NO_CLASSIFIER): each.margins for each in variants}
+    records = (each.records(design.figure.column).assign(is_formula=False) for each in variants)
+    fitted = pd.concat([fitted.assign(is_formula=True), *records], ignore_index=True)
     held, margins = contest.cohort.where(is_held), {row: each[is_held] for row, each in everywhere.items()}
     tables, scores = scored(margins, held, contest.fold_of[is_held], fitted, contest.studied, problem)
-    # Controls follow one fitted index through a person's recording, which mixed folds do not have.
-    if settings.split != "mixed-epochs":
-        evidence = Evidence(contest, held, scores, fitted, workers, checkpoint)
-        with progress("Running the controls"):
+    evidence = Evidence(contest, held, scores, fitted, workers, checkpoint)
+    with progress("Running the controls"):
+        # Controls follow one fitted index through a person's recording, which mixed folds do not have.
+        if settings.split != "mixed-epochs":
             tables |= _stacked(CONTROLS[name](evidence) for name in design.figures.controls)
+        tables["checks"] = pd.DataFrame(checks_of(evidence, tables))
     for name in ("summary", "subjects", "comparisons"):
         tables[name] = tables[name].assign(caveat=caveat_of(settings))
     return {name: in_order(name, table) for name, table in tables.items()}
 
 
-def notes_on(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    """Say what a reader of these tables must know about the rivals and the controls."""
-    indices = tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
+def notes_on(tables: Mapping[str, pd.DataFrame], contest: Contest) -> Iterator[str]:
+    """Say what a reader of these tables must know, beside the checks."""
+    cohort, indices = contest.cohort, tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
+    checked = tuple(
+        each.partition(":")[0] for each in tables["checks"]["detail"][tables["checks"]["result"] == "failed"]
+    )
+    yield from (each for each in cohort.notes if not each.startswith(checked))
+    first = indices["inputs"][indices["method"].isin(contest.propose.names)]
+    if any(smoother_in(chain_in(each)) for each in first):
+        if cohort.epochs["time"].isna().all():
+            yield "The rows have no times, so nothing was smoothed."
+        elif not (cohort.whole or contest.design.rows.are_whole_recordings):
+            yield (
+                "The run keeps only the epochs that it compares, so the smoother saw no others. For the "
+                "values of `apply`, search again with --smoother, or evaluate the input itself."
+            )
     if any(
         smoother_in(chain_in(formula))
         for formula in indices["inputs"][indices["method"].isin([BEST_CLASSIC, BEST_FEATURE])]

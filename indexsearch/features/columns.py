@@ -59,6 +59,24 @@ def is_fast_band(name: str, settings: ExtractionSettings | None = None) -> bool:
     return bool(feature.band and feature.band.low >= 30) if feature else "gamma" in feature_name.casefold()
 
 
+def is_safe_from_muscle(name: str, settings: ExtractionSettings | None = None) -> bool:
+    """Tell whether a column is the power of a band that ends by 30 Hz, or is not from the EEG."""
+    feature = find(split_column(name)[0], settings.bands if settings else {})
+    if feature is None:
+        return False
+    return feature.signal != "eeg" or bool(feature.is_power and feature.band and feature.band.high <= 30)
+
+
+def is_frontal_delta(name: str, settings: ExtractionSettings | None = None) -> bool:
+    """Tell whether a column measures a band up to 4 Hz near the eyes."""
+    feature_name, site = split_column(name)
+    feature = find(feature_name, settings.bands if settings else {})
+    is_delta = (
+        bool(feature.band and feature.band.high <= 4) if feature else "delta" in feature_name.casefold()
+    )
+    return is_delta and bool(re.search(r"(?i)(?<![a-z])(fp|af|f)(\d+|z)|frontal", site or ""))
+
+
 def _with_features(columns: Sequence[str], features: Iterable[str]) -> set[str]:
     chosen: set[str] = set()
     for name in features:

@@ -53,7 +53,8 @@ class Timeline:
 
     def numbered(self, *columns: str) -> NDArray[np.int64]:
         """Give the same number to the rows that agree in these columns."""
-        labels = [np.asarray(self.table[name], dtype=str) for name in columns if name in self.table]
+        given = (np.asarray(self.table[name]) for name in columns if name in self.table)
+        labels = [each if each.dtype.kind == "i" else each.astype(str) for each in given]
         changes, seen = np.arange(self.length) == 0, dict[Any, int]()
         for each in labels:
             changes[1:] |= each[1:] != each[:-1]

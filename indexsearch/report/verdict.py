@@ -6,8 +6,7 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from indexsearch.designs import design_of
-from indexsearch.designs.graded import TIME_ALONE
-from indexsearch.designs.protocol import Figure
+from indexsearch.designs.protocol import TIME_ALONE, Figure
 from indexsearch.evaluation.results.digest import shape_of
 from indexsearch.evaluation.results.evaluation import Evaluation, missed_sleep_in, threshold_failures
 from indexsearch.evaluation.results.schema import CHANCE, DISCOVERED, NO_CLASSIFIER, WITH_LEVEL

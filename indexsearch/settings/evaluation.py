@@ -38,6 +38,8 @@ class EvaluationSettings(Section):
     """Also score the classic ratios, the published indices and all features."""
     classic_channels: Literal["best", "all"] = "best"
     """Whether a classifier gets a classic ratio at its best channel, or a column for each channel."""
+    adjust: Names = ()
+    """For ``groups``: facts about the people, such as age, beyond which the index is scored too."""
     permutations: int = Field(0, ge=0)
     sham: bool = True
     alarm: float = Field(10.0, ge=0)

@@ -118,6 +118,7 @@ class Settings(TypedDict, total=False):
     feature_sets: Mapping[str, Any] | None
     references: bool | None
     classic_channels: str | None
+    adjust: Names | None
     permutations: int | None
     sham: bool | None
     alarm: float | None

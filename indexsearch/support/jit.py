@@ -17,6 +17,19 @@ _PACKAGE = Path(__file__).parents[1]
 _OURS: set[Callable[..., Any]] = set()
 
 
+def _without_counting() -> dict[str, Any]:
+    """Spare small kernels the counting of references, if numba still has its private option for that."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+UNCOUNTED = _without_counting()
+"""Options for a kernel that makes no array."""
+
+
 class _CompileNotice(event.Listener):
     """Says once that our kernels are being compiled. numba sends no event for one that it finds cached."""
 
@@ -28,7 +41,7 @@ class _CompileNotice(event.Listener):
             self.is_given = True
             later = (
                 "Later runs will start sooner."
-                if dispatcher.stats.cache_path
+                if getattr(getattr(dispatcher, "stats", None), "cache_path", True)
                 else "To keep the result, set NUMBA_CACHE_DIR to a folder that you can write to."
             )
             note(f"Compiling code for this machine, which can take up to a minute. {later}")

@@ -28,3 +28,18 @@ def on_first_use(package: dict[str, Any]) -> tuple[Callable[[str], Any], Callabl
         return getattr(importlib.import_module(homes()[name]), name)
 
     return find, lambda: sorted({*package["__all__"], *(name for name in package if name.startswith("__"))})
+
+
+def why_no_xgboost() -> str | None:
+    """Import XGBoost, or say what to install."""
+    try:
+        importlib.import_module("xgboost")
+    except Exception as error:  # Its compiled library fails with a kind of error that only it defines.
+        return (
+            f"XGBoost cannot be loaded ({type(error).__name__}). It needs the OpenMP library: run `brew "
+            "install "
+            "libomp` on macOS or `apt install libgomp1` on Linux, or install the Visual C++ "
+            "Redistributable on "
+            "Windows. If XGBoost itself is missing, run `pip install xgboost`."
+        )
+    return None

@@ -17,7 +17,7 @@ from indexsearch.search.front import Front
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import PathLike, source_name
-from indexsearch.workflow.storage.outputs import check_output_table
+from indexsearch.workflow.storage.outputs import check_output
 
 
 def apply(
@@ -43,7 +43,7 @@ def apply(
         ``reject``, ``reject_outliers`` and ``average_channels``; and ``reference`` if it has none.
     """
     indices = as_indices(index)
-    check_output_table(output, source)
+    check_output(output, "table of an index", source, index, settings.get("hypnogram"))
     features = features_for(
         indices, source, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler, **settings
     )

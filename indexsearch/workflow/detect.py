@@ -26,7 +26,7 @@ from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import PathLike, replacing, source_name, write_text
-from indexsearch.workflow.storage.outputs import check_apart, check_output_table
+from indexsearch.workflow.storage.outputs import check_output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,14 +157,17 @@ def detect(
     problem, ch_names, jobs, scheduler, **settings
         As for `apply`.
     """
-    fitted, written = (
-        as_detector(detector),
-        [each for each in (output, summary, events, report) if each is not None],
+    fitted, named = as_detector(detector), [detector, source, calibrate_on, settings.get("hypnogram")]
+    is_page = report is not None and Path(report).suffix.lower() == ".html"
+    kinds = (
+        "table of a detector",
+        "summary of nights",
+        "file of alarms",
+        "report of nights" if is_page else None,
     )
-    for table in (output, summary):
-        check_output_table(table, source)
-    for number, path in enumerate(written):
-        check_apart(path, detector, source, calibrate_on, settings.get("hypnogram"), *written[:number])
+    for path, kind in zip((output, summary, events, report), kinds, strict=True):
+        check_output(path, kind, named)
+        named.append(path)
     if events is not None:
         check_events_path(events)
     if report is not None and Path(report).suffix.lower() not in (".html", *_PICTURES):

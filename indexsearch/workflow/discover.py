@@ -12,8 +12,9 @@ from indexsearch.designs import design_of, loading
 from indexsearch.designs.loading import timing_of
 from indexsearch.discovery.complements import with_complements
 from indexsearch.discovery.procedure import SearchInterrupted, find_front
+from indexsearch.discovery.references import cautions
 from indexsearch.discovery.scale_free import announce_scale, with_scale_decided
-from indexsearch.errors import InputError, ObjectiveError, blaming, warn
+from indexsearch.errors import InputError, ObjectiveError, blaming, note, warn
 from indexsearch.io.recording import warn_of_exclusions
 from indexsearch.search.front import Front
 from indexsearch.search.goals import NO_EXTENSIONS, Extensions, Goals
@@ -22,6 +23,7 @@ from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, source_name
+from indexsearch.support.lazy import why_no_xgboost
 from indexsearch.support.parallel import NO_CHECKPOINT, Workers
 from indexsearch.support.progress import progress
 from indexsearch.workflow.storage import run as stored
@@ -66,7 +68,9 @@ class SearchJob:
         announce_scale(cohort, self.problem.search, settings)
         with blaming(source_name(self.source)):
             front = find_front(cohort, settings, self.workers, checkpoint, self.extensions)
-            if self.problem.search.indices > 1:
+            if self.problem.search.indices > 1 and (advice := why_no_xgboost()):
+                warn(f"Only one index was found. {advice}")
+            elif self.problem.search.indices > 1:
                 _, *others = with_complements(front.best, cohort, settings, self.workers)
                 front = replace(front, complements=tuple(index.formula for index in others))
         if unusable := [
@@ -75,6 +79,8 @@ class SearchJob:
             warn(f"Left out of formulas: {'; '.join(unusable)}.")
         for sentence in design_of(cohort).figures.doubts(cohort.values(front.best), cohort):
             warn(sentence)
+        for sentence in cautions(front.best, cohort):
+            note(sentence)
         return replace(front, origin={**front.origin, **timing_of(cohort, resolved)})
 
     def run_in(self, claimed: Claim, with_report: bool = True) -> stored.Run:

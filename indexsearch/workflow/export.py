@@ -32,7 +32,7 @@ from indexsearch.settings.keywords import Settings
 from indexsearch.settings.section import split_commas
 from indexsearch.support.files import PathLike, read_json, write_csv, write_text
 from indexsearch.support.parallel import ALL_CORES
-from indexsearch.workflow.storage.outputs import check_apart
+from indexsearch.workflow.storage.outputs import check_output
 from indexsearch.workflow.storage.run import Run, indices_of
 
 FORMATS = ("json", "python", "latex", "c", "matlab")
@@ -233,15 +233,20 @@ def export(  # type: ignore[misc]  # indices is also a setting
     if port and not port.was_causal and (is_asked or vectors):
         port.warn_of_the_filter(source if isinstance(source, Run) else None)
     if path:
-        for suffix, text in files:
-            check_apart(target := path.with_suffix(suffix) if suffix else path, run)
+        targets = [path.with_suffix(suffix) if suffix else path for suffix, _ in files]
+        given_in, expected = (path.with_name(f"{path.stem}-{part}.csv") for part in ("input", "expected"))
+        for target in targets:
+            check_output(
+                target, {"json": "index file", "latex": "formula in LaTeX"}.get(format, "export"), run
+            )
+        # Samples do not show who wrote them, so they are ours only beside the results that we expect of them.
+        for target in [expected, *[given_in] * (not expected.is_file())] if vectors else ():
+            check_output(target, "test vector")
+        for target, (_, text) in zip(targets, files, strict=True):
             write_text(target, text)
         if vectors:
             inputs = port.samples if port else simulated.random_features(chosen)
             levels, features = (port.description.levels, port.features()) if port else (None, inputs)
-            write_csv(path.with_name(f"{path.stem}-input.csv"), inputs)
-            write_csv(
-                path.with_name(f"{path.stem}-expected.csv"),
-                simulated.expected(chosen, detector, features, levels),
-            )
+            write_csv(given_in, inputs)
+            write_csv(expected, simulated.expected(chosen, detector, features, levels))
     return files[0][1]

@@ -17,7 +17,7 @@ from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
-from indexsearch.workflow.storage.outputs import check_output_table
+from indexsearch.workflow.storage.outputs import check_output
 
 
 def extract(
@@ -52,7 +52,7 @@ def extract(
         ``subject, recording, time, state`` and a column for each ``feature@channel``; last, any ``lab``.
     """
     asked, workers = load_problem(problem, **settings), Workers(jobs, scheduler)
-    check_output_table(output, source)
+    check_output(output, "feature table", source, settings.get("hypnogram"))
     opened = open_with_signal(source, asked, ch_names)
     if opened.table is None:
         plan = plan_for(opened.recordings, asked.extraction)

@@ -12,6 +12,7 @@ from indexsearch.cohort.labs import shared_columns
 from indexsearch.cohort.stretches import STRADDLE
 from indexsearch.cohort.survey import Survey, survey
 from indexsearch.designs import selection_of
+from indexsearch.designs.checks import confounds_in
 from indexsearch.designs.protocol import Selection
 from indexsearch.errors import InputError, warn
 from indexsearch.io.finding.manifest import write_manifest
@@ -25,7 +26,7 @@ from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
 from indexsearch.workflow.dropped import survey_losses
-from indexsearch.workflow.storage.outputs import check_output_table
+from indexsearch.workflow.storage.outputs import check_output
 
 SHOWN_INTERVALS = 5
 
@@ -163,7 +164,7 @@ def _inspected(
         return Inspection(
             recordings, [], [*(each._asdict() for each in opened.excluded), *unusable], str(error)
         ), None
-    for sentence in (*found.notes, *selection.notes):
+    for sentence in (*found.notes, *confounds_in(found, selection.epochs, problem)):
         warn(sentence)
     return Inspection(
         recordings if opened.table is None else _describe_table(opened.table, found),
@@ -230,7 +231,7 @@ def inspect(
     manifest
         Write the pairing of people, recordings and hypnograms to this file, to edit and use as the input.
     """
-    check_output_table(manifest, source)
+    check_output(manifest, "manifest", source, settings.get("hypnogram"))
     asked = load_problem(problem, **settings)
     labs, name, workers = open_labs(source, asked, ch_names), source_name(source), Workers(jobs, scheduler)
     if manifest is not None:

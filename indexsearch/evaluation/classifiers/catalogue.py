@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, unknown
+from indexsearch.support.lazy import why_no_xgboost
 
 
 class Recipe(NamedTuple):
@@ -88,6 +89,8 @@ def make_classifier(name: str, seed: int = 0, parameters: Mapping[str, Any] | No
 def made_from(recipe: Recipe, name: str, seed: int, parameters: Mapping[str, Any] | None) -> Any:
     """Make the estimator of a recipe, which messages call `name`."""
     module, _, kind = recipe.estimator.rpartition(".")
+    if module == "xgboost" and (advice := why_no_xgboost()):
+        raise InputError(advice)
     estimator = getattr(importlib.import_module(module), kind)(**recipe.defaults)
     allowed, given = estimator.get_params(), dict(parameters or {})
     if strangers := [parameter for parameter in given if parameter not in allowed]:

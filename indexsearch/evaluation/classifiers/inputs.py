@@ -49,7 +49,8 @@ class Inputs:
         floors = log_floors(values[rows][is_training]) * takes_logs
         values = logged(values, floors)
         for column in range(len(self.columns) if self.span > 1 else 0):
-            values[:, [column]] = exponential_mean(values[:, [column]], timeline.afresh, self.span)
+            cells = timeline.order[:, None], [column]
+            values[cells] = exponential_mean(values[cells], timeline.afresh[timeline.order], self.span)
         # Columns and signed indices get the level that other indices have in their formula.
         lacks_level = np.array(
             [True] * len(self.columns) + [not level_in(chain_in(f)) for f in self.formulas]

@@ -10,12 +10,19 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.protocol import Values
 from indexsearch.evaluation.heldout.fitting import Contest
 from indexsearch.evaluation.results.schema import NO_CLASSIFIER
+from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
 from indexsearch.evaluation.statistics.scores import HeldOutScores
 from indexsearch.formula.compute import with_chain
 from indexsearch.formula.index import Index
 from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.parallel import Workers
+
+
+def formulas_of(fitted: pd.DataFrame, method: str) -> dict[int, str]:
+    """Give an index's formula in each fold, from the table of what each fold fitted."""
+    own = fitted[(fitted["method"] == method) & (fitted["classifier"] == NO_CLASSIFIER)]
+    return dict(zip(own["fold"].tolist(), own["inputs"], strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +38,19 @@ class Evidence:
     workers: Workers
     checkpoint: Checkpoint
 
+    def formulas_of(self, method: str) -> dict[int, str]:
+        """Give an index's formula in each fold."""
+        return formulas_of(self.fitted, method)
+
+    def beats_chance(self, method: str) -> bool:
+        """Tell whether an index by itself is shown to be better than chance."""
+        sample, chance = self.scores.of((method, NO_CLASSIFIER)), self.contest.design.figure.chance
+        return sample.mean > chance and sample.p_value(chance, self.contest.seed) <= SIGNIFICANCE
+
     def held_out_values(self, cohort: Cohort, smoothed: bool = True) -> Iterator[tuple[str, Values]]:
         """Yield each index's logs, turned to rise; each person's come from the fold that left them out."""
         fold_of = cohort.epochs["subject"].map(self.contest.fold_of_person).to_numpy()
-        is_formula = ~self.fitted["method"].isin(self.contest.design.figures.baselines(cohort))
-        indices = self.fitted[is_formula & (self.fitted["classifier"] == NO_CLASSIFIER)]
+        indices = self.fitted[self.fitted["is_formula"] & (self.fitted["classifier"] == NO_CLASSIFIER)]
         for method, folds in indices.groupby("method", sort=False):
             rising = np.full(len(fold_of), np.nan)
             for (formula, direction), own in folds.groupby(["inputs", "direction"]):

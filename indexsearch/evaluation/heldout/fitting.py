@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from indexsearch.evaluation.heldout.splits import NEVER_HELD_OUT
 from indexsearch.evaluation.results.schema import ALL_FEATURES, NO_CLASSIFIER
 from indexsearch.evaluation.statistics.scores import Row
 from indexsearch.measures.alarms import AlarmRates
+from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.parallel import Workers, map_tasks
@@ -52,11 +53,13 @@ class Family(NamedTuple):
     """The one that is always fitted to all features."""
 
 
-def _packed(margins: Matrix) -> str:
+def packed(margins: Matrix) -> str:
+    """Give margins as text, for a checkpoint."""
     return base64.b64encode(margins.astype("<f8").tobytes()).decode()
 
 
-def _unpacked(text: str) -> Matrix:
+def unpacked(text: str) -> Matrix:
+    """Undo `packed`."""
     return np.frombuffer(base64.b64decode(text), dtype="<f8")
 
 
@@ -69,6 +72,12 @@ class Contest:
     propose: Proposer
     settings: EvaluationSettings
     seed: int
+    low_passed: Callable[[], Cohort | None] | None = None
+    """Computes the same rows again from low-passed signal, or gives None if that signal is not at hand."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Workers are sent a contest, and need no signal.
+        return {**vars(self), "low_passed": None}
 
     @property
     def design(self) -> Design:
@@ -120,9 +129,14 @@ class Contest:
         """Fix an index's threshold without a fold, and give its margins on that fold."""
         is_held = self.fold_of == task.fold
         rising = task.inputs.prepared(self.cohort, ~is_held, self.settings)[0][:, 0] * (task.direction or 1)
-        level, scale = self.design.figures.cut(rising[~is_held], self.without(task.fold))
+        return self.margins_of(rising, task.fold)
+
+    def margins_of(self, rising: Matrix, fold: int) -> Matrix:
+        """Do the same for a rising value of every row."""
+        is_held = self.fold_of == fold
+        level, scale = self.design.figures.cut(rising[~is_held], self.without(fold))
         margins = (rising - level) * scale
-        return margins[is_held] - self.raised_by(lambda: margins[~is_held], task.fold)
+        return margins[is_held] - self.raised_by(lambda: margins[~is_held], fold)
 
     @property
     def budget(self) -> float | None:
@@ -145,7 +159,7 @@ class Contest:
                 {
                     "classifier": NO_CLASSIFIER,
                     "inputs": names[0],
-                    "margins": _packed(self.index_margins(task)),
+                    "margins": packed(self.index_margins(task)),
                 }
             ]
         values, others = (
@@ -164,7 +178,7 @@ class Contest:
         if not (trainer.can_learn and has_value(values[is_held]).any()):
             return {
                 "classifier": classifier,
-                "margins": _packed(np.full(is_held.sum(), np.nan)),
+                "margins": packed(np.full(is_held.sum(), np.nan)),
                 "inputs": "",
             }
         model = trainer.fit(classifier)
@@ -177,7 +191,7 @@ class Contest:
         raised = self.raised_by(lambda: margins_of(values[~is_held]), task.fold)
         return {
             "classifier": classifier,
-            "margins": _packed(margins_of(values[is_held]) - raised),
+            "margins": packed(margins_of(values[is_held]) - raised),
             "inputs": "; ".join(task.inputs.names[position] for position in model.selected),
             "parameters": json.dumps(model.tuned) if model.tuned else "",
             "fit_seconds": model.fit_seconds,
@@ -222,19 +236,41 @@ _FAMILIES = {
 }
 
 
-def _baseline(contest: Contest, name: str, values: Matrix) -> tuple[Matrix, list[dict[str, Any]]]:
-    """Turn values that need no signal the way in which they rise in each fold's training people."""
-    margins, records = np.full(len(values), np.nan), []
-    for fold in contest.folds:
-        is_held = contest.fold_of == fold
-        direction, figure = contest.design.figures.oriented(values[~is_held], contest.without(fold))
-        margins[is_held] = direction * values[is_held]
-        record = {"fold": fold, "method": name, "classifier": NO_CLASSIFIER, "inputs": name, "parameters": ""}
-        records.append(
-            record
-            | {"direction": direction, "is_chosen": False, f"training_{contest.design.figure.column}": figure}
+class Variant(NamedTuple):
+    """A method that is scored by itself, beside those that the folds fit."""
+
+    name: str
+    margins: Matrix
+    inputs: Mapping[int, str]
+    """By fold."""
+    is_chosen: bool = True
+    directions: Mapping[int, tuple[int, float]] = {}
+    """By fold, with the figure in training."""
+
+    def records(self, figure: str) -> pd.DataFrame:
+        """Give its rows of the table of what each fold fitted."""
+        rows = [
+            (fold, text, *self.directions.get(fold, (np.nan, np.nan))) for fold, text in self.inputs.items()
+        ]
+        return pd.DataFrame(rows, columns=["fold", "inputs", "direction", f"training_{figure}"]).assign(
+            method=self.name,
+            classifier=NO_CLASSIFIER,
+            parameters="",
+            is_chosen=self.is_chosen,
+            fit_seconds=np.nan,
         )
-    return margins, records
+
+
+def baselines(contest: Contest) -> Iterator[Variant]:
+    """Give values that need no signal a direction and a threshold in each fold's training people."""
+    figures = contest.design.figures
+    for name, values in figures.baselines(contest.cohort).items() if contest.settings.references else ():
+        margins, directions = np.full(len(values), np.nan), {}
+        for fold in contest.folds:
+            is_held, training = contest.fold_of == fold, contest.without(fold)
+            directions[fold] = figures.oriented(values[~is_held], training)
+            margins[is_held] = contest.margins_of(directions[fold][0] * logs_if_positive(values), fold)
+        yield Variant(name, margins, dict.fromkeys(directions, name), False, directions)
 
 
 def held_out_margins(
@@ -262,7 +298,7 @@ def held_out_margins(
             scores = margins.setdefault(
                 (method.name, fit["classifier"]), np.full(len(contest.fold_of), np.nan)
             )
-            scores[contest.fold_of == task.fold] = _unpacked(fit["margins"])
+            scores[contest.fold_of == task.fold] = unpacked(fit["margins"])
             record = {
                 "fold": task.fold,
                 "method": method.name,
@@ -274,9 +310,4 @@ def held_out_margins(
                 method.training_figure if task.direction else np.nan
             )
             records.append(record | {"is_chosen": method.is_chosen, "direction": task.direction or np.nan})
-    for name, values in (
-        contest.design.figures.baselines(contest.cohort).items() if contest.settings.references else ()
-    ):
-        margins[name, NO_CLASSIFIER], facts = _baseline(contest, name, values)
-        records += facts
     return margins, pd.DataFrame(records).drop(columns="margins", errors="ignore")

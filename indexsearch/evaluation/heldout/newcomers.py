@@ -1,27 +1,21 @@
 """Test people: making sure that they are new, and setting them beside the training people."""
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.copies import people_with_the_same_data
 from indexsearch.cohort.labs import lab_of, relabelled, stacked
 from indexsearch.evaluation.heldout.splits import NEVER_HELD_OUT
 
 
-def _row_digests(cohort: Cohort, columns: list[str]) -> pd.Series:
-    """Digest each good row, by person. Single precision lets a copy through a text file still match."""
-    rows = cohort.features[columns].astype("float32").set_axis(cohort.epochs["subject"]).dropna(how="all")
-    return pd.util.hash_pandas_object(rows, index=False)
-
-
-def already_seen(test: Cohort, training: Cohort) -> list[str]:
-    """Name the test people who have a training person's name, or mostly the training people's very epochs."""
-    columns = [name for name in training.features if name in test.features]
-    seen = _row_digests(training, columns)
-    # A value that recurs in training, as whole numbers do, says nothing of who it came from.
-    shares = _row_digests(test, columns).isin(seen.drop_duplicates(keep=False)).groupby(level=0).mean()
-    return sorted({*shares.index[shares > 0.5], *(set(test.people) & set(training.people))})
+def already_seen(test: Cohort, training: Cohort) -> dict[str, str]:
+    """Give each test person who has a training person's name or data that person's name."""
+    known, seen = len(training.people), {name: name for name in test.people if name in training.people}
+    for ours, theirs in people_with_the_same_data([training, test]):
+        if ours < known <= theirs:
+            seen.setdefault(test.people[theirs - known], training.people[ours])
+    return dict(sorted(seen.items()))
 
 
 def named_apart(test: Cohort, training: Cohort) -> Cohort:

@@ -1,12 +1,12 @@
 """An evaluation in a screenful of plain text."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import NormalDist
 
 import pandas as pd
 
-from indexsearch.designs.graded import TIME_ALONE
-from indexsearch.designs.protocol import Design
+from indexsearch.designs.protocol import TIME_ALONE, Design
 from indexsearch.evaluation.results.schema import ALL_FEATURES, CHANCE, NO_CLASSIFIER, WITH_LEVEL
 from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
@@ -120,7 +120,7 @@ def failed_threshold(rows: pd.DataFrame, method: str, states: Sequence[str], has
     )
 
 
-def _findings(tables: Tables, method: str, design: Design) -> Iterator[str]:
+def _findings(tables: Tables, method: str, studied: Sequence[str], design: Design) -> Iterator[str]:
     summary, compared, controls = (
         each[each["method"] == method]
         for each in (tables["summary"], tables["comparisons"], tables["controls"])
@@ -146,14 +146,32 @@ def _findings(tables: Tables, method: str, design: Design) -> Iterator[str]:
         yield "  false alarms an hour in one person: {:.1f} to {:.1f}, median {:.1f}".format(
             *spread.iloc[[0, 2, 1]]
         )
-    for _, row in controls.iterrows():
-        interval = _interval(" ({:.3f} to {:.3f})", row["low"], row["high"])
-        yield (
-            f"  {row['control']} control: {row[f'control_{figure}']:.3f}{interval} "
-            f"beside the real {row[figure]:.3f}, p = {row['p_value']:.2g}"
+    if method not in studied[:1] or tables["checks"].empty:
+        for _, row in controls.iterrows():
+            interval = _interval(" ({:.3f} to {:.3f})", row["low"], row["high"])
+            yield (
+                f"  {row['control']} control: {row[f'control_{figure}']:.3f}{interval} "
+                f"beside the real {row[figure]:.3f}, p = {row['p_value']:.2g}"
+            )
+        if shape := shape_of(tables["shape_tests"], method):
+            yield "  {} ({})".format(*shape)
+
+
+def listed(checks: pd.DataFrame) -> list[str]:
+    """Give the checks as lines of text, with the failed ones last."""
+    rows = sorted(checks.itertuples(), key=lambda row: ["passed", "not possible", "failed"].index(row.result))
+    lines = [
+        textwrap.fill(
+            f"{row.check}. {row.detail}",
+            110,
+            initial_indent=f"  {row.result.replace('failed', 'FAILED'):<14}",
+            subsequent_indent=" " * 16,
+            break_long_words=False,
+            break_on_hyphens=False,
         )
-    if shape := shape_of(tables["shape_tests"], method):
-        yield "  {} ({})".format(*shape)
+        for row in rows
+    ]
+    return ["", "Checks", *lines] if lines else []
 
 
 def digest(tables: Tables, studied: Sequence[str], design: Design) -> str:
@@ -171,6 +189,10 @@ def digest(tables: Tables, studied: Sequence[str], design: Design) -> str:
         by_lab = lab_by_lab(tables["labs"], studied, design).to_string()
         lines += ["", f"{design.figure.of_index}, lab by lab", by_lab]
     for method in studied:
-        if findings := list(_findings(tables, method, design)):
+        if findings := list(_findings(tables, method, studied, design)):
             lines += ["", f"{design.figure.of_index} of {method}", *findings]
+    if len(tables["comparisons"]) and studied:
+        lines.append(
+            "These p-values are not corrected for multiple comparisons; `p_holm` in the comparisons is."
+        )
     return "\n".join(lines)

@@ -12,7 +12,7 @@ import pandas as pd
 from indexsearch.compatibility import public
 from indexsearch.designs import design_named
 from indexsearch.errors import InputError
-from indexsearch.evaluation.results.digest import digest, failed_threshold, key_to_cells, side_by_side
+from indexsearch.evaluation.results.digest import digest, failed_threshold, key_to_cells, listed, side_by_side
 from indexsearch.evaluation.results.schema import (
     COLUMNS,
     NO_CLASSIFIER,
@@ -94,6 +94,9 @@ class Evaluation:
         and the ``delay``, the median seconds from falling asleep to the alarm.
     person_alarms
         The same for each ``subject``, for the methods under study.
+    checks
+        For each ``check`` of the data and of the first index: its ``result``, which is ``passed``, ``failed``
+        or ``not possible``, and the ``detail``.
     labs
         With several labs: the figures of `summary` for each ``lab``. In `summary`, labs weigh equally.
     tested_on
@@ -149,6 +152,7 @@ class Evaluation:
     labs: pd.DataFrame = field(default_factory=partial(empty_table, "labs"))
     tested_on: str = ""
     person_alarms: pd.DataFrame = field(default_factory=partial(empty_table, "person_alarms"))
+    checks: pd.DataFrame = field(default_factory=partial(empty_table, "checks"))
 
     @property
     def title(self) -> str:
@@ -182,7 +186,8 @@ class Evaluation:
         for name in COLUMNS:
             write_csv(folder / f"{name}.csv", getattr(self, name))
         facts = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in COLUMNS}
-        write_json(folder / RECORD, {"format_version": FORMAT_VERSION, **facts})
+        rows = {name: len(getattr(self, name)) for name in COLUMNS}
+        write_json(folder / RECORD, {"format_version": FORMAT_VERSION, **facts, "rows": rows})
 
     @classmethod
     def load(cls, folder: PathLike) -> "Evaluation":
@@ -192,11 +197,14 @@ class Evaluation:
         version = record.pop("format_version", 0) if isinstance(record, dict) else 0
         check_format_version(version, FORMAT_VERSION, folder / RECORD)
         try:
+            rows = record.pop("rows", {})
             facts: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
             names = [name for name in COLUMNS if version >= SINCE_VERSION.get(name, 1)]
-            return cls(**facts | {name: read_table(folder / f"{name}.csv") for name in names})
+            tables = {name: read_table(folder / f"{name}.csv") for name in names}
+            _check_whole(tables, rows, facts)
+            return cls(**facts | tables)
         except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(f"The evaluation in {folder} is damaged ({error!r}). Evaluate again.") from error
+            raise InputError(f"The evaluation in {folder} is damaged ({error}). Evaluate again.") from error
 
     def __repr__(self) -> str:
         figures = digest(
@@ -205,12 +213,25 @@ class Evaluation:
         tested = filter(None, [self.formula, self.tested_on and f"Tested on {self.tested_on}"])
         failures = [f"{claim}. {detail}" for claim, detail in threshold_failures(self)]
         failures += missed_sleep_in(self)
-        return "\n".join([self.heading, *tested, "", figures, "", *failures, *self.notes]).rstrip()
+        return "\n".join(
+            [self.heading, *tested, "", figures, "", *failures, *self.notes, *listed(self.checks)]
+        ).rstrip()
 
     def _repr_html_(self) -> str:
         design = design_named(self.study)
         table = side_by_side(self.summary, design).to_html()
         return f"<p>{escape(self.heading)}</p>{table}<p>{key_to_cells(design)}</p>"
+
+
+def _check_whole(tables: dict[str, pd.DataFrame], rows: dict[str, int], facts: dict[str, Any]) -> None:
+    """Refuse tables that have lost rows. Earlier formats did not count them, but some are never empty."""
+    short = [name for name, table in tables.items() if len(table) != rows.get(name, len(table))]
+    if not rows and facts.get("settings"):
+        has_sham = facts["settings"].get("sham") and len(tables.get("shape_tests", ()))
+        needed = ["summary", "subjects", "comparisons", "folds", *["controls"] * bool(has_sham)]
+        short = [name for name in needed if tables[name].empty]
+    if short:
+        raise ValueError(f"{short[0]}.csv does not have the rows that were written")
 
 
 def threshold_failures(evaluation: Evaluation) -> Iterator[tuple[str, str]]:

@@ -14,6 +14,8 @@ RESERVED = (BEST_CLASSIC, CHANCE, ALL_FEATURES, ALL_FEATURES_AND_INDEX)
 NO_CLASSIFIER = "none"
 WITH_LEVEL = " (normalise recording)"
 """Ends the name of the rival that shows what that option would give."""
+ADJUSTED, COVARIATES_ALONE = " (adjusted)", "covariates_alone"
+WITHOUT_MUSCLE, WITHOUT_EYES = " (without muscle)", " (without frontal delta)"
 RATES = ["accuracy", "precision", "sensitivity", "specificity", "f1", "mcc"]
 
 _ROW = "method classifier"
@@ -41,11 +43,23 @@ COLUMNS = {
         "alarms": f"{_ROW} margin sensitivity false_alarms_per_hour",
         "person_alarms": f"{_ROW} subject margin sensitivity false_alarms_per_hour delay",
         "labs": f"{_ROW} lab people",
+        "checks": "check result detail",
     }.items()
 }
 """The columns that each table always has. A design's own figures follow them."""
-SINCE_VERSION = {"shapes": 2, "shape_tests": 2, "onsets": 2, "alarms": 2, "labs": 3, "person_alarms": 3}
+SINCE_VERSION = {
+    "shapes": 2,
+    "shape_tests": 2,
+    "onsets": 2,
+    "alarms": 2,
+    "labs": 3,
+    "person_alarms": 3,
+    "checks": 3,
+}
 _TEXT = {
+    "check",
+    "result",
+    "detail",
     "part",
     "lab",
     "recording",
@@ -78,6 +92,8 @@ def read_table(path: Path) -> pd.DataFrame:
     header = pd.read_csv(path, nrows=0).columns
     if missing := set(COLUMNS[path.stem]) - set(header):
         raise KeyError(f"{path.name} has no column {min(missing)}")
+    if not path.read_bytes().endswith(b"\n"):
+        raise ValueError(f"{path.name} ends in the middle of a row")
     return pd.read_csv(
         path,
         converters={name: unguard_cell if name in _TEXT else _number for name in header},

@@ -44,7 +44,7 @@ def _entries(sheet: Sheet, subjects: Iterable[str], folder: Path) -> Iterable[En
 def read_manifest(
     sheet: Sheet, folder: Path, with_labs: bool
 ) -> tuple[list[Entry], list[Exclusion], dict[str, str], pd.DataFrame]:
-    """List a manifest's recordings in its order, the rows that only repeat one, and people's labs and facts."""
+    """List a manifest's recordings in order, the rows that only repeat one, and people's labs and facts."""
     sheet.require("a manifest", "subject", "file")
     subjects = sheet.filled_text("subject")
     subjects, labs = people_by_lab(sheet, subjects) if with_labs else (subjects, {})

@@ -21,12 +21,13 @@ from indexsearch.search.space.genome import (
     violations,
 )
 from indexsearch.search.space.limits import Space
+from indexsearch.support.jit import UNCOUNTED
 
 MAX_OSCILLATION = 1000.0
 UNUSABLE = -1e6
 """The separation of a formula outside the space, for each way in which it is outside."""
 _KERNELS: dict[type, Any] = {}
-_INLINED: Any = {"_nrt": False, "forceinline": True}
+_INLINED: Any = {"forceinline": True, **UNCOUNTED}
 
 
 def measures(kind: type) -> Callable[[Any], Any]:

@@ -36,7 +36,7 @@ from indexsearch.search.objectives.sparse_fit import SparseFit
 from indexsearch.search.space.genome import Genome, tight_kernel
 from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.jit import kernel
+from indexsearch.support.jit import UNCOUNTED, kernel
 
 # The curve is flat beyond this many SDs, which makes it nearly the normal distribution function.
 _CURVE_SDS = 2.7
@@ -54,7 +54,7 @@ class Rated(NamedTuple):
     """(n_blocks, LANES): each recording's weight."""
 
 
-@kernel(_nrt=False, inline="always")
+@kernel(inline="always", **UNCOUNTED)
 def _rank_correlation(data: Rated, block: int, series: Floats, mean: Lanes, variance: Lanes) -> Lanes:
     first, scale = data.terms.blocks[block, 0], 1 / _CURVE_SDS / root(variance + LEAST_VARIANCE)
     average = square = product = filled(0.0)

@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 LANES = 16
@@ -75,8 +74,9 @@ _bind((operator.truediv,), _lanewise(ir.IRBuilder.fdiv))
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
     signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    name = f"{name}.v{LANES}f32"
     return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f32"), values
+        builder.module.globals.get(name) or ir.Function(builder.module, signature, name), values
     )
 
 

@@ -18,7 +18,7 @@ from indexsearch.search.space.genome import (
     tight_kernel,
 )
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.jit import kernel
+from indexsearch.support.jit import UNCOUNTED, kernel
 
 Floats = NDArray[np.float32]
 SMOOTHERS = ("none", "smooth", "limit", "limit_raw")
@@ -79,7 +79,7 @@ def workspace(data: LaidOut) -> tuple[Floats, Floats]:
     return aligned((longest + ROWS_AT_ONCE, LANES)), aligned((len(data.blocks), 3, LANES))
 
 
-@kernel(_nrt=False, inline="always")
+@kernel(inline="always", **UNCOUNTED)
 def _weighted_sums(genome: Genome, array: Floats, row: int, sign: int) -> tuple[Lanes, ...]:
     """Sum four rows of the terms on one side or, with sign 0, of all terms with their signs."""
     a = b = c = d = filled(0.0)
@@ -149,7 +149,7 @@ def granted_noise(genome: Genome, data: LaidOut) -> float:
     return noise
 
 
-@kernel(_nrt=False, inline="always")
+@kernel(inline="always", **UNCOUNTED)
 def tanh(x: Lanes) -> Lanes:
     """Lambert's continued fraction at half the argument, then the doubling formula."""
     half = smaller(larger(x * 0.5, -4.0), 4.0)
@@ -159,7 +159,7 @@ def tanh(x: Lanes) -> Lanes:
     return above * below * 2.0 / (above * above + below * below)
 
 
-@kernel(_nrt=False, inline="always")
+@kernel(inline="always", **UNCOUNTED)
 def s_curve(x: Lanes) -> tuple[Lanes, Lanes]:
     """Give `measures.curve.s_curve` and its slope, of an argument that is already divided by its reach."""
     inside = smaller(larger(x, -1.0), 1.0)

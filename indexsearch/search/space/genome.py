@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsearch.search.space.limits import Space
-from indexsearch.support.jit import kernel
+from indexsearch.support.jit import UNCOUNTED, kernel
 
 Genome = NDArray[np.int64]
 Genomes = NDArray[np.int64]
@@ -19,7 +19,7 @@ PRODUCT, RATIO = 0, 1
 MOST_WHOLE_POWER = 3
 
 # These kernels allocate nothing, and counting references to their arrays would cost more than their work.
-tight_kernel = kernel(_nrt=False, forceinline=True)
+tight_kernel = kernel(forceinline=True, **UNCOUNTED)
 
 
 def blank_genomes(count: int, max_terms: int) -> Genomes:

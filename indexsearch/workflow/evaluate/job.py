@@ -23,7 +23,7 @@ from indexsearch.support.parallel import NO_CHECKPOINT, Workers
 from indexsearch.workflow.evaluate.loading import with_extraction_of
 from indexsearch.workflow.evaluate.of_detector import as_saved_detector, evaluate_detector
 from indexsearch.workflow.evaluate.of_run import as_run, plan_for_run, with_settings
-from indexsearch.workflow.evaluate.plan import Plan, plan_for_input
+from indexsearch.workflow.evaluate.plan import Plan, plan_for_input, without_missing_models
 from indexsearch.workflow.report import write_report, write_run_report
 from indexsearch.workflow.storage.claim import claim, holding
 from indexsearch.workflow.storage.run import EVALUATION, RECORD, Run, identity_of
@@ -95,6 +95,7 @@ def evaluate(
     else:
         chosen = with_extraction_of(indices.values(), load_problem(problem)).replace(**plain)
         plan = plan_for_input(run_or_input, test, given, chosen, load)
+    plan = without_missing_models(plan)
     check_contest(plan.contest)
     job = _Job(plan, workers, identity_of(run) if run else "")
     if output is not None:
@@ -145,7 +146,7 @@ class _Job:
     def run(self, checkpoint: Checkpoint) -> Evaluation:
         plan, contest, settings = self.plan, self.plan.contest, self.plan.contest.settings
         tables: dict[str, Any] = assess(contest, plan.problem, self.workers, checkpoint)
-        plan = plan.noting(*contest.cohort.notes, *notes_on(tables))
+        plan = plan.noting(*notes_on(tables, contest))
         if contest.budget is not None:
             plan = plan.noting(
                 f"Every threshold was set for {contest.budget:g} false alarms an hour in its training "

@@ -1,11 +1,18 @@
 """Loading cohorts so that given indices can be computed on them."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.errors import InputError, listing
+from indexsearch.cohort.labs import stacked
+from indexsearch.errors import IndexSearchWarning, InputError, listing
+from indexsearch.evaluation.controls.artefacts import LOW_PASS
 from indexsearch.features.columns import split_column
 from indexsearch.features.pipeline.provenance import (
     BY_NAME,
@@ -21,6 +28,7 @@ from indexsearch.io.source import open_source
 from indexsearch.io.tables.site_names import missing_sites
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
+from indexsearch.support.progress import progress
 
 Loader = Callable[..., tuple[Cohort, Problem]]
 """`load_cohort`, with the workers and any channel names bound."""
@@ -66,7 +74,7 @@ def cohort_with(
     With `others_optional`, an input that cannot give all the problem's features need give only theirs.
     """
     formulas = list(formulas)
-    columns = terms_of(formulas)
+    columns, load = terms_of(formulas), partial(load, whole=any(map(chain_in, formulas)))
     try:
         cohort, resolved = load(source, problem)
     except InputError as error:
@@ -91,3 +99,39 @@ def cohort_with(
     if unreadable(formulas, cohort.features):
         raise InputError(f"{lacks} Spell it with these columns: {listing(cohort.features)}.")
     return cohort, resolved
+
+
+def low_passed(
+    cohort: Cohort, formulas: Sequence[str], inputs: Sequence[tuple[Any, Problem]], load: Loader
+) -> Cohort | None:
+    """Compute a cohort's rows again from low-passed signal; None unless the inputs hold the same signal."""
+    if cohort.epochs.reindex(columns=["mark"]).isna().any(axis=None) or any(
+        each is None for each, _ in inputs
+    ):
+        return None
+    if all((problem.extraction.lowpass or np.inf) <= LOW_PASS for _, problem in inputs):
+        return cohort
+    try:
+        with warnings.catch_warnings(action="ignore", category=IndexSearchWarning), progress("Low-passing"):
+            parts = [
+                cohort_with(
+                    formulas,
+                    source,
+                    problem.replace(lowpass=LOW_PASS),
+                    partial(load, for_controls=False),
+                    True,
+                )[0]
+                for source, problem in inputs
+            ]
+        slow = stacked(parts, list(cohort.features))
+    except (InputError, KeyError):  # The recordings have moved or changed since the search.
+        return None
+    keys = ["recording", "time", "mark"]
+    places = slow.epochs[keys].reset_index(names="place").drop_duplicates(keys)
+    rows = cohort.epochs[keys].merge(places, how="left", on=keys)["place"]
+    if rows.isna().any():
+        return None
+    epochs = cohort.epochs.assign(row=slow.epochs["row"].to_numpy()[rows]) if slow.whole else cohort.epochs
+    return replace(
+        cohort, epochs=epochs, features=slow.features.iloc[rows].reset_index(drop=True), whole=slow.whole
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indexsearch.designs.checks import Check, cohort_checks
 from indexsearch.designs.loading import load_cohort
 from indexsearch.detectors.detector import Detector, shipped
 from indexsearch.errors import InputError
@@ -60,6 +61,16 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
         {(DETECTOR, NO_CLASSIFIER): margins}, cohort, np.zeros(len(margins), int), fitted, [DETECTOR], problem
     )
     tables["summary"] = tables["summary"].assign(scored="detector")
+    tables["checks"] = pd.DataFrame(
+        [
+            Check(
+                "New people",
+                "not possible",
+                "If it was made on any of these people, it scores too well here.",
+            ),
+            *cohort_checks(cohort),
+        ]
+    )
     del tables["folds"]
     ordered: dict[str, Any] = {
         name: in_order(
@@ -77,7 +88,6 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
         f"{'person' if len(cohort.people) == 1 else 'people'}",
         notes=(
             detector.rule,
-            "If it was made on any of these people, it scores too well here.",
             *detector.notes,
         ),
         states=cohort.states,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.designs.checks import with_distinct_people
 from indexsearch.designs.loading import with_normalisation
 from indexsearch.errors import InputError, listing
 from indexsearch.evaluation.heldout.proposers import Proposer, as_normalised
@@ -16,7 +17,7 @@ from indexsearch.formula.channels import unreadable
 from indexsearch.formula.compute import with_level
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
 from indexsearch.workflow.evaluate.loading import Loader
-from indexsearch.workflow.evaluate.plan import SEEN_BEFORE, Plan, in_folds, on_new_people
+from indexsearch.workflow.evaluate.plan import SEEN_BEFORE, Plan, in_folds, on_new_people, reading_again
 from indexsearch.workflow.storage.run import CHECKPOINTS, RECORD, Run
 
 
@@ -51,7 +52,7 @@ def with_settings(
         raise InputError(
             f"The run {run.folder} has already fixed {listing(refused)}. Drop that here, or search again."
         )
-    return with_normalisation(run.cohort, changed)
+    return with_normalisation(with_distinct_people(run.cohort), changed)
 
 
 def formula_for(formula: str, cohort: Cohort) -> str:
@@ -67,9 +68,11 @@ def plan_for_run(
         raise InputError(
             f"The run {run.folder} has no column {listing(missing)}. Evaluate its input instead."
         )
+    searched = run.problem.replace(normalise="recording" if cohort.normalised else "none")
     if test is not None:
         printed = Proposer({DISCOVERED: formula_for(run.front.best.formula, cohort), **given.fixed})
         plan = on_new_people("test", cohort, test, problem, printed, load)
+        plan = reading_again(plan, [(run.source, searched), (test, plan.problem)], load)
         return plan.noting(f"{DISCOVERED} is row {run.front.chosen} of the front.")
     if run.own_objective and not given.extensions.objectives:
         raise InputError(
@@ -78,7 +81,7 @@ def plan_for_run(
             "formula with --test."
         )
     plan = in_folds("procedure", cohort, problem, replace(given, search=problem.search))
-    return plan.noting(*_procedure_notes(run, problem, given))
+    return reading_again(plan, [(run.source, searched)], load).noting(*_procedure_notes(run, problem, given))
 
 
 def _procedure_notes(run: Run, problem: Problem, given: Proposer) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Deciding what an evaluation scores, and on whom."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,9 +19,11 @@ from indexsearch.evaluation.results.evaluation import Kind
 from indexsearch.features.pipeline.provenance import differing_references, differing_settings
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
+from indexsearch.support.lazy import why_no_xgboost
 from indexsearch.workflow.evaluate.loading import (
     Loader,
     cohort_with,
+    low_passed,
 )
 
 SEEN_BEFORE = "Any given formula that was derived from the held-out people scores too well here."
@@ -41,6 +44,33 @@ class Plan:
     def noting(self, *notes: str) -> "Plan":
         """Add sentences for the reader of the result."""
         return replace(self, notes=(*self.notes, *notes))
+
+
+def without_missing_models(plan: Plan) -> Plan:
+    """Let the rest of an evaluation go on if XGBoost cannot be loaded."""
+    contest, search = plan.contest, plan.problem.search
+    if not ("xgboost" in contest.classifiers or search.indices > 1) or not (advice := why_no_xgboost()):
+        return plan
+    kept = {
+        "classifiers": tuple(name for name in contest.classifiers if name != "xgboost"),
+        "classifier_parameters": {
+            k: v for k, v in contest.settings.classifier_parameters.items() if k != "xgboost"
+        },
+    }
+    propose = replace(contest.propose, complements=search.model_copy(update={"indices": 1}))
+    contest = replace(contest, settings=contest.settings.model_copy(update=kept), propose=propose)
+    warn(
+        sentence
+        := f"XGBoost{' and further indices were' if search.indices > 1 else ' was'} left out. {advice}"
+    )
+    return replace(plan, contest=contest).noting(sentence)
+
+
+def reading_again(plan: Plan, inputs: Sequence[tuple[Any, Problem]], load: Loader) -> Plan:
+    """Let the muscle check compute the same rows from these inputs, low-passed."""
+    contest = plan.contest
+    again = partial(low_passed, contest.cohort, list(contest.propose.fixed.values()), inputs, load)
+    return replace(plan, contest=replace(contest, low_passed=again))
 
 
 def in_folds(kind: Kind, cohort: Cohort, problem: Problem, propose: Proposer) -> Plan:
@@ -66,12 +96,13 @@ def in_folds(kind: Kind, cohort: Cohort, problem: Problem, propose: Proposer) ->
 
 def _only_new(test: Cohort, training: Cohort, name: str) -> tuple[Cohort, list[str]]:
     seen = already_seen(test, training)
+    named = [new + f" (the data of {old})" * (new != old) for new, old in seen.items()]
     if len(seen) == len(test.people):
         raise InputError(
-            f"Nobody in {name} is new: {listing(seen)} share a name or their data with the training people. "
+            f"Nobody in {name} is new: {listing(named)} share a name or their data with the training people. "
             "Give --test other people, or rename them if they are other people."
         )
-    note = f"Left out of the test, since they are among the training people: {listing(seen, len(seen))}."
+    note = f"Left out of the test, since they are among the training people: {listing(named, len(named))}."
     return test.without(seen), [note] if seen else []
 
 
@@ -135,4 +166,5 @@ def plan_for_input(source: Any, test: Any, propose: Proposer, problem: Problem, 
     else:
         plan = on_new_people("formulas", cohort, test, problem, propose, load)
     warning = [SEEN_BEFORE] if propose.fixed else []
-    return plan.noting(*warning, *_exclusion_notes(cohort))
+    inputs = [(source, problem), *[(test, plan.problem)] * (test is not None)]
+    return reading_again(plan, inputs, load).noting(*warning, *_exclusion_notes(cohort))

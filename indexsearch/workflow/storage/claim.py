@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from indexsearch import __version__
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError, listing
 from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, remove
+from indexsearch.support.lock import acquire
 from indexsearch.workflow.storage.run import CHECKPOINTS, RECORD, Run, identity_of
 
 LOCK = ".lock"
@@ -96,18 +96,18 @@ def _has_foreign_checkpoints(folder: Path) -> bool:
 def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterator[Claim]:
     """Lock a folder for the length of a job. A job that fails before it writes leaves no folder behind."""
     is_new = not folder.exists()
-    lock = FileLock(folder / LOCK, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another job is writing to {folder}. Wait for it, or choose another folder."
-        ) from None
+        release = acquire(folder / LOCK)
     except OSError as error:
         raise InputError(
             f"Cannot use {folder} as a folder: {error.strerror}. Choose another with -o."
         ) from error
+    if release is None:
+        raise InputError(
+            f"Another job is writing to {folder}. Wait for it, or choose another folder. If that job has "
+            f"ended, delete {folder / LOCK}."
+        )
 
     try:
         if not (_holds_no_work(folder) or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
@@ -125,7 +125,7 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
         # Removed while still held, so that no later job can lock a file that is about to vanish.
         with contextlib.suppress(OSError):
             remove(folder if is_new and _holds_no_work(folder) else folder / LOCK)
-        lock.release()
+        release()
 
 
 @contextlib.contextmanager

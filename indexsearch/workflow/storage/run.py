@@ -1,6 +1,8 @@
 """A run folder: what a search leaves behind, and what later commands read."""
 
 import hashlib
+import json
+import tomllib
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
@@ -38,6 +40,8 @@ COHORT, EVALUATION, CHECKPOINTS = "cohort", "evaluation", "checkpoints"
 SEARCHED = f"{COHORT}/epochs.parquet", f"{COHORT}/features.parquet"
 LEAD_IN = f"{COHORT}/lead-in-epochs.parquet", f"{COHORT}/lead-in-features.parquet"
 WHOLE = f"{COHORT}/whole-epochs.parquet", f"{COHORT}/whole-features.parquet"
+# One setting of each table, and the last of all, for the formats that do not list theirs.
+_ALWAYS_WRITTEN = ("epoch", "window", "max_terms", "folds", "turning_tolerance")
 
 
 def library_versions() -> dict[str, str]:
@@ -48,6 +52,10 @@ def library_versions() -> dict[str, str]:
         "python": python_version(),
         **{n: metadata.version(n) for n in libraries},
     }
+
+
+def _settings_in(problem: dict[str, Any]) -> list[str]:
+    return [name for section in problem.values() if isinstance(section, dict) for name in section]
 
 
 def _read_tables(folder: Path, names: tuple[str, str]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -113,6 +121,9 @@ class Run:
             "has_lead_in": cohort.lead_in is not None,
             "has_whole": cohort.whole is not None,
             "normalised": cohort.normalised,
+            "facts": None if cohort.facts is None else json.loads(cohort.facts.to_json(double_precision=15)),
+            "copies": cohort.copies,
+            "settings": _settings_in(self.problem.model_dump(mode="json", exclude_none=True)),
             "front": self.front.to_dict(),
         }
         write_json(folder / RECORD, record)
@@ -144,7 +155,9 @@ class Run:
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"The run {folder} is damaged ({error!r}). Search again.") from error
+            raise InputError(
+                f"The run {folder} is damaged ({type(error).__name__}: {error}). Search again."
+            ) from error
 
     @classmethod
     def _restored(cls, folder: Path, record: dict[str, Any]) -> "Run":
@@ -161,7 +174,15 @@ class Run:
             notes=tuple(record.get("notes", ())),
             normalised=record.get("normalised", False),
             whole=Cohort(*_read_tables(folder, WHOLE)) if record.get("has_whole") else None,
+            facts=None if record.get("facts") is None else pd.DataFrame(record["facts"]),
+            copies=tuple(map(tuple, record.get("copies", ()))),
         )
+        stored = tomllib.loads((folder / PROBLEM).read_text(encoding="utf-8-sig"))
+        # A missing setting would take its default, which the search may not have had.
+        if lost := set(record.get("settings", _ALWAYS_WRITTEN)) - set(_settings_in(stored)):
+            raise ValueError(f"{PROBLEM} has lost settings, such as {min(lost)}")
+        if len(cohort.epochs) != len(cohort.features) or cohort.epochs.empty:
+            raise ValueError(f"the tables in {COHORT} do not belong together")
         return cls(
             folder,
             load_problem(folder / PROBLEM),

@@ -11,6 +11,8 @@ from indexsearch.settings.search import SearchSettings
 class StepScorer(CompiledScorer):
     """The `step` objectives."""
 
-    def __init__(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> None:
+    def __init__(
+        self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True, in_order: bool = True
+    ) -> None:
         terms = fit_terms(cohort, settings, calibrate)
-        super().__init__(terms, settings, lay_out(cohort, terms, settings))
+        super().__init__(terms, settings, lay_out(cohort, terms, settings, in_order))

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.cohort import Cohort, timeline_of
 from indexsearch.errors import InputError
+from indexsearch.formula.steps import exponential_mean
 from indexsearch.search.objectives.blocks import Blocks
 from indexsearch.search.objectives.ridge import earned_noise
 from indexsearch.search.objectives.series import (
@@ -47,9 +48,18 @@ def searchable(cohort: Cohort, logs: NDArray[np.float64]) -> NDArray[np.bool_]:
     return keep
 
 
-def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings) -> Sided:
-    """Lay out a cohort's terms."""
+def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bool = True) -> Sided:
+    """Lay out a cohort's terms.
+
+    Unless the rows are `in_order` of time, the kernel's smoother would run within each state. The terms are
+    then smoothed here, which is exact for products, and a limiter is left to the validation.
+    """
     logs = terms.logs(cohort)
+    if not in_order:
+        if settings.smoother == "smooth":
+            rows = timeline_of(cohort).order
+            logs[rows] = exponential_mean(logs[rows], timeline_of(cohort).afresh[rows], settings.span)
+        settings = settings.model_copy(update={"smoother": "none"})
     keep = searchable(cohort, logs)
     blocks, logs = Blocks(cohort, keep, sides=True), logs[keep]
     fragment, side, counts, person = blocks.fragment, blocks.side, blocks.counts, blocks.person

@@ -6,7 +6,7 @@ from html import entities
 
 import pandas as pd
 
-from indexsearch.designs.graded import TIME_ALONE
+from indexsearch.designs.protocol import TIME_ALONE
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.evaluation.results.schema import (
     ALL_FEATURES,

@@ -164,7 +164,7 @@ def _inspected(
         return Inspection(
             recordings, [], [*(each._asdict() for each in opened.excluded), *unusable], str(error)
         ), None
-    for sentence in (*found.notes, *confounds_in(found, selection.epochs, problem)):
+    for sentence in (*found.notes, *confounds_in(found, selection.epochs, asked)):
         warn(sentence)
     return Inspection(
         recordings if opened.table is None else _describe_table(opened.table, found),

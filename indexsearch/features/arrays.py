@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from indexsearch.errors import InputError
 from indexsearch.features.catalogue import WINDOW, check_bands, lookup, with_defaults
-from indexsearch.features.families.bands import Ranges, within_nyquist
+from indexsearch.features.families.bands import within_nyquist
 from indexsearch.features.registry import Array, Batch, Feature
+from indexsearch.settings.extraction import Ranges
 
 # Batches of about 2 MB keep a feature's temporary arrays small, and in the processor's cache.
 _BATCH_SAMPLES = 2**18

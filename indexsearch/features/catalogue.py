@@ -10,8 +10,8 @@ from numbers import Real
 from typing import Any
 
 from indexsearch.errors import InputError, listing, unknown
-from indexsearch.features.families.bands import STANDARD_BANDS, Ranges
 from indexsearch.features.registry import BAND_FEATURES, FEATURES, SETS, Band, Feature
+from indexsearch.settings.extraction import STANDARD_BANDS, Ranges
 
 _FAMILIES = (
     "spectral",

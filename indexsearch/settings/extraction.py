@@ -1,10 +1,25 @@
 """Settings that turn signal into features."""
 
+import math
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from indexsearch.settings.section import Names, Section, split_pairs
+
+Ranges = Mapping[str, tuple[float, float]]
+
+STANDARD_BANDS: Ranges = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 12.0),
+    "beta": (12.0, 30.0),
+    "gamma": (30.0, math.inf),
+    "sigma": (12.0, 14.0),
+    "alpha1": (8.0, 10.0),
+    "alpha2": (10.0, 12.0),
+}
 
 
 def _ranges(value: Any) -> Any:

@@ -1,23 +1,9 @@
-"""The named bands, and whether an epoch can measure one."""
+"""Whether an epoch can measure a band."""
 
 import math
-from collections.abc import Mapping
 
 from indexsearch.errors import InputError
 from indexsearch.features.registry import Band
-
-Ranges = Mapping[str, tuple[float, float]]
-
-STANDARD_BANDS: Ranges = {
-    "delta": (0.5, 4.0),
-    "theta": (4.0, 8.0),
-    "alpha": (8.0, 12.0),
-    "beta": (12.0, 30.0),
-    "gamma": (30.0, math.inf),
-    "sigma": (12.0, 14.0),
-    "alpha1": (8.0, 10.0),
-    "alpha2": (10.0, 12.0),
-}
 
 
 def spell(band: Band) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.features.catalogue import check_bands, defaults_of, expand, lookup, with_defaults
 from indexsearch.features.columns import PAIR, split_column
-from indexsearch.features.families.bands import STANDARD_BANDS, within_nyquist
+from indexsearch.features.families.bands import within_nyquist
 from indexsearch.features.pipeline.recipe import Recipe
 from indexsearch.features.pipeline.references import (
     channels_behind,
@@ -35,7 +35,7 @@ from indexsearch.features.pipeline.suitability import (
     warn_of_rates,
 )
 from indexsearch.io.recording import Exclusion, Recording
-from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.settings.extraction import STANDARD_BANDS, ExtractionSettings
 
 _WITHOUT_EEG = {"ica": False, "ica_channels": None, "reference": None, "average_channels": None}
 

@@ -10,7 +10,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from indexsearch.errors import InputError
-from indexsearch.features.signal import faults, plateaus, screening
+from indexsearch.features.signal import screening
 from indexsearch.formula.expression import Column, Expression, Number, Power, Product, Sum
 from indexsearch.io.channels import canonical_channel
 from indexsearch.porting.description import ANY_CHANNEL, Description
@@ -58,9 +58,7 @@ def _labels(name: str) -> list[str]:
 
 def _screening_code() -> str:
     """Copy the screening itself, which needs only NumPy, without its imports and types."""
-    nodes = [
-        node for each in (faults, plateaus, screening) for node in ast.parse(inspect.getsource(each)).body
-    ]
+    nodes = ast.parse(inspect.getsource(screening)).body
     for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
         function.returns = None
         for argument in (*function.args.args, *function.args.kwonlyargs):

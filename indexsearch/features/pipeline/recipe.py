@@ -12,8 +12,8 @@ from indexsearch.features.arrays import Request
 from indexsearch.features.catalogue import lookup, with_defaults
 from indexsearch.features.columns import PAIR, split_column
 from indexsearch.features.registry import Array, Feature
-from indexsearch.features.signal.faults import GOOD, OUTLIER, TOO_LARGE
 from indexsearch.features.signal.rejection import SIZES
+from indexsearch.features.signal.screening import GOOD, OUTLIER, TOO_LARGE
 from indexsearch.io.recording import SignalKind
 from indexsearch.settings.extraction import ExtractionSettings
 

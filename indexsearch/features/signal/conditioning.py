@@ -8,11 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from indexsearch.features.registry import Array
-from indexsearch.features.signal.faults import FLAT, GOOD, MISSING, Faults
 from indexsearch.features.signal.filtering import design_filter
 from indexsearch.features.signal.resampling import design_resampler
 from indexsearch.features.signal.sampling import Sampler
-from indexsearch.features.signal.screening import LOOK_AROUND, good_stretches
+from indexsearch.features.signal.screening import FLAT, GOOD, LOOK_AROUND, MISSING, Faults, good_stretches
 from indexsearch.io.recording import Channel, Recording
 from indexsearch.settings.extraction import ExtractionSettings
 

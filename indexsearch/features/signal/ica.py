@@ -9,7 +9,7 @@ import numpy as np
 from indexsearch.errors import warn
 from indexsearch.features.registry import Array
 from indexsearch.features.signal.conditioning import Conditioner, Windows
-from indexsearch.features.signal.faults import GOOD, MISSING
+from indexsearch.features.signal.screening import GOOD, MISSING
 from indexsearch.io.recording import Recording
 from indexsearch.settings.extraction import ExtractionSettings
 

@@ -7,9 +7,8 @@ import numpy as np
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.features.registry import Array
 from indexsearch.features.signal.epochs import count_epochs
-from indexsearch.features.signal.faults import GOOD, Faults
 from indexsearch.features.signal.montage import Derivation, Terms, inputs_of
-from indexsearch.features.signal.screening import find_faults
+from indexsearch.features.signal.screening import GOOD, Faults, find_faults
 from indexsearch.io.recording import Channel, Recording
 from indexsearch.settings.extraction import ExtractionSettings
 

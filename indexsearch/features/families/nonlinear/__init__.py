@@ -1,23 +1,9 @@
-"""Entropies and measures of chaos. Importing a module registers its features."""
+"""Entropies and measures of chaos. Importing a module registers its features.
 
-from indexsearch.features.families.nonlinear import fractal, hurst
-from indexsearch.features.families.nonlinear.dynamics import correlation, lyapunov, rqa
-from indexsearch.features.families.nonlinear.dynamics.delay_and_dimension import (
-    choose_delay,
-    choose_dimension,
-)
-from indexsearch.features.families.nonlinear.entropy import amplitude, fuzzy, permutation, regularity
+The members of a set come in that order: `fractal`, then `entropy`, which the others import.
+"""
 
-__all__ = [
-    "amplitude",
-    "choose_delay",
-    "choose_dimension",
-    "correlation",
-    "fractal",
-    "fuzzy",
-    "hurst",
-    "lyapunov",
-    "permutation",
-    "regularity",
-    "rqa",
-]
+from indexsearch.features.families.nonlinear import fractal, rqa
+from indexsearch.features.families.nonlinear.attractor import choose_delay, choose_dimension
+
+__all__ = ["choose_delay", "choose_dimension", "fractal", "rqa"]

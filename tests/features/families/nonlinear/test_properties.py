@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from indexsearch.errors import InputError
 from indexsearch.features import compute
-from indexsearch.features.families.nonlinear import matches, regularity
+from indexsearch.features.families.nonlinear import entropy, matches
 from indexsearch.features.registry import FEATURES, SETS, Batch
 from tests.features.families.nonlinear.signals import rhythms
 
@@ -114,7 +114,7 @@ def test_entropies_and_recurrence_measures_share_their_match_rows(monkeypatch):
     alone = [compute(name, epochs, 100, **parameters) for name, parameters in asked]
     counted(matches, "_orders")
     counted(matches, "_rank_ranges")
-    counted(regularity, "_entropies_of_rows")
+    counted(entropy, "_entropies_of_rows")
     batch = Batch(epochs, 100)
     assert_array_equal([FEATURES[name].function(batch, **parameters) for name, parameters in asked], alone)
     # One sort, one count for both entropies, and one set of rows for each of the two radii.

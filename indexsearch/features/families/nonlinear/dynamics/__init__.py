@@ -1,1 +1,0 @@
-"""Measures of the path that a delay embedding traces."""

@@ -11,6 +11,7 @@ from indexsearch.errors import InputError, warn
 from indexsearch.io.signals.arrays import from_array
 from indexsearch.io.signals.base import SignalFile
 from indexsearch.io.signals.mne_objects import from_epochs, from_raw
+from indexsearch.settings.reading import ReadingSettings
 
 
 def file_behind(source: Any) -> Path | None:
@@ -20,16 +21,16 @@ def file_behind(source: Any) -> Path | None:
 
 
 def describe_object(
-    source: Any, sfreq: float | None, ch_names: Sequence[str] | None, has_hypnogram: bool
+    source: Any, sfreq: float | None, ch_names: Sequence[str] | None, reading: ReadingSettings
 ) -> SignalFile:
     """Describe a Raw, Epochs or array without copying or changing it."""
     if isinstance(source, np.ndarray):
-        return from_array(source, sfreq, ch_names)
+        return from_array(source, sfreq, ch_names, reading.channel_axis)
     mne = sys.modules.get("mne")  # whoever holds one of its objects has imported it
     if mne and isinstance(source, mne.BaseEpochs):
         return from_epochs(source, "The Epochs")
     if mne and isinstance(source, mne.io.BaseRaw):
-        if has_hypnogram and source.first_samp:
+        if reading.hypnogram and source.first_samp:
             warn(
                 f"The Raw begins {source.first_time:g} s into its recording, and a hypnogram in seconds is "
                 "counted from there. If it scores the whole recording, set it as annotations before cropping."

@@ -71,7 +71,7 @@ class Recording:
     intervals: tuple[Interval, ...] = ()
     """Sorted, not overlapping, with equal neighbours merged. Time they do not cover is unscored."""
     gaps: tuple[tuple[float, float], ...] = ()
-    """Start and stop, in seconds, of each stretch in which nothing was recorded."""
+    """Start and stop, in seconds, of each stretch without signal. One of no length is only a break."""
     files: tuple[Path, ...] = ()
     """The main file, then every other that the signal depends on; none if it is in memory."""
     hypnogram: Path | None = None
@@ -82,6 +82,8 @@ class Recording:
     """The settings that the samples depend on, beside the content of `files`."""
     layout: str | None = None
     """How the intervals were read, in words for the user."""
+    own_epoch: float | None = None
+    """The seconds in an epoch, if the signal came cut into epochs."""
 
 
 def warn_of_exclusions(excluded: Sequence[Exclusion]) -> None:

@@ -58,7 +58,7 @@ class _Opener:
             return self._frame(source)
         if isinstance(source, Mapping | list | tuple):
             return gather(source, self.open)
-        found = describe_object(source, self.sfreq, self.ch_names, self.hypnogram is not None)
+        found = describe_object(source, self.sfreq, self.ch_names, self.reading)
         return Source((assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram),))
 
     def _path(self, path: Path) -> Source:
@@ -76,7 +76,7 @@ class _Opener:
         if role != "recording" and path.suffix.lower() in TABLE_SUFFIXES:
             return self._table(read_sheet(path, self.reading.sheet), path)
         entry = Entry(infer_subjects([path])[0], path.stem, path, self.hypnogram)
-        return Source((open_entry(entry, self.reading, self.sfreq),))
+        return Source((open_entry(entry, self.reading, self.sfreq, self.ch_names),))
 
     def _frame(self, frame: pd.DataFrame) -> Source:
         if self.ch_names is not None and isinstance(frame.columns, pd.RangeIndex):

@@ -23,7 +23,7 @@ class ReadingSettings(Section):
     """The ``[reading]`` table."""
 
     unit: str | None = None
-    """Unit of signals that state none: V, mV, uV or arbitrary."""
+    """Unit of signals that state none, or whose size shows theirs to be wrong: V, mV, uV or arbitrary."""
     rename: Annotated[dict[Label, Label], BeforeValidator(split_pairs)] = Field(default_factory=dict)
     """New names for the channels of recordings, or for the sites in a table's columns."""
     labs: bool | None = None
@@ -40,7 +40,7 @@ class ReadingSettings(Section):
     channel_axis: int | None = Field(None, ge=0, le=2)
     """The axis of an array along which its channels lie, counted from 0."""
     markers: Label | None = None
-    """The marker stream of an XDF file that holds the states."""
+    """The marker stream or trigger channel of an XDF file that holds the states. Commas join several."""
     hypnogram: str | None = None
     """The hypnogram of a single recording."""
     stage_coding: str | None = None

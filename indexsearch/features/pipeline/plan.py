@@ -96,14 +96,9 @@ def plan_for(recordings: Sequence[Recording], asked: ExtractionSettings) -> Plan
 
 def with_own_epochs(recordings: Sequence[Recording], asked: ExtractionSettings) -> ExtractionSettings:
     """Let signal that comes cut into epochs keep them, unless others are asked for."""
-    joins = {recording.gaps[0] if recording.gaps else None for recording in recordings}
-    if (
-        len(joins) == 1
-        and (join := joins.pop())
-        and join[0] == join[1]
-        and asked.step == ExtractionSettings().step
-    ):
-        return _changed(asked, epoch=join[0], overlap=0.0)
+    lengths = {recording.own_epoch for recording in recordings}
+    if len(lengths) == 1 and (length := lengths.pop()) and asked.step == ExtractionSettings().step:
+        return _changed(asked, epoch=length, overlap=0.0)
     return asked
 
 

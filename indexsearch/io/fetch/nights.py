@@ -7,7 +7,7 @@ from indexsearch.errors import InputError, unknown
 from indexsearch.io.fetch.datasets import Dataset, Night
 from indexsearch.io.fetch.transfer import Mirror
 from indexsearch.io.hypnograms.formats import read_hypnogram
-from indexsearch.io.labels.alignment import align
+from indexsearch.io.labels.alignment import stand_alone
 from indexsearch.io.labels.states import STAGES, canonical_state
 from indexsearch.io.recording import Exclusion, Interval
 from indexsearch.settings.fragments import FragmentSettings
@@ -66,7 +66,7 @@ def _intervals(mirror: Mirror, night: Night) -> Sequence[Interval]:
             mirror.get(name)
     path, reading = mirror.folder / night.hypnogram, ReadingSettings()
     scoring = read_hypnogram(path, reading, night.subject, night.subject)
-    return align(scoring, path, reading) if scoring.marks else ()
+    return stand_alone(scoring, path, reading) if scoring.marks else ()
 
 
 def choose_nights(

@@ -1,21 +1,29 @@
 """Making a `Recording` of a signal file and the source of its states."""
 
+import dataclasses
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from indexsearch.errors import InputError
+import numpy as np
+
+from indexsearch.errors import InputError, listing
 from indexsearch.io.finding.naming import numbered_apart
 from indexsearch.io.finding.people import infer_subjects
 from indexsearch.io.hypnograms.formats import read_hypnogram
-from indexsearch.io.labels.alignment import MAX_SECONDS, align, with_marks_of
+from indexsearch.io.labels.alignment import MAX_SECONDS, attach, stand_alone
 from indexsearch.io.labels.scoring import Scoring, cut_gaps, to_intervals
 from indexsearch.io.labels.states import decode_state, is_stage_label
 from indexsearch.io.ordering import natural_key
 from indexsearch.io.recording import UNSCORED, Channel, Interval, Recording
 from indexsearch.io.signals.base import Samples, SignalFile, make_channels
+from indexsearch.io.signals.bids import TASK, has_other_tasks, is_events
 from indexsearch.io.signals.formats import main_file, open_signals
 from indexsearch.settings.reading import ReadingSettings
+
+# The settings that change the samples of a file, and so the key of its cached features.
+_SHAPING = ("unit", "variable", "channel_axis")
 
 
 class Entry(NamedTuple):
@@ -28,15 +36,48 @@ class Entry(NamedTuple):
     state: str | None = None
 
 
+def _chosen(found: SignalFile, name: str, where: str) -> Scoring:
+    """Give the states of a column or a stream that the user names, or of several streams."""
+    names = [name] if name in found.named else [part.strip() for part in name.split(",")]
+    if absent := [each for each in names if each not in found.named]:
+        raise InputError(
+            f"{where} has no column or stream of states called {listing(absent)}. "
+            f"It has {listing(found.named, 40) or 'none'}."
+        )
+    scorings = [found.named[each]() for each in names]
+    return dataclasses.replace(scorings[0], marks=[mark for each in scorings for mark in each.marks])
+
+
 def _states_in(
-    hypnogram: Path | None, scoring: Scoring, found: SignalFile, reading: ReadingSettings, where: str
-) -> tuple[tuple[Interval, ...], str]:
-    """Give the intervals and their layout. A file of only stimuli or bad marks leaves a recording its own."""
-    intervals = align(scoring, hypnogram, reading, found) if hypnogram else ()
-    if intervals or any(is_stage_label(label) for label in {mark.label for mark in scoring.marks}):
-        return intervals, scoring.layout
-    own = to_intervals(found.scoring(), reading.stage_coding, where, found.duration)
-    return own, "annotations in the recording"
+    found: SignalFile, hypnogram: Path | None, reading: ReadingSettings, subject: str, name: str, where: str
+) -> tuple[tuple[Interval, ...], str, SignalFile]:
+    """Give the intervals, how they were read, and the recording with the bad marks of its hypnogram."""
+
+    def laid(scoring: Scoring) -> tuple[Interval, ...]:
+        return to_intervals(scoring, reading.stage_coding, where, found.duration)
+
+    choice = reading.markers or reading.roles.get("state")
+    if choice and (choice in found.named or not hypnogram):
+        return laid(_chosen(found, choice, where)), f"{choice} in the recording", found
+    if hypnogram:
+        scoring = read_hypnogram(hypnogram, reading, subject, name, found.clock)
+        if scoring.marks or not is_events(hypnogram):
+            intervals, found = attach(scoring, hypnogram, reading, found)
+            # A file of only stimuli or bad marks leaves a recording its own states.
+            if intervals or any(map(is_stage_label, {mark.label for mark in scoring.marks})):
+                return intervals, scoring.layout, found
+    if (own := laid(found.scoring())) or not (found.files and has_other_tasks(found.files[0])):
+        return own, "annotations in the recording", found
+    return laid(found.named[TASK]()), "the task in its name", found
+
+
+def _own_epoch(found: SignalFile) -> float | None:
+    """Give the length of the epochs, also where equal ones were joined into a continuous file."""
+    if found.cuts:
+        return found.cuts.length
+    lengths = np.diff([0.0, *(start for start, _ in found.gaps), found.duration])
+    are_joins = found.gaps and all(start == stop for start, stop in found.gaps)
+    return found.gaps[0][0] if are_joins and np.ptp(lengths) < 1e-6 else None
 
 
 def assemble(
@@ -60,9 +101,7 @@ def assemble(
         state, layout = decode_state(state, reading.stage_coding, where), "one state for the whole file"
         intervals: tuple[Interval, ...] = () if state == UNSCORED else (Interval(0.0, found.duration, state),)
     else:
-        scoring = read_hypnogram(hypnogram, reading, subject, name, found.clock) if hypnogram else Scoring(())
-        intervals, layout = _states_in(hypnogram, scoring, found, reading, where)
-        found = with_marks_of(scoring, hypnogram, found) if hypnogram else found
+        intervals, layout, found = _states_in(found, hypnogram, reading, subject, name, where)
     channels, read = make_channels(found, reading.unit, where)
     return Recording(
         subject,
@@ -75,8 +114,9 @@ def assemble(
         found.files,
         hypnogram,
         state,
-        variant=f"unit={reading.unit}" if reading.unit else "",
+        variant=" ".join(f"{key}={value}" for key, value in reading if key in _SHAPING and value is not None),
         layout=layout if intervals else None,
+        own_epoch=_own_epoch(found),
     )
 
 
@@ -96,7 +136,7 @@ def scored_only(
         ends = [mark.stop for mark in scoring.marks]
         intervals = tuple(
             one._replace(stop=max(ends)) if math.isinf(one.stop) else one
-            for one in align(scoring, path, reading)
+            for one in stand_alone(scoring, path, reading)
         )
         duration = scoring.duration or max([*ends, *(interval.stop for interval in intervals)])
         if duration > MAX_SECONDS:
@@ -117,8 +157,10 @@ def _notes_beside(file: Path) -> Path | None:
     return notes if (notes := file.absolute().with_suffix(".st")).is_file() else None
 
 
-def open_entry(entry: Entry, reading: ReadingSettings, sfreq: float | None) -> Recording:
+def open_entry(
+    entry: Entry, reading: ReadingSettings, sfreq: float | None, ch_names: Sequence[str] | None = None
+) -> Recording:
     """Read the header and the labels of one recording on disk."""
-    found = open_signals(entry.file, sfreq)
+    found = open_signals(entry.file, sfreq, reading, ch_names)
     hypnogram = entry.hypnogram or (None if entry.state else _notes_beside(main_file(entry.file)))
     return assemble(found, entry.subject, entry.name, reading, hypnogram, entry.state)

@@ -45,15 +45,15 @@ def read_page(page: Page) -> Scorings:
     """Read text or a table: as a program's export, as the user says, as a list, or by its columns."""
     if not any(line.strip() for line in page.lines):
         raise InputError(f"{page.path} is empty. Check that it is the right file.")
-    told = page.reading.stage_columns
-    for read in FIXED_EXPORTS if told else (*FIXED_EXPORTS, *TABLE_EXPORTS):
+    told, has_chosen = page.reading.stage_columns, page.reading.roles.get("state") in page.header
+    for read in FIXED_EXPORTS if told or has_chosen else (*FIXED_EXPORTS, *TABLE_EXPORTS):
         if (scoring := read(page)) is not None:
             return {UNNAMED: scoring}
     if told:
         return {UNNAMED: read_as_told(page, told)}
     if is_list(page):
         return {UNNAMED: read_list(page)}
-    if find_columns(page.header).keys() & _NAMES_OF_A_HYPNOGRAM:
+    if has_chosen or find_columns(page.header).keys() & _NAMES_OF_A_HYPNOGRAM:
         return read_stage_table(page.named_table(), page.reading)
     return {UNNAMED: read_unnamed(page, first_row(page))}
 

@@ -3,10 +3,11 @@
 import dataclasses
 import itertools
 import re
+from pathlib import Path
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.hypnograms.lists import list_scoring
 from indexsearch.io.hypnograms.times import consecutive_scoring, refuse_rows, timed_scoring
 from indexsearch.io.labels.scoring import Mark, Scoring
@@ -17,6 +18,7 @@ from indexsearch.io.sheets.cells import MISSING, parse_number
 from indexsearch.io.sheets.columns import meaning
 from indexsearch.io.sheets.header import is_value
 from indexsearch.io.signals.bad_marks import is_about_signal
+from indexsearch.io.signals.bids import is_events
 from indexsearch.settings.reading import STAGE_COLUMNS, ReadingSettings
 
 Scorings = dict[tuple[str, str], Scoring]
@@ -48,9 +50,13 @@ def _naming_option(sheet: Sheet, chosen: str) -> str:
     return f"--stage-columns {','.join(names)}"
 
 
-def label_column(sheet: Sheet) -> str:
+def label_column(sheet: Sheet, chosen: str | None = None) -> str:
     """Choose the column of states: one that spells out sleep stages, one named for them, or any of labels."""
     names = list(sheet.frame.columns)
+    if chosen and chosen not in names:
+        raise InputError(f"{sheet.where} has no column {chosen!r}. Its columns are: {listing(names, 40)}.")
+    if chosen:
+        return chosen
     named = [sheet.columns["state"]] if "state" in sheet.columns else []
     named += [
         name for name in names if meaning(name) == "state" or _OF_STAGES.search(name) or name == "value"
@@ -81,9 +87,11 @@ def _numbered_scoring(sheet: Sheet, labels: list[str], epoch: float | None, firs
         ~(np.isfinite(numbers) & (numbers >= 0) & (numbers == numbers.round())),
         "the epoch has no whole number",
     )
+    order = np.argsort(numbers, kind="stable")
+    numbers, labels = numbers[order], [labels[row] for row in order]
     scoring = list_scoring(labels, epoch, (numbers - min(numbers.min(), first)).tolist())
     repeats = any(one == other for one, other in itertools.pairwise(labels))
-    if repeats or np.count_nonzero(np.diff(np.sort(numbers)) > 1) * 2 < len(numbers):
+    if repeats or np.count_nonzero(np.diff(numbers) > 1) * 2 < len(numbers):
         return dataclasses.replace(scoring, layout=f"epoch number and state, {scoring.epoch:g} s each")
     changes = [mark._replace(duration=0.0) for mark in scoring.marks]
     return Scoring(
@@ -112,7 +120,7 @@ def _timed(sheet: Sheet, key: str, column: str, labels: list[str]) -> Scoring:
 
 def table_scoring(sheet: Sheet, reading: ReadingSettings, first_epoch: int = 1) -> Scoring:
     """Read one recording's rows. Epochs are numbered from `first_epoch`, unless there is an epoch 0."""
-    column = label_column(sheet)
+    column = label_column(sheet, reading.roles.get("state"))
     labels = sheet.states(column).tolist()
     if key := next((key for key in ("onset", "time") if key in sheet.columns), None):
         return _timed(sheet, key, column, labels)
@@ -137,6 +145,12 @@ def table_scoring(sheet: Sheet, reading: ReadingSettings, first_epoch: int = 1) 
 
 def read_stage_table(sheet: Sheet, reading: ReadingSettings) -> Scorings:
     """Read the scoring of each subject and recording in a table."""
+    if is_events(Path(sheet.where)) and "onset" in sheet.columns:
+        if (untimed := np.isin(sheet.text("onset"), list(MISSING))).any():  # BIDS allows n/a
+            warn(f"{sheet.where} has {untimed.sum()} event(s) without an onset, which are not used.")
+            sheet = dataclasses.replace(sheet, frame=sheet.frame[~untimed])
+        if sheet.frame.empty:
+            return {UNNAMED: Scoring(())}
     sheet.require("a hypnogram")
     groups = sheet.frame.groupby([sheet.text("subject"), sheet.text("recording")])
     return {names: table_scoring(dataclasses.replace(sheet, frame=rows), reading) for names, rows in groups}

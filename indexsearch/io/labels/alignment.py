@@ -4,12 +4,23 @@ import dataclasses
 import math
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from indexsearch.errors import InputError, warn
-from indexsearch.io.labels.scoring import DAY, USUAL_EPOCH, Scoring, refuse_integer_stages, to_intervals
+from indexsearch.io.labels.scoring import (
+    DAY,
+    USUAL_EPOCH,
+    Scoring,
+    overlay,
+    refuse_integer_stages,
+    to_intervals,
+)
 from indexsearch.io.labels.states import STAGES, decode_state
 from indexsearch.io.recording import UNSCORED, Interval
 from indexsearch.io.signals.bad_marks import Annotation, is_about_signal, with_bad_marks
-from indexsearch.io.signals.base import SignalFile
+from indexsearch.io.signals.base import Cuts, SignalFile
+from indexsearch.io.signals.epochs import on_epochs
 from indexsearch.settings.reading import ReadingSettings
 
 MAX_SECONDS = 366 * DAY
@@ -25,22 +36,24 @@ def _clock_text(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
 
 
+def _fits(labels: int, epoch: float, duration: float) -> bool:
+    return abs(labels * epoch - duration) <= max(LENGTH_TOLERANCE * duration, min(2, labels / 4) * epoch)
+
+
+def _count_labels(scoring: Scoring) -> int:
+    return round(max(mark.onset for mark in scoring.marks) / scoring.epoch) + 1 if scoring.epoch else 0
+
+
 def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path: Path) -> None:
     """Refuse a list of labels that does not span its recording, unless the user chose its epoch."""
-
-    def fits(seconds: float) -> bool:
-        return abs(labels * seconds - duration) <= max(
-            LENGTH_TOLERANCE * duration, min(2, labels / 4) * seconds
-        )
-
-    if fits(epoch):
+    if _fits(labels, epoch, duration):
         return
     lengths = (
         f"{path} has {labels} labels, which at {epoch:g} s each last {labels * epoch:g} s, "
         f"but the recording lasts {duration:g} s."
     )
     likely = min(COMMON_EPOCHS, key=lambda seconds: abs(labels * seconds - duration))
-    if fits(likely):
+    if _fits(labels, likely, duration):
         raise InputError(f"{lengths} The epoch is likely {likely} s: add --stage-epoch {likely}.")
     if not chosen:
         raise InputError(
@@ -102,34 +115,73 @@ def _check_extent(scoring: Scoring, coding: str | None, shift: float, duration: 
     warn(f"{path} {found}. Check that they belong together, and that {advice}.")
 
 
-def with_marks_of(scoring: Scoring, path: Path, found: SignalFile) -> SignalFile:
-    """Give a recording the stretches that its hypnogram marks as bad."""
-    marks = [mark for mark in scoring.marks if is_about_signal(mark.label)]
-    if not marks or path in found.files:  # BIDS events are read with the signal, channel by channel
-        return found
-    shift = _shift(scoring, found, path)
-    return with_bad_marks(found, (Annotation(onset + shift, length, label) for onset, length, label in marks))
-
-
-def align(
-    scoring: Scoring, path: Path, reading: ReadingSettings, found: SignalFile | None = None
-) -> tuple[Interval, ...]:
-    """Give a hypnogram's intervals from the start of its recording, or from its own if it stands alone."""
+def _states_of(scoring: Scoring, path: Path, reading: ReadingSettings) -> Scoring:
+    """Check a hypnogram, and leave out its bad marks."""
     if not scoring.marks:
         raise InputError(f"{path} holds no stages or states. Check that it is the hypnogram.")
     if not all(abs(mark.onset) <= MAX_SECONDS for mark in scoring.marks):
         raise InputError(f"{path} runs for over a year. Give its times in seconds from the start.")
-    if reading.stage_coding is None:
+    if reading.stage_coding is None and "state" not in reading.roles:
         refuse_integer_stages(scoring, path)
-    states = dataclasses.replace(
-        scoring, marks=[mark for mark in scoring.marks if not is_about_signal(mark.label)]
-    )
-    if found is None:
-        return to_intervals(states, reading.stage_coding, path, scoring.duration)
-    shift = _shift(scoring, found, path)
+    marks = [mark for mark in scoring.marks if not is_about_signal(mark.label)]
+    return dataclasses.replace(scoring, marks=marks)
+
+
+def _epochs_scored(
+    scoring: Scoring, cuts: Cuts, chosen: bool, path: Path
+) -> tuple[NDArray[np.float64], float]:
+    """Give where the epochs start on a hypnogram's time line, and how long that line should be."""
+    labels, kept = _count_labels(scoring), len(cuts.places)
+    has_a_label_each = math.isclose(scoring.epoch or 0, cuts.length, rel_tol=0.01)
+    last = int(cuts.origins.argmax())
+    duration = float(cuts.origins[last] + (cuts.total - cuts.numbers[last]) * cuts.length)
+    if scoring.epoch and has_a_label_each:
+        if labels == cuts.total:
+            return cuts.numbers.astype(np.float64) * scoring.epoch, labels * scoring.epoch
+        if labels == kept and not np.allclose(
+            cuts.origins, np.arange(kept) * scoring.epoch, atol=cuts.length / 2
+        ):
+            if _fits(labels, scoring.epoch, duration):
+                raise InputError(
+                    f"{path} has {labels} labels, and {kept} epochs are left after some were dropped. It may "
+                    "score those, or the whole recording. Give a label for every epoch, dropped or not."
+                )
+            return np.arange(kept, dtype=np.float64) * scoring.epoch, labels * scoring.epoch
+    spare = math.floor((max(mark.stop for mark in scoring.marks) - duration) / cuts.length + 1e-6)
+    if cuts.starts is None and scoring.epoch and spare > 0 and _fits(labels, scoring.epoch, duration):
+        doubt = (
+            f"{path} is {spare} epoch(s) longer than its signal, which does not say when each epoch began. "
+            "If epochs were dropped, delete their labels too"
+        )
+        if spare > 1 and not chosen:
+            raise InputError(f"{doubt}. If not, add --stage-epoch {scoring.epoch:g}.")
+        warn(f"{doubt}: the labels are laid from the start.")
+    return cuts.origins, duration
+
+
+def attach(
+    scoring: Scoring, path: Path, reading: ReadingSettings, found: SignalFile
+) -> tuple[tuple[Interval, ...], SignalFile]:
+    """Give a hypnogram's intervals on a recording's time line, and the recording with its bad marks."""
+    states, cuts, chosen = _states_of(scoring, path, reading), found.cuts, reading.stage_epoch is not None
+    starts, duration = _epochs_scored(scoring, cuts, chosen, path) if cuts else (np.zeros(0), found.duration)
+    shift = _shift(scoring, dataclasses.replace(found, duration=duration), path)
     if scoring.epoch is None:
-        _check_extent(states, reading.stage_coding, shift, found.duration, path)
+        _check_extent(states, reading.stage_coding, shift, duration, path)
     else:
-        labels = round(max(mark.onset for mark in scoring.marks) / scoring.epoch) + 1
-        _check_length(labels, scoring.epoch, reading.stage_epoch is not None, found.duration, path)
-    return to_intervals(states, reading.stage_coding, path, found.duration, shift)
+        _check_length(_count_labels(scoring), scoring.epoch, chosen, duration, path)
+    intervals = to_intervals(states, reading.stage_coding, path, duration, shift)
+    bad = [
+        Annotation(onset + shift, length, label)
+        for onset, length, label in scoring.marks
+        if is_about_signal(label) and path not in found.files  # BIDS events are read with the signal
+    ]
+    if cuts:
+        pieces = (Interval(*span, each.state) for each in intervals for span in cuts.laid(starts, *each[:2]))
+        intervals, bad = tuple(overlay(pieces)), on_epochs(bad, cuts, starts)
+    return intervals, with_bad_marks(found, bad)
+
+
+def stand_alone(scoring: Scoring, path: Path, reading: ReadingSettings) -> tuple[Interval, ...]:
+    """Give the intervals of a hypnogram that has no recording, from its own start."""
+    return to_intervals(_states_of(scoring, path, reading), reading.stage_coding, path, scoring.duration)

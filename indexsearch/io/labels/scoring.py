@@ -125,7 +125,7 @@ def refuse_integer_stages(scoring: Scoring, where: object) -> None:
         )
 
 
-def _overlay(spans: Iterable[Interval]) -> list[Interval]:
+def overlay(spans: Iterable[Interval]) -> list[Interval]:
     """Flatten spans and merge equal neighbours. Where they overlap, the one that began last counts."""
     rounded = (Interval(round(start, DECIMALS), round(stop, DECIMALS), state) for start, stop, state in spans)
     waiting = sorted(rounded, key=lambda span: (span.start, -span.stop, span.state), reverse=True)
@@ -154,10 +154,10 @@ def _lies_in(span: Interval, flat: list[Interval]) -> bool:
 
 def _without_events(spans: list[Interval]) -> list[Interval]:
     """Drop what happens during a state: any label met during a sleep stage, and brief marks in long ones."""
-    stages = _overlay(span for span in spans if is_stage(span.state))
+    stages = overlay(span for span in spans if is_stage(span.state))
     events = {span.state for span in spans if not is_stage(span.state) and _lies_in(span, stages)}
     spans = [span for span in spans if span.state not in events]
-    lasting = _overlay(span for span in spans if span.stop - span.start >= LONGEST_EVENT)
+    lasting = overlay(span for span in spans if span.stop - span.start >= LONGEST_EVENT)
     return [
         span
         for span in spans
@@ -197,7 +197,7 @@ def to_intervals(
     end = math.inf if duration is None else duration
     return tuple(
         Interval(max(start, 0.0), min(stop, end), state)
-        for start, stop, state in _overlay(_without_events(spans))
+        for start, stop, state in overlay(_without_events(spans))
         if state != UNSCORED and state not in no_stage and stop > 0 and start < end
     )
 

@@ -15,7 +15,7 @@ _SPELLINGS = {
     "W": "w wake awake wakefulness wk s0 stage0 wach éveil eveil",
     "N1": "n1 s1 nrem1 nonrem1 stage1",
     "N2": "n2 s2 nrem2 nonrem2 stage2",
-    "N3": "n3 s3 nrem3 nonrem3 stage3 n4 s4 nrem4 nonrem4 stage4 sws",
+    "N3": "n3 s3 nrem3 nonrem3 stage3 n4 s4 nrem4 nonrem4 stage4 sws stage3/4 stage3+4 n3/4 n3/n4 s3/4 s3/s4",
     "R": "r rem",
     UNSCORED: "? unscored unknown undefined uns nostage notscored movement movementtime mt mvt stagem",
 }
@@ -48,6 +48,12 @@ def canonical_state(text: str) -> str:
 def is_stage(state: str) -> bool:
     """Say whether a canonical state belongs to sleep scoring."""
     return state in STAGES or state == UNSCORED
+
+
+def tags_of(state: str) -> frozenset[str]:
+    """Split a state at ``/``, as MNE does. Stages alone, as in ``N1/N2``, are a doubt and no tags."""
+    tags = [canonical_state(tag) for tag in state.split("/")]
+    return frozenset(map(str.casefold, [state] if all(map(is_stage, tags)) else tags))
 
 
 def integer_code(label: str) -> int | None:

@@ -1,21 +1,29 @@
 """What the readers of all formats share: channel names, units, bad marks and the bounds of a read."""
 
 import bisect
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+import contextlib
+import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, note, warn
 from indexsearch.io.channels import identify_all
 from indexsearch.io.labels.scoring import Scoring
 from indexsearch.io.recording import Channel, SignalKind
+from indexsearch.io.signals.timeline import Run, read_runs
 from indexsearch.io.signals.units import is_other_quantity, microvolts_in
 
 Samples = NDArray[np.float64]
+
+# Standard deviations in µV that no EEG has. The bounds are wide, so that only a wrong unit passes them.
+_SMALLEST_EEG, _LARGEST_EEG = 0.05, 3e5
+_SIGNALS_TRIED, _SECONDS_TRIED = 5, 2
+_SAME_TIME = 1e-4
 
 
 class Signal(NamedTuple):
@@ -30,6 +38,13 @@ class Signal(NamedTuple):
     reference: str | None = None
     """Likewise."""
     bad: bool = False
+    gain: float = 1.0
+    """Turns what `read` gives back into `unit`, where a library has converted it."""
+
+    def stored_in(self, unit: str) -> "Signal":
+        """Say which unit the file has, for a signal that MNE has converted to volts."""
+        scale = microvolts_in(unit)
+        return self._replace(unit=unit, gain=1e6 / scale) if scale and self.unit == "V" else self
 
 
 class BadSpan(NamedTuple):
@@ -40,6 +55,35 @@ class BadSpan(NamedTuple):
     label: str
     positions: tuple[int, ...] = ()
     """The signals that it is about; none if it is about all."""
+
+
+class Cuts(NamedTuple):
+    """How a signal came cut into epochs. Times are in seconds, with one for each epoch."""
+
+    length: float
+    places: NDArray[np.float64]
+    """Where they start on our time line."""
+    starts: NDArray[np.float64] | None
+    """Where they started in the recording that they were cut from, if that is known."""
+    numbers: NDArray[np.int64]
+    """Their places among the epochs as those were cut, before any was dropped."""
+    total: int
+    """How many were cut."""
+
+    @property
+    def origins(self) -> NDArray[np.float64]:
+        """The starts; where those are unknown, the epochs are taken to have followed each other."""
+        return self.numbers.astype(np.float64) * self.length if self.starts is None else self.starts
+
+    def laid(self, starts: NDArray[np.float64], start: float, stop: float) -> list[tuple[float, float]]:
+        """Find on our time line a stretch of another, on which the epochs have these `starts`."""
+        begins, ends = np.maximum(start - starts, 0), np.minimum(stop - starts, self.length)
+        met = (
+            ends - begins > _SAME_TIME if stop - start > _SAME_TIME else (ends >= 0) & (begins < self.length)
+        )
+        return list(
+            zip((self.places + begins)[met].tolist(), (self.places + ends)[met].tolist(), strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -58,6 +102,24 @@ class SignalFile:
     """The time of day of the first sample, in seconds after midnight."""
     gaps: tuple[tuple[float, float], ...] = ()
     bad_spans: tuple[BadSpan, ...] = ()
+    named: Mapping[str, Callable[[], Scoring]] = field(default_factory=dict)
+    """Other sources of states, which the user may choose: columns of metadata, or streams of markers."""
+    cuts: Cuts | None = None
+    """Set if the signal came in epochs. `clock` is then that of the recording which they were cut from."""
+
+
+@dataclass(frozen=True)
+class RunReader:
+    """A format's ``read`` of samples that follow each other, laid on a time line with gaps."""
+
+    stored: Callable[[int, int, int], Samples]
+    runs: Sequence[Run]
+
+    def __call__(self, position: int, start: int, stop: int) -> Samples:
+        """Give samples of the time line, with NaN in the gaps."""
+        first = max(bisect.bisect_right(self.runs, float(start), key=lambda run: run.place) - 1, 0)
+        near = self.runs[first : bisect.bisect_left(self.runs, float(stop), key=lambda run: run.place)]
+        return read_runs(near, 1, functools.partial(self.stored, position), start, stop)
 
 
 @dataclass(frozen=True)
@@ -102,6 +164,46 @@ def _unit(
     return None if needs_voltage and fallback is None else "arbitrary", 1.0
 
 
+def _tried_stretches(found: SignalFile, positions: Sequence[int]) -> Iterator[Samples]:
+    edges = [0.0, *(edge for gap in found.gaps for edge in gap), found.duration]
+    recorded = [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if stop > start]
+    for share in (0.25, 0.5, 0.75):
+        begins, ends = recorded[int(share * len(recorded))]
+        start = begins + share * max(ends - begins - _SECONDS_TRIED, 0)
+        for position in positions[:: -(-len(positions) // _SIGNALS_TRIED)]:
+            rate = found.signals[position].sfreq
+            first, last = round(start * rate), int(min(start + _SECONDS_TRIED, ends) * rate)
+            if last > first:
+                with contextlib.suppress(InputError):  # damage is reported when the signal is needed
+                    yield found.read(position, first, last) * found.signals[position].gain
+
+
+def _believed_unit(
+    found: SignalFile, stated: str, positions: Sequence[int], unit: str | None, where: str
+) -> str:
+    """Try a few seconds of the EEG that states this unit. Only an impossible size lets `unit` overrule it."""
+    if not (scale := microvolts_in(stated) or microvolts_in(unit or "")):
+        return stated
+    with np.errstate(all="ignore"):
+        finite = (each[np.isfinite(each)] for each in _tried_stretches(found, positions))
+        sizes = [each.std() for each in finite if len(each) and np.ptp(each)]
+
+    size = float(np.median(sizes)) if sizes else None
+    if size is None or _SMALLEST_EEG < size * scale < _LARGEST_EEG:
+        return stated
+    if unit and ((given := microvolts_in(unit)) is None or _SMALLEST_EEG < size * given < _LARGEST_EEG):
+        note(f"{where} is read with --unit {unit}, because its EEG has an implausible size in {stated}.")
+        return ""
+    likely = [each for each in ("V", "mV", "uV", "nV") if 1 < size * (microvolts_in(each) or 0) < 1000]
+    warn(
+        f"The EEG of {where} varies by about {size * scale:.2g} µV, which is an implausible size. Its unit "
+        f"is probably not {stated if microvolts_in(stated) else unit}. "
+        + "".join(f"If it is {each}, add --unit {each}. " for each in likely)
+        + "If you do not know the unit, add --unit arbitrary."
+    )
+    return stated
+
+
 def _merged(spans: Iterable[BadSpan]) -> tuple[tuple[float, float], ...]:
     merged: list[tuple[float, float]] = []
     for start, stop in sorted(span[:2] for span in spans):
@@ -127,15 +229,20 @@ def _mention_bad_marks(found: SignalFile, where: str) -> None:
 def make_channels(
     found: SignalFile, unit: str | None, where: str
 ) -> tuple[tuple[Channel, ...], MicrovoltReader]:
-    """Name the signals of a file and settle their units; `unit` is for those that state none."""
+    """Name the signals of a file and settle their units; `unit` is for those with none or a wrong one."""
     _mention_bad_marks(found, where)
     channels, scales = [], []
     identities = identify_all([signal.label for signal in found.signals])
-    for position, (signal, identity) in enumerate(zip(found.signals, identities, strict=True)):
-        kind = signal.kind or identity.kind
-        if kind in ("eeg", "eog") and is_other_quantity(signal.unit):
-            kind = "other"
-        read_as, scale = _unit(signal.unit, kind, unit)
+    kinds = [signal.kind or identity.kind for signal, identity in zip(found.signals, identities, strict=True)]
+    eeg: dict[str, list[int]] = {}
+    for position, signal in enumerate(found.signals):
+        if kinds[position] in ("eeg", "eog") and is_other_quantity(signal.unit):
+            kinds[position] = "other"
+        if kinds[position] == "eeg" and not signal.bad:
+            eeg.setdefault(signal.unit, []).append(position)
+    believed = {stated: _believed_unit(found, stated, own, unit, where) for stated, own in eeg.items()}
+    for position, (signal, identity, kind) in enumerate(zip(found.signals, identities, kinds, strict=True)):
+        read_as, scale = _unit(believed.get(signal.unit, signal.unit), kind, unit)
         spans = (span for span in found.bad_spans if position in span.positions or not span.positions)
         channel = Channel(
             identity.name,
@@ -150,5 +257,5 @@ def make_channels(
             _merged(spans),
         )
         channels.append(channel)
-        scales.append(scale)
+        scales.append(scale * signal.gain)
     return tuple(channels), MicrovoltReader(found.read, tuple(scales), found.duration, where)

@@ -1,7 +1,9 @@
-"""What the files beside a BIDS recording say of its signal: types, references and bad marks."""
+"""What the files beside a BIDS recording say of its signal: types, references, bad marks and task."""
 
 import csv
 import dataclasses
+import functools
+import glob
 import json
 import math
 import re
@@ -12,12 +14,14 @@ from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.channels import identify, kind_of_type, names_another_signal
 from indexsearch.io.damage import reading_as, refuse_larger
 from indexsearch.io.electrodes import UNNAMED_REFERENCE, spell_reference
+from indexsearch.io.labels.scoring import Mark, Scoring
 from indexsearch.io.sheets.cells import MISSING, parse_number
 from indexsearch.io.sheets.text import find_encoding
 from indexsearch.io.signals.bad_marks import Annotation, is_about_signal, with_bad_marks
 from indexsearch.io.signals.base import Signal, SignalFile
 
 MAX_BYTES = 100_000_000
+TASK = "task"
 _RECORDING = re.compile(r"(.+)_(eeg|ieeg|meg)\.[a-z.]+", re.IGNORECASE)
 _LABEL_COLUMNS = ("trial_type", "value", "event_type", "type", "label", "description", "annotation", "status")
 _OTHER_OCCASION = ("ses-", "task-", "run-")
@@ -28,6 +32,25 @@ Row = dict[str, str]
 
 def _entities(file: Path) -> set[str]:
     return set(file.name.split("_")[:-1])
+
+
+def is_events(file: Path) -> bool:
+    """Say whether a file is named as a BIDS table of events."""
+    return file.name.lower().removesuffix(".gz").endswith("events.tsv")
+
+
+def _task(file: Path) -> str | None:
+    return match[1] if (match := re.search(r"(?:^|_)task-([^_.]+)", file.name)) else None
+
+
+def has_other_tasks(recording: Path) -> bool:
+    """Say whether a person was also recorded in another task, so that the tasks can be conditions."""
+    if not (_RECORDING.fullmatch(recording.name) and _task(recording)):
+        return False
+    subject = recording.name.partition("_")[0]
+    folder = next((each for each in recording.parents[:3] if each.name == subject), None)
+    others = folder.rglob("*_task-*") if folder else recording.parent.glob(f"{glob.escape(subject)}_*")
+    return len({_task(each) for each in others if _RECORDING.fullmatch(each.name)} - {None}) > 1
 
 
 def _named(folder: Path, ending: str) -> list[Path]:
@@ -133,8 +156,10 @@ def _bad_events(table: Path) -> Iterator[Annotation]:
     for number, row in enumerate(_rows(table), 2):
         if label := next(filter(is_about_signal, (row.get(name, "") for name in _LABEL_COLUMNS)), None):
             onset, length = (parse_number(row.get(name, ""), ".") for name in ("onset", "duration"))
-            if onset is None or length is None or math.isnan(onset):
+            if onset is None or length is None:
                 raise InputError(f"{table}, row {number}: {label} needs an onset and a duration in seconds.")
+            if math.isnan(onset):
+                warn(f"{table}, row {number}: {label} has no onset, so no signal is left out for it.")
             channels = tuple(filter(None, re.split(r"\s*[,|;]\s*", row.get("channel", ""))))
             yield Annotation(onset, length, label, channels)
 
@@ -148,4 +173,7 @@ def with_sidecars(found: SignalFile) -> SignalFile:
     descriptions = _sidecars(recording, "eeg.json")
     found = _referenced(_described(found, tables[0]) if tables else found, descriptions)
     found = with_bad_marks(found, (each for table in events for each in _bad_events(table)))
-    return dataclasses.replace(found, files=(*found.files, *tables, *descriptions, *events))
+    named = dict(found.named)
+    if task := _task(recording):
+        named.setdefault(TASK, functools.partial(Scoring, [Mark(0.0, found.duration, task)]))
+    return dataclasses.replace(found, files=(*found.files, *tables, *descriptions, *events), named=named)

@@ -6,12 +6,18 @@ from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import NDArray
 from pymatreader import read_mat
 
 from indexsearch.io.damage import reading_as
 from indexsearch.io.electrodes import spell_reference
-from indexsearch.io.signals.base import SignalFile
-from indexsearch.io.signals.mne_objects import from_epochs, raw_on_disk
+from indexsearch.io.signals.arrays import end_to_end
+from indexsearch.io.signals.base import Signal, SignalFile
+from indexsearch.io.signals.epochs import as_epochs, with_rejected
+from indexsearch.io.signals.mne_objects import raw_on_disk, signals_of
+
+# The fields of `reject` that flag epochs. Each also exists for components, with "ica" in front.
+_REJECTIONS = ("rejglobal", "rejmanual", "rejthresh", "rejconst", "rejjp", "rejkurt", "rejfreq")
 
 
 def _fields(path: Path, *names: str) -> dict[str, Any]:
@@ -20,28 +26,81 @@ def _fields(path: Path, *names: str) -> dict[str, Any]:
     return dict(content.get("EEG", content))
 
 
-def _locking_events(epochs: Any, count: int) -> list[str] | None:
-    """Give the event at time 0 of each epoch. MNE joins all of an epoch's events into one name."""
-    if not isinstance(epochs, dict) or not {"eventtype", "eventlatency"} <= epochs.keys():
+def _struct(fields: dict[str, Any], name: str) -> dict[str, Any]:
+    return found if isinstance(found := fields.get(name), dict) else {}
+
+
+def _cells(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list) else np.ravel(value).tolist()
+
+
+def _locking_events(epochs: dict[str, Any], count: int) -> dict[str, list[list[Any]]]:
+    """Give, for each field of the events, its values closest to time 0 in each epoch."""
+    distances = [np.abs(_cells(each)) for each in epochs.get("eventlatency", [])]
+    if len(distances) != count or not all(map(len, distances)):
+        return {}
+    fields = {}
+    for name, values in epochs.items():
+        cells = list(map(_cells, values))
+        if name.startswith("event") and list(map(len, cells)) == list(map(len, distances)):
+            fields[name.removeprefix("event")] = [
+                [own[at] for at in np.flatnonzero(far == far.min()) if np.size(own[at]) == 1]
+                for own, far in zip(cells, distances, strict=True)
+            ]
+    return fields
+
+
+def _starts(events: dict[str, list[list[Any]]], fields: dict[str, Any], epochs: Any) -> list[float] | None:
+    """Give the epochs' times in the continuous signal, which the list `urevent` keeps through rejections."""
+    samples = _cells(_struct(fields, "urevent").get("latency", []))
+    links = events.get("urevent", [])
+    if not links or not all(own and 1 <= own[0] <= len(samples) for own in links):
         return None
-    states = []
-    for types, latencies in zip(epochs["eventtype"], epochs["eventlatency"], strict=True):
-        names, distances = np.ravel(np.array(types, dtype=object)), np.abs(np.ravel(latencies))
-        if not 0 < len(names) == len(distances):
-            return None
-        states.append("/".join(dict.fromkeys(map(str, names[distances == distances.min()]))))
-    return states if len(states) == count else None
+    starts = [
+        (samples[int(own[0]) - 1] - 1) / epochs.info["sfreq"] - latency[0] / 1000 + epochs.tmin
+        for own, latency in zip(links, events["latency"], strict=True)
+    ]
+    return starts if np.isfinite(starts).all() else None
+
+
+def _rejected(flags: dict[str, Any], count: int) -> NDArray[np.bool_]:
+    marked = (np.ravel(flags.get(prefix + name, [])) for prefix in ("", "ica") for name in _REJECTIONS)
+    return np.any([np.zeros(count), *(each for each in marked if len(each) == count)], axis=0)
 
 
 def _open_epochs(path: Path) -> tuple[SignalFile, dict[str, Any]]:
     epochs = mne.read_epochs_eeglab(path, verbose="error")
-    fields = _fields(path, "ref", "data", "epoch")
-    found = from_epochs(epochs, path, _locking_events(fields.get("epoch"), len(epochs)))
+    fields = _fields(path, "ref", "chanlocs", "data", "epoch", "urevent", "reject")
+    events = _locking_events(_struct(fields, "epoch"), len(epochs))
+    columns = {
+        name: ["/".join(dict.fromkeys(map(str, own))) for own in values] for name, values in events.items()
+    }
+    name_of = {code: name for name, code in epochs.event_id.items()}  # MNE joins all of an epoch's events
+    found = as_epochs(
+        end_to_end(epochs.get_data(copy=False, verbose="error"), signals_of(epochs.info)),
+        len(epochs.times),
+        columns.get("type") or [name_of[code] for code in epochs.events[:, 2]],
+        _starts(events, fields, epochs),
+        columns=columns,
+    )
+    found = with_rejected(found, _rejected(_struct(fields, "reject"), len(epochs)), "BAD_rejected in EEGLAB")
     files: tuple[Path, ...] = (path,)
     if isinstance(fields["data"], str):
         stated = path.parent / fields["data"]
         files = path, stated if stated.is_file() else path.with_suffix(".fdt")
     return dataclasses.replace(found, files=files), fields
+
+
+def _referenced(signals: list[Signal], fields: dict[str, Any]) -> list[Signal]:
+    """After a change of reference the data set says only ``common``, and each channel names the new one."""
+    own = _cells(_struct(fields, "chanlocs").get("ref", []))
+    shared = spell_reference(str(fields.get("ref", "")))
+    return [
+        signal._replace(reference=shared or spell_reference(str(stated))) if signal.kind == "eeg" else signal
+        for signal, stated in zip(
+            signals, own if len(own) == len(signals) else [""] * len(signals), strict=True
+        )
+    ]
 
 
 def open_eeglab(path: Path) -> SignalFile:
@@ -54,7 +113,7 @@ def open_eeglab(path: Path) -> SignalFile:
                 raise
             found, fields = _open_epochs(path)
         else:
-            found, fields = raw_on_disk(raw, path), _fields(path, "ref")
-    reference = spell_reference(str(fields.get("ref", "")))
-    signals = [each._replace(reference=reference) if each.kind == "eeg" else each for each in found.signals]
-    return dataclasses.replace(found, signals=signals)
+            found, fields = raw_on_disk(raw, path), _fields(path, "ref", "chanlocs")
+        return dataclasses.replace(
+            found, signals=_referenced([each.stored_in("µV") for each in found.signals], fields)
+        )

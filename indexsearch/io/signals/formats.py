@@ -1,14 +1,17 @@
 """Which reader opens which recording."""
 
 import pkgutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from indexsearch.errors import InputError, listing
 from indexsearch.io.damage import suffix_of
 from indexsearch.io.sheets import TABLE_SUFFIXES
+from indexsearch.io.signals.arrays import ARRAY_SUFFIXES, open_array
 from indexsearch.io.signals.base import SignalFile
 from indexsearch.io.signals.bids import with_sidecars
 from indexsearch.io.signals.samples import open_samples
+from indexsearch.settings.reading import ReadingSettings
 
 # By name, so that a reader's library is imported only when its format is met.
 READERS = {
@@ -35,15 +38,23 @@ def main_file(path: Path) -> Path:
     return header if header.is_file() else path
 
 
-def open_signals(path: Path, sfreq: float | None) -> SignalFile:
-    """Read a recording's header. `sfreq` is for a table of samples that states no rate."""
+def open_signals(
+    path: Path,
+    sfreq: float | None,
+    reading: ReadingSettings | None = None,
+    ch_names: Sequence[str] | None = None,
+) -> SignalFile:
+    """Read a recording's header. The other arguments are for what a table or an array does not state."""
     path = main_file(path).absolute()
     suffix = suffix_of(path)
     if suffix in TABLE_SUFFIXES:
         return with_sidecars(open_samples(path, sfreq))
+    if suffix in ARRAY_SUFFIXES:
+        return with_sidecars(open_array(path, sfreq, ch_names, reading or ReadingSettings()))
     if suffix not in READERS:
+        known = listing([*READERS, *ARRAY_SUFFIXES, *TABLE_SUFFIXES], 40)
         raise InputError(
-            f"{path} is in no known format. The known ones are {listing([*READERS, *TABLE_SUFFIXES], 30)}. "
+            f"{path} is in no known format. The known ones are {known}. "
             "For any other, read it with MNE and pass the Raw."
         )
     found: SignalFile = pkgutil.resolve_name(f"{__package__}.{READERS[suffix]}")(path)

@@ -2,22 +2,27 @@
 
 import dataclasses
 import itertools
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from indexsearch.errors import InputError
 from indexsearch.io.damage import reading_as
+from indexsearch.io.sheets.cells import parse_number
 from indexsearch.io.sheets.clock import parse_clock
 from indexsearch.io.sheets.delimited import Layout
-from indexsearch.io.signals.timeline import Timestamps
+from indexsearch.io.signals.timeline import SHORTEST_PAUSE, Timestamps
 
 MARKER_COLUMN = "Marker Channel"
 _SECONDS_SINCE_1970 = re.compile(r"[12]\d{9}(?:\.\d*)?|[12]\.\d+e\+09")
 # Lost packets lower the rate that the times give.
 _RATE_TOLERANCE = 0.05
+# The samples that a Muse sends at once, and the most packets that are lost without leaving a pause.
+_PACKET, _LONGEST_LOSS = 12, 64
 
 
 class _Board(NamedTuple):
@@ -62,15 +67,41 @@ def time_column(cells: Sequence[str]) -> int | None:
     return next((place for place in last_two if _SECONDS_SINCE_1970.fullmatch(cells[place].strip())), None)
 
 
+def _share_received(counts: NDArray[np.float64]) -> float | None:
+    """Give the share of packets that arrived, from their counter. None if the column does not count."""
+    steps = np.diff(counts)
+    steps = steps[steps > 0]  # the rows of a packet share a number, and the counter starts again at its top
+    if len(steps) < 10 or (step := np.median(steps)) != round(step) or np.mean(steps == step) < 0.5:
+        return None
+    steps = steps[steps < _LONGEST_LOSS * step]
+    return float(len(steps) * step / steps.sum())
+
+
+def _sent_rate(times: NDArray[np.float64], counts: NDArray[np.float64]) -> tuple[float, bool]:
+    """Give the rate at which a board sent its samples, and whether lost packets are allowed for."""
+    if len(spans := times[_PACKET:] - times[:-_PACKET]):
+        low, usual, high = np.percentile(spans, [10, 50, 60])
+        if high - low < 0.002 * usual:  # the times are even, but for the losses
+            return float(_PACKET / usual), True
+    stamps = Timestamps()
+    stamps.extend(times)
+    share = _share_received(np.where(np.diff(times, prepend=times[0]) > SHORTEST_PAUSE, np.nan, counts))
+    return (stamps.exact_rate() or 0.0) / (share or 1), share is not None
+
+
 def brainflow_names(rows: Sequence[Sequence[str]], column: int, where: object) -> tuple[list[str], float]:
     """Name the columns of the first rows of a file, and give the rate of its board."""
-    stamps = Timestamps()
-    stamps.extend(np.array([float(row[column]) for row in rows if time_column(row) == column]))
-    measured = stamps.exact_rate() or 0.0
+    timed = [row for row in rows if time_column(row) == column]
+    counts = np.array([parse_number(row[0].strip(), ".") for row in timed], dtype=np.float64)
+    measured, is_exact = _sent_rate(np.array([float(row[column]) for row in timed]), counts)
     options = [(rate, board) for board in _BOARDS if board.time_column == column for rate in board.rates]
     nearest = min((rate for rate, _ in options), key=lambda rate: abs(rate - measured), default=0)
+    # Losses only lower a rate, so one that lies above the nearest may be that of a faster board.
+    fastest = math.inf if not is_exact and measured > 1.002 * nearest else nearest
     boards = [
-        board for rate, board in options if rate == nearest and abs(measured / rate - 1) < _RATE_TOLERANCE
+        board
+        for rate, board in options
+        if nearest <= rate <= fastest and abs(measured / rate - 1) < _RATE_TOLERANCE
     ]
     if len(boards) != 1:
         fitting = " and ".join(board.name for board in boards) or "no board that is known here"

@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import listing, warn
-from indexsearch.io.channels import identify_all
+from indexsearch.errors import InputError, listing, warn
+from indexsearch.io.channels import identify, identify_all
 from indexsearch.io.damage import reading_as
-from indexsearch.io.electrodes import AVERAGE
-from indexsearch.io.labels.scoring import time_of_day
+from indexsearch.io.electrodes import AVERAGE, UNNAMED_REFERENCE, is_ear, spell_reference
+from indexsearch.io.labels.scoring import Mark, Scoring, time_of_day
+from indexsearch.io.labels.states import integer_code, is_stage_word
 from indexsearch.io.recording import SignalKind
-from indexsearch.io.signals.arrays import joined_epochs
-from indexsearch.io.signals.bad_marks import Annotation, annotated
+from indexsearch.io.signals.arrays import end_to_end
+from indexsearch.io.signals.bad_marks import Annotation, annotated, with_bad_marks
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
+from indexsearch.io.signals.epochs import as_epochs, on_epochs, scored_by
 
+_VOLTS = 107  # FIFF_UNIT_V
 _AVERAGE_REFERENCE = 10  # FIFFV_PROJ_ITEM_EEG_AVREF
 
 
@@ -59,13 +62,13 @@ def _directions(info: Any, wanted: list[bool]) -> NDArray[np.float64]:
     return directions
 
 
-def averaged_channels(info: Any) -> set[str]:
+def _averaged_channels(info: Any) -> set[str]:
     """Give the labels of the channels that a projector refers to their average."""
     averages = (each for each in info["projs"] if each["kind"] == _AVERAGE_REFERENCE)
     return {label for each in averages for label in each["data"]["col_names"]} - set(info["bads"])
 
 
-def projected(found: SignalFile, info: Any, where: object) -> SignalFile:
+def _projected(found: SignalFile, info: Any, where: object) -> SignalFile:
     """Apply the waiting projectors as samples are read, as MNE does when it cuts Epochs."""
     waiting = [each["desc"] for each in info["projs"] if not each["active"]]
     if not waiting:
@@ -80,12 +83,9 @@ def projected(found: SignalFile, info: Any, where: object) -> SignalFile:
     return dataclasses.replace(found, read=_ProjectedReader(found.read, directions))
 
 
-_VOLTS = 107  # FIFF_UNIT_V
-
-
-def _signals(info: Any) -> list[Signal]:
+def signals_of(info: Any) -> list[Signal]:
     """Describe channels. MNE calls any channel EEG until told otherwise, so a label may overrule that."""
-    types, averaged = info.get_channel_types(), averaged_channels(info)
+    types, averaged = info.get_channel_types(), _averaged_channels(info)
     identities = identify_all(info["ch_names"], presume_eeg=True)
     signals = []
     for channel, typed, identity in zip(info["chs"], types, identities, strict=True):
@@ -109,9 +109,37 @@ class _RawReader:
         return np.array(self.raw.get_data([position], start, stop)[0], dtype=np.float64)
 
 
-def _annotations(raw: Any) -> list[Annotation]:
-    notes = raw.annotations
-    columns = notes.onset - raw.first_time, notes.duration, notes.description, notes.ch_names
+def _custom_reference(found: SignalFile, info: Any) -> str:
+    """Find the channels whose sum is zero, since MNE notes only that the reference was changed."""
+    typed = zip(info["ch_names"], info.get_channel_types(), strict=True)
+    places = {name: at for at, (name, kind) in enumerate(typed) if kind == "eeg" and name not in info["bads"]}
+    count = round(found.duration * info["sfreq"])
+    tried = {name: found.read(at, count // 2, min(count // 2 + 256, count)) for name, at in places.items()}
+    largest = max((np.abs(each).max() for each in tried.values()), default=0)
+    ears = [name for name in tried if is_ear(identify(name).name)]
+    for names in ([*tried], *([name] for name in tried), ears):
+        if names and np.abs(sum(tried[name] for name in names)).max() < 1e-5 * largest:
+            spelled = spell_reference("+".join(sorted(identify(name).name for name in names)))
+            return AVERAGE if len(names) == len(tried) else spelled or UNNAMED_REFERENCE
+    return UNNAMED_REFERENCE
+
+
+def _as_mne_reads(found: SignalFile, info: Any, where: object) -> SignalFile:
+    """Apply waiting projectors, and note a custom reference. One that is found overrules the labels."""
+    if info["custom_ref_applied"]:
+        reference = _custom_reference(found, info)
+        signals = [
+            each._replace(reference=reference)
+            if each.kind == "eeg" and (reference != UNNAMED_REFERENCE or not identify(each.label).reference)
+            else each
+            for each in found.signals
+        ]
+        found = dataclasses.replace(found, signals=signals)
+    return _projected(found, info, where)
+
+
+def _annotations(notes: Any, zero: float = 0.0) -> list[Annotation]:
+    columns = notes.onset - zero, notes.duration, notes.description, notes.ch_names
     return [
         Annotation(float(onset), float(length), str(text).removeprefix("Comment/"), tuple(channels))
         for onset, length, text, channels in zip(*columns, strict=True)
@@ -122,26 +150,60 @@ def from_raw(raw: Any, where: object, annotations: Sequence[Annotation] | None =
     """Describe a Raw, with its own annotations unless others are given. Time counts from its first sample."""
     began = raw.info["meas_date"]
     found = SignalFile(
-        _signals(raw.info),
+        signals_of(raw.info),
         int(raw.n_times) / float(raw.info["sfreq"]),
         _RawReader(raw),
         clock=None if began is None else time_of_day(began) + raw.first_time,
     )
-    found = annotated(found, _annotations(raw) if annotations is None else annotations)
-    return projected(found, raw.info, where)
+    found = annotated(
+        found, _annotations(raw.annotations, raw.first_time) if annotations is None else annotations
+    )
+    return _as_mne_reads(found, raw.info, where)
 
 
-def from_epochs(epochs: Any, where: object, states: Sequence[str] | None = None) -> SignalFile:
-    """Lay Epochs end to end, each in the state that its event names unless `states` are given."""
+def _starts(epochs: Any) -> NDArray[np.float64] | None:
+    """Give the epochs' times in their recording. Those made from an array are only numbered."""
+    samples = epochs.events[:, 0]
+    if (np.diff(np.sort(samples)) == 1).any() or not np.ptp(samples - epochs.selection):
+        return None
+    # Events keep the rate of the Raw after decimation or resampling, and MNE has no public name for that.
+    rate = np.ravel(getattr(epochs, "_raw_sfreq", None) or epochs.info["sfreq"])[0]
+    return np.asarray(samples / rate + epochs.tmin)
+
+
+def from_epochs(epochs: Any, where: object) -> SignalFile:
+    """Describe Epochs, each in the state that its event names. Their metadata offer other states."""
     # Reading drops rejected epochs, which must not happen to the user's own object.
     loaded = epochs if epochs.preload else epochs.copy()
     data = loaded.get_data(picks=np.arange(len(loaded.ch_names)), copy=False, verbose="error")
+    if not len(data):
+        raise InputError(f"{where}: every epoch has been dropped. Loosen the rejection, and cut them again.")
     name_of = {code: name for name, code in loaded.event_id.items()}
-    states = states or [name_of.get(code, str(code)) for code in loaded.events[:, 2]]
-    return projected(joined_epochs(data, _signals(loaded.info), states), loaded.info, where)
+    states = [name_of.get(code, str(code)) for code in loaded.events[:, 2]]
+    metadata = {} if loaded.metadata is None else loaded.metadata
+    found = as_epochs(
+        _as_mne_reads(end_to_end(data, signals_of(loaded.info)), loaded.info, where),
+        data.shape[2],
+        states,
+        _starts(loaded),
+        loaded.selection,
+        len(loaded.drop_log),
+        {str(name): column.to_numpy(object, na_value=None) for name, column in metadata.items()},
+    )
+    assert found.cuts
+    notes, origins = (
+        [] if loaded.annotations is None else _annotations(loaded.annotations),
+        found.cuts.origins,
+    )
+    found = with_bad_marks(found, on_epochs(notes, found.cuts, origins))
+    stages = [Mark(*each[:3]) for each in notes if is_stage_word(each.label)]
+    if stages and len(set(states)) == 1 and integer_code(states[0]) is not None:  # cut to a fixed length
+        found = scored_by(found, Scoring(stages), origins, where)
+    began = loaded.info["meas_date"]
+    return dataclasses.replace(found, clock=None if began is None else time_of_day(began))
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class _CheckedReader:
     """MNE meets damage in the samples only when it reads them."""
 

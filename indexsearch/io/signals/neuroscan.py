@@ -1,5 +1,6 @@
 """Neuroscan recordings, which do not state the width of their samples."""
 
+import dataclasses
 import struct
 from pathlib import Path
 
@@ -66,4 +67,5 @@ def open_neuroscan(path: Path) -> SignalFile:
             raw = mne.io.read_raw_cnt(path, data_format=_sample_format(path), verbose="error")
         # The flag lies at a place that differs between versions, so MNE marks good channels too.
         raw.info["bads"] = []
-        return raw_on_disk(raw, path)
+        found = raw_on_disk(raw, path)
+        return dataclasses.replace(found, signals=[each.stored_in("µV") for each in found.signals])

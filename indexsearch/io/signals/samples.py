@@ -17,9 +17,9 @@ from indexsearch.io.sheets.cells import MISSING
 from indexsearch.io.sheets.columns import meaning, split_unit
 from indexsearch.io.sheets.delimited import Block, Layout, find_layout
 from indexsearch.io.signals.bad_marks import Annotation, annotated
-from indexsearch.io.signals.base import Samples, Signal, SignalFile
+from indexsearch.io.signals.base import RunReader, Samples, Signal, SignalFile
 from indexsearch.io.signals.headsets import MARKER_COLUMN, known_unit, read_export
-from indexsearch.io.signals.timeline import Run, Timestamps, extent, read_runs
+from indexsearch.io.signals.timeline import Run, Timestamps, extent
 from indexsearch.io.signals.units import is_other_quantity, microvolts_in
 
 LOWEST_RATE = 16.0
@@ -43,17 +43,15 @@ class _RowReader:
     blocks: Sequence[Callable[[], Sheet]]
     first_rows: Sequence[int]
     columns: Sequence[str]
-    runs: Sequence[Run]
 
     def __call__(self, position: int, start: int, stop: int) -> Samples:
-        return read_runs(self.runs, 1, functools.partial(self._stored, self.columns[position]), start, stop)
-
-    def _stored(self, column: str, start: int, stop: int) -> Samples:
         first, last = (
             bisect.bisect_right(self.first_rows, start) - 1,
             bisect.bisect_left(self.first_rows, stop),
         )
-        values = np.concatenate([block().numbers(column) for block in self.blocks[first:last]])
+        values = np.concatenate(
+            [block().numbers(self.columns[position]) for block in self.blocks[first:last]]
+        )
         return values[start - self.first_rows[first] : stop - self.first_rows[first]]
 
 
@@ -144,7 +142,7 @@ def _describe(
     runs = stamps.runs(rate) or (Run(0, first_rows[-1], 0),)
     duration, gaps = extent(runs, rate)
     signals = [Signal(label, rate, stated or unit) for label, stated in map(_label_and_unit, columns)]
-    read = _RowReader(loaders, first_rows, columns, runs)
+    read = RunReader(_RowReader(loaders, first_rows, columns), runs)
     found = SignalFile(signals, duration, read, clock=stamps.clock, gaps=gaps)
     return annotated(found, _marks(changes, runs, rate))
 

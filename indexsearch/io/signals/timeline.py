@@ -14,7 +14,6 @@ from indexsearch.io.labels.scoring import DAY
 from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.clock import clock_seconds
 from indexsearch.io.sheets.columns import seconds_in
-from indexsearch.io.signals.base import Samples
 
 
 class Run(NamedTuple):
@@ -26,8 +25,8 @@ class Run(NamedTuple):
 
 
 def read_runs(
-    runs: Sequence[Run], size: int, stored: Callable[[int, int], Samples], start: int, stop: int
-) -> Samples:
+    runs: Sequence[Run], size: int, stored: Callable[[int, int], NDArray[np.float64]], start: int, stop: int
+) -> NDArray[np.float64]:
     """Give samples of the time line, NaN where no run lies. Each record holds `size` of those `stored`."""
     samples = np.full(stop - start, np.nan)
     for run in runs:

@@ -12,9 +12,10 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.damage import decoded, reading_as, refuse_larger
@@ -157,11 +158,12 @@ def read_wfdb_notes(path: Path) -> Scoring:
 
 FORMAT = "a WFDB record"
 USUAL_GAIN = 200.0
-# wfdb unpacks every signal of the frames that it reads.
+# Every signal of these frames is unpacked.
 FRAMES_A_READ = 1 << 17
 _DIFFERENCES = "8"
 # The bits of a sample in each format. Formats 310 and 311 pack three in 32 bits, and 5xx are FLAC.
 _BITS = {"8": 8, "80": 8, "310": 10, "311": 10, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
+_PLAIN_TYPES = {"8": "i1", "80": "u1", "16": "<i2", "61": ">i2", "160": "<u2", "32": "<i4"}
 _COMPRESSED_BITS = {"508": 8, "516": 16, "524": 24}
 
 
@@ -184,26 +186,47 @@ class _RecordReader:
         return (stored - line.baseline) / (line.gain or USUAL_GAIN)
 
     def _stored(self, position: int, first: int, last: int) -> Samples:
-        # The step of `wfdb.rdrecord` that unpacks samples. No public function skips its header parser.
-        from wfdb.io._signal import _rd_segment
+        """Give one signal's stored numbers in these frames."""
+        line = self.lines[position]
+        if line.format in _COMPRESSED_BITS:
+            import wfdb
 
-        (stored,) = _rd_segment(
-            file_name=[line.file for line in self.lines],
-            dir_name=str(self.header.parent),
-            pn_dir=None,
-            fmt=[line.format for line in self.lines],
-            n_sig=len(self.lines),
-            sig_len=self.frames,
-            byte_offset=[line.offset for line in self.lines],
-            samps_per_frame=[line.per_frame for line in self.lines],
-            skew=[line.skew for line in self.lines],
-            init_value=[line.initial for line in self.lines],
-            sampfrom=first,
-            sampto=last,
-            channels=[position],
-            ignore_skew=False,
-        )
-        return np.asarray(stored, dtype=np.float64)
+            name = str(self.header.with_suffix(""))
+            record = wfdb.rdrecord(name, first, last, [position], physical=False, smooth_frames=False)
+            return np.asarray(record.e_d_signal[0], dtype=np.float64)
+        before = sum(each.per_frame for each in self.lines[:position] if each.file == line.file)
+        together = [each for each in self.lines if each.file == line.file]
+        width = sum(each.per_frame for each in together)
+        start, stop = (min(frame + line.skew, self.frames) for frame in (first, last))
+        with self.header.with_name(line.file).open("rb") as file:
+            frames = _unpacked(file, together[0], start * width, stop * width).reshape(stop - start, width)
+        stored = np.full((last - first) * line.per_frame, np.nan)  # a skewed signal ends early
+        stored[: (stop - start) * line.per_frame] = frames[:, before : before + line.per_frame].ravel()
+        return line.initial + stored.cumsum() if line.format == _DIFFERENCES else stored
+
+
+def _unpacked(file: BinaryIO, line: SignalLine, start: int, stop: int) -> NDArray[np.integer]:
+    """Give the samples of a file between these places, counted over all its signals."""
+    bits = _BITS[line.format]
+    count, size = {10: (3, 4), 12: (2, 3)}.get(bits, (1, bits // 8))  # samples in a group, and its bytes
+    half, wanted = 2 ** (bits - 1), (-(-stop // count) - start // count) * size
+    file.seek(line.offset + start // count * size)
+    if len(content := file.read(wanted)) <= wanted - size:
+        raise ValueError("its signal file has become shorter")
+    if line.format in _PLAIN_TYPES:
+        values = np.frombuffer(content, _PLAIN_TYPES[line.format])
+        return values.astype(np.int32) - half if values.dtype.kind == "u" else values
+    groups = np.frombuffer(content.ljust(wanted, b"\0"), np.uint8).reshape(-1, size)
+    word = groups @ 256 ** np.arange(size, dtype=np.int64)
+    match line.format:
+        case "212":
+            parts = [word, word >> 16 | (word >> 12 & 15) << 8]
+        case "310":
+            parts = [word >> 1, word >> 17, word >> 11 & 31 | word >> 27 << 5]
+        case _:
+            parts = [word >> bits * place for place in range(count)]
+    signed = (np.column_stack(parts).ravel() + half) % (2 * half) - half
+    return np.asarray(signed[start % count :][: stop - start])
 
 
 def _frames(header: Header, path: Path) -> int:

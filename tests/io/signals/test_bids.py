@@ -2,7 +2,7 @@ import pytest
 
 from indexsearch.errors import IndexSearchWarning, InputError
 from indexsearch.io.signals.formats import open_signals
-from tests.io.builders import only, signal, write, write_edf
+from tests.io.builders import only, opened, signal, write, write_edf
 from tests.io.signals.writers import missing
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*as bad:indexsearch.errors.IndexSearchWarning")
@@ -90,10 +90,46 @@ def test_empty_files_beside_a_recording_say_nothing(tmp_path):
     ("sidecars", "cause"),
     [
         ({"channels": "name,type\nC3,EEG\n"}, "without a `name`"),
-        ({"events": "onset|duration|trial_type\nn/a|1|BAD\n"}, "row 2: BAD needs an onset"),
+        ({"events": "onset|duration|trial_type\nsoon|1|BAD\n"}, "row 2: BAD needs an onset"),
         ({"eeg": "{"}, r"eeg\.json is damaged"),
     ],
 )
 def test_a_damaged_file_beside_a_recording_is_refused_by_name(tmp_path, sidecars, cause):
     with pytest.raises(InputError, match=cause):
         only(dataset(tmp_path, ["C3"], **sidecars))
+
+
+def states(source, **settings):
+    return [[state for _, _, state in one.intervals] for one in opened(source, **settings).recordings]
+
+
+def test_tasks_are_conditions_where_a_person_has_several_and_nothing_else_gives_states(tmp_path):
+    dataset(tmp_path, ["C3"], events="onset|duration|trial_type\n5|0|beep\n")
+    assert states(tmp_path) == [[]]
+    assert states(tmp_path, roles={"state": "task"}) == [["x"]]
+    write_edf(tmp_path / "sub-1/ses-2/eeg/sub-1_ses-2_task-y_eeg.edf")
+    write(tmp_path / "sub-1/ses-2/eeg/sub-1_ses-2_task-y_events.tsv", "onset\tduration\ttrial_type\n")
+    assert states(tmp_path) == [["x"], ["y"]]
+    dataset(tmp_path, ["C3"], events="onset|duration|trial_type\n5|30|block\n")
+    assert (states(tmp_path), states(tmp_path, roles={"state": "task"})) == (
+        [["block"], ["y"]],
+        [["x"], ["y"]],
+    )
+
+
+def test_any_column_of_events_may_give_the_states(tmp_path):
+    dataset(tmp_path, ["C3"], events="onset|duration|trial_type|mood|load\n0|60|W|calm|1\n60|60|N1|tense|3\n")
+    assert states(tmp_path, roles={"state": "mood"}) == [["calm", "tense"]]
+    assert states(tmp_path, roles={"state": "load"}) == [["1", "3"]]
+    with pytest.raises(InputError, match=r"no column 'mod'.*mood, load"):
+        states(tmp_path, roles={"state": "mod"})
+
+
+def test_events_without_an_onset_are_left_out_aloud(tmp_path):
+    dataset(tmp_path, ["C3"], events="onset|duration|trial_type\n0|60|W\nn/a|n/a|key\nn/a|1|BAD\n60|60|N1\n")
+    with (
+        pytest.warns(IndexSearchWarning, match="BAD has no onset"),
+        pytest.warns(match=r"2 event.* without an onset"),
+    ):
+        recording = only(tmp_path)
+    assert (recording.intervals, missing(recording)) == (((0, 60, "W"), (60, 120, "N1")), [])

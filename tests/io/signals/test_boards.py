@@ -119,3 +119,17 @@ def test_a_brainflow_file_whose_board_cannot_be_told_is_read_once_it_has_a_heade
         only(path)
     header = "\t".join(["aux", "C3", *["aux"] * (width - 4), "time", "aux"])
     assert eeg_names(only(write(path, f"{header}\n{path.read_text()}"), unit="uV")) == ["C3"]
+
+
+@pytest.mark.parametrize(("jitter", "has_counter"), [(0, False), (0.01, True), (0.01, False)])
+def test_a_muse_that_lost_packets_is_not_taken_for_a_slower_board(tmp_path, jitter, has_counter):
+    packets = np.delete(np.arange(1000), np.s_[25::50])
+    times = 1.7e9 + packets * 12 / 256 + np.random.default_rng(0).uniform(0, jitter, len(packets))
+    table = np.zeros((12 * len(packets), 8))
+    table[:, 0], table[:, 6] = np.repeat(packets * has_counter, 12), np.repeat(times, 12)
+    np.savetxt(tmp_path / "a.csv", table, "%.6f", "\t")
+    if jitter and not has_counter:
+        with pytest.raises(InputError, match="fit Muse 2 or S and BrainBit"):
+            only(tmp_path / "a.csv")
+    else:
+        assert eeg_names(only(tmp_path / "a.csv")) == ["TP9", "AF7", "AF8", "TP10"]

@@ -52,6 +52,7 @@ def test_a_signal_without_a_gain_takes_the_default_with_a_warning(tmp_path):
         np.testing.assert_allclose(whole(only(record(tmp_path, line="16"))), 5 * STEPS)
 
 
+@pytest.mark.filterwarnings("ignore:The EEG of")
 @pytest.mark.parametrize("storage", ["8", "80", "212", "310", "311", "61", "160", "24", "32", "16x2:3+10"])
 def test_any_stretch_of_any_format_equals_what_wfdb_reads(tmp_path, monkeypatch, storage):
     import wfdb
@@ -64,6 +65,28 @@ def test_any_stretch_of_any_format_equals_what_wfdb_reads(tmp_path, monkeypatch,
     expected = wfdb.rdrecord(str(tmp_path / "rec"), smooth_frames=False).e_p_signal
     for channel, values in zip(recording.channels, expected, strict=True):
         np.testing.assert_allclose(recording.read(channel, 33, 599), values[33:599])
+
+
+@pytest.mark.filterwarnings("ignore:The EEG of")
+@pytest.mark.parametrize("storage", ["212", "310", "311", "24", "212x3"])
+def test_every_bit_of_the_packed_formats_is_read_as_wfdb_does(tmp_path, storage):
+    import wfdb
+
+    words = np.frombuffer(np.random.default_rng(0).bytes(3000), "<u4")
+    write(tmp_path / "rec.dat", (words >> 2 * (storage == "311")).tobytes())  # its top two bits are unused
+    recording = only(write(tmp_path / "rec.hea", f"rec 1 100 601\nrec.dat {storage} 10/uV 0 0 0 0 0 C3\n"))
+    (expected,) = wfdb.rdrecord(str(tmp_path / "rec"), smooth_frames=False).e_p_signal
+    np.testing.assert_allclose(recording.read(recording.channels[0], 1, len(expected)), expected[1:])
+
+
+def test_a_compressed_record_is_read(tmp_path):
+    import wfdb
+
+    steps = np.column_stack([STEPS, STEPS[::-1]]).astype(int)
+    scales = {"adc_gain": [10, 10], "baseline": [0, 0], "fmt": ["516"] * 2}
+    wfdb.wrsamp("rec", 100, ["uV"] * 2, ["C3", "O1"], d_signal=steps, write_dir=str(tmp_path), **scales)
+    recording = only(tmp_path / "rec.hea")
+    np.testing.assert_allclose(recording.read(recording.channels[1], 33, 599), steps[33:599, 1] / 10)
 
 
 @pytest.mark.parametrize(

@@ -93,3 +93,82 @@ def test_a_compressed_file_is_read(tmp_path):
 def test_a_file_of_markers_alone_is_refused(tmp_path):
     with pytest.raises(InputError, match="no stream of signal"):
         only(write_xdf(tmp_path / "a.xdf", markers((0, "W"))))
+
+
+def test_a_scaling_factor_turns_counts_into_the_unit(tmp_path):
+    counts = xdf_stream(
+        DATA.T * 8, TIMES, labels=["C3", "O1"], about="<scaling_factor>0.125</scaling_factor>"
+    )
+    np.testing.assert_array_equal(whole(only(write_xdf(tmp_path / "a.xdf", counts)), 1), DATA[1])
+
+
+@pytest.mark.parametrize(("subtracted", "reference"), [("No", None), ("Yes", "Cz")])
+def test_a_reference_counts_only_once_it_is_subtracted(tmp_path, subtracted, reference):
+    desc = f"<reference><label>Cz</label><subtracted>{subtracted}</subtracted></reference>"
+    path = write_xdf(tmp_path / "a.xdf", xdf_stream(DATA.T, TIMES, labels=["C3", "O1"], desc=desc))
+    assert only(path).channels[0].reference == reference
+
+
+@pytest.mark.parametrize("rows", [[1234], range(1200, 1232)])
+@pytest.mark.parametrize("slip", [-5000, -1, 3, np.nan])
+def test_stamps_that_are_briefly_out_of_line_are_mended(tmp_path, rows, slip):
+    times = TIMES + np.where(np.isin(np.arange(4000), rows), slip, 0)
+    signal = xdf_stream(DATA.T, times, labels=["C3", "O1"])
+    recording = only(write_xdf(tmp_path / "a.xdf", signal, markers((0, "rest"), (14, "task"))))
+    assert (recording.gaps, recording.intervals) == ((), ((0, 14, "rest"), (14, 40, "task")))
+    np.testing.assert_array_equal(whole(recording), DATA[0])
+
+
+def test_a_clock_that_is_set_back_loses_no_sample(tmp_path):
+    signal = xdf_stream(DATA.T, TIMES - 500 * (TIMES >= 5020), labels=["C3", "O1"])
+    with pytest.warns(IndexSearchWarning, match="set back 1 time"):
+        recording = only(write_xdf(tmp_path / "a.xdf", signal, markers((0, "rest"), (30 - 500, "task"))))
+    assert recording.intervals == ((0, 30, "rest"), (30, 40, "task"))
+    np.testing.assert_array_equal(whole(recording), DATA[0])
+
+
+def test_a_restarted_stream_goes_on_after_a_gap(tmp_path):
+    first = xdf_stream(DATA.T[:2000], TIMES[:2000], labels=["C3", "O1"])
+    second = xdf_stream(DATA.T[2000:], TIMES[2000:] + 10, labels=["C3", "O1"])
+    recording = only(
+        write_xdf(tmp_path / "a.xdf", second, markers((0, "rest")), first, markers((35, "task")))
+    )
+    assert ([each.name for each in recording.channels], recording.gaps) == (["C3", "O1"], ((20, 30),))
+    assert recording.intervals == ((0, 20, "rest"), (30, 35, "rest"), (35, 50, "task"))
+    np.testing.assert_array_equal(whole(recording)[3000:], DATA[0, 2000:])
+
+
+PULSES = np.isin(np.arange(4000), [0, 1]) + 2 * np.isin(np.arange(4000), [2500, 2501])
+
+
+@pytest.mark.parametrize(
+    "streams",
+    [
+        [EEG, xdf_stream([[1], [2]], [5000, 5025], "Trigger", 0, name="port")],
+        [EEG, xdf_stream(PULSES[:, None], TIMES, "Markers", 100, name="port")],
+        [xdf_stream(np.c_[DATA.T, PULSES], TIMES, labels=["C3", "O1", "TRIGGER"])],
+    ],
+    ids=["irregular", "sampled", "channel"],
+)
+def test_triggers_are_markers_however_they_are_sent(tmp_path, streams):
+    assert only(write_xdf(tmp_path / "a.xdf", *streams)).intervals == ((0, 25, "1"), (25, 40, "2"))
+
+
+def test_of_two_streams_of_markers_the_user_chooses_unless_one_has_sleep_stages(tmp_path):
+    keys = xdf_stream(["press"], [5010], "Markers", 0, name="keys")
+    path = write_xdf(tmp_path / "a.xdf", EEG, markers((0, "rest"), (20, "task")), keys)
+    with pytest.raises(InputError, match=r"notes \(rest, task\); keys \(press\).*--markers notes"):
+        only(path)
+    with pytest.raises(InputError, match=r"called key\. It has notes, keys"):
+        only(path, markers="key")
+    assert only(path, markers="notes").intervals == ((0, 20, "rest"), (20, 40, "task"))
+    assert len(only(path, markers="notes,keys").intervals) == 3
+    path = write_xdf(tmp_path / "a.xdf", EEG, markers((0, "W"), (20, "N1")), keys)
+    assert only(path).intervals == ((0, 20, "W"), (20, 40, "N1"))
+
+
+@pytest.mark.parametrize("shift", [-4000, 50_000])
+def test_markers_far_from_the_eeg_are_said_to_be_on_another_clock(tmp_path, shift):
+    path = write_xdf(tmp_path / "a.xdf", EEG, markers((shift, "rest"), (shift + 20, "task")))
+    with pytest.warns(IndexSearchWarning, match="stream notes .* another clock"):
+        assert only(path).intervals == ()

@@ -1,5 +1,6 @@
 """Simulated recordings in the formats that no library here writes."""
 
+import itertools
 import struct
 
 import numpy as np
@@ -16,8 +17,16 @@ def missing(recording, position=0):
     return [(first, after - 1) for first, after in edges.reshape(-1, 2).tolist()]
 
 
-def write_brainvision(folder, *markers, channels=("C3,,1,uV", "O1,,1,uV"), marker_file="a.vmrk", comment=""):
-    write(folder / "a.eeg", DATA.T.tobytes())
+def write_brainvision(
+    folder,
+    *markers,
+    channels=("C3,,1,uV", "O1,,1,uV"),
+    marker_file="a.vmrk",
+    comment="",
+    common="",
+    data=DATA,
+):
+    write(folder / "a.eeg", data.T.astype("<f4").tobytes())
     lines = "".join(f"Mk{number}={marker}\r\n" for number, marker in enumerate(markers, 1))
     write(
         folder / marker_file, f"Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n{lines}"
@@ -26,14 +35,17 @@ def write_brainvision(folder, *markers, channels=("C3,,1,uV", "O1,,1,uV"), marke
         folder / "a.vhdr",
         "Brain Vision Data Exchange Header File Version 1.0\n"
         f"[Common Infos]\nCodepage=UTF-8\nDataFile=a.eeg\nMarkerFile={marker_file}\nDataFormat=BINARY\n"
-        "DataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval=10000\n"
+        f"DataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval=10000\n{common}\n"
         "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n"
         f"[Channel Infos]\nCh1={channels[0]}\nCh2={channels[1]}\n[Comment]\n{comment}\n",
     )
 
 
-def write_eeglab_epochs(path, data, events, samples_in=None, **fields):
-    """Write epochs × channels × samples at 100 Hz. Each epoch has a list of (type, milliseconds)."""
+def write_eeglab_epochs(path, data, events, samples_in=None, onsets=None, references=None, **fields):
+    """Write epochs × channels × samples at 100 Hz. Each epoch has a list of (type, milliseconds).
+
+    `onsets` are the seconds in the continuous signal of each epoch's time 0.
+    """
     trials, count, length = data.shape
     stored = data.transpose(1, 2, 0).astype(np.float32)
     if samples_in:
@@ -55,6 +67,16 @@ def write_eeglab_epochs(path, data, events, samples_in=None, **fields):
     content["chanlocs"] = np.rec.fromarrays([["C3", "O1"]], names="labels")
     content["event"] = np.array(flat, dtype=[(name, "O") for name in ("type", "latency", "epoch")])
     content["epoch"] = np.array(cells, dtype=[("eventtype", "O"), ("eventlatency", "O")])
+    if references:
+        content["chanlocs"] = np.rec.fromarrays([["C3", "O1"], references], names="labels,ref")
+    if onsets:
+        samples = [
+            100 * onset + 1 + ms / 10 for onset, own in zip(onsets, events, strict=True) for _, ms in own
+        ]
+        content["urevent"] = np.array([(each,) for each in (1.0, *samples)], dtype=[("latency", "O")])
+        links = itertools.count(2.0)
+        cells = [(*own, np.array([next(links) for _ in own[0]], dtype=object)) for own in cells]
+        content["epoch"] = np.array(cells, dtype=[*content["epoch"].dtype.descr, ("eventurevent", "O")])
     scipy.io.savemat(path, {"EEG": content}, appendmat=False)
     return path
 
@@ -102,11 +124,12 @@ def write_gdf(path, signals, events=(), version=2.2, mode=3, names=()):
 
 
 def xdf_stream(
-    values, times, kind="EEG", rate=100, labels=(), name="amp", unit="microvolts", offset=0, desc=""
+    values, times, kind="EEG", rate=100, labels=(), name="amp", unit="microvolts", offset=0, desc="", about=""
 ):
     """Describe a stream of samples × channels, or of texts, whose own clock is `offset` behind."""
     is_text = isinstance(values[0], str)
-    channels = "".join(f"<channel><label>{label}</label><unit>{unit}</unit></channel>" for label in labels)
+    about += f"<unit>{unit}</unit>"
+    channels = "".join(f"<channel><label>{label}</label>{about}</channel>" for label in labels)
     header = (
         f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
         f"<channel_count>{1 if is_text else len(values[0])}</channel_count>"

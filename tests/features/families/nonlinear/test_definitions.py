@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from indexsearch.features.families.nonlinear.fuzzy import gridded_similarities
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
 from indexsearch.features import compute
 from indexsearch.features.families.nonlinear import matches
+from indexsearch.features.families.nonlinear.entropy import gridded_similarities
 from indexsearch.features.registry import Batch
 from tests.features.families.nonlinear import plain
 from tests.features.families.nonlinear.signals import rhythms

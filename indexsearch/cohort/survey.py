@@ -1,6 +1,7 @@
 """The epochs and states of an input, found from labels alone, before any signal is read."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from indexsearch.features.pipeline.plan import plan_for
 from indexsearch.features.pipeline.provenance import TableProvenance, warn_of_unmet_settings
 from indexsearch.features.signal.epochs import epoch_grid
 from indexsearch.features.suspects import suspect_columns
-from indexsearch.io.labels.states import coding_choices, integer_code, is_stage
+from indexsearch.io.labels.states import canonical_state, coding_choices, integer_code, is_stage, tags_of
 from indexsearch.io.recording import UNSCORED, Exclusion, Interval, Recording
 from indexsearch.io.source import Source
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, feature_names
@@ -25,6 +26,8 @@ from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 
 Grids = dict[str, pd.DataFrame]
+
+_TRIGGER = re.compile(r"\b([SR])(\d+)\b", re.IGNORECASE)
 
 
 class Person(NamedTuple):
@@ -59,9 +62,7 @@ class Survey:
     @property
     def is_precut(self) -> bool:
         """Whether the signal came cut into epochs, which need not have followed each other."""
-        return bool(self.source.recordings) and all(
-            each.gaps and all(start == stop for start, stop in each.gaps) for each in self.source.recordings
-        )
+        return bool(self.source.recordings) and all(each.own_epoch for each in self.source.recordings)
 
     @cached_property
     def epochs(self) -> pd.DataFrame:
@@ -205,6 +206,61 @@ def _chosen_columns(table: pd.DataFrame, problem: Problem) -> tuple[list[str], l
     return columns, [Exclusion(*each) for each in reasons.items()], notes
 
 
+def with_triggers(problem: Problem, sources: Iterable[Source]) -> Problem:
+    """Take ``S1`` for BrainVision's trigger ``S 1`` where the input has that, and no such sleep stage."""
+    if not any(map(_TRIGGER.search, problem.fragments.states)):
+        return problem
+    states: set[str] = set()
+    for each in sources:
+        states.update(() if each.table is None else each.table["state"].unique())
+        states.update(state for recording in each.recordings for _, _, state in recording.intervals)
+    tags = frozenset().union(*map(tags_of, states))
+
+    def spelled(match: re.Match[str]) -> str:
+        trigger = f"{match[1].upper()} {match[2]}"
+        return (
+            trigger
+            if trigger.casefold() in tags and not tags_of(canonical_state(match[0])) <= tags
+            else match[0]
+        )
+
+    return problem.replace(states=[_TRIGGER.sub(spelled, side) for side in problem.fragments.states])
+
+
+def _by_tags(people: list[Person], problem: Problem, where: str) -> list[Person]:
+    """Call a state such as ``task/easy`` by the one of the two sides whose tags it has."""
+    sides = Sides(problem.fragments.states).states
+    labels = {
+        state for person in people for grid in person.grids.values() for state in grid["state"].unique()
+    }
+    called, shared = {}, []
+    for state in sorted({part for label in labels for part in label.split(STRADDLE) if "/" in part}):
+        first, second = ([name for name in side if tags_of(name) <= tags_of(state)] for side in sides)
+        exact = [name for name in first + second if tags_of(name) == tags_of(state)]
+        if first and second and not exact:
+            shared.append(state)
+        elif first or second:
+            called[state] = (exact or first or second)[0]
+    if shared:
+        warn(f"In {where}, {listing(shared)} has the tags of both sides, so it is on neither.")
+    if not called:
+        return people
+    spelled = {
+        label: STRADDLE.join(dict.fromkeys(called.get(part, part) for part in label.split(STRADDLE)))
+        for label in labels
+    }
+    return [
+        Person(
+            {name: grid.assign(state=grid["state"].map(spelled)) for name, grid in person.grids.items()},
+            {
+                name: [each._replace(state=called.get(each.state, each.state)) for each in intervals]
+                for name, intervals in person.intervals.items()
+            },
+        )
+        for person in people
+    ]
+
+
 def survey(opened: Source, name: str, problem: Problem) -> Survey:
     """List the epochs of an input. Messages call it `name`."""
     excluded, columns, notes = list(opened.excluded), list[str](), list[str]()
@@ -225,4 +281,6 @@ def survey(opened: Source, name: str, problem: Problem) -> Survey:
             excluded += plan.excluded
         timing = Timing(extraction.epoch, extraction.step, cut_by_us=True)
         people = _recorded_people(recordings, extraction)
-    return Survey(name, opened, extraction, timing, list(people), excluded, columns, notes)
+    return Survey(
+        name, opened, extraction, timing, _by_tags(list(people), problem, name), excluded, columns, notes
+    )

@@ -15,7 +15,7 @@ from indexsearch.cohort.copies import marks_of
 from indexsearch.cohort.facts import facts_of
 from indexsearch.cohort.labs import pooled, relabelled
 from indexsearch.cohort.stretches import Sides
-from indexsearch.cohort.survey import Survey, survey
+from indexsearch.cohort.survey import Survey, survey, with_triggers
 from indexsearch.cohort.whole import NOT_FITTED, ordered
 from indexsearch.designs import design_named, design_of, selection_of
 from indexsearch.designs.checks import cohort_checks, with_distinct_people
@@ -222,6 +222,7 @@ def load_cohort(
     name = source_name(source)
     design_named(problem.study.design).objectives.check(problem.search, problem.study.design)
     labs = {lab: with_signal(each, lab or name) for lab, each in open_labs(source, problem, ch_names).items()}
+    problem = with_triggers(problem, labs.values())
     found = survey_labs(labs, name, problem)
     try:
         cohorts = {

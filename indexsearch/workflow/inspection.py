@@ -10,7 +10,7 @@ import pandas as pd
 
 from indexsearch.cohort.labs import shared_columns
 from indexsearch.cohort.stretches import STRADDLE
-from indexsearch.cohort.survey import Survey, survey
+from indexsearch.cohort.survey import Survey, survey, with_triggers
 from indexsearch.designs import selection_of
 from indexsearch.designs.checks import confounds_in
 from indexsearch.designs.protocol import Selection
@@ -86,7 +86,9 @@ def _describe_recording(recording: Recording, chosen: Sequence[str] | None) -> d
         "other_channels": [channel.label for channel in recording.channels if channel.kind != "eeg"],
         "sfreq": min((float(channel.sfreq) for channel in timed), default=None),
         "duration": float(recording.duration),
-        "gaps": [{"start": float(start), "stop": float(stop)} for start, stop in recording.gaps],
+        "gaps": [
+            {"start": float(start), "stop": float(stop)} for start, stop in recording.gaps if stop > start
+        ],
         "states": {state: round(float(total), 6) for state, total in seconds.items()},
         "layout": recording.layout,
         "first_intervals": [
@@ -234,6 +236,7 @@ def inspect(
     check_output(manifest, "manifest", source, settings.get("hypnogram"))
     asked = load_problem(problem, **settings)
     labs, name, workers = open_labs(source, asked, ch_names), source_name(source), Workers(jobs, scheduler)
+    asked = with_triggers(asked, labs.values())
     if manifest is not None:
         if any(each.table is not None for each in labs.values()):
             raise InputError(f"{name} is a feature table, so it has no files to list.")

@@ -11,6 +11,8 @@ from indexsearch.io.finding.roles import role_of
 from indexsearch.io.ordering import natural_key
 from indexsearch.io.recording import Exclusion
 from indexsearch.io.sheets import TABLE_SUFFIXES
+from indexsearch.io.signals.arrays import ARRAY_SUFFIXES
+from indexsearch.io.signals.formats import READERS
 
 MAX_FILES = 200_000
 # In BIDS these hold other versions of the same recordings, or files that only describe them.
@@ -62,10 +64,12 @@ def _walk(root: Path) -> list[Path]:
 
 def survey(root: Path) -> Contents:
     """Sort the files under a folder into recordings and hypnograms."""
-    contents, seen = Contents(root), dict[Path, Path]()
-    for file in _walk(root):
+    contents, seen, files = Contents(root), dict[Path, Path](), _walk(root)
+    # Beside recordings in a format of their own, files of arrays are their samples or somebody's results.
+    arrays = () if any(suffix_of(file) in READERS for file in files) else ARRAY_SUFFIXES
+    for file in files:
         try:
-            role = role_of(file)
+            role = "recording" if suffix_of(file) in arrays else role_of(file)
         except InputError as error:
             contents.exclude(file, str(error))
             continue

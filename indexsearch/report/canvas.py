@@ -158,14 +158,17 @@ def _header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
         )
         for text, label in zip(legend.get_texts(), entries, strict=True):
             text.set(text=_shortened(label), **_PLAIN)
-    basis = "; ".join(filter(None, [chart.basis.label.lower(), chart.basis.caveat]))
-    title = textwrap.fill(f"{chart.title} ({basis})", round(48 * chart.width))
+    title = textwrap.fill(chart.basis.after(chart.title), round(48 * chart.width))
     ax.set_title(title, loc="left", size=9, color=INK, pad=8 + 11 * -(-len(entries) // columns), **_PLAIN)
+
+
+def _has_place(mark: Mark) -> bool:
+    return bool(np.isfinite(np.asarray(mark.x, dtype=float)).any())
 
 
 def draw(chart: Chart, ax: Axes) -> Figure:
     """Draw on the axes, and give their figure."""
-    entries = {getattr(mark, "label", ""): _mark(ax, mark) for mark in chart.marks}
+    entries = {getattr(mark, "label", ""): _mark(ax, mark) for mark in chart.marks if _has_place(mark)}
     entries.pop("", None)
     ax.set_xscale("log" if chart.x.log else "linear")
     _scale(ax.xaxis, chart.x)

@@ -1,6 +1,7 @@
 """A chart as plain data, so that the page and Matplotlib draw the same thing; and its JSON for the page."""
 
 import base64
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -10,6 +11,19 @@ import numpy as np
 # From the palette of Okabe and Ito, whose colours stay apart in the common kinds of colour blindness.
 BLUE, VERMILION, ORANGE = "#0072b2", "#d55e00", "#e69f00"
 INK, GREY, PALE, WHITE = "#1d2733", "#66717e", "#c3cad2", "#ffffff"
+BLACK = "#000000"
+# Steps of viridis, which differ in lightness as well as in hue.
+RAMP = ("#b59a00", "#56a832", "#1fa187", "#2c728e", "#424086", "#440154")
+ON_DARK = {
+    BLUE: "#56b4e9",
+    VERMILION: "#ff8a47",
+    INK: "#e4e9ee",
+    GREY: "#9ca8b5",
+    PALE: "#566270",
+    WHITE: "#14191f",
+    **dict(zip(RAMP[3:], ("#4fa8cc", "#9492e6", "#d78ee8"), strict=True)),
+}
+"""What the page shows in their place on a dark screen."""
 ROW_HEIGHT, AXIS_HEIGHT = 26, 56
 Shape = Literal["dot", "diamond", "ring"]
 
@@ -20,6 +34,10 @@ class Basis(NamedTuple):
     kind: Literal["training", "inner", "held-out", "applied"]
     label: str
     caveat: str = ""
+
+    def after(self, title: str) -> str:
+        """Title a chart that leaves the page."""
+        return f"{title} ({'; '.join(filter(None, [self.label.lower(), self.caveat]))})"
 
 
 @dataclass(frozen=True)
@@ -49,6 +67,8 @@ class Lines:
     label: str = ""
     people: Any = None
     """Each line's place among the cohort's people."""
+    says: Sequence[str] | None = None
+    """Where the height means nothing: the words that stand for it in saved data, repeated as needed."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +117,8 @@ class Shades:
     x: Any
     y: Any
     grid: Any
+    span: tuple[float, float] = (0, 1)
+    """The decibels that 0 and 1 stand for."""
     colours: Sequence[str] = ("#00204d", "#414d6b", "#7c7b78", "#bcaf6f", "#ffea46")
 
 
@@ -118,12 +140,15 @@ class Chart:
     """As a printed figure, in usual widths."""
     is_map: bool = False
     """A map has one scale for both directions and shows no axes."""
+    table: Sequence[Sequence[Any]] = ()
+    """Its data under a row of headings. Without that, the page saves the marks that have a label."""
 
 
 def segments(x0: Any, y0: Any, x1: Any, y1: Any, colour: str, **style: Any) -> Lines:
     """Join each start to its end, as for intervals and bars."""
-    x0, y0, x1, y1, gap = np.broadcast_arrays(x0, y0, x1, y1, np.nan)
-    return Lines(np.stack([x0, x1, gap], -1).ravel(), np.stack([y0, y1, gap], -1).ravel(), colour, **style)
+    ends = np.full((2, np.broadcast(x0, y0, x1, y1).size, 3), np.nan)
+    ends[0, :, 0], ends[1, :, 0], ends[0, :, 1], ends[1, :, 1] = x0, y0, x1, y1
+    return Lines(ends[0].ravel(), ends[1].ravel(), colour, **style)
 
 
 def upright(x: float, across: Axis) -> Lines:
@@ -162,24 +187,29 @@ def height_of(rows: int) -> int:
 
 _COORDINATES = {"x", "y", "low", "high"}
 _NUMBERS = {"rows", "people"}
-_NO_VALUE = 255
+_MOST_FINE_POINTS = 3000
 
 
-def _bytes(values: np.ndarray, axis: Axis) -> dict[str, Any]:
-    """Keep many lines at a byte a point, about a pixel of their axis. They are most of the page's weight."""
-    low, high = axis.limits
-    levels = np.clip((values - low) / (high - low), 0, 1) * (_NO_VALUE - 1)
-    packed = np.nan_to_num(levels.round(), nan=_NO_VALUE).astype(np.uint8)
-    return {"levels": base64.b64encode(packed.tobytes()).decode(), "length": values.shape[1]}
+def as_bytes(values: np.ndarray, axis: Axis) -> dict[str, Any]:
+    """Keep lines as steps along their axis. They are most of the page, so many get a byte a point."""
+    (low, high), depth = axis.limits, 2 if values.size <= _MOST_FINE_POINTS else 1
+    no_value = 256**depth - 1
+    levels = (((values - low) / (high - low)).clip(0, 1) * (no_value - 1)).round()
+    packed = np.where(np.isnan(levels), no_value, levels).astype(f"<u{depth}")
+    return {"levels": base64.b64encode(packed.tobytes()).decode(), "length": values.shape[1], "depth": depth}
 
 
 def _coordinates(values: Any, axis: Axis) -> Any:
     array = np.asarray(values, dtype=float)
     if array.ndim == 2:
-        return _bytes(array, axis)
+        return as_bytes(array, axis)
     finest = min(axis.limits) if axis.log else abs(axis.limits[1] - axis.limits[0])
-    rounded = array.round(max(0, 3 - int(np.floor(np.log10(finest)))))
-    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
+    rounded = array.round(max(0, 3 - math.floor(math.log10(finest)))).tolist()
+    return [value if math.isfinite(value) else None for value in rounded]
+
+
+def _cell(value: Any) -> Any:
+    return value if isinstance(value, str) else float(f"{value:.7g}") if math.isfinite(value) else None
 
 
 def _mark(mark: Mark, chart: Chart) -> dict[str, Any]:
@@ -188,7 +218,7 @@ def _mark(mark: Mark, chart: Chart) -> dict[str, Any]:
         if name in _COORDINATES:
             packed[name] = _coordinates(value, chart.x if name == "x" else chart.y)
         elif name == "grid":
-            packed[name] = _bytes(value, Axis("", (0, 1)))
+            packed[name] = as_bytes(value, Axis("", (0, 1)))
         elif value is not None:
             packed[name] = np.asarray(value).tolist() if name in _NUMBERS else value
     return packed
@@ -199,6 +229,9 @@ def packed(chart: Chart) -> dict[str, Any]:
     return {
         "x": vars(chart.x),
         "y": vars(chart.y),
+        "title": chart.basis.after(chart.title),
+        "width": chart.width,
         "isMap": chart.is_map,
+        "table": [[_cell(value) for value in row] for row in chart.table],
         "marks": [_mark(mark, chart) for mark in chart.marks],
     }

@@ -1,7 +1,8 @@
 """The page that sets several runs side by side."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,15 +34,24 @@ def _by_size(fronts: Mapping[str, Front], measure: str, simulated: bool) -> Char
         name: front.table.drop_duplicates("terms")[["terms", front.validated[0]]].to_numpy(float).T
         for name, front in fronts.items()
     }
-    for (name, (terms, scores)), colour in zip(
-        best.items(), itertools.cycle([BLUE, ORANGE, INK, VERMILION, GREY]), strict=False
-    ):
-        marks += [Lines(terms, scores, colour, label=name), Points(terms, scores, colour)]
+    table: list[Sequence[Any]] = [("Run", "Terms", measure)]
+    colours = itertools.cycle([BLUE, ORANGE, INK, VERMILION, GREY])
+    for place, (name, (terms, scores)) in enumerate(best.items()):
+        # Runs stand a little apart, so that equal scores do not hide each other.
+        across, colour = terms + 0.3 * ((place + 0.5) / len(best) - 0.5), next(colours)
+        marks += [Lines(across, scores, colour, label=name), Points(across, scores, colour)]
+        table += [(name, *each) for each in zip(terms, scores, strict=True)]
     terms, scores = np.hstack(list(best.values()))
     x = Axis("Terms", (terms.min() - 0.4, terms.max() + 0.4), ticks=list(map(int, np.unique(terms))))
     caption = "These folds chose each run's size, so the figures are optimistic."
     return Chart(
-        "What each term buys", inner_folds(simulated), x, Axis(measure, around(scores)), marks, caption
+        "What each term buys",
+        inner_folds(simulated),
+        x,
+        Axis(measure, around(scores)),
+        marks,
+        caption,
+        table=table,
     )
 
 

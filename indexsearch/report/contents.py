@@ -1,17 +1,28 @@
 """What a report is made from."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_named
 from indexsearch.designs.protocol import Design
 from indexsearch.discovery.strategies import Sparse, strategy_of
+from indexsearch.errors import listing
 from indexsearch.evaluation.results.evaluation import Evaluation
+from indexsearch.features.catalogue import find
 from indexsearch.features.columns import is_fast_band, split_column
 from indexsearch.formula.chain import Step, explain_level, level_in, smoother_in
 from indexsearch.formula.compute import chain_in
+from indexsearch.formula.index import Index
+from indexsearch.formula.steps import epochs_lasting
+from indexsearch.measures.alarms import AlarmRates
+from indexsearch.report.charts.people import Values
+from indexsearch.report.wording import in_words
 from indexsearch.search.front import Front
 from indexsearch.settings.problem import Problem
 
@@ -59,6 +70,50 @@ class Search(NamedTuple):
     def level(self) -> str:
         """A sentence on the level that every formula of the front is divided by, if there is one."""
         return explain_level(step) if (step := level_in(chain_in(self.front.best))) else ""
+
+    def rule(self, own: Values) -> str:
+        """Say in a sentence how an index decides, if the design has one threshold for everybody."""
+        cohort, alarm = self.cohort, self.problem.evaluation.alarm
+        if design_named(cohort.design).wording.recording_chart != "night":
+            return ""
+        if not np.isfinite(own.over_threshold).any():
+            return ""
+        if level_in(chain_in(own.index)):
+            unit = "(a ratio to the recording's own level, with no unit)"
+        elif own.index.scale_free:
+            unit = "(a ratio, with no unit)"
+        else:
+            unit = f"(with {self._units(own.index)})"
+        epochs = int(epochs_lasting(alarm, cohort.step))
+        lasting = (
+            f"{epochs} such epochs in a row ({alarm:g} s) raise" if epochs > 1 else "one such epoch raises"
+        )
+        return (
+            f"It flags {cohort.states[1]} where this index is above {own.threshold():.3g} {unit}, and "
+            f"{lasting} the alarm."
+        )
+
+    def _units(self, index: Index) -> str:
+        signal, names = self.cohort.extraction, defaultdict(list)
+        if signal is None or self.problem.reading.unit == "arbitrary":
+            return f"features in the units of {self.source or 'the input'}"
+        for name in dict.fromkeys(split_column(column)[0] for column in index.columns):
+            if (feature := find(name, signal.bands)) and feature.unit:
+                names[feature.unit].append(name)
+        return "; ".join(f"{in_words(own)} in {unit}" for unit, own in names.items()) or "the signal in µV"
+
+    def threshold_for_budget(self, own: Values) -> float:
+        """Give the threshold that keeps the people searched within the false alarms that were asked for."""
+        rates = AlarmRates(own.over_threshold, self.cohort, self.problem.evaluation.alarm)
+        return own.threshold(rates.lowest_within(self.problem.search.false_alarms or 0))
+
+    @property
+    def left_out(self) -> list[str]:
+        """Who was left out, in a phrase for each reason."""
+        names = defaultdict(list)
+        for each in self.cohort.excluded:
+            names[re.sub(r" \(the longest .*\)$", "", each.reason)].append(each.name)
+        return [f"{listing(own, 20)} (n = {len(own)}: {reason})" for reason, own in names.items()]
 
     @property
     def labs(self) -> list[str]:

@@ -12,25 +12,25 @@ from indexsearch.report.canvas import side_by_side
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import scores
 from indexsearch.report.charts.front import front_panels
+from indexsearch.report.charts.people import Values
 from indexsearch.report.contents import Contents
-from indexsearch.report.verdict import leading_methods
 from indexsearch.support.files import replacing
 
 DPI = 300
 
 
 def _of_evaluation(evaluation: Evaluation) -> Iterator[tuple[str, Chart]]:
-    summary, kind = evaluation.summary, evaluation.kind
+    results, summary, kind = scores.Results(evaluation), evaluation.summary, evaluation.kind
     for classifier in summary["classifier"].unique():
-        yield f"{kind}-methods-{classifier}", scores.all_methods(evaluation, classifier)
-    if len(scores.main_controls(evaluation)):
-        yield f"{kind}-controls", scores.controls(evaluation)
-    methods = leading_methods(evaluation)
+        yield f"{kind}-methods-{classifier}", scores.all_methods(results, classifier)
+    if len(results.main_controls):
+        yield f"{kind}-controls", scores.controls(results)
+    methods = results.leading
     for place, method in enumerate(methods, 1):
         # Methods go by number, since a formula makes no file name.
         prefix = f"{kind}-{place}" if len(methods) > 1 else kind
         for classifier in summary["classifier"][summary["method"] == method]:
-            for name, chart in sections.result_charts(evaluation, method, classifier).items():
+            for name, chart in sections.result_charts(results, method, classifier).items():
                 yield f"{prefix}-{name}-{classifier}", chart
 
 
@@ -39,11 +39,12 @@ def _named_charts(contents: Contents) -> Iterator[tuple[str, Chart]]:
         yield from zip(
             ("front-and-ratios", "front-close-up"), sections.front_charts(search.front).values(), strict=True
         )
-        alarm = search.problem.evaluation.alarm
-        # Recordings go by number too.
-        drawn = sections.recording_charts(search.front.best, search.cohort, alarm)
-        yield from ((f"recording-{place}", each.chart) for place, each in enumerate(drawn, 1))
-        yield from sections.IndexCharts(search.cohort).of(search.front.best).items()
+        charts, best = sections.IndexCharts(search.cohort), Values(search.front.best, search.cohort)
+        if whole := charts.recordings(search.problem.evaluation.alarm):
+            series = whole.series(best)
+            # Recordings go by number too.
+            yield from ((f"recording-{at + 1}", whole.chart(series, at)) for at in range(len(whole.names)))
+        yield from charts.of(best).items()
         yield from sections.search_charts(search.front).items()
         yield from sections.recurrence_charts(search.front).items()
     for evaluation in contents.evaluations:

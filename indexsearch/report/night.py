@@ -15,7 +15,7 @@ from indexsearch.formula.steps import Timeline
 from indexsearch.measures.nights import FLAGGED
 from indexsearch.measures.sleep import MEASURES
 from indexsearch.report.chart import Basis, Chart, around
-from indexsearch.report.charts.recordings import Bins, night_chart, spectrogram
+from indexsearch.report.charts.recordings import ALARM, SCREENED, Bins, night_chart, spectrogram
 from indexsearch.report.page import render
 
 _MOST_POINTS = 1200
@@ -58,13 +58,15 @@ def nights(detector: Detector, epochs: pd.DataFrame, spectra: Spectra) -> Iterat
                 row["recording"],
                 basis,
                 bins,
-                above.to_numpy(),
-                own["alarm"].to_numpy(dtype=float),
+                bins.means(above.to_numpy()),
+                {
+                    "Called asleep" if variant.card else ALARM: bins.spans(own["alarm"].to_numpy(float) > 0),
+                    SCREENED: bins.spans(above.isna().to_numpy()),
+                },
                 own["state"],
                 states if own["state"].isin(states).any() else [],
                 around(above.quantile([0.002, 0.998]), [-1, 1]),
                 label,
-                "Called asleep" if variant.card else "Alarm",
             )
         }
         channel, powers = spectra.get(key, ("", pd.DataFrame()))

@@ -16,12 +16,14 @@ from markupsafe import Markup
 from indexsearch import __version__
 from indexsearch.cohort.losses import count_losses
 from indexsearch.evaluation.results.digest import lab_by_lab
+from indexsearch.evaluation.statistics.paired import EXACT_PEOPLE
 from indexsearch.formula.index import Index
 from indexsearch.report import sections, wording
-from indexsearch.report.chart import packed
+from indexsearch.report.chart import ON_DARK, packed
 from indexsearch.report.charts import scores
+from indexsearch.report.charts.people import Values
 from indexsearch.report.contents import Contents
-from indexsearch.report.verdict import leading_methods, verdicts
+from indexsearch.report.verdict import BUDGET_NOTE, verdicts
 from indexsearch.search.front import further_objectives, one_of_many
 
 _BESIDE_THE_MODULES = Path(__file__).with_name("__pycache__")
@@ -79,6 +81,7 @@ def _environment() -> Environment:
     environment.filters.update(
         number=wording.number,
         objective=wording.objective,
+        oscillation=wording.oscillation,
         plain="{:g}".format,
         percent=wording.percent,
         counted=wording.count,
@@ -97,7 +100,11 @@ def _environment() -> Environment:
         one_of_many=one_of_many,
         inlined=_inlined,
         lab_by_lab=lab_by_lab,
-        leading_methods=leading_methods,
+        Index=Index,
+        Values=Values,
+        BUDGET_NOTE=BUDGET_NOTE,
+        EXACT_PEOPLE=EXACT_PEOPLE,
+        ON_DARK=ON_DARK,
         scores=scores,
         sections=sections,
         wording=wording,
@@ -112,10 +119,13 @@ def render(template: str, **context: Any) -> str:
 
 def render_page(contents: Contents) -> str:
     """Write the report of a search or an evaluation."""
+    search, evaluations = contents.search, [scores.Results(each) for each in contents.evaluations]
     return render(
         "report.html",
         contents=contents,
-        search=contents.search,
+        search=search,
         design=contents.design,
-        verdicts=verdicts(contents),
+        evaluations=evaluations,
+        chosen=search and Values(search.front.best, search.cohort),
+        verdicts=verdicts(search, evaluations),
     )

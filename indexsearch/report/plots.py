@@ -14,7 +14,8 @@ from indexsearch.formula.index import Index
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import front as fronts
 from indexsearch.report.charts import scores
-from indexsearch.report.sections import IndexCharts, recording_charts
+from indexsearch.report.charts.people import Values
+from indexsearch.report.sections import IndexCharts
 from indexsearch.search.front import Front
 from indexsearch.settings.evaluation import EvaluationSettings
 
@@ -66,7 +67,7 @@ def plot_convergence(front: Front, *, ax: Axes | None = None) -> Figure:
 def _of_index(index: Index, cohort: Cohort, name: str) -> Chart:
     if name.startswith("trace") and name not in design_of(cohort).wording.index_charts:
         raise InputError(f"The design {cohort.design} has no transitions to follow. Use plot_levels.")
-    return IndexCharts(cohort).named(index, [name])[name]
+    return IndexCharts(cohort).named(Values(index, cohort), name)
 
 
 def plot_levels(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
@@ -79,16 +80,14 @@ def plot_levels(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figu
 
 def plot_recording(index: Index, cohort: Cohort, recording: str, *, ax: Axes | None = None) -> Figure:
     """Plot one whole recording of a ``detect`` or ``graded`` cohort: with its hypnogram or target."""
-    charts = {
-        each.recording: each.chart for each in recording_charts(index, cohort, EvaluationSettings().alarm)
-    }
-    if not charts:
+    if not (whole := IndexCharts(cohort).recordings(EvaluationSettings().alarm)):
         raise InputError(
             "Whole recordings are drawn for the designs detect and graded, from rows with a time."
         )
-    if recording not in charts:
-        raise unknown("recording", recording, charts)
-    return _drawn(charts[recording], ax)
+    places = {name: place for place, (_, name) in enumerate(whole.names)}
+    if recording not in places:
+        raise unknown("recording", recording, places)
+    return _drawn(whole.chart(whole.series(Values(index, cohort)), places[recording]), ax)
 
 
 def plot_trace(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
@@ -115,16 +114,17 @@ def plot_methods(
     evaluation: Evaluation, classifier: str = NO_CLASSIFIER, *, ax: Axes | None = None
 ) -> Figure:
     """Plot every method's held-out AUC with its interval; by default that of the index alone."""
-    return _drawn(scores.all_methods(evaluation, classifier), ax)
+    return _drawn(scores.all_methods(scores.Results(evaluation), classifier), ax)
 
 
 def _result(
-    chart: Callable[[Evaluation, str, str], Chart],
+    chart: Callable[[scores.Results, str, str], Chart],
     evaluation: Evaluation,
     method: str | None,
     classifier: str,
 ) -> Chart:
-    return chart(evaluation, method or next(iter(scores.scores_of(evaluation, classifier))), classifier)
+    results = scores.Results(evaluation)
+    return chart(results, method or next(iter(results.scores(classifier))), classifier)
 
 
 def plot_roc(
@@ -162,7 +162,7 @@ def plot_people(
 
 def plot_controls(evaluation: Evaluation, *, ax: Axes | None = None) -> Figure:
     """Plot real AUCs beside those of the sham stretches and of the permutations."""
-    return _drawn(scores.controls(evaluation), ax)
+    return _drawn(scores.controls(scores.Results(evaluation)), ax)
 
 
 def plot_alarms(

@@ -1,80 +1,72 @@
 """The charts of each part of the report, which the page and the saved figures share."""
 
-from collections.abc import Callable, Iterable
-from functools import cache, cached_property
-
-import numpy as np
+from collections.abc import Callable
+from functools import cached_property
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.designs import design_named, design_of
-from indexsearch.evaluation.results.evaluation import Evaluation
-from indexsearch.formula.index import Index
-from indexsearch.measures.threshold import logs_if_positive
+from indexsearch.designs import design_of
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import front as fronts
-from indexsearch.report.charts import people, recordings, scores
+from indexsearch.report.charts import people, scores
 from indexsearch.report.charts.head import Heads
-from indexsearch.report.charts.people import Alignment, Array
+from indexsearch.report.charts.people import Alignment, Values
+from indexsearch.report.charts.recordings import Nights, Stretches, Targets, Transitions
 from indexsearch.search.front import Front
+
+_MOST_CHARTED, _MOST_POINTS, _MOST_SIZES = 120, 4_000_000, 8
 
 
 class IndexCharts:
     """Charts any number of indices on one cohort. What they share is worked out once."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self._cohort = cohort
+        self._cohort, self._wording = cohort, design_of(cohort).wording
         self._heads = Heads(cohort.features.columns, cohort.extraction.regions if cohort.extraction else {})
 
     @cached_property
     def _aligned(self) -> Alignment:
         return Alignment(self._cohort)
 
-    def named(self, index: Index, names: Iterable[str]) -> dict[str, Chart]:
-        """Give some of an index's charts."""
-        cohort, design = self._cohort, design_of(self._cohort)
-        course, values = cache(lambda: self._aligned.course(index)), cache(lambda: cohort.values(index))
-
-        def figures() -> Chart:
-            scores = design.figures.of_each(values(), cohort)
-            return people.each_figure(scores.reindex(cohort.people).to_numpy(), cohort)
-
+    def named(self, own: Values, name: str) -> Chart:
+        """Give one of an index's charts."""
+        cohort, is_aligned = self._cohort, "trace" in self._wording.index_charts
         charts: dict[str, Callable[[], Chart]] = {
-            "trace": lambda: people.mean_trace(self._aligned, course()),
-            "traces": lambda: people.each_trace(self._aligned, course()),
-            "auc": figures,
-            "figure": figures,
-            "stages": lambda: people.by_stage(_over_threshold(values(), cohort), cohort),
-            "conditions": lambda: people.by_condition(_doublings(values()), cohort),
-            "groups": lambda: people.by_group(_doublings(values()), cohort),
-            "target": lambda: people.by_target(_doublings(values()), cohort),
-            "electrodes": lambda: self._heads.chart(index, cohort.simulated),
+            "trace": lambda: people.mean_trace(self._aligned, own.course(self._aligned)),
+            "traces": lambda: people.each_trace(self._aligned, own.course(self._aligned)),
+            "auc": lambda: people.each_figure(
+                own.course(self._aligned).aucs if is_aligned else own.figures.to_numpy(), cohort
+            ),
+            "figure": lambda: people.each_figure(own.figures.to_numpy(), cohort),
+            "stages": lambda: people.by_stage(own.over_threshold, cohort),
+            "conditions": lambda: people.by_condition(own.doublings, cohort),
+            "groups": lambda: people.by_group(own.doublings, cohort),
+            "target": lambda: people.by_target(own.doublings, cohort),
+            "electrodes": lambda: self._heads.chart(own.index, cohort.simulated),
         }
-        return {name: charts[name]() for name in names}
+        return charts[name]()
 
-    def of(self, index: Index) -> dict[str, Chart]:
+    def of(self, own: Values) -> dict[str, Chart]:
         """Give the charts that the cohort's design asks for, by name."""
-        return self.named(index, design_of(self._cohort).wording.index_charts)
+        return {name: self.named(own, name) for name in self._wording.index_charts}
+
+    def recordings(self, alarm_seconds: float) -> Stretches | None:
+        """Give the whole recordings, if the design draws them and they have times."""
+        kind = self._wording.recording_chart
+        if not (kind and self._cohort.step > 0):
+            return None
+        return Nights(self._cohort, alarm_seconds) if kind == "night" else Targets(self._cohort)
+
+    def stretches(self, alarm_seconds: float) -> Stretches | None:
+        """Give the transitions of a design that has them, or else any whole recordings."""
+        has_transitions = "trace" in self._wording.index_charts and self._cohort.step > 0
+        return Transitions(self._aligned) if has_transitions else self.recordings(alarm_seconds)
 
 
-def _doublings(values: Array) -> Array:
-    return logs_if_positive(values) / np.log(2)
-
-
-def _over_threshold(values: Array, cohort: Cohort) -> Array:
-    logs = _doublings(values)
-    return logs - design_of(cohort).figures.cut(logs, cohort)[0]
-
-
-def recording_charts(index: Index, cohort: Cohort, alarm_seconds: float) -> list[recordings.Drawn]:
-    """Give a chart of each whole recording, if the cohort's design asks for that."""
-    charts: dict[str | None, Callable[[], Iterable[recordings.Drawn]]] = {
-        None: list,
-        "night": lambda: recordings.nights(
-            _over_threshold(cohort.values(index), cohort), cohort, alarm_seconds
-        ),
-        "target": lambda: recordings.beside_targets(_doublings(cohort.values(index)), cohort),
-    }
-    return list(charts[design_of(cohort).wording.recording_chart]())
+def charted_rows(front: Front, points: int = 0) -> set[int]:
+    """Give every row or, if their charts would swamp the page, the chosen one and the best of each size."""
+    if len(front) <= _MOST_CHARTED and len(front) * points <= _MOST_POINTS:
+        return set(range(len(front)))
+    return {front.chosen, *front.table.drop_duplicates("terms")["row"].head(_MOST_SIZES)}
 
 
 def front_charts(front: Front) -> dict[str, Chart]:
@@ -101,7 +93,7 @@ def recurrence_charts(front: Front) -> dict[str, Chart]:
     return {f"{of}s": fronts.recurrence(front, of) for of in fronts.PARTS if len(fronts.shares(front, of))}
 
 
-def result_charts(evaluation: Evaluation, method: str, classifier: str) -> dict[str, Chart]:
+def result_charts(results: scores.Results, method: str, classifier: str) -> dict[str, Chart]:
     """Give the charts of one method under one classifier."""
     charts = {
         "roc": scores.roc,
@@ -111,7 +103,4 @@ def result_charts(evaluation: Evaluation, method: str, classifier: str) -> dict[
         "alarms": scores.alarms,
         "delays": scores.delays,
     }
-    return {
-        name: charts[name](evaluation, method, classifier)
-        for name in design_named(evaluation.study).wording.result_charts
-    }
+    return {name: charts[name](results, method, classifier) for name in results.design.wording.result_charts}

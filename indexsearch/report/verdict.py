@@ -1,27 +1,28 @@
 """The top of the report: how well it works on people it has not seen, in plain words."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from indexsearch.designs import design_of
-from indexsearch.designs.protocol import TIME_ALONE, Figure
+from indexsearch.designs.protocol import TIME_ALONE
 from indexsearch.evaluation.results.digest import shape_of
 from indexsearch.evaluation.results.evaluation import Evaluation, missed_sleep_in, threshold_failures
 from indexsearch.evaluation.results.schema import CHANCE, DISCOVERED, NO_CLASSIFIER, WITH_LEVEL
 from indexsearch.evaluation.statistics.samples import SIGNIFICANCE, critical_value, widening_of
+from indexsearch.formula.compute import chain_in, with_chain
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
-from indexsearch.formula.parser import parse
 from indexsearch.measures.nights import FLAGGED
 from indexsearch.report.chart import Basis, Chart
-from indexsearch.report.charts.scores import Score, figure_of, measure_of, rows_of, score_list, scores_of
-from indexsearch.report.contents import Contents, Search
+from indexsearch.report.charts.scores import Results, Score, measure_of, score_list
+from indexsearch.report.contents import Search
 from indexsearch.report.wording import (
     USUAL_RATIO,
     classifier_name,
     count,
-    held_out,
     in_words,
     inner_folds,
     interval,
@@ -36,12 +37,18 @@ _RIVALS = {
     TIME_ALONE: "time alone",
     CHANCE: "chance",
 }
+_TITLE = "The score and its rivals"
+BUDGET_NOTE = "Every threshold was set"
+
+
+Tone = Literal["good", "bad", "doubt", "plain"]
+_TONES: dict[str, Tone] = {"failed": "bad", "passed": "good", "not possible": "doubt"}
 
 
 class Finding(NamedTuple):
     """A short claim, and the figures behind it."""
 
-    tone: Literal["good", "bad", "plain"]
+    tone: Tone
     claim: str
     detail: str = ""
 
@@ -57,104 +64,133 @@ class Verdict(NamedTuple):
     score: Score
     findings: Sequence[Finding]
     chart: Chart
+    checks: Sequence[Finding] = ()
 
 
-def _compared(row: Any) -> Finding:
+def _chosen_in_folds(results: Results, rival: str) -> str:
+    """Name the formula that a rival stood for."""
+    folds = results.columns("folds", rival, NO_CLASSIFIER).get("inputs", ())
+    if rival not in (BEST_CLASSIC, BEST_FEATURE) or not len(folds):
+        return ""
+    formula, times = Counter(with_chain(each, ()) for each in folds).most_common(1)[0]
+    return f" That was {formula}" + f" in {times} of {len(folds)} folds" * (times < len(folds)) + "."
+
+
+def _compared(row: dict[str, Any], named: str) -> Finding:
     """Call a method better only if the interval and the test agree; among few people the test is stricter."""
-    rival, is_clear = _RIVALS[row.against], row.p_value <= SIGNIFICANCE
-    if pd.isna(row.difference):
-        return Finding("bad", f"Not compared with {rival}", "Nobody has a score for both.")
+    rival, is_clear = _RIVALS[row["against"]], row["p_value"] <= SIGNIFICANCE
+    if pd.isna(row["difference"]):
+        return Finding("doubt", f"Not compared with {rival}", "Nobody has a score for both.")
     detail = (
-        f"{number(row.difference, sign='+')} ({interval(row.low, row.high, '+')}), higher in {row.wins} of "
-        f"{count(row.people, 'person')}, p {p_value(row.p_value)}."
+        f"{number(row['difference'], sign='+')} ({interval(row['low'], row['high'], '+')}), higher in "
+        f"{row['wins']} of {count(int(row['people']), 'person')}, "
+        f"uncorrected p {p_value(row['p_value'])}.{named}"
     )
-    if is_clear and row.low > 0:
+    if is_clear and row["low"] > 0:
         return Finding("good", f"Better than {rival}", detail)
-    if is_clear and row.high < 0:
-        return Finding("bad", f"No better than {rival}, but worse", detail)
-    doubt = ", as far as these data show" if row.difference > 0 else ""
-    return Finding("bad", f"No better than {rival}{doubt}", detail)
+    if is_clear and row["high"] < 0:
+        return Finding("bad", f"Worse than {rival}", detail)
+    return Finding(
+        "bad" if row["against"] == CHANCE else "doubt", f"Not shown to be better than {rival}", detail
+    )
 
 
-def _findings(evaluation: Evaluation, method: str, classifier: str) -> Iterator[Finding]:
-    compared = rows_of(evaluation.comparisons, method, classifier)
-    for rival in _RIVALS:
-        yield from map(_compared, compared[compared["against"] == rival].itertuples())
+def _findings(results: Results, method: str, classifier: str) -> Iterator[Finding]:
+    evaluation = results.evaluation
+    compared = {row["against"]: row for row in results.rows("comparisons", method, classifier)}
+    yield from (
+        _compared(compared[each], _chosen_in_folds(results, each)) for each in _RIVALS if each in compared
+    )
     if BEST_CLASSIC not in set(evaluation.summary["method"]) and evaluation.kind != "detector":
         yield Finding("plain", "No classic ratio was scored", "They need band powers, and references on.")
     if method in evaluation.studied[:1]:
         yield from (Finding("bad", *failure) for failure in threshold_failures(evaluation))
         yield from (Finding("bad", "Deeper sleep is missed", each) for each in missed_sleep_in(evaluation))
-    yield from _doubts(evaluation, method)
-    if len(labs := rows_of(evaluation.labs, method, classifier)):
-        each = (f"{number(row[figure_of(evaluation).column])} in {row['lab']}" for _, row in labs.iterrows())
-        yield Finding("plain", "Lab by lab", f"{in_words(each)}.")
-    yield from _as_a_detector(evaluation, method, classifier)
+    if labs := _by_lab(results, method, classifier):
+        each = (f"{number(lab.value)} {lab.name} ({interval(lab.low, lab.high)})" for lab in labs)
+        is_left_out = evaluation.settings.get("split") == "lab"
+        yield Finding(
+            "plain",
+            "In each lab, when it was left out" if is_left_out else "Lab by lab",
+            f"{in_words(each)}.",
+        )
+    yield from _as_a_detector(results, method, classifier)
 
 
-def _doubts(evaluation: Evaluation, method: str) -> Iterator[Finding]:
-    """Say where a control takes something away from the score."""
-    figure = figure_of(evaluation)
-    for row in evaluation.controls[evaluation.controls["method"] == method].itertuples():
-        control = f"{number(getattr(row, f'control_{figure.column}'))} ({interval(row.low, row.high)})"
-        if row.p_value > SIGNIFICANCE:
-            detail = f"The control scores {control}, p {p_value(row.p_value)}."
-            yield Finding("bad", f"Not shown to beat the {row.control} control", detail)
-        elif row.control == "sham" and row.low > figure.chance:
-            detail = f"Stretches that stay in {evaluation.states[0]} already score {control}."
-            yield Finding("plain", "Part of it is drift before the transition", detail)
-        elif row.control == "swap" and row.low > figure.chance:
-            detail = f"With other people's targets it already scores {control}."
-            yield Finding("plain", "Part of it is a course that everybody shares", detail)
+def _by_lab(results: Results, method: str, classifier: str) -> list[Score]:
+    return [results.score(f"in {row['lab']}", row) for row in results.rows("labs", method, classifier)]
+
+
+def _controls(results: Results, method: str) -> Iterator[Finding]:
+    """Stand in for the checks, which cover only the first index and which releases up to 0.2.0 lack."""
+    evaluation, column = results.evaluation, results.figure.column
+    for row in evaluation.controls[evaluation.controls["method"] == method].to_dict("records"):
+        detail = (
+            f"It scores {number(row[f'control_{column}'])} ({interval(row['low'], row['high'])}) beside the "
+            f"real {number(row[column])}, uncorrected p {p_value(row['p_value'])}."
+        )
+        if row["p_value"] <= SIGNIFICANCE:
+            yield Finding("good", f"Better than the {row['control']} control", detail)
+        else:
+            yield Finding("doubt", f"Not shown to be better than the {row['control']} control", detail)
     if shape := shape_of(evaluation.shape_tests, method):
         yield Finding("plain", shape[0], f"Fitted together: {shape[1]}.")
 
 
-def _as_a_detector(evaluation: Evaluation, method: str, classifier: str) -> Iterator[Finding]:
+def _checks(results: Results, method: str) -> list[Finding]:
+    """List the checks, with the failed ones first."""
+    checks = getattr(results.evaluation, "checks", pd.DataFrame())
+    if checks.empty or method != results.leading[0]:
+        return list(_controls(results, method))
+    return [
+        Finding(tone, f"{row.check}: {result}", row.detail)
+        for result, tone in _TONES.items()
+        for row in checks[checks["result"] == result].itertuples()
+    ]
+
+
+def _as_a_detector(results: Results, method: str, classifier: str) -> Iterator[Finding]:
     """Say what one threshold for everybody achieves."""
-    row = rows_of(evaluation.summary, method, classifier).iloc[0]
+    row, states = results.rows("summary", method, classifier)[0], results.evaluation.states
+
+    def figure(name: str) -> str:
+        return f"{number(row[name])} ({interval(row[f'{name}_low'], row[f'{name}_high'])})"
+
     if "onset_error" in row:
         shares = (
-            f"{share:.0%} of {name.removeprefix(FLAGGED)}"
-            for name, share in row.filter(regex=f"^{FLAGGED}").items()
+            f"{row[name]:.0%} of {name.removeprefix(FLAGGED)}" for name in row if name.startswith(FLAGGED)
         )
-        detail = (
-            f"The onset is off by {number(row['onset_error'], 1)} min (median), with "
-            f"{number(row['false_alarms_per_hour'], 1)} false alarms in an hour of {evaluation.states[0]}."
-        )
+        budget = "".join(f" {note}" for note in results.evaluation.notes if note.startswith(BUDGET_NOTE))
+        detail = f"That is {number(row['false_alarms_per_hour'], 1)} false alarms in an hour of {states[0]}."
+        detail += budget
+        # A failed threshold has been explained with the same figures.
+        if not (method in results.evaluation.studied[:1] and any(threshold_failures(results.evaluation))):
+            detail += f" With no threshold, the AUC within each person is {figure('auc')}."
+            for rival in results.rows("summary", method + WITH_LEVEL, classifier):
+                accuracy = number(rival["balanced_accuracy"])
+                detail += f" With --normalise recording, balanced accuracy would be {accuracy}."
         yield Finding("plain", f"It flags {in_words(shares)}", detail)
-        free = f"{number(row['auc'])} ({interval(row['auc_low'], row['auc_high'])})"
-        yield Finding("plain", "With no threshold", f"The AUC within each person is {free}.")
-        for accuracy in rows_of(evaluation.summary, method + WITH_LEVEL, classifier)["balanced_accuracy"]:
-            yield Finding(
-                "plain", "With --normalise recording", f"Balanced accuracy would be {number(accuracy)}."
-            )
+        if math.isinf(row["onset_error"]):
+            yield Finding("bad", "In half of the recordings or more, no onset is flagged")
+        elif pd.notna(row["onset_error"]):
+            yield Finding("plain", f"The median onset error is {number(row['onset_error'], 1)} min")
     elif pd.notna(row["balanced_accuracy"]):
-        accuracy = (
-            f"{number(row['balanced_accuracy'])} "
-            f"({interval(row['balanced_accuracy_low'], row['balanced_accuracy_high'])})"
-        )
-        yield Finding("plain", "With one threshold for everybody", f"Balanced accuracy is {accuracy}.")
+        detail = f"Balanced accuracy is {figure('balanced_accuracy')}."
+        yield Finding("plain", "With one threshold for everybody", detail)
 
 
-def _head_start(search: Search | None, evaluation: Evaluation) -> Iterator[Finding]:
+def _head_start(search: Search | None, results: Results) -> Iterator[Finding]:
     """An evaluation by release 0.1.0 did not smooth the rivals."""
-    rivals = rows_of(evaluation.folds, BEST_CLASSIC, NO_CLASSIFIER)["inputs"]
+    rivals = results.columns("folds", BEST_CLASSIC, NO_CLASSIFIER)
     is_smoothed = search and search.problem.search.smoother not in ("none", "auto")
-    if is_smoothed and len(rivals) and not parse(rivals.iloc[0])[1]:
+    if is_smoothed and rivals and not chain_in(rivals["inputs"][0]):
         detail = "Smoothing alone can raise a score, so the comparison favours the index. Evaluate again."
         yield Finding("plain", "The index is smoothed and the classic ratios are not", detail)
 
 
-def _beside_ratios(
-    method: str, scores: Mapping[str, Score], basis: Basis, measure: str, chance: float
-) -> Chart:
-    shown = [
-        scores[name]
-        for name in dict.fromkeys([method, BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO, TIME_ALONE])
-        if name in scores
-    ]
-    return score_list("Against the classic ratios", shown, basis, measure, chance)
+def _beside_rivals(method: str, scores: Mapping[str, Score], parts: Sequence[Score] = ()) -> list[Score]:
+    rivals = (BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO, TIME_ALONE)
+    return [scores[method], *parts, *(scores[name] for name in rivals if name in scores and name != method)]
 
 
 def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None) -> tuple[str, str]:
@@ -162,7 +198,7 @@ def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None)
     design = evaluation.design + f", from {evaluation.tested_on}" * bool(evaluation.tested_on)
     tested = evaluation.formula
     if evaluation.kind == "detector":
-        return "The detector, as it stands", f"{tested} was scored with its own threshold: {design}."
+        return "The detector, as it stands", f"It was scored with its own threshold: {design}."
     if method != DISCOVERED:
         warning = "Anything derived from the people scored does too well."
         return method_name(method), f"Scored as given, with no search: {design}. {warning}"
@@ -179,71 +215,23 @@ def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None)
     return "Another formula, on new people", f"The test scored {tested}, not the row chosen now: {design}."
 
 
-def _evaluated(evaluation: Evaluation, method: str, search: Search | None) -> Verdict:
+def _evaluated(results: Results, method: str, search: Search | None) -> Verdict:
+    evaluation, figure, basis = results.evaluation, results.figure, results.basis
     # A set of features is no index, so its first classifier speaks for it.
     classifier = evaluation.summary["classifier"][evaluation.summary["method"] == method].iloc[0]
-    figure = figure_of(evaluation)
-    measure = measure_of(figure, classifier) + f" with {classifier_name(classifier)}" * (
-        classifier != NO_CLASSIFIER
-    )
-    scores, basis = scores_of(evaluation, classifier), held_out(evaluation)
+    measure = measure_of(figure, classifier)
+    measure += f" with {classifier_name(classifier)}" * (classifier != NO_CLASSIFIER)
     heading, meaning = _what_was_scored(evaluation, method, search)
     if basis.kind == "training":
-        heading = f"{method_name(method, evaluation)}, on other epochs of the same people"
-    findings = [*_findings(evaluation, method, classifier), *_head_start(search, evaluation)]
-    chart = _beside_ratios(method, scores, basis, measure, figure.chance)
-    return Verdict(heading, meaning, basis, measure, scores[method], findings, chart)
-
-
-def _ahead_of(score: Score, rival: str, auc: float) -> Finding:
-    detail = f"{number(score.value)} against {number(auc)}."
-    if score.low > auc:
-        return Finding("plain", f"Ahead of {_RIVALS[rival]}, but not yet put to a test", detail)
-    doubt = ", as far as these folds show" if score.value > auc else ""
-    return Finding("bad", f"No better than {_RIVALS[rival]}{doubt}", detail)
-
-
-def _provisional(search: Search) -> Iterator[Verdict]:
-    if not (scores := inner_scores(search)):
-        return
-    own, basis = scores[DISCOVERED], inner_folds(search.cohort.simulated)
-    figure = design_of(search.cohort).figure
-    rivals = {name: scores[name].value for name in (BEST_CLASSIC, BEST_FEATURE) if name in scores}
-    findings = [_ahead_of(own, rival, auc) for rival, auc in {**rivals, CHANCE: figure.chance}.items()]
-    meaning = (
-        f"The score of searching for up to {count(search.front.best.terms, 'term')}, on the people that each "
-        "inner fold left out. These folds also chose the size, so it is optimistic; nor is it the score of "
-        "the printed formula."
-    )
-    chart = _beside_ratios(DISCOVERED, scores, basis, figure.of_index, figure.chance)
-    yield Verdict("A provisional score of the search", meaning, basis, figure.of_index, own, findings, chart)
-
-
-def leading_methods(evaluation: Evaluation) -> list[str]:
-    """Give the methods under study, or the first one if none is."""
-    methods = list(evaluation.summary["method"].unique())
-    return [method for method in methods if method in evaluation.studied] or methods[:1]
-
-
-def verdicts(contents: Contents) -> list[Verdict]:
-    """Judge a run's index by each evaluation, or else by its inner folds; or judge each given method."""
-    search = contents.search
-    if search and not contents.evaluations:
-        return list(_provisional(search))
-    return [
-        _evaluated(evaluation, method, search)
-        for evaluation in contents.evaluations
-        for method in leading_methods(evaluation)[: 1 if search else None]
-    ]
-
-
-def _score(method: str, value: float, reach: float, figure: Figure) -> Score:
-    low, high = max(figure.lowest, value - reach), min(1.0, value + reach)
-    return Score(method_name(method), value, low, high, method == DISCOVERED)
+        heading = f"{results.name(method)}, on other epochs of the same people"
+    findings = [*_findings(results, method, classifier), *_head_start(search, results)]
+    shown = _beside_rivals(method, results.scores(classifier), _by_lab(results, method, classifier))
+    chart = score_list(_TITLE, shown, basis, measure, figure.chance)
+    return Verdict(heading, meaning, basis, measure, shown[0], findings, chart, _checks(results, method))
 
 
 def inner_scores(search: Search) -> dict[str, Score]:
-    """Score the search at the chosen size and, in the same folds, its simple rivals."""
+    """Score the search at the chosen size and its simple rivals, in the folds that chose that size."""
     front, design = search.front, design_of(search.cohort)
     size = front.validation[front.validation["terms"] == front.table["terms"].iloc[front.chosen]]
     if size.empty:
@@ -253,4 +241,56 @@ def inner_scores(search: Search) -> dict[str, Score]:
     )
     own = size[[f"validation_{design.figure.column}", "standard_error"]].iloc[0].astype(float)
     rows: list[Any] = [(DISCOVERED, *own), *front.rivals.itertuples(index=False)]
-    return {name: _score(name, value, reach * error, design.figure) for name, value, error in rows}
+    return {
+        name: Score(
+            method_name(name),
+            value,
+            max(design.figure.lowest, value - reach * error),
+            min(1.0, value + reach * error),
+            name == DISCOVERED,
+        )
+        for name, value, error in rows
+    }
+
+
+def _ahead_of(score: Score, rival: str, value: float, ratios: pd.DataFrame) -> Finding:
+    detail = f"{number(score.value)} ({interval(score.low, score.high)}) against {number(value)}."
+    if rival == BEST_CLASSIC and len(ratios):
+        best = ratios["formula"][ratios["separation"].idxmax()]
+        detail += f" Over all the people searched, the ratio that separates best is {best}."
+    if score.low > value:
+        return Finding("plain", f"Ahead of {_RIVALS[rival]}, but not yet put to a test", detail)
+    return Finding(
+        "bad" if rival == CHANCE else "doubt", f"Not shown to be better than {_RIVALS[rival]}", detail
+    )
+
+
+def _provisional(search: Search) -> Iterator[Verdict]:
+    if not (scores := inner_scores(search)):
+        return
+    own, basis = scores[DISCOVERED], inner_folds(search.cohort.simulated)
+    figure = design_of(search.cohort).figure
+    rivals = {name: scores[name].value for name in (BEST_CLASSIC, BEST_FEATURE) if name in scores}
+    findings = [
+        _ahead_of(own, rival, value, search.front.references)
+        for rival, value in {**rivals, CHANCE: figure.chance}.items()
+    ]
+    meaning = (
+        f"The score of searching for up to {count(search.front.best.terms, 'term')}, on the people that each "
+        "inner fold left out. These folds also chose the size, so it is optimistic; nor is it the score of "
+        "the printed formula."
+    )
+    chart = score_list(_TITLE, _beside_rivals(DISCOVERED, scores), basis, figure.of_index, figure.chance)
+    yield Verdict("A provisional score of the search", meaning, basis, figure.of_index, own, findings, chart)
+
+
+def verdicts(search: Search | None, evaluations: Sequence[Results]) -> list[Verdict]:
+    """Judge a run's index by each evaluation, or else by its inner folds; or judge each given method."""
+    if search and not evaluations:
+        return list(_provisional(search))
+    found: list[Verdict] = []
+    for results in evaluations:
+        for method in results.leading[: 1 if search else None]:
+            verdict, said = _evaluated(results, method, search), {each for v in found for each in v.checks}
+            found.append(verdict._replace(checks=[each for each in verdict.checks if each not in said]))
+    return found

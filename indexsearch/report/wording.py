@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from html import entities
+from typing import Any
 
 import pandas as pd
 
@@ -18,9 +19,12 @@ from indexsearch.evaluation.results.schema import (
     WITH_LEVEL,
 )
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
+from indexsearch.io.labels.states import STAGES
+from indexsearch.measures.nights import ONSET_SECONDS
 from indexsearch.report.chart import Basis
 
 MISSING = "–"
+OSCILLATION_CAP = 1000.0
 USUAL_RATIO = "theta/alpha"
 _METHODS = {
     BEST_CLASSIC: "Best classic ratio",
@@ -50,6 +54,16 @@ def objective(value: float) -> str:
     return number(value, 0 if abs(value) >= 100 else 3 if abs(value) >= 0.1 else 5)
 
 
+def is_capped(oscillation: Any) -> Any:
+    """Tell whether an oscillation is the cap that the search gives to a formula with no step to divide by."""
+    return oscillation == OSCILLATION_CAP
+
+
+def oscillation(value: float) -> str:
+    """Write an oscillation."""
+    return "no step" if is_capped(value) else objective(value)
+
+
 def interval(low: float, high: float, sign: str = "") -> str:
     """Write an interval."""
     return MISSING if pd.isna(low) else f"{number(low, sign=sign)} to {number(high, sign=sign)}"
@@ -58,6 +72,15 @@ def interval(low: float, high: float, sign: str = "") -> str:
 def p_value(value: float) -> str:
     """Write a p-value with its relation, to follow the letter p."""
     return "< 0.001" if value < 0.001 else f"= {number(value)}"
+
+
+def onset_error(states: tuple[str, str]) -> str:
+    """Define the onset error."""
+    is_of_sleep = "W" in states[0].split("+") and set(states[1].split("+")) <= set(STAGES)
+    return (
+        f"Onset error is the time between the start of the first {ONSET_SECONDS:g} s that are flagged and "
+        f"that of the first {ONSET_SECONDS:g} s scored as {'sleep' if is_of_sleep else states[1]}."
+    )
 
 
 def count(amount: int, noun: str) -> str:
@@ -117,4 +140,6 @@ def held_out(evaluation: Evaluation) -> Basis:
     caveat = _caveat(evaluation.simulated, evaluation.caveat)
     if evaluation.settings.get("split") == "mixed-epochs":
         return Basis("training", "Same people", caveat)
+    if evaluation.kind == "detector":
+        return Basis("applied", "As it stands", caveat)
     return Basis("held-out", "New people" if evaluation.kind == "test" else "Held out", caveat)

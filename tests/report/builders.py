@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import indexsearch
+from indexsearch.designs import design_named
 
 QUICK = {"population": 12, "generations": 3, "local_steps": 30, "inner_folds": 2, "max_terms": 3, "jobs": 1}
 COLUMNS = [f"{band}@{channel}" for band in ("theta", "alpha", "beta") for channel in ("F3", "C4", "O1")]
@@ -37,7 +38,11 @@ def run_of(folder, formulas, source=None, problem=None, **front):
         validation_auc=np.nan,
         chosen=rows.index == 0,
     )
-    cohort = indexsearch.load_cohort(table() if source is None else source)
+    design = problem if isinstance(problem, str) else "step"
+    cohort = indexsearch.load_cohort(table() if source is None else source, problem=design)
+    if isinstance(problem, str):
+        problem, front = indexsearch.load_problem(design), {"origin": {"design": design}} | front
+        rows = rows.rename(columns={"validation_auc": f"validation_{design_named(design).figure.column}"})
     found = indexsearch.Front(rows, **front)
     return indexsearch.Run(folder, problem or indexsearch.load_problem(), cohort, found, None, {})
 

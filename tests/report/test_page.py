@@ -22,14 +22,18 @@ def test_the_same_run_gives_the_same_page_and_names_no_folder(searched, tmp_path
     assert str(tmp_path) not in page
 
 
-def test_packed_traces_are_within_half_a_level_of_the_real_ones(tmp_path):
-    run = run_of(tmp_path, ["theta@F3 / alpha@O1"])
+@pytest.mark.parametrize("people", [8, 80])
+def test_packed_traces_are_within_half_a_level_of_the_real_ones(tmp_path, people):
+    run = run_of(tmp_path, ["theta@F3 / alpha@O1"], table([f"p{n}" for n in range(people)]))
     chart = chart_of(page_of(run), "traces")
     (lines,) = (mark for mark in chart["marks"] if "people" in mark)
     low, high = chart["y"]["limits"]
-    levels = np.frombuffer(base64.b64decode(lines["y"]["levels"]), np.uint8).reshape(8, -1)
-    expected = Alignment(run.cohort).course(run.front.best).traces
-    np.testing.assert_allclose(low + levels / 254 * (high - low), expected, atol=(high - low) / 508)
+    levels = np.frombuffer(base64.b64decode(lines["y"]["levels"]), f"<u{lines['y']['depth']}").reshape(
+        people, -1
+    )
+    expected = Alignment(run.cohort).course(run.cohort.values(run.front.best)).traces
+    step = (high - low) / (256 ** lines["y"]["depth"] - 2)
+    np.testing.assert_allclose(low + levels * step, expected, atol=step / 2)
 
 
 def test_the_page_says_who_steps_backwards_and_what_was_left_out(tmp_path):

@@ -1,5 +1,6 @@
 """What the top of the page claims."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -24,26 +25,29 @@ def test_a_good_formula_is_called_better_than_both(tmp_path):
     top = top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", table())
     assert "Better than the best classic ratio." in top
     assert "Better than chance." in top
-    assert "No better" not in top
+    assert "Not shown to be better than chance" not in top
+    assert "That was theta@" in top
 
 
-def test_a_useless_formula_is_called_no_better_than_either(tmp_path):
+def test_a_useless_formula_is_called_worse_only_where_that_is_shown(tmp_path):
     top = top_of_evaluation(tmp_path, "beta@C4 / theta@C4", table())
-    assert "No better than the best classic ratio, but worse." in top
-    assert "No better than chance" in top
-    assert "Not shown to beat the sham control." in top
+    assert "Worse than the best classic ratio." in top
+    assert "Not shown to be better than chance" in top
+    assert "no better" not in top.lower()
 
 
 def test_four_people_are_too_few_to_show_anything(tmp_path):
     top = top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", table(PEOPLE[:4]))
-    assert "No better than chance, as far as these data show." in top
-    assert "higher in 4 of 4 people, p = 0.125" in top
+    assert "Not shown to be better than chance." in top
+    assert "higher in 4 of 4 people, uncorrected p = 0.125" in top
 
 
-def test_drift_before_the_transition_is_pointed_out(tmp_path):
+def test_the_sham_stands_beside_the_real_score(tmp_path):
     rows = table()
     rows["theta@F3"] *= np.exp(rows["time"] / 70)
-    assert "Part of it is drift" in top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", rows)
+    top = top_of_evaluation(tmp_path, "theta@F3 / alpha@O1", rows)
+    sham = indexsearch.Evaluation.load(tmp_path).controls.iloc[0]
+    assert re.search(rf"scores {sham.control_auc:.3f}[^.]*(\.\d+[^.]*)* beside the real {sham.auc:.3f}", top)
 
 
 def test_mixed_epochs_are_never_called_held_out(tmp_path):
@@ -81,9 +85,9 @@ def test_provisional_classic_ratios_score_as_in_an_evaluation_with_the_same_fold
         assert scores[method][1:4] == pytest.approx(np.minimum(expected, 1))
 
 
-def test_a_search_of_noise_is_called_no_better_than_chance(tmp_path):
+def test_a_search_of_noise_is_not_shown_to_beat_chance(tmp_path):
     indexsearch.discover(table(steps={}), output=tmp_path, **QUICK)
-    assert "No better than chance" in top_of((tmp_path / "report.html").read_text("utf-8"))
+    assert "Not shown to be better than chance" in top_of((tmp_path / "report.html").read_text("utf-8"))
 
 
 def test_after_evaluation_the_score_is_the_searchs_and_not_the_formulas(evaluated):

@@ -20,6 +20,7 @@ from indexsearch.report.chart import (
     GREY,
     INK,
     PALE,
+    RAMP,
     Axis,
     Band,
     Chart,
@@ -32,11 +33,18 @@ from indexsearch.report.chart import (
     listed,
     segments,
 )
-from indexsearch.report.wording import USUAL_RATIO, count, inner_folds, method_name, number, training
+from indexsearch.report.wording import (
+    USUAL_RATIO,
+    count,
+    in_words,
+    inner_folds,
+    is_capped,
+    method_name,
+    number,
+    training,
+)
 from indexsearch.search.front import Front
 
-# Steps of viridis, which differ in lightness as well as in hue.
-_RAMP = ("#b59a00", "#56a832", "#1fa187", "#2c728e", "#424086", "#440154")
 # Shares of the plot: the width kept for the names of the classic ratios, and the height of one name.
 _NAMES_WIDTH, _NAME_HEIGHT = 0.3, 0.052
 _LOG_FROM_RATIO = 8
@@ -51,7 +59,7 @@ def is_simulated(front: Front) -> bool:
 def _colours(sizes: np.ndarray) -> dict[int, str]:
     """Give each size a colour, darker for longer formulas. Many sizes share."""
     return dict(
-        zip(sizes, (_RAMP[round(at)] for at in np.linspace(len(_RAMP) - 1, 0, len(sizes))[::-1]), strict=True)
+        zip(sizes, (RAMP[round(at)] for at in np.linspace(len(RAMP) - 1, 0, len(sizes))[::-1]), strict=True)
     )
 
 
@@ -124,8 +132,24 @@ def _without_stragglers(table: pd.DataFrame) -> pd.DataFrame:
 def pareto_front(front: Front, close_up: bool = False) -> Chart:
     """Chart separation against oscillation, or against size where oscillation was not measured."""
     table = _without_stragglers(front.table) if close_up else front.table
-    references = front.references.iloc[: 0 if close_up else None]
+    references, outlying = front.references.iloc[: 0 if close_up else None], len(front) - len(table)
     across = "oscillation" if table["oscillation"].notna().all() else "terms"
+    saved = [["Row", "Formula", "Terms", "Separation", "Oscillation"]] + [
+        [
+            str(name),
+            row.formula,
+            row.terms,
+            row.separation,
+            np.nan if is_capped(row.oscillation) else row.oscillation,
+        ]
+        for rows, column in ((table, "row"), (references, "name"))
+        for name, row in zip(rows[column], rows.itertuples(), strict=True)
+    ]
+    stepless = []
+    if across == "oscillation" and not is_capped(table["oscillation"]).all():
+        stepless = [f"row {row}" for row in table["row"][is_capped(table["oscillation"])]]
+        stepless += [method_name(name) for name in references["name"][is_capped(references["oscillation"])]]
+        table, references = (rows[~is_capped(rows["oscillation"])] for rows in (table, references))
     separation, label = strategy_of(front.origin.get("objectives", "step")).axes
     x, names_at = _across(
         f"{label}; lower is steadier" if across == "oscillation" else "Terms",
@@ -146,8 +170,10 @@ def pareto_front(front: Front, close_up: bool = False) -> Chart:
         caption = "The rows have no time order, so oscillation is left out."
     if len(references):
         caption += " Each classic ratio stands at its best channel."
-    if len(table) < len(front):
-        caption += f" Out of view: {count(len(front) - len(table), 'row')}."
+    if stepless:
+        caption += f" With no mean step, and so no oscillation to draw: {in_words(stepless)}."
+    if outlying:
+        caption += f" Out of view: {count(outlying, 'row')}."
     near_title = "What oscillation costs" if across == "oscillation" else "The front"
     return Chart(
         near_title if close_up else "The front and the classic ratios",
@@ -157,6 +183,7 @@ def pareto_front(front: Front, close_up: bool = False) -> Chart:
         marks,
         caption,
         height=350,
+        table=saved,
     )
 
 
@@ -204,7 +231,14 @@ def gain_by_size(front: Front) -> Chart:
         "Each inner fold searches afresh, and is scored on the people that it left out. So are the dashed "
         "rivals."
     )
-    return Chart("What each term buys", inner_folds(is_simulated(front)), x, y, marks, caption, height=350)
+    table = [
+        ("Method", figure.of_index, "Standard error"),
+        *zip((f"The search, {count(each, 'term')}" for each in terms), score, error, strict=True),
+        *((method_name(name), *figures) for name, *figures in rivals.itertuples(index=False)),
+    ]
+    return Chart(
+        "What each term buys", inner_folds(is_simulated(front)), x, y, marks, caption, 350, table=table
+    )
 
 
 def front_panels(front: Front) -> list[Chart]:
@@ -248,7 +282,11 @@ def score_by_size(front: Front) -> Chart:
         Axis(figure.of_index, around(score - error, score + error, fit)),
     )
     caption = "Each fold finds a formula of its own. A gap that widens with size is overfitting."
-    return Chart("Score against size", inner_folds(is_simulated(front)), x, y, marks, caption)
+    table = [
+        ("Terms", "People left out", "Standard error", "Training"),
+        *zip(terms, score, error, fit, strict=True),
+    ]
+    return Chart("Score against size", inner_folds(is_simulated(front)), x, y, marks, caption, table=table)
 
 
 @lru_cache(maxsize=1024)
@@ -288,6 +326,7 @@ def recurrence(front: Front, of: Part) -> Chart:
         marks,
         f"The commonest {len(top)} of {len(found)}." if len(found) > len(top) else "",
         height_of(len(top)),
+        table=[(of.capitalize(), "Use (%)"), *(100 * found).items()],
     )
 
 
@@ -302,4 +341,5 @@ def convergence(front: Front) -> Chart:
     x = Axis("Formulas scored (thousands)", around(0, tried / 1000, margin=0.03))
     y = Axis("Hypervolume (% of the final)", around(share, 99))
     caption = "The space that the front dominates. If it still climbs at the end, search for longer."
-    return Chart("Convergence", training(is_simulated(front)), x, y, marks, caption)
+    table = [("Formulas scored", y.label), *zip(tried, share, strict=True)]
+    return Chart("Convergence", training(is_simulated(front)), x, y, marks, caption, table=table)

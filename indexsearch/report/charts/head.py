@@ -6,6 +6,7 @@ A head is seen from above, nose up, with the ring of Fpz and T7 at 1.
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from indexsearch.features.columns import PAIR, split_column
 from indexsearch.formula.index import Index
 from indexsearch.io.channels import canonical_channel
 from indexsearch.report.chart import (
+    BLACK,
     BLUE,
     GREY,
     INK,
@@ -45,6 +47,7 @@ class Site(NamedTuple):
     linked: bool = False
 
 
+@cache
 def position(electrode: str) -> tuple[float, float] | None:
     """Place an electrode of the 10-05 system by its name, or give None for any other name."""
     match = _ELECTRODE.fullmatch(electrode)
@@ -79,6 +82,7 @@ _CENTRE = 1.48
 _MOST_NAMED = 21
 
 
+@cache
 def _outline(centre: float) -> Lines:
     turn, half = np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 7)
     head = RIM * np.c_[np.sin(turn), np.cos(turn)]
@@ -126,7 +130,7 @@ class Heads:
         is_linked = any(self._sites[column].linked for column in index.columns)
         marks = [
             *self._head(index.numerator, -_CENTRE, BLUE, WHITE),
-            *self._head(index.denominator, _CENTRE, ORANGE, INK),
+            *self._head(index.denominator, _CENTRE, ORANGE, BLACK),
             Labels([-_CENTRE, _CENTRE], [-1.52, -1.52], ["Numerator", "Denominator"], INK, size=12),
         ]
         caption = "Seen from above, nose up. Grey electrodes could have been used."
@@ -139,4 +143,10 @@ class Heads:
             )
             caption += f" No known place on the scalp: {in_words(names)}."
         x, y = Axis("", (-2.9, 2.9)), Axis("", (-1.95, 1.5))
-        return Chart("Electrodes", training(simulated), x, y, marks, caption, is_map=True)
+        sides = {"numerator": index.numerator, "denominator": index.denominator}
+        table = [("Column", "Side", "Electrodes")] + [
+            (column, side, " ".join(self._sites[column].electrodes))
+            for side in sides
+            for column in sides[side]
+        ]
+        return Chart("Electrodes", training(simulated), x, y, marks, caption, is_map=True, table=table)

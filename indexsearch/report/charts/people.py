@@ -1,13 +1,14 @@
 """What one index does in each person: around the transition, or by state, condition, group or target."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.cohort import Cohort, once_a_cohort
 from indexsearch.cohort.weights import person_numbers
 from indexsearch.designs import design_of
 from indexsearch.errors import listing
@@ -15,6 +16,7 @@ from indexsearch.formula.index import Index
 from indexsearch.measures.auc import person_auc
 from indexsearch.measures.groups import person_means, person_sides
 from indexsearch.measures.nights import state_numbers
+from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.report.chart import (
     AXIS_HEIGHT,
     BLUE,
@@ -46,16 +48,24 @@ class Course(NamedTuple):
     traces: Array
     """(n_people, n_bins): log₂ of the index over its geometric mean in the fragment's first state."""
     aucs: Array
+    fragments: Array
+    """(n_fragments, n_bins): the same for each fragment."""
 
     @property
     def falls(self) -> bool:
         """Whether the index is lower in the second state, on the whole."""
-        return bool(pd.Series(self.aucs).mean() < 0.5)
+        return mean_of_known(self.aucs) < 0.5
 
     @property
     def is_backwards(self) -> NDArray[np.bool_]:
         """Mark those who step against the cohort's direction."""
         return self.aucs > 0.5 if self.falls else self.aucs < 0.5
+
+
+def mean_of_known(values: Array) -> float:
+    """Average, leaving out NaN."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan
 
 
 def means_of(groups: NDArray[np.int64], values: Array, size: int) -> Array:
@@ -94,14 +104,15 @@ class Alignment:
         self._fragment_bin = self._fragment * width + bins
         self._person_bin = (person[:, None] * width + np.arange(width)).ravel()
 
-    def course(self, index: Index) -> Course:
-        """Follow an index through every fragment, and average each person's fragments."""
-        values, people, width = self.cohort.values(index), self.cohort.people, len(self.times)
+    def course(self, values: Array) -> Course:
+        """Follow an index's values through every fragment, and average each person's fragments."""
+        people, width = self.cohort.people, len(self.times)
         logs = np.log2(values, out=np.full(len(values), np.nan), where=values > 0)
         baselines = means_of(self._fragment, np.where(self._is_after, np.nan, logs), self._fragments)
         by_fragment = means_of(self._fragment_bin, logs - baselines[self._fragment], self._fragments * width)
         traces = means_of(self._person_bin, by_fragment, len(people) * width).reshape(-1, width)
-        return Course(traces, person_auc(values, self.cohort).reindex(people).to_numpy(dtype=float))
+        aucs = person_auc(values, self.cohort).reindex(people).to_numpy(dtype=float)
+        return Course(traces, aucs, by_fragment.reshape(-1, width))
 
 
 MOST_NAMED = 24
@@ -111,9 +122,48 @@ _LEAST_SHARE = 0.25
 _BACKWARDS = "Goes backwards"
 
 
-def _around_transition(
+class Values:
+    """One index on a cohort. Whatever several charts need of it is worked out once."""
+
+    def __init__(self, index: Index, cohort: Cohort) -> None:
+        self.index, self._cohort, self._values = index, cohort, cohort.values(index)
+        self._figures = design_of(cohort).figures
+        self._course: Course | None = None
+
+    def course(self, aligned: Alignment) -> Course:
+        """Follow it around the transition."""
+        self._course = self._course or aligned.course(self._values)
+        return self._course
+
+    @cached_property
+    def doublings(self) -> Array:
+        """Its log₂."""
+        return logs_if_positive(self._values) / np.log(2)
+
+    @cached_property
+    def _cut(self) -> float:
+        return self._figures.cut(self.doublings, self._cohort)[0]
+
+    @property
+    def over_threshold(self) -> Array:
+        """The doublings above the threshold that is fitted on everybody."""
+        return self.doublings - self._cut
+
+    def threshold(self, raised_by: float = 0) -> float:
+        """Give that threshold as a value of the index. A signed index was never put on a log scale."""
+        cut = self._cut + raised_by
+        return float(cut * np.log(2) if (self._values < 0).any() else 2**cut)
+
+    @cached_property
+    def figures(self) -> pd.Series:
+        """Each person's figure."""
+        return self._figures.of_each(self._values, self._cohort).reindex(self._cohort.people)
+
+
+def around_transition(
     title: str, aligned: Alignment, limits: tuple[float, float], marks: Sequence[Mark], caption: str
 ) -> Chart:
+    """Chart marks against the time from the transition."""
     first, second = aligned.cohort.states
     moment = "the join of the two recordings" if aligned.is_paired else "the transition"
     x = Axis(f"Time from {moment} (s)", around(aligned.times, margin=0.02))
@@ -137,7 +187,7 @@ def mean_trace(aligned: Alignment, course: Course) -> Chart:
     caption = (
         f"One unit is a doubling. Each point averages {count(aligned.epochs_a_bin, 'epoch')} a fragment."
     )
-    return _around_transition("Mean trace", aligned, around(mean - spread, mean + spread, 0), marks, caption)
+    return around_transition("Mean trace", aligned, around(mean - spread, mean + spread, 0), marks, caption)
 
 
 def each_trace(aligned: Alignment, course: Course) -> Chart:
@@ -162,7 +212,7 @@ def each_trace(aligned: Alignment, course: Course) -> Chart:
         if len(people)
     ]
     caption = "A person's fragments are averaged, each relative to its own level before the transition."
-    return _around_transition("Each person's trace", aligned, around(course.traces, 0), marks, caption)
+    return around_transition("Each person's trace", aligned, around(course.traces, 0), marks, caption)
 
 
 def people_axis(names: Sequence[str]) -> tuple[Axis, float, int]:
@@ -177,7 +227,7 @@ def people_axis(names: Sequence[str]) -> tuple[Axis, float, int]:
 def each_figure(figures: np.ndarray, cohort: Cohort) -> Chart:
     """Chart every person's figure, in order. For an index that falls, below chance is the good side."""
     figure, names = design_of(cohort).figure, np.array(cohort.people, dtype=object)
-    mean = pd.Series(figures).mean()
+    mean = mean_of_known(figures)
     sign = -1 if mean < figure.chance else 1
     order = np.argsort(-sign * figures, kind="stable")
     y, size, height = people_axis(list(names[order]))
@@ -198,9 +248,17 @@ def each_figure(figures: np.ndarray, cohort: Cohort) -> Chart:
         caption += f"Backwards in {len(turned)} of {len(order)}: {listing(names[turned[::-1]], 8)}."
     else:
         caption += "Nobody goes backwards."
+    table = [("Person", figure.of_index), *zip(names[order], ordered, strict=True)]
     x = score_axis(f"{figure.of_index} ({figure.chance:g} is chance)", figure.chance, figures)
     return Chart(
-        f"{capitalised(figure.name)} by person", training(cohort.simulated), x, y, marks, caption, height
+        f"{capitalised(figure.name)} by person",
+        training(cohort.simulated),
+        x,
+        y,
+        marks,
+        caption,
+        height,
+        table=table,
     )
 
 
@@ -250,21 +308,24 @@ def by_condition(logs: Array, cohort: Cohort) -> Chart:
     return _profiles("The index by condition", change, cohort.sides, cohort.states, cohort, labels, caption)
 
 
+@once_a_cohort
+def _grades(cohort: Cohort) -> tuple[np.ndarray, list[str]]:
+    targets = cohort.epochs["target"]
+    if targets.nunique() > 10:
+        targets = targets.groupby(pd.qcut(targets, _GRADES, duplicates="drop"), observed=True).transform(
+            "median"
+        )
+    columns, values = pd.factorize(targets, sort=True)
+    return columns, [f"{each:.3g}" for each in values]
+
+
 def by_target(logs: Array, cohort: Cohort) -> Chart:
     """Chart each person's level at each grade of the target, relative to each recording's mean."""
-    targets, name = cohort.epochs["target"], design_of(cohort).wording.subject(cohort.states)
-    grades = (
-        targets
-        if targets.nunique() <= 10
-        else targets.groupby(pd.qcut(targets, _GRADES, duplicates="drop"), observed=True).transform("median")
-    )
-    columns, values = pd.factorize(grades, sort=True)
-    rated = pd.Series(logs).where(targets.notna())
-    change = (rated - rated.groupby(cohort.epochs["fragment"]).transform("mean")).to_numpy()
+    (columns, grades), name = _grades(cohort), design_of(cohort).wording.subject(cohort.states)
+    rated, fragments = np.where(columns >= 0, logs, np.nan), cohort.epochs["fragment"].to_numpy()
+    change = rated - means_of(fragments, rated, fragments.max() + 1)[fragments]
     labels, caption = (name, "log₂ (index / its level in the recording)"), "One unit is a doubling."
-    return _profiles(
-        f"The index by {name}", change, columns, [f"{each:.3g}" for each in values], cohort, labels, caption
-    )
+    return _profiles(f"The index by {name}", change, columns, grades, cohort, labels, caption)
 
 
 def by_group(logs: Array, cohort: Cohort) -> Chart:
@@ -289,4 +350,8 @@ def by_group(logs: Array, cohort: Cohort) -> Chart:
     caption = (
         "A dot is one person's geometric mean, and a bar the group's median. These people chose the formula."
     )
-    return Chart("The index by group", training(cohort.simulated), x, y, marks, caption)
+    table = [
+        ("Person", "Group", y.label),
+        *zip(cohort.people, np.take(cohort.states, sides), levels, strict=True),
+    ]
+    return Chart("The index by group", training(cohort.simulated), x, y, marks, caption, table=table)

@@ -1,16 +1,19 @@
-"""One whole recording: the index over its hypnogram, or beside its target."""
+"""One recording or transition at a time: the index over its hypnogram, beside its target, or at its step."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.designs import design_of
-from indexsearch.formula.steps import epochs_lasting, sustained
+from indexsearch.formula.steps import epochs_lasting, skipping, sustained
+from indexsearch.measures.alarms import run_lengths
 from indexsearch.measures.correlation import spearman
-from indexsearch.measures.nights import balanced_accuracies, onsets, state_numbers
+from indexsearch.measures.nights import ONSET_SECONDS, onsets, state_numbers
 from indexsearch.report.chart import (
     BLUE,
     GREY,
@@ -25,24 +28,18 @@ from indexsearch.report.chart import (
     Mark,
     Shades,
     around,
+    as_bytes,
     segments,
 )
-from indexsearch.report.charts.people import Array, means_of
-from indexsearch.report.wording import count, number, training
+from indexsearch.report.charts.people import Alignment, Array, Values, around_transition, means_of
+from indexsearch.report.wording import count, number, onset_error, training
 
 _MOST_POINTS = 400
 _WIDTH, _HEIGHT = 2.0, 340
 # Hypnograms are drawn with REM between wake and N1.
 _STAGE_ORDER = ("W", "R", "N1", "N2", "N3")
-
-
-class Drawn(NamedTuple):
-    """A recording's chart, and the figures by which it is listed."""
-
-    subject: str
-    recording: str
-    facts: dict[str, str]
-    chart: Chart
+INDEX, ALARM, SCREENED, FLAGGED_ONSET = "Index", "Alarm", "Screened", "Flagged onset"
+Times = Sequence[float | None]
 
 
 class Bins:
@@ -51,9 +48,11 @@ class Bins:
     def __init__(self, times: Array, step: float, most: int = _MOST_POINTS) -> None:
         self.epochs = int(np.ptp(times) / step) // most + 1
         self._numbers = (np.rint((times - times.min()) / step) // self.epochs).astype(np.int64)
-        unit, seconds = ("h", 3600) if np.ptp(times) > 7200 else ("min", 60)
-        self.width = self.epochs * step / seconds
-        self.times = times.min() / seconds + (np.arange(self._numbers.max() + 1) + 0.5) * self.width
+        unit, self._seconds = ("h", 3600) if np.ptp(times) > 7200 else ("min", 60)
+        self.width = self.epochs * step / self._seconds
+        self._edges = times.min() / self._seconds + np.arange(self._numbers.max() + 2) * self.width
+        self.times = self._edges[:-1] + self.width / 2
+        self._sizes = np.bincount(self._numbers).clip(min=1)
         self.axis = Axis(f"Time ({unit})", around(self.times, margin=0.035))
 
     def means(self, values: Array) -> Array:
@@ -63,62 +62,70 @@ class Bins:
     def commonest(self, codes: Array) -> Array:
         """Give each bin the code that most of its epochs have; NaN if that is -1."""
         kinds = np.unique(codes)
-        shares = np.nan_to_num([self.means((codes == kind) * 1.0) for kind in kinds])
-        found = kinds[shares.argmax(axis=0)]
-        return np.where((found >= 0) & shares.any(axis=0), found, np.nan)
+        counts = np.array([np.bincount(self._numbers, codes == kind) for kind in kinds])
+        found = kinds[counts.argmax(axis=0)]
+        return np.where((found >= 0) & counts.any(axis=0), found, np.nan)
 
     def steps(self, heights: Array) -> tuple[Array, Array]:
         """Give the corners of a line that stays at each bin's height."""
         starts = np.flatnonzero(np.diff(np.nan_to_num(heights, nan=np.inf).clip(max=1e9), prepend=-1e9))
-        edges = np.r_[self.times[starts], self.times[-1] + self.width] - self.width / 2
-        return np.repeat(edges, 2)[1:-1], np.repeat(heights[starts], 2)
+        return np.repeat(self._edges[np.r_[starts, -1]], 2)[1:-1], np.repeat(heights[starts], 2)
+
+    def spans(self, flags: Any) -> Times:
+        """Give the start, the end and a gap for each run of bins that are flagged by half or more."""
+        is_on = np.zeros(len(self._edges) + 1, bool)
+        is_on[1:-1] = 2 * np.bincount(self._numbers, flags) >= self._sizes
+        ends = self._edges[is_on[1:] != is_on[:-1]].round(3).reshape(-1, 2).tolist()
+        return [time for pair in ends for time in (*pair, None)] or [None]
+
+    def moment(self, seconds: float) -> Times:
+        """Give both ends of an upright line."""
+        return [None if np.isnan(seconds) else round(float(seconds) / self._seconds, 3)] * 2
 
 
-def _each_recording(cohort: Cohort) -> Iterator[tuple[str, str, np.ndarray, Bins]]:
-    times = cohort.epochs["time"].to_numpy()
-    for (subject, recording), rows in (
-        cohort.epochs.groupby(["subject", "recording"]).indices.items() if cohort.step > 0 else ()
-    ):
-        yield subject, recording, rows, Bins(times[rows], steps_of(cohort)[rows[0]])
-
-
-def _in_order(states: Iterable[str]) -> list[str]:
-    return sorted(states, key=lambda state: (*_STAGE_ORDER, state).index(state))
+def _night_axis(label: str, limits: tuple[float, float], states: int) -> tuple[Axis, float]:
+    """Give a scale with room under the index for the alarms and the states, and the height of one state."""
+    low, high = limits
+    rung = 0.5 * (high - low) / max(states, 5)
+    ticks = np.arange(-40, 41) * max(1, round((high - low) / 5))
+    bottom = low - rung * (1.7 + states if states else 1.5)
+    return Axis(label, (bottom, high), ticks=ticks[(low <= ticks) & (ticks <= high)].tolist()), rung
 
 
 def night_chart(
     title: str,
     basis: Basis,
     bins: Bins,
-    above: Array,
-    alarms: Array,
+    line: Array,
+    times: dict[str, Times],
     scored: pd.Series,
     states: Iterable[str],
     limits: tuple[float, float],
-    label: str = "log₂ (index / threshold)",
-    flag: str = "Alarm",
+    label: str,
 ) -> Chart:
-    """Chart how far the index is above its threshold, over the alarms and the hypnogram."""
-    (low, high), x, states = limits, bins.axis, _in_order(states)
-    rung = 0.5 * (high - low) / max(len(states), 5)
+    """Chart how far the index is above its threshold, over the hypnogram.
+
+    `times` has the alarm's spans first and then the screened ones, each under its label.
+    """
+    states = sorted(states, key=lambda state: (*_STAGE_ORDER, state).index(state))
+    (low, high), x, (y, rung) = limits, bins.axis, _night_axis(label, limits, len(states))
     heights, bar = low - rung * (2.2 + np.arange(len(states))), low - rung
-    is_lost = bins.means(np.isnan(above) * 1.0) >= 0.5
     marks: list[Mark] = [
-        Lines(*bins.steps(np.where(bins.means(alarms) >= 0.5, bar, np.nan)), VERMILION, 8, label=flag),
-        *[Lines(*bins.steps(np.where(is_lost, bar, np.nan)), GREY, 14, label="Screened")]
-        * bool(is_lost.any()),
-        Lines(bins.times, bins.means(above).clip(low, high)[None], BLUE, 1.2, label="Index"),
+        *(
+            Lines(spans, [bar] * len(spans), *style, label=name, says=["start", "end", ""])
+            for (name, spans), style in zip(times.items(), [(VERMILION, 8.0), (GREY, 14.0)], strict=False)
+        ),
+        Lines(bins.times, line.clip(low, high)[None], BLUE, 1.2, label=INDEX),
         Lines(x.limits, [0, 0], INK, 1, dashed=True, label="Threshold"),
     ]
     if states:
-        stages = bins.commonest(pd.Index(states).get_indexer(scored))
+        corners, stages = bins.steps(bins.commonest(pd.Index(states).get_indexer(scored)))
+        names = ["" if np.isnan(stage) else states[int(stage)] for stage in stages]
         marks += [
             segments(bins.times[0], heights, bins.times[-1], heights, GREY, width=0.5, opacity=0.3),
-            Lines(*bins.steps(heights[0] - rung * stages), INK, 1.3, label="Scored"),
+            Lines(corners, heights[0] - rung * stages, INK, 1.3, label="Scored", says=names),
             Labels([x.limits[0]] * len(states), heights, states, align="left"),
         ]
-    ticks = [tick for tick in np.arange(-40, 41) * max(1, round((high - low) / 5)) if low <= tick <= high]
-    y = Axis(label, (min(bar, *heights, bar) - rung / 2, high), ticks=list(map(int, ticks)))
     caption = f"Each point averages {bins.epochs} epochs. A bar is drawn where it holds for half of them."
     return Chart(title, basis, x, y, marks, caption * (bins.epochs > 1), _HEIGHT, _WIDTH)
 
@@ -136,61 +143,208 @@ def spectrogram(powers: pd.DataFrame, bins: Bins, basis: Basis, title: str) -> C
     y = Axis("Band", ends, list(powers.columns)) if is_bands else Axis("Hz", ends)
     caption = f"From blue to yellow the power rises by {10 * (high - low):.0f} dB."
     caption += " Each band is drawn around its own median." * is_bands
-    return Chart(
-        title,
-        basis,
-        bins.axis,
-        y,
-        [Shades(across, ends, (grid - low) / (high - low or 1))],
-        caption,
-        190,
-        _WIDTH,
-    )
+    shades = Shades(across, ends, (grid - low) / (high - low or 1), (10 * low, 10 * high))
+    return Chart(title, basis, bins.axis, y, [shades], caption, 190, _WIDTH)
 
 
-def nights(above: Array, cohort: Cohort, alarm_seconds: float) -> Iterator[Drawn]:
-    """Chart each recording's index, threshold and alarms over its hypnogram."""
-    basis, states, scored = training(cohort.simulated), state_numbers(cohort)[1], cohort.epochs["state"]
-    alarms = (
-        sustained(
-            above, ~cohort.epochs["follows"].to_numpy(), epochs_lasting(alarm_seconds, steps_of(cohort))
-        )
-        > 0
-    )
-    errors = onsets(above, cohort).set_index(["subject", "recording"])["onset_error"]
-    accuracies, limits = balanced_accuracies(above, cohort), around(np.nanquantile(above, [0.002, 0.998]), 0)
-    for subject, recording, rows, bins in _each_recording(cohort):
-        error = errors.get((subject, recording), np.nan)
-        facts = {
-            "The person's balanced accuracy": number(accuracies[subject]),
-            "Onset error (min)": "never flagged" if np.isinf(error) else number(error, 1),
+class Series(NamedTuple):
+    """What one index does in every stretch."""
+
+    limits: tuple[float, float]
+    """Below and above zero."""
+    lines: Sequence[Array]
+    facts: dict[str, list[str]]
+    """The columns by which the stretches are listed."""
+    times: Sequence[dict[str, Times]] = ()
+    """For each stretch, the times of the other marks that depend on the index, by their labels."""
+
+
+class Stretches(ABC):
+    """A cohort's recordings or transitions, each with a chart of its own.
+
+    The page holds those of the chosen formula, and for each other row only what `changes` in them.
+    """
+
+    noun = "recording"
+
+    def __init__(self, cohort: Cohort) -> None:
+        self._cohort, self._basis = cohort, training(cohort.simulated)
+        self.names: list[tuple[str, str]] = []
+        """The person and the name of each."""
+
+    @abstractmethod
+    def series(self, index: Values) -> Series:
+        """Follow an index through them all."""
+
+    @abstractmethod
+    def chart(self, series: Series, place: int) -> Chart:
+        """Chart one of them. Every height in it must be proportional to the series' limits."""
+
+    def changes(self, series: Series, chosen: Series) -> dict[str, Any]:
+        """Give what turns the charts of the chosen formula into those of another, in JSON's types."""
+        (low, high), line = chosen.limits, np.concatenate(series.lines)
+        scale = max(series.limits[0] / low, series.limits[1] / high)
+        y = self._axis((scale * low, scale * high))
+        return {
+            "scale": scale,
+            "y": vars(y),
+            "line": as_bytes(line.clip(scale * low, scale * high)[None], y),
+            "facts": list(series.facts.values()),
+            "times": series.times,
         }
-        chart = night_chart(
-            recording, basis, bins, above[rows], alarms[rows] * 1.0, scored.iloc[rows], states, limits
+
+    @abstractmethod
+    def _axis(self, limits: tuple[float, float]) -> Axis: ...
+
+
+def _holding_zero(values: Array, left_out: float = 0) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [left_out, 1 - left_out]) if len(known) else (0, 0)
+    reach = 0.2 * max(-low, high) or 1.0
+    return around([low, high, -reach, reach])
+
+
+class Transitions(Stretches):
+    """Each fragment of a step."""
+
+    noun = "transition"
+
+    def __init__(self, aligned: Alignment) -> None:
+        super().__init__(aligned.cohort)
+        self._aligned, epochs = aligned, aligned.cohort.epochs
+        starts = epochs[epochs["side"] == 1].drop_duplicates("fragment").set_index("fragment")
+        self.names = [
+            (row.subject, f"{row.recording} at {row.time:g} s" if row.time > 0 else row.recording)
+            for row in starts.loc[epochs["fragment"].unique()].itertuples()
+        ]
+
+    def series(self, index: Values) -> Series:
+        """Give each one's course, and its mean after the transition."""
+        lines = index.course(self._aligned).fragments
+        after = lines[:, self._aligned.times > 0]
+        steps = means_of(np.arange(after.size) // after.shape[1], after.ravel(), len(after))
+        facts = {"Step (doublings)": [number(step, 2, "+") for step in steps.tolist()]}
+        return Series(_holding_zero(lines), list(lines), facts)
+
+    def chart(self, series: Series, place: int) -> Chart:
+        """Chart one transition."""
+        line = Lines(self._aligned.times, series.lines[place][None], BLUE, label=INDEX)
+        caption = f"One unit is a doubling. Each point is {count(self._aligned.epochs_a_bin, 'epoch')}."
+        chart = around_transition(self.names[place][1], self._aligned, series.limits, [line], caption)
+        return replace(chart, width=1.4)
+
+    def _axis(self, limits: tuple[float, float]) -> Axis:
+        return around_transition("", self._aligned, limits, [], "").y
+
+
+class _Recordings(Stretches):
+    def __init__(self, cohort: Cohort) -> None:
+        super().__init__(cohort)
+        found = cohort.epochs.groupby(["subject", "recording"]).indices
+        self._times, self._steps = cohort.epochs["time"].to_numpy(), steps_of(cohort)
+        self.names, self._rows = list(found), list(found.values())
+        self._bins = [Bins(self._times[rows], self._steps[rows[0]]) for rows in self._rows]
+
+
+class Nights(_Recordings):
+    """Each recording's index, threshold and alarms over its hypnogram."""
+
+    _LABEL = "log₂ (index / threshold)"
+
+    def __init__(self, cohort: Cohort, alarm_seconds: float) -> None:
+        super().__init__(cohort)
+        self._restarts, self._states = ~cohort.epochs["follows"].to_numpy(), state_numbers(cohort)[1]
+        self._for_alarm, self._for_onset = (
+            epochs_lasting(seconds, self._steps) for seconds in (alarm_seconds, ONSET_SECONDS)
         )
-        yield Drawn(subject, recording, facts, chart)
+        scored = onsets(np.zeros(len(self._times)), cohort).set_index(["subject", "recording"])
+        self._scored_onsets = scored["scored_onset"].reindex(self.names).to_numpy(dtype=float)
+
+    def _onsets(self, above: Array) -> Array:
+        """Give what `onsets` calls detected. That is too slow to ask for every row of a front."""
+        is_known, starts = ~np.isnan(above), np.zeros(len(above), bool)
+        known, needed = np.flatnonzero(is_known), self._for_onset[is_known]
+        ends = np.flatnonzero(run_lengths(above[known] > 0, skipping(is_known, self._restarts)) == needed)
+        starts[known[ends - needed[ends] + 1]] = True
+        return np.array([self._times[rows[starts[rows]]].min(initial=np.inf) for rows in self._rows])
+
+    def series(self, index: Values) -> Series:
+        """Give each night's line, alarms and onset."""
+        above = index.over_threshold
+        alarms, flagged = sustained(above, self._restarts, self._for_alarm) > 0, self._onsets(above)
+        errors, accuracies = np.abs(flagged - self._scored_onsets) / 60, dict(index.figures.items())
+        facts = {
+            "The person's balanced accuracy": [number(accuracies[person]) for person, _ in self.names],
+            "Onset error (min)": ["never flagged" if np.isinf(each) else number(each, 1) for each in errors],
+        }
+        times = [
+            {
+                ALARM: bins.spans(alarms[rows]),
+                SCREENED: bins.spans(np.isnan(above[rows])),
+                FLAGGED_ONSET: bins.moment(onset if onset < np.inf else np.nan),
+            }
+            for bins, rows, onset in zip(self._bins, self._rows, flagged, strict=True)
+        ]
+        lines = [bins.means(above[rows]) for bins, rows in zip(self._bins, self._rows, strict=True)]
+        return Series(_holding_zero(np.concatenate(lines), 0.002), lines, facts, times)
+
+    def chart(self, series: Series, place: int) -> Chart:
+        """Chart one night, with its two onsets."""
+        bins, times, (low, high) = self._bins[place], series.times[place], series.limits
+        scored = self._cohort.epochs["state"].iloc[self._rows[place]]
+        drawn = series.lines[place], times, scored, self._states, series.limits, self._LABEL
+        chart = night_chart(self.names[place][1], self._basis, bins, *drawn)
+        middle, style = low - 0.1 * (high - low), dict[str, Any](width=1.5, says=["onset", ""])
+        scored_onset, bottom = bins.moment(self._scored_onsets[place]), chart.y.limits[0]
+        marks = [
+            Lines(times[FLAGGED_ONSET], [middle, high], VERMILION, dashed=True, label=FLAGGED_ONSET, **style),
+            Lines(scored_onset, [bottom, middle], ORANGE, label="Scored onset", **style),
+        ]
+        caption = f"{onset_error(self._cohort.states)} {chart.caption}"
+        return replace(chart, marks=[*chart.marks, *marks], caption=caption)
+
+    def _axis(self, limits: tuple[float, float]) -> Axis:
+        return _night_axis(self._LABEL, limits, len(self._states))[0]
 
 
 def _standard(values: Array) -> Array:
-    series = pd.Series(values)
-    return ((series - series.mean()) / (series.std() or 1)).to_numpy()
+    known = values[~np.isnan(values)]
+    return (values - known.mean()) / (known.std(ddof=1) or 1) if len(known) > 1 else values * 0
 
 
-def beside_targets(logs: Array, cohort: Cohort) -> Iterator[Drawn]:
-    """Chart each recording's index and target, both in their own SDs."""
-    targets, name = cohort.epochs["target"].to_numpy(), design_of(cohort).wording.subject(cohort.states)
-    for subject, recording, rows, bins in _each_recording(cohort):
-        index, target = (_standard(bins.means(each[rows])) for each in (logs, targets))
+class Targets(_Recordings):
+    """Each recording's index and target, both in their own SDs."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        super().__init__(cohort)
+        self._targets = cohort.epochs["target"].to_numpy()
+        self._rated = [rows[~np.isnan(self._targets[rows])] for rows in self._rows]
+        self._courses = self._standardised(self._targets)
+
+    def _standardised(self, values: Array) -> list[Array]:
+        return [
+            _standard(bins.means(values[rows])) for bins, rows in zip(self._bins, self._rows, strict=True)
+        ]
+
+    def series(self, index: Values) -> Series:
+        """Give each recording's line and correlation. All rows share limits, so the target keeps its SDs."""
+        logs = index.doublings
+        facts = [number(spearman(logs[rows], self._targets[rows])) for rows in self._rated]
+        limits = around([-3.5, 3.5], *self._courses, margin=0.02)
+        return Series(limits, self._standardised(logs), {"Spearman correlation": facts})
+
+    def chart(self, series: Series, place: int) -> Chart:
+        """Chart one recording."""
+        bins, name = self._bins[place], design_of(self._cohort).wording.subject(self._cohort.states)
         marks = [
-            Lines(bins.times, target[None], ORANGE, 1.6, label=name),
-            Lines(bins.times, index[None], BLUE, 1.2, label="Log index"),
+            Lines(bins.times, self._courses[place][None], ORANGE, 1.6, label=f"Target: {name}"),
+            Lines(bins.times, series.lines[place].clip(*series.limits)[None], BLUE, 1.2, label=INDEX),
         ]
         y, caption = (
-            Axis("SDs from the recording's mean", around(index, target)),
-            f"Each point averages {count(bins.epochs, 'epoch')}.",
+            self._axis(series.limits),
+            f"The log index. Each point averages {count(bins.epochs, 'epoch')}.",
         )
-        rated = rows[~np.isnan(targets[rows])]
-        chart = Chart(recording, training(cohort.simulated), bins.axis, y, marks, caption, _HEIGHT, _WIDTH)
-        yield Drawn(
-            subject, recording, {"Spearman correlation": number(spearman(logs[rated], targets[rated]))}, chart
-        )
+        return Chart(self.names[place][1], self._basis, bins.axis, y, marks, caption, _HEIGHT, _WIDTH)
+
+    def _axis(self, limits: tuple[float, float]) -> Axis:
+        return Axis("SDs from the recording's mean", limits)

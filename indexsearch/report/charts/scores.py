@@ -1,7 +1,9 @@
 """The results of an evaluation."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +30,7 @@ from indexsearch.report.chart import (
     Mark,
     Points,
     Shape,
+    around,
     height_of,
     listed,
     score_axis,
@@ -46,6 +49,10 @@ from indexsearch.report.wording import (
     number,
 )
 
+Columns = dict[str, np.ndarray]
+_APART = 0.17
+"""Two dots on one row go this far above and below it, so that neither hides the other."""
+
 
 class Score(NamedTuple):
     """A figure with its 95% interval."""
@@ -55,11 +62,6 @@ class Score(NamedTuple):
     low: float
     high: float
     is_studied: bool = False
-
-
-def figure_of(evaluation: Evaluation) -> Figure:
-    """Give the figure by which an evaluation's design is judged."""
-    return design_named(evaluation.study).figure
 
 
 def measure_of(figure: Figure, classifier: str) -> str:
@@ -72,23 +74,81 @@ def rows_of(table: pd.DataFrame, method: str, classifier: str) -> pd.DataFrame:
     return table[(table["method"] == method).to_numpy() & (table["classifier"] == classifier).to_numpy()]
 
 
-def _summary_rows(evaluation: Evaluation, classifier: str) -> dict[str, int]:
-    """Give the row of the summary for each method under one classifier."""
-    methods, classifiers = (evaluation.summary[name].tolist() for name in ("method", "classifier"))
-    if classifier not in classifiers:
-        raise unknown("classifier of this evaluation", classifier, dict.fromkeys(classifiers))
-    return {method: row for row, method in enumerate(methods) if classifiers[row] == classifier}
+class Results:
+    """An evaluation as the report reads it. A page asks for hundreds of parts, so tables are split once."""
 
+    def __init__(self, evaluation: Evaluation) -> None:
+        self.evaluation, self.design = evaluation, design_named(evaluation.study)
+        self.figure, self.basis = self.design.figure, held_out(evaluation)
+        self._split: dict[str, dict[tuple[str, str], Columns]] = {}
 
-def scores_of(evaluation: Evaluation, classifier: str = NO_CLASSIFIER) -> dict[str, Score]:
-    """Give every method's figure under one classifier."""
-    summary, figure = evaluation.summary, figure_of(evaluation).column
-    value, low, high = (summary[figure + ending].tolist() for ending in ("", "_low", "_high"))
-    studied = evaluation.studied
-    return {
-        method: Score(method_name(method, evaluation), value[row], low[row], high[row], method in studied)
-        for method, row in _summary_rows(evaluation, classifier).items()
-    }
+    def _parts(self, name: str) -> dict[tuple[str, str], Columns]:
+        if name not in self._split:
+            table, rows = getattr(self.evaluation, name), defaultdict(list)
+            columns = {column: table[column].to_numpy() for column in table}
+            for row, key in enumerate(zip(columns["method"], columns["classifier"], strict=True)):
+                rows[key].append(row)
+            self._split[name] = {
+                key: {column: values[places] for column, values in columns.items()}
+                for key, places in zip(rows, map(np.array, rows.values()), strict=True)
+            }
+        return self._split[name]
+
+    def columns(self, table: str, method: str, classifier: str) -> Columns:
+        """Give one method and classifier of a table; nothing if it has no such rows."""
+        return self._parts(table).get((method, classifier), {})
+
+    def rows(self, table: str, method: str, classifier: str) -> list[dict[str, Any]]:
+        """Give the same, row by row."""
+        columns = self.columns(table, method, classifier)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def name(self, method: str) -> str:
+        """Name a method."""
+        return method_name(method, self.evaluation)
+
+    def methods(self, classifier: str) -> list[str]:
+        """List the methods that were scored with a classifier, or refuse one that was not used."""
+        if not (found := [method for method, used in self._parts("summary") if used == classifier]):
+            used = dict.fromkeys(used for _, used in self._parts("summary"))
+            raise unknown("classifier of this evaluation", classifier, used)
+        return found
+
+    def scores(self, classifier: str) -> dict[str, Score]:
+        """Give every method's figure under one classifier."""
+        return {
+            method: self.score(self.name(method), self.rows("summary", method, classifier)[0])
+            for method in self.methods(classifier)
+        }
+
+    def score(self, name: str, row: dict[str, Any]) -> Score:
+        """Give the figure in a row of ``summary`` or ``labs``."""
+        value, low, high = (float(row[self.figure.column + ending]) for ending in ("", "_low", "_high"))
+        return Score(name, value, low, high, row["method"] in self.evaluation.studied)
+
+    def title(self, what: str, method: str, classifier: str) -> str:
+        """Give a chart's title, or refuse a method that the evaluation does not have."""
+        if method not in self.methods(classifier):
+            raise unknown(f"method with the classifier {classifier}", method, self.methods(classifier))
+        return what if classifier == NO_CLASSIFIER else f"{what}, {classifier_name(classifier)}"
+
+    @property
+    def leading(self) -> list[str]:
+        """The methods under study, or the first one if none is."""
+        methods = list(dict.fromkeys(method for method, _ in self._parts("summary")))
+        return [method for method in methods if method in self.evaluation.studied] or methods[:1]
+
+    @property
+    def unscored(self) -> list[str]:
+        """The people who have no figure under the first method."""
+        own = next(iter(self._parts("subjects").values()), None)
+        return own["subject"][pd.isna(own[self.figure.column])].tolist() if own else []
+
+    @property
+    def main_controls(self) -> pd.DataFrame:
+        """The controls of the methods under study and of the best classic ratio."""
+        controls = self.evaluation.controls
+        return controls[controls["method"].isin([*self.evaluation.studied, BEST_CLASSIC])]
 
 
 def _with_intervals(
@@ -107,210 +167,194 @@ def score_list(title: str, scores: Sequence[Score], basis: Basis, measure: str, 
         places = [at for at, score in enumerate(scores) if score.is_studied == is_studied]
         marks += _with_intervals([scores[at] for at in places], np.array(places), colour)
     x = score_axis(f"{measure}, with 95% interval", chance, [score[1:4] for score in scores])
-    return Chart(title, basis, x, y, marks, height=height_of(len(scores)))
+    table = [("Method", measure, "95% interval, low", "95% interval, high"), *(score[:4] for score in scores)]
+    return Chart(title, basis, x, y, marks, height=height_of(len(scores)), table=table)
 
 
-def all_methods(evaluation: Evaluation, classifier: str) -> Chart:
+def all_methods(results: Results, classifier: str) -> Chart:
     """Chart every method under one classifier."""
-    scores = list(scores_of(evaluation, classifier).values())
-    figure, title = figure_of(evaluation), f"Methods: {classifier_name(classifier)}"
-    return score_list(title, scores, held_out(evaluation), measure_of(figure, classifier), figure.chance)
+    scores, figure = list(results.scores(classifier).values()), results.figure
+    title = f"Methods: {classifier_name(classifier)}"
+    return score_list(title, scores, results.basis, measure_of(figure, classifier), figure.chance)
 
 
-def titled(what: str, evaluation: Evaluation, method: str, classifier: str) -> str:
-    """Give a chart's title, or refuse a method that the evaluation does not have."""
-    if method not in (methods := _summary_rows(evaluation, classifier)):
-        raise unknown(f"method with the classifier {classifier}", method, methods)
-    return what if classifier == NO_CLASSIFIER else f"{what}, {classifier_name(classifier)}"
-
-
-def _require_two_states(evaluation: Evaluation) -> None:
-    if evaluation.confusion.empty:
+def _require_two_states(results: Results) -> None:
+    if results.evaluation.confusion.empty:
         raise InputError(
             "This plot needs two states, and the evaluation has a graded target. Use plot_people."
         )
 
 
-def roc(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+def roc(results: Results, method: str, classifier: str) -> Chart:
     """Chart a method's mean ROC curve, beside those of the best and the usual classic ratio."""
-    _require_two_states(evaluation)
-    title, marks = titled("ROC", evaluation, method, classifier), [Lines([0, 1], [0, 1], PALE, 1)]
+    _require_two_states(results)
+    title, marks = results.title("ROC", method, classifier), [Lines([0, 1], [0, 1], PALE, 1)]
     styles = {USUAL_RATIO: (GREY, True), BEST_CLASSIC: (ORANGE, False)}
     for name in [*(rival for rival in styles if rival != method), method]:
-        curve = rows_of(evaluation.roc, name, classifier)
         colour, dashed = (BLUE, False) if name == method else styles[name]
-        if len(curve):
-            x, y = np.r_[0, curve["false_positive_rate"]], np.r_[0, curve["true_positive_rate"]]
-            marks.append(
-                Lines(x, y, colour, 1.5 + (name == method), 1, dashed, method_name(name, evaluation))
-            )
-    first, second = evaluation.states
-    x_axis, y_axis = (
-        Axis(f"Share of {first} taken for {second}", (-0.02, 1.02)),
-        Axis(f"Share of {second} found", (-0.02, 1.02)),
-    )
-    return Chart(title, held_out(evaluation), x_axis, y_axis, marks, "The mean curve over people.")
+        if curve := results.columns("roc", name, classifier):
+            x, y = (np.append(0, curve[f"{kind}_positive_rate"]) for kind in ("false", "true"))
+            marks.append(Lines(x, y, colour, 1.5 + (name == method), 1, dashed, results.name(name)))
+    first, second = results.evaluation.states
+    across = Axis(f"Share of {first} taken for {second}", (-0.02, 1.02))
+    up = Axis(f"Share of {second} found", (-0.02, 1.02))
+    return Chart(title, results.basis, across, up, marks, "The mean curve over people.")
 
 
-def confusion(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+def confusion(results: Results, method: str, classifier: str) -> Chart:
     """Chart the epochs of each state by what they were taken for."""
-    title = titled("Confusion", evaluation, method, classifier)
-    _require_two_states(evaluation)
-    unit = design_named(evaluation.study).wording.counted
-    counts = (
-        rows_of(evaluation.confusion, method, classifier)[COUNTS].to_numpy(dtype=float).sum(0).reshape(2, 2)
-    )
+    title = results.title("Confusion", method, classifier)
+    _require_two_states(results)
+    unit, states = results.design.wording.counted, results.evaluation.states
+    own = results.columns("confusion", method, classifier)
+    counts = np.array([sum(own.get(name, ())) for name in COUNTS], dtype=float).reshape(2, 2)
     marks: list[Mark] = []
+    table: list[Sequence[Any]] = [("True state", "Predicted state", "Count")]
     for (true, said), epochs in np.ndenumerate(counts):
         share = epochs / max(counts[true].sum(), 1)
+        table.append((states[true], states[said], epochs))
         marks += [
             Band([said - 0.49, said + 0.49], [true - 0.49] * 2, [true + 0.49] * 2, BLUE, 0.03 + 0.55 * share),
             Labels([said], [true - 0.07], [f"{share:.0%}"], INK, size=19),
             Labels([said], [true + 0.13], [count(int(epochs), unit)], INK),
         ]
-    x, y = (
-        Axis("Predicted state", (-0.5, 1.5), evaluation.states),
-        Axis("True state", (1.5, -0.5), evaluation.states),
-    )
-    return Chart(title, held_out(evaluation), x, y, marks, "Pooled over people; a row adds up to 100%.")
+    x, y = Axis("Predicted state", (-0.5, 1.5), states), Axis("True state", (1.5, -0.5), states)
+    return Chart(title, results.basis, x, y, marks, "Pooled over people; a row adds up to 100%.", table=table)
 
 
-def by_person(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+def by_person(results: Results, method: str, classifier: str) -> Chart:
     """Chart each person's figure under a method, beside theirs under the best classic ratio."""
-    figure = figure_of(evaluation)
-    title = titled(f"{capitalised(figure.name)} by person", evaluation, method, classifier)
-    own, rival = (
-        rows_of(evaluation.subjects, name, classifier).set_index("subject")[figure.column]
-        for name in (method, BEST_CLASSIC)
-    )
-    own = own.sort_values(ascending=False, kind="stable")
-    y, size, height = people_axis(list(own.index))
+    figure = results.figure
+    title = results.title(f"{capitalised(figure.name)} by person", method, classifier)
+    rows, rivals = (results.columns("subjects", name, classifier) for name in (method, BEST_CLASSIC))
+    order = np.argsort(-rows[figure.column].astype(float), kind="stable")
+    people, own = rows["subject"][order].tolist(), rows[figure.column][order].astype(float)
+    y, size, height = people_axis(people)
     place, marks, caption = np.arange(len(own)), list[Mark]([upright(figure.chance, y)]), ""
-    if len(rival) and method != BEST_CLASSIC:
-        rival = rival.reindex(own.index)
+    columns, apart = {results.name(method): own}, 0.0
+    if rivals and method != BEST_CLASSIC:
+        known = dict(zip(rivals["subject"], rivals[figure.column], strict=True))
+        rival = columns[results.name(BEST_CLASSIC)] = np.array([known.get(each, np.nan) for each in people])
+        apart = _APART
         marks += [
-            segments(own, place, rival, place, PALE, width=1),
-            Points(rival, place, ORANGE, size - 1, "diamond", method_name(BEST_CLASSIC)),
+            segments(own, place - apart, rival, place + apart, PALE, width=1),
+            Points(rival, place + apart, ORANGE, size - 1, "diamond", results.name(BEST_CLASSIC)),
         ]
         caption = f"Above the best classic ratio: {(own > rival).sum()}. "
-    tips = [f"{person}: {number(auc)}" for person, auc in own.items()]
-    marks.append(Points(own, place, BLUE, size, label=method_name(method, evaluation), tips=tips))
+    tips = [f"{person}: {number(value)}" for person, value in zip(people, own, strict=True)]
+    marks.append(Points(own, place - apart, BLUE, size, label=results.name(method), tips=tips))
     caption += f"Below chance: {(own < figure.chance).sum()}."
-    x = score_axis(f"{capitalised(figure.name)} ({figure.chance:g} is chance)", figure.chance, own, rival)
-    return Chart(title, held_out(evaluation), x, y, marks, caption, height)
+    x = score_axis(
+        f"{capitalised(figure.name)} ({figure.chance:g} is chance)", figure.chance, *columns.values()
+    )
+    table = [("Person", *columns), *zip(people, *columns.values(), strict=True)]
+    return Chart(title, results.basis, x, y, marks, caption, height, table=table)
 
 
-def main_controls(evaluation: Evaluation) -> pd.DataFrame:
-    """Give the controls of the methods under study and of the best classic ratio."""
-    controls = evaluation.controls
-    return controls[controls["method"].isin([*evaluation.studied, BEST_CLASSIC])]
-
-
-def controls(evaluation: Evaluation) -> Chart:
+def controls(results: Results) -> Chart:
     """Chart real figures beside those of the controls."""
-    table, figure = main_controls(evaluation), figure_of(evaluation)
-    if table.empty:
+    rows, figure = results.main_controls.to_dict("records"), results.figure
+    if not rows:
         raise InputError("This evaluation has no controls. Evaluate again with --sham or --permutations.")
+    names = [f"{row['control'].title()}: {results.name(row['method'])}" for row in rows]
     scores = [
-        Score(
-            f"{row.control.title()}: {method_name(row.method, evaluation)}",
-            getattr(row, f"control_{figure.column}"),
-            row.low,
-            row.high,
-        )
-        for row in table.itertuples()
+        Score(name, row[f"control_{figure.column}"], row["low"], row["high"])
+        for name, row in zip(names, rows, strict=True)
     ]
-    y, place = listed([score.name for score in scores]), np.arange(len(scores))
+    y, place, real = listed(names), np.arange(len(rows)), [row[figure.column] for row in rows]
     marks = [
         upright(figure.chance, y),
-        *_with_intervals(scores, place, ORANGE, "diamond", "Control, with 95% interval"),
-        Points(table[figure.column], place, BLUE, 10, label="Real"),
+        *_with_intervals(scores, place + _APART, ORANGE, "diamond", "Control, with 95% interval"),
+        Points(real, place - _APART, BLUE, 10, label="Real", tips=[f"Real: {number(each)}" for each in real]),
     ]
-    x = score_axis(figure.of_index, figure.chance, table[[figure.column, "low", "high"]])
-    return Chart("Controls", held_out(evaluation), x, y, marks, height=height_of(len(scores)))
+    x = score_axis(figure.of_index, figure.chance, real, [score[1:4] for score in scores])
+    table = [
+        ("Control", "Control's score", "95% interval, low", "95% interval, high", "Real score"),
+        *((*score[:4], value) for score, value in zip(scores, real, strict=True)),
+    ]
+    return Chart("Controls", results.basis, x, y, marks, height=height_of(len(rows) + 1), table=table)
 
 
-def flagged(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+def flagged(results: Results, method: str, classifier: str) -> Chart:
     """Chart the share of each state that is above the threshold, beside that of the best classic ratio."""
-    title = titled("Share flagged", evaluation, method, classifier)
-    own, rival = (
-        100 * rows_of(evaluation.summary, name, classifier).filter(regex=f"^{FLAGGED}")
-        for name in (method, BEST_CLASSIC)
-    )
-    shares, place = own.iloc[0].to_numpy(dtype=float), np.arange(own.shape[1])
+    title = results.title("Share flagged", method, classifier)
+    rows = {name: results.columns("summary", name, classifier) for name in (method, BEST_CLASSIC)}
+    states = [name.removeprefix(FLAGGED) for name in rows[method] if name.startswith(FLAGGED)]
+    shares = {
+        results.name(name): [100 * row[FLAGGED + state][0] for state in states]
+        for name, row in rows.items()
+        if row
+    }
+    (label, own), *rivals = shares.items()
+    place = np.arange(len(states))
     marks: list[Mark] = [
-        segments(0, place, shares, place, BLUE, width=13, label=method_name(method, evaluation)),
-        Labels(np.full(len(place), 104), place, [f"{share:.0f}" for share in shares], align="left"),
+        segments(0, place, own, place, BLUE, width=13, label=label),
+        Labels(np.full(len(place), 104), place, [number(share, 0) for share in own], align="left"),
+        *(Points(theirs, place, ORANGE, 8, "diamond", name) for name, theirs in rivals),
     ]
-    if len(rival) and method != BEST_CLASSIC:
-        marks.append(Points(rival.iloc[0], place, ORANGE, 8, "diamond", method_name(BEST_CLASSIC)))
-    x, y = Axis("Epochs flagged (%)", (0, 116)), listed([name.removeprefix(FLAGGED) for name in own])
-    return Chart(
-        title,
-        held_out(evaluation),
-        x,
-        y,
-        marks,
-        f"Means over people. For {evaluation.states[0]}, lower is better.",
-    )
+    caption = f"Means over people. For {results.evaluation.states[0]}, lower is better."
+    table = [
+        ("State", *(f"{name} (% flagged)" for name in shares)),
+        *zip(states, *shares.values(), strict=True),
+    ]
+    x = Axis("Epochs flagged (%)", (0, 116))
+    return Chart(title, results.basis, x, listed(states), marks, caption, table=table)
 
 
 def _against_false_alarms(
-    title: str,
-    evaluation: Evaluation,
+    results: Results,
     method: str,
     classifier: str,
+    title: str,
     column: str,
-    y: Axis,
     scale: float,
+    y: Axis,
     caption: str,
 ) -> Chart:
-    if evaluation.alarms.empty:
+    if results.evaluation.alarms.empty:
         raise InputError("Only an evaluation of --problem detect has alarms over whole recordings.")
+    title, marks = results.title(title, method, classifier), list[Mark]()
 
-    def points(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-        heights = scale * rows.reindex(columns=[column])[column].astype(float)
-        return rows["false_alarms_per_hour"], heights.where(heights <= y.limits[1])
+    def points(rows: Columns) -> np.ndarray:
+        rates = rows["false_alarms_per_hour"].astype(float)
+        # Release 0.2.0 did not measure delays.
+        heights = scale * rows.get(column, rates * np.nan).astype(float)
+        return np.array([rates, np.where(heights <= y.limits[1], heights, np.nan)])
 
-    marks: list[Mark] = []
-    if len(people := rows_of(evaluation.person_alarms, method, classifier)):
-        # An empty row after each person breaks the line.
-        apart = pd.concat([own.reindex([*own.index, -1]) for _, own in people.groupby("subject")])
-        marks.append(Lines(*points(apart), BLUE, 0.7, 0.25, label="Each person"))
+    if people := results.columns("person_alarms", method, classifier):
+        order = np.argsort(people["subject"], kind="stable")
+        names = people["subject"][order]
+        firsts = np.flatnonzero(names[1:] != names[:-1]) + 1
+        x, heights = np.insert(points(people)[:, order], firsts, np.nan, axis=1)
+        marks.append(Lines(x, heights, BLUE, 0.7, 0.25, label="Each person"))
     for name, colour in {BEST_CLASSIC: ORANGE, method: BLUE}.items():
-        if len(curve := rows_of(evaluation.alarms, name, classifier)):
-            marks.append(Lines(*points(curve), colour, label=method_name(name, evaluation)))
-    marks.append(Points(*points(curve[curve["margin"] == 0]), INK, 12, "ring", "The threshold"))
-    most = (
-        np.nan_to_num(
-            np.fmax(
-                *(each["false_alarms_per_hour"].astype(float).max() for each in (evaluation.alarms, people))
-            )
-        )
-        or 1
-    )
-    x = Axis(f"False alarms in an hour of {evaluation.states[0]}", (-0.02 * most, 1.02 * most))
-    return Chart(titled(title, evaluation, method, classifier), held_out(evaluation), x, y, marks, caption)
+        if curve := results.columns("alarms", name, classifier):
+            x, heights = points(curve)
+            marks.append(Lines(x, heights, colour, label=results.name(name)))
+    is_used = curve["margin"] == 0
+    marks.append(Points(x[is_used], heights[is_used], INK, 12, "ring", "The threshold"))
+    most = around(*(mark.x for mark in marks), 1, margin=0)[1]
+    if column == "delay" and np.isfinite(heights).any():
+        # Beyond its least the delay is flat, and would leave no room for the part that matters.
+        least = x[heights == np.nanmin(heights)].min()
+        most = min(most, 2 * np.nanmax([least, *x[is_used], 5]))
+        marks = [replace(mark, x=np.where(mark.x <= most, mark.x, np.nan)) for mark in marks]
+    across = Axis(f"False alarms in an hour of {results.evaluation.states[0]}", (-0.02 * most, 1.02 * most))
+    return Chart(title, results.basis, across, y, marks, caption)
 
 
-def alarms(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+def alarms(results: Results, method: str, classifier: str) -> Chart:
     """Chart sensitivity against false alarms as the threshold moves, beside the best classic ratio."""
-    y, caption = (
-        Axis(f"{evaluation.states[1]} with an alarm (%)", (-2, 102)),
-        "An alarm that stays on counts again each minute.",
-    )
-    return _against_false_alarms(
-        "Sensitivity and false alarms", evaluation, method, classifier, "sensitivity", y, 100, caption
-    )
+    y = Axis(f"{results.evaluation.states[1]} with an alarm (%)", (-2, 102))
+    title, caption = "Sensitivity and false alarms", "An alarm that stays on counts again each minute."
+    return _against_false_alarms(results, method, classifier, title, "sensitivity", 100, y, caption)
 
 
-def delays(evaluation: Evaluation, method: str, classifier: str) -> Chart:
+def delays(results: Results, method: str, classifier: str) -> Chart:
     """Chart the delay of the alarm against false alarms."""
     caption = (
-        f"The median time from the end of {evaluation.states[0]} to the alarm. A line ends where most "
-        "changes are missed."
+        f"The median time from the end of {results.evaluation.states[0]} to the alarm. A line ends where "
+        "most changes are missed."
     )
-    y = Axis("Delay (min)", (0, 10))
-    return _against_false_alarms(
-        "Delay and false alarms", evaluation, method, classifier, "delay", y, 1 / 60, caption
-    )
+    title, y = "Delay and false alarms", Axis("Delay (min)", (0, 10))
+    return _against_false_alarms(results, method, classifier, title, "delay", 1 / 60, y, caption)

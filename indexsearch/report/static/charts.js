@@ -30,23 +30,27 @@ function logTicks([low, high], most) {
 
 function ticksOf(axis, most) {
   if (axis.names) return axis.names.map((text, value) => ({ value, text }));
-  if (axis.ticks) return axis.ticks.map((value) => ({ value, text: `${value}` }));
+  if (axis.ticks) return axis.ticks.map((value) => ({ value, text: `${value}`.replace("-", "−") }));
   return axis.log ? logTicks(axis.limits, most) : evenTicks(axis.limits, most, axis.whole);
 }
 
-// Many lines come as one byte a point, from 0 to 254 along the axis; 255 is no value.
+// Many lines come as whole steps along the axis, in one or two bytes a point. The highest is no value.
 function linesOf(y, axis) {
-  if (Array.isArray(y)) return [y];
+  if (Array.isArray(y)) return Array.isArray(y[0]) ? y : [y];
   const [low, high] = axis.limits;
-  const values = Array.from(atob(y.levels), (byte) => {
-    const level = byte.charCodeAt(0);
-    return level === 255 ? null : low + (level / 254) * (high - low);
+  const bytes = Uint8Array.from(atob(y.levels), (byte) => byte.charCodeAt(0));
+  const none = 256 ** y.depth - 1;
+  const values = Array.from({ length: bytes.length / y.depth }, (_, at) => {
+    const level = y.depth === 1 ? bytes[at] : bytes[2 * at] + 256 * bytes[2 * at + 1];
+    return level === none ? null : low + (level / (none - 1)) * (high - low);
   });
   return Array.from({ length: values.length / y.length }, (_, at) =>
     values.slice(at * y.length, (at + 1) * y.length),
   );
 }
 
+// Colours are attributes, so that a saved chart needs no style sheet. On a dark screen the page overrides them.
+const [INK, GREY, PALE, WHITE] = ["#1d2733", "#66717e", "#c3cad2", "#ffffff"];
 const ANCHORS = { left: "start", center: "middle", right: "end" };
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `11px ${getComputedStyle(document.body).fontFamily}`;
@@ -59,6 +63,8 @@ function add(parent, name, attributes, text) {
   if (text !== undefined) element.textContent = text;
   return parent.appendChild(element);
 }
+
+const write = (parent, attributes, text) => add(parent, "text", { dy: "0.35em", ...attributes }, text);
 
 function shortened(text, width) {
   let kept = text.slice(0, 80);
@@ -80,10 +86,22 @@ function marker(parent, mark, x, y, extras = {}) {
   const r = mark.size / 2;
   const isRing = mark.shape === "ring";
   const rim = mark.size > 6 ? 0.6 : 0; // Small dots crowd, and their white rims would hide them.
-  const paint = isRing ? { class: "ring", stroke: mark.colour } : { class: "dot", fill: mark.colour, "stroke-width": rim };
+  const paint = isRing
+    ? { class: "ring", fill: "none", stroke: mark.colour, "stroke-width": 1.5 }
+    : { class: "dot", fill: mark.colour, stroke: WHITE, "stroke-width": rim };
   if (mark.shape !== "diamond") return add(parent, "circle", { cx: x, cy: y, r, ...paint, ...extras });
   const d = 1.25 * r;
   return add(parent, "path", { d: `M${x},${y - d}l${d},${d} ${-d},${d} ${-d},${-d}z`, ...paint, ...extras });
+}
+
+// Finds the nearest place, within a few pixels, at which a dot leaves the middle of the earlier ones free.
+function apart(taken, x, y) {
+  for (let turn = 0; turn < 80; turn++) {
+    const reach = 1.4 * Math.sqrt(turn);
+    const place = [x + reach * Math.cos(2.4 * turn), y + reach * Math.sin(2.4 * turn)];
+    if (taken.every(([left, top]) => Math.hypot(left - place[0], top - place[1]) >= 5)) return taken.push(place), place;
+  }
+  return [x, y];
 }
 
 const PAINTERS = {
@@ -92,6 +110,7 @@ const PAINTERS = {
       fill: "none",
       stroke: mark.colour,
       "stroke-width": mark.width,
+      "stroke-linejoin": "round",
       "stroke-opacity": mark.opacity,
       "stroke-dasharray": mark.dashed ? "4 3" : undefined,
     });
@@ -109,7 +128,8 @@ const PAINTERS = {
   points(svg, mark, frame) {
     mark.x.forEach((x, at) => {
       if (x === null || mark.y[at] === null) return;
-      marker(svg, mark, frame.x(x), frame.y(mark.y[at]), {
+      const place = [frame.x(x), frame.y(mark.y[at])];
+      marker(svg, mark, ...(mark.rows && frame.taken ? apart(frame.taken, ...place) : place), {
         "data-tip": mark.tips?.[at] ?? (mark.people && x.toFixed(3)),
         "data-pick": mark.rows?.[at],
         "data-person": mark.people?.[at],
@@ -134,7 +154,7 @@ const PAINTERS = {
   labels(svg, mark, frame) {
     const style = { class: "label", fill: mark.colour, "font-size": mark.size, "text-anchor": ANCHORS[mark.align] };
     mark.texts.forEach((text, at) => {
-      if (mark.x[at] !== null) add(svg, "text", { x: frame.x(mark.x[at]), y: frame.y(mark.y[at]), ...style }, text);
+      if (mark.x[at] !== null) write(svg, { x: frame.x(mark.x[at]), y: frame.y(mark.y[at]), ...style }, text.replace(/^ +/, (gap) => "\u00a0".repeat(gap.length)));
     });
   },
 };
@@ -154,44 +174,135 @@ function axesFrame(svg, chart, width, height) {
   const tickWidth = Math.min(0.42 * width, Math.max(16, ...yTicks.map(({ text }) => ruler.measureText(text).width)));
   const left = Math.ceil(tickWidth) + (chart.y.label ? 30 : 10);
   const frame = { x: scale(chart.x, left, right), y: scale(chart.y, bottom, top) };
-  const axes = add(svg, "g", { class: "axes" });
+  const axes = add(svg, "g", { class: "axes", fill: GREY, "font-size": 11, "text-anchor": "middle" });
   for (const { value, text } of yTicks) {
     const y = frame.y(value);
-    if (!chart.x.names) add(axes, "path", { d: `M${left},${y}H${right}`, class: "grid" });
-    add(axes, "text", { x: left - 7, y, "text-anchor": "end" }, shortened(text, tickWidth));
+    if (!chart.x.names) add(axes, "path", { d: `M${left},${y}H${right}`, stroke: PALE, "stroke-opacity": 0.35 });
+    write(axes, { x: left - 7, y, "text-anchor": "end" }, shortened(text, tickWidth));
   }
-  for (const { value, text } of ticksOf(chart.x, (right - left) / 44)) {
+  const xWidth = Math.max(20, ...ticksOf(chart.x, (right - left) / 40).map(({ text }) => ruler.measureText(text).width));
+  for (const { value, text } of ticksOf(chart.x, (right - left) / (xWidth + 20))) {
     const x = frame.x(value);
-    if (!chart.x.names) add(axes, "path", { d: `M${x},${bottom}v4`, class: "edge" });
-    add(axes, "text", { x, y: bottom + 13 }, shortened(text, (right - left) / 2));
+    if (!chart.x.names) add(axes, "path", { d: `M${x},${bottom}v4`, stroke: GREY, "stroke-opacity": 0.7 });
+    write(axes, { x, y: bottom + 13 }, shortened(text, (right - left) / 2));
   }
-  if (!chart.x.names) add(axes, "path", { d: `M${left},${bottom}H${right}`, class: "edge" });
+  if (!chart.x.names) add(axes, "path", { d: `M${left},${bottom}H${right}`, stroke: GREY, "stroke-opacity": 0.7 });
   const middle = Math.min((left + right) / 2, width - 0.55 * ruler.measureText(chart.x.label).width);
-  add(axes, "text", { x: middle, y: height - 9, class: "title" }, shortened(chart.x.label, 0.9 * width));
+  write(axes, { x: middle, y: height - 9, fill: INK, "font-size": 12 }, shortened(chart.x.label, 0.9 * width));
   const turned = `translate(8,${(top + bottom) / 2}) rotate(-90)`;
-  add(axes, "text", { transform: turned, class: "title" }, shortened(chart.y.label, 0.9 * (bottom - top)));
+  write(axes, { transform: turned, fill: INK, "font-size": 12 }, shortened(chart.y.label, 0.9 * (bottom - top)));
   return frame;
+}
+
+const keyed = (chart) => chart.marks.filter((mark) => mark.label && mark.x.some((x) => x !== null));
+
+function drawKey(parent, mark) {
+  const sample = { ...mark, x: [0, 18], y: [6.5, 6.5], low: [2, 2], high: [11, 11], people: undefined };
+  if (mark.kind === "points") marker(parent, { ...mark, size: mark.shape === "ring" ? 11 : 9 }, 11, 6.5);
+  else PAINTERS[mark.kind](parent, { ...sample, opacity: mark.people ? 1 : mark.opacity }, { x: Number, y: Number });
 }
 
 function legendEntry(mark) {
   const entry = document.createElement("span");
-  const svg = add(entry, "svg", { width: mark.kind === "points" ? 13 : 18, height: 13 });
-  const sample = { ...mark, x: [0, 18], y: [6.5, 6.5], low: [2, 2], high: [11, 11], people: undefined };
-  if (mark.kind === "points") marker(svg, { ...mark, size: mark.shape === "ring" ? 11 : 9 }, 6.5, 6.5);
-  else PAINTERS[mark.kind](svg, mark.people ? { ...sample, opacity: 1 } : sample, { x: Number, y: Number });
+  drawKey(add(entry, "svg", { width: 18, height: 13 }), mark);
   entry.append(mark.label);
   return entry;
 }
 
-function drawChart(figure) {
-  const chart = JSON.parse(figure.querySelector("script").textContent);
+// With `taken`, dots that can be selected are moved off each other.
+function paint(parent, chart, width, height, taken) {
+  const frame = chart.isMap ? mapFrame(chart, width, height) : axesFrame(parent, chart, width, height);
+  for (const mark of chart.marks) PAINTERS[mark.kind](parent, mark, { ...frame, yAxis: chart.y, taken });
+}
+
+function drawChart(figure, chart) {
   const plot = figure.querySelector(".plot");
   const [width, height] = [plot.clientWidth, plot.clientHeight];
   if (width < 100) return;
   const drawn = document.createDocumentFragment();
-  const svg = add(drawn, "svg", { viewBox: `0 0 ${width} ${height}` });
-  const frame = chart.isMap ? mapFrame(chart, width, height) : axesFrame(svg, chart, width, height);
-  for (const mark of chart.marks) PAINTERS[mark.kind](svg, mark, { ...frame, yAxis: chart.y });
+  paint(add(drawn, "svg", { viewBox: `0 0 ${width} ${height}` }), chart, width, height, []);
   plot.replaceChildren(drawn);
-  figure.querySelector(".legend")?.replaceChildren(...chart.marks.filter((mark) => mark.label).map(legendEntry));
+  figure.querySelector(".legend")?.replaceChildren(...keyed(chart).map(legendEntry));
+}
+
+// Saving. A saved chart has the same size and colours on any screen, and says whom it shows.
+
+const [SAVED_WIDTH, MARGIN, LINE, DPI] = [480, 10, 18, 300];
+
+function savedSvg(chart, height) {
+  const width = SAVED_WIDTH * chart.width;
+  const svg = add(document.createDocumentFragment(), "svg", { "font-family": "Arial, Helvetica, sans-serif" });
+  add(svg, "rect", { width: "100%", height: "100%", fill: WHITE });
+  const titles = [""];
+  for (const word of chart.title.split(" ")) {
+    if (1.2 * ruler.measureText(titles.at(-1) + word).width > width) titles.push("");
+    titles[titles.length - 1] += `${word} `;
+  }
+  titles.forEach((line, at) => write(svg, { x: MARGIN, y: MARGIN + LINE * (at + 0.4), fill: INK, "font-size": 13 }, line.trim()));
+  let [x, y] = [width, MARGIN + LINE * (titles.length - 1)];
+  for (const mark of keyed(chart)) {
+    const label = shortened(mark.label, width - 40);
+    const room = 36 + ruler.measureText(label).width;
+    if (x + room > width) [x, y] = [0, y + LINE];
+    const entry = add(svg, "g", { transform: `translate(${MARGIN + x},${y + 2})` });
+    drawKey(entry, mark);
+    write(entry, { x: 22, y: 6.5, fill: GREY, "font-size": 11 }, label);
+    x += room;
+  }
+  paint(add(svg, "g", { transform: `translate(${MARGIN},${y + LINE + 4})` }), chart, width, height);
+  const size = { width: width + 2 * MARGIN, height: y + LINE + 4 + height + MARGIN };
+  Object.entries({ ...size, viewBox: `0 0 ${size.width} ${size.height}` }).forEach((pair) => svg.setAttribute(...pair));
+  return new XMLSerializer().serializeToString(svg);
+}
+
+async function savedPng(svg) {
+  const image = Object.assign(new Image(), { src: `data:image/svg+xml,${encodeURIComponent(svg)}` });
+  await image.decode();
+  const [width, height] = [image.width, image.height].map((pixels) => Math.round((pixels * DPI) / 96));
+  const canvas = Object.assign(document.createElement("canvas"), { width, height });
+  canvas.getContext("2d").drawImage(image, 0, 0, width, height);
+  return new Promise((done) => canvas.toBlob(done));
+}
+
+// One row for each point of each mark that has a label.
+function pointsOf(chart, people) {
+  const named = (axis, value) => axis.names?.[Math.round(value)] ?? value;
+  const rows = [["Series", chart.x.label || "State", chart.y.label]];
+  for (const mark of keyed(chart)) {
+    const lines = mark.kind === "band" ? [mark.low, mark.high] : linesOf(mark.y, chart.y);
+    lines.forEach((ys, line) => {
+      const series = mark.kind === "band" ? `${mark.label}, ${line ? "high" : "low"}` : (people[mark.people?.[line]] ?? mark.label);
+      mark.x.forEach((x, at) => {
+        if (x !== null && ys[at] !== null) rows.push([series, named(chart.x, x), mark.says?.[at % mark.says.length] ?? ys[at]]);
+      });
+    });
+  }
+  return rows;
+}
+
+function cellsOf(chart, mark) {
+  const middle = ([low, high], at, count) => low + ((at + 0.5) / count) * (high - low);
+  const cells = linesOf(mark.grid, { limits: mark.span }).flatMap((line, row, grid) =>
+    line.map((value, at) => [middle(mark.x, at, line.length), chart.y.names?.[row] ?? middle(mark.y, row, grid.length), value]),
+  );
+  return [[chart.x.label, chart.y.label, "Power as drawn (dB)"], ...cells];
+}
+
+function savedCsv(chart, people) {
+  const shades = chart.marks.find((mark) => mark.kind === "shades");
+  const rows = chart.table.length ? chart.table : shades ? cellsOf(chart, shades) : pointsOf(chart, people);
+  const cell = (value) => {
+    if (typeof value !== "string") return value === null ? "" : Number(value.toPrecision(chart.table.length ? 7 : 5));
+    // A spreadsheet would run such text as a formula.
+    const text = /^'*[=+\-@\t\r]/.test(value) ? `'${value}` : value;
+    return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+  };
+  // The mark at the start makes Excel read Greek letters.
+  return `\ufeff${rows.map((row) => row.map(cell).join(",")).join("\n")}\n`;
+}
+
+async function savedFile(chart, format, height, people) {
+  if (format === "csv") return new Blob([savedCsv(chart, people)], { type: "text/csv" });
+  const svg = savedSvg(chart, height);
+  return format === "png" ? savedPng(svg) : new Blob([svg], { type: "image/svg+xml" });
 }

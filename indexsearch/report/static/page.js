@@ -1,8 +1,9 @@
-// Selecting, sorting, following a person and copying.
+// Folding, selecting, sorting, following a person, copying, saving and printing.
 
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const personMenu = document.getElementById("person");
 const tip = document.getElementById("tip");
+const [frontRows, recordings] = ["rows", "recordings"].map((id) => document.getElementById(id));
 const selectedIn = (chooser) => chooser.querySelector('[data-choice][aria-selected="true"]');
 
 function highlight(elements, isOn) {
@@ -13,18 +14,89 @@ function highlight(elements, isOn) {
 }
 
 function showHighlights() {
-  const front = document.getElementById("front");
-  if (!front) return;
-  const row = selectedIn(front).dataset.choice;
+  if (!frontRows) return;
+  const row = selectedIn(frontRows).dataset.choice;
   highlight(all("[data-pick]"), (dot) => dot.dataset.pick === row);
   highlight(all("[data-person]"), (mark) => mark.dataset.person === personMenu.value);
 }
 
+// What the selected row changes in the recordings of the chosen row. A large front does not have it for all.
+function rowChanges() {
+  const script = document.getElementById("changes");
+  return script && (script.parsed ??= JSON.parse(script.textContent));
+}
+
+function withChanges(chart, changes, place) {
+  const lengths = recordings.dataset.lengths.split(",").map(Number);
+  const start = lengths.slice(0, place).reduce((sum, each) => sum + each, 0);
+  changes.values ??= linesOf(changes.line, changes.y)[0];
+  const marks = chart.marks.map((mark) => {
+    if (mark.label === "Index") return { ...mark, y: changes.values.slice(start, start + lengths[place]) };
+    const heights = linesOf(mark.y, chart.y)[0].map((y) => y && y * changes.scale);
+    const x = changes.times[place]?.[mark.label] ?? mark.x;
+    return { ...mark, x, y: x.map((_, at) => heights[at % heights.length]) };
+  });
+  return { ...chart, y: changes.y, marks };
+}
+
+function chartOf(figure) {
+  const chart = JSON.parse(figure.querySelector("script").textContent);
+  const changes = recordings?.contains(figure) && rowChanges();
+  return changes ? withChanges(chart, changes, Number(selectedIn(recordings).dataset.choice)) : chart;
+}
+
+function followRow() {
+  const changes = rowChanges();
+  recordings.querySelector("[data-row]").textContent = changes ? selectedIn(frontRows).dataset.choice : recordings.dataset.chosen;
+  for (const row of all("[data-choice]", recordings)) {
+    all("[data-fact]", row).forEach((cell, at) => (cell.textContent = changes?.facts[at][row.dataset.choice] ?? cell.dataset.fact));
+  }
+  drawWithin(recordings);
+}
+
+function followPerson() {
+  const isTheirs = (row) => row.cells[0].textContent === personMenu.selectedOptions[0].textContent;
+  const first = recordings && personMenu.value && all("[data-choice]", recordings).find(isTheirs);
+  if (first && !isTheirs(selectedIn(recordings))) show(first);
+  showHighlights();
+}
+
+function saveButtons() {
+  const buttons = Object.assign(document.createElement("div"), { className: "save", textContent: "Save" });
+  for (const format of ["SVG", "PNG", "CSV"]) {
+    buttons.appendChild(Object.assign(document.createElement("button"), { textContent: format })).dataset.save = format.toLowerCase();
+  }
+  return buttons;
+}
+
+async function save(button) {
+  const [figure, format] = [button.closest("figure"), button.dataset.save];
+  const people = [...(personMenu?.options ?? [])].slice(1).map((option) => option.textContent);
+  const file = await savedFile(chartOf(figure), format, parseInt(figure.querySelector(".plot").style.height), people);
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: `${figure.dataset.chart}.${format}` });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}
+
+// On a phone a wide table has no room for its columns, so each cell carries its own heading.
+function labelCells(table) {
+  const headings = all("thead tr:last-child th", table).map((each) => each.textContent);
+  for (const row of table.tBodies[0].rows) [...row.cells].forEach((cell, at) => (cell.dataset.label = headings[at]));
+}
+
+// What is folded away is drawn when it is opened.
 function drawWithin(element) {
-  all("figure[data-chart]", element).forEach(drawChart);
+  for (const figure of all("figure[data-chart]", element).filter((each) => !each.closest("details:not([open])"))) {
+    if (!figure.querySelector(".save")) figure.append(saveButtons());
+    drawChart(figure, chartOf(figure));
+  }
+  all("table.stacks:not(:has([data-label]))", element).forEach(labelCells);
   for (const formula of all(".formula", element)) {
+    const share = () => formula.clientWidth / formula.scrollWidth;
     formula.classList.remove("wrapped");
-    formula.classList.toggle("wrapped", formula.scrollWidth > formula.clientWidth);
+    formula.style.fontSize = "";
+    formula.classList.toggle("wrapped", share() < 1);
+    if (share() < 1) formula.style.fontSize = `${Math.max(10, 0.96 * share() * parseFloat(getComputedStyle(formula).fontSize))}px`;
   }
   showHighlights();
 }
@@ -41,7 +113,7 @@ function reveal(row) {
 }
 
 // Each choice has a template, which takes the stage when it is selected.
-function select(choice) {
+function show(choice) {
   const chooser = choice.closest("[data-chooser]");
   for (const each of [selectedIn(chooser), choice]) {
     each.setAttribute("aria-selected", each === choice);
@@ -52,6 +124,14 @@ function select(choice) {
   stage.replaceChildren(template.content.cloneNode(true));
   drawWithin(stage);
   reveal(choice);
+  if (chooser === frontRows && recordings) followRow();
+}
+
+function select(choice) {
+  show(choice);
+  if (!recordings?.contains(choice)) return;
+  personMenu.value = [...personMenu.options].findLast((each) => each.textContent === choice.cells[0].textContent).value;
+  showHighlights();
 }
 
 function neighbour(choice, key) {
@@ -77,16 +157,17 @@ function sortBy(button) {
   all("th", heading.parentNode).forEach((each) => each.removeAttribute("aria-sort"));
   heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
   const body = heading.closest("table").tBodies[0];
+  const valueOf = (cell) => [Number(cell.dataset.value ?? cell.textContent.replace("−", "-")), 1e9].find(Number.isFinite);
   const compare = (...rows) => {
     const [a, b] = rows.map((row) => row.cells[heading.cellIndex]);
-    return a.dataset.value ? a.dataset.value - b.dataset.value : a.textContent.localeCompare(b.textContent);
+    return a.matches(".figure") ? valueOf(a) - valueOf(b) : a.textContent.localeCompare(b.textContent);
   };
   body.append(...[...body.rows].sort((a, b) => sign * compare(a, b) || 0));
   body.closest(".rows").scrollTop = 0;
 }
 
 async function copy(button) {
-  const shown = all("[data-format]", button.closest(".exports")).find((each) => each.offsetParent);
+  const shown = all("[data-format]", button.closest("[data-copies]")).find((each) => each.offsetParent);
   try {
     await navigator.clipboard.writeText(shown.textContent);
     button.textContent = "Copied";
@@ -106,16 +187,34 @@ function showTip({ target, clientX, clientY }) {
   tip.style.translate = `${Math.max(8, Math.min(clientX + 12, rightmost))}px ${clientY + 16}px`;
 }
 
+function unfold(hash) {
+  const part = document.getElementById(hash.slice(1));
+  if (part?.matches("details")) part.open = true;
+}
+
+// Paper gets every part, drawn at its own width.
+let foldedBeforePrinting;
+function setPrinting(isOn) {
+  if (isOn === Boolean(foldedBeforePrinting)) return;
+  const folded = foldedBeforePrinting ?? all("details:not([open])");
+  foldedBeforePrinting = isOn ? folded : undefined;
+  folded.forEach((each) => (each.open = isOn));
+  document.documentElement.classList.toggle("printing", isOn);
+  drawWithin(document);
+}
+
 const CLICKS = {
   "[data-choice]": select,
-  "[data-pick]": (dot) => select(document.querySelector(`#front [data-choice="${dot.dataset.pick}"]`)),
+  "[data-pick]": (dot) => select(document.querySelector(`#rows [data-choice="${dot.dataset.pick}"]`)),
   "[data-sort]": sortBy,
   "[data-copy]": copy,
   "[data-tab]": (tab) => (tab.closest("[data-export]").dataset.export = tab.dataset.tab),
   "[data-person]": (mark) => {
     personMenu.value = personMenu.value === mark.dataset.person ? "" : mark.dataset.person;
-    showHighlights();
+    followPerson();
   },
+  "[data-save]": save,
+  "nav a": (link) => unfold(link.hash),
 };
 
 document.addEventListener("click", ({ target }) => {
@@ -134,7 +233,15 @@ document.addEventListener("keydown", (event) => {
 document.addEventListener("pointerover", showTip);
 document.addEventListener("scroll", () => (tip.hidden = true));
 document.getElementById("close-up")?.addEventListener("change", ({ target }) => drawWithin(target.closest(".zoom")));
-personMenu?.addEventListener("change", showHighlights);
+personMenu?.addEventListener("change", followPerson);
+document.addEventListener("toggle", ({ target }) => {
+  if (!target.open || foldedBeforePrinting) return;
+  drawWithin(target);
+  all("[data-chooser]", target).map(selectedIn).forEach(reveal);
+}, true);
+addEventListener("beforeprint", () => setPrinting(true));
+addEventListener("afterprint", () => setPrinting(false));
+matchMedia("print").addEventListener("change", ({ matches }) => setPrinting(matches));
 
 let drawnWidth = innerWidth;
 addEventListener("resize", () => {
@@ -142,5 +249,6 @@ addEventListener("resize", () => {
   drawnWidth = innerWidth;
 });
 
+unfold(location.hash);
 drawWithin(document);
-all("[data-chooser]").map(selectedIn).forEach(select);
+all("[data-chooser]").map(selectedIn).forEach(show);

@@ -15,7 +15,7 @@ from indexsearch.discovery.strategies import Sparse, strategy_of
 from indexsearch.errors import listing
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.features.catalogue import find
-from indexsearch.features.columns import is_fast_band, split_column
+from indexsearch.features.columns import is_fast_band, is_frontal_delta, split_column
 from indexsearch.formula.chain import Step, explain_level, level_in, smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
@@ -53,6 +53,11 @@ class Search(NamedTuple):
     def fast_columns(self) -> list[str]:
         """The chosen formula's columns that are bands above 30 Hz."""
         return [name for name in self.front.best.columns if is_fast_band(name, self.cohort.extraction)]
+
+    @property
+    def frontal_delta(self) -> list[str]:
+        """The chosen formula's columns that may be eye movement."""
+        return [name for name in self.front.best.columns if is_frontal_delta(name, self.cohort.extraction)]
 
     @property
     def best_without_fast_bands(self) -> Any:
@@ -147,6 +152,10 @@ class Contents(NamedTuple):
     def design(self) -> Design:
         """The study design."""
         return design_named(self.search.cohort.design if self.search else self.evaluations[0].study)
+
+    def has_checked(self, check: str) -> bool:
+        """Tell whether an evaluation lists this check."""
+        return any(check in set(each.checks["check"]) for each in self.evaluations)
 
     @property
     def simulated(self) -> bool:

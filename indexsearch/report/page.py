@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shlex
 from functools import cache
 from importlib import resources
@@ -11,7 +12,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.bccache import Bucket, FileSystemBytecodeCache
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from indexsearch import __version__
 from indexsearch.cohort.losses import count_losses
@@ -23,7 +24,7 @@ from indexsearch.report.chart import ON_DARK, packed
 from indexsearch.report.charts import scores
 from indexsearch.report.charts.people import Values
 from indexsearch.report.contents import Contents
-from indexsearch.report.verdict import BUDGET_NOTE, verdicts
+from indexsearch.report.verdict import BUDGET_NOTE, cautions, verdicts
 from indexsearch.search.front import further_objectives, one_of_many
 
 _BESIDE_THE_MODULES = Path(__file__).with_name("__pycache__")
@@ -61,6 +62,11 @@ def _one_line(text: Markup) -> Markup:
     return Markup(" ").join(text.split())
 
 
+def _with_code(text: str) -> Markup:
+    """Set what a message has in backticks as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def _setting(value: Any) -> str:
     if value is None or value in ([], (), {}):
         return wording.MISSING
@@ -82,6 +88,7 @@ def _environment() -> Environment:
         number=wording.number,
         objective=wording.objective,
         oscillation=wording.oscillation,
+        with_code=_with_code,
         plain="{:g}".format,
         percent=wording.percent,
         counted=wording.count,
@@ -101,6 +108,7 @@ def _environment() -> Environment:
         inlined=_inlined,
         lab_by_lab=lab_by_lab,
         Index=Index,
+        cautions=cautions,
         Values=Values,
         BUDGET_NOTE=BUDGET_NOTE,
         EXACT_PEOPLE=EXACT_PEOPLE,

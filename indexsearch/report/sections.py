@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.comparison import comparison_of
 from indexsearch.designs import design_of
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import front as fronts
@@ -54,7 +55,9 @@ class IndexCharts:
         kind = self._wording.recording_chart
         if not (kind and self._cohort.step > 0):
             return None
-        return Nights(self._cohort, alarm_seconds) if kind == "night" else Targets(self._cohort)
+        if kind == "night":
+            return Nights(self._cohort, alarm_seconds)
+        return Targets(self._cohort) if comparison_of(self._cohort).kind == "epochs" else None
 
     def stretches(self, alarm_seconds: float) -> Stretches | None:
         """Give the transitions of a design that has them, or else any whole recordings."""

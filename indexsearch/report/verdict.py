@@ -1,6 +1,7 @@
 """The top of the report: how well it works on people it has not seen, in plain words."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
@@ -11,7 +12,14 @@ from indexsearch.designs import design_of
 from indexsearch.designs.protocol import TIME_ALONE
 from indexsearch.evaluation.results.digest import shape_of
 from indexsearch.evaluation.results.evaluation import Evaluation, missed_sleep_in, threshold_failures
-from indexsearch.evaluation.results.schema import CHANCE, DISCOVERED, NO_CLASSIFIER, WITH_LEVEL
+from indexsearch.evaluation.results.schema import (
+    ADJUSTED,
+    CHANCE,
+    COVARIATES_ALONE,
+    DISCOVERED,
+    NO_CLASSIFIER,
+    WITH_LEVEL,
+)
 from indexsearch.evaluation.statistics.samples import SIGNIFICANCE, critical_value, widening_of
 from indexsearch.formula.compute import chain_in, with_chain
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
@@ -95,9 +103,16 @@ def _compared(row: dict[str, Any], named: str) -> Finding:
     )
 
 
+def _is_checked(results: Results, method: str) -> bool:
+    """The checks cover only the first index, and releases up to 0.2.0 had none."""
+    return len(results.evaluation.checks) > 0 and method == results.leading[0]
+
+
 def _findings(results: Results, method: str, classifier: str) -> Iterator[Finding]:
     evaluation = results.evaluation
     compared = {row["against"]: row for row in results.rows("comparisons", method, classifier)}
+    if _is_checked(results, method) and not compared.get(TIME_ALONE, {"high": 0})["high"] < 0:
+        compared.pop(TIME_ALONE, None)  # The checks say more about it.
     yield from (
         _compared(compared[each], _chosen_in_folds(results, each)) for each in _RIVALS if each in compared
     )
@@ -122,12 +137,12 @@ def _by_lab(results: Results, method: str, classifier: str) -> list[Score]:
 
 
 def _controls(results: Results, method: str) -> Iterator[Finding]:
-    """Stand in for the checks, which cover only the first index and which releases up to 0.2.0 lack."""
+    """Stand in for the checks."""
     evaluation, column = results.evaluation, results.figure.column
     for row in evaluation.controls[evaluation.controls["method"] == method].to_dict("records"):
         detail = (
             f"It scores {number(row[f'control_{column}'])} ({interval(row['low'], row['high'])}) beside the "
-            f"real {number(row[column])}, uncorrected p {p_value(row['p_value'])}."
+            f"real {number(row[column])}, p {p_value(row['p_value'])}."
         )
         if row["p_value"] <= SIGNIFICANCE:
             yield Finding("good", f"Better than the {row['control']} control", detail)
@@ -139,8 +154,8 @@ def _controls(results: Results, method: str) -> Iterator[Finding]:
 
 def _checks(results: Results, method: str) -> list[Finding]:
     """List the checks, with the failed ones first."""
-    checks = getattr(results.evaluation, "checks", pd.DataFrame())
-    if checks.empty or method != results.leading[0]:
+    checks = results.evaluation.checks
+    if not _is_checked(results, method):
         return list(_controls(results, method))
     return [
         Finding(tone, f"{row.check}: {result}", row.detail)
@@ -189,7 +204,7 @@ def _head_start(search: Search | None, results: Results) -> Iterator[Finding]:
 
 
 def _beside_rivals(method: str, scores: Mapping[str, Score], parts: Sequence[Score] = ()) -> list[Score]:
-    rivals = (BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO, TIME_ALONE)
+    rivals = (method + ADJUSTED, BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO, TIME_ALONE, COVARIATES_ALONE)
     return [scores[method], *parts, *(scores[name] for name in rivals if name in scores and name != method)]
 
 
@@ -282,6 +297,22 @@ def _provisional(search: Search) -> Iterator[Verdict]:
     )
     chart = score_list(_TITLE, _beside_rivals(DISCOVERED, scores), basis, figure.of_index, figure.chance)
     yield Verdict("A provisional score of the search", meaning, basis, figure.of_index, own, findings, chart)
+
+
+def cautions(search: Search, found: Sequence[Verdict]) -> list[str]:
+    """Give the warnings of a search that its verdicts do not already hold."""
+    cohort, said = (
+        search.cohort,
+        [each.detail for verdict in found for each in (*verdict.findings, *verdict.checks)],
+    )
+    doubts = design_of(cohort).figures.doubts(cohort.values(search.front.best), cohort)
+    # The same warning may have other figures, for the people left out.
+    starts = {_up_to_figures(each) for each in said}
+    return [each for each in (*cohort.notes, *doubts) if _up_to_figures(each) not in starts]
+
+
+def _up_to_figures(sentence: str) -> str:
+    return re.split(r"[:\d]", sentence, maxsplit=1)[0] or sentence
 
 
 def verdicts(search: Search | None, evaluations: Sequence[Results]) -> list[Verdict]:

@@ -10,13 +10,17 @@ import pandas as pd
 from indexsearch.designs.protocol import TIME_ALONE
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.evaluation.results.schema import (
+    ADJUSTED,
     ALL_FEATURES,
     ALL_FEATURES_AND_INDEX,
     CHANCE,
+    COVARIATES_ALONE,
     DETECTOR,
     DISCOVERED,
     NO_CLASSIFIER,
     WITH_LEVEL,
+    WITHOUT_EYES,
+    WITHOUT_MUSCLE,
 )
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
 from indexsearch.io.labels.states import STAGES
@@ -31,10 +35,17 @@ _METHODS = {
     BEST_FEATURE: "Best single feature",
     TIME_ALONE: "Time alone",
     CHANCE: "Chance",
+    COVARIATES_ALONE: "Covariates alone",
     DETECTOR: "The detector",
     ALL_FEATURES: "All features",
     ALL_FEATURES_AND_INDEX: "All features + index",
     **{name: re.sub(r"[a-z]+", lambda band: entities.html5[f"{band[0]};"], name) for name in CLASSIC_RATIOS},
+}
+_VARIANTS = {
+    WITH_LEVEL: "with --normalise recording",
+    ADJUSTED: "adjusted",
+    WITHOUT_MUSCLE: "without muscle",
+    WITHOUT_EYES: "without frontal delta",
 }
 _CLASSIFIERS = {NO_CLASSIFIER: "Index alone", "xgboost": "XGBoost", "knn": "k-NN", "svr": "SVR"}
 
@@ -102,8 +113,9 @@ def capitalised(words: str) -> str:
 
 def method_name(method: str, evaluation: Evaluation | None = None) -> str:
     """Name a method. What ``discovered`` means depends on the kind of evaluation."""
-    if method.endswith(WITH_LEVEL):
-        return f"{method_name(method.removesuffix(WITH_LEVEL), evaluation)}, with --normalise recording"
+    for ending, words in _VARIANTS.items():
+        if method.endswith(ending):
+            return f"{method_name(method.removesuffix(ending), evaluation)}, {words}"
     if method == DISCOVERED:
         return "The tested formula" if evaluation and evaluation.kind == "test" else "The search"
     return _METHODS.get(method, method)

@@ -241,7 +241,8 @@ def test_the_page_follows_a_dark_system_but_prints_light(visit, three_rows, medi
     page.emulate_media(media=media, color_scheme="dark")
     paper, words, axis = page.evaluate(
         """[["body", "backgroundColor"], ["h1", "color"], [".axes text:last-child", "fill"]]
-            .map(([each, paint]) => Number(getComputedStyle(document.querySelector(each))[paint].match(/\\d+/)[0]))"""
+            .map(([each, paint]) =>
+            Number(getComputedStyle(document.querySelector(each))[paint].match(/\\d+/)[0]))"""
     )
     assert [paper < 60, words > 200, axis > 200] == [is_dark] * 3
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
+from indexsearch.cohort.comparison import comparison_of
 from indexsearch.cohort.weights import person_numbers
 from indexsearch.designs import design_of
 from indexsearch.errors import listing
@@ -319,8 +320,30 @@ def _grades(cohort: Cohort) -> tuple[np.ndarray, list[str]]:
     return columns, [f"{each:.3g}" for each in values]
 
 
+def _by_unit(logs: Array, cohort: Cohort) -> Chart:
+    """Chart a dot for each session or person, where each has one value of the target."""
+    kind, units, _ = comparison_of(cohort)
+    _, firsts, units = np.unique(units, return_index=True, return_inverse=True)
+    levels, people = means_of(units, logs, len(firsts)), person_numbers(cohort)[firsts]
+    targets = means_of(units, cohort.epochs["target"].to_numpy(dtype=float), len(firsts))
+    is_of_people = kind == "people"
+    levels -= mean_of_known(levels) if is_of_people else means_of(people, levels, len(cohort.people))[people]
+    name = design_of(cohort).wording.subject(cohort.states).partition(" over ")[0]
+    y = Axis(
+        f"log₂ (index / {'the mean of people' if is_of_people else 'its level in the person'})",
+        around(levels),
+    )
+    dots = Points(targets, levels, BLUE, tips=[f"{each:+.2f}" for each in levels], people=people)
+    caption = f"A dot is the geometric mean of one {'person' if is_of_people else 'session'}."
+    table = [("Person", name, y.label), *zip(np.take(cohort.people, people), targets, levels, strict=True)]
+    x, basis = Axis(name, around(targets)), training(cohort.simulated)
+    return Chart(f"The index by {name}", basis, x, y, [dots], caption, table=table)
+
+
 def by_target(logs: Array, cohort: Cohort) -> Chart:
     """Chart each person's level at each grade of the target, relative to each recording's mean."""
+    if comparison_of(cohort).kind != "epochs":
+        return _by_unit(logs, cohort)
     (columns, grades), name = _grades(cohort), design_of(cohort).wording.subject(cohort.states)
     rated, fragments = np.where(columns >= 0, logs, np.nan), cohort.epochs["fragment"].to_numpy()
     change = rated - means_of(fragments, rated, fragments.max() + 1)[fragments]

@@ -138,6 +138,15 @@ class Results:
         methods = list(dict.fromkeys(method for method, _ in self._parts("summary")))
         return [method for method in methods if method in self.evaluation.studied] or methods[:1]
 
+    def variant(self, ending: str) -> str:
+        """Give what the folds fitted for a variant of the first method; nothing if it was not scored."""
+        return " ".join(self.columns("folds", self.leading[0] + ending, NO_CLASSIFIER).get("inputs", ()))
+
+    @property
+    def has_drift_test(self) -> bool:
+        """Whether the check of time alone could correlate the index with the outcome."""
+        return any("course of time taken out" in each for each in self.evaluation.checks["detail"])
+
     @property
     def unscored(self) -> list[str]:
         """The people who have no figure under the first method."""

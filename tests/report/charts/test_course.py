@@ -18,7 +18,9 @@ def course_of(aligned, index):
 def test_a_doubling_is_one_unit_whatever_the_persons_level():
     aligned = Alignment(indexsearch.load_cohort(table(steps={"theta@F3": np.log(2)}, noise=0)))
     np.testing.assert_allclose(aligned.times, np.arange(-97.5, 100, 5))
-    np.testing.assert_allclose(course_of(aligned, RATIO).traces, np.tile(aligned.times > 0, (8, 1)), atol=1e-12)
+    np.testing.assert_allclose(
+        course_of(aligned, RATIO).traces, np.tile(aligned.times > 0, (8, 1)), atol=1e-12
+    )
 
 
 def test_traces_match_a_plain_average_over_uneven_fragments_with_holes():

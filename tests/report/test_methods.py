@@ -1,0 +1,120 @@
+"""The methods paragraph, against intervals and tests that are worked out here from what it says."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import indexsearch
+from indexsearch.designs import NAMES, design_named
+from indexsearch.io.recording import Exclusion
+from tests.builders import groups_table, nights_table, row_of
+from tests.designs.cases import CASES
+from tests.report.builders import PEOPLE, methods_of, page_of, run_of, table, top_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
+FORMULA, QUICK = "theta@F3 / alpha@O1", {"classifiers": "none", "folds": 3, "jobs": 1}
+ONLY_IN = {
+    "sham control": {"step"},
+    "step and a linear trend": {"step"},
+    "swap control": {"graded"},
+    "Onset error is": {"detect"},
+    "DeLong": {"groups"},
+    "Wilson": {"groups"},
+    "start of the recording was scored as a rival": {"detect", "graded"},
+    "polynomial in time": {"detect", "graded"},
+}
+
+
+def as_described(methods, values, lowest):
+    """Follow the paragraph: give the interval of these values' mean, and its test against chance."""
+    folds = int(re.search(r"multiplied by 1 \+ k / \(k − 1\), with k = (\d+)", methods)[1])
+    mean, error = values.mean(), stats.sem(values) * np.sqrt(1 + folds / (folds - 1))
+    assert "union of its t interval and the t interval on the logit scale" in methods
+    share, chance = (mean - lowest) / (1 - lowest), (1 + lowest) / 2
+    logits = stats.t.interval(
+        0.95, len(values) - 1, special.logit(share), error / (1 - lowest) / (share * (1 - share))
+    )
+    ends = [
+        *stats.t.interval(0.95, len(values) - 1, mean, error),
+        *lowest + (1 - lowest) * special.expit(logits),
+    ]
+    assert "sign-flip permutation tests (exact)" in methods
+    assert "the larger p-value of the sign-flip test and a t test" in methods
+    flipped = stats.permutation_test([values - chance], np.mean, permutation_type="samples").pvalue
+    corrected = 2 * stats.t.sf(abs(mean - chance) / error, len(values) - 1)
+    return max(min(ends), lowest), min(max(ends), 1), max(flipped, corrected)
+
+
+@pytest.mark.parametrize("design", NAMES)
+def test_the_paragraph_names_what_was_done_and_gives_the_same_figures(design, tmp_path):
+    case, figure = CASES[design], design_named(design).figure
+    found = indexsearch.evaluate(
+        case.planted, formulas=FORMULA, problem=design, output=tmp_path, **case.settings, **QUICK
+    )
+    methods = methods_of((tmp_path / "report.html").read_text("utf-8"))
+    assert {words for words in ONLY_IN if words in methods} == {
+        words for words, designs in ONLY_IN.items() if design in designs
+    }
+    own = row_of(found.summary, "best_feature").iloc[0]
+    if design == "groups":
+        assert "8,192 random patterns" in methods
+        placements = row_of(found.subjects, "best_feature").groupby("state")["auc"]
+        delong = np.sqrt((placements.var() / placements.count()).sum() * (1 + 3 / 2))
+        assert own["auc_low"] <= stats.t.interval(0.95, 29, own["auc"], delong)[0] + 0.005
+        return
+    tested = row_of(found.comparisons, "best_feature").query("against == 'chance'").iloc[0]
+    values = row_of(found.subjects, "best_feature")[figure.column].to_numpy(float)
+    assert as_described(methods, values, figure.lowest) == pytest.approx(
+        (own[f"{figure.column}_low"], own[f"{figure.column}_high"], tested["p_value"])
+    )
+
+
+def test_those_left_out_are_named_with_their_reasons(tmp_path):
+    run, short = run_of(tmp_path, [FORMULA]), "too short (the longest has {} s)"
+    excluded = [Exclusion("a", short.format(3)), Exclusion("b", "no labels"), Exclusion("c", short.format(9))]
+    methods = methods_of(page_of(replace(run, cohort=replace(run.cohort, excluded=tuple(excluded)))))
+    assert "We left out a, c (n = 2: too short); b (n = 1: no labels)." in methods
+
+
+def test_an_evaluation_names_whom_it_left_out_or_could_not_score(tmp_path):
+    rows = table()
+    rows.loc[rows["subject"] == PEOPLE[0], "state"] = "W"
+    rows.loc[rows["subject"] == PEOPLE[1], "theta@F3"] = np.nan
+    indexsearch.evaluate(rows, formulas=FORMULA, output=tmp_path, references=False, **QUICK)
+    methods = methods_of(page_of(tmp_path))
+    assert f"Left out: {PEOPLE[0]} (" in methods
+    assert f"No AUC could be computed for {PEOPLE[1]}." in methods
+
+
+def test_a_detector_is_described_by_its_rule_and_not_as_fitted_or_held_out(tmp_path):
+    detector = indexsearch.fit_detector(nights_table(3), FORMULA, problem="detect")
+    indexsearch.evaluate(detector, test=nights_table(4, seed=1, name="new"), output=tmp_path)
+    page = page_of(tmp_path)
+    assert detector.rule in methods_of(page)
+    assert not re.search("Nadeau|direction|rival", methods_of(page))
+    assert f"this index has been above {detector.cut[0]:.3g}" in top_of(page)
+    assert "badge held-out" not in page
+
+
+def test_a_failed_check_comes_first_and_once_and_covariates_are_described(tmp_path):
+    rows = groups_table(30)
+    rows["day"] = np.where(rows["state"] == "patient", "Monday", "Friday")
+    settings = {
+        "problem": "groups",
+        "states": "control,patient",
+        "generations": 2,
+        "inner_folds": 0,
+        "jobs": 1,
+    }
+    indexsearch.discover(rows, output=tmp_path, **settings)
+    assert top_of(page_of(tmp_path)).count("The group goes together with") == 1
+    indexsearch.evaluate(tmp_path, adjust="day", references=False, **QUICK)
+    page = page_of(tmp_path)
+    assert top_of(page).count("The group goes together with") == 1
+    assert "Checks Other facts about the people: failed." in top_of(page)
+    assert "Same data twice: passed." in top_of(page)
+    assert "To adjust for day" in methods_of(page)
+    assert "The search, adjusted" in page

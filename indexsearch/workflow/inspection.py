@@ -223,8 +223,8 @@ def inspect(
 ) -> Inspection:
     """Say what an input holds, where its fragments lie, and what is left out and why.
 
-    Signal is read only with ``reject`` or ``reject_outliers``, to count the dropped epochs. A fragment that
-    will be left with too few epochs is still listed.
+    Beyond a few seconds to check its unit, signal is read only with ``reject`` or ``reject_outliers``, to
+    count the dropped epochs. A fragment that will be left with too few epochs is still listed.
 
     Parameters
     ----------

@@ -5,7 +5,7 @@ from indexsearch.cli.options.declaring import group
 READING = group(
     "Reading",
     sfreq=(float, "Rate of analysis; also the rate of files that state none.", "HZ"),
-    unit=(str, "For signals that state none: V, mV, uV or arbitrary."),
+    unit=(str, "For signals with no unit, or an impossible one: V, mV, uV or arbitrary."),
     rename=(str, "New names for channels, or for a table's sites: EXG0=Fp1.", "OLD=NEW,..."),
     reference=(str, "Re-reference the EEG. Default: as recorded.", "average|CHANNEL,..."),
     average_channels=(str, "The channels of an average reference. Default: all EEG.", "A,B"),

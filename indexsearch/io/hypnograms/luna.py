@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from indexsearch.io.sheets.columns import meaning
 
 _HEADER = re.compile(r'"?class[\s"]+(?:instance[\s"]+(?:channel[\s"]+)?)?start[\s"]+stop\b', re.IGNORECASE)
 _EPOCH = re.compile(r"e:(\d+)(?::([\d.]+))?(?::([\d.]+))?")
+_LONG_EPOCH = re.compile(r"(?<!\S)e:([\d.:]+):(\d+)(?!\S)")
 # Before a clock time may stand a date, dd-mm-yy-, or a day, d1-.
 _DAY = re.compile(r"^(?:d\d+|\d+[-/.]\w+[-/.]\d+)[- ](?=\d+[:.]\d\d[:.]\d)")
 # Rows that describe the recording, and classes whose instance is the label.
@@ -64,10 +66,20 @@ def _cells(line: str) -> Row:
     return [cell.strip(' "') for cell in line.strip().split("\t")] if "\t" in line.strip() else line.split()
 
 
+def _number_first(lines: Sequence[str]) -> Sequence[str]:
+    """Luna reads ``e:LENGTH:NUMBER``, but its manual has ``e:NUMBER:LENGTH``. The number is what varies."""
+    found = [match for line in lines for match in _LONG_EPOCH.findall(line)]
+    if len({lengths for lengths, _ in found}) > 1 or len({last for _, last in found}) < 2:
+        return lines
+    return [_LONG_EPOCH.sub(r"e:\2:\1", line) for line in lines]
+
+
 def _rows(page: Page) -> tuple[list[str], list[_Span]]:
     labels, spans = [], []
-    for place, line in enumerate(page.lines):
+    for place, line in enumerate(_number_first(page.lines)):
         cells = _cells(line)
+        if len(cells) == 2 and any(map(_EPOCH.fullmatch, cells)):  # a label and its epoch, in either order
+            cells = [*sorted(cells, key=lambda cell: bool(_EPOCH.fullmatch(cell))), "."]
         if not cells or page.is_comment(place) or _HEADER.match(line.strip()) or cells[0] in _FIELDS:
             continue
         try:
@@ -82,8 +94,9 @@ def _rows(page: Page) -> tuple[list[str], list[_Span]]:
 
 
 def has_luna_header(page: Page) -> bool:
-    """Say whether a file names its columns as Luna does."""
-    return any(_HEADER.match(line.strip()) for line in page.lines[: len(page.head)])
+    """Say whether a file names its columns, or its epochs, as Luna does."""
+    head = page.lines[: len(page.head)]
+    return any(_HEADER.match(line.strip()) or any(map(_EPOCH.fullmatch, _cells(line))) for line in head)
 
 
 def read_annot(page: Page) -> Scoring | None:

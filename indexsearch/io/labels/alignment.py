@@ -147,6 +147,12 @@ def _epochs_scored(
                     "score those, or the whole recording. Give a label for every epoch, dropped or not."
                 )
             return np.arange(kept, dtype=np.float64) * scoring.epoch, labels * scoring.epoch
+    lead = cuts.origins - cuts.numbers * cuts.length
+    if scoring.clock is None and lead.min() > cuts.length / 2 > np.ptp(lead):
+        warn(
+            f"The epochs were cut from {lead.min():g} s into their recording, and {path} is counted from the "
+            "start of that recording. If it starts with the first epoch, give one label for each epoch."
+        )
     spare = math.floor((max(mark.stop for mark in scoring.marks) - duration) / cuts.length + 1e-6)
     if cuts.starts is None and scoring.epoch and spare > 0 and _fits(labels, scoring.epoch, duration):
         doubt = (

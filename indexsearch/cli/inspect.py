@@ -48,6 +48,16 @@ def _print_gaps(recordings: list[dict[str, Any]]) -> None:
         print_table(["recording", "gaps (s)"], rows)
 
 
+def _print_columns(columns: list[dict[str, Any]]) -> None:
+    names: dict[str, dict[str, None]] = {}
+    for row in columns:
+        new = f" as {row['read_as']}" if row["read_as"] not in (None, row["column"]) else ""
+        names.setdefault(row["role"], {})[row["column"] + new] = None
+    if names:
+        typer.echo("\nHow the columns were read")
+        print_table(["role", "columns"], ((role, listing(own, 8)) for role, own in names.items()))
+
+
 def _share(rows: list[dict[str, Any]]) -> str | None:
     dropped, epochs = (sum(row[key] for row in rows) for key in ("dropped", "epochs"))
     return f"{dropped} of {epochs} ({dropped / epochs:.0%})" if epochs else None
@@ -121,6 +131,7 @@ def _print(found: "Inspection") -> None:
             for row in found.recordings
         ),
     )
+    _print_columns(found.columns)
     _print_gaps(found.recordings)
     _print_intervals(found.recordings)
     if found.compared and not found.fragments:

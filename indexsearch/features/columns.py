@@ -8,6 +8,7 @@ from typing import NamedTuple
 from indexsearch.errors import InputError, listing, unknown
 from indexsearch.features.catalogue import expand, find
 from indexsearch.io.channels import canonical_channel
+from indexsearch.io.tables.names import column_key
 from indexsearch.settings.extraction import ExtractionSettings
 
 PAIR = "~"
@@ -82,6 +83,11 @@ def _with_features(columns: Sequence[str], features: Iterable[str]) -> set[str]:
     for name in features:
         wanted = {name, *expand([name])}
         matches = {column for column in columns if wanted & {column, split_column(column)[0]}}
+        matches = matches or {
+            column
+            for column in columns
+            if column_key(name) in map(column_key, (column, split_column(column)[0]))
+        }
         if not matches:
             present = dict.fromkeys(split_column(column)[0] for column in columns)
             raise unknown("feature of this table", name, present)

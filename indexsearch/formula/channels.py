@@ -4,6 +4,7 @@ A term without ``@channel`` stands for each channel in turn, unless a column has
 powers stand in for powers wherever the total cancels.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from indexsearch.formula.expression import Expression, degree_of, signed_columns
 from indexsearch.formula.parser import parse
 from indexsearch.formula.steps import Array
 from indexsearch.io.channels import names_another_signal
+from indexsearch.io.tables.names import column_key
 
 RELATIVE = "rel_"
 Reading = dict[str, str]
@@ -53,12 +55,23 @@ def _with_relative(trees: Sequence[Expression], reading: Reading, present: Colle
     return reading
 
 
+def own_spellings(terms: Iterable[str], columns: Iterable[str]) -> Reading:
+    """Give each term the one column that is another spelling of it, as ``F3_theta`` is of ``theta@F3``."""
+    present, found = dict.fromkeys(columns), {term: term for term in terms}
+    if missing := [term for term in found if term not in present]:
+        spellings = defaultdict(list)
+        for column in present:
+            spellings[column_key(str(column))].append(column)
+        found |= {term: own[0] for term in missing if len(own := spellings[column_key(term)]) == 1}
+    return found
+
+
 def readings(formulas: Sequence[str], columns: Iterable[str]) -> dict[str, Reading]:
     """Give the columns for each channel that has them all. The channel is empty if no term is open."""
     present, trees, terms = dict.fromkeys(columns), [parse(each)[0] for each in formulas], terms_of(formulas)
-    found = {}
+    found, spelled = {}, own_spellings(terms, present)
     for channel in ["", *single_channels(present)]:
-        named = {term: term if term in present else at_channel(term, channel) for term in terms}
+        named = {term: own if own in present else at_channel(term, channel) for term, own in spelled.items()}
         if set((reading := _with_relative(trees, named, present)).values()) <= present.keys():
             found[channel] = reading
         if "" in found:
@@ -68,9 +81,8 @@ def readings(formulas: Sequence[str], columns: Iterable[str]) -> dict[str, Readi
 
 def unreadable(formulas: Iterable[str], columns: Collection[str]) -> list[str]:
     """List the terms that keep any of the formulas from being computed on these columns."""
-    return [
-        name for name in terms_of(f for f in formulas if not readings([f], columns)) if name not in columns
-    ]
+    terms = terms_of(each for each in formulas if not readings([each], columns))
+    return [term for term, own in own_spellings(terms, columns).items() if own not in columns]
 
 
 def needed_readings(formulas: Sequence[str], columns: Collection[str]) -> dict[str, Reading]:

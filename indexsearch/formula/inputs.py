@@ -17,7 +17,7 @@ from indexsearch.features.pipeline.plan import Plan, narrow, resolve, with_own_e
 from indexsearch.features.pipeline.provenance import TableProvenance, warn_of_unmet_settings
 from indexsearch.features.pipeline.references import reference_differences, reference_name
 from indexsearch.features.pipeline.sites import REGIONS, scalp_channels, spell_channel
-from indexsearch.formula.channels import at_channel, for_any_channel
+from indexsearch.formula.channels import at_channel, for_any_channel, own_spellings
 from indexsearch.formula.steps import GAP_RATIO, Timeline
 from indexsearch.io.recording import Exclusion, Recording, warn_of_exclusions
 from indexsearch.io.source import open_with_signal
@@ -208,11 +208,12 @@ def features_for(
     """
     stored, columns = extraction_of(indices), columns_of(indices)
     asked = load_problem(problem, **settings)
-    opened = open_with_signal(source, asked, ch_names)
-    given = {name: value for name, value in settings.items() if value is not None}
     every = [*indices, *itertools.chain(*or_else)]
+    opened = open_with_signal(source, asked, ch_names, columns_of(every))
+    given = {name: value for name, value in settings.items() if value is not None}
     if opened.table is not None:
-        if advice := missing_sites(columns, opened.table.columns):
+        spelled = own_spellings(columns, opened.table.columns).values()
+        if advice := missing_sites(spelled, opened.table.columns):
             raise InputError(f"{source_name(source)}: The index needs {listing(columns)}. {advice}")
         _warn_if_made_otherwise(indices, opened.table)
         wanted = _adjusted(stored, asked.extraction, given) if stored else asked.extraction

@@ -2,17 +2,17 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError
 from indexsearch.io.finding.assembly import Entry, assemble, open_entry, scored_only
-from indexsearch.io.finding.folders import Contents, survey
-from indexsearch.io.finding.gathering import UNNAMED, Source, gather
+from indexsearch.io.finding.folders import Contents, feature_tables, survey
+from indexsearch.io.finding.gathering import UNNAMED, ColumnRole, Source, gather
 from indexsearch.io.finding.manifest import read_manifest
 from indexsearch.io.finding.pairing import pair
 from indexsearch.io.finding.participants import warn_of_same_people
@@ -24,12 +24,22 @@ from indexsearch.io.labels.states import parse_coding
 from indexsearch.io.labs import lab_names
 from indexsearch.io.memory import describe_object
 from indexsearch.io.recording import Exclusion, Recording
-from indexsearch.io.sheets import TABLE_SUFFIXES, Sheet, frame_sheet, read_sheet
+from indexsearch.io.sheets import (
+    TABLE_SUFFIXES,
+    Sheet,
+    bare_name,
+    frame_sheet,
+    is_packed,
+    read_sheet,
+    read_sheets,
+)
 from indexsearch.io.signals.formats import main_file
 from indexsearch.io.signals.renaming import renamed_channels, warn_of_unused
 from indexsearch.io.signals.samples import from_sheet
 from indexsearch.io.signals.units import check_unit
-from indexsearch.io.tables.feature_table import clean_table, restore_provenance
+from indexsearch.io.tables.column_roles import advice, with_told_roles
+from indexsearch.io.tables.feature_table import read_table
+from indexsearch.io.tables.shapes import joined
 from indexsearch.io.tables.site_names import sites_of, with_renamed_sites
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.reading import ReadingSettings
@@ -41,9 +51,18 @@ from indexsearch.support.progress import progress
 class _Opener:
     """Opens each kind of input under the same settings."""
 
-    reading: ReadingSettings
-    sfreq: float | None
+    problem: Problem
     ch_names: Sequence[str] | None
+    wanted: Collection[str] = ()
+    """Columns that a formula names."""
+
+    @property
+    def reading(self) -> ReadingSettings:
+        return self.problem.reading
+
+    @property
+    def sfreq(self) -> float | None:
+        return self.problem.extraction.sfreq
 
     @property
     def hypnogram(self) -> Path | None:
@@ -68,57 +87,79 @@ class _Opener:
             raise InputError(f"{path} does not exist or is not a file. Check the path.")
         path = main_file(path)
         role = role_of(path, self.reading)
+        sheet, roles = self.reading.sheet, self.reading.roles
+        if role == "manifest":
+            return self._manifest(read_sheet(path, sheet, roles), path.parent)
+        if is_packed(path) and role in ("hypnogram", "recording"):
+            return self._held(read_sheet(path), role)
         is_told = role is None and self.reading.stage_columns is not None
         if role == "hypnogram" or is_told or path.suffix == ".atr":
             return Source(scored_only(read_scorings(path, self.reading), path, self.reading))
-        if role == "manifest":
-            return self._manifest(read_sheet(path, self.reading.sheet), path.parent)
-        if role != "recording" and path.suffix.lower() in TABLE_SUFFIXES:
-            return self._table(read_sheet(path, self.reading.sheet), path)
+        if role != "recording" and _is_sheet(path):
+            return self._tables([path], path)
         entry = Entry(infer_subjects([path])[0], path.stem, path, self.hypnogram)
         return Source((open_entry(entry, self.reading, self.sfreq, self.ch_names),))
 
     def _frame(self, frame: pd.DataFrame) -> Source:
         if self.ch_names is not None and isinstance(frame.columns, pd.RangeIndex):
             raise InputError("A DataFrame names its channels in its columns. Set those in place of ch_names.")
-        sheet = frame_sheet(frame, "The DataFrame")
-        role = table_role(list(sheet.frame.columns))
+        sheet = frame_sheet(frame, "The DataFrame", self.reading.roles.values())
+        role = table_role(list(sheet.frame.columns), self.reading.roles)
         if role == "manifest":
             return self._manifest(sheet, Path())
+        if role in ("hypnogram", "recording"):
+            return self._held(sheet, role)
+        return self._table(sheet, frame)
+
+    def _held(self, sheet: Sheet, role: str) -> Source:
+        """Open a hypnogram or samples that are already in memory."""
         if role == "hypnogram":
             scorings = read_page(sheet_page(sheet, Path(sheet.where), self.reading))
             return Source(scored_only(scorings, Path(UNNAMED), self.reading))
-        if role == "recording":
-            return Source(
-                (assemble(from_sheet(sheet, self.sfreq), UNNAMED, UNNAMED, self.reading, self.hypnogram),)
-            )
-        return self._table(sheet, frame)
+        found = from_sheet(sheet, self.sfreq)
+        return Source((assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram),))
 
-    def _table(self, sheet: Sheet, origin: Path | pd.DataFrame) -> Source:
-        if not sheet.columns.keys() & {"subject", "time"}:
+    def _tables(self, files: Sequence[Path], given: Path) -> Source:
+        """Open the chosen sheets of one file, or the files of a folder, as one table."""
+        reading, parts = self.reading, dict[str, Sheet]()
+        for file in files:
+            sheets = read_sheets(file, reading.sheet, reading.roles)
+            if len(sheets) > 1:
+                sheets = {"": joined(sheets, str(file), "sheet")}
+            name = file.with_name(bare_name(file)).relative_to(given).as_posix() if files[1:] else ""
+            if parts.setdefault(name, own := sheets.popitem()[1]) is not own:
+                raise InputError(f"{given} holds the table {name} in two formats. Move one of them away.")
+        return self._table(joined(parts, str(given), "file") if len(parts) > 1 else parts.popitem()[1], files)
+
+    def _table(self, sheet: Sheet, origins: Sequence[Path] | pd.DataFrame) -> Source:
+        header = list(sheet.frame.columns)
+        if not (sheet.columns.keys() & {"subject", "time"} or self.reading.roles or table_role(header)):
             raise InputError(
-                f"Cannot tell what {sheet.where} holds from its columns: {listing(sheet.frame.columns)}. "
+                f"Cannot tell what {sheet.where} holds. "
                 "A feature table has subject, time and state; a manifest has subject and file; samples have "
-                "a column for each channel, such as C3."
+                f"a column for each channel, such as C3. {advice(sheet, sheet.columns, {}, 'subject')}"
             )
-        opened = clean_table(sheet, self.reading)
-        restore_provenance(opened.table, origin)
-        return opened
+        return read_table(sheet, origins, self.problem, self.wanted)
 
     def _manifest(self, sheet: Sheet, folder: Path) -> Source:
+        sheet = with_told_roles(sheet, self.reading.roles)
         entries, excluded, labs, facts = read_manifest(sheet, folder, self.reading.labs is not False)
         recordings = []
         with progress("Reading headers", len(entries)) as advance:
             for entry in entries:
                 recordings.append(open_entry(entry, self.reading, self.sfreq))
                 advance()
-        return Source(tuple(recordings), None, tuple(excluded), labs, facts)
+        known = {name: role for role, name in sheet.columns.items()} | {sheet.lab_column: "lab"}
+        roles = tuple(ColumnRole(name, known.get(name, "other")) for name in sheet.frame.columns)
+        return Source(tuple(recordings), None, tuple(excluded), labs, facts, roles)
 
     def _folder(self, root: Path) -> Source:
         contents = survey(root.absolute())
         manifests = (root / f"manifest{suffix}" for suffix in TABLE_SUFFIXES)
         if manifest := next(filter(Path.is_file, manifests), None):
-            return _with_unlisted(self._manifest(read_sheet(manifest), root), contents, manifest)
+            return _with_unlisted(
+                self._manifest(read_sheet(manifest, roles=self.reading.roles), root), contents, manifest
+            )
         recordings: list[Recording] = []
         entries = pair(contents, self.reading) if contents.recordings else []
         with progress("Reading headers", len(entries)) as advance:
@@ -128,9 +169,17 @@ class _Opener:
                 except InputError as error:
                     contents.exclude(entry.file, str(error))
                 advance()
+        # A recording that cannot be read must not be passed over for a table that lies beside it.
+        only_tables = not recordings and all(map(_is_sheet, contents.recordings))
+        if only_tables and (tables := feature_tables(root, self.reading)):
+            return self._tables(tables, root)
         if not recordings:
             raise _nothing_read(contents)
         return Source(tuple(recordings), excluded=tuple(sorted(contents.excluded)))
+
+
+def _is_sheet(path: Path) -> bool:
+    return path.suffix.lower() in TABLE_SUFFIXES or is_packed(path)
 
 
 def _with_unlisted(source: Source, contents: Contents, manifest: Path) -> Source:
@@ -146,7 +195,7 @@ def _nothing_read(contents: Contents) -> InputError:
         name, reason = min(left for left in contents.excluded if left.name in names)
         return InputError(f"No recording in {contents.root} can be used. {name}: {reason}")
     return InputError(
-        f"{contents.root} holds no recordings. Give a folder that does, or name a table or hypnogram itself."
+        f"{contents.root} holds no recordings or feature tables. Give a folder that does, or name a file."
     )
 
 
@@ -189,10 +238,14 @@ def open_source(
     ch_names
         The channels of an array.
     """
+    return _opened(source, _Opener(Problem(reading=reading).replace(sfreq=sfreq), ch_names))
+
+
+def _opened(source: Any, opener: _Opener) -> Source:
+    reading = opener.reading
     check_unit(reading.unit)
     if reading.stage_coding is not None:
         parse_coding(reading.stage_coding)
-    opener = _Opener(reading, sfreq, ch_names)
     if opener.hypnogram and not os.path.isfile(opener.hypnogram):
         raise InputError(f"The hypnogram {reading.hypnogram} does not exist. Check the path.")
     opened = opener.open(source)
@@ -208,22 +261,26 @@ def open_source(
 def with_signal(opened: Source, name: str) -> Source:
     """Refuse an input that holds only states."""
     if opened.table is None and not any(recording.channels for recording in opened.recordings):
-        raise InputError(f"{name} holds states but no signal. Give its recording, with --hypnogram {name}.")
+        raise InputError(
+            f"{name} holds states but no signal. Give its recording, with --hypnogram {name}. If it is a "
+            "table of features, say what its columns hold, as in --columns subject=NAME,time=NAME,state=NAME."
+        )
     return opened
 
 
-def open_with_signal(source: Any, problem: Problem, ch_names: Sequence[str] | None) -> Source:
-    """Open an input that has signal or features."""
-    opened = open_source(source, problem.reading, problem.extraction.sfreq, ch_names)
-    return with_signal(opened, source_name(source))
+def open_with_signal(
+    source: Any, problem: Problem, ch_names: Sequence[str] | None, wanted: Collection[str] = ()
+) -> Source:
+    """Open an input that has signal or features. A table's `wanted` columns keep their names."""
+    return with_signal(_opened(source, _Opener(problem, ch_names, wanted)), source_name(source))
 
 
-def _is_table(item: Any) -> bool:
+def _is_table(item: Any, reading: ReadingSettings) -> bool:
+    others = ("manifest", "hypnogram", "recording")
     if isinstance(item, pd.DataFrame):
-        return table_role(list(map(str, item.columns))) not in ("manifest", "hypnogram", "recording")
+        return table_role(list(map(str, item.columns)), reading.roles) not in others
     path = Path(os.path.expanduser(item)) if isinstance(item, str | os.PathLike) else Path()
-    is_sheet = path.suffix.lower() in TABLE_SUFFIXES and os.path.isfile(path)
-    return is_sheet and role_of(path) not in ("manifest", "hypnogram", "recording")
+    return _is_sheet(path) and os.path.isfile(path) and role_of(path, reading) not in others
 
 
 def _is_cohort(item: Any) -> bool:
@@ -232,12 +289,12 @@ def _is_cohort(item: Any) -> bool:
     return isinstance(item, Mapping | list | tuple)
 
 
-def _inputs_by_lab(source: Any, labs: bool | None) -> Mapping[str, Any]:
+def _inputs_by_lab(source: Any, reading: ReadingSettings) -> Mapping[str, Any]:
     """Take a list or dict for labs only if it cannot be one cohort, or if that is asked for."""
-    if labs is False or not isinstance(source, Mapping | list | tuple):
+    if reading.labs is False or not isinstance(source, Mapping | list | tuple):
         return {"": source}
     items = list(source.values() if isinstance(source, Mapping) else source)
-    if not any(_is_table(item) or (labs and _is_cohort(item)) for item in items):
+    if not any(_is_table(item, reading) or (reading.labs and _is_cohort(item)) for item in items):
         return {"": source}
     return dict(
         zip(map(str, source) if isinstance(source, Mapping) else lab_names(items), items, strict=True)
@@ -247,11 +304,10 @@ def _inputs_by_lab(source: Any, labs: bool | None) -> Mapping[str, Any]:
 def open_labs(source: Any, problem: Problem, ch_names: Sequence[str] | None) -> dict[str, Source]:
     """Open each lab of one or more inputs, by name. An input that names none is the lab ``""``."""
     reading, labs = problem.reading, dict[str, Source]()
-    for name, each in _inputs_by_lab(source, reading.labs).items():
-        # Sites are renamed lab by lab, since one lab may already have the new name.
-        opened = open_source(
-            each, reading.model_copy(update={"rename": {}}), problem.extraction.sfreq, ch_names
-        )
+    # Sites are renamed lab by lab, since one lab may already have the new name.
+    unrenamed = problem.model_copy(update={"reading": reading.model_copy(update={"rename": {}})})
+    for name, each in _inputs_by_lab(source, reading).items():
+        opened = _opened(each, _Opener(unrenamed, ch_names))
         for lab, part in (opened.by_lab() or {name: opened}).items():
             if labs.setdefault(lab, part) is not part:
                 raise InputError(f"Two inputs hold the lab {lab}. Rename one, or join them in one table.")

@@ -23,6 +23,8 @@ class Settings(TypedDict, total=False):
     labs: bool | None
     roles: str | Mapping[str, str] | None
     values: str | None
+    respell: bool | None
+    epoch_step: float | None
     sheet: str | None
     variable: str | None
     channel_axis: int | None

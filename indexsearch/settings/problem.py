@@ -117,6 +117,16 @@ def _with_short_window(problem: Problem, given: Collection[str]) -> Problem:
     return problem.model_copy(update={"fragments": lowered})
 
 
+def _with_epoch_step(problem: Problem, given: Collection[str]) -> Problem:
+    """Note the step of numbered epochs, where the `epoch` that was given does not tell it by itself."""
+    extraction = problem.extraction
+    if "epoch" not in given or "epoch_step" in given:
+        return problem
+    is_usual = extraction.epoch == ExtractionSettings().epoch
+    step = extraction.step if "overlap" in given else extraction.epoch if is_usual else None
+    return problem.model_copy(update={"reading": problem.reading.model_copy(update={"epoch_step": step})})
+
+
 def _validated(content: dict[str, Any], where: str) -> Problem:
     try:
         return Problem.model_validate(content)
@@ -162,6 +172,9 @@ def _read(path: Path) -> Problem:
     if _nests_too_deep(content):
         raise too_deep
     problem = Problem.from_dict({"name": path.stem, **content}, str(path))
+    stated = problem.extraction.model_fields_set | problem.reading.model_fields_set
+    # A file that we wrote states every setting, whether or not the user did.
+    problem = _with_epoch_step(problem, () if "overlap" in stated else stated)
     return _with_short_window(problem, problem.fragments.model_fields_set)
 
 
@@ -181,4 +194,5 @@ def load_problem(problem: Problem | PathLike | None = None, **settings: Unpack[S
         if not path.is_file():
             raise InputError(f"No problem {str(problem)!r}. Give a TOML file or one of: {listing(builtin)}.")
         problem = _read(path)
-    return problem.replace(**settings)
+    given = [setting for setting, value in settings.items() if value is not None]
+    return _with_epoch_step(problem.replace(**settings), given)

@@ -33,6 +33,10 @@ class ReadingSettings(Section):
     """The column that has each role, where its name does not say so; see `ROLES`. Also set by ``columns``."""
     values: Literal["linear", "db", "log10", "ln"] | None = None
     """How a table's powers are written. None takes them as they are, and warns if they look logarithmic."""
+    respell: bool = True
+    """Read headers such as ``F3_theta`` as ``theta@F3``."""
+    epoch_step: float | None = Field(None, gt=0)
+    """Seconds from one epoch to the next, in a table that only numbers them. None takes a given ``epoch``."""
     sheet: Label | None = None
     """The worksheet of a workbook, or ``all``."""
     variable: Label | None = None

@@ -15,6 +15,7 @@ from indexsearch.designs import selection_of
 from indexsearch.designs.checks import confounds_in
 from indexsearch.designs.protocol import Selection
 from indexsearch.errors import InputError, warn
+from indexsearch.io.finding.gathering import ColumnRole
 from indexsearch.io.finding.manifest import write_manifest
 from indexsearch.io.labs import own_names
 from indexsearch.io.recording import UNSCORED, Recording
@@ -57,6 +58,8 @@ class Inspection:
     labs, shared
         With several labs: ``lab, people, recordings, epoch`` (seconds), ``features`` and those ``left_out``;
         and the features that all of them have. The rows of the other lists then have ``lab`` too.
+    columns
+        For a table or manifest: each ``column``, its ``role``, and any feature that it is ``read_as``.
     """
 
     recordings: list[dict[str, Any]]
@@ -68,6 +71,7 @@ class Inspection:
     compared: list[dict[str, Any]] = field(default_factory=list)
     labs: list[dict[str, Any]] = field(default_factory=list)
     shared: list[str] = field(default_factory=list)
+    columns: list[dict[str, Any]] = field(default_factory=list)
 
 
 def _describe_recording(recording: Recording, chosen: Sequence[str] | None) -> dict[str, Any]:
@@ -148,6 +152,17 @@ def _compared(selection: Selection) -> list[dict[str, Any]]:
     ]
 
 
+def _column_roles(opened: Source, found: Survey, target: str | None) -> list[dict[str, Any]]:
+    left_out, rows = {each.name for each in found.excluded}, []
+    for each in opened.roles:
+        if each.column.casefold() == (target or "").casefold():
+            each = ColumnRole(each.column, "target")
+        elif each.read_as in left_out:
+            each = ColumnRole(each.column, "left out")
+        rows.append(each._asdict())
+    return rows
+
+
 def _inspected(
     opened: Source, name: str, asked: Problem, workers: Workers
 ) -> tuple[Inspection, Survey | None]:
@@ -176,6 +191,7 @@ def _inspected(
         survey_losses(found, selection, asked, workers),
         asked.study.design,
         _compared(selection),
+        columns=_column_roles(opened, found, asked.study.target),
     ), found
 
 
@@ -188,7 +204,7 @@ def _together(labs: dict[str, tuple[Inspection, Survey | None]]) -> Inspection:
             for lab, (each, _) in labs.items()
             for row in getattr(each, key)
         ]
-        for key in ("recordings", "fragments", "excluded", "losses", "compared")
+        for key in ("recordings", "fragments", "excluded", "losses", "compared", "columns")
     }
     advice = [each.advice for each, _ in labs.values() if each.advice]
     columns = {lab: found.columns if found else [] for lab, (_, found) in labs.items()}

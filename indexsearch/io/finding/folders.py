@@ -1,18 +1,19 @@
-"""Finding the recordings and hypnograms in a folder."""
+"""Finding the recordings and hypnograms in a folder, or else its feature tables."""
 
 import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.damage import suffix_of
 from indexsearch.io.finding.roles import role_of
 from indexsearch.io.ordering import natural_key
 from indexsearch.io.recording import Exclusion
-from indexsearch.io.sheets import TABLE_SUFFIXES
+from indexsearch.io.sheets import TABLE_SUFFIXES, is_packed
 from indexsearch.io.signals.arrays import ARRAY_SUFFIXES
 from indexsearch.io.signals.formats import READERS
+from indexsearch.settings.reading import ReadingSettings
 
 MAX_FILES = 200_000
 # In BIDS these hold other versions of the same recordings, or files that only describe them.
@@ -60,6 +61,25 @@ def _walk(root: Path) -> list[Path]:
                 f"{root} holds over {MAX_FILES:,} files. Give the folder of the recordings itself."
             )
     return sorted(files, key=lambda file: natural_key(file.as_posix()))
+
+
+def feature_tables(root: Path, reading: ReadingSettings) -> list[Path]:
+    """List the feature tables under a folder, and warn of the other tables there."""
+    tables, others = dict[Path, Path](), []
+    for file in _walk(root):
+        if suffix_of(file) in TABLE_SUFFIXES or is_packed(file):
+            try:
+                role = role_of(file, reading)
+            except InputError as error:
+                others.append(str(error).rstrip("."))
+                continue
+            if role == "features":
+                tables.setdefault(file.resolve(), file)
+            else:
+                others.append(f"{file.relative_to(root)} is no feature table")
+    if tables and others:
+        warn(f"Left out: {listing(others)}.")
+    return list(tables.values())
 
 
 def survey(root: Path) -> Contents:

@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,6 +19,14 @@ from indexsearch.io.recording import Exclusion, Recording
 UNNAMED = "recording"
 
 
+class ColumnRole(NamedTuple):
+    """What became of one column of a table."""
+
+    column: str
+    role: str
+    read_as: str | None = None
+
+
 @dataclasses.dataclass(frozen=True)
 class Source:
     """An input whose headers and labels have been read: recordings, or else a feature table."""
@@ -31,6 +39,7 @@ class Source:
     """Each subject's lab, if a column says."""
     facts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, compare=False)
     """By subject: a manifest's further columns, or a table's columns of text."""
+    roles: tuple[ColumnRole, ...] = ()
 
     def by_lab(self) -> dict[str, "Source"]:
         """Give each lab's part, without the columns that it leaves empty. The first has the exclusions."""
@@ -41,7 +50,7 @@ class Source:
                 table = table[table["subject"].map(self.labs) == lab]
                 table = table.loc[:, table.notna().any() | (table.columns == "time")]
             own = tuple(each for each in self.recordings if self.labs[each.subject] == lab)
-            parts[lab] = Source(own, table, () if parts else self.excluded, facts=self.facts)
+            parts[lab] = Source(own, table, () if parts else self.excluded, {}, self.facts, self.roles)
         return parts
 
 

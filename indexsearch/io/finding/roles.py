@@ -1,7 +1,7 @@
 """Telling what a file is: a feature table, a manifest, a recording or a hypnogram."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -18,14 +18,17 @@ from indexsearch.io.hypnograms.tabular import is_remark
 from indexsearch.io.hypnograms.titles import first_row
 from indexsearch.io.hypnograms.unnamed import MAX_COLUMNS
 from indexsearch.io.labels.states import is_stage_label, is_stage_word
-from indexsearch.io.sheets import TABLE_SUFFIXES, TEXT_SUFFIXES, read_header, read_sheet
+from indexsearch.io.sheets import TABLE_SUFFIXES, TEXT_SUFFIXES, is_packed, read_header, read_sheets
 from indexsearch.io.sheets.cells import is_number
-from indexsearch.io.sheets.columns import find_columns, meaning, split_unit
+from indexsearch.io.sheets.columns import TABLE_ALIASES, find_columns, meaning, split_unit
 from indexsearch.io.sheets.delimited import find_layout
 from indexsearch.io.sheets.header import is_value
 from indexsearch.io.signals.edf import holds_only_annotations
 from indexsearch.io.signals.formats import READERS
 from indexsearch.io.signals.headsets import with_header
+from indexsearch.io.tables.column_roles import WITHIN_EPOCH
+from indexsearch.io.tables.conversion import spectra_in
+from indexsearch.io.tables.names import is_band, is_band_at_site, is_electrode, standard_name
 from indexsearch.settings.reading import ReadingSettings
 
 Role = Literal["features", "manifest", "recording", "hypnogram"]
@@ -36,8 +39,40 @@ _MOST_CODES = 12
 _SMALL_SHEET_BYTES = 1 << 20
 
 
-def table_role(header: Sequence[str]) -> Role | None:
-    """Tell a table's role from its header."""
+def _names_features(header: Sequence[str], roles: Mapping[str, str]) -> bool:
+    """Say whether a header has bands, a spectrum or the columns of a long table, and no signal or event."""
+    told = {role for role, name in roles.items() if name.casefold() in map(str.casefold, header)}
+    if told & {*WITHIN_EPOCH, "value"}:
+        return True
+    keys, within = find_columns(header).keys(), find_columns(header, TABLE_ALIASES)
+    if "file" in keys or ({"onset", "duration"} <= keys and not any(map(is_band_at_site, header))):
+        return False
+    if any(is_electrode(split_unit(name)[0]) for name in header):
+        # Beside samples, a frequency may be that of a stimulus.
+        is_by_frequency = "frequency" in within and "epoch" in keys and "time" not in keys
+        return is_by_frequency or "band" in within.get("feature", "").casefold()
+    names = [standard_name(name) for name in header]
+    if any(map(is_band_at_site, header)) or (keys | told and spectra_in(names, "channel" in within, False)):
+        return not _has_channel([name for name in header if name in names and not is_number(name)])
+    is_long = within.keys() & {"feature", "frequency"} or ("channel" in within and "time" not in keys)
+    return sum(map(is_band, header)) > 1 or bool(is_long and "value" in within)
+
+
+def _plain_role(header: Sequence[str], roles: Mapping[str, str]) -> Role | None:
+    """Give the role that the names of features, or the columns that the user has named, leave in no doubt."""
+    if _names_features(header, roles):
+        return "features"
+    ours = {part.strip().casefold(): role for role, name in roles.items() for part in name.split("+")}
+    told = _usual_role([ours.get(name.casefold(), name) for name in header]) if roles else None
+    return told if told in ("features", "manifest") else None
+
+
+def table_role(header: Sequence[str], roles: Mapping[str, str] | None = None) -> Role | None:
+    """Tell a table's role from its header, with the columns that the user has given `roles`."""
+    return _plain_role(header, roles or {}) or _usual_role(header)
+
+
+def _usual_role(header: Sequence[str]) -> Role | None:
     keys = find_columns(header).keys()
     others = [name for name in header if name and not meaning(name)]
     if any("@" in name for name in others) or ({"subject", "time"} <= keys and others):
@@ -92,7 +127,7 @@ def _list_role(page: Page) -> Role | None:
 def _page_role(page: Page, header: Sequence[str]) -> Role | None:
     if not page.header and _has_stage_column(page):
         return "hypnogram"
-    role = table_role(header)
+    role = _usual_role(header)
     if role in ("features", "manifest", "hypnogram"):
         return role
     if _has_channel([name for name in page.header if not (meaning(name) or is_stage_word(name))]) and role:
@@ -109,34 +144,52 @@ def _page_role(page: Page, header: Sequence[str]) -> Role | None:
     return "hypnogram" if len(columns) <= 3 and has_labels else "recording"
 
 
-def _text_role(path: Path) -> Role | None:
-    layout = find_layout(path)
+def _has_band_column(page: Page) -> bool:
+    rows = [row for row in page.head[first_row(page) :] if row][1:]
+    return any(
+        column and all(map(is_band, set(column))) for column in itertools.zip_longest(*rows, fillvalue="")
+    )
+
+
+def _text_role(path: Path, reading: ReadingSettings | None) -> Role | None:
+    layout = find_layout(path, reading.roles if reading else None)
+    if reading and (role := _plain_role(layout.header, reading.roles)):
+        return role
     with reading_as("text", path):
         page = text_page(path, layout.encoding, ReadingSettings(), most=_PEEK_CHARACTERS)
     if is_domino(page):
         return "hypnogram" if is_profile(page) else None
     if is_mne_text(page) or has_luna_header(page) or "RemLogic" in page.lines[0]:
         return "hypnogram"
-    return _page_role(page, with_header(layout).header)
+    role = _page_role(page, with_header(layout).header)
+    return "features" if reading and role != "manifest" and layout.header and _has_band_column(page) else role
 
 
-def _sheet_role(path: Path, sheet: str | None) -> Role | None:
-    """Tell the role of a workbook or Parquet file. Only a small one is looked into beyond its header."""
-    if (role := table_role(read_header(path, sheet))) or path.stat().st_size > _SMALL_SHEET_BYTES:
+def _sheet_role(path: Path, reading: ReadingSettings | None) -> Role | None:
+    """Tell the role of any other table. Only a small one is looked into beyond its header."""
+    sheet, roles = (reading.sheet, reading.roles) if reading else (None, None)
+    header = read_header(path, sheet, roles)
+    role = table_role(header, roles) if reading else _usual_role(header)
+    if role or is_packed(path) or path.stat().st_size > _SMALL_SHEET_BYTES:
         return role
-    page = sheet_page(read_sheet(path, sheet), path, ReadingSettings())
-    return "hypnogram" if _page_role(page, page.header) == "hypnogram" else None
+    page = sheet_page(next(iter(read_sheets(path, sheet or "all").values())), path, ReadingSettings())
+    return (
+        "hypnogram" if _page_role(page, page.header) == "hypnogram" and not _has_band_column(page) else None
+    )
 
 
 def role_of(path: Path, reading: ReadingSettings | None = None) -> Role | None:
-    """Tell a file's role from its suffix and its first bytes. None if it has none that we know."""
+    """Tell a file's role from its suffix and its first bytes. None if it has none that we know.
+
+    Without `reading`, as for the files beside a recording, only the plainest tables count as features.
+    """
     suffix = suffix_of(path)
     if suffix in HYPNOGRAM_SUFFIXES or path.name.endswith("_events.tsv"):
         return "hypnogram"
     if suffix in READERS:
         return "hypnogram" if holds_only_annotations(path) else "recording"
     if suffix in TEXT_SUFFIXES:
-        return _text_role(path)
+        return _text_role(path, reading)
     if suffix == ".json":
         return "hypnogram" if is_json_list(path) else None
-    return _sheet_role(path, reading.sheet if reading else None) if suffix in TABLE_SUFFIXES else None
+    return _sheet_role(path, reading) if suffix in TABLE_SUFFIXES or (reading and is_packed(path)) else None

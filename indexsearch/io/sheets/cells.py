@@ -9,7 +9,7 @@ from typing import Any
 from indexsearch.support.files import unguard_cell
 
 MISSING = ["", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "null", "NULL", "None", "-", "."]
-MISSING += ["#N/A", "#DIV/0!", "#NUM!", "#VALUE!"]
+MISSING += ["#N/A", "#DIV/0!", "#NUM!", "#NULL!", "#VALUE!"]
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
 _GROUPED = {

@@ -1,7 +1,7 @@
 """The columns that have a meaning of their own, under the names that people give them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 # The first name of each is ours. Where a table has several, the earliest counts.
 ALIASES = {
@@ -16,6 +16,16 @@ ALIASES = {
     "end": "end stop endtime stoptime endsec",
     "epoch": "epoch epochnumber epochno epochindex",
 }
+TABLE_ALIASES = {
+    "lab": "lab",
+    "channel": "channel chan ch electrode channelname chname sensor derivation lead roi region site",
+    "frequency": "frequency freq freqs frequencyhz freqhz hz",
+    "feature": "feature band freqband frequencyband bandname rhythm measure metric variable "
+    "parameter name key",
+    "value": "value values power psd abspower absolutepower bandpower pow density powerdb psddb logpower "
+    "relpower relativepower",
+}
+"""These have their meaning only in a feature table."""
 _MEANING = {alias: key for key, aliases in ALIASES.items() for alias in aliases.split()}
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|_(s|ms|min|[uµm]?V)$")
 _UNITS = {
@@ -37,20 +47,21 @@ def seconds_in(name: str) -> float:
     return _SECONDS_IN.get(split_unit(name)[1].lower(), 1.0)
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Take case, separators and a unit off a name."""
     return re.sub(r"[\s_.\-#]", "", split_unit(name.strip())[0].lower())
 
 
 def meaning(name: str) -> str | None:
     """Give our name for a column, if it has one."""
-    return _MEANING.get(_folded(name))
+    return _MEANING.get(folded(name))
 
 
-def find_columns(names: Sequence[str]) -> dict[str, str]:
+def find_columns(names: Sequence[str], known: Mapping[str, str] = ALIASES) -> dict[str, str]:
     """Map our names to the table's own."""
-    folded = {_folded(name): name for name in reversed(names)}
+    own = {folded(name): name for name in reversed(names)}
     return {
-        key: folded[present[0]]
-        for key, aliases in ALIASES.items()
-        if (present := [alias for alias in aliases.split() if alias in folded])
+        key: own[present[0]]
+        for key, aliases in known.items()
+        if (present := [alias for alias in aliases.split() if alias in own])
     }

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -16,7 +16,7 @@ from indexsearch.io.sheets.cells import MISSING, cell_text, find_decimal_mark
 from indexsearch.io.sheets.columns import meaning
 from indexsearch.io.sheets.header import MAX_TITLE_ROWS, find_header, known_names
 from indexsearch.io.sheets.sheet import Sheet, make_sheet
-from indexsearch.io.sheets.text import find_encoding
+from indexsearch.io.sheets.text import find_encoding, open_text
 
 FORMAT = "a table of text"
 # In order of preference: commas and spaces also occur inside cells.
@@ -24,6 +24,7 @@ DELIMITERS = "\t;|, "
 MAX_LINE_CHARACTERS = 10_000_000
 BLOCK_CHARACTERS = 1 << 20
 _OPENS_A_CELL = re.compile(f'(?:^|[{DELIMITERS.strip(" ")}])"[^"]*$')
+_ROW_NAME = re.compile(r'"\d+"')
 TEXT_COLUMNS = ("subject", "recording", "state", "file", "hypnogram")
 # From 3.1 pandas reads floats exactly by itself, and deprecates being asked to.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -51,6 +52,8 @@ class Layout:
     width: int
     preamble: tuple[str, ...]
     """The lines before the first row of data, the header among them."""
+    texts: tuple[str, ...] = ()
+    """The columns that the user has said hold names, in lower case."""
 
     def sheet(self) -> Sheet:
         """Read every row."""
@@ -77,13 +80,13 @@ class Layout:
         return self._parse(io.StringIO(text), first_line, keep_blank="time" not in map(meaning, self.header))
 
     def _body(self) -> IO[str]:
-        file = self.path.open(encoding=self.encoding)
+        file = open_text(self.path, self.encoding)
         for _ in self.preamble:
             file.readline()
         return file
 
     def _parse(self, file: IO[str], first_line: int, keep_blank: bool = False) -> Sheet:
-        text = [place for place, name in enumerate(self.header) if meaning(name) in TEXT_COLUMNS]
+        text = _text_places(self.header, self.texts)
         body = pd.read_csv(
             file,
             sep=r"\s+" if self.delimiter == " " else self.delimiter,
@@ -102,10 +105,14 @@ class Layout:
         return make_sheet(body, self.header, str(self.path), self.decimal, keep_blank)
 
 
+def _text_places(header: Sequence[str], texts: Collection[str]) -> list[int]:
+    return [at for at, name in enumerate(header) if meaning(name) in TEXT_COLUMNS or name.casefold() in texts]
+
+
 def _first_lines(path: Path, encoding: str) -> list[str]:
     lines: list[str] = []
     characters = 0
-    with path.open(encoding=encoding) as file:
+    with open_text(path, encoding) as file:
         while len(lines) < 2 * MAX_TITLE_ROWS and (line := file.readline(MAX_LINE_CHARACTERS)):
             if len(line) == MAX_LINE_CHARACTERS:
                 raise InputError(
@@ -141,7 +148,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return [cell_text(cell) for cell in cells]
 
 
-def choose_delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
+def choose_delimiter(lines: list[str], told: Collection[str] = ()) -> tuple[str, list[list[str]]]:
     """Take the delimiter that reveals a known header, or else the first that splits most lines."""
     splits = {
         mark: [split_line(line, mark) for line in lines] for mark in DELIMITERS if mark in "".join(lines)
@@ -149,7 +156,7 @@ def choose_delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
     filled = sum(bool(line.strip()) for line in lines)
 
     def merit(mark: str) -> tuple[bool, bool]:
-        named = mark != " " and any(len(row) > 1 and known_names(row) >= 2 for row in splits[mark])
+        named = mark != " " and any(len(row) > 1 and known_names(row, told) >= 2 for row in splits[mark])
         return named, sum(len(row) > 1 for row in splits[mark]) * 2 > filled
 
     best = max(splits, key=merit, default=None)
@@ -158,7 +165,7 @@ def choose_delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
     return best, splits[best]
 
 
-def find_layout(path: Path) -> Layout:
+def find_layout(path: Path, roles: Mapping[str, str] | None = None) -> Layout:
     """Work out a file's encoding, delimiter, header and decimal mark from its first lines."""
     with reading_as(FORMAT, path):
         encoding = find_encoding(path)
@@ -166,9 +173,26 @@ def find_layout(path: Path) -> Layout:
     if not any(map(cell_text, lines)):
         raise InputError(f"{path} is empty. Check that it is the right file.")
     records = _records(lines)
-    delimiter, rows = choose_delimiter(["".join(record).replace("\n", " ") for record in records])
-    header, start = find_header(rows)
-    text = {place for place, name in enumerate(header) if meaning(name) in TEXT_COLUMNS}
+    told = list((roles or {}).values())
+    delimiter, rows = choose_delimiter(["".join(record).replace("\n", " ") for record in records], told)
+    header, start = find_header(rows, told)
+    # R's write.table starts each row with its name in quotes, and has no header for that.
+    if (
+        header
+        and records[start:]
+        and all(
+            _ROW_NAME.match(record[0]) and len(row) == len(header) + 1 == len(rows[start - 1]) + 1
+            for record, row in zip(records[start:], rows[start:], strict=True)
+        )
+    ):
+        header = ["", *header]
+    texts = tuple(
+        part.casefold()
+        for role, name in (roles or {}).items()
+        for part in name.split("+")
+        if role in (*TEXT_COLUMNS, "lab")
+    )
+    text = set(_text_places(header, texts))
     cells = [cell for row in rows[start:] for place, cell in enumerate(row) if place not in text]
     decimal = find_decimal_mark(cells, delimiter)
     if decimal is None:
@@ -178,4 +202,4 @@ def find_layout(path: Path) -> Layout:
         )
     width = max(map(len, [header, *rows[start:]]))
     preamble = tuple(line for record in records[:start] for line in record)
-    return Layout(path, encoding, delimiter, decimal, tuple(header), width, preamble)
+    return Layout(path, encoding, delimiter, decimal, tuple(header), width, preamble, texts)

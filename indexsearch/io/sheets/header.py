@@ -1,20 +1,25 @@
 """Finding the header among the first rows of a table."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Collection, Sequence
 
 from indexsearch.io.labels.states import is_stage_word
 from indexsearch.io.sheets.cells import is_number
 from indexsearch.io.sheets.clock import parse_clock
 from indexsearch.io.sheets.columns import meaning
+from indexsearch.io.tables.names import is_band_at_site
 
 MAX_TITLE_ROWS = 100
 
 Rows = Sequence[Sequence[str]]
 
 
-def known_names(row: Sequence[str]) -> int:
-    """Count the different meanings among a row's cells."""
-    return len({meaning(cell) for cell in row if len(cell) < 40} - {None})
+def known_names(row: Sequence[str], told: Collection[str] = ()) -> int:
+    """Count the different meanings among a row's cells. Those that the user has `told` of count too."""
+    named = {cell.casefold() for cell in row} & {part.casefold() for name in told for part in name.split("+")}
+    return len(
+        named | {meaning(cell) for cell in row if len(cell) < 40 and cell.casefold() not in named} - {None}
+    )
 
 
 def is_value(cell: str) -> bool:
@@ -29,10 +34,10 @@ def _is_data(row: Sequence[str], width: int) -> bool:
     return len(filled) * 2 > width and values * 2 >= len(filled)
 
 
-def find_header(rows: Rows) -> tuple[list[str], int]:
+def find_header(rows: Rows, told: Collection[str] = ()) -> tuple[list[str], int]:
     """Give the header, empty if there is none, and the position of the first row after it."""
     rows = rows[:MAX_TITLE_ROWS]
-    scores = [known_names(row) for row in rows]
+    scores = [known_names(row, told) for row in rows]
     if max(scores, default=0) >= 2:
         return _named(rows, scores.index(max(scores)))
     sizes = [sum(map(bool, row)) for row in rows]
@@ -50,8 +55,33 @@ def find_header(rows: Rows) -> tuple[list[str], int]:
     return _named(rows, above[-1]) if above else ([], data)
 
 
+def _stacked(levels: Rows) -> list[str] | None:
+    """Join a header of several rows, such as sites above bands. An empty cell repeats the one before."""
+    names, above = [], [""] * len(levels)
+    for cells in itertools.zip_longest(*levels, fillvalue=""):
+        if known := [cell for cell in cells if meaning(cell)]:
+            names.append(known[-1])
+            above = [""] * len(levels)
+            continue
+        filled = [cell or last for cell, last in zip(cells, above, strict=True)]
+        name = "_".join(dict.fromkeys(filter(None, filled)))
+        if any(cells) and is_band_at_site(name) and not any(map(is_band_at_site, cells)):
+            names.append(name)
+            above = filled
+        elif any(map(is_value, cells)):
+            return None
+        else:
+            names.append("_".join(dict.fromkeys(filter(None, cells))))
+    return names if sum(map(is_band_at_site, names)) > 1 else None
+
+
 def _named(rows: Rows, place: int) -> tuple[list[str], int]:
-    header = list(rows[place])
+    header, last = list(rows[place]), place
+    if not any("@" in cell or is_band_at_site(cell) for cell in header):
+        for first, end in ((place, place + 1), (place - 1, place), (place - 2, place)):
+            if first >= 0 and end < len(rows) and (names := _stacked(rows[first : end + 1])):
+                header, last = names, end
+                break
     while not header[-1]:
         header.pop()
-    return header, place + 1
+    return header, last + 1

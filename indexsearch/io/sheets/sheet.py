@@ -1,8 +1,8 @@
 """A table of any origin, whose columns are asked for as text or as numbers."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from indexsearch.io.sheets.cells import MISSING, cell_text, find_decimal_mark, p
 from indexsearch.io.sheets.columns import find_columns, meaning
 from indexsearch.io.sheets.lookalikes import warn_of_lookalikes
 
+_BLANKS = " \t\xa0\ufeff\x1a"
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -24,11 +26,43 @@ class Sheet:
     decimal: str = "."
     headerless: bool = False
     """The file had no header, and its columns are only numbered."""
+    told: Mapping[str, str] = field(default_factory=dict)
+    """The columns whose roles are settled, whatever their names, by role."""
+    part: str | None = None
+    """The column that names each row's sheet or file, if several were joined."""
 
     @cached_property
     def columns(self) -> dict[str, str]:
         """The table's own names of the columns that have a meaning, by our names."""
-        return find_columns(list(self.frame.columns))
+        # A column such as `condition` may tell the recordings apart, and still be the state.
+        taken = [name for role, name in self.told.items() if role != "recording"]
+        return find_columns([name for name in self.frame.columns if name not in taken]) | dict(self.told)
+
+    @cached_property
+    def _coded(self) -> dict[str, tuple[NDArray[np.intp], NDArray[np.object_]]]:
+        return {}
+
+    def with_roles(self, told: Mapping[str, str]) -> "Sheet":
+        """Give the same rows with these roles."""
+        sheet = replace(self, told=told)
+        sheet._coded.update(self._coded)
+        return sheet
+
+    def coded(self, key: str) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
+        """Give each row's place among a column's different texts, and those texts."""
+        name = self.columns.get(key, key)
+        if name not in self._coded:
+            codes, values = pd.factorize(self.frame[name], use_na_sentinel=False)
+            texts = [
+                "" if is_empty else cell_text(value)
+                for value, is_empty in zip(values, pd.isna(values), strict=True)
+            ]
+            places, distinct = pd.factorize(np.array(texts, dtype=object))
+            self._coded[name] = (
+                codes if len(distinct) == len(texts) else places[codes],
+                np.asarray(distinct, object),
+            )
+        return self._coded[name]
 
     def require(self, what: str, *keys: str) -> None:
         """Refuse a table that lacks a column which `what` needs, or has no rows."""
@@ -42,15 +76,16 @@ class Sheet:
 
     def fault(self, position: int, message: str) -> InputError:
         """Make the error for one row."""
-        return InputError(f"{self.where}, row {self.frame.index[position]}: {message}")
+        part = f", {self.part} {self.frame[self.part].iloc[position]}" if self.part else ""
+        return InputError(f"{self.where}{part}, row {self.frame.index[position]}: {message}")
 
     def text(self, key: str) -> NDArray[np.object_]:
         """Give a column, by our name or the table's, as text. An absent one is empty."""
         name = self.columns.get(key, key)
         if name not in self.frame:
             return np.full(len(self.frame), "", dtype=object)
-        codes, values = pd.factorize(self.frame[name])
-        return np.array([*map(cell_text, values), ""], dtype=object)[codes]
+        codes, texts = self.coded(key)
+        return texts[codes]
 
     def filled_text(self, key: str) -> NDArray[np.object_]:
         """Give a column of text in which no cell may be empty."""
@@ -78,7 +113,8 @@ class Sheet:
     @property
     def lab_column(self) -> str | None:
         """The table's own spelling of ``lab``."""
-        return next((name for name in self.frame.columns if name.strip().casefold() == "lab"), None)
+        usual = (name for name in self.frame.columns if name.strip().casefold() == "lab")
+        return self.told.get("lab") or next(usual, None)
 
     def numbers_if_any(self, name: str) -> NDArray[np.float64] | None:
         """Give a column as numbers, or None if it is mostly something else. Stray text is an error."""
@@ -128,7 +164,8 @@ def make_sheet(
         if name and count > 1 and (meaning(name) or "@" in name):
             raise InputError(f"{where} has {count} columns called {name!r}. Rename or delete all but one.")
     body = body.set_axis(range(body.shape[1]), axis="columns")
-    body = body[~_is_filler(body, header) | (keep_blank and body.isna().all(axis="columns").to_numpy())]
+    if (filler := _is_filler(body, header)).any():
+        body = body[~filler | (keep_blank and body.isna().all(axis="columns").to_numpy())]
     beyond = body.iloc[:, len(header) :].dropna(how="all")
     if len(extra := beyond[(beyond.notna() & beyond.map(cell_text).ne("")).any(axis="columns")]):
         raise InputError(
@@ -153,6 +190,6 @@ def _is_filler(body: pd.DataFrame, header: Sequence[str]) -> NDArray[np.bool_]:
         cells = body[place][filler]
         blank = cells.isna()
         if cells.dtype.kind == "O":
-            blank |= cells.astype(str).str.strip(" \t\xa0\ufeff\x1a").isin(["", name])
+            blank |= cells.isin([each for each in cells.unique() if str(each).strip(_BLANKS) in ("", name)])
         filler[filler] = blank.to_numpy()
     return filler

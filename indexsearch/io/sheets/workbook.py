@@ -1,11 +1,12 @@
 """Tables in Excel workbooks."""
 
+import bisect
 import itertools
 import math
 import shlex
 import statistics
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -34,17 +35,32 @@ def _up_to(last: int, rows: Iterator[Row]) -> list[Row]:
     return list(itertools.takewhile(lambda row: row[0] <= last, rows))
 
 
-def _promise(rows: Iterator[Row]) -> int:
+def _with_merged(rows: list[Row], merged: Iterable[tuple[int, int, int]]) -> list[Row]:
+    """Give the value of a merged cell to every row that it spans and that holds anything else."""
+    numbers, done = [number for number, _ in rows], (-1, 0)
+    room = MAX_EMPTY_CELLS
+    for column, top, bottom in sorted(merged):
+        first, end = bisect.bisect_left(numbers, top), bisect.bisect_right(numbers, bottom)
+        if (column, top) <= done or (room := room - (end - first)) < 0:
+            raise ValueError("its merged cells overlap, or are too many")
+        done = column, bottom
+        if first < end and numbers[first] == top and column in rows[first][1]:
+            for _, row in rows[first + 1 : end]:
+                row[column] = rows[first][1][column]
+    return rows
+
+
+def _promise(rows: Iterator[Row], told: Collection[str]) -> int:
     """Rate a worksheet by its first rows: 2 if its header or its labels are known, 1 if it holds numbers."""
     head = [[*map(cell_text, row.values())] for _, row in _up_to(MAX_TITLE_ROWS, rows)]
-    if any(known_names(row) >= 2 for row in head):
+    if any(known_names(row, told) >= 2 for row in head):
         return 2
     if len(head) > 2 and sum(any(map(is_stage_word, row)) for row in head) * 2 > len(head):
         return 2
     return int(len(head) > 2 and sum(any(map(is_value, row)) for row in head) * 2 > len(head))
 
 
-def _chosen_pages(book: Book, path: Path, sheet: str | None) -> list[str]:
+def _chosen_pages(book: Book, path: Path, sheet: str | None, told: Collection[str]) -> list[str]:
     """Name the worksheets to read. Notes may stand beside the data, but a second table needs a choice."""
     named = [name for name in book.pages if name.strip().casefold() == (sheet or "").casefold()]
     if sheet and named:
@@ -53,9 +69,10 @@ def _chosen_pages(book: Book, path: Path, sheet: str | None) -> list[str]:
         raise InputError(f"{path} has no sheet {sheet!r}. Its sheets are: {listing(book.pages, 40)}.")
     if len(book.pages) == 1:
         return list(book.pages)
-    promise = {name: _promise(book.rows(page)) for name, page in book.pages.items()}
+    promise = {name: _promise(book.rows(page), told) for name, page in book.pages.items()}
     best = max(promise.values())
-    names = [name for name in promise if promise[name] == best][: None if best else 1]
+    least = min(best, 1) if sheet else best
+    names = [name for name in promise if promise[name] >= least][: None if best else 1]
     if len(names) > 1 and not sheet:
         raise InputError(
             f"{path} has {len(names)} sheets that could be the data: {listing(names, 40)}. "
@@ -64,12 +81,12 @@ def _chosen_pages(book: Book, path: Path, sheet: str | None) -> list[str]:
     return names
 
 
-def _split_header(rows: list[Row]) -> tuple[dict[int, str], list[Row]]:
+def _split_header(rows: list[Row], told: Collection[str]) -> tuple[dict[int, str], list[Row]]:
     """Give the header's names by column, if there is one, and the rows under it."""
     head = dict(_up_to(MAX_TITLE_ROWS, iter(rows)))
     columns = sorted(set().union(*head.values()))
     lines = (head.get(number, {}) for number in range(1, max(head, default=0) + 1))
-    header, start = find_header([[cell_text(line.get(column)) for column in columns] for line in lines])
+    header, start = find_header([[cell_text(line.get(column)) for column in columns] for line in lines], told)
     names = {column: name for column, name in zip(columns, header, strict=False) if name}
     return names, [row for row in rows if row[0] > start]
 
@@ -105,8 +122,8 @@ def _frame(rows: list[Row], columns: list[int], path: Path) -> pd.DataFrame:
     return pd.DataFrame(cells, [number for number, _ in kept], dtype=object).infer_objects()
 
 
-def _page_sheet(rows: list[Row], path: Path) -> Sheet:
-    names, rows = _split_header(rows)
+def _page_sheet(rows: list[Row], path: Path, told: Collection[str]) -> Sheet:
+    names, rows = _split_header(rows, told)
     columns = _table_columns(names, rows, path)
     last_named = max(names, default=-1)
     header = [names.get(column, "") for column in columns if column <= last_named]
@@ -116,24 +133,17 @@ def _page_sheet(rows: list[Row], path: Path) -> Sheet:
     return make_sheet(_frame(rows, columns, path), header, str(path), find_decimal_mark(typed, ";") or ".")
 
 
-def read_pages(path: Path, most_rows: int = MAX_ROWS, sheet: str | None = None) -> dict[str, Sheet]:
+def read_pages(
+    path: Path, most_rows: int = MAX_ROWS, sheet: str | None = None, told: Collection[str] = ()
+) -> dict[str, Sheet]:
     """Read the chosen worksheets of an xlsx file, by name, in time that grows with their filled cells."""
     with reading_as("an xlsx workbook", path), zipfile.ZipFile(path) as archive:
         book = Book(archive, path)
-        pages = {
-            name: _up_to(most_rows, book.rows(book.pages[name])) for name in _chosen_pages(book, path, sheet)
-        }
-    return {name: _page_sheet(rows, path) for name, rows in pages.items()}
-
-
-def read_workbook(path: Path, most_rows: int = MAX_ROWS, sheet: str | None = None) -> Sheet:
-    """Read the one table in an xlsx file, or that of the named sheet."""
-    pages = read_pages(path, most_rows, sheet)
-    if len(pages) > 1:
-        raise InputError(
-            f"Only feature tables can be joined. Choose a --sheet of {path}: {listing(pages, 40)}."
-        )
-    return pages.popitem()[1]
+        pages = {}
+        for name in _chosen_pages(book, path, sheet, told):
+            rows = _up_to(most_rows, book.rows(book.pages[name]))
+            pages[name] = _with_merged(rows, book.merged.get(book.pages[name], ()))
+    return {name: _page_sheet(rows, path, told) for name, rows in pages.items()}
 
 
 def _cell(page: Any, value: Any) -> Any:

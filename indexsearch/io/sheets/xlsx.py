@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
-from openpyxl.utils.cell import column_index_from_string
+from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from indexsearch.errors import InputError
 from indexsearch.io.sheets.markup import Allowance, Node, read_nodes
+from indexsearch.io.sheets.text import MAX_UNPACKED_BYTES
 
-MAX_UNPACKED_BYTES = 2_000_000_000
 MAX_PAGES = 1_000
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
 # XML that holds no value, such as formats on empty cells. Each value earns more, for the XML around it.
@@ -36,6 +36,8 @@ class Book:
 
     def __init__(self, archive: zipfile.ZipFile, path: Path) -> None:
         self._archive, self._path = archive, path
+        self.merged: dict[str, set[tuple[int, int, int]]] = {}
+        """For each page that was read to its end: the column, first row and last row of merged cells."""
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(
                 f"{path} unpacks to over {MAX_UNPACKED_BYTES:,} bytes. Save the table as CSV or Parquet."
@@ -148,6 +150,10 @@ class Book:
                         raise ValueError(f"it has a cell beyond column {MAX_COLUMNS:,}")
                     values[column - 1] = value
                 content = ""
+            elif tag == "mergeCell":
+                left, top, _, bottom = range_boundaries(attributes["ref"])
+                if left and top and bottom > top:
+                    self.merged.setdefault(page, set()).add((left - 1, top, bottom))
             elif tag == "row" and parent == "sheetData":
                 previous, number = number, int(float(attributes.get("r", number + 1)))
                 if values:

@@ -8,15 +8,14 @@ import zipfile
 import pytest
 
 from indexsearch import InputError
-from indexsearch.io.sheets import xlsx
-from indexsearch.io.sheets.workbook import read_workbook
+from indexsearch.io.sheets import read_sheet, xlsx
 from tests.io.sheets.workbooks import PAGE, TABLE, rewritten, saved
 
 CAPPED_READER = """
 import json, pathlib, resource, sys, time, warnings
 from indexsearch import InputError
 from indexsearch.io.hypnograms.xml_events import read_xml
-from indexsearch.io.sheets.workbook import read_workbook
+from indexsearch.io.sheets import read_sheet
 
 warnings.simplefilter("ignore")
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -24,7 +23,7 @@ outcomes = {}
 for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
     resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 20, resource.RLIM_INFINITY))
     try:
-        rows = read_workbook(path).frame if path.suffix == ".xlsx" else read_xml(path, None).marks
+        rows = read_sheet(path).frame if path.suffix == ".xlsx" else read_xml(path, None).marks
         outcomes[path.name] = f"{len(rows)} rows"
     except InputError as error:
         outcomes[path.name] = str(error)
@@ -86,16 +85,16 @@ def test_each_is_read_or_refused_within_20_s_and_500_mb(tmp_path):
 
 def test_filled_cells_do_not_count_against_the_limit_on_empty_ones(tmp_path, monkeypatch):
     monkeypatch.setattr(xlsx, "SPARE_ELEMENTS", 10_000)
-    assert len(read_workbook(saved(tmp_path / "t.xlsx", TABLE + TABLE[1:] * 2000)).frame) == 4002
+    assert len(read_sheet(saved(tmp_path / "t.xlsx", TABLE + TABLE[1:] * 2000)).frame) == 4002
 
 
 @pytest.mark.parametrize(("limit", "cause"), [("MAX_PAGES", "sheets"), ("MAX_UNPACKED_BYTES", "unpacks")])
 def test_a_workbook_past_another_limit_is_refused(tmp_path, monkeypatch, limit, cause):
     monkeypatch.setattr(xlsx, limit, 0)
     with pytest.raises(InputError, match=cause):
-        read_workbook(saved(tmp_path / "t.xlsx"))
+        read_sheet(saved(tmp_path / "t.xlsx"))
 
 
 def test_a_packing_that_cannot_be_read_piece_by_piece_is_refused(tmp_path):
     with pytest.raises(InputError, match="packed in a way"):
-        read_workbook(rewritten(tmp_path / "t.xlsx", {}, zipfile.ZIP_BZIP2))
+        read_sheet(rewritten(tmp_path / "t.xlsx", {}, zipfile.ZIP_BZIP2))

@@ -8,7 +8,7 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
 from indexsearch import IndexSearchWarning, InputError
-from indexsearch.io.sheets.workbook import read_workbook
+from indexsearch.io.sheets import read_sheet
 from indexsearch.io.sheets.xlsx import Book
 from tests.io.sheets.workbooks import PAGE, TABLE, rewritten, saved
 
@@ -60,23 +60,23 @@ def test_shared_and_styled_text_saved_formulas_prefixes_and_unnamed_cells_are_re
 @pytest.mark.parametrize("cell", ["F2", "XFD3000", "XFD1048576"])
 def test_a_cell_apart_from_the_table_is_named_and_ignored(tmp_path, table, cell):
     with pytest.warns(IndexSearchWarning, match=f"ignored {cell},"):
-        found = read_workbook(saved(tmp_path / "stray.xlsx", table, **{cell: "x"}))
-    pd.testing.assert_frame_equal(found.frame, read_workbook(saved(tmp_path / "t.xlsx", table)).frame)
+        found = read_sheet(saved(tmp_path / "stray.xlsx", table, **{cell: "x"}))
+    pd.testing.assert_frame_equal(found.frame, read_sheet(saved(tmp_path / "t.xlsx", table)).frame)
 
 
 def test_a_far_row_keeps_its_number_and_a_far_named_column_is_read(tmp_path):
-    frame = read_workbook(saved(tmp_path / "t.xlsx", A900000="bo", XFD1="beta@O1", XFD3=4)).frame
+    frame = read_sheet(saved(tmp_path / "t.xlsx", A900000="bo", XFD1="beta@O1", XFD3=4)).frame
     assert (frame.index.tolist(), frame.at[3, "beta@O1"]) == ([2, 3, 900_000], 4)
 
 
 def test_a_column_without_a_name_beside_the_table_is_refused(tmp_path):
     with pytest.raises(InputError, match="row 3: there are more cells than the header has names"):
-        read_workbook(saved(tmp_path / "t.xlsx", D3=1))
+        read_sheet(saved(tmp_path / "t.xlsx", D3=1))
 
 
 @pytest.mark.parametrize("table", [[], TABLE[:1]])
 def test_a_sheet_with_no_rows_is_an_empty_table(tmp_path, table):
-    assert read_workbook(saved(tmp_path / "t.xlsx", table)).frame.empty
+    assert read_sheet(saved(tmp_path / "t.xlsx", table)).frame.empty
 
 
 @pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
@@ -89,7 +89,7 @@ def test_damage_to_any_part_is_never_worse_than_an_input_error(tmp_path):
         content = bytearray(parts[name])
         content[lots.randrange(len(content))] = lots.choice(b'09AZ<"-')
         try:
-            read_workbook(rewritten(tmp_path / "t.xlsx", {name: bytes(content)}))
+            read_sheet(rewritten(tmp_path / "t.xlsx", {name: bytes(content)}))
         except InputError:
             refused += 1
     assert 0 < refused < 60

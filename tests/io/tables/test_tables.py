@@ -128,7 +128,7 @@ def test_text_and_second_label_columns_are_left_out_by_name_but_negative_feature
         ("subject,time,notes\na,0,fine\n", "no column of numbers"),
         ((CLEAN + "Zoë,1,W,1,1\nZoë,2,W,1,1\n").encode() + b"Zo\xeb,3,W,1,1\n", "UTF-8 except in line 10"),
         (HEADER, "no rows"),
-        ("id,edf\na,a.edf\n", "from its columns: id, edf"),
+        ("id,edf\na,a.edf\n", "Its columns are: id, edf"),
         ("\n", "empty"),
         (b"PK\3\4\0\0\0binary", "not text"),
         ("x" * 10_000_001, "characters or more"),

@@ -153,9 +153,9 @@ class Contents(NamedTuple):
         """The study design."""
         return design_named(self.search.cohort.design if self.search else self.evaluations[0].study)
 
-    def has_checked(self, check: str) -> bool:
-        """Tell whether an evaluation lists this check."""
-        return any(check in set(each.checks["check"]) for each in self.evaluations)
+    def has_scored(self, ending: str) -> bool:
+        """Tell whether an evaluation has a variant of a method, by the ending of its name."""
+        return any(name.endswith(ending) for each in self.evaluations for name in each.summary["method"])
 
     @property
     def simulated(self) -> bool:

@@ -29,6 +29,7 @@ from indexsearch.report.chart import Basis
 
 MISSING = "–"
 OSCILLATION_CAP = 1000.0
+TERMS_OF_PEOPLE = " Each dot is one person's term, and their mean is the correlation."
 USUAL_RATIO = "theta/alpha"
 _METHODS = {
     BEST_CLASSIC: "Best classic ratio",
@@ -83,6 +84,11 @@ def interval(low: float, high: float, sign: str = "") -> str:
 def p_value(value: float) -> str:
     """Write a p-value with its relation, to follow the letter p."""
     return "< 0.001" if value < 0.001 else f"= {number(value)}"
+
+
+def is_over_people(states: tuple[str, str]) -> bool:
+    """Tell whether a graded target has one value a person, so that nobody has a correlation of their own."""
+    return states[1].endswith(" over people")
 
 
 def onset_error(states: tuple[str, str]) -> str:

@@ -115,6 +115,7 @@ def test_a_failed_check_comes_first_and_once_and_covariates_are_described(tmp_pa
     page = page_of(tmp_path)
     assert top_of(page).count("The group goes together with") == 1
     assert "Checks Other facts about the people: failed." in top_of(page)
+    assert "1 check failed" in top_of(page)
     assert "Same data twice: passed." in top_of(page)
     assert "To adjust for day" in methods_of(page)
     assert "The search, adjusted" in page

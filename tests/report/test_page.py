@@ -129,6 +129,18 @@ def test_an_index_undefined_for_a_person_still_gives_a_page(tmp_path):
     assert dict(zip(points["people"], points["x"], strict=True))[0] is None
 
 
+def test_a_target_with_one_value_a_person_is_drawn_as_a_dot_each(tmp_path):
+    rows = table().drop(columns="state")
+    rows["score"] = rows["subject"].map(dict(zip(PEOPLE, range(8), strict=True)))
+    cohort = indexsearch.load_cohort(rows, problem="graded", target="score")
+    page = page_of(replace(run_of(tmp_path, ["theta@F3"]), cohort=cohort))
+    levels = np.log2(rows["theta@F3"]).groupby(rows["subject"]).mean()
+    _, scores, drawn = zip(*chart_of(page, "target")["table"][1:], strict=True)
+    assert scores == tuple(range(8))
+    assert drawn == pytest.approx((levels - levels.mean()).tolist(), abs=1e-6)
+    assert 'id="recordings"' not in page
+
+
 def test_a_stored_evaluation_gives_a_page_with_all_its_notes(tmp_path):
     stored = indexsearch.Evaluation.load(Path(__file__).parents[1] / "samples" / "evaluation-1")
     notes = ("A short note.", "A long " + "long " * 100 + "note.")

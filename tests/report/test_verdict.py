@@ -129,6 +129,13 @@ def test_an_earlier_evaluation_that_left_the_ratios_bare_is_said_to_favour_a_smo
     assert "the classic ratios are not" not in top_of(page_of(run))
 
 
+def test_an_evaluation_without_checks_still_shows_its_controls(evaluated, tmp_path):
+    evaluation = evaluated[1]
+    replace(evaluation, checks=evaluation.checks[:0]).save(tmp_path)
+    sham = evaluation.controls.query("control == 'sham'").iloc[0]
+    assert f"to {sham.high:.3f}) beside the real {sham.auc:.3f}" in top_of(page_of(tmp_path))
+
+
 def test_an_interrupted_search_claims_no_score(tmp_path):
     top = top_of(page_of(run_of(tmp_path, ["theta@F3"], complete=False)))
     assert "The search was interrupted." in top

@@ -66,23 +66,20 @@ def _colours(sizes: np.ndarray) -> dict[int, str]:
 def _by_size(table: pd.DataFrame, across: str, sizes: np.ndarray, y: Axis) -> Iterator[Mark]:
     """Join the rows of each size, and name the line beside the row that separates best."""
     colours, is_named = _colours(sizes), across != "terms" and len(sizes) <= _MOST_NAMED
-    for size, rows in table.groupby("terms"):
-        colour, tips = colours[size], [f"Row {row.row}: {row.formula}" for row in rows.itertuples()]
-        yield Lines(rows[across], rows["separation"], colour, 1.4, 0.7)
+    rows, terms, x, separation = (table[name].to_numpy() for name in ("row", "terms", across, "separation"))
+    tips = np.array([f"Row {row}: {text}" for row, text in zip(rows, table["formula"], strict=True)])
+    shown, firsts = np.unique(terms, return_index=True)
+    for size in shown:
+        own, colour = terms == size, colours[size]
+        yield Lines(x[own], separation[own], colour, 1.4, 0.7)
         key = count(size, "term") if not is_named and size in sizes[[0, -1]] and across != "terms" else ""
-        yield Points(rows[across], rows["separation"], colour, 6.5, label=key, tips=tips, rows=rows["row"])
+        yield Points(x[own], separation[own], colour, 6.5, label=key, tips=tips[own].tolist(), rows=rows[own])
     if is_named:
-        best = table.drop_duplicates("terms").sort_values("separation")
-        heights = _spread_out(
-            best["separation"].to_numpy(), _NAME_HEIGHT * (y.limits[1] - y.limits[0]), y.limits
-        )
-        for (_, row), height in zip(best.iterrows(), heights, strict=True):
+        best = firsts[np.argsort(separation[firsts])]
+        heights = _spread_out(separation[best], _NAME_HEIGHT * (y.limits[1] - y.limits[0]), y.limits)
+        for at, height in zip(best, heights, strict=True):
             yield Labels(
-                [row[across]],
-                [height],
-                [f"    {count(row['terms'], 'term')}"],
-                colours[row["terms"]],
-                align="left",
+                [x[at]], [height], [f"    {count(terms[at], 'term')}"], colours[terms[at]], align="left"
             )
 
 

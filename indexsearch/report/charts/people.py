@@ -16,7 +16,7 @@ from indexsearch.errors import listing
 from indexsearch.formula.index import Index
 from indexsearch.measures.auc import person_auc
 from indexsearch.measures.groups import person_means, person_sides
-from indexsearch.measures.nights import state_numbers
+from indexsearch.measures.nights import balanced_accuracies, state_numbers
 from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.report.chart import (
     AXIS_HEIGHT,
@@ -37,7 +37,7 @@ from indexsearch.report.chart import (
     score_axis,
     upright,
 )
-from indexsearch.report.wording import capitalised, count, number, training
+from indexsearch.report.wording import TERMS_OF_PEOPLE, capitalised, count, is_over_people, number, training
 
 Array = NDArray[np.float64]
 BINS_A_SIDE = 24
@@ -67,6 +67,11 @@ def mean_of_known(values: Array) -> float:
     """Average, leaving out NaN."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else np.nan
+
+
+def _median(values: Array) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 def means_of(groups: NDArray[np.int64], values: Array, size: int) -> Array:
@@ -145,7 +150,7 @@ class Values:
     def _cut(self) -> float:
         return self._figures.cut(self.doublings, self._cohort)[0]
 
-    @property
+    @cached_property
     def over_threshold(self) -> Array:
         """The doublings above the threshold that is fitted on everybody."""
         return self.doublings - self._cut
@@ -158,6 +163,8 @@ class Values:
     @cached_property
     def figures(self) -> pd.Series:
         """Each person's figure."""
+        if self._figures.figure.column == "balanced_accuracy":  # Spares fitting the threshold again.
+            return balanced_accuracies(self.over_threshold, self._cohort)
         return self._figures.of_each(self._values, self._cohort).reindex(self._cohort.people)
 
 
@@ -249,6 +256,7 @@ def each_figure(figures: np.ndarray, cohort: Cohort) -> Chart:
         caption += f"Backwards in {len(turned)} of {len(order)}: {listing(names[turned[::-1]], 8)}."
     else:
         caption += "Nobody goes backwards."
+    caption += TERMS_OF_PEOPLE * is_over_people(cohort.states)
     table = [("Person", figure.of_index), *zip(names[order], ordered, strict=True)]
     x = score_axis(f"{figure.of_index} ({figure.chance:g} is chance)", figure.chance, figures)
     return Chart(
@@ -280,7 +288,7 @@ def _profiles(
     means = means_of(cells[columns >= 0], values[columns >= 0], len(cohort.people) * len(names)).reshape(
         -1, len(names)
     )
-    places, middle = np.arange(len(names)), pd.DataFrame(means).median().to_numpy()
+    places, middle = np.arange(len(names)), [_median(column) for column in means.T]
     x, y = Axis(labels[0], (-0.4, len(names) - 0.6), list(names)), Axis(labels[1], around(means, 0))
     faint = float(np.clip(2 / np.sqrt(len(means)), 0.06, 0.55))
     marks: list[Mark] = [
@@ -361,7 +369,7 @@ def by_group(logs: Array, cohort: Cohort) -> Chart:
         # The golden ratio spreads neighbours in height evenly from side to side.
         across = side + 0.4 * ((np.argsort(np.argsort(levels[people])) * 0.618) % 1 - 0.5)
         tips = [f"{each:+.2f}" for each in levels[people]]
-        median = pd.Series(levels[people]).median()
+        median = _median(levels[people])
         marks += [
             Lines([side - 0.3, side + 0.3], [median] * 2, INK, 2),
             Points(across, levels[people], colour, tips=tips, people=people),

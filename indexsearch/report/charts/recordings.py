@@ -120,7 +120,7 @@ def night_chart(
     ]
     if states:
         corners, stages = bins.steps(bins.commonest(pd.Index(states).get_indexer(scored)))
-        names = ["" if np.isnan(stage) else states[int(stage)] for stage in stages]
+        names = np.take([*states, ""], np.nan_to_num(stages, nan=-1).astype(int)).tolist()
         marks += [
             segments(bins.times[0], heights, bins.times[-1], heights, GREY, width=0.5, opacity=0.3),
             Lines(corners, heights[0] - rung * stages, INK, 1.3, label="Scored", says=names),
@@ -329,7 +329,10 @@ class Targets(_Recordings):
     def series(self, index: Values) -> Series:
         """Give each recording's line and correlation. All rows share limits, so the target keeps its SDs."""
         logs = index.doublings
-        facts = [number(spearman(logs[rows], self._targets[rows])) for rows in self._rated]
+        if len(self.names) == len(self._cohort.people):  # Then each is its person's figure.
+            facts = [number(each) for each in index.figures.tolist()]
+        else:
+            facts = [number(spearman(logs[rows], self._targets[rows])) for rows in self._rated]
         limits = around([-3.5, 3.5], *self._courses, margin=0.02)
         return Series(limits, self._standardised(logs), {"Spearman correlation": facts})
 

@@ -39,12 +39,14 @@ from indexsearch.report.chart import (
 )
 from indexsearch.report.charts.people import people_axis
 from indexsearch.report.wording import (
+    TERMS_OF_PEOPLE,
     USUAL_RATIO,
     capitalised,
     classifier_name,
     count,
     held_out,
     interval,
+    is_over_people,
     method_name,
     number,
 )
@@ -253,6 +255,7 @@ def by_person(results: Results, method: str, classifier: str) -> Chart:
     tips = [f"{person}: {number(value)}" for person, value in zip(people, own, strict=True)]
     marks.append(Points(own, place - apart, BLUE, size, label=results.name(method), tips=tips))
     caption += f"Below chance: {(own < figure.chance).sum()}."
+    caption += TERMS_OF_PEOPLE * is_over_people(results.evaluation.states)
     x = score_axis(
         f"{capitalised(figure.name)} ({figure.chance:g} is chance)", figure.chance, *columns.values()
     )

@@ -45,7 +45,6 @@ nav:
       - One night, no labels: one-night.md
       - First steps: tutorial.md
       - A worked example: example.md
-      - What to report: reporting.md
       - Glossary: glossary.md
   - Your files: [inputs.md, recordings.md, hypnograms.md]
   - Features: [features.md, nonlinear-features.md, blinks-and-heart.md]

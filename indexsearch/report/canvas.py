@@ -28,7 +28,7 @@ from indexsearch.report.chart import (
 POINTS_A_PIXEL, PIXELS_AN_INCH = 0.75, 96
 _WIDTH, _HEADER_HEIGHT = 4.6, 0.55
 # In characters.
-_LONGEST_NAME, _KEY_WIDTH, _LEGEND_WIDTH = 30, 7, 70
+_LONGEST_NAME, _KEY_WIDTH, _LEGEND_WIDTH = 40, 7, 70
 # Users' names may hold dollar signs and backslashes.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 

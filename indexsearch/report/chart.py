@@ -67,6 +67,8 @@ class Lines:
     label: str = ""
     people: Any = None
     """Each line's place among the cohort's people."""
+    name: str = ""
+    """Its name in saved data, if that is not its label."""
     says: Sequence[str] | None = None
     """Where the height means nothing: the words that stand for it in saved data, repeated as needed."""
 
@@ -141,7 +143,7 @@ class Chart:
     is_map: bool = False
     """A map has one scale for both directions and shows no axes."""
     table: Sequence[Sequence[Any]] = ()
-    """Its data under a row of headings. Without that, the page saves the marks that have a label."""
+    """Its data under a row of headings. Without that, the page saves the marks with a label or a name."""
 
 
 def segments(x0: Any, y0: Any, x1: Any, y1: Any, colour: str, **style: Any) -> Lines:

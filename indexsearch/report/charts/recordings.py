@@ -124,7 +124,7 @@ def night_chart(
         marks += [
             segments(bins.times[0], heights, bins.times[-1], heights, GREY, width=0.5, opacity=0.3),
             Lines(corners, heights[0] - rung * stages, INK, 1.3, label="Scored", says=names),
-            Labels([x.limits[0]] * len(states), heights, states, align="left"),
+            Labels([0.997 * x.limits[0] + 0.003 * x.limits[1]] * len(states), heights, states, align="left"),
         ]
     caption = f"Each point averages {bins.epochs} epochs. A bar is drawn where it holds for half of them."
     return Chart(title, basis, x, y, marks, caption * (bins.epochs > 1), _HEIGHT, _WIDTH)

@@ -334,11 +334,12 @@ def _against_false_alarms(
         return np.array([rates, np.where(heights <= y.limits[1], heights, np.nan)])
 
     if people := results.columns("person_alarms", method, classifier):
-        order = np.argsort(people["subject"], kind="stable")
-        names = people["subject"][order]
-        firsts = np.flatnonzero(names[1:] != names[:-1]) + 1
-        x, heights = np.insert(points(people)[:, order], firsts, np.nan, axis=1)
-        marks.append(Lines(x, heights, BLUE, 0.7, 0.25, label="Each person"))
+        everybody, (numbers, names) = points(people), pd.factorize(people["subject"])
+        for place, person in enumerate(names):
+            x, heights = everybody[:, numbers == place]
+            marks.append(
+                Lines(x, heights, BLUE, 0.7, 0.25, label="" if place else "Each person", name=person)
+            )
     for name, colour in {BEST_CLASSIC: ORANGE, method: BLUE}.items():
         if curve := results.columns("alarms", name, classifier):
             x, heights = points(curve)

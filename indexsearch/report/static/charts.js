@@ -264,16 +264,17 @@ async function savedPng(svg) {
   return new Promise((done) => canvas.toBlob(done));
 }
 
-// One row for each point of each mark that has a label.
+// One row for each point of each mark that has a label or a name.
 function pointsOf(chart, people) {
   const named = (axis, value) => axis.names?.[Math.round(value)] ?? value;
   const rows = [["Series", chart.x.label || "State", chart.y.label]];
-  for (const mark of keyed(chart)) {
+  for (const mark of chart.marks.filter((each) => each.label || each.name)) {
     const lines = mark.kind === "band" ? [mark.low, mark.high] : linesOf(mark.y, chart.y);
     lines.forEach((ys, line) => {
-      const series = mark.kind === "band" ? `${mark.label}, ${line ? "high" : "low"}` : (people[mark.people?.[line]] ?? mark.label);
+      const series = mark.kind === "band" ? `${mark.label}, ${line ? "high" : "low"}` : (people[mark.people?.[line]] ?? (mark.name || mark.label));
       mark.x.forEach((x, at) => {
-        if (x !== null && ys[at] !== null) rows.push([series, named(chart.x, x), mark.says?.[at % mark.says.length] ?? ys[at]]);
+        const y = mark.says?.[at % mark.says.length] ?? ys[at];
+        if (x !== null && y !== null && y !== "") rows.push([series, named(chart.x, x), y]);
       });
     });
   }

@@ -116,7 +116,7 @@ class _Opener:
         if role == "hypnogram":
             scorings = read_page(sheet_page(sheet, Path(sheet.where), self.reading))
             return Source(scored_only(scorings, Path(UNNAMED), self.reading))
-        found = from_sheet(sheet, self.sfreq)
+        found = from_sheet(sheet, self.sfreq, self.reading.roles)
         return Source((assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram),))
 
     def _tables(self, files: Sequence[Path], given: Path) -> Source:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexsearch.errors import InputError, listing
-from indexsearch.io.finding.naming import numbered_apart
-from indexsearch.io.finding.people import infer_subjects
+from indexsearch.io.finding.people import infer_subjects, numbered_apart
 from indexsearch.io.hypnograms.formats import read_hypnogram
 from indexsearch.io.labels.alignment import MAX_SECONDS, attach, stand_alone
 from indexsearch.io.labels.scoring import Scoring, cut_gaps, to_intervals
@@ -23,7 +22,7 @@ from indexsearch.io.signals.formats import main_file, open_signals
 from indexsearch.settings.reading import ReadingSettings
 
 # The settings that change the samples of a file, and so the key of its cached features.
-_SHAPING = ("unit", "variable", "channel_axis")
+_SHAPING = ("unit", "variable", "channel_axis", "sheet", "roles")
 
 
 class Entry(NamedTuple):
@@ -114,7 +113,9 @@ def assemble(
         found.files,
         hypnogram,
         state,
-        variant=" ".join(f"{key}={value}" for key, value in reading if key in _SHAPING and value is not None),
+        variant=" ".join(
+            f"{key}={value}" for key, value in reading if key in _SHAPING and value not in (None, {})
+        ),
         layout=layout if intervals else None,
         own_epoch=_own_epoch(found),
     )

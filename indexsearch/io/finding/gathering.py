@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from indexsearch.errors import InputError
-from indexsearch.io.finding.naming import numbered_apart
-from indexsearch.io.finding.people import infer_subjects
+from indexsearch.io.finding.people import infer_subjects, numbered_apart
 from indexsearch.io.finding.roles import role_of
 from indexsearch.io.memory import file_behind
 from indexsearch.io.recording import Exclusion, Recording

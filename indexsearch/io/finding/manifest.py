@@ -10,7 +10,7 @@ import pandas as pd
 from indexsearch.errors import InputError
 from indexsearch.io.facts import facts_in
 from indexsearch.io.finding.assembly import Entry
-from indexsearch.io.finding.naming import recording_names
+from indexsearch.io.finding.people import recording_names
 from indexsearch.io.labs import people_by_lab
 from indexsearch.io.recording import Exclusion, Recording
 from indexsearch.io.sheets import Sheet

@@ -9,8 +9,7 @@ from indexsearch.errors import listing
 from indexsearch.io.finding.assembly import Entry
 from indexsearch.io.finding.candidates import best_hypnograms
 from indexsearch.io.finding.folders import Contents
-from indexsearch.io.finding.naming import recording_names
-from indexsearch.io.finding.people import infer_subjects, pairing_key
+from indexsearch.io.finding.people import infer_subjects, pairing_key, recording_names
 from indexsearch.io.sheets import TABLE_SUFFIXES
 from indexsearch.settings.reading import ReadingSettings
 

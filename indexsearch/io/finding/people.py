@@ -1,4 +1,4 @@
-"""Inferring from the names of files who was recorded."""
+"""Naming recordings, and inferring from the names of files who was recorded."""
 
 import re
 from collections import Counter
@@ -64,3 +64,31 @@ def infer_subjects(files: Sequence[Path]) -> list[str]:
             _named_by_layout(file) or (folder if not stem or repeats_folder or is_generic else stem)
         )
     return subjects
+
+
+def numbered_apart(names: Sequence[str]) -> list[str]:
+    """Number the repeats of a name: ``night``, ``night#2``."""
+    taken, seen, result = set(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        unique = name
+        while seen[name] > 1 and unique in taken:
+            unique = f"{name}#{seen[name]}"
+            seen[name] += unique in taken
+        taken.add(unique)
+        result.append(unique)
+    return result
+
+
+def recording_names(files: Sequence[Path]) -> list[str]:
+    """Name files by their stems, adding as many folders as it takes to tell equal stems apart."""
+    names = [file.stem for file in files]
+    for depth in range(1, max((len(file.parts) for file in files), default=0) - 1):
+        folders: dict[str, set[Path]] = {}
+        for name, file in zip(names, files, strict=True):
+            folders.setdefault(name, set()).add(file.parent)
+        names = [
+            "/".join([*file.parent.parts[-depth:], file.stem]) if len(folders[name]) > 1 else name
+            for name, file in zip(names, files, strict=True)
+        ]
+    return numbered_apart(names)

@@ -45,7 +45,8 @@ def read_page(page: Page) -> Scorings:
     """Read text or a table: as a program's export, as the user says, as a list, or by its columns."""
     if not any(line.strip() for line in page.lines):
         raise InputError(f"{page.path} is empty. Check that it is the right file.")
-    told, has_chosen = page.reading.stage_columns, page.reading.roles.get("state") in page.header
+    told, chosen = page.reading.stage_columns, page.reading.roles.get("state")
+    has_chosen = chosen and chosen.casefold() in map(str.casefold, page.header)
     for read in FIXED_EXPORTS if told or has_chosen else (*FIXED_EXPORTS, *TABLE_EXPORTS):
         if (scoring := read(page)) is not None:
             return {UNNAMED: scoring}

@@ -166,5 +166,5 @@ def text_page(
 def open_page(path: Path, reading: ReadingSettings, began: float | None = None) -> Page:
     """Read text, a workbook or a Parquet file."""
     if path.suffix.lower() in (*PARQUET_SUFFIXES, *WORKBOOK_SUFFIXES):
-        return sheet_page(read_sheet(path, reading.sheet), path, reading, began)
+        return sheet_page(read_sheet(path, reading.sheet, reading.roles), path, reading, began)
     return text_page(path, find_encoding(path), reading, began)

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -50,13 +51,11 @@ def _naming_option(sheet: Sheet, chosen: str) -> str:
     return f"--stage-columns {','.join(names)}"
 
 
-def label_column(sheet: Sheet, chosen: str | None = None) -> str:
+def label_column(sheet: Sheet) -> str:
     """Choose the column of states: one that spells out sleep stages, one named for them, or any of labels."""
     names = list(sheet.frame.columns)
-    if chosen and chosen not in names:
-        raise InputError(f"{sheet.where} has no column {chosen!r}. Its columns are: {listing(names, 40)}.")
-    if chosen:
-        return chosen
+    if "state" in sheet.told:
+        return sheet.told["state"]
     named = [sheet.columns["state"]] if "state" in sheet.columns else []
     named += [
         name for name in names if meaning(name) == "state" or _OF_STAGES.search(name) or name == "value"
@@ -120,7 +119,7 @@ def _timed(sheet: Sheet, key: str, column: str, labels: list[str]) -> Scoring:
 
 def table_scoring(sheet: Sheet, reading: ReadingSettings, first_epoch: int = 1) -> Scoring:
     """Read one recording's rows. Epochs are numbered from `first_epoch`, unless there is an epoch 0."""
-    column = label_column(sheet, reading.roles.get("state"))
+    column = label_column(sheet)
     labels = sheet.states(column).tolist()
     if key := next((key for key in ("onset", "time") if key in sheet.columns), None):
         return _timed(sheet, key, column, labels)
@@ -129,7 +128,11 @@ def table_scoring(sheet: Sheet, reading: ReadingSettings, first_epoch: int = 1) 
     if "epoch" in sheet.columns:
         return _numbered_scoring(sheet, labels, reading.stage_epoch, first_epoch)
     for name in sheet.frame.columns:
-        is_known = name == column or meaning(name) in ("subject", "recording", "state")
+        is_known = name in (column, *sheet.told.values()) or meaning(name) in (
+            "subject",
+            "recording",
+            "state",
+        )
         if not (
             is_known or _OF_STAGES.search(name) or is_remark(name) or cannot_be_time(set(sheet.text(name)))
         ):
@@ -143,8 +146,21 @@ def table_scoring(sheet: Sheet, reading: ReadingSettings, first_epoch: int = 1) 
     return list_scoring(labels, reading.stage_epoch)
 
 
+def _with_roles(sheet: Sheet, roles: Mapping[str, str]) -> Sheet:
+    """Settle the columns that the user names, and those of Luna's tables. Only the state has to be there."""
+    own = {name.casefold(): name for name in sheet.frame.columns}
+    if "state" in roles and roles["state"].casefold() not in own:
+        raise InputError(
+            f"{sheet.where} has no column {roles['state']!r}. Its columns are: {listing(own.values(), 40)}."
+        )
+    luna = {"epoch": "E", "subject": "ID"} if "E" in sheet.frame and "epoch" not in sheet.columns else {}
+    told = {"onset" if role == "time" else role: name.casefold() for role, name in {**luna, **roles}.items()}
+    return sheet.with_roles({role: own[name] for role, name in told.items() if name in own})
+
+
 def read_stage_table(sheet: Sheet, reading: ReadingSettings) -> Scorings:
     """Read the scoring of each subject and recording in a table."""
+    sheet = _with_roles(sheet, reading.roles)
     if is_events(Path(sheet.where)) and "onset" in sheet.columns:
         if (untimed := np.isin(sheet.text("onset"), list(MISSING))).any():  # BIDS allows n/a
             warn(f"{sheet.where} has {untimed.sum()} event(s) without an onset, which are not used.")

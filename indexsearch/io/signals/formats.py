@@ -45,12 +45,12 @@ def open_signals(
     ch_names: Sequence[str] | None = None,
 ) -> SignalFile:
     """Read a recording's header. The other arguments are for what a table or an array does not state."""
-    path = main_file(path).absolute()
+    path, reading = main_file(path).absolute(), reading or ReadingSettings()
     suffix = suffix_of(path)
     if suffix in TABLE_SUFFIXES:
-        return with_sidecars(open_samples(path, sfreq))
+        return with_sidecars(open_samples(path, sfreq, reading))
     if suffix in ARRAY_SUFFIXES:
-        return with_sidecars(open_array(path, sfreq, ch_names, reading or ReadingSettings()))
+        return with_sidecars(open_array(path, sfreq, ch_names, reading))
     if suffix not in READERS:
         known = listing([*READERS, *ARRAY_SUFFIXES, *TABLE_SUFFIXES], 40)
         raise InputError(

@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ from indexsearch.io.signals.base import RunReader, Samples, Signal, SignalFile
 from indexsearch.io.signals.headsets import MARKER_COLUMN, known_unit, read_export
 from indexsearch.io.signals.timeline import Run, Timestamps, extent
 from indexsearch.io.signals.units import is_other_quantity, microvolts_in
+from indexsearch.settings.reading import ReadingSettings
 
 LOWEST_RATE = 16.0
 
@@ -147,21 +148,46 @@ def _describe(
     return annotated(found, _marks(changes, runs, rate))
 
 
-def from_sheet(sheet: Sheet, sfreq: float | None) -> SignalFile:
+def _under_roles(header: Iterable[str], roles: Mapping[str, str]) -> list[str]:
+    """Give our names to the columns that the user has chosen, and none to those that they replace."""
+    names = list(header)
+    for role in ("time", "state"):
+        if (chosen := roles.get(role, "").casefold()) and chosen in map(str.casefold, names):
+            place = [name.casefold() for name in names].index(chosen)
+            own = names[place] if meaning(names[place]) == role else role  # its own name may hold a unit
+            names = ["" if meaning(name) == role else name for name in names]
+            names[place] = own
+    return names
+
+
+def _offering(found: SignalFile, header: Iterable[str], roles: Mapping[str, str]) -> SignalFile:
+    """Let the chosen column of states be found by its name."""
+    chosen = roles.get("state", "")
+    is_there = chosen and chosen.casefold() in map(str.casefold, header)
+    return dataclasses.replace(found, named={chosen: found.scoring}) if is_there else found
+
+
+def from_sheet(sheet: Sheet, sfreq: float | None, roles: Mapping[str, str]) -> SignalFile:
     """Describe samples that are already in memory."""
-    return _describe([(functools.partial(_sample_rows, sheet), _sample_rows(sheet))], sfreq, sheet.where)
+    frame = sheet.frame.set_axis(_under_roles(sheet.frame.columns, roles), axis="columns")
+    rows = dataclasses.replace(sheet, frame=frame.drop(columns="", errors="ignore"))
+    found = _describe([(functools.partial(_sample_rows, rows), _sample_rows(rows))], sfreq, sheet.where)
+    return _offering(found, sheet.frame.columns, roles)
 
 
-def open_samples(path: Path, sfreq: float | None) -> SignalFile:
+def open_samples(path: Path, sfreq: float | None, reading: ReadingSettings) -> SignalFile:
     """Open a table of samples. Text is indexed in blocks, which are parsed again when asked for."""
     if path.suffix.lower() not in TEXT_SUFFIXES:
-        return dataclasses.replace(from_sheet(read_sheet(path), sfreq), files=(path,))
-    layout, rate, unit = read_export(find_layout(path))
-    if not layout.header:
+        found = from_sheet(read_sheet(path, reading.sheet), sfreq, reading.roles)
+        return dataclasses.replace(found, files=(path,))
+    written, rate, unit = read_export(find_layout(path))
+    if not written.header:
         raise InputError(f"{path} has no header. Add a first row that names each channel, as in time,C3,O1.")
+    layout = dataclasses.replace(written, header=tuple(_under_roles(written.header, reading.roles)))
     modified = path.stat().st_mtime_ns
     blocks = (
         (functools.partial(_parsed_block, layout, block, modified), _sample_rows(sheet))
         for block, sheet in layout.blocks()
     )
-    return dataclasses.replace(_describe(blocks, sfreq, str(path), rate, unit), files=(path,))
+    found = _describe(blocks, sfreq, str(path), rate, unit)
+    return dataclasses.replace(_offering(found, written.header, reading.roles), files=(path,))

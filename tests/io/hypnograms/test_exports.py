@@ -4,6 +4,7 @@ import datetime
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 from indexsearch.errors import IndexSearchWarning, InputError
@@ -133,3 +134,32 @@ def test_dated_mne_annotations_need_a_recording_that_knows_its_start(tmp_path):
 def test_a_bad_export_is_refused_with_its_cause(tmp_path, name, content, cause):
     with pytest.raises(InputError, match=cause):
         scored_by(tmp_path, name, content)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("h.annot", "N1 e:3 .\nW e:1 e:2\nN2 e:4 .\n"),
+        ("h.annot", "N1 e:30:3 .\nW e:30:1 e:30:2\nN2 e:30:4 .\n"),
+        ("h.txt", "e:3\tN1\ne:1\tW\ne:4\tN2\ne:2\tW\n"),
+        ("h.txt", "ID\tE\tSTAGE\nnight\t3\tN1\nnight\t1\tW\nother\t1\tR\nnight\t4\tN2\nnight\t2\tW\n"),
+        ("h.csv", "epoch,stage\n1,W\n4,N2\n2,W\n3,N1\n"),
+    ],
+)
+def test_epochs_that_have_numbers_may_come_in_any_order(tmp_path, name, content):
+    assert scored_by(tmp_path, name, content).intervals == NIGHT
+
+
+def test_the_user_may_name_the_columns_of_a_table(tmp_path):
+    content = "at,stage,second opinion\n0,W,W\n60,W,N1\n90,N1,N2\n"
+    assert scored_by(tmp_path, "h.csv", content, roles="time=at,state=second opinion").intervals == NIGHT
+
+
+def test_of_two_scorers_in_a_workbook_the_user_chooses(tmp_path):
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        pd.DataFrame({"stage": ["W"] * 4}).to_excel(book, sheet_name="first", index=False)
+        pd.DataFrame({"stage": ["W", "W", "N1", "N2"]}).to_excel(book, sheet_name="agreed", index=False)
+    content = (tmp_path / "two.xlsx").read_bytes()
+    with pytest.raises(InputError, match=r"first, agreed.*--sheet"):
+        scored_by(tmp_path, "h.xlsx", content)
+    assert scored_by(tmp_path, "h.xlsx", content, sheet="agreed").intervals == NIGHT

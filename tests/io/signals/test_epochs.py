@@ -227,3 +227,10 @@ def test_brainvision_spectra_are_refused(tmp_path, kind):
 
 def test_one_join_in_a_continuous_signal_does_not_make_epochs():
     assert only(mne.concatenate_raws([night(), night().crop(100)], verbose="error")).own_epoch is None
+
+
+def test_a_hypnogram_in_seconds_counts_from_before_the_cropping_and_that_is_said(tmp_path):
+    hypnogram = write(tmp_path / "h.csv", "onset,duration,state\n0,180,W\n180,180,N1")
+    with pytest.warns(IndexSearchWarning, match="cut from 120 s into their recording"):
+        recording = only(cut(night().crop(120)), hypnogram=hypnogram)
+    assert recording.intervals == ((120, 180, "W"), (180, 360, "N1"))

@@ -126,3 +126,14 @@ def test_older_exports_without_a_header_row_are_named_from_their_preamble(tmp_pa
 def test_a_bad_table_of_samples_is_refused_with_its_cause(tmp_path, columns, options, cause):
     with pytest.raises(InputError, match=cause):
         opened(saved(tmp_path, columns, **options), sfreq=128)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
+def test_the_user_may_name_the_columns_of_times_and_states(tmp_path, name):
+    rows = np.arange(400)
+    frame = pd.DataFrame(
+        {"t": rows / 100, "C3": np.sin(rows), "label": "x", "Block": np.repeat(["on", "off"], 200)}
+    )
+    (frame.to_csv if name == "a.csv" else frame.to_parquet)(tmp_path / name, index=False)
+    recording = only(tmp_path / name, roles="time=t,state=block")
+    assert (len(recording.channels), recording.intervals) == (1, ((0, 2, "on"), (2, 4, "off")))

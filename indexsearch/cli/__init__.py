@@ -18,24 +18,21 @@ BAD_INPUT = 2
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (
-    search.demo,
-    inspect.inspect,
-    features.features,
-    search.search,
-    front.front,
-    evaluate.evaluate,
-    report.report,
-    report.compare,
-    front.export,
-    apply.apply,
-    detect.detector,
-    detect.detect,
-    fetch.fetch,
-    cache.cache,
-):
-    app.command()(command)
-app.command("list")(detect.list_formulas)
+for panel, commands in {
+    "Start": (search.demo, detect.detect, detect.list_formulas),
+    "Find a formula": (
+        inspect.inspect,
+        search.search,
+        front.front,
+        evaluate.evaluate,
+        report.report,
+        report.compare,
+    ),
+    "Use it": (apply.apply, detect.detector, front.export),
+    "Data": (fetch.fetch, features.features, cache.cache),
+}.items():
+    for command in commands:
+        app.command(command.__name__.removesuffix("_formulas"), rich_help_panel=panel)(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -50,7 +47,10 @@ def _overview(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Discover short EEG formulas that step cleanly between two states. Start with `indexsearch demo`."""
+    """Find short EEG formulas that tell two states apart, test them on new people, and use them.
+
+    It serves whole nights, transitions, trials, patient groups and ratings. Start with `indexsearch demo`.
+    """
 
 
 class _ToStderr(logging.Handler):

@@ -9,7 +9,15 @@ from indexsearch.cli.display import counted
 from indexsearch.support.progress import progress
 
 
-@options.with_options(options.READING, options.PROBLEM, options.EXTRACTION, options.WORKERS, tolerant=True)
+@options.with_options(
+    options.READING,
+    options.PROBLEM,
+    options.EXTRACTION,
+    options.WORKERS,
+    usual=("channels", "rename", "hypnogram", "unit"),
+    idle=("features", "any_channel"),
+    tolerant=True,
+)
 def apply(
     index: Annotated[
         str, typer.Argument(metavar="INDEX", help="An index.json or its run, a published name or a formula.")

@@ -23,7 +23,7 @@ CHANNELS = group("Channels", channels=(str, "For a formula for any channel. Defa
 _MOST_SHOWN = 20
 
 
-@with_options(FITTING, ALARM, {"indices": SEARCH["indices"], "jobs": WORKERS["jobs"]})
+@with_options(FITTING, ALARM, {"indices": SEARCH["indices"], "jobs": WORKERS["jobs"]}, usual=None)
 def detector(
     run: RunFolder,
     output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The JSON file to write.")],
@@ -57,7 +57,9 @@ def detector(
 def detect(
     detector: Annotated[
         str,
-        typer.Argument(metavar="DETECTOR", help="sleep, or a file written by detector.", show_default=False),
+        typer.Argument(
+            metavar="DETECTOR", help="The built-in sleep, or a file written by detector.", show_default=False
+        ),
     ],
     source: Source,
     output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The table to write.")],
@@ -79,7 +81,7 @@ def detect(
     ] = None,
     **settings: Any,
 ) -> None:
-    """Give each epoch of any input its probability of the second state, and its alarm."""
+    """Run a detector on recordings. `detect sleep` shows when a person slept."""
     with progress("Detecting"):
         import indexsearch
 

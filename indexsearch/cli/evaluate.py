@@ -34,8 +34,10 @@ EVALUATION = {
     "split": option(
         str, "people (default), leave-one-out, lab, or the optimistic mixed-epochs.", "Evaluation"
     ),
-    "folds": option(int, "Default: 5.", "Evaluation", "N"),
-    "classifiers": option(str, f"Default: svm,xgboost. Any of {CLASSIFIER_NAMES}.", "Evaluation", "NAME,..."),
+    "folds": option(int, "Folds by person. Default: 5.", "Evaluation", "N"),
+    "classifiers": option(
+        str, f"Any of {CLASSIFIER_NAMES}. The default depends on the design.", "Evaluation", "NAME,..."
+    ),
     "selection": option(str, "fisher, electrodes, forest, forward or backward.", "Evaluation"),
     "keep": option(int, "Columns or electrodes to select.", "Evaluation", "N"),
     "references": option(bool, "Also score the classic ratios and all features. Default: yes.", "Evaluation"),
@@ -47,7 +49,18 @@ EVALUATION = {
 }
 
 
-@with_options(EVALUATION, FITTING, PROBLEM, READING, EXTRACTION, FRAGMENTS, SEARCH, WORKERS)
+@with_options(
+    EVALUATION,
+    FITTING,
+    PROBLEM,
+    READING,
+    EXTRACTION,
+    FRAGMENTS,
+    SEARCH,
+    WORKERS,
+    usual=("split", "classifiers", "permutations", "adjust", "problem", "states"),
+    idle=("repeats",),
+)
 def evaluate(
     sources: Annotated[
         list[str],
@@ -84,7 +97,7 @@ def evaluate(
     resume: Resume = False,
     **settings: Any,
 ) -> None:
-    """Score a run's search, a detector or given formulas on people left out."""
+    """Score a run's search, a detector or given formulas on people left out, and run the checks."""
     with progress("Evaluating"):
         from indexsearch.workflow.evaluate import job as workflow
 

@@ -10,7 +10,7 @@ from indexsearch.errors import InputError
 from indexsearch.support.progress import progress
 
 
-def _summary(feature: Any) -> str:
+def facts_of(feature: Any) -> str:
     """Put a row of `describe` into words, since its columns do not fit a terminal."""
     seconds = f" and {feature.min_seconds:g} s" if feature.min_seconds else ""
     facts = {
@@ -22,10 +22,17 @@ def _summary(feature: Any) -> str:
         "Shortest epoch": counted(feature.min_samples, "sample") + seconds,
         "Parameters": feature.parameters,
     }
-    return " ".join([feature.description, *(f"{name}: {fact}." for name, fact in facts.items() if fact)])
+    return " ".join(f"{name}: {fact}." for name, fact in facts.items() if fact)
 
 
-@options.with_options(options.PROBLEM, options.EXTRACTION, options.READING, options.WORKERS, tolerant=True)
+@options.with_options(
+    options.PROBLEM,
+    options.EXTRACTION,
+    options.READING,
+    options.WORKERS,
+    usual=("features", "channels", "epoch", "overlap", "hypnogram", "unit"),
+    tolerant=True,
+)
 def features(
     source: Annotated[
         str | None,
@@ -43,7 +50,8 @@ def features(
 
     if list_features:
         described = indexsearch.features.describe()
-        print_table(["name", "description"], ((row.name, _summary(row)) for row in described.itertuples()))
+        rows = ((row.name, f"{row.description} {facts_of(row)}") for row in described.itertuples())
+        print_table(["name", "description"], rows)
         return
     if source is None or output is None:
         raise InputError("Give an INPUT and -o TABLE, or --list to see the features.")

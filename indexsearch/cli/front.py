@@ -94,7 +94,7 @@ def front(
         bool, typer.Option("--alternatives", help="Also list near-best formulas, and how often terms recur.")
     ] = False,
 ) -> None:
-    """Print a run's Pareto front."""
+    """Print the formulas that a search found, or choose another."""
     with progress("Reading the run"):
         import indexsearch
 
@@ -109,7 +109,11 @@ def front(
 
 
 @with_options(
-    DEVICE, SIGNAL, {name: READING[name] for name in ("unit", "reference", "average_channels")}, REJECTION
+    DEVICE,
+    SIGNAL,
+    {name: READING[name] for name in ("unit", "reference", "average_channels")},
+    REJECTION,
+    usual=tuple(DEVICE),
 )
 def export(
     run: Annotated[

@@ -20,6 +20,7 @@ INTERRUPTED = 130
     options.NORMALISING,
     options.READING,
     options.WORKERS,
+    usual=("problem", "states", "target", "channels", "features", "max_terms", "normalise"),
 )
 def search(
     sources: options.Sources,
@@ -28,7 +29,7 @@ def search(
     resume: options.Resume = False,
     **settings: Any,
 ) -> None:
-    """Search for formulas that step between two states."""
+    """Search for short formulas that tell two states apart, or follow a number."""
     with progress("Starting"):
         from indexsearch import SearchInterrupted, discover
 
@@ -45,7 +46,7 @@ def search(
     )
 
 
-@options.with_options({"seed": options.SEARCH["seed"], "jobs": options.WORKERS["jobs"]})
+@options.with_options({"seed": options.SEARCH["seed"], "jobs": options.WORKERS["jobs"]}, usual=None)
 def demo(
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="RUN", help="Default: a new folder, demo-run.")

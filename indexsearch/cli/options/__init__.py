@@ -1,8 +1,9 @@
 """Options that several commands share. One that is not given leaves the problem file's value alone."""
 
+import copy
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from typing import Annotated, Any, get_args
 
 import typer
@@ -15,13 +16,14 @@ PROBLEM = group(
     "Problem",
     problem=(
         str,
-        "step (default), fused, detect, trials, groups, graded, a paper's name, or a TOML file.",
+        "The kind of study: step (default), detect, trials, groups or graded. Or fused, a paper's name, or a "
+        "TOML file.",
         "NAME|FILE",
     ),
 )
 FRAGMENTS = group(
     "What is compared",
-    states=(str, "Default: W,N1. A side may be a union: W,N1+N2.", "FIRST,SECOND"),
+    states=(str, "The two to compare. Default: W,N1. A side may be a union: W,N1+N2.", "FIRST,SECOND"),
     hold=(str, "With --problem detect: states that stay on the second side. Default: N2,N3.", "STATE,..."),
     target=(str, "With graded: the number to follow. With groups: a column of participants.tsv.", "COLUMN"),
     target_file=(str, "With graded: a table of subject, time and the target.", "FILE"),
@@ -31,7 +33,7 @@ FRAGMENTS = group(
 SEARCH = group(
     "Search",
     method=(str, "Default: nsga2. exact tries every formula.", "nsga2|exact"),
-    algorithm=(str, "Default: nsga2.", "nsga2|nsga3|sms-emoa"),
+    algorithm=(str, "The genetic algorithm. Default: nsga2.", "nsga2|nsga3|sms-emoa"),
     objectives=(
         str,
         "Default: separation,oscillation,terms. Also channels, cost, worst_lab and worst_quarter.",
@@ -39,8 +41,8 @@ SEARCH = group(
     ),
     feature_costs=(str, "For the objective cost. Default: measured.", "NAME=MICROSECONDS,..."),
     repeats=(int, "Search resampled people N times, to see which features recur.", "N"),
-    form=(str, "Default: both.", "ratio|product|both"),
-    max_terms=(int, "Default: 6.", "N"),
+    form=(str, "The kind of formula. Default: both.", "ratio|product|both"),
+    max_terms=(int, "Most terms in a formula. Default: 6.", "N"),
     max_coefficient=(int, "Largest coefficient or power. Default: 3.", "N"),
     max_channels=(int, "Most channels in one formula.", "N"),
     require=(str, "Channels, features or columns that every formula must use.", "NAME,..."),
@@ -51,7 +53,7 @@ SEARCH = group(
     ),
     scaling=(str, "How a table's features scale: power, amplitude or none.", "NAME=KIND,..."),
     start_from=(list[str], "A formula to start from. May be repeated.", "FORMULA"),
-    smoother=(str, "A causal step after the formula.", "none|smooth|limit|limit_raw|auto"),
+    smoother=(str, "Smooth or limit the index, from past epochs only.", "none|smooth|limit|limit_raw|auto"),
     span=(float, "Epochs that the smoother averages over. Default: 5.", "N"),
     indices=(int, "Indices for a classifier; each adds what the earlier ones get wrong.", "N"),
     false_alarms=(float, "With detect: seek and score sensitivity at this many in an hour.", "PER_HOUR"),
@@ -65,9 +67,9 @@ NORMALISING = group(
     "Levels",
     normalise=(
         str,
-        "recording takes the index over each recording's own level; it is the default for detect in several "
-        "labs. minmax and baseline act only on a classifier's inputs.",
-        "none|recording|minmax|baseline",
+        "recording divides by each recording's own level, to suit other labs. minmax and baseline act only "
+        "on a classifier's inputs. Default: none, or recording for detect in several labs.",
+        "KIND",
     ),
 )
 WORKERS = group(
@@ -77,6 +79,7 @@ WORKERS = group(
 )
 
 SHARED = PROBLEM | READING | EXTRACTION | FRAGMENTS | SEARCH | NORMALISING | WORKERS
+USUAL = ("problem", "states", "channels", "features", "hypnogram", "unit")
 
 Source = Annotated[
     str,
@@ -107,21 +110,54 @@ def one_or_labs(sources: list[str], settings: dict[str, Any]) -> str | list[str]
     return sources
 
 
+def _changed(annotation: Any, **changes: Any) -> Any:
+    kind, declared = get_args(annotation)
+    vars(declared := copy.copy(declared)).update(changes)
+    return Annotated[kind, declared]
+
+
+def is_listed(parameter: Any) -> bool:
+    """Tell whether ``--help-all`` shows an option. One that does nothing is hidden and in no panel."""
+    return not parameter.hidden or bool(parameter.rich_help_panel)
+
+
+def _print_all(context: typer.Context, wanted: bool) -> None:
+    if wanted:
+        parameters: Any = context.command.params
+        for each in parameters:
+            each.hidden = not is_listed(each)
+        typer.echo(context.get_help())
+        raise typer.Exit
+
+
 def with_options(
-    *groups: Options, tolerant: bool = False
+    *groups: Options,
+    usual: Sequence[str] | None = USUAL,
+    idle: Collection[str] = (),
+    tolerant: bool = False,
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Add groups of options to a command, which receives those that were given as ``**settings``.
 
-    A `tolerant` command also accepts the other shared options, unlisted and without effect, as it does
-    those settings in a problem file. One line of options then serves every command of a script.
+    ``--help`` shows the `usual` ones, or all for None, and ``--help-all`` shows the rest too. The `idle`
+    ones do nothing in this command, so neither shows them. A `tolerant` command also accepts the other
+    shared options, unlisted and without effect, as it does those settings in a problem file. One line of
+    options then serves every command of a script.
     """
     used = {name: annotation for group in groups for name, annotation in group.items()}
     unlisted = {
-        name: Annotated[get_args(annotation)[0], typer.Option(hidden=True)]
-        for name, annotation in SHARED.items()
-        if tolerant and name not in used
+        name: _changed(annotation, hidden=True, rich_help_panel=None)
+        for name, annotation in ((SHARED if tolerant else {}) | used).items()
+        if name in idle or name not in used
     }
-    shared = used | unlisted
+    shared = {name: annotation for name, annotation in used.items() if name not in idle}
+    if usual is not None:
+        first = {name: _changed(shared.pop(name), rich_help_panel=None) for name in usual if name in shared}
+        more = typer.Option(
+            "--help-all", callback=_print_all, is_eager=True, help=f"Show {len(shared)} more options."
+        )
+        rest = {name: _changed(annotation, hidden=True) for name, annotation in shared.items()}
+        shared = first | {"help_all": Annotated[bool, more]} | rest
+    shared |= unlisted
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)

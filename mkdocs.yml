@@ -3,7 +3,7 @@ site_description: Short EEG formulas that tell two states apart
 # So that site/index.html also works when it is opened as a file.
 use_directory_urls: false
 exclude_docs: "*.py"
-hooks: [docs/api_listing.py]
+hooks: [docs/generated.py]
 
 theme:
   name: material
@@ -41,16 +41,15 @@ plugins:
 
 nav:
   - Start here: index.md
-  - Guide:
-      - One night, no labels: one-night.md
-      - First steps: tutorial.md
-      - A worked example: example.md
-      - Glossary: glossary.md
-  - Your files: [inputs.md, recordings.md, hypnograms.md]
-  - Features: [features.md, nonlinear-features.md, blinks-and-heart.md]
-  - Finding an index: [designs.md, search.md, extending.md, long-runs.md]
-  - Testing it: [evaluation.md, statistics.md, report.md]
-  - Using it: [detectors.md, other-labs.md, references.md, live.md, device.md, scikit-learn.md]
-  - Settings and Python: [problems-and-formats.md, python.md, api.md]
-  - Evidence: [benchmarks.md, speed.md, studies.md]
-  - The project: [changelog.md, contributing.md]
+  - One night, no labels: one-night.md
+  - Find a formula: [tutorial.md, example.md, designs.md, search.md]
+  - Test it and publish it: [evaluation.md, statistics.md, report.md]
+  - Use it in another lab: [detectors.md, other-labs.md, references.md]
+  - Put it on a device: [live.md, device.md]
+  - Extend the search: [extending.md, scikit-learn.md, long-runs.md]
+  - Reference:
+      - Your files: [inputs.md, recordings.md, hypnograms.md, public-data.md]
+      - Features: [features.md, artefacts.md, feature-list.md]
+      - Look up: [commands.md, settings.md, problems-and-formats.md, python.md, api.md, glossary.md]
+      - Evidence: [benchmarks.md, speed.md, studies.md]
+      - The project: [changelog.md, contributing.md]

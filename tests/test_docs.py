@@ -1,4 +1,6 @@
+import functools
 import re
+import runpy
 import shlex
 import shutil
 import sys
@@ -9,11 +11,12 @@ import pytest
 
 import indexsearch
 from indexsearch.cli import main
-from indexsearch.settings.problem import SECTION_OF
+from indexsearch.settings.problem import SECTIONS
 from indexsearch.simulate import simulate_cohort
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+GENERATED = runpy.run_path(str(ROOT / "docs" / "generated.py"))
 TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
 WORKED = "example.md"
 # Blocks marked py or sh need files that only the reader has.
@@ -23,6 +26,16 @@ EXAMPLE = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.
 @pytest.fixture(scope="module")
 def cohort(tmp_path_factory):
     return simulate_cohort(tmp_path_factory.mktemp("cohort"), people=6, seconds=200).parent
+
+
+@functools.cache
+def as_built(name):
+    return GENERATED["completed"](name, TEXTS[name])
+
+
+def wording(text):
+    """Figures may differ a little between processors, and lines are folded to fit."""
+    return " ".join(re.sub(r"\d[\d.]*", "0", text).split())
 
 
 def run_commands(text, monkeypatch):
@@ -57,10 +70,15 @@ def test_the_examples_of_a_page_run_in_order(name, cohort, tmp_path, monkeypatch
 
 
 @pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
-def test_the_worked_example_shows_what_its_commands_find(real_data, tmp_path, monkeypatch):
+def test_the_worked_example_shows_what_its_commands_find(real_data, tmp_path, monkeypatch, capsys):
     (tmp_path / "sleep-edf.csv").symlink_to(real_data / "sleep-edf" / "two-channel.csv")
     monkeypatch.chdir(tmp_path)
     run_examples(WORKED, monkeypatch)
+    printed = wording(" ".join(capsys.readouterr()))
+    quoted = [text for language, text in EXAMPLE.findall(TEXTS[WORKED]) if language == "console"]
+    lines = re.findall(r"^[^$…\n][^…\n]*", "".join(quoted), re.MULTILINE)
+    assert len(lines) > 20
+    assert [line for line in lines if wording(line) not in printed] == []
     shown = re.findall(r"against chance: \+(\S+)", TEXTS[WORKED])
     for run, gain in zip(["night", "onset"], shown, strict=True):
         assert f"Chosen (*): {indexsearch.Run.open(run).front.best}\n" in TEXTS[WORKED]
@@ -74,13 +92,22 @@ def test_links_lead_somewhere(name):
         path = PAGES[name].parent / target if target else PAGES[name]
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", as_built(path.name), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
 def test_every_public_name_and_every_setting_is_documented():
     assert [name for name in indexsearch.__all__ if not re.search(rf"[`.]{name}\b", TEXTS["python.md"])] == []
-    assert [name for name in SECTION_OF if f"`{name}`" not in TEXTS["problems-and-formats.md"]] == []
+    for section in SECTIONS.values():
+        assert list(GENERATED["setting_texts"](section)) == list(section.model_fields)
+
+
+def test_the_reference_is_made_from_the_code():
+    assert re.search(r"### `max_terms`\n\n.+\n\nDefault: `6`", as_built("settings.md"))
+    assert 'With `--problem detect`: `"tenths"`' in as_built("settings.md")
+    assert "- `--max-terms N`: " in as_built("commands.md")
+    assert re.search(r"\*\*`katz`\*\*: .+\nln\(N - 1\)", as_built("feature-list.md"))
+    assert "Parameters: kmax=6." in as_built("feature-list.md")
 
 
 def test_the_version_is_the_same_everywhere():

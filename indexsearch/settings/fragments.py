@@ -18,7 +18,7 @@ class FragmentSettings(Section):
     """The ``[fragments]`` table."""
 
     states: Annotated[tuple[str, str], BeforeValidator(_two_sides)] = ("W", "N1")
-    """The state before and the state after. A side may be a union, as in ``N1+N2``."""
+    """The first and the second state. A side may be a union, as in ``N1+N2``."""
     window: float = Field(300.0, gt=0)
     """Most seconds taken on each side of a transition."""
     min_window: float = Field(60.0, ge=0)
@@ -26,4 +26,4 @@ class FragmentSettings(Section):
     min_epochs: int = Field(4, ge=2)
     """Fewest good epochs on each side."""
     max_fragments: int | None = Field(None, ge=1)
-    """Keep only each person's first fragments."""
+    """Keep only this many of each person's first fragments. By default all are kept."""

@@ -25,16 +25,26 @@ class ReadingSettings(Section):
     unit: str | None = None
     """Unit of signals that state none, or whose size shows theirs to be wrong: V, mV, uV or arbitrary."""
     rename: Annotated[dict[Label, Label], BeforeValidator(split_pairs)] = Field(default_factory=dict)
-    """New names for the channels of recordings, or for the sites in a table's columns."""
+    """New names for channels, as in ``{EXG0 = "Fp1"}`` or ``"EXG0=Fp1,EXG1=O1"``.
+
+    - The old name is a label in the file, or the name that ``inspect`` shows. Case and spaces do not matter.
+    - The new name is read like any label. So ``EXG0=C3-M2`` also states the reference, and ``EXG7=ECG`` makes
+      a channel the ECG.
+    - In a feature table it renames the sites, exactly as you write them.
+    - All names change at once, so ``C3=C4,C4=C3`` swaps two channels. A name that would occur twice is
+      refused.
+    - A warning names an old name that the input lacks, unless the input already has the new one.
+    """
     labs: bool | None = None
-    """None takes a column ``lab``, and the tables of a list, for labs. True also takes its folders and
-    manifests for labs, and False knows of none."""
+    """By default a column ``lab``, and the tables of a list, are taken for labs. True also takes a list's
+    folders and manifests for labs, and false ignores labs."""
     roles: Annotated[dict[Label, Label], BeforeValidator(split_pairs)] = Field(default_factory=dict)
-    """The column that has each role, where its name does not say so; see `ROLES`. Also set by ``columns``."""
+    """The column that has each role, where its name does not say so, as in ``{subject = "ID"}``. It may
+    also be written ``columns``, like the option."""
     values: Literal["linear", "db", "log10", "ln"] | None = None
     """How a table's powers are written. None takes them as they are, and warns if they look logarithmic."""
     respell: bool = True
-    """Read headers such as ``F3_theta`` as ``theta@F3``."""
+    """Read headers such as ``F3_theta`` as ``theta@F3``. It is false in problem files of version 1 or 2."""
     epoch_step: float | None = Field(None, gt=0)
     """Seconds from one epoch to the next, in a table that only numbers them. None takes a given ``epoch``."""
     sheet: Label | None = None
@@ -52,7 +62,7 @@ class ReadingSettings(Section):
     stage_epoch: float | None = Field(None, gt=0)
     """Seconds that each label covers, in a hypnogram that gives no times."""
     stage_columns: Names | None = None
-    """What each column of a hypnogram holds, in order; see `STAGE_COLUMNS`."""
+    """What each column of a hypnogram holds, in order: state, onset, duration, end, epoch or other."""
     stage_skip: int | None = Field(None, ge=0)
     """The number of lines above the first label or row of a hypnogram that has no header."""
 

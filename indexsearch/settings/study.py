@@ -7,12 +7,13 @@ class StudySettings(Section):
     """The ``[study]`` table."""
 
     design: str = "step"
-    """Which rows are compared, and by what figure."""
+    """The kind of study: ``step``, ``detect``, ``trials``, ``groups`` or ``graded``."""
     hold: Names | None = None
-    """States that must stay on the second side. None means N2 and N3 after W,N1; ``none`` means no state."""
+    """For ``detect``: states that must stay on the second side. By default they are N2 and N3 after W,N1.
+    ``none`` holds no state."""
     target: str | None = None
-    """The column that holds the outcome: a number for ``graded``, or the group in BIDS's participants.tsv."""
+    """The column that holds the outcome: a number for ``graded``, or the group for ``groups``."""
     target_file: str | None = None
-    """A table of times and values of the target, if the input has no such column."""
+    """A table that holds the target, if the input has no such column."""
     leave_out_labels: bool = True
     """Leave out a table's columns that look like ratings, labels or demographics, unless they are named."""

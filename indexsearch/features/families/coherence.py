@@ -32,14 +32,20 @@ def _welch_coherence(batch: Batch, segment: float) -> tuple[Array, float]:
 
 @for_each_band("coherence_", pair=True, min_samples=8)
 def coherence(batch: Batch, band: Band, *, segment: float = 1.0) -> Array:
-    """Magnitude-squared coherence, averaged over a band."""
+    """Magnitude-squared coherence, averaged over a band.
+
+    It equals ``scipy.signal.coherence``. The epoch must be at least two segments long.
+    """
     spectrum, resolution = batch.shared(_welch_coherence, segment)
     return spectrum[:, band_bins(band, resolution)].mean(axis=1)
 
 
 @for_each_band("wavelet_coherence_", pair=True, min_samples=16, min_seconds=1.0)
 def wavelet_coherence(batch: Batch, band: Band) -> Array:
-    """Squared coherence of the Morlet transforms over the epoch, averaged over a band."""
+    """Squared coherence of the Morlet transforms over the epoch, averaged over a band.
+
+    There are four frequencies in each octave.
+    """
     resolution = batch.sfreq / batch.data.shape[-1]
     check_width(band, resolution, "use longer epochs (--epoch)")
     frequencies = voices(max(band.low, resolution / 2), band.high)

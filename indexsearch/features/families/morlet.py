@@ -1,4 +1,8 @@
-"""The Morlet transform, and the texture of its scalogram."""
+"""The texture of the Morlet scalogram.
+
+The scalogram from `fmin` to `fmax` is put into 8 grey levels, and p(i, j) is how often level j follows level
+i. This is our reading of Guragain (2019), who does not say how p is binned.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,12 @@
-"""Welch spectra, and the power in bands."""
+"""Band powers.
+
+The spectrum is that of ``scipy.signal.welch``. Its Hann segments overlap by half, and last `segment` seconds,
+or the whole epoch if that is shorter. A band's power is the sum of its bins, times their width.
+
+A band includes its lower edge but not its upper edge, so the powers of neighbouring bands add up. In practice
+the filter limits ``delta`` from below and ``gamma`` from above. A band is refused if it lies above half the
+sampling rate, or is narrower than the resolution of the spectrum.
+"""
 
 import functools
 import math
@@ -97,5 +105,8 @@ def relative_power(
 
 @builtin("total_power", unit="µV²", is_power=True, min_samples=4)
 def total_power(batch: Batch, *, segment: float = SEGMENT, fmin: float = 0.5, fmax: float = 0.0) -> Array:
-    """Welch power from `fmin` to `fmax` (0: no limit), by which relative powers are divided."""
+    """Welch power from `fmin` to `fmax` (0: no limit), by which relative powers are divided.
+
+    A formula that divides by it does not depend on the amplifier's gain.
+    """
     return batch.shared(welch, segment).between(fmin, fmax)[1].sum(axis=1)

@@ -1,4 +1,7 @@
-"""Features of the shape of the spectrum. An `fmax` of 0 sets no upper limit."""
+"""The shape of the spectrum.
+
+`fmin` and `fmax` set the range of frequencies. An `fmax` of 0 sets no upper limit.
+"""
 
 import numpy as np
 from scipy import fft, special

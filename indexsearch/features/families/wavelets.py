@@ -1,6 +1,13 @@
-"""Wavelet-packet powers, and any feature on a wavelet sub-band.
+"""Wavelet packets and sub-bands.
 
-Epochs are first resampled to the nearest power of two, so that packets end on whole hertz at any rate.
+Every one-channel EEG feature or set, except those of bands, can be computed on one range of frequencies. Add
+``_LOW-HIGHHz`` or ``_wp_BAND`` to its name, as in ``rqa_4-8Hz`` or ``statistics_wp_alpha``. The epoch is then
+rebuilt from the wavelet packets of that range. For an octave such as 8-16 Hz, the result is the detail signal
+of the ordinary discrete wavelet transform.
+
+First the epoch's mean is removed, and it is resampled to the nearest power of two (200 Hz becomes 256 Hz).
+The packets then end on whole hertz, and a name means the same at any rate. The edges must be whole hertz; one
+below 1 Hz counts as 0. The transform is periodic, so it keeps the signal's energy.
 """
 
 import dataclasses
@@ -79,7 +86,10 @@ def _packets(batch: Batch, wavelet: str, level: int) -> Array:
 
 @for_each_band("wp_", unit="µV²", is_power=True, min_samples=16)
 def packet_power(batch: Batch, band: Band, *, wavelet: str = WAVELET) -> Array:
-    """Power of the wavelet packets in a band."""
+    """Power of the wavelet packets in a band.
+
+    Short wavelets separate bands less sharply than Welch's method, so this is not equal to the band power.
+    """
     level, chosen = _locate(band, batch)
     energy = (batch.shared(_packets, wavelet, level)[:, chosen] ** 2).sum(axis=(1, 2))
     return energy / batch.shared(_at_dyadic_rate).shape[1]

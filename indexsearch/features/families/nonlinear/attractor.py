@@ -1,4 +1,14 @@
-"""The path that a delay embedding traces: its distances, dimension, delay and Lyapunov exponent."""
+"""Attractor measures.
+
+These turn the epoch into points. One point is `dimension` samples, each `delay` samples after the last.
+Points that are close in time are always alike, so those up to `theiler` samples apart are never compared. By
+default that is the epoch's mean period, but at most a quarter of the number of points.
+
+The default dimension and delay are those that Abdi (2023) found at 500 Hz. To choose your own, give epochs of
+the training people to `choose_delay` and `choose_dimension`. In a short epoch the correlation dimension stops
+growing even for noise, so the latter warns if it stops above 2 log₁₀ N, which is common in EEG. On a few
+seconds of EEG, use these values to compare states. They are not evidence of an attractor.
+"""
 
 import math
 
@@ -96,10 +106,13 @@ def correlation_dimension(
 ) -> Array:
     """Correlation dimension: how fast the number of neighbouring states grows with distance.
 
-    The least-squares slope of ln C(r) against ln r. C(r) counts the pairs of points of the embedding that
-    are closer than r and over `theiler` samples apart (by default the mean period). The 64 radii are evenly
+    The least-squares slope of ln C(r) against ln r. C(r) counts the pairs of points of the embedding that are
+    closer than r and over `theiler` samples apart (by default the mean period). The 64 radii are evenly
     spaced in logs from `min_radius` to `max_radius` times the greatest Euclidean distance of those pairs.
     Radii that hold no pair are left out. NaN unless C grows over the rest.
+
+    This is the method of Grassberger and Procaccia. NeuroKit2's radii depend on the unit. For large
+    amplitudes they approach ours with ``min_radius=0.0125``, ``max_radius=0.25`` and ``theiler=0``.
     """
     dimension, delay, span = checked_embedding(_NAME, dimension, delay)
     least, most = positive(_NAME, "min_radius", min_radius), positive(_NAME, "max_radius", max_radius)
@@ -264,9 +277,12 @@ def lyapunov(
 ) -> Array:
     """Largest Lyapunov exponent: how fast neighbouring states part. It may be negative.
 
-    Each point of the embedding is paired with the nearest that is over `theiler` samples away (by default
-    the mean period). The result is the least-squares slope of the mean log of their Euclidean distance
-    over `steps` samples. Pairs that coincide are left out. NaN if that leaves under two steps.
+    Each point of the embedding is paired with the nearest that is over `theiler` samples away (by default the
+    mean period). The result is the least-squares slope of the mean log of their Euclidean distance over
+    `steps` samples. Pairs that coincide are left out. NaN if that leaves under two steps.
+
+    This is Rosenstein's method. Multiply the result by the sampling rate to get 1/s. NeuroKit2 agrees, given
+    our `theiler` as its ``separation``.
     """
     dimension, delay, span = checked_embedding("lyapunov", dimension, delay)
     steps = whole("lyapunov", "steps", steps, 2)

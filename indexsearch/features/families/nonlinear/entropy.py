@@ -1,4 +1,8 @@
-"""Entropies of the waveform: of its amplitudes, fuzzy, of its ordinal patterns, and of its matching runs."""
+"""Entropies.
+
+A higher entropy means a less predictable signal. Sample entropy, approximate entropy and recurrence share
+their work, so asking for several costs little more than asking for one.
+"""
 
 import math
 
@@ -30,6 +34,7 @@ def shannon_entropy(batch: Batch, *, bins: int = 16) -> Array:
     """Shannon entropy of the histogram of amplitudes.
 
     -Σ p log₂ p, over the shares p of `bins` equal bins from the least sample to the greatest. Always defined.
+    SciPy agrees, given the histogram and ``base=2``.
     """
     return bits_of(batch.shared(_shares, whole("shannon_entropy", "bins", bins, 2, 4096)))
 
@@ -39,6 +44,7 @@ def renyi_entropy(batch: Batch, *, order: float = 2.0, bins: int = 16) -> Array:
     """Rényi entropy of the histogram of amplitudes.
 
     log₂(Σ p ** order) / (1 - order), over the bins of `shannon_entropy`, which is order 1. Always defined.
+    NeuroKit2 agrees.
     """
     order = positive("renyi_entropy", "order", order)
     shares = batch.shared(_shares, whole("renyi_entropy", "bins", bins, 2, 4096))
@@ -145,6 +151,10 @@ def fuzzy_entropy(batch: Batch, *, dimension: int = 2, tolerance: float = 0.2, e
     ln Φ(m) - ln Φ(m + 1), with m the `dimension`. Φ(k) is the mean of exp(-d ** exponent / tolerance) over
     the pairs of the first N - m runs of k samples. The epoch is standardised, each run loses its own mean,
     and d is the greatest difference between two runs. NaN if no two runs are at all alike (Φ < 1e-25).
+
+    The `exponent` is a whole number from 1 to 7; Mu et al. (2017) use 4, and NeuroKit2, which agrees, uses 1.
+    With an even one, the similarities of two-sample runs are interpolated from a fine grid, which changes
+    their mean by less than 10⁻⁶. EntropyHub agrees if the epoch is first scaled to an SD of 1.
     """
     dimension = whole("fuzzy_entropy", "dimension", dimension, 1, 32)
     tolerance = positive("fuzzy_entropy", "tolerance", tolerance)
@@ -237,8 +247,9 @@ def _fill_shapes(x: Array, runs: int, unit: float, shapes: Floats) -> None:
 def permutation_entropy(batch: Batch, *, order: int = 3, delay: int = 1) -> Array:
     """Permutation entropy: how evenly the orderings of a few successive samples occur, from 0 to 1.
 
-    -Σ p ln p / ln(order!), over the shares p of the orderings of `order` samples `delay` apart.
-    Of two equal samples, the earlier counts as the smaller. Always defined.
+    -Σ p ln p / ln(order!), over the shares p of the orderings of `order` samples `delay` apart. Of two equal
+    samples, the earlier counts as the smaller. Always defined. The `order` is 2 to 8. antropy agrees, given
+    ``normalize=True``.
     """
     order = whole("permutation_entropy", "order", order, 2, 8)
     delay = whole("permutation_entropy", "delay", delay, 1)
@@ -275,7 +286,9 @@ def sample_entropy(batch: Batch, *, dimension: int = 2, tolerance: float = 0.2) 
     """Sample entropy: how seldom runs that match go on matching for one more sample.
 
     ln(B / A), with m the `dimension`. Among the first N - m runs, B pairs match over m samples and A pairs
-    over m + 1. Samples match when they differ by at most `tolerance` population SDs. NaN if A is 0.
+    over m + 1. Samples match when they differ by at most `tolerance` population SDs. NaN if A is 0. antropy
+    agrees, but in epochs under 5,000 samples it does not match two samples that are exactly one tolerance
+    apart.
     """
     return _both("sample_entropy", batch, dimension, tolerance)[:, 0].copy()
 
@@ -286,6 +299,7 @@ def approximate_entropy(batch: Batch, *, dimension: int = 2, tolerance: float = 
 
     Φ(m) - Φ(m + 1), with m the `dimension`. Φ(k) is the mean, over all runs of k samples, of the log of the
     share of runs that match it. Always defined, and just under 0 for some wholly regular or tiny epochs.
+    antropy agrees.
     """
     return _both("approximate_entropy", batch, dimension, tolerance)[:, 1].copy()
 

@@ -1,4 +1,8 @@
-"""Fractal dimensions of the waveform, and its Hurst exponent."""
+"""Fractal measures.
+
+These measure how rough the signal is. antropy gives the same Higuchi, Katz and Petrosian. NeuroKit2 gives the
+same Petrosian (its ``D``) and, given our window lengths, the same Hurst exponent.
+"""
 
 import math
 
@@ -21,9 +25,9 @@ from indexsearch.support.jit import kernel
 def higuchi(batch: Batch, *, kmax: int = 6) -> Array:
     """Higuchi's fractal dimension: 1 for a smooth curve, 2 for white noise.
 
-    The slope of ln L(k) against ln(1/k), for k from 1 to `kmax`. L(k) is (N - 1) / k² times the mean
-    absolute step of the series of every k-th sample, averaged over the k such series.
-    NaN if the epoch repeats exactly every k samples.
+    The slope of ln L(k) against ln(1/k), for k from 1 to `kmax`. L(k) is (N - 1) / k² times the mean absolute
+    step of the series of every k-th sample, averaged over the k such series. NaN if the epoch repeats exactly
+    every k samples. The default `kmax` is that of Abdi (2023); antropy uses 10.
     """
     kmax = whole("higuchi", "kmax", kmax, 2)
     require_samples("higuchi", batch, 2 * kmax)
@@ -48,8 +52,8 @@ def petrosian(batch: Batch, *, variant: str = "sign") -> Array:
     """Petrosian's fractal dimension, from how often a binary sequence of the steps changes.
 
     ln n / (ln n + ln(n / (n + 0.4 changes))). The variant ``sign`` marks the steps that fall, and n is the
-    number of samples. ``threshold`` marks the steps larger than the epoch's sample standard deviation, and
-    n is the number of steps. Always defined.
+    number of samples. ``threshold`` marks the steps larger than the epoch's sample standard deviation, and n
+    is the number of steps. Always defined. The second variant is that of Abdi (2023).
     """
     n = batch.data.shape[1]
     if one_of("petrosian", "variant", variant, ("sign", "threshold")) == "sign":
@@ -123,6 +127,10 @@ def hurst(batch: Batch, *, method: str = "windows") -> Array:
     ``windows`` averages it over the windows of each of ten lengths from 8 to N / 2, divides by its value for
     white noise, and gives 0.5 plus the slope against length, in logs. ``whole`` gives ln(R/S) / ln N of the
     whole epoch. Flat windows are left out. NaN if under two lengths remain, or the result is not above 0.
+
+    The value for white noise is that of Anis and Lloyd, and ``whole`` is the method of Guragain (2019). The
+    samples are treated as the steps of a walk. So fractional Gaussian noise gives about its exponent H, and a
+    random walk gives about 1.
     """
     epochs, n = batch.shared(standardised), batch.data.shape[1]
     if one_of("hurst", "method", method, ("windows", "whole")) == "whole":

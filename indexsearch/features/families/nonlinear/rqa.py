@@ -1,6 +1,17 @@
-"""Recurrence quantification: nine measures from one pass over the recurrence plot.
+"""Recurrence quantification.
 
-Lines are counted on strips: 64 columns of the plot, one word a row, as `matches.unpack_strip` makes them.
+These nine measures ask when the signal returns to an earlier state. Two states recur if no coordinate differs
+by more than `radius`, in µV, or in SDs of the epoch with ``radius_unit="sd"``. The recurrence plot has a dot
+for each such pair, and a line is at least `min_line` dots in a row. The defaults are those of Chen et al.
+(2015), whose Euclidean norm is the same in one dimension.
+
+The main diagonal counts in REC, the vertical lines and the recurrence times, and not in DET, ENTR and Lmax.
+T1 averages the gaps between all dots of a column, and T2 those between the first dots of runs. A measure is
+NaN when there is nothing to average: DET with no dot off the main diagonal, ENTR and TT with no line, and T1
+and T2 with no gap.
+
+pyunicorn agrees, except for T1 and T2. It works in single precision, and states exactly one radius apart do
+not recur in it.
 """
 
 import functools
@@ -126,12 +137,9 @@ def _measure(
     delay: int = 1,
     min_line: int = 2,
 ) -> Array:
-    """Return one measure of the plot in which two states recur if no coordinate differs by over `radius`.
+    """Return one of the nine measures, which come from one pass over the plot.
 
-    A line has at least `min_line` points. The main diagonal counts in REC, the vertical lines and the
-    recurrence times, and not in DET, ENTR and Lmax. T1 and T2 average the gaps within columns, between all
-    points and between the first points of runs. A measure is NaN when there is nothing to average:
-    DET with no recurrence off the main diagonal, ENTR and TT with no line, T1 and T2 with no gap.
+    Lines are counted on strips: 64 columns of the plot, one word a row, as `matches.unpack_strip` makes them.
     """
     radius = positive(name, "radius", radius)
     relative = one_of(name, "radius_unit", radius_unit, ("uV", "sd")) == "sd"

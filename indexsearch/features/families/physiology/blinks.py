@@ -1,4 +1,17 @@
-"""Blinks in a vertical EOG or a forehead channel."""
+"""Blinks.
+
+Use a vertical EOG or a forehead channel, recorded at 30 Hz or more. The signal is smoothed, and a peak then
+counts as a blink if all of these hold:
+
+- It rises above the running median of 2 s, and above the signal on both its sides, by `threshold` robust SDs
+  of the background.
+- It is 50 to 500 ms wide at half its height. This leaves out spikes and long eye closures.
+- It has no flat top. This leaves out a look to the side and back.
+
+A blink starts and ends at a tenth of its height. With ``polarity="auto"``, each window takes the direction in
+which such peaks add up to more. So in a window without blinks, a quick eye movement the other way can be
+counted. If you know which way blinks point, give ``"up"`` or ``"down"``.
+"""
 
 import functools
 

@@ -1,4 +1,27 @@
-"""Heart rate and its variability, from the normal intervals between beats in an ECG or a PPG."""
+"""Heart rate and its variability.
+
+In an ECG of 64 Hz or more, the beats are the R peaks of sleepecg's Pan-Tompkins detector, after the lead is
+turned upright. In a pulse wave (PPG) of 20 Hz or more, they are the steepest rises that Elgendi's two moving
+averages find at 0.5 to 8 Hz. Their times are interpolated between samples. A detector finds beats in noise
+too, so a window has a value only if its beats look alike. Their median correlation with the median beat must
+be at least 0.7 in ECG, and 0.85 in PPG.
+
+- The heart rate uses intervals of 250 to 2,000 ms. It leaves out those over 1.75 times the usual interval,
+  because a beat was missed there.
+- The other measures use only normal intervals. These differ by at most `max_deviation` from the median of the
+  11 around them, and do not follow a premature beat.
+- A successive difference is taken only between two normal intervals that are next to each other. The shares
+  ``pnn20`` and ``pnn50`` divide by the number of differences plus one.
+- The value is NaN if the intervals used cover less than half of the window, as in bigeminy.
+
+SDs are sample SDs. The bins of the triangular index are 1/128 s wide. The sample entropy has m = 2 and a
+tolerance of 0.2 SD, and is NaN if no two runs match. For the spectrum, the intervals are resampled to 4 Hz
+with a cubic spline, their trend is removed, and Welch's method is applied. LF and HF are its low and high
+bands.
+
+The default windows are short, so that the measures can follow a change of state. To compare with the usual
+five-minute values, use ``window = 300``.
+"""
 
 import functools
 from collections.abc import Callable

@@ -119,9 +119,11 @@ def _likely_roles(sheet: Sheet, roles: Mapping[str, str]) -> dict[str, str]:
     free = _free(sheet, roles)
     for role, name in find_columns(free, _LIKELY).items():
         offer(role, [name] * (role != "epoch" or "time" not in roles))
+    # People may be called P1 or S1, so if every column of text suits another role, the first is taken.
+    texts = [name for name in free if _is_text(sheet, name) and name != sheet.part]
+    offer("subject", sorted(texts, key=lambda name: any(_holds(sheet, name, role) for role in _BY_CONTENT)))
     for role in _BY_CONTENT:
         offer(role, (name for name in free if _holds(sheet, name, role)))
-    offer("subject", (name for name in free if _is_text(sheet, name) and name != sheet.part))
     if not (roles.keys() | guesses.keys()) & {"time", "epoch"}:
         for name in (name for name in free if sheet.frame[name].dtype.kind in "iuf"):
             steps = np.diff(np.unique(sheet.frame[name]))
@@ -142,7 +144,8 @@ def advice(sheet: Sheet, roles: Mapping[str, str], told: Mapping[str, str], lack
         free = [name for name in _free(sheet, roles) if sheet.frame[name].dtype.kind != "f"]
         labels = filter(None, [*free[:30], roles.get("state")])
         if apart := next((name for name in labels if not has_repeats(sheet, [*keys, name])), None):
-            guesses["recording"] = "+".join(filter(None, [roles.get("recording"), apart]))
+            role = next(iter(find_columns([apart], TABLE_ALIASES).keys() & set(WITHIN_EPOCH)), "recording")
+            guesses[role] = "+".join(filter(None, [roles.get(role), apart]))
     if lacking not in guesses and (lacking != "recording" or not guesses):
         guesses[lacking] = "NAME"
     pairs = {role: roles[role] for role in told if role in roles} | guesses

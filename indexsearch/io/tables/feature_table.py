@@ -244,7 +244,7 @@ def read_table(
     sheet.require("a feature table")
     sheet = _with_people(sheet, () if isinstance(origin, pd.DataFrame) else origin, reading.roles)
     roles = settle_roles(sheet, reading.roles, target)
-    sheet, unused = one_row_an_epoch(sheet.with_roles(roles), reading.roles)
+    sheet, unused = one_row_an_epoch(sheet.with_roles(roles), reading.roles, target)
 
     subjects, recordings = sheet.subjects(), sheet.text("recording")
     subjects, labs = (subjects, {}) if reading.labs is False else people_by_lab(sheet, subjects)

@@ -20,6 +20,7 @@ _RELATIVE = frozenset(["rel", "relative", "relpsd", "relpow", "relpower", "rp", 
 _LOGARITHMIC = frozenset(["db", "log", "log10", "ln", "lg", "logpower", "logpow", "logpsd"])
 _WORD = re.compile(r"(?:[^\W_]|(?<=\d)[.,](?=\d))+")
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_RANGE = re.compile(r"(?<=[^\W\d_])[ _][\d.]+[-_][\d.]+[ _]?hz$", re.IGNORECASE)
 _RUN_TOGETHER = re.compile(
     rf"({_BAND})([a-z]{{1,3}}[\dz]\d?)|([a-z]{{1,3}}(?:\d\d?|z))({_BAND})", re.IGNORECASE
 )
@@ -34,7 +35,7 @@ _FREQUENCY = re.compile(
 
 def _words(text: str) -> list[str]:
     """Split a feature's name. Of a unit in brackets at its end, only a sign of logarithms counts."""
-    bracket = _BRACKETS.search(text := text[:_LONGEST])
+    bracket = _BRACKETS.search(text := _RANGE.sub("", text[:_LONGEST]))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _BRACKETS.sub("", text)).casefold().translate(_GREEK)
     unit = _WORD.findall(bracket[1].casefold().replace("%", " pct ")) if bracket else []
     return _WORD.findall(spaced) + [word for word in unit if word in _LOGARITHMIC | _RELATIVE]

@@ -91,12 +91,13 @@ def _labels(sheet: Sheet, role: str, rows: NDArray[np.intp]) -> list[str]:
     if role not in sheet.columns:
         return [""] * len(rows)
     few = dataclasses.replace(sheet, frame=sheet.frame.iloc[rows])
-    texts = list(few.filled_text(role))
+    spellings: dict[str, str] = {}
+    texts = [spellings.setdefault(text.casefold(), text) for text in few.filled_text(role)]
     if role == "frequency":
         return [f"{text} Hz" if (found := frequency_in(text)) and not found[1] else text for text in texts]
     if role == "channel":
         usual = {text: canonical_channel(text) if is_electrode(text) else text for text in texts}
-        uses = Counter(usual[text] for text in {text.casefold(): text for text in texts}.values())
+        uses = Counter(usual.values())
         return [usual[text] if uses[usual[text]] == 1 else text for text in texts]
     return texts
 
@@ -136,19 +137,23 @@ def _one_for_each(
 
 
 def _sorted_columns(
-    sheet: Sheet, epochs: NDArray[np.intp]
+    sheet: Sheet, epochs: NDArray[np.intp], target: str
 ) -> tuple[dict[str, Array], dict[str, NDArray[np.intp]], list[Exclusion]]:
     """Give the numbers that differ within epochs; the rows to take of other columns; and those left out."""
     roles, firsts, excluded = sheet.told, _firsts(epochs), []
     spread = {roles["value"]: sheet.numbers("value")} if "value" in roles else {}
     kept = dict.fromkeys(epoch_keys(roles), firsts)
-    done = [*spread, *kept, *(roles[role] for role in WITHIN_EPOCH if role in roles)]
+    within = [roles[role] for role in WITHIN_EPOCH if role in roles]
+    done = [*spread, *kept, *within, *(part for name in within for part in name.split("+"))]
     for name in (name for name in sheet.frame.columns if name not in done):
         rows, others = _one_for_each(sheet, name, epochs)
         if len(others) and name == roles.get("state"):
             raise sheet.fault(int(others[0]), "the rows of this epoch differ in their state. Give it one.")
         # With one row an epoch nothing can differ, so there a measure is whatever differs within a person.
-        if len(firsts) == len(epochs) and "value" not in roles and sheet.frame[name].dtype.kind == "f":
+        is_measure = (
+            "value" not in roles and sheet.frame[name].dtype.kind == "f" and name.casefold() != target
+        )
+        if len(firsts) == len(epochs) and is_measure:
             others = _one_for_each(sheet, name, row_numbers(sheet, [roles["subject"]]))[1]
         if not (len(others) or is_band(name) or frequency_in(name)) or name in (sheet.part, *roles.values()):
             kept[name] = rows
@@ -163,7 +168,9 @@ def _sorted_columns(
     return spread, kept, excluded
 
 
-def one_row_an_epoch(sheet: Sheet, told: Mapping[str, str]) -> tuple[Sheet, list[Exclusion]]:
+def one_row_an_epoch(
+    sheet: Sheet, told: Mapping[str, str], target: str | None
+) -> tuple[Sheet, list[Exclusion]]:
     """Spread the rows of each epoch over columns. What is the same in all of them is kept once."""
     roles = sheet.told
     within = [roles[role] for role in WITHIN_EPOCH if role in roles]
@@ -185,7 +192,7 @@ def one_row_an_epoch(sheet: Sheet, told: Mapping[str, str]) -> tuple[Sheet, list
             f"an earlier row has the same {listing([*epoch_keys(roles), *within])}. Delete duplicate rows, "
             f"or name the column that tells them apart. {advice(sheet, roles, told, lacking)}",
         )
-    spread, kept, excluded = _sorted_columns(sheet, epochs)
+    spread, kept, excluded = _sorted_columns(sheet, epochs, (target or "").casefold())
     is_long = bool(roles.keys() & {"feature", "frequency"})
     has_sites = is_long and "channel" not in roles and "value" not in roles and any(map(is_electrode, spread))
     if is_long and len(spread) > 1 and not has_sites:

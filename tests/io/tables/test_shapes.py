@@ -73,6 +73,11 @@ SHAPES = {
     "YASA": (like_yasa(), {}),
     "long": (LONG.sample(frac=1, random_state=0), {}),
     "long with labels of an EDF": (LONG.assign(channel="EEG " + LONG["channel"] + "-M2"), {}),
+    "long, typed in two cases": (
+        LONG.assign(band=LONG["band"].mask(LONG["subject"] == "001", LONG["band"].str.upper())),
+        {},
+    ),
+    "long, with the ranges of bands": (LONG.assign(band=LONG["band"] + "_4-8Hz"), {}),
     "melted headers": (headed(lambda band, site: f"{site}.{band}").melt(KEYS), {}),
     "Luna": (LUNA.assign(RELPSD=LUNA["PSD"] / 9), LUNA_OPTIONS),
     "own names": (
@@ -182,6 +187,7 @@ def test_facts_and_ratings_are_kept_once_through_a_reshaping():
         (LONG.rename(columns={"channel": "Ort"}), {}, "an earlier row has the same.*--columns channel=Ort "),
         (BY_CHANNEL.rename(columns={"channel": "Ort"}), {}, "already has a row.*--columns channel=Ort "),
         (pd.concat([TIDY.assign(drug="a"), TIDY.assign(drug="b")]), {}, "--columns recording=drug "),
+        (pd.concat([LONG.assign(measure="abs"), LONG.assign(measure="rel")]), {}, r"feature=band\+measure"),
         (LONG.drop(columns="time"), {}, "--columns epoch=NAME"),
         (LONG.rename(columns={"power": "x"}).assign(y=LONG["power"] * 2), {}, "--columns value=x "),
         (LONG.assign(state=np.where(LONG.index == 40, "R", LONG["state"])), {}, "differ in their state"),
@@ -189,7 +195,7 @@ def test_facts_and_ratings_are_kept_once_through_a_reshaping():
         (TIDY.assign(**TIDY[COLUMNS] * 1000), {"values": "db"}, "too large to be db"),
         (TIDY.assign(time="23:55"), {}, "time is '23:55'. Give seconds"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_cannot_be_told_is_refused_with_the_option_to_paste(table, settings, cause):
     with pytest.raises(InputError, match=cause):

@@ -11,6 +11,7 @@ import indexsearch
 from indexsearch.io.recording import Exclusion
 from indexsearch.report.charts.people import Alignment
 from indexsearch.settings.extraction import ExtractionSettings
+from tests.builders import nights_table
 from tests.report.builders import PEOPLE, QUICK, chart_of, methods_of, page_of, run_of, table, words
 
 
@@ -139,6 +140,21 @@ def test_a_target_with_one_value_a_person_is_drawn_as_a_dot_each(tmp_path):
     assert scores == tuple(range(8))
     assert drawn == pytest.approx((levels - levels.mean()).tolist(), abs=1e-6)
     assert 'id="recordings"' not in page
+
+
+@pytest.mark.parametrize(
+    ("formula", "unit"),
+    [
+        ("theta@F3 * delta@F3", "(with theta and delta in µV²)"),
+        ("theta@F3 / alpha@O1", "(a ratio, with no unit)"),
+        ("over_level(theta@F3, 5)", "(a ratio to the recording's own level, with no unit)"),
+    ],
+)
+def test_the_rule_has_its_unit_and_how_long_it_must_hold(tmp_path, formula, unit):
+    run = run_of(tmp_path, [formula], nights_table(3), "detect")
+    cohort, problem = replace(run.cohort, extraction=ExtractionSettings()), run.problem.replace(alarm=90)
+    top = words(page_of(replace(run, cohort=cohort, problem=problem.replace(false_alarms=2))))
+    assert f"{unit}, and 3 such epochs in a row (90 s) raise the alarm. For 2 false alarms an hour" in top
 
 
 def test_a_stored_evaluation_gives_a_page_with_all_its_notes(tmp_path):

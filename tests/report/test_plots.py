@@ -57,6 +57,7 @@ def test_the_front_shows_every_row_and_every_classic_ratio(searched):
     assert np.diff(heights).min() > 0.05 * np.ptp(ax.get_ylim())
 
 
+@pytest.mark.filterwarnings("ignore:.*vary very little")
 def test_the_mean_trace_is_the_mean_with_one_standard_deviation():
     steps = [table([person], {"theta@F3": np.log(2) * n}, noise=0) for n, person in enumerate("abc", 1)]
     cohort = indexsearch.load_cohort(pd.concat(steps))

@@ -109,7 +109,7 @@ def _participants_file(survey: Survey) -> Path | None:
         for folder in file.parents
         if folder.name.startswith("sub-")
     )
-    return next(filter(Path.is_file, places), None)
+    return next(filter(os.path.isfile, [*places, Path(survey.name, "participants.tsv")]), None)
 
 
 def _texts(sheet: Sheet) -> pd.DataFrame:
@@ -120,7 +120,7 @@ def _texts(sheet: Sheet) -> pd.DataFrame:
 def _tables_of_people(survey: Survey, study: StudySettings) -> Iterator[pd.DataFrame]:
     """Yield all that may hold a column about people, with the subjects as the labels of its rows."""
     if study.target_file:
-        sheet = read_target_file(Path(study.target_file).expanduser())
+        sheet = read_target_file(Path(study.target_file).expanduser(), study.target)
         yield _texts(sheet)[[value_column(sheet, study.target)] if study.target else slice(None)]
         return
     yield survey.source.facts

@@ -117,6 +117,23 @@ def test_a_group_may_be_in_any_column(codes, target, tmp_path):
     assert "dx" not in cohort.features
 
 
+def test_a_folder_of_tables_takes_its_groups_from_participants_or_from_a_workbook(tmp_path):
+    table, folder = groups_table(6), tmp_path / "tables"
+    folder.mkdir()
+    for name, own in table.groupby("subject"):
+        own.drop(columns=["subject", "state"]).to_csv(folder / f"{name}.csv", index=False)
+    people = table.groupby("subject", as_index=False).agg(dx=("state", "first"), age=("time", "max"))
+    people.to_csv(folder / "participants.tsv", sep="\t", index=False)
+    with pd.ExcelWriter(tmp_path / "people.xlsx") as writer:
+        people.drop(columns="dx").to_excel(writer, sheet_name="ages", index=False)
+        people.to_excel(writer, sheet_name="groups", index=False)
+    for file in (None, tmp_path / "people.xlsx"):
+        cohort = indexsearch.load_cohort(
+            folder, problem="groups", states="control,patient", target="dx", target_file=file
+        )
+        assert cohort.epochs.groupby("subject")["side"].first().tolist() == [0, 1] * 3
+
+
 def test_a_person_in_two_groups_and_an_unknown_column_are_refused():
     table = groups_table(6).rename(columns={"state": "dx"})
     with pytest.raises(InputError, match="Choose a --target from: dx"):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, listing, unknown
 from indexsearch.io.recording import Recording
-from indexsearch.io.sheets import TABLE_SUFFIXES, Sheet, read_sheet
+from indexsearch.io.sheets import TABLE_SUFFIXES, Sheet, read_sheet, read_sheets
 from indexsearch.io.sheets.cells import MISSING
 from indexsearch.io.sheets.columns import meaning, seconds_in
 
@@ -37,11 +37,17 @@ def value_column(sheet: Sheet, target: str | None) -> str:
     raise InputError(f"{sheet.where} has the columns {listing(others)}. Name one with --target.")
 
 
-def read_target_file(path: Path) -> Sheet:
-    """Read the table of ``--target-file``."""
+def read_target_file(path: Path, target: str | None) -> Sheet:
+    """Read the table of ``--target-file``; of a workbook, the sheet that has the target."""
     if not path.is_file():
         raise InputError(f"The target file {path} does not exist. Check the path.")
-    return read_sheet(path)
+    sheets = read_sheets(path, "all")
+    fitting = [sheet for sheet in sheets.values() if len(sheets) == 1 or target_column(sheet.frame, target)]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{path} has the sheets {listing(sheets)}. Give a --target that just one of them has."
+        )
+    return fitting[0]
 
 
 def read_ratings(path: Path, target: str | None) -> pd.DataFrame:
@@ -49,7 +55,7 @@ def read_ratings(path: Path, target: str | None) -> pd.DataFrame:
 
     Ratings with no time hold for whole recordings or people.
     """
-    sheet = read_target_file(path)
+    sheet = read_target_file(path, target)
     clock = "onset" if "onset" in sheet.columns and "time" not in sheet.columns else "time"
     sheet.require("a table of ratings", *([] if sheet.columns.keys() & {"subject", "recording"} else [clock]))
     values = sheet.numbers_if_any(name := value_column(sheet, target))

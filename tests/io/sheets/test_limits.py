@@ -8,14 +8,14 @@ import zipfile
 import pytest
 
 from indexsearch import InputError
-from indexsearch.io.sheets import read_sheet, xlsx
+from indexsearch.io.sheets import read_sheet, workbook
 from tests.io.sheets.workbooks import PAGE, TABLE, rewritten, saved
 
 CAPPED_READER = """
 import json, pathlib, resource, sys, time, warnings
 from indexsearch import InputError
 from indexsearch.io.hypnograms.xml_events import read_xml
-from indexsearch.io.sheets import read_sheet
+from indexsearch.io.sheets import read_sheet, workbook
 
 warnings.simplefilter("ignore")
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -84,13 +84,13 @@ def test_each_is_read_or_refused_within_20_s_and_500_mb(tmp_path):
 
 
 def test_filled_cells_do_not_count_against_the_limit_on_empty_ones(tmp_path, monkeypatch):
-    monkeypatch.setattr(xlsx, "SPARE_ELEMENTS", 10_000)
+    monkeypatch.setattr(workbook, "SPARE_ELEMENTS", 10_000)
     assert len(read_sheet(saved(tmp_path / "t.xlsx", TABLE + TABLE[1:] * 2000)).frame) == 4002
 
 
 @pytest.mark.parametrize(("limit", "cause"), [("MAX_PAGES", "sheets"), ("MAX_UNPACKED_BYTES", "unpacks")])
 def test_a_workbook_past_another_limit_is_refused(tmp_path, monkeypatch, limit, cause):
-    monkeypatch.setattr(xlsx, limit, 0)
+    monkeypatch.setattr(workbook, limit, 0)
     with pytest.raises(InputError, match=cause):
         read_sheet(saved(tmp_path / "t.xlsx"))
 

@@ -9,7 +9,7 @@ from openpyxl.utils.datetime import MAC_EPOCH
 
 from indexsearch import IndexSearchWarning, InputError
 from indexsearch.io.sheets import read_sheet
-from indexsearch.io.sheets.xlsx import Book
+from indexsearch.io.sheets.workbook import Book
 from tests.io.sheets.workbooks import PAGE, TABLE, rewritten, saved
 
 VALUES = [

@@ -46,14 +46,21 @@ def _parameter(each: Any) -> str:
 
 def _commands() -> Iterator[str]:
     group: Any = typer.main.get_command(app)
+    described: dict[str, str] = {}
     for name, command in group.commands.items():
         yield from (f"## {name}", command.help)
         panels: dict[str | None, list[str]] = {}
+        earlier: dict[str, list[str]] = {}
         for each in command.params:
-            if is_listed(each) and each.name != "help_all":
+            if not is_listed(each) or each.name == "help_all":
+                continue
+            if each.rich_help_panel and (first := described.setdefault(_parameter(each), name)) != name:
+                earlier.setdefault(first, []).append(f"`{each.opts[0]}`")
+            else:
                 panels.setdefault(each.rich_help_panel, []).append(_parameter(each))
         for panel, lines in panels.items():
             yield f"**{panel}**\n\n" * bool(panel) + "\n".join(lines)
+        yield from (f"**As in [{first}](#{first}):** {', '.join(flags)}" for first, flags in earlier.items())
 
 
 def setting_texts(section: type) -> dict[str, str]:
@@ -112,7 +119,8 @@ def _features() -> Iterator[str]:
             details = "" if shared else str(inspect.getdoc(feature.function)).partition("\n")[2]
             entry = f"**`{row.name}`**: {row.description}\n{details.strip()}\n<small>{facts_of(row)}</small>"
             families.setdefault((shared or feature.function).__module__, []).append(entry)
-    for package, modules in itertools.groupby(families, lambda module: module.rpartition(".")[0]):
+    linear_first = sorted(families, key=lambda module: module.count("."))
+    for package, modules in itertools.groupby(linear_first, lambda module: module.rpartition(".")[0]):
         is_nested = not package.endswith(".families")
         if is_nested:
             yield _introduction(package, 2)

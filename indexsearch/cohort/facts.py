@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 LENGTH, DATE, DROPPED = "length of the recording", "date of the recording", "share of epochs dropped"
 HOW_RECORDED = ("sampling rate", "reference", "unit")
+SHORT_NAMES = {LENGTH: "length", DATE: "date", DROPPED: "dropped"}
+OUR_OWN = (*SHORT_NAMES, *HOW_RECORDED, "lab")
 # A way of recording always matters, so it needs no test: only shares of the groups that differ by this much.
 _UNEVEN = 0.3
 _SHUFFLES, _LEVEL = 999, 0.05
@@ -48,6 +50,9 @@ def facts_of(survey: "Survey", target: str | None) -> pd.DataFrame:
             columns[name] = of_each_person(table[name].to_numpy(), table["subject"].to_numpy())
     for name, values in pd.DataFrame(map(_of_recording, source.recordings)).items():
         columns[name] = of_each_person(values, [each.subject for each in source.recordings])
+    columns[DATE] = of_each_person(
+        [each.date for each in source.recordings], [each.subject for each in source.recordings]
+    )
     columns[LENGTH] = people.value_counts() * (survey.timing.step if survey.is_timed else 1.0)
     kept = {str(name): each for name, each in columns.items() if each is not None}
     return pd.DataFrame({name: kept[name] for name in kept if name.casefold() != (target or "").casefold()})
@@ -163,11 +168,8 @@ def links_with_group(facts: pd.DataFrame, sides: pd.Series, states: Sequence[str
 def covariates(cohort: Cohort, asked: Sequence[str]) -> pd.DataFrame:
     """Give the facts of these names, in any case, for each person."""
     facts = known_facts(cohort)
-    spelling = {name.casefold(): name for name in facts} | {
-        short: name
-        for short, name in {"length": LENGTH, "date": DATE, "dropped": DROPPED}.items()
-        if name in facts and short not in facts
-    }
+    spelling = {SHORT_NAMES[name]: name for name in SHORT_NAMES if name in facts}
+    spelling |= {name.casefold(): name for name in facts}
     for name in asked:
         if name in cohort.features:
             raise InputError(f"--adjust {name} is also searched as a feature. Leave it out with --features.")

@@ -8,7 +8,14 @@ import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.copies import as_one_person, copies_in
-from indexsearch.cohort.facts import HOW_RECORDED, facts_of, known_facts, links_with_group
+from indexsearch.cohort.facts import (
+    HOW_RECORDED,
+    OUR_OWN,
+    SHORT_NAMES,
+    facts_of,
+    known_facts,
+    links_with_group,
+)
 from indexsearch.cohort.losses import uneven_losses
 from indexsearch.cohort.survey import Survey
 from indexsearch.designs import design_named, design_of
@@ -56,11 +63,15 @@ def _same_data(cohort: Cohort) -> Check:
 def _other_facts(facts: pd.DataFrame, sides: pd.Series, states: tuple[str, str]) -> Check:
     name, links = "Other facts about the people", links_with_group(facts, sides, states)
     if found := [link for link in links if link.matters]:
-        named = "; ".join(f"{link.name} ({link.description})" for link in found)
-        detail = (
-            f"The group goes together with: {named}. An index may find that, not a difference in the brain."
+        named = ", and with ".join(
+            f"{'the ' * (link.name in OUR_OWN)}{link.name} ({link.description})" for link in found
         )
-        if adjustable := [link.name for link in found if link.name not in HOW_RECORDED]:
+        detail = (
+            f"The group goes together with {named}. An index may find that, not a difference in the brain."
+        )
+        if adjustable := [
+            SHORT_NAMES.get(link.name, link.name) for link in found if link.name not in HOW_RECORDED
+        ]:
             option = ",".join(adjustable)
             detail += (
                 f" `evaluate --adjust {repr(option) if ' ' in option else option}` gives the figure "

@@ -85,7 +85,8 @@ class StepRows(Rows):
             return Selection(pd.DataFrame(), [], advice)
         recordings = survey.epochs.groupby(["subject", "recording"])
         steps = regular_steps(recordings["time"].diff(), recordings.ngroup()).dropna()
-        if steps.max() > GAP_RATIO * steps.min():
+        # Recordings with a longer step than the usual one are all gaps, and are left out by name.
+        if survey.timing.step > GAP_RATIO * steps.min():
             advice = (
                 f"{survey.name} has recordings with an epoch every {steps.min():g} s and every "
                 f"{steps.max():g} "

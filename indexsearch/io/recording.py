@@ -84,6 +84,8 @@ class Recording:
     """How the intervals were read, in words for the user."""
     own_epoch: float | None = None
     """The seconds in an epoch, if the signal came cut into epochs."""
+    date: str | None = None
+    """The day on which it began, as ``2020-12-31``, if its file says."""
 
 
 def warn_of_exclusions(excluded: Sequence[Exclusion]) -> None:

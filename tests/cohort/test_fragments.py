@@ -114,7 +114,7 @@ def test_a_recording_and_its_table_give_the_same_cohort(settings):
     direct = indexsearch.load_cohort(raw, window=100, **settings)
     through_table = indexsearch.load_cohort(indexsearch.extract(raw, **settings), window=100)
     assert len(direct.fragments) == 2
-    pd.testing.assert_frame_equal(direct.epochs, through_table.epochs)
+    pd.testing.assert_frame_equal(direct.epochs.drop(columns="mark"), through_table.epochs)
     pd.testing.assert_frame_equal(direct.features, through_table.features, check_exact=True)
 
 

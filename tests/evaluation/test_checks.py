@@ -1,3 +1,6 @@
+import datetime
+
+import edfio
 import mne
 import numpy as np
 import pandas as pd
@@ -192,7 +195,7 @@ def aged(effect, apart, people=60):
 
 
 def test_an_index_of_age_is_at_chance_beyond_age_and_a_true_one_is_not(tmp_path):
-    with pytest.warns(IndexSearchWarning, match=r"goes together with: age \(its median is"):
+    with pytest.warns(IndexSearchWarning, match=r"goes together with age \(its median is"):
         indexsearch.discover(aged(0, 1.6), output=tmp_path, **GROUPS, **QUICK_SEARCH)
     assert "age" in Run.open(tmp_path).cohort.facts
     found = indexsearch.evaluate(tmp_path, adjust="Age", references=False, **ALONE)
@@ -230,7 +233,7 @@ def test_adjust_refuses_an_unknown_fact_and_another_design():
 
 def test_a_lab_that_has_only_one_group_is_named():
     table = groups_table().assign(lab=lambda own: own["state"].map({"control": "north", "patient": "south"}))
-    assert "goes together with: lab" in load_cohort(table, indexsearch.load_problem(**GROUPS))[0].notes[-1]
+    assert "goes together with the lab" in load_cohort(table, indexsearch.load_problem(**GROUPS))[0].notes[-1]
 
 
 def test_the_day_of_recording_is_named_in_the_real_cohort(real_data):
@@ -276,3 +279,15 @@ def test_muscle_is_judged_on_low_passed_signal(band, result):
         people[f"p{number}"] = raw.set_annotations(mne.Annotations([0, 40], [40, 40], ["W", "N1"]))
     check = checks_of(people, "higuchi@C3", features="higuchi", window=40).loc["Muscle"]
     assert (check["result"], check["detail"][:20]) == (result, "On signal low-passed")
+
+
+def test_the_date_in_the_header_of_a_recording_is_a_fact(tmp_path):
+    rows = []
+    for number, samples in enumerate(np.random.default_rng(0).normal(0, 20, (12, 64 * 20))):
+        signal = edfio.EdfSignal(samples, 64, label="O1", physical_dimension="uV", physical_range=(-500, 500))
+        began = edfio.Recording(startdate=datetime.date(1999 + 5 * (number % 2), 3, 1 + number))
+        edfio.Edf([signal], recording=began).write(tmp_path / f"{number}.edf")
+        rows.append((f"p{number}", tmp_path / f"{number}.edf", ["control", "patient"][number % 2]))
+    manifest = pd.DataFrame(rows, columns=["subject", "file", "state"]).astype(str)
+    (note,) = indexsearch.load_cohort(manifest, features="theta,alpha", **GROUPS).notes
+    assert "date of the recording (its median is 1999-03-07 in control and 2004-03-08 in patient)" in note

@@ -117,6 +117,7 @@ def assemble(
             f"{key}={value}" for key, value in reading if key in _SHAPING and value not in (None, {})
         ),
         layout=layout if intervals else None,
+        date=found.date,
         own_epoch=_own_epoch(found),
     )
 

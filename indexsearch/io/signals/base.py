@@ -98,6 +98,8 @@ class SignalFile:
     """The main file, then every other that the signal or its description was read from."""
     scoring: Callable[[], Scoring] = lambda: Scoring(())
     """The marks of states inside the file, or beside it."""
+    date: str | None = field(default=None, kw_only=True)
+    """The day of the first sample, as ``2020-12-31``."""
     clock: float | None = None
     """The time of day of the first sample, in seconds after midnight."""
     gaps: tuple[tuple[float, float], ...] = ()

@@ -206,6 +206,14 @@ def _annotation(mark: Mark) -> Annotation:
     return Annotation(mark.onset, mark.duration, label, (channel,) if channel else ())
 
 
+def _date(header: bytearray) -> str | None:
+    """EDF's two-digit years run from 1985 to 2084."""
+    if not (found := re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", header[168:176])):
+        return None
+    day, month, year = map(int, found.groups())
+    return f"{1985 + (year - 85) % 100}-{month:02}-{day:02}"
+
+
 def _clock(header: bytearray, origin: float) -> float | None:
     match = re.fullmatch(rb" ?(\d+)\D+(\d+)\D+(\d+) *", header[START_TIME])
     return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3]) + origin if match else None
@@ -240,7 +248,7 @@ def open_edf(path: Path) -> SignalFile:
     duration, gaps = extent(runs, 1 / seconds) if seconds else (0.0, ())
     clock = _clock(header, origin)
     read = RecordReader(records, calibrations, tuple(runs))
-    found = SignalFile(signals, round(duration, 9), read, (path,), clock=clock, gaps=gaps)
+    found = SignalFile(signals, round(duration, 9), read, (path,), clock=clock, gaps=gaps, date=_date(header))
     if not signals:  # a hypnogram, whose bad marks are about another file
         return dataclasses.replace(found, scoring=functools.partial(Scoring, marks, clock))
     return annotated(found, map(_annotation, marks))

@@ -154,6 +154,7 @@ def from_raw(raw: Any, where: object, annotations: Sequence[Annotation] | None =
         int(raw.n_times) / float(raw.info["sfreq"]),
         _RawReader(raw),
         clock=None if began is None else time_of_day(began) + raw.first_time,
+        date=began and f"{began:%Y-%m-%d}",
     )
     found = annotated(
         found, _annotations(raw.annotations, raw.first_time) if annotations is None else annotations
@@ -200,7 +201,9 @@ def from_epochs(epochs: Any, where: object) -> SignalFile:
     if stages and len(set(states)) == 1 and integer_code(states[0]) is not None:  # cut to a fixed length
         found = scored_by(found, Scoring(stages), origins, where)
     began = loaded.info["meas_date"]
-    return dataclasses.replace(found, clock=None if began is None else time_of_day(began))
+    return dataclasses.replace(
+        found, clock=None if began is None else time_of_day(began), date=began and f"{began:%Y-%m-%d}"
+    )
 
 
 @dataclass(frozen=True)

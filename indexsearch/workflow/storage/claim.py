@@ -89,7 +89,7 @@ def _holds_no_work(folder: Path) -> bool:
 def _has_foreign_checkpoints(folder: Path) -> bool:
     """Tell whether the folder of checkpoints holds work but no job's description, which we write first."""
     names = [path.name for path in (folder / CHECKPOINTS).glob("[!.]*")]
-    return bool(names) and f"{_JOB}.json" not in names
+    return f"{_JOB}.json" not in names and names not in ([], [f"{_FINISHED}.json"])
 
 
 @contextlib.contextmanager

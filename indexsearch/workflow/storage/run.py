@@ -54,7 +54,8 @@ def library_versions() -> dict[str, str]:
     }
 
 
-def _settings_in(problem: dict[str, Any]) -> list[str]:
+def _settings_in(path: Path) -> list[str]:
+    problem = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     return [name for section in problem.values() if isinstance(section, dict) for name in section]
 
 
@@ -123,7 +124,7 @@ class Run:
             "normalised": cohort.normalised,
             "facts": None if cohort.facts is None else json.loads(cohort.facts.to_json(double_precision=15)),
             "copies": cohort.copies,
-            "settings": _settings_in(self.problem.model_dump(mode="json", exclude_none=True)),
+            "settings": _settings_in(folder / PROBLEM),
             "front": self.front.to_dict(),
         }
         write_json(folder / RECORD, record)
@@ -177,9 +178,8 @@ class Run:
             facts=None if record.get("facts") is None else pd.DataFrame(record["facts"]),
             copies=tuple(map(tuple, record.get("copies", ()))),
         )
-        stored = tomllib.loads((folder / PROBLEM).read_text(encoding="utf-8-sig"))
         # A missing setting would take its default, which the search may not have had.
-        if lost := set(record.get("settings", _ALWAYS_WRITTEN)) - set(_settings_in(stored)):
+        if lost := set(record.get("settings", _ALWAYS_WRITTEN)) - set(_settings_in(folder / PROBLEM)):
             raise ValueError(f"{PROBLEM} has lost settings, such as {min(lost)}")
         if len(cohort.epochs) != len(cohort.features) or cohort.epochs.empty:
             raise ValueError(f"the tables in {COHORT} do not belong together")

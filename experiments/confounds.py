@@ -19,7 +19,7 @@ from scipy.signal import butter, sosfilt
 import indexsearch
 from indexsearch.designs.loading import load_cohort
 from indexsearch.evaluation.assessment import assess
-from indexsearch.evaluation.heldout.proposers import Proposer
+from indexsearch.evaluation.heldout.methods import Proposer
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 from indexsearch.workflow.evaluate.plan import in_folds
 

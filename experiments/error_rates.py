@@ -18,10 +18,9 @@ import indexsearch
 from indexsearch.designs import design_named
 from indexsearch.evaluation.assessment import assess
 from indexsearch.evaluation.heldout.fitting import Contest, held_out_margins
-from indexsearch.evaluation.heldout.proposers import Proposer
+from indexsearch.evaluation.heldout.methods import Proposer
 from indexsearch.evaluation.heldout.splits import assign_folds
-from indexsearch.evaluation.statistics.comparisons import compare_methods
-from indexsearch.evaluation.statistics.scores import HeldOutScores
+from indexsearch.evaluation.statistics import HeldOutScores, compare_methods
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 
 DESIGNS = ["step", "detect", "trials", "groups", "graded"]

@@ -59,7 +59,7 @@ def seconds(action: Callable[[], object], clock: Callable[[], float] = time.perf
 def in_browser(browser: Browser, report: Path) -> tuple[float, float]:
     """Time opening the page in a new tab, and selecting a row, each until it is painted."""
     page = browser.new_page()
-    opening = seconds(lambda: (page.goto(report.as_uri()), page.evaluate(PAINTED)))
+    opening = seconds(lambda: (page.goto(report.as_uri() + "#front"), page.evaluate(PAINTED)))
     page.locator("#selected-row").scroll_into_view_if_needed()
     click = f"[...document.querySelectorAll('#front-table [data-choice]')].at(-2).click(); {PAINTED}"
     selecting = seconds(lambda: page.evaluate(click))

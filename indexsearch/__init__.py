@@ -60,8 +60,7 @@ if TYPE_CHECKING:
     from indexsearch.cohort.cohort import Cohort
     from indexsearch.detectors.detector import Detector
     from indexsearch.detectors.summary import summarise
-    from indexsearch.discovery.problem import IndexProblem
-    from indexsearch.discovery.procedure import SearchInterrupted
+    from indexsearch.discovery.procedure import IndexProblem, SearchInterrupted
     from indexsearch.errors import IndexSearchWarning, InputError, ObjectiveError
     from indexsearch.estimators.searcher import IndexSearch
     from indexsearch.estimators.transformers import IndexTransformer
@@ -74,7 +73,6 @@ if TYPE_CHECKING:
     from indexsearch.settings.keywords import Settings
     from indexsearch.settings.problem import Problem, load_problem
     from indexsearch.workflow.apply import apply
-    from indexsearch.workflow.choose import choose
     from indexsearch.workflow.compare import Comparison, compare
     from indexsearch.workflow.demo import demo
     from indexsearch.workflow.detect import detect, plot_night
@@ -85,7 +83,7 @@ if TYPE_CHECKING:
     from indexsearch.workflow.fit import fit_detector
     from indexsearch.workflow.inspection import inspect
     from indexsearch.workflow.listing import list_formulas
-    from indexsearch.workflow.report import write_report
+    from indexsearch.workflow.report import choose, write_report
     from indexsearch.workflow.storage.run import Run
 else:
     __getattr__, __dir__ = _on_first_use(globals())

@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
-from indexsearch.cohort.folds import person_folds
 from indexsearch.cohort.labs import lab_of, mean_of
 from indexsearch.cohort.stretches import AFTER, BEFORE, Sides
-from indexsearch.cohort.weights import HELD_SHARE, is_held, side_weights
+from indexsearch.cohort.weights import HELD_SHARE, is_held, person_folds, side_weights
 from indexsearch.cohort.whole import (
     NOT_FITTED,
     cohort_of_rows,
@@ -33,7 +32,6 @@ from indexsearch.designs.protocol import (
 )
 from indexsearch.errors import InputError, listing
 from indexsearch.io.labels.states import canonical_state, is_stage
-from indexsearch.measures.auc import person_auc
 from indexsearch.measures.nights import (
     DEEPER_SLEEP,
     NightFigures,
@@ -42,6 +40,7 @@ from indexsearch.measures.nights import (
     flagged_shares,
     missed_sleep,
 )
+from indexsearch.measures.ranks import person_auc
 from indexsearch.measures.threshold import fitted_cut, logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem

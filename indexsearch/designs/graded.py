@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.cohort.comparison import comparison_of, kinds_of, unit_correlations
-from indexsearch.cohort.folds import MIN_PEOPLE, person_folds
 from indexsearch.cohort.labs import lab_of, lab_weights
-from indexsearch.cohort.weights import person_numbers
+from indexsearch.cohort.weights import MIN_PEOPLE, person_folds, person_numbers
 from indexsearch.cohort.whole import (
     NOT_FITTED,
     cohort_of_rows,
@@ -36,8 +35,8 @@ from indexsearch.designs.protocol import (
 )
 from indexsearch.errors import InputError, note
 from indexsearch.io.recording import Exclusion
-from indexsearch.measures.correlation import person_correlations, rated_rows, stretched
 from indexsearch.measures.groups import person_means
+from indexsearch.measures.ranks import person_correlations, rated_rows, stretched
 from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem

@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.folds import person_folds
 from indexsearch.cohort.labs import lab_of
 from indexsearch.cohort.stretches import Sides
-from indexsearch.cohort.weights import group_shares, person_numbers
+from indexsearch.cohort.weights import group_shares, person_folds, person_numbers
 from indexsearch.cohort.whole import (
     by_person,
     cohort_of_rows,

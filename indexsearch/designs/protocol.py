@@ -10,10 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.folds import MIN_PEOPLE, person_folds
 from indexsearch.cohort.labs import lab_of, labs_in, mean_of
 from indexsearch.cohort.stretches import Sides
-from indexsearch.cohort.weights import person_numbers, side_weights
+from indexsearch.cohort.weights import MIN_PEOPLE, person_folds, person_numbers, side_weights
 from indexsearch.cohort.whole import NOT_FITTED
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.recording import Exclusion

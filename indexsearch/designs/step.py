@@ -25,8 +25,8 @@ from indexsearch.designs.protocol import (
 from indexsearch.errors import InputError, listing
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import Exclusion
-from indexsearch.measures.auc import person_auc
 from indexsearch.measures.by_person import PersonFigures
+from indexsearch.measures.ranks import person_auc
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings

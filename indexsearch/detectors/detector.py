@@ -19,17 +19,15 @@ from indexsearch.detectors.levels import Levels
 from indexsearch.detectors.models import StoredModel
 from indexsearch.detectors.operating_point import OperatingPoint
 from indexsearch.errors import InputError
-from indexsearch.evaluation.classifiers.normalisation import later_steps
-from indexsearch.evaluation.classifiers.scaling import Matrix
+from indexsearch.evaluation.classifiers.scaling import Matrix, later_steps
 from indexsearch.formula.calibration import (
     Computed,
     for_a_stream,
 )
 from indexsearch.formula.chain import Chain, Step, level_in
 from indexsearch.formula.compute import chain_in
-from indexsearch.formula.index import Index
+from indexsearch.formula.index import Index, indices_in
 from indexsearch.formula.inputs import for_live_use
-from indexsearch.formula.several import indices_in
 from indexsearch.formula.steps import Flags, Timeline, alarms, epochs_lasting, logged, run
 from indexsearch.formula.stream import FormulaStream, Incoming
 from indexsearch.io.ordering import natural_key

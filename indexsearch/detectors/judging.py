@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.detectors.spectrum import with_real_gamma
+from indexsearch.detectors.guard import with_real_gamma
 from indexsearch.errors import listing, warn
 from indexsearch.evaluation.classifiers.scaling import Matrix
 from indexsearch.formula.calibration import Calibration, by_channel, own_calibration, warn_of_empty

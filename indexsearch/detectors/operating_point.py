@@ -14,7 +14,7 @@ from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError
 from indexsearch.evaluation.classifiers.scaling import Matrix
-from indexsearch.evaluation.statistics.samples import Sample, widening_of
+from indexsearch.evaluation.statistics import Sample, widening_of
 from indexsearch.measures.alarms import AlarmRates
 from indexsearch.settings.problem import Problem
 from indexsearch.support.parallel import Workers, map_tasks

@@ -8,18 +8,16 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.weights import condensed, side_weights
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Values
-from indexsearch.discovery.scale_free import with_scale_decided
+from indexsearch.discovery.strategies import with_scale_decided
 from indexsearch.errors import InputError, warn
 from indexsearch.formula.chain import smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
 from indexsearch.measures.threshold import logs_if_positive
-from indexsearch.search.nsga2.algorithm import evolve
-from indexsearch.search.nsga2.operators import FormulaProblem
+from indexsearch.search.nsga2 import FormulaProblem, evolve
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.blas import single_threaded_blas
 from indexsearch.support.lazy import why_no_xgboost
-from indexsearch.support.parallel import SERIAL, Workers
+from indexsearch.support.parallel import SERIAL, Workers, single_threaded_blas
 from indexsearch.support.progress import progress
 
 _MOST_ROWS = 20_000

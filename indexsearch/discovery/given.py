@@ -5,9 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from indexsearch.formula.index import Index
+from indexsearch.formula.index import Index, load_all
 from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED, classic_formula
-from indexsearch.formula.several import load_all
 from indexsearch.search.front import Front
 
 

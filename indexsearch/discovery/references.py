@@ -18,10 +18,9 @@ from indexsearch.features.columns import (
 from indexsearch.formula.index import Index
 from indexsearch.formula.named import classic_formulas
 from indexsearch.search.front import Front
-from indexsearch.search.nsga2.algorithm import evolve
-from indexsearch.search.nsga2.operators import FormulaProblem
+from indexsearch.search.nsga2 import FormulaProblem, evolve
 from indexsearch.search.objectives.dispatch import UNUSABLE
-from indexsearch.search.space.spelling import nearest_genome
+from indexsearch.search.space.genome import nearest_genome
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import Workers
 

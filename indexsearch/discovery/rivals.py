@@ -12,7 +12,7 @@ from indexsearch.formula.compute import with_chain
 from indexsearch.formula.expression import Column
 from indexsearch.formula.index import Index
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, classic_formulas
-from indexsearch.formula.printer import to_text
+from indexsearch.formula.parser import to_text
 
 
 def candidate_rivals(cohort: Cohort, chain: Chain) -> dict[str, list[str]]:

@@ -1,10 +1,11 @@
-"""The two ways to search: ours, and the one that Stancin et al. (2021) published.
+"""How to search: in our way or in the one that Stancin et al. (2021) published, and whether scale-free.
 
 The report reads their words, so the compiled search is imported only where it is used.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,17 +15,18 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Values
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, listing, note, unknown, warn
+from indexsearch.features.columns import split_column
+from indexsearch.features.gain import degrees_of, scaling_of
 from indexsearch.search.front import Front
 from indexsearch.search.goals import Extensions, Goals, Objective
 from indexsearch.search.space.limits import channels_of
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.checkpoint import Checkpoint
-from indexsearch.support.parallel import Workers
+from indexsearch.support.parallel import Checkpoint, Workers
 
 if TYPE_CHECKING:
     from indexsearch.search.findings import Findings
-    from indexsearch.search.nsga2.operators import FormulaProblem
+    from indexsearch.search.nsga2 import FormulaProblem
     from indexsearch.search.objectives.scorers import Scorer
 
 
@@ -93,7 +95,7 @@ class Sparse:
         extensions: Extensions,
     ) -> Iterator[Findings]:
         """Search by the method that the settings name, yielding what has been found as it goes."""
-        from indexsearch.search.exact.shards import enumerate_front
+        from indexsearch.search.exact import enumerate_front
 
         if settings.method == "exact":
             return enumerate_front(problem.scorer, settings, workers, checkpoint)
@@ -102,7 +104,7 @@ class Sparse:
     def _evolve(
         self, problem: FormulaProblem, settings: SearchSettings, workers: Workers, extensions: Extensions
     ) -> Iterator[Findings]:
-        from indexsearch.search.nsga2.algorithm import evolve
+        from indexsearch.search.nsga2 import evolve
 
         return evolve(problem, settings, workers.threads, extensions)
 
@@ -136,7 +138,7 @@ class Published(Sparse):
 
     def scorer(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> Scorer:
         """Make the published objectives."""
-        from indexsearch.search.stancin.scorer import StancinScorer
+        from indexsearch.search.stancin import StancinScorer
 
         if cohort.design != "step":
             raise InputError("The objectives of stancin2021 need transitions. Use them with the design step.")
@@ -149,7 +151,7 @@ class Published(Sparse):
     def _evolve(
         self, problem: FormulaProblem, settings: SearchSettings, workers: Workers, extensions: Extensions
     ) -> Iterator[Findings]:
-        from indexsearch.search.stancin.dense import evolve_dense
+        from indexsearch.search.stancin import evolve_dense
 
         if settings.algorithm != "nsga2" or extensions.algorithm or extensions.callback:
             raise InputError(
@@ -173,3 +175,43 @@ class Published(Sparse):
 def strategy_of(objectives: object) -> Sparse:
     """Give the strategy that the setting ``objectives`` asks for."""
     return Published() if objectives == "stancin2021" else Sparse()
+
+
+_SCALES = {"power": "scale as powers", "amplitude": "scale as amplitudes", "none": "do not scale"}
+
+
+def _has_such_formulas(cohort: Cohort, settings: SearchSettings) -> bool:
+    degrees = list(degrees_of(list(cohort.features), cohort.extraction, settings.scaling).values())
+    return 0 in degrees or (settings.max_terms > 1 and len(degrees) - degrees.count(None) > 1)
+
+
+def with_scale_decided(cohort: Cohort, settings: SearchSettings) -> SearchSettings:
+    """Fix ``scale_free`` if it is left open. This looks at labels and recordings, not at signal."""
+    names = [name for column in cohort.features for name in (column, split_column(column)[0])]
+    if strangers := [name for name in settings.scaling if name not in names]:
+        raise unknown("feature in --scaling", strangers[0], dict.fromkeys(names))
+    if settings.scale_free is not None:
+        return settings
+    is_wanted = strategy_of(settings.objectives).prefers_scale_free(cohort)
+    return settings.model_copy(update={"scale_free": is_wanted and _has_such_formulas(cohort, settings)})
+
+
+def announce_scale(cohort: Cohort, asked: SearchSettings, decided: SearchSettings) -> None:
+    """Say why a search is scale-free, and how the columns that do not declare it are taken to scale."""
+    if asked.scale_free is None and design_of(cohort).rows.compares_recordings(cohort):
+        kept = "so only scale-free formulas are searched; --no-scale-free allows the rest"
+        note(
+            "The two states come from different recordings, which may differ in gain, "
+            f"{kept if decided.scale_free else 'but these limits allow no scale-free formula'}."
+        )
+    assumed = defaultdict(list)
+    for column in cohort.features if decided.scale_free else ():
+        if (scaling := scaling_of(column, cohort.extraction, decided.scaling)).source != "declared":
+            assumed[scaling].append(split_column(column)[0])
+    for (kind, source), features in assumed.items():
+        why, say = ("From their names", note) if source == "name" else ("Since their names do not tell", warn)
+        say(
+            f"{why}, it is assumed that these features {_SCALES[kind]} with the signal's gain: "
+            f"{listing(dict.fromkeys(features))}. If that is wrong, give --scaling NAME=power, amplitude or "
+            "none."
+        )

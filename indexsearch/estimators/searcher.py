@@ -11,7 +11,7 @@ from indexsearch.compatibility import public
 from indexsearch.designs import design_named
 from indexsearch.discovery.complements import with_complements
 from indexsearch.discovery.procedure import find_front
-from indexsearch.discovery.scale_free import announce_scale, with_scale_decided
+from indexsearch.discovery.strategies import announce_scale, with_scale_decided
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.estimators.transformers import IndexColumns
 from indexsearch.features.pipeline.provenance import TableProvenance

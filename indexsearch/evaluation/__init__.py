@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from indexsearch.evaluation.classifiers.elm import ELMClassifier
     from indexsearch.evaluation.classifiers.multiclass import Classification, cross_classify
     from indexsearch.evaluation.classifiers.selection import electrode_ranking, fisher_ranking, forest_ranking
-    from indexsearch.evaluation.statistics.paired import bootstrap_interval, sign_flip_test
+    from indexsearch.evaluation.statistics import bootstrap_interval, sign_flip_test
     from indexsearch.measures.epoch_tests import kruskal_table, wilcoxon_table
     from indexsearch.measures.metrics import class_metrics, confusion_matrix, mean_metrics
     from indexsearch.measures.timing import transition_timing

@@ -13,30 +13,24 @@ from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Measurer
 from indexsearch.errors import InputError
-from indexsearch.evaluation.classifiers.normalisation import check_baseline
-from indexsearch.evaluation.classifiers.scaling import Matrix
+from indexsearch.evaluation.classifiers.scaling import Matrix, check_baseline
 from indexsearch.evaluation.controls.artefacts import without_artefacts
 from indexsearch.evaluation.controls.checks import checks_of
 from indexsearch.evaluation.controls.covariates import beyond_covariates
-from indexsearch.evaluation.controls.drift import swap
+from indexsearch.evaluation.controls.drift import sham, swap, trend
 from indexsearch.evaluation.controls.evidence import Control, Evidence, formulas_of
 from indexsearch.evaluation.controls.permutation import permutation
-from indexsearch.evaluation.controls.sham import sham
-from indexsearch.evaluation.controls.trend import trend
 from indexsearch.evaluation.heldout.fitting import Contest, Variant, baselines, held_out_margins
 from indexsearch.evaluation.heldout.methods import feature_set_methods
 from indexsearch.evaluation.heldout.splits import NEVER_HELD_OUT, caveat_of
 from indexsearch.evaluation.results.schema import COUNTS, NO_CLASSIFIER, RESERVED, in_order
-from indexsearch.evaluation.statistics.comparisons import compare_methods
-from indexsearch.evaluation.statistics.scores import KEYS, HeldOutScores, Row
+from indexsearch.evaluation.statistics import KEYS, HeldOutScores, Row, compare_methods
 from indexsearch.formula.chain import level_in, smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.blas import single_threaded_blas
-from indexsearch.support.checkpoint import Checkpoint
-from indexsearch.support.parallel import Workers
+from indexsearch.support.parallel import Checkpoint, Workers, single_threaded_blas
 from indexsearch.support.progress import progress
 
 CONTROLS: dict[str, Control] = {"permutation": permutation, "sham": sham, "trend": trend, "swap": swap}

@@ -12,8 +12,7 @@ from indexsearch.errors import InputError, listing
 from indexsearch.formula.chain import Chain, Step, chain_of, smoother_in
 from indexsearch.formula.channels import median_of, needed_readings
 from indexsearch.formula.expression import finite_value_of, signed_columns
-from indexsearch.formula.parser import parse
-from indexsearch.formula.printer import to_text
+from indexsearch.formula.parser import parse, to_text
 from indexsearch.formula.steps import Array, Timeline, run
 
 

@@ -8,8 +8,7 @@ from functools import cache
 from indexsearch.formula import steps
 from indexsearch.formula.chain import LEVEL, Chain, level_in
 from indexsearch.formula.expression import signed_columns
-from indexsearch.formula.parser import parse
-from indexsearch.formula.printer import infix
+from indexsearch.formula.parser import infix, parse
 
 # Users' text enters only through repr(), as string literals.
 _HEADER = '''"""{title} exported by indexsearch."""

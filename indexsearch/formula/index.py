@@ -1,4 +1,4 @@
-"""An index: a formula, and all that is needed to get the same numbers from raw signal."""
+"""An index, and files of one or several."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -14,13 +14,12 @@ from pydantic import BaseModel, ValidationError
 from indexsearch.compatibility import public
 from indexsearch.errors import InputError, unknown
 from indexsearch.features.gain import degrees_of
-from indexsearch.formula import export_latex, export_python
+from indexsearch.formula import export_python, typeset
 from indexsearch.formula.chain import Chain, level_in
 from indexsearch.formula.compute import computed, with_chain
 from indexsearch.formula.expression import Expression, degree_of, has_sum, signed_columns
 from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED, PUBLISHED_LIMITER, classic_formula
-from indexsearch.formula.parser import parse
-from indexsearch.formula.printer import to_text
+from indexsearch.formula.parser import parse, to_text
 from indexsearch.formula.steps import Timeline
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.keywords import Settings
@@ -159,7 +158,7 @@ class Index:
 
     def to_latex(self) -> str:
         """Write the formula for a LaTeX maths environment; it needs amsmath."""
-        return export_latex.to_latex(*self._parsed)
+        return typeset.to_latex(*self._parsed)
 
     def to_python(self) -> str:
         """Write a module that needs only NumPy, whose ``index(features)`` computes the formula."""
@@ -218,9 +217,7 @@ class Index:
         return f"$\\displaystyle {self.to_latex()}$"
 
     def _repr_html_(self) -> str:
-        from indexsearch.formula.export_mathml import to_mathml
-
-        return to_mathml(*self._parsed)
+        return typeset.to_mathml(*self._parsed)
 
 
 def form_of(formula: str) -> str:
@@ -228,3 +225,23 @@ def form_of(formula: str) -> str:
     expression = parse(formula)[0]
     is_plain = sorted(sign for _, sign in signed_columns(expression)) == [-1, 1] and "^" not in formula
     return "ratio" if is_plain or has_sum(expression) else "product"
+
+
+def to_json(indices: Sequence[Index]) -> str:
+    """Write the index file of the first, with the others as its ``complements``."""
+    first, *others = (index.to_dict() for index in indices)
+    return (
+        json.dumps(first | ({"complements": others} if others else {}), indent=2, ensure_ascii=False) + "\n"
+    )
+
+
+def indices_in(first: Any, complements: Any, path: PathLike) -> list[Index]:
+    """Read an index and its complements from the content of a file."""
+    others = complements if isinstance(complements, list) else [complements]
+    return [Index.from_dict(each, path) for each in (first, *others)]
+
+
+def load_all(path: PathLike) -> list[Index]:
+    """Read an index file with its complements."""
+    content = read_json(path, "index file")
+    return indices_in(content, content.get("complements", []) if isinstance(content, dict) else [], path)

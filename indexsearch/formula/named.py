@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from indexsearch.formula.chain import Step
 from indexsearch.formula.channels import at_channel
 from indexsearch.formula.expression import Column, Product, sum_of
-from indexsearch.formula.printer import to_text
+from indexsearch.formula.parser import to_text
 
 # Stancin, Frid, Cifrek and Jovic (2021), Eq. 4 and 6. Which alpha terms are alpha1 and alpha2 is
 # inferred from the order of their genes.

@@ -1,7 +1,8 @@
-"""Read a formula from text. Nothing is ever passed to `eval`."""
+"""Reading a formula's text into a tree, and writing a tree as text that reads back the same."""
 
 import math
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from indexsearch.errors import InputError
@@ -10,7 +11,9 @@ from indexsearch.formula.expression import (
     Column,
     Expression,
     Number,
+    Power,
     Product,
+    Sum,
     power_of,
     product_of,
     signed_columns,
@@ -147,3 +150,52 @@ def parse(text: str) -> tuple[Expression, Chain]:
             f"The formula {text[:200]!r} names no feature. Write one such as theta@O1 / alpha@O1."
         )
     return expression, chain
+
+
+_PLAIN_NAME = re.compile(r"[^\W\d][\w@.:~-]*")
+
+
+def number_text(value: float) -> str:
+    """Give the shortest text that reads back as exactly this number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def _quoted(name: str) -> str:
+    return name if _PLAIN_NAME.fullmatch(name) else "`" + name.replace("`", "``") + "`"
+
+
+def infix(expression: Expression, column: Callable[[str], str] = _quoted, caret: str = "^") -> str:
+    """Write the tree with the given spelling of columns and of powers."""
+
+    def operand(inner: Expression) -> str:
+        text = infix(inner, column, caret)
+        return f"({text})" if isinstance(inner, Sum | Product) else text
+
+    def factors(side: tuple[Expression, ...]) -> str:
+        is_weighted = len(side) == 2 and isinstance(side[0], Number)
+        return ("*" if is_weighted else " * ").join(map(operand, side)) or "1"
+
+    match expression:
+        case Number(value):
+            return number_text(value)
+        case Column(name):
+            return column(name)
+        case Sum(terms):
+            return " + ".join(operand(t) if isinstance(t, Sum) else infix(t, column, caret) for t in terms)
+        case Power(base, exponent):
+            text = f"({operand(base)})" if isinstance(base, Power) else operand(base)
+            return f"{text}{caret}{number_text(exponent)}"
+        case Product(above, ()):
+            return factors(above)
+        case Product(above, (Number() as scale,)):
+            return f"{factors(above)}/{operand(scale)}"
+    below = factors(expression.below)
+    return f"{factors(expression.above)} / " + (below if len(expression.below) == 1 else f"({below})")
+
+
+def to_text(expression: Expression, chain: Chain = ()) -> str:
+    """Write a whole formula."""
+    text = infix(expression)
+    for kind, amount in chain:
+        text = f"{kind}({text}, {number_text(amount)})"
+    return text

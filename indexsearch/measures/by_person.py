@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.cohort.labs import lab_of
-from indexsearch.measures.auc import person_auc
 from indexsearch.measures.metrics import COUNTS, class_figures, overall_figures
+from indexsearch.measures.ranks import person_auc
 from indexsearch.measures.timing import TIMING, Matrix, transition_timing
 from indexsearch.settings.evaluation import EvaluationSettings
 

@@ -20,7 +20,7 @@ from indexsearch.evaluation.results.schema import (
     NO_CLASSIFIER,
     WITH_LEVEL,
 )
-from indexsearch.evaluation.statistics.samples import SIGNIFICANCE, critical_value, widening_of
+from indexsearch.evaluation.statistics import SIGNIFICANCE, critical_value, widening_of
 from indexsearch.formula.compute import chain_in, with_chain
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.measures.nights import FLAGGED

@@ -10,8 +10,7 @@ from pymoo.indicators.hv import HV
 from indexsearch.errors import InputError
 from indexsearch.search.archive import Archive, Scores
 from indexsearch.search.objectives.scorers import Scorer
-from indexsearch.search.space.genome import SIZE, Genomes
-from indexsearch.search.space.spelling import spell
+from indexsearch.search.space.genome import SIZE, Genomes, spell
 from indexsearch.settings.search import SearchSettings
 
 Outcome = dict[str, Any]

@@ -12,7 +12,7 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
         "scale_free": False,
         "leave_out_labels": False,
     },
-    2: {"labs": False, "band_forms": False, "size_rule": "shortest"},
+    2: {"labs": False, "band_forms": False, "size_rule": "shortest", "respell": False},
 }
 """By format version: the defaults that it had, wherever the next version has others or adds the setting."""
 

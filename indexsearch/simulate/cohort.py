@@ -12,9 +12,20 @@ import pandas as pd
 
 from indexsearch.errors import InputError, unknown
 from indexsearch.features.registry import Array
-from indexsearch.simulate import body
-from indexsearch.simulate.course import Course, draw_course
-from indexsearch.simulate.eeg import CHANNELS, RAIL, Change, add_artefacts, draw_eeg, in_region
+from indexsearch.simulate.signals import (
+    CHANNELS,
+    RAIL,
+    Change,
+    Course,
+    add_artefacts,
+    draw_beats,
+    draw_course,
+    draw_eeg,
+    draw_eog,
+    draw_eyelids,
+    draw_heart_signal,
+    in_region,
+)
 from indexsearch.support.files import PathLike, replacing, write_csv
 from indexsearch.support.parallel import Workers, map_tasks
 
@@ -43,13 +54,13 @@ def _draw_signals(design: _Design, person: int) -> tuple[Course, dict[str, Array
     eeg = draw_eeg(brain, course, design.channels, design.change, person)
     responds, others = design.change != "none", {}
     if "EOG" in design.others:
-        eyelids = body.draw_eyelids(eyes, course, responds)
-        others["EOG"] = body.draw_eog(eyes, course, eyelids)
+        eyelids = draw_eyelids(eyes, course, responds)
+        others["EOG"] = draw_eog(eyes, course, eyelids)
         eeg += np.outer(0.03 + 0.2 * in_region(design.channels, "frontal"), eyelids)
-    beats = body.draw_beats(heart, course, responds)
+    beats = draw_beats(heart, course, responds)
     for kind, rng in (("ECG", ecg), ("PPG", ppg)):
         if kind in design.others:
-            others[kind] = body.draw_heart_signal(rng, course, beats, kind)
+            others[kind] = draw_heart_signal(rng, course, beats, kind)
     if design.artefacts:
         add_artefacts(faults, course, eeg)
     return course, {**dict(zip(design.channels, eeg, strict=True)), **others}

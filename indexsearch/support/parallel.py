@@ -1,16 +1,70 @@
-"""One way to spread tasks, over local threads or a Dask cluster."""
+"""Running tasks on threads or a cluster, and keeping the finished ones so that a job can be resumed."""
 
 import contextlib
+import json
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from indexsearch.errors import InputError
-from indexsearch.support.checkpoint import Checkpoint
+from indexsearch.support.files import write_text
 from indexsearch.support.progress import progress
+
+_lock = threading.Lock()
+_limits = contextlib.ExitStack()
+_users = 0
+
+
+@contextlib.contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Limit BLAS, whose threads only spin on small matrices. The last user lifts the global limit."""
+    global _users
+    with _lock:
+        if not _users:
+            _limits.enter_context(threadpool_limits(1, "blas"))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limits.close()
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A folder of JSON results, one a finished task. With no folder nothing is kept.
+
+    Tasks are deterministic, so a resumed job that redoes the missing ones ends as an unbroken one would.
+    """
+
+    folder: Path | None = None
+
+    def within(self, name: str) -> "Checkpoint":
+        """Give one part of the job a checkpoint of its own."""
+        return Checkpoint(self.folder and self.folder / name)
+
+    def load(self, name: str) -> Any:
+        """Return a stored result, or None if it is missing or damaged."""
+        if self.folder is None:
+            return None
+        try:
+            return json.loads((self.folder / f"{name}.json").read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return None
+
+    def store(self, name: str, result: Any) -> None:
+        """Keep a result made of JSON's types."""
+        if self.folder is not None:
+            write_text(self.folder / f"{name}.json", json.dumps(result))
+
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

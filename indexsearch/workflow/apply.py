@@ -43,7 +43,7 @@ def apply(
         ``reject``, ``reject_outliers`` and ``average_channels``; and ``reference`` if it has none.
     """
     indices = as_indices(index)
-    check_output(output, "table of an index", source, index, settings.get("hypnogram"))
+    check_output(output, "table of results", source, index, settings.get("hypnogram"))
     features = features_for(
         indices, source, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler, **settings
     )

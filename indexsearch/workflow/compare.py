@@ -13,10 +13,7 @@ from indexsearch.designs import design_named
 from indexsearch.errors import InputError
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.evaluation.results.schema import DISCOVERED, NO_CLASSIFIER
-from indexsearch.evaluation.statistics.comparisons import compared
-from indexsearch.evaluation.statistics.paired import holm
-from indexsearch.evaluation.statistics.samples import Sample
-from indexsearch.evaluation.statistics.scores import HeldOutScores
+from indexsearch.evaluation.statistics import HeldOutScores, Sample, compared, holm
 from indexsearch.io.labs import lab_names
 from indexsearch.report.charts.scores import rows_of
 from indexsearch.report.comparison import render_comparison
@@ -133,7 +130,14 @@ def _described(name: str, run: Run, evaluations: dict[str, Evaluation]) -> Itera
             [figure.column + end for end in ("", "_low", "_high")]
         ]
         caveat = "; ".join(filter(None, [*simulated, evaluation.caveat]))
-        yield facts | {"scored": kind, "held_out": value, "low": low, "high": high, "caveat": caveat}
+        yield facts | {
+            "scored": kind,
+            "held_out": value,
+            "low": low,
+            "high": high,
+            "caveat": caveat,
+            "people": evaluation.subjects["subject"].nunique(),
+        }
 
 
 def _differing(runs: dict[str, Run], evaluations: dict[str, dict[str, Evaluation]]) -> pd.DataFrame:

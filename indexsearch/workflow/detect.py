@@ -160,7 +160,7 @@ def detect(
     fitted, named = as_detector(detector), [detector, source, calibrate_on, settings.get("hypnogram")]
     is_page = report is not None and Path(report).suffix.lower() == ".html"
     kinds = (
-        "table of a detector",
+        "table of results",
         "summary of nights",
         "file of alarms",
         "report of nights" if is_page else None,

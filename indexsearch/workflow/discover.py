@@ -13,7 +13,7 @@ from indexsearch.designs.loading import timing_of
 from indexsearch.discovery.complements import with_complements
 from indexsearch.discovery.procedure import SearchInterrupted, find_front
 from indexsearch.discovery.references import cautions
-from indexsearch.discovery.scale_free import announce_scale, with_scale_decided
+from indexsearch.discovery.strategies import announce_scale, with_scale_decided
 from indexsearch.errors import InputError, ObjectiveError, blaming, note, warn
 from indexsearch.io.recording import warn_of_exclusions
 from indexsearch.search.front import Front
@@ -21,10 +21,9 @@ from indexsearch.search.goals import NO_EXTENSIONS, Extensions, Goals
 from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
-from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.lazy import why_no_xgboost
-from indexsearch.support.parallel import NO_CHECKPOINT, Workers
+from indexsearch.support.parallel import NO_CHECKPOINT, Checkpoint, Workers
 from indexsearch.support.progress import progress
 from indexsearch.workflow.storage import run as stored
 from indexsearch.workflow.storage.claim import Claim, claim

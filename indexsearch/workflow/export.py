@@ -19,10 +19,9 @@ from indexsearch.formula.calibration import Calibration
 from indexsearch.formula.chain import level_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.export_python import to_python
-from indexsearch.formula.index import Index
+from indexsearch.formula.index import Index, to_json
 from indexsearch.formula.inputs import extraction_of, for_live_use
 from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED
-from indexsearch.formula.several import to_json
 from indexsearch.io.source import open_with_signal
 from indexsearch.porting import vectors as simulated
 from indexsearch.porting.description import Description, describe

@@ -15,8 +15,7 @@ from indexsearch.detectors.operating_point import LeftOut, Wish
 from indexsearch.discovery.given import as_indices
 from indexsearch.errors import InputError, note, warn
 from indexsearch.evaluation.classifiers.catalogue import check_classifiers
-from indexsearch.evaluation.classifiers.normalisation import check_baseline
-from indexsearch.evaluation.classifiers.scaling import Matrix
+from indexsearch.evaluation.classifiers.scaling import Matrix, check_baseline
 from indexsearch.evaluation.results.schema import NO_CLASSIFIER
 from indexsearch.features.pipeline.plan import narrow
 from indexsearch.formula.chain import LEVEL, level_in

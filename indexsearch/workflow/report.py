@@ -1,4 +1,4 @@
-"""Writing the report of a run or of an evaluation."""
+"""Writing the report of a run or of an evaluation, and changing the row that it shows as chosen."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from indexsearch.evaluation.results.evaluation import Evaluation, saved_evaluati
 from indexsearch.formula.compute import chain_in
 from indexsearch.report.contents import Contents, Search
 from indexsearch.report.page import render_page
+from indexsearch.search.front import Front
 from indexsearch.support.files import PathLike, write_text
 from indexsearch.support.progress import progress
 from indexsearch.workflow.storage.claim import holding
@@ -74,3 +75,11 @@ def write_report(run_or_folder: Run | PathLike, figures: PathLike | None = None)
             return _written(Contents(folder.resolve().name, None, evaluations), folder, figures)
     with holding(run_or_folder) as run:
         return write_run_report(run_or_folder if isinstance(run_or_folder, Run) else run, figures)
+
+
+def choose(run: PathLike, row: int) -> Front:
+    """Make a row the chosen one in a run's ``front.csv``, ``index.json`` and report."""
+    with holding(run) as held:
+        chosen = held.choose(row)
+        write_run_report(chosen)
+    return chosen.front

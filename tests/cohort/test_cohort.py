@@ -4,8 +4,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from indexsearch import Cohort
-from indexsearch.cohort.folds import person_folds
-from indexsearch.measures.auc import person_auc
+from indexsearch.cohort.weights import person_folds
+from indexsearch.measures.ranks import person_auc
 from tests.builders import cohort_of, feature_table
 
 

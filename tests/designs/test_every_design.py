@@ -11,7 +11,7 @@ from indexsearch import IndexSearch, InputError, Run
 from indexsearch.designs import NAMES, design_named
 from indexsearch.discovery import validation
 from indexsearch.evaluation.heldout.fitting import Contest, held_out_margins
-from indexsearch.evaluation.heldout.proposers import Proposer
+from indexsearch.evaluation.heldout.methods import Proposer
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 from tests.builders import (
     PLANTED,

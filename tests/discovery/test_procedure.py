@@ -4,10 +4,10 @@ import pytest
 
 import indexsearch
 from indexsearch import Cohort, Front, IndexSearchWarning, InputError, load_problem
-from indexsearch.cohort.folds import person_folds
+from indexsearch.cohort.weights import person_folds
 from indexsearch.discovery.procedure import find_front
 from indexsearch.discovery.validation import cautious_size, shortest_good_size
-from indexsearch.measures.auc import person_auc
+from indexsearch.measures.ranks import person_auc
 from indexsearch.search.space.terms import fit_terms
 from tests.builders import cohort_of, feature_table
 from tests.search.references import non_dominated

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from indexsearch.evaluation.heldout.fitting import Contest, held_out_margins
-from indexsearch.evaluation.heldout.proposers import Proposer
+from indexsearch.evaluation.heldout.methods import Proposer
 from indexsearch.evaluation.heldout.splits import folds_by_person
 from indexsearch.settings.problem import load_problem
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL

@@ -7,7 +7,7 @@ import pytest
 import indexsearch
 from indexsearch import InputError, load_problem
 from indexsearch.search.archive import Archive
-from indexsearch.search.exact.enumeration import batches, families
+from indexsearch.search.exact import batches, families
 from indexsearch.search.space.genome import SIZE, blank_genomes
 from indexsearch.search.space.limits import make_space
 from tests.builders import COLUMNS, cohort_of, feature_table

@@ -5,8 +5,8 @@ from pymoo.algorithms.moo import nsga2
 from pymoo.core.population import Population
 
 from indexsearch import load_problem
-from indexsearch.search.nsga2.operators import binary_tournament
-from indexsearch.search.objectives.recall import blank_memory
+from indexsearch.search.nsga2 import binary_tournament
+from indexsearch.search.objectives.dispatch import blank_memory
 from indexsearch.search.objectives.step import StepScorer
 from indexsearch.search.space.genome import blank_genomes
 from indexsearch.search.space.moves import draw_seeds, sample_each

@@ -3,8 +3,7 @@ import pytest
 
 import indexsearch
 from indexsearch import load_problem
-from indexsearch.search.stancin.dense import favoured_columns, needed_terms
-from indexsearch.search.stancin.scorer import StancinScorer
+from indexsearch.search.stancin import StancinScorer, favoured_columns, needed_terms
 from tests.builders import COLUMNS, feature_table
 from tests.search.references import every_formula, non_dominated, paper_algorithm_1
 

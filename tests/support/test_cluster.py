@@ -6,8 +6,7 @@ import pytest
 
 from indexsearch import InputError
 from indexsearch.support import cluster
-from indexsearch.support.checkpoint import Checkpoint
-from indexsearch.support.parallel import Workers, map_tasks
+from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
 
 distributed = pytest.importorskip("distributed")
 

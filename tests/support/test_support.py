@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 
 from indexsearch import InputError
-from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import replacing, unguard_cell, write_csv
-from indexsearch.support.parallel import Workers, map_tasks
+from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

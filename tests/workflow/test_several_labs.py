@@ -10,7 +10,7 @@ from scipy import stats
 import indexsearch
 from indexsearch import Evaluation, IndexSearchWarning, InputError, Run, evaluate, load_cohort
 from indexsearch.cohort.weights import side_weights
-from indexsearch.evaluation.statistics.samples import Sample
+from indexsearch.evaluation.statistics import Sample
 from indexsearch.io.labs import lab_names
 from indexsearch.simulate import simulate_cohort
 from tests.builders import (

@@ -25,8 +25,8 @@ FRAGMENTS = group(
     "What is compared",
     states=(str, "The two to compare. Default: W,N1. A side may be a union: W,N1+N2.", "FIRST,SECOND"),
     hold=(str, "With --problem detect: states that stay on the second side. Default: N2,N3.", "STATE,..."),
-    target=(str, "With graded: the number to follow. With groups: a column of participants.tsv.", "COLUMN"),
-    target_file=(str, "With graded: a table of subject, time and the target.", "FILE"),
+    target=(str, "The column with the number for graded, or the group for groups.", "COLUMN"),
+    target_file=(str, "A table of subject, the target and, if it changes, recording or time.", "FILE"),
     window=(float, "Most time on each side of a transition. Default: 300.", "SECONDS"),
     min_window=(float, "Least time on each side. Default: 60.", "SECONDS"),
 )

@@ -1,7 +1,7 @@
-"""The classifiers by name, with their defaults and the ranges over which they are tuned."""
+"""The classifiers by name, with their defaults and their tuning."""
 
 import importlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,3 +130,22 @@ def fit_balanced(
             f"{type(estimator).__name__} cannot be fitted to {len(rows)} epochs of {rows.shape[1]} columns: "
             f"{error} Choose another classifier or other parameters, or fewer columns with --selection."
         ) from error
+
+
+def tuned_parameters(
+    score: Callable[[dict[str, Any]], float], ranges: Mapping[str, tuple[Any, Any]], trials: int, seed: int
+) -> dict[str, Any]:
+    """Give the parameters that score highest in `trials` tries, or none if the defaults do as well."""
+    import optuna
+    from optuna.distributions import FloatDistribution, IntDistribution
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    space: dict[str, Any] = {
+        name: (IntDistribution if isinstance(low, int) else FloatDistribution)(low, high, log=True)
+        for name, (low, high) in ranges.items()
+    }
+    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+    for _ in range(trials):
+        trial = study.ask(space)
+        study.tell(trial, score(trial.params))
+    return study.best_params if study.best_value > score({}) else {}

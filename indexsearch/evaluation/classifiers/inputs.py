@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, timeline_of
 from indexsearch.designs import design_of
-from indexsearch.evaluation.classifiers.normalisation import normalised
-from indexsearch.evaluation.classifiers.scaling import Matrix, log_floors
+from indexsearch.evaluation.classifiers.scaling import Matrix, log_floors, normalised
 from indexsearch.formula.chain import LEVEL, level_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index

@@ -11,11 +11,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.weights import resampled
-from indexsearch.evaluation.classifiers.catalogue import CLASSIFIERS, fit_balanced, make_classifier
+from indexsearch.evaluation.classifiers.catalogue import (
+    CLASSIFIERS,
+    fit_balanced,
+    make_classifier,
+    tuned_parameters,
+)
 from indexsearch.evaluation.classifiers.discriminants import DiscriminantSteps, balanced_accuracy
 from indexsearch.evaluation.classifiers.scaling import Matrix, Standardiser
 from indexsearch.evaluation.classifiers.selection import by_ranking, stepwise
-from indexsearch.evaluation.classifiers.tuning import tuned_parameters
 from indexsearch.evaluation.heldout.splits import inner_splits
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.support.parallel import stop_if_abandoned

@@ -18,11 +18,10 @@ from indexsearch.evaluation.controls.evidence import Evidence
 from indexsearch.evaluation.heldout.fitting import Contest, Variant, packed, unpacked
 from indexsearch.evaluation.heldout.methods import index_method
 from indexsearch.evaluation.results.schema import NO_CLASSIFIER, WITHOUT_EYES, WITHOUT_MUSCLE
-from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
+from indexsearch.evaluation.statistics import SIGNIFICANCE
 from indexsearch.features.columns import is_fast_band, is_frontal_delta, is_safe_from_muscle, split_column
 from indexsearch.formula.index import Index
-from indexsearch.support.checkpoint import Checkpoint
-from indexsearch.support.parallel import Workers, map_tasks
+from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
 
 LOW_PASS = 25.0
 _LOW_PASSED = f", low-passed at {LOW_PASS:g} Hz"

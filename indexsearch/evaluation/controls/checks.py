@@ -10,7 +10,7 @@ from indexsearch.evaluation.controls.covariates import covariate_check
 from indexsearch.evaluation.controls.drift import TIME_CHECK, drift_check
 from indexsearch.evaluation.controls.evidence import Evidence
 from indexsearch.evaluation.results.digest import shape_of
-from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
+from indexsearch.evaluation.statistics import SIGNIFICANCE
 
 
 def _step_check(tests: pd.DataFrame | None, name: str) -> Check:

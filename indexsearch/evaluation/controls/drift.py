@@ -1,4 +1,4 @@
-"""An index against drift with time, where states or targets come in any order."""
+"""An index against drift with time: the sham, a step beside a trend, a smooth course, and the swap."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,125 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.cohort.weights import mean_by_person
 from indexsearch.designs.checks import Check
 from indexsearch.designs.protocol import TIME_ALONE, Values
 from indexsearch.evaluation.controls.evidence import Evidence
-from indexsearch.evaluation.results.schema import NO_CLASSIFIER
-from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
-from indexsearch.measures.correlation import centred_ranks, person_correlations, rated_rows, stretched
+from indexsearch.evaluation.results.schema import COLUMNS, NO_CLASSIFIER
+from indexsearch.evaluation.statistics import SIGNIFICANCE
+from indexsearch.measures.ranks import centred_ranks, person_auc, person_correlations, rated_rows, stretched
+
+_SHORTEST_SHAM = 2
+
+
+def _with_lead_in(cohort: Cohort) -> Cohort:
+    if cohort.lead_in is None:
+        return cohort
+    earlier = cohort.lead_in.where(cohort.lead_in.epochs["fragment"].isin(cohort.fragments.index))
+    return Cohort(
+        pd.concat([earlier.epochs, cohort.epochs], ignore_index=True),
+        pd.concat([earlier.features[cohort.features.columns], cohort.features], ignore_index=True),
+    )
+
+
+def _made_of(source: Cohort, fragments: list[tuple[np.ndarray, np.ndarray, bool]]) -> Cohort:
+    rows, sides, follows, numbers = [], [], [], []
+    for number, (first, second, is_paired) in enumerate(fragments):
+        rows.append(np.r_[first, second])
+        sides.append(np.repeat([0, 1], len(first)))
+        follows.append(~np.isin(np.arange(2 * len(first)), [0, len(first) * is_paired]))
+        numbers.append(np.full(2 * len(first), number))
+    taken = np.concatenate(rows)
+    changed = {"side": sides, "follows": follows, "fragment": numbers}
+    epochs = source.epochs.iloc[taken].assign(
+        **{name: np.concatenate(each) for name, each in changed.items()}
+    )
+    return Cohort(epochs.reset_index(drop=True), source.features.iloc[taken].reset_index(drop=True))
+
+
+def matched_fragments(cohort: Cohort) -> tuple[Cohort, Cohort] | None:
+    """Give real and sham fragments whose sides have the same length and lie equally far apart.
+
+    A steady drift then scores the same on both. Where little of the first state is at hand, both are short.
+    """
+    source, real, sham = _with_lead_in(cohort), [], []
+    times, steps = source.epochs["time"].to_numpy(), steps_of(source)
+    for (first, second), is_paired in zip(source.fragment_rows, source.fragments["paired"], strict=True):
+        between = (
+            0 if is_paired else max(0, round((times[second[0]] - times[first[-1]]) / steps[first[0]]) - 1)
+        )
+        length = min((len(first) - between) // 2, len(second))
+        if length >= _SHORTEST_SHAM:
+            real.append((first[-length:], second[:length], is_paired))
+            sham.append((first[-2 * length - between : -length - between], first[-length:], is_paired))
+    return (_made_of(source, real), _made_of(source, sham)) if real else None
+
+
+def sham(evidence: Evidence) -> dict[str, pd.DataFrame]:
+    """Score each fold's indices on the real and the sham fragments of the people whom it left out."""
+    matched = matched_fragments(evidence.held) if evidence.contest.settings.sham else None
+    if matched is None:
+        return {}
+    real, moved = (
+        {name: person_auc(values, each) for name, values in evidence.held_out_values(each)}
+        for each in matched
+    )
+    return {
+        "controls": pd.DataFrame(
+            [evidence.beside_control("sham", name, real[name], moved[name]) for name in real]
+        )
+    }
+
+
+PARTS = ["step", "trend"]
+
+
+def _parts(logs: Values, offsets: Values, sides: Values) -> tuple[float, float, float]:
+    """Give one fragment's step, the rise of its line from end to end, and the variance left over."""
+    known = ~np.isnan(logs)
+    logs, offsets, sides = logs[known], offsets[known], sides[known]
+    if min(sides.sum(), (1 - sides).sum()) < 2:
+        return np.nan, np.nan, np.nan
+    rows = np.column_stack([sides, offsets / np.ptp(offsets), np.ones(len(logs))])
+    fitted = np.linalg.lstsq(rows, logs, rcond=None)[0]
+    return fitted[0], fitted[1], ((logs - rows @ fitted) ** 2).sum() / (len(logs) - 3)
+
+
+def person_shapes(logs: Values, cohort: Cohort) -> pd.DataFrame:
+    """Give each person's ``step`` and ``trend``, in SDs of their index around the fitted course."""
+    offsets, sides = cohort.epochs["offset"].to_numpy(), cohort.sides.astype(float)
+    each = (np.r_[before, after] for before, after in cohort.fragment_rows)
+    parts = pd.DataFrame(
+        [_parts(logs[rows], offsets[rows], sides[rows]) for rows in each], columns=[*PARTS, "left"]
+    )
+    people = parts.groupby(cohort.fragments["subject"].to_numpy()).mean().rename_axis("subject")
+    return people[PARTS].div(np.sqrt(people["left"].where(people["left"] > 1e-20)), axis=0)
+
+
+def trend(evidence: Evidence) -> dict[str, pd.DataFrame]:
+    """Test, over people, for a step beyond the trend and for a trend beyond the step.
+
+    A smoother would spread a true step over time, so it is taken off. Two recordings have no common clock.
+    """
+    fragments = evidence.held.fragments
+    if fragments["paired"].all():
+        return {}
+    unbroken = evidence.held.where(
+        evidence.held.epochs["fragment"].isin(fragments.index[~fragments["paired"]])
+    )
+    shapes, tests = [], []
+    for method, logs in evidence.held_out_values(unbroken, smoothed=False):
+        people = person_shapes(logs, unbroken)
+        shapes.append(people.reset_index().assign(method=method))
+        for part in PARTS:
+            sample = evidence.scores.like(method, people[part])
+            p_value = sample.p_value(0, evidence.contest.seed, one_sided=True)
+            tests.append([method, part, sample.mean, *sample.interval(), p_value, sample.people])
+    if not shapes:
+        return {}
+    return {"shapes": pd.concat(shapes), "shape_tests": pd.DataFrame(tests, columns=COLUMNS["shape_tests"])}
+
 
 _DEGREE, _LEAST_EPOCHS, _MOST_DONORS = 3, 8, 30
 # Time leaves nothing of an outcome that is worth testing if it leaves less than this share of its variance.

@@ -10,13 +10,11 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.protocol import Values
 from indexsearch.evaluation.heldout.fitting import Contest
 from indexsearch.evaluation.results.schema import NO_CLASSIFIER
-from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
-from indexsearch.evaluation.statistics.scores import HeldOutScores
+from indexsearch.evaluation.statistics import SIGNIFICANCE, HeldOutScores
 from indexsearch.formula.compute import with_chain
 from indexsearch.formula.index import Index
 from indexsearch.measures.threshold import logs_if_positive
-from indexsearch.support.checkpoint import Checkpoint
-from indexsearch.support.parallel import Workers
+from indexsearch.support.parallel import Checkpoint, Workers
 
 
 def formulas_of(fitted: pd.DataFrame, method: str) -> dict[int, str]:

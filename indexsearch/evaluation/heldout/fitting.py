@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.comparison import comparison_of
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Design
 from indexsearch.evaluation.classifiers.catalogue import check_classifiers
@@ -20,16 +21,14 @@ from indexsearch.evaluation.classifiers.inputs import Inputs, has_value
 from indexsearch.evaluation.classifiers.model import Trainer
 from indexsearch.evaluation.classifiers.regression import RegressionTrainer, check_regressors
 from indexsearch.evaluation.classifiers.scaling import Matrix
-from indexsearch.evaluation.heldout.methods import Method, fold_methods
-from indexsearch.evaluation.heldout.proposers import Proposer
+from indexsearch.evaluation.heldout.methods import Method, Proposer, fold_methods
 from indexsearch.evaluation.heldout.splits import NEVER_HELD_OUT
 from indexsearch.evaluation.results.schema import ALL_FEATURES, NO_CLASSIFIER
-from indexsearch.evaluation.statistics.scores import Row
+from indexsearch.evaluation.statistics import Row
 from indexsearch.measures.alarms import AlarmRates
 from indexsearch.measures.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
-from indexsearch.support.checkpoint import Checkpoint
-from indexsearch.support.parallel import Workers, map_tasks
+from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
 
 _LAST_FOLD: "WeakKeyDictionary[Contest, tuple[int, Cohort]]" = WeakKeyDictionary()
 
@@ -226,8 +225,8 @@ def _regressor_trainer(
     values: Matrix, training: Cohort, _: Sequence[str], settings: EvaluationSettings, seed: int
 ) -> RegressionTrainer:
     rows, targets, shares = _fitted_rows(values, training)
-    recordings = training.epochs["fragment"].to_numpy()[rows]
-    return RegressionTrainer(values[rows], targets, recordings, shares, settings, seed)
+    sets = comparison_of(training).sets[rows]
+    return RegressionTrainer(values[rows], targets, sets, shares, settings, seed)
 
 
 _FAMILIES = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from indexsearch.designs.protocol import TIME_ALONE, Design
 from indexsearch.evaluation.results.schema import ALL_FEATURES, CHANCE, NO_CLASSIFIER, WITH_LEVEL
-from indexsearch.evaluation.statistics.samples import SIGNIFICANCE
+from indexsearch.evaluation.statistics import SIGNIFICANCE
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.measures.nights import FLAGGED
 

@@ -1,7 +1,10 @@
-"""Scoring a genome by whichever objective its data was laid out for.
+"""Scoring genomes and climbing from them, by whichever objective their data was laid out for.
 
 An objective is a kernel and the named tuple that it reads. numba picks the kernel from the tuple's type
 when it compiles, so the search's own kernels are written once and lose no speed.
+
+pymoo spends tens of microseconds on an individual and the kernel about one on a formula, so pymoo selects
+and this does nearly all the evaluations.
 """
 
 from collections.abc import Callable
@@ -11,16 +14,22 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
+from indexsearch.search.archive import Scores
 from indexsearch.search.objectives.series import LIMIT, Floats
 from indexsearch.search.space.genome import (
+    FORM,
+    SIZE,
+    TERMS,
     Genome,
     Genomes,
     canonicalise,
+    copy_genome,
     invert,
     tight_kernel,
     violations,
 )
 from indexsearch.search.space.limits import Space
+from indexsearch.search.space.moves import change, draw
 from indexsearch.support.jit import UNCOUNTED
 
 MAX_OSCILLATION = 1000.0
@@ -76,3 +85,88 @@ def score_each(
     for row in range(len(genomes)):
         canonicalise(genomes[row], space)
         scores[row, 0], scores[row, 1] = score(genomes[row], space, data, series, summary)
+
+
+Memory = NDArray[np.void]
+"""Each formula has one slot, which its fingerprint decides, and takes it from whichever was there."""
+_SLOT = np.dtype([("key", "u8"), ("separation", "f8"), ("oscillation", "f8"), ("falls", "?")], align=True)
+_SLOT_BITS = 15
+
+
+def blank_memory() -> Memory:
+    """Make a memory, for one thread and one scorer."""
+    return np.zeros(1 << _SLOT_BITS, _SLOT)
+
+
+@tight_kernel
+def fingerprint(genome: Genome) -> np.uint64:
+    """Hash a canonical genome to 64 bits, which are never all zero."""
+    bits = np.uint64(genome[FORM] + 1)
+    for at in range(TERMS, TERMS + 2 * genome[SIZE], 2):
+        bits = (bits * np.uint64(0x9E3779B97F4A7C15)) ^ np.uint64((genome[at] << 16) + genome[at + 1])
+        bits = (bits ^ bits >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
+        bits ^= bits >> np.uint64(32)
+    return bits | np.uint64(1)
+
+
+@tight_kernel
+def recall_or_score(
+    genome: Genome, space: Space, data: Any, series: Floats, summary: Floats, memory: Memory
+) -> tuple[float, float, bool]:
+    """Do what `score` does, and also tell whether it had to be worked out."""
+    key = fingerprint(genome)
+    slot = memory[key >> np.uint64(64 - _SLOT_BITS)]
+    is_new = slot["key"] != key
+    if is_new:
+        slot["separation"], slot["oscillation"] = score(genome, space, data, series, summary)
+        slot["key"], slot["falls"] = key, fingerprint(genome) != key
+    elif slot["falls"]:
+        invert(genome)
+    return slot["separation"], slot["oscillation"], is_new
+
+
+@tight_kernel
+def _merit(separation: float, oscillation: float, lean: float) -> float:
+    """Blend the objectives on log scales, which need no range; `lean` is the weight of oscillation."""
+    if separation <= UNUSABLE:
+        return separation
+    if lean == 0:
+        return -np.log(1 + 1e-6 - separation)
+    return -(1 - lean) * np.log(1 + 1e-6 - separation) - lean * np.log(oscillation + 1e-9)
+
+
+@tight_kernel
+def climb_each(
+    genomes: Genomes,
+    space: Space,
+    data: Any,
+    series: Floats,
+    summary: Floats,
+    memory: Memory,
+    seeds: NDArray[np.uint64],
+    tried: Genomes,
+    tried_scores: Scores,
+) -> int:
+    """Move each genome uphill without changing its size. Record the new formulas on the way, and count them.
+
+    Each climbs its own blend of the objectives: half of them separation alone, the rest one drawn at random.
+    """
+    steps, count = len(tried) // len(genomes), 0
+    for row in range(len(genomes)):
+        genome, seed = genomes[row], seeds[row]
+        lean, best = max(0, draw(seed, 201) - 100) / 100, -np.inf
+        for _ in range(steps):
+            neighbour = tried[count]
+            copy_genome(genome, neighbour)
+            if best > -np.inf:
+                change(neighbour, space, seed)
+            canonicalise(neighbour, space)
+            separation, oscillation, is_new = recall_or_score(neighbour, space, data, series, summary, memory)
+            tried_scores[count, 0], tried_scores[count, 1] = separation, oscillation
+            count += is_new
+            if neighbour[SIZE] == genome[SIZE] or best <= UNUSABLE:
+                merit = _merit(separation, oscillation, lean)
+                if merit >= best:
+                    copy_genome(neighbour, genome)
+                    best = merit
+    return count

@@ -15,8 +15,7 @@ from indexsearch.search.archive import Scores
 from indexsearch.search.goals import Goals, Objective
 from indexsearch.search.objectives.dispatch import UNUSABLE
 from indexsearch.search.objectives.scorers import CompiledScorer
-from indexsearch.search.space.genome import SIZE, TERMS, Genome, Genomes
-from indexsearch.search.space.spelling import expression_of, spell
+from indexsearch.search.space.genome import SIZE, TERMS, Genome, Genomes, expression_of, spell
 
 OfColumns = Callable[[list[str]], float]
 """An objective that depends only on which columns a formula uses."""

@@ -19,13 +19,14 @@ import pandas as pd
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError
 from indexsearch.formula.steps import exponential_mean
-from indexsearch.search.objectives.blocks import Array, Blocks
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import Lanes, filled, larger, load, root, total
 from indexsearch.search.objectives.ridge import earned_noise
 from indexsearch.search.objectives.scorers import FittedScorer
 from indexsearch.search.objectives.series import (
     LEAST_VARIANCE,
+    Array,
+    Blocks,
     Floats,
     LaidOut,
     fill_series,

@@ -19,13 +19,14 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of
 from indexsearch.cohort.weights import group_shares
 from indexsearch.errors import InputError
-from indexsearch.search.objectives.blocks import Array, Blocks
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import filled, load, root, store, total
 from indexsearch.search.objectives.ridge import ridge_noise
 from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.objectives.series import (
     LEAST_VARIANCE,
+    Array,
+    Blocks,
     Floats,
     LaidOut,
     fill_series,

@@ -18,12 +18,19 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.comparison import comparison_of, standard_ranks
 from indexsearch.errors import InputError
-from indexsearch.search.objectives.blocks import Array, Blocks
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import LANES, filled, load, root, store, total
 from indexsearch.search.objectives.ridge import ridge_noise
 from indexsearch.search.objectives.scorers import FittedScorer
-from indexsearch.search.objectives.series import LEAST_VARIANCE, Floats, LaidOut, fill_series, granted_noise
+from indexsearch.search.objectives.series import (
+    LEAST_VARIANCE,
+    Array,
+    Blocks,
+    Floats,
+    LaidOut,
+    fill_series,
+    granted_noise,
+)
 from indexsearch.search.objectives.sparse_fit import SparseFit
 from indexsearch.search.space.genome import Genome, tight_kernel
 from indexsearch.search.space.terms import fit_terms

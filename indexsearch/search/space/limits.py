@@ -11,6 +11,7 @@ from indexsearch.errors import InputError, listing
 from indexsearch.features.catalogue import find
 from indexsearch.features.columns import PAIR, split_column
 from indexsearch.io.channels import canonical_channel
+from indexsearch.io.tables.names import standard_name
 from indexsearch.settings.search import SearchSettings
 
 MAX_REQUIREMENTS = 32
@@ -55,7 +56,7 @@ def _is_form_of(band: str, column: str) -> bool:
 
 def matching(name: str, columns: Sequence[str], option: str, band_forms: bool) -> list[str]:
     """Find the columns that a column, feature, band or channel name stands for."""
-    wanted = {name.casefold(), canonical_channel(name).casefold()}
+    wanted = {name.casefold(), canonical_channel(name).casefold(), standard_name(name).casefold()}
     found = [
         column
         for column in columns

@@ -178,7 +178,7 @@ def fit_terms(
         reasons = listing(f"{name} {reason}" for name, reason in left_out.items())
         raise InputError(
             f"Too few features can enter a formula ({reasons or 'a ratio needs two'}). "
-            "Give positive features on a linear scale, such as band powers."
+            "Give positive features on a linear scale, such as band powers; for logarithms, give --values."
         )
     in_tenths, medians = settings.exponents == "tenths", logs.median().to_numpy()
     is_power = np.array([describe_column(name, cohort.extraction).is_power for name in columns])

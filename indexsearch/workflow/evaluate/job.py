@@ -10,16 +10,15 @@ from indexsearch.designs.loading import load_cohort
 from indexsearch.discovery.given import named_indices
 from indexsearch.errors import InputError
 from indexsearch.evaluation.assessment import assess, check_contest, notes_on
-from indexsearch.evaluation.heldout.proposers import Proposer
+from indexsearch.evaluation.heldout.methods import Proposer
 from indexsearch.evaluation.heldout.splits import caveat_of
 from indexsearch.evaluation.results.evaluation import Evaluation
 from indexsearch.evaluation.results.schema import DISCOVERED
 from indexsearch.search.goals import Extensions
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem, load_problem
-from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, write_csv
-from indexsearch.support.parallel import NO_CHECKPOINT, Workers
+from indexsearch.support.parallel import NO_CHECKPOINT, Checkpoint, Workers
 from indexsearch.workflow.evaluate.loading import with_extraction_of
 from indexsearch.workflow.evaluate.of_detector import as_saved_detector, evaluate_detector
 from indexsearch.workflow.evaluate.of_run import as_run, plan_for_run, with_settings

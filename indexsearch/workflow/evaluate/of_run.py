@@ -10,7 +10,7 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.checks import with_distinct_people
 from indexsearch.designs.loading import with_normalisation
 from indexsearch.errors import InputError, listing
-from indexsearch.evaluation.heldout.proposers import Proposer, as_normalised
+from indexsearch.evaluation.heldout.methods import Proposer, as_normalised
 from indexsearch.evaluation.results.evaluation import RECORD as EVALUATION_RECORD
 from indexsearch.evaluation.results.schema import DISCOVERED
 from indexsearch.formula.channels import unreadable

@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.folds import MIN_PEOPLE
 from indexsearch.cohort.labs import lab_of, labs_in
+from indexsearch.cohort.weights import MIN_PEOPLE
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.evaluation.heldout.fitting import Contest
-from indexsearch.evaluation.heldout.newcomers import already_seen, joined, named_apart
-from indexsearch.evaluation.heldout.proposers import Proposer
-from indexsearch.evaluation.heldout.splits import assign_folds, describe_split
+from indexsearch.evaluation.heldout.methods import Proposer
+from indexsearch.evaluation.heldout.splits import (
+    already_seen,
+    assign_folds,
+    describe_split,
+    joined,
+    named_apart,
+)
 from indexsearch.evaluation.results.evaluation import Kind
 from indexsearch.features.pipeline.provenance import differing_references, differing_settings
 from indexsearch.settings.problem import Problem

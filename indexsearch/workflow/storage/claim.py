@@ -11,9 +11,9 @@ import pandas as pd
 from indexsearch import __version__
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError, listing
-from indexsearch.support.checkpoint import Checkpoint
 from indexsearch.support.files import PathLike, remove
 from indexsearch.support.lock import acquire
+from indexsearch.support.parallel import Checkpoint
 from indexsearch.workflow.storage.run import CHECKPOINTS, RECORD, Run, identity_of
 
 LOCK = ".lock"

@@ -14,15 +14,14 @@ from indexsearch.support.files import PathLike
 _KEYS = r"subject,recording,time,state,"
 _TABLES = {
     "feature table": _KEYS + r"(?!index\b)",
-    "table of an index": _KEYS + r"index(,index\d+)*\n",
-    "table of a detector": _KEYS + r"[^\n]*\bprobability\b",
+    "table of results": _KEYS + r"index\b",
     "summary of nights": r"subject,recording,[^\n]*\bdoubt\b",
     "manifest": r"subject,file,hypnogram(,state)?(,lab)?\n",
 }
 _BEGINNINGS = _TABLES | {
     "index file": r'\{\s*"format_version": \d+,\s*"formula"',
     "detector": r'\{\s*"format_version": \d+,\s*"index"',
-    "export": r".{0,400}[Ee]xported by indexsearch",
+    "export": r".{0,2000}[Ee]xported by indexsearch",
     "formula in LaTeX": r"(?!.*\\(documentclass|begin|section|newcommand))([^\n]*\\\\\n)*[^\n]*\\[^\n]*\n\Z",
     "test vector": r"(time,)?index\b",
     "file of alarms": r"(# MNE-Annotations\n# )?onset, ?duration, ?description\n([^\n]*,(alarm|recording "
@@ -99,7 +98,8 @@ def check_output(output: PathLike | None, kind: str | None, *others: Any) -> Non
         )
     if kind and not _is_of_kind(path, kind):
         raise InputError(
-            f"{output} is there already and is no {kind} of ours, so it would be lost. Choose another "
+            f"{output} is there already and is no {kind} from indexsearch, so it would be lost. Choose "
+            "another "
             "name, or "
             "delete it."
         )

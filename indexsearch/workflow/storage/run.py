@@ -15,8 +15,7 @@ from indexsearch import __version__
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.compatibility import public
 from indexsearch.errors import InputError
-from indexsearch.formula.index import Index
-from indexsearch.formula.several import to_json
+from indexsearch.formula.index import Index, to_json
 from indexsearch.io.recording import Exclusion
 from indexsearch.search.front import Front
 from indexsearch.settings.problem import Problem, load_problem

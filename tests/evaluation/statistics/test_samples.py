@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from indexsearch.evaluation import bootstrap_interval
-from indexsearch.evaluation.statistics.samples import Sample, widening_of
+from indexsearch.evaluation.statistics import Sample, widening_of
 
 VALUES = pd.Series([0.1, -0.05, 0.2, 0.12, 0.03, 0.3, -0.1, 0.15])
 

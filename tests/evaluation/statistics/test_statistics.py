@@ -4,7 +4,7 @@ from scipy import stats
 
 from indexsearch.errors import InputError
 from indexsearch.evaluation import bootstrap_interval, kruskal_table, sign_flip_test, wilcoxon_table
-from indexsearch.evaluation.statistics.paired import holm
+from indexsearch.evaluation.statistics import holm
 
 
 @pytest.mark.parametrize(("people", "error"), [(8, 1e-12), (16, 0.02)])

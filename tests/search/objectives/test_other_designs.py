@@ -9,9 +9,8 @@ import indexsearch
 from indexsearch import Index
 from indexsearch.designs import design_of
 from indexsearch.search.objectives.dispatch import UNUSABLE
-from indexsearch.search.space.genome import blank_genomes
+from indexsearch.search.space.genome import blank_genomes, spell
 from indexsearch.search.space.moves import draw_seeds, sample_each
-from indexsearch.search.space.spelling import spell
 from tests.builders import graded_table, groups_table, nights_table
 
 

@@ -7,9 +7,8 @@ from indexsearch import load_problem
 from indexsearch.search.objectives.dispatch import UNUSABLE
 from indexsearch.search.objectives.ridge import earned_share, ridge_noise
 from indexsearch.search.objectives.step import StepScorer
-from indexsearch.search.space.genome import blank_genomes
+from indexsearch.search.space.genome import blank_genomes, nearest_genome, spell
 from indexsearch.search.space.moves import draw_seeds, mutate_each, sample_each
-from indexsearch.search.space.spelling import nearest_genome, spell
 from tests.search.references import step_objectives
 
 

@@ -1,0 +1,168 @@
+"""The objectives of a step between two sides: how a cohort is laid out for them, and their kernel.
+
+With y the log of the index, each fragment has a step (the mean of y after the transition less the mean
+before), a variance (the two sides' variances added) and a jitter (the root mean square change of y between
+adjacent epochs of one side). Means over fragments count each person equally.
+
+    d           = step / sqrt((1 - shrinkage) * variance + shrinkage * mean variance + ridge noise)
+    separation  = mean of (1 + tanh(0.8 d)) / 2
+    oscillation = mean jitter / mean step, at most MAX_OSCILLATION
+
+An index that never varies has no separation and is given the worst scores.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.cohort import Cohort, timeline_of
+from indexsearch.errors import InputError
+from indexsearch.formula.steps import exponential_mean
+from indexsearch.search.objectives.dispatch import measures
+from indexsearch.search.objectives.lanes import (
+    filled,
+    larger,
+    load,
+    root,
+    store,
+    total,
+)
+from indexsearch.search.objectives.ridge import earned_noise
+from indexsearch.search.objectives.scorers import CompiledScorer
+from indexsearch.search.objectives.series import (
+    LEAST_VARIANCE,
+    Blocks,
+    Floats,
+    LaidOut,
+    fill_series,
+    granted_noise,
+    tanh,
+)
+from indexsearch.search.space.genome import (
+    Genome,
+    tight_kernel,
+)
+from indexsearch.search.space.terms import Terms, fit_terms
+from indexsearch.settings.search import SearchSettings
+
+
+class Sided(NamedTuple):
+    """All that the `step` kernel reads."""
+
+    terms: LaidOut
+    """With the logs centred within each fragment."""
+    weights: Floats
+    """(n_rows, LANES): one over the number of epochs on that side of that fragment."""
+    jump_weights: Floats
+    """One over the fragment's number of measured jumps, where the jump from the row above is one."""
+    shares: Floats
+    """(n_blocks, LANES): each fragment's weight; people count equally."""
+    corrections: Floats
+    """(n_blocks, 2, LANES): n / (n - 1) for each side."""
+    shrinkage: float
+
+
+def searchable(cohort: Cohort, logs: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Mark the epochs that have every term, in fragments with two or more of them on each side."""
+    is_whole = pd.Series(np.isfinite(logs).all(axis=1))
+    fragment, is_after = cohort.epochs["fragment"], cohort.sides == 1
+    before, after = ((is_whole & side).groupby(fragment).transform("sum") for side in (~is_after, is_after))
+    keep = (is_whole & (before > 1) & (after > 1)).to_numpy()
+    if not keep.any():
+        raise InputError(
+            "No fragment has two epochs a side with every feature defined. Choose other --features."
+        )
+    return keep
+
+
+def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bool = True) -> Sided:
+    """Lay out a cohort's terms.
+
+    Unless the rows are `in_order` of time, the kernel's smoother would run within each state. The terms are
+    then smoothed here, which is exact for products, and a limiter is left to the validation.
+    """
+    logs = terms.logs(cohort)
+    if not in_order:
+        if settings.smoother == "smooth":
+            rows = timeline_of(cohort).order
+            logs[rows] = exponential_mean(logs[rows], timeline_of(cohort).afresh[rows], settings.span)
+        settings = settings.model_copy(update={"smoother": "none"})
+    keep = searchable(cohort, logs)
+    blocks, logs = Blocks(cohort, keep, sides=True), logs[keep]
+    fragment, side, counts, person = blocks.fragment, blocks.side, blocks.counts, blocks.person
+    is_outside = ~(blocks.epochs["offset"].abs() < settings.margin).to_numpy()
+    is_jump = blocks.follows & (side == np.roll(side, 1)) & is_outside & np.roll(is_outside, 1)
+    if settings.margin and blocks.follows.any() and not is_jump.any():
+        raise InputError(
+            f"--margin {settings.margin:g} leaves no epochs to measure oscillation on. Lower it."
+        )
+    table = pd.DataFrame(logs, copy=False)
+    means = table.groupby(2 * fragment + side).mean().to_numpy()
+    residuals = logs - means[2 * fragment + side]
+    steps = pd.DataFrame(means[1::2] - means[::2]).groupby(person).mean().to_numpy()
+    weights = blocks.share[fragment] / (counts[fragment, side] - 1)
+    noise = earned_noise(residuals, weights, person[fragment], steps, settings.ridge)
+    return Sided(
+        blocks.terms(logs, logs - table.groupby(fragment).mean().to_numpy()[fragment], noise, settings),
+        blocks.by_epoch(1 / counts[fragment, side]),
+        blocks.averaging(is_jump),
+        blocks.by_fragment(blocks.share),
+        blocks.by_fragment(counts / (counts - 1)),
+        float(settings.shrinkage),
+    )
+
+
+@tight_kernel
+def _summarise(data: Sided, block: int, series: Floats, summary: Floats) -> None:
+    first = data.terms.blocks[block, 0]
+    # Sums of squares lose digits far from zero, so each lane is measured from one of its own epochs.
+    origin = load(series, data.terms.blocks[block, 1] - first)
+    step = variance = jumps = previous = filled(0.0)
+    for side in range(2):
+        mean = square = filled(0.0)
+        for row in range(data.terms.blocks[block, side], data.terms.blocks[block, side + 1]):
+            value = load(series, row - first) - origin
+            weighted, jump = value * load(data.weights, row), value - previous
+            mean += weighted
+            square += weighted * value
+            jumps += jump * jump * load(data.jump_weights, row)
+            previous = value
+        step = mean - step
+        variance += larger(square - mean * mean, 0.0) * load(data.corrections, 2 * block + side)
+    store(summary, 3 * block, step)
+    store(summary, 3 * block + 1, variance)
+    store(summary, 3 * block + 2, root(jumps))
+
+
+@measures(Sided)
+@tight_kernel
+def measure_step(genome: Genome, data: Sided, series: Floats, summary: Floats) -> tuple[float, float, float]:
+    """Return the means of tanh(0.8 d), of the step and of the jitter; the first is NaN for a constant."""
+    step = variance = jitter = filled(0.0)
+    for block in range(len(data.terms.blocks)):
+        fill_series(genome, data.terms, block, series)
+        _summarise(data, block, series, summary)
+        share = load(data.shares, block)
+        step += share * load(summary, 3 * block)
+        variance += share * load(summary, 3 * block + 1)
+        jitter += share * load(summary, 3 * block + 2)
+    if not total(variance + step * step) > LEAST_VARIANCE:
+        return np.nan, 0.0, 0.0
+    floor = data.shrinkage * total(variance) + granted_noise(genome, data.terms) + LEAST_VARIANCE
+    rise = filled(0.0)
+    for block in range(len(data.terms.blocks)):
+        spread = root(load(summary, 3 * block + 1) * (1 - data.shrinkage) + floor)
+        rise += load(data.shares, block) * tanh(load(summary, 3 * block) / spread * 0.8)
+    return total(rise), total(step), total(jitter)
+
+
+class StepScorer(CompiledScorer):
+    """The `step` objectives."""
+
+    def __init__(
+        self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True, in_order: bool = True
+    ) -> None:
+        terms = fit_terms(cohort, settings, calibrate)
+        super().__init__(terms, settings, lay_out(cohort, terms, settings, in_order))

@@ -1,1 +1,0 @@
-"""The method of Stancin, Frid, Cifrek and Jovic (2021), as published."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsearch.search.goals import Goals
-from indexsearch.search.objectives.dispatch import UNUSABLE
+from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.space.genome import (
     FORM,
     SIZE,
@@ -18,8 +18,6 @@ from indexsearch.search.space.genome import (
     tight_kernel,
 )
 
-Scores = NDArray[np.float64]
-"""Rows of `Goals.columns`: usually separation and oscillation."""
 Counted = NDArray[np.bool_]
 RUNNERS_UP = 8
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from pymoo.indicators.hv import HV
 
 from indexsearch.errors import InputError
-from indexsearch.search.archive import Archive, Scores
+from indexsearch.search.archive import Archive
+from indexsearch.search.objectives.dispatch import Scores
 from indexsearch.search.objectives.scorers import Scorer
 from indexsearch.search.space.genome import SIZE, Genomes, spell
 from indexsearch.settings.search import SearchSettings

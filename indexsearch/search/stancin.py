@@ -18,10 +18,10 @@ from pymoo.operators.mutation.pm import PM
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError
-from indexsearch.search.archive import Archive, Scores
+from indexsearch.search.archive import Archive
 from indexsearch.search.findings import Findings
 from indexsearch.search.goals import Goals
-from indexsearch.search.objectives.dispatch import UNUSABLE
+from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.series import carries_on
 from indexsearch.search.objectives.step import searchable
 from indexsearch.search.space.genome import (

@@ -64,9 +64,8 @@ def test_a_killed_evaluation_resumes_to_the_same_files(tmp_path):
             time.sleep(0.005)
         job.kill()
     assert (tmp_path / "killed/checkpoints/fits/2.json").exists()
-    assert command(*options, "-o", tmp_path / "killed", "--resume") == command(
-        *options, "-o", tmp_path / "whole"
-    )
+    resumed = command(*options, "-o", tmp_path / "killed", "--resume")
+    assert resumed.replace("/killed/", "/whole/") == command(*options, "-o", tmp_path / "whole")
     for name in ("summary.csv", "subjects.csv", "controls.csv"):
         assert (tmp_path / "killed" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
 

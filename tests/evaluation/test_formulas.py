@@ -118,7 +118,7 @@ def test_test_people_who_were_trained_on_are_left_out_by_name_or_by_their_data(t
     test = pd.concat(
         [feature_table(2, seed=1, name="new"), feature_table(2, seed=2).query("subject == 'p1'"), copy]
     )
-    with pytest.warns(IndexSearchWarning, match="training people: alias, p1"):
+    with pytest.warns(IndexSearchWarning, match=r"training people: alias \(the data of p0\), p1"):
         found = evaluate(table, test=test, formulas=FORMULA, **INDEX_ONLY)
     assert set(found.subjects["subject"]) == {"new0", "new1"}
     with pytest.raises(InputError, match=r"Nobody .* is new: p0, p1"):

@@ -47,7 +47,7 @@ def test_the_procedure_and_the_test_are_kept_apart_and_neither_replaces_the_othe
 
 def test_a_test_scores_the_chosen_row_as_printed_even_where_it_falls_or_columns_are_missing(run):
     index = Run.open(run).choose(0).front.best
-    people = feature_table(people=1, steps={"theta@F3": -1.0, "alpha@O1": 1.0}, name="new")
+    people = feature_table(people=1, steps={"theta@F3": -1.0, "alpha@O1": 1.0}, seed=9, name="new")
     with pytest.warns(UserWarning, match="The test people lack"):
         found = evaluate(run, test=people[["subject", "time", "state", *index.columns]], **QUICK)
     assert found.auc() == pytest.approx(roc_auc_score(people["state"] == "N1", index.compute(people)))

@@ -244,7 +244,7 @@ def test_a_detector_from_a_table_runs_live_and_in_c_at_the_tables_epochs(tmp_pat
         (
             "theta@F3 / lyapunov@F3 * wp_alpha@F3",
             {},
-            "cannot compute lyapunov, wp_alpha. Search with --features portable",
+            "cannot compute wp_alpha, lyapunov. Search with --features portable",
         ),
         ("theta@F3", {"reject_outliers": 4}, "reject_outliers"),
         ("theta@F3", {"sfreq": 200}, "does not resample"),

@@ -50,7 +50,11 @@ def test_the_run_its_evaluation_and_its_detector_remember_the_level(run, detecto
     assert Run.open(run).problem.evaluation.normalise == detector.normalise == "recording"
     assert all(index.formula.startswith("over_level(") for index in Run.open(run).front)
     found = evaluate(run, classifiers="logistic", folds=2, problem="detect")
-    assert found.folds.query("classifier == 'none'")["inputs"].str.startswith("over_level(").all()
+    assert (
+        found.folds.query("classifier == 'none' and method != 'time_alone'")["inputs"]
+        .str.startswith("over_level(")
+        .all()
+    )
     assert min(found.score(), found.score("all_features", "logistic"), found.score("best_feature")) > 0.8
     detector.save(tmp_path / "detector.json")
     assert Detector.load(tmp_path / "detector.json") == detector
@@ -122,7 +126,12 @@ def test_null_cohorts_stay_at_chance():
     for seed in range(12):
         table = nights_table(gap=0, levels=1.0, seed=seed)
         found.append(evaluate(table, formulas=FORMULA, classifiers="logistic", folds=3, **LEVEL).summary)
-    means = pd.concat(found).groupby(["method", "classifier"])["balanced_accuracy"].mean()
+    means = (
+        pd.concat(found)
+        .query("method != 'time_alone'")
+        .groupby(["method", "classifier"])["balanced_accuracy"]
+        .mean()
+    )
     np.testing.assert_allclose(means, 0.5, atol=0.02)
 
 

@@ -83,7 +83,11 @@ def test_labs_weigh_equally_and_people_equally_within_a_lab():
 )
 def test_every_design_gives_figures_for_each_lab_and_ignores_a_labs_size(make, settings, tmp_path):
     first, second = (make(people=8, seed=seed) for seed in (0, 1))
-    copies = pd.concat([second.assign(subject=tag + second["subject"]) for tag in "ab"])
+    # Exact copies would count once.
+    scaled = second.assign(**second.filter(like="@") * 1.001)
+    copies = pd.concat(
+        [each.assign(subject=tag + each["subject"]) for tag, each in (("a", second), ("b", scaled))]
+    )
     plain = settings | {"ridge": 0, "max_terms": 1, "inner_folds": 0, "smoother": "none", "scale_free": False}
     with pytest.warns(IndexSearchWarning, match="taken to be different people"):
         front = indexsearch.discover([first, second], output=tmp_path, **plain)
@@ -99,7 +103,9 @@ def test_every_design_gives_figures_for_each_lab_and_ignores_a_labs_size(make, s
 
 
 def test_each_lab_is_measured_at_its_own_epoch_length():
-    slow = NORTH.assign(subject="x" + NORTH["subject"], time=2 * NORTH["time"])
+    slow = NORTH.assign(
+        subject="x" + NORTH["subject"], time=2 * NORTH["time"], **NORTH.filter(like="@") * 1.001
+    )
     found = evaluate(
         {"a": NORTH, "b": slow},
         formulas=FORMULA,

@@ -14,7 +14,6 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from indexsearch.search.archive import Scores
 from indexsearch.search.objectives.series import LIMIT, Floats
 from indexsearch.search.space.genome import (
     FORM,
@@ -36,6 +35,8 @@ MAX_OSCILLATION = 1000.0
 UNUSABLE = -1e6
 """The separation of a formula outside the space, for each way in which it is outside."""
 _KERNELS: dict[type, Any] = {}
+Scores = NDArray[np.float64]
+"""Rows of `Goals.columns`: usually separation and oscillation."""
 _INLINED: Any = {"forceinline": True, **UNCOUNTED}
 
 

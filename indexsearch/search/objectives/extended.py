@@ -11,9 +11,8 @@ from indexsearch.errors import ObjectiveError
 from indexsearch.formula.expression import finite_value_of
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import Array, run
-from indexsearch.search.archive import Scores
 from indexsearch.search.goals import Goals, Objective
-from indexsearch.search.objectives.dispatch import UNUSABLE
+from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.space.genome import SIZE, TERMS, Genome, Genomes, expression_of, spell
 

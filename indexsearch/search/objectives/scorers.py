@@ -5,9 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.search.archive import Scores
 from indexsearch.search.goals import Goals
-from indexsearch.search.objectives.dispatch import MAX_OSCILLATION, Memory, climb_each, score_each
+from indexsearch.search.objectives.dispatch import MAX_OSCILLATION, Memory, Scores, climb_each, score_each
 from indexsearch.search.objectives.series import workspace
 from indexsearch.search.objectives.sparse_fit import SparseFit
 from indexsearch.search.space.genome import (

@@ -21,7 +21,7 @@ _TABLES = {
 _BEGINNINGS = _TABLES | {
     "index file": r'\{\s*"format_version": \d+,\s*"formula"',
     "detector": r'\{\s*"format_version": \d+,\s*"index"',
-    "export": r".{0,2000}[Ee]xported by indexsearch",
+    "export": r".{0,400}[Ee]xported by indexsearch",
     "formula in LaTeX": r"(?!.*\\(documentclass|begin|section|newcommand))([^\n]*\\\\\n)*[^\n]*\\[^\n]*\n\Z",
     "test vector": r"(time,)?index\b",
     "file of alarms": r"(# MNE-Annotations\n# )?onset, ?duration, ?description\n([^\n]*,(alarm|recording "

@@ -11,7 +11,6 @@ import pytest
 
 import indexsearch
 from indexsearch import Detector, IndexSearchWarning, InputError, detect, fit_detector
-from indexsearch.detectors import operating_point
 from indexsearch.evaluation import CLASSIFIERS
 from indexsearch.evaluation.classifiers.inputs import Inputs
 from indexsearch.evaluation.heldout.fitting import classifier_trainer
@@ -70,18 +69,18 @@ def test_an_operating_point_holds_on_new_people_and_leaves_the_probability_alone
 
 @pytest.mark.parametrize("classifier", ["none", "svm"])
 def test_the_threshold_is_set_on_people_whom_search_and_calibration_never_saw(classifier, run, monkeypatch):
-    fitted_on, scored, fit, predict = [], [], workflow._fitted, operating_point._predicted
+    fitted_on, scored, fit, predict = [], [], workflow._fitted, workflow._predicted
 
     def recording_fit(given, search, name, problem, cohort):
         fitted_on.append((set(cohort.people), search is not None))
         return fit(given, search, name, problem, cohort)
 
-    def recording_predict(fitter, cohort, people):
-        scored.append(set(people))
-        return predict(fitter, cohort, people)
+    def recording_predict(*arguments):
+        scored.append(set(arguments[-1].people))
+        return predict(*arguments)
 
     monkeypatch.setattr(workflow, "_fitted", recording_fit)
-    monkeypatch.setattr(operating_point, "_predicted", recording_predict)
+    monkeypatch.setattr(workflow, "_predicted", recording_predict)
     fit_detector(run, classifier=classifier, indices=1, sensitivity=0.8, folds=2, jobs=1)
     everyone = set(run.cohort.people)
     assert fitted_on == [(everyone, False), *((everyone - people, True) for people in scored)]

@@ -115,6 +115,7 @@ def test_without_gamma_another_formula_takes_over(night, cause):
     ],
     ids=["flat", "clipped", "nap", "wake"],
 )
+@pytest.mark.filterwarnings("ignore:There is no usable result")
 def test_a_recording_that_is_no_night_gets_no_measures(night, change, words):
     with pytest.warns(IndexSearchWarning, match=words):
         epochs = indexsearch.detect("sleep", raw_of(C3=change(night)))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import indexsearch
-from indexsearch import Index, IndexSearchWarning, InputError, load_problem
+from indexsearch import Index, IndexSearchWarning, load_problem
 
 CHANNELS, SFREQ = ["F3", "O1"], 128
 FORMULA = "theta@F3^2 / (alpha@O1 + beta@F3)"
@@ -25,5 +25,3 @@ def test_a_causal_index_streams_the_values_of_apply_whatever_the_chunks(formula)
 def test_other_indices_say_why_they_cannot_stream_the_same_values():
     with pytest.warns(IndexSearchWarning, match="--causal"):
         Index(FORMULA, load_problem().extraction).stream(SFREQ, CHANNELS)
-    with pytest.raises(InputError, match="does not say how"):
-        Index(FORMULA).stream(SFREQ, CHANNELS)

@@ -136,6 +136,7 @@ def test_an_index_without_references_is_applied_as_it_is(run):
     )
 
 
+@pytest.mark.filterwarnings("ignore:There is no usable result")
 def test_an_index_fixes_its_reference_but_its_limits_and_its_average_can_be_changed():
     table = indexsearch.extract(night("inputs"), reference="average", reject=1000)
     index = Index("alpha@O1 / theta@O1", TableProvenance.of(table).extraction)

@@ -15,6 +15,7 @@ from indexsearch.search.space.genome import (
     Genomes,
     blank_genomes,
     copy_genome,
+    inner_kernel,
     tight_kernel,
 )
 
@@ -22,7 +23,7 @@ Counted = NDArray[np.bool_]
 RUNNERS_UP = 8
 
 
-@tight_kernel
+@inner_kernel
 def _is_simpler(genome: Genome, other: Genome) -> bool:
     """Break a tie in the same way whichever came first: by size, coefficients and spelling."""
     if genome[SIZE] != other[SIZE]:
@@ -36,13 +37,13 @@ def _is_simpler(genome: Genome, other: Genome) -> bool:
     return difference < 0
 
 
-@tight_kernel
+@inner_kernel
 def _move_to_top(table: NDArray[Any], row: int) -> None:
     for column in range(table.shape[1] if row else 0):
         table[0, column], table[row, column] = table[row, column], table[0, column]
 
 
-@tight_kernel
+@inner_kernel
 def _is_no_worse(
     scores: Scores, row: int, size: int, others: Scores, other: int, other_size: int, counted: Counted
 ) -> bool:
@@ -54,7 +55,7 @@ def _is_no_worse(
     return True
 
 
-@tight_kernel
+@inner_kernel
 def _copy(
     genomes: Genomes, scores: Scores, row: int, to_genomes: Genomes, to_scores: Scores, to: int
 ) -> None:
@@ -63,7 +64,7 @@ def _copy(
         to_scores[to, column] = scores[row, column]
 
 
-@tight_kernel
+@inner_kernel
 def _admit(
     new: Genomes, new_scores: Scores, at: int, genomes: Genomes, scores: Scores, size: int, counted: Counted
 ) -> int:
@@ -87,7 +88,7 @@ def _admit(
     return kept + 1
 
 
-@tight_kernel
+@inner_kernel
 def _has_same_terms(genome: Genome, other: Genome) -> bool:
     is_same = genome[FORM] == other[FORM]
     for at in range(TERMS, len(genome), 2):
@@ -95,7 +96,7 @@ def _has_same_terms(genome: Genome, other: Genome) -> bool:
     return is_same
 
 
-@tight_kernel
+@inner_kernel
 def _shortlist(new: Genomes, new_scores: Scores, at: int, genomes: Genomes, scores: Scores) -> None:
     """Keep the best separations of each size, one for each set of terms."""
     genome, separation = new[at], new_scores[at, 0]

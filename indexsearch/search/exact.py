@@ -26,6 +26,7 @@ from indexsearch.search.space.genome import (
     Genomes,
     blank_genomes,
     canonicalise,
+    inner_kernel,
     tight_kernel,
     violations,
 )
@@ -75,7 +76,7 @@ def _odometer_at(family: Family, rank: int) -> NDArray[np.int64]:
     return odometer
 
 
-@tight_kernel
+@inner_kernel
 def _advance(odometer: NDArray[np.int64], family: Family) -> None:
     for term in range(family.size - 1, -1, -1):
         odometer[1, term] += 1

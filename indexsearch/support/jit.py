@@ -17,17 +17,19 @@ _PACKAGE = Path(__file__).parents[1]
 _OURS: set[Callable[..., Any]] = set()
 
 
-def _without_counting() -> dict[str, Any]:
-    """Spare small kernels the counting of references, if numba still has its private option for that."""
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Keep those of numba's private options that it still has. They only save time."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
-    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
-UNCOUNTED = _without_counting()
-"""Options for a kernel that makes no array."""
+UNCOUNTED = _if_known(_nrt=False)
+"""Options for a kernel that makes no array, and so need count no references."""
+UNWRAPPED = _if_known(no_cpython_wrapper=True)
+"""Options for a kernel that Python never calls. Its wrapper would take longer to compile than it does."""
 
 
 class _CompileNotice(event.Listener):
@@ -74,7 +76,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     subpackage = next((each for each in source.parents if each.parent == _PACKAGE), source.parent)
     function.__qualname__ += "_" + _kernels_digest(subpackage)
     _OURS.add(function)
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", **_if_known(no_cfunc_wrapper=True), **options}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

@@ -65,7 +65,8 @@ def covariate_check(evidence: Evidence) -> Check:
         return Check(check, "not possible", f"{why} {detail}")
     if evidence.beats_chance(name + ADJUSTED):
         return Check(check, "passed", detail)
-    is_lost = evidence.beats_chance(name) and adjusted.mean - 0.5 < (own.mean - 0.5) / 2
+    is_halved = adjusted.mean - 0.5 < (own.mean - 0.5) / 2
+    is_lost = any(link.matters for link in links) or (is_halved and evidence.beats_chance(name))
     return Check(
         check,
         "failed" if is_lost else "not possible",

@@ -23,6 +23,7 @@ from indexsearch.search.space.genome import (
     Genomes,
     canonicalise,
     copy_genome,
+    inner_kernel,
     invert,
     tight_kernel,
     violations,
@@ -60,7 +61,7 @@ def _compiled_measure(genome, data, series, summary):  # type: ignore[no-untyped
     return lambda genome, data, series, summary: chosen(genome, data, series, summary)
 
 
-@tight_kernel
+@inner_kernel
 def score(genome: Genome, space: Space, data: Any, series: Floats, summary: Floats) -> tuple[float, float]:
     """Orient a canonical genome to rise, and return its separation and oscillation. Both are finite."""
     faults = violations(genome, space)
@@ -99,7 +100,7 @@ def blank_memory() -> Memory:
     return np.zeros(1 << _SLOT_BITS, _SLOT)
 
 
-@tight_kernel
+@inner_kernel
 def fingerprint(genome: Genome) -> np.uint64:
     """Hash a canonical genome to 64 bits, which are never all zero."""
     bits = np.uint64(genome[FORM] + 1)
@@ -110,7 +111,7 @@ def fingerprint(genome: Genome) -> np.uint64:
     return bits | np.uint64(1)
 
 
-@tight_kernel
+@inner_kernel
 def recall_or_score(
     genome: Genome, space: Space, data: Any, series: Floats, summary: Floats, memory: Memory
 ) -> tuple[float, float, bool]:
@@ -126,7 +127,7 @@ def recall_or_score(
     return slot["separation"], slot["oscillation"], is_new
 
 
-@tight_kernel
+@inner_kernel
 def _merit(separation: float, oscillation: float, lean: float) -> float:
     """Blend the objectives on log scales, which need no range; `lean` is the weight of oscillation."""
     if separation <= UNUSABLE:

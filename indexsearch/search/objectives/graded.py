@@ -34,7 +34,7 @@ from indexsearch.search.objectives.series import (
     s_curve,
 )
 from indexsearch.search.objectives.sparse_fit import SparseFit
-from indexsearch.search.space.genome import Genome, tight_kernel
+from indexsearch.search.space.genome import Genome, inner_kernel
 from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.jit import UNCOUNTED, kernel
@@ -69,7 +69,7 @@ def _rank_correlation(data: Rated, block: int, series: Floats, mean: Lanes, vari
 
 
 @measures(Rated)
-@tight_kernel
+@inner_kernel
 def measure_graded(
     genome: Genome, data: Rated, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:

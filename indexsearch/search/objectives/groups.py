@@ -32,7 +32,7 @@ from indexsearch.search.objectives.series import (
     fill_series,
     granted_noise,
 )
-from indexsearch.search.space.genome import Genome, tight_kernel
+from indexsearch.search.space.genome import Genome, inner_kernel
 from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.search import SearchSettings
 
@@ -51,7 +51,7 @@ class Grouped(NamedTuple):
 
 
 @measures(Grouped)
-@tight_kernel
+@inner_kernel
 def measure_groups(
     genome: Genome, data: Grouped, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:

@@ -32,7 +32,7 @@ from indexsearch.search.objectives.series import (
     granted_noise,
 )
 from indexsearch.search.objectives.sparse_fit import SparseFit
-from indexsearch.search.space.genome import Genome, tight_kernel
+from indexsearch.search.space.genome import Genome, inner_kernel
 from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.search import SearchSettings
 
@@ -53,7 +53,7 @@ class Levelled(NamedTuple):
 
 
 @measures(Levelled)
-@tight_kernel
+@inner_kernel
 def measure_levels(
     genome: Genome, data: Levelled, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:

@@ -20,8 +20,8 @@ from indexsearch.search.space.genome import (
     SIZE,
     TERMS,
     Genome,
+    inner_kernel,
     is_written_in_tenths,
-    tight_kernel,
 )
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.jit import UNCOUNTED, kernel
@@ -100,7 +100,7 @@ def _weighted_sums(genome: Genome, array: Floats, row: int, sign: int) -> tuple[
     return a, b, c, d
 
 
-@tight_kernel
+@inner_kernel
 def _log_index(genome: Genome, data: LaidOut, first: int, end: int, series: Floats) -> None:
     for row in range(first, end, ROWS_AT_ONCE):
         if genome[FORM] == RATIO:
@@ -115,7 +115,7 @@ def _log_index(genome: Genome, data: LaidOut, first: int, end: int, series: Floa
         store(series, row - first + 3, d)
 
 
-@tight_kernel
+@inner_kernel
 def _smooth(genome: Genome, data: LaidOut, first: int, end: int, series: Floats) -> None:
     low, high = data.smoothing
     if data.smoother >= LIMIT and data.in_tenths and is_written_in_tenths(genome):
@@ -132,7 +132,7 @@ def _smooth(genome: Genome, data: LaidOut, first: int, end: int, series: Floats)
         store(series, row - first, output)
 
 
-@tight_kernel
+@inner_kernel
 def fill_series(genome: Genome, data: LaidOut, block: int, series: Floats) -> None:
     """Write one block's log index, smoothed if the search smooths, to the first rows of `series`."""
     _log_index(genome, data, data.blocks[block, 0], data.blocks[block, 2], series)
@@ -140,7 +140,7 @@ def fill_series(genome: Genome, data: LaidOut, block: int, series: Floats) -> No
         _smooth(genome, data, data.blocks[block, 0], data.blocks[block, 2], series)
 
 
-@tight_kernel
+@inner_kernel
 def granted_noise(genome: Genome, data: LaidOut) -> float:
     """Add the terms' noise, each by how much it typically moves the log index."""
     end, above, below, noise = TERMS + 2 * genome[SIZE], 0.0, 0.0, 0.0

@@ -42,7 +42,7 @@ from indexsearch.search.objectives.series import (
 )
 from indexsearch.search.space.genome import (
     Genome,
-    tight_kernel,
+    inner_kernel,
 )
 from indexsearch.search.space.terms import Terms, fit_terms
 from indexsearch.settings.search import SearchSettings
@@ -114,7 +114,7 @@ def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bo
     )
 
 
-@tight_kernel
+@inner_kernel
 def _summarise(data: Sided, block: int, series: Floats, summary: Floats) -> None:
     first = data.terms.blocks[block, 0]
     # Sums of squares lose digits far from zero, so each lane is measured from one of its own epochs.
@@ -137,7 +137,7 @@ def _summarise(data: Sided, block: int, series: Floats, summary: Floats) -> None
 
 
 @measures(Sided)
-@tight_kernel
+@inner_kernel
 def measure_step(genome: Genome, data: Sided, series: Floats, summary: Floats) -> tuple[float, float, float]:
     """Return the means of tanh(0.8 d), of the step and of the jitter; the first is NaN for a constant."""
     step = variance = jitter = filled(0.0)

@@ -40,7 +40,7 @@ from indexsearch.search.objectives.series import (
     smoothing_of,
 )
 from indexsearch.search.objectives.sparse_fit import SparseFit, shortest_good_span
-from indexsearch.search.space.genome import Genome, tight_kernel
+from indexsearch.search.space.genome import Genome, inner_kernel
 from indexsearch.search.space.terms import MAX_LOG, fit_terms
 from indexsearch.settings.search import SearchSettings
 
@@ -168,7 +168,7 @@ _HALVINGS = 11
 _FAR = 1e4
 
 
-@tight_kernel
+@inner_kernel
 def _subtract_levels(data: Labelled, series: Floats) -> None:
     """Do `steps.OverLevel` for sixteen recordings at once. Counting by halves is far quicker than sorting."""
     for tier in range(len(data.tiers)):
@@ -193,7 +193,7 @@ def _subtract_levels(data: Labelled, series: Floats) -> None:
             store(series, row, larger(value, 0.0) + smaller(value, 0.0))
 
 
-@tight_kernel
+@inner_kernel
 def _moments(data: Labelled, series: Floats) -> tuple[float, float, float, float]:
     """Give the mean and variance of the log index, the step between the sides, and the jitter."""
     # Sums of squares lose digits far from zero, so all is measured from one row's mean.
@@ -212,7 +212,7 @@ def _moments(data: Labelled, series: Floats) -> tuple[float, float, float, float
     return origin + both, total(square) - both * both, step, np.sqrt(total(jumps))
 
 
-@tight_kernel
+@inner_kernel
 def _newton(
     data: Labelled, series: Floats, mean: float, slope: float, offset: float, noise: float, stride: int
 ) -> tuple[float, float, float, float]:
@@ -240,7 +240,7 @@ def _newton(
 
 
 @measures(Labelled)
-@tight_kernel
+@inner_kernel
 def measure_threshold(
     genome: Genome, data: Labelled, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:

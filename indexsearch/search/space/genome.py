@@ -24,7 +24,7 @@ from indexsearch.formula.named import PUBLISHED
 from indexsearch.formula.parser import parse, to_text
 from indexsearch.search.space.limits import Space
 from indexsearch.search.space.terms import Terms
-from indexsearch.support.jit import UNCOUNTED, kernel
+from indexsearch.support.jit import UNCOUNTED, UNWRAPPED, kernel
 
 Genome = NDArray[np.int64]
 Genomes = NDArray[np.int64]
@@ -35,6 +35,8 @@ MOST_WHOLE_POWER = 3
 
 # These kernels allocate nothing, and counting references to their arrays would cost more than their work.
 tight_kernel = kernel(forceinline=True, **UNCOUNTED)
+inner_kernel = kernel(forceinline=True, **UNCOUNTED, **UNWRAPPED)
+"""For a kernel that only other kernels call. Python must never call one."""
 
 
 def blank_genomes(count: int, max_terms: int) -> Genomes:
@@ -42,7 +44,7 @@ def blank_genomes(count: int, max_terms: int) -> Genomes:
     return np.zeros((count, TERMS + 2 * max_terms), dtype=np.int64)
 
 
-@tight_kernel
+@inner_kernel
 def copy_genome(source: Genome, target: Genome) -> None:
     """Copy without the temporary that slice assignment may make."""
     for gene in range(len(source)):
@@ -57,7 +59,7 @@ def append_term(genome: Genome, column: int, coefficient: int) -> None:
     genome[SIZE] += 1
 
 
-@tight_kernel
+@inner_kernel
 def _sort_and_merge(genome: Genome) -> None:
     """Order terms by column, numerator first, dropping zeros and all but the first of any repeat."""
     end, is_ratio = TERMS + 2 * genome[SIZE], genome[FORM] == RATIO
@@ -80,7 +82,7 @@ def _sort_and_merge(genome: Genome) -> None:
         genome[gene] = 0
 
 
-@tight_kernel
+@inner_kernel
 def _gcd(a: int, b: int) -> int:
     while b and a != 1:
         a, b = b, a % b
@@ -123,7 +125,7 @@ def is_written_in_tenths(genome: Genome) -> bool:
     return genome[FORM] == PRODUCT and largest > MOST_WHOLE_POWER
 
 
-@tight_kernel
+@inner_kernel
 def invert(genome: Genome) -> None:
     """Swap numerator and denominator."""
     for at in range(TERMS + 1, TERMS + 2 * genome[SIZE], 2):
@@ -131,7 +133,7 @@ def invert(genome: Genome) -> None:
     _sort_and_merge(genome)
 
 
-@tight_kernel
+@inner_kernel
 def _channels_used(genome: Genome, space: Space) -> int:
     used = 0
     for slot in range(2 * genome[SIZE]):
@@ -143,7 +145,7 @@ def _channels_used(genome: Genome, space: Space) -> int:
     return used
 
 
-@tight_kernel
+@inner_kernel
 def excess_degree(genome: Genome, space: Space) -> int:
     """Give a product's degree in the gain, or the number of a ratio's terms that scale unlike its first."""
     excess = 0
@@ -155,7 +157,7 @@ def excess_degree(genome: Genome, space: Space) -> int:
     return excess
 
 
-@tight_kernel
+@inner_kernel
 def violations(genome: Genome, space: Space) -> int:
     """Count the ways in which a canonical genome falls outside the space."""
     above = met = 0

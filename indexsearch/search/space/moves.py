@@ -14,6 +14,7 @@ from indexsearch.search.space.genome import (
     append_term,
     canonicalise,
     excess_degree,
+    inner_kernel,
     tight_kernel,
 )
 from indexsearch.search.space.limits import Space
@@ -28,7 +29,7 @@ def draw_seeds(generator: np.random.Generator, count: int) -> NDArray[np.uint64]
     return generator.integers(2**64, size=(count, 1), dtype=np.uint64)
 
 
-@tight_kernel
+@inner_kernel
 def draw(seed: Seed, bound: int) -> int:
     """Draw a whole number below `bound`, by SplitMix64."""
     seed[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -37,14 +38,14 @@ def draw(seed: Seed, bound: int) -> int:
     return int(np.int64(bits >> np.uint64(33)) * bound >> 31)
 
 
-@tight_kernel
+@inner_kernel
 def _coefficient(space: Space, seed: Seed) -> int:
     """Draw a signed coefficient, small ones more often."""
     size = 1 + min(draw(seed, space.max_coefficient), draw(seed, space.max_coefficient))
     return size if draw(seed, 2) else -size
 
 
-@tight_kernel
+@inner_kernel
 def balance(genome: Genome, space: Space, seed: Seed) -> None:
     """Make a formula scale-free by a few small changes, if that is asked for and they are enough."""
     for _ in range(_BALANCING_TRIES):
@@ -71,7 +72,7 @@ def balance_each(genomes: Genomes, space: Space, seeds: NDArray[np.uint64]) -> N
         balance(genomes[row], space, seeds[row])
 
 
-@tight_kernel
+@inner_kernel
 def change(genome: Genome, space: Space, seed: Seed) -> None:
     """Make one small change. The result may need respelling."""
     move, at = draw(seed, 20), TERMS + 2 * draw(seed, genome[SIZE])

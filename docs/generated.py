@@ -11,7 +11,7 @@ import tomli_w
 import typer
 
 from indexsearch.cli import app
-from indexsearch.cli.features import facts_of
+from indexsearch.cli.data import facts_of
 from indexsearch.cli.options import is_listed
 from indexsearch.features import describe
 from indexsearch.features.catalogue import lookup

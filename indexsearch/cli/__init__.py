@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from indexsearch import __version__
-from indexsearch.cli import apply, cache, detect, evaluate, features, fetch, front, inspect, report, search
+from indexsearch.cli import data, detect, evaluate, front, inspect, report, search
 from indexsearch.errors import IndexSearchWarning, InputError
 
 BAD_INPUT = 2
@@ -28,8 +28,8 @@ for panel, commands in {
         report.report,
         report.compare,
     ),
-    "Use it": (apply.apply, detect.detector, front.export),
-    "Data": (fetch.fetch, features.features, cache.cache),
+    "Use it": (detect.apply, detect.detector, front.export),
+    "Data": (data.fetch, data.features, data.cache),
 }.items():
     for command in commands:
         app.command(command.__name__.removesuffix("_formulas"), rich_help_panel=panel)(command)

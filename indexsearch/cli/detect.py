@@ -1,16 +1,51 @@
-"""The ``detector``, ``detect`` and ``list`` commands."""
+"""The commands that use a formula: ``apply``, ``detector``, ``detect`` and ``list``."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
 
+from indexsearch.cli import options
 from indexsearch.cli.display import counted, print_table
 from indexsearch.cli.evaluate import CLASSIFIER_NAMES, FITTING
-from indexsearch.cli.options import READING, SEARCH, WORKERS, RunFolder, Source, with_options
-from indexsearch.cli.options.declaring import group
-from indexsearch.cli.options.extraction import REJECTION, SIGNAL
+from indexsearch.cli.options import (
+    READING,
+    REJECTION,
+    SEARCH,
+    SIGNAL,
+    WORKERS,
+    RunFolder,
+    Source,
+    group,
+    with_options,
+)
 from indexsearch.support.progress import progress
+
+
+@options.with_options(
+    options.READING,
+    options.PROBLEM,
+    options.EXTRACTION,
+    options.WORKERS,
+    usual=("channels", "rename", "hypnogram", "unit"),
+    idle=("features", "any_channel"),
+    tolerant=True,
+)
+def apply(
+    index: Annotated[
+        str, typer.Argument(metavar="INDEX", help="An index.json or its run, a published name or a formula.")
+    ],
+    source: options.Source,
+    output: Annotated[str, typer.Option("--output", "-o", metavar="TABLE", help="The table to write.")],
+    **settings: Any,
+) -> None:
+    """Compute an index for every epoch. Labels are optional."""
+    with progress("Computing the index"):
+        import indexsearch
+
+        epochs = indexsearch.apply(index, source, output=output, **settings)
+    typer.echo(f"Wrote the index of {counted(len(epochs), 'epoch')} to {output}")
+
 
 ALARM = group(
     "Alarm",

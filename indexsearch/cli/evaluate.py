@@ -16,9 +16,9 @@ from indexsearch.cli.options import (
     Overwrite,
     Resume,
     one_or_labs,
+    option,
     with_options,
 )
-from indexsearch.cli.options.declaring import option
 from indexsearch.support.progress import progress
 
 CLASSIFIER_NAMES = (

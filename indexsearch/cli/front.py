@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from indexsearch.cli.display import counted, print_table
-from indexsearch.cli.options import READING, RunFolder, with_options
-from indexsearch.cli.options.declaring import group
-from indexsearch.cli.options.extraction import REJECTION, SIGNAL
+from indexsearch.cli.options import READING, REJECTION, SIGNAL, RunFolder, group, with_options
 from indexsearch.support.progress import progress
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ from indexsearch.formula.index import Index, indices_in
 from indexsearch.formula.inputs import for_live_use
 from indexsearch.formula.steps import Flags, Timeline, alarms, epochs_lasting, logged, run
 from indexsearch.formula.stream import FormulaStream, Incoming
-from indexsearch.io.ordering import natural_key
+from indexsearch.io.recording import natural_key
 from indexsearch.settings.keywords import Settings
 from indexsearch.support.files import PathLike, check_format_version, read_json, write_json
 

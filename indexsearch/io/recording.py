@@ -1,5 +1,6 @@
 """What every reader hands on: a recording whose signal is read only when asked for."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -94,3 +95,9 @@ def warn_of_exclusions(excluded: Sequence[Exclusion]) -> None:
         named = "; ".join(f"{name} ({reason})" for name, reason in excluded[:_MOST_NAMED])
         rest = len(excluded) - _MOST_NAMED
         warn(f"Left out: {named}" + (f"; and {rest} more, which `inspect` lists." if rest > 0 else "."))
+
+
+def natural_key(text: str) -> tuple[list[tuple[int, str]], str]:
+    """Sort S2 before S10. Names that differ only in case or leading zeros still have one order."""
+    parts = [part.lstrip("0") for part in re.split(r"([0-9]+)", text.casefold())]
+    return [(len(part) if place % 2 else 0, part) for place, part in enumerate(parts)], text

@@ -17,9 +17,8 @@ from indexsearch.settings.fragments import FragmentSettings
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.reading import ReadingSettings, gives_roles
 from indexsearch.settings.search import SearchSettings
-from indexsearch.settings.section import Section
+from indexsearch.settings.section import FORMAT_VERSION, Section, defaults_of
 from indexsearch.settings.study import StudySettings
-from indexsearch.settings.versions import FORMAT_VERSION, defaults_of
 from indexsearch.support.files import PathLike, check_format_version
 
 MAX_FILE_BYTES = 1_000_000

@@ -14,8 +14,7 @@ from indexsearch.io.hypnograms.formats import read_hypnogram
 from indexsearch.io.labels.alignment import MAX_SECONDS, attach, stand_alone
 from indexsearch.io.labels.scoring import Scoring, cut_gaps, to_intervals
 from indexsearch.io.labels.states import decode_state, is_stage_label
-from indexsearch.io.ordering import natural_key
-from indexsearch.io.recording import UNSCORED, Channel, Interval, Recording
+from indexsearch.io.recording import UNSCORED, Channel, Interval, Recording, natural_key
 from indexsearch.io.signals.base import Samples, SignalFile, make_channels
 from indexsearch.io.signals.bids import TASK, has_other_tasks, is_events
 from indexsearch.io.signals.formats import main_file, open_signals

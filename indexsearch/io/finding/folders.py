@@ -8,8 +8,7 @@ from pathlib import Path
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.damage import suffix_of
 from indexsearch.io.finding.roles import role_of
-from indexsearch.io.ordering import natural_key
-from indexsearch.io.recording import Exclusion
+from indexsearch.io.recording import Exclusion, natural_key
 from indexsearch.io.sheets import TABLE_SUFFIXES, is_packed
 from indexsearch.io.signals.arrays import ARRAY_SUFFIXES
 from indexsearch.io.signals.formats import READERS

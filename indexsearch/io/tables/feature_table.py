@@ -20,8 +20,7 @@ from indexsearch.io.finding.gathering import ColumnRole, Source
 from indexsearch.io.finding.people import infer_subjects
 from indexsearch.io.labels.states import decode_state
 from indexsearch.io.labs import people_by_lab
-from indexsearch.io.ordering import natural_key
-from indexsearch.io.recording import Exclusion
+from indexsearch.io.recording import Exclusion, natural_key
 from indexsearch.io.sheets import PARQUET_SUFFIXES, Sheet, bare_name
 from indexsearch.io.sheets.columns import meaning
 from indexsearch.io.tables import conversion

@@ -6,7 +6,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from indexsearch.cli.fetch import fetch as fetch_command
+from indexsearch.cli.data import fetch as fetch_command
 from indexsearch.errors import InputError
 from indexsearch.io.fetch import fetch, transfer
 from indexsearch.io.fetch.datasets import DATASETS

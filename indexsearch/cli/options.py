@@ -1,4 +1,4 @@
-"""Options that several commands share. One that is not given leaves the problem file's value alone."""
+"""The options that several commands share, in groups that help shows as panels."""
 
 import copy
 import functools
@@ -8,9 +8,73 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from indexsearch.cli.options.declaring import Options, group
-from indexsearch.cli.options.extraction import EXTRACTION
-from indexsearch.cli.options.reading import READING
+Options = dict[str, Any]
+
+
+def option(kind: type, text: str, panel: str, metavar: str | None = None) -> Any:
+    """Declare an option that is None unless given."""
+    return Annotated[
+        kind | None, typer.Option(help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+    ]
+
+
+def group(panel: str, **declared: tuple[Any, ...]) -> Options:
+    """Declare options, each by its type, its help and perhaps a name for its value."""
+    return {name: option(kind, text, panel, *metavar) for name, (kind, text, *metavar) in declared.items()}
+
+
+READING = group(
+    "Reading",
+    sfreq=(float, "Rate of analysis; also the rate of files that state none.", "HZ"),
+    unit=(str, "For signals with no unit, or an impossible one: V, mV, uV or arbitrary."),
+    rename=(str, "New names for channels, or for a table's sites: EXG0=Fp1.", "OLD=NEW,..."),
+    reference=(str, "Re-reference the EEG. Default: as recorded.", "average|CHANNEL,..."),
+    average_channels=(str, "The channels of an average reference. Default: all EEG.", "A,B"),
+    columns=(
+        str,
+        "The column for subject, recording, lab, time, epoch, state, channel, feature, frequency or value.",
+        "ROLE=NAME,...",
+    ),
+    values=(str, "How a table's powers are written.", "linear|db|log10|ln"),
+    sheet=(str, "The worksheet of a workbook.", "NAME|all"),
+    variable=(str, "The array in a .mat or .npz file.", "NAME"),
+    channel_axis=(int, "The axis of an array that holds its channels, counted from 0.", "N"),
+    markers=(str, "The marker stream of an XDF file that holds the states.", "NAME"),
+    hypnogram=(str, "The hypnogram of a single recording.", "FILE"),
+    stage_coding=(str, "Integer stages: nsrr, yasa, ucddb, dreams, or 1=W,2=N1,..."),
+    stage_epoch=(float, "Time that each label covers, in a hypnogram without times.", "SECONDS"),
+    stage_columns=(
+        str,
+        "A hypnogram's columns in order: state, onset, duration, end, epoch, other.",
+        "NAME,...",
+    ),
+    stage_skip=(int, "Lines of title above a hypnogram that has no header.", "N"),
+)
+
+
+REJECTION = group(
+    "Artefacts",
+    reject=(float, "Drop epochs whose peak-to-peak amplitude is above this.", "MICROVOLTS"),
+    reject_outliers=(float, "Drop epochs N robust SDs above their recording's usual size. Try 4.", "N"),
+)
+SIGNAL = group(
+    "Features",
+    bands=(str, "Bands to add or redefine, in Hz: mu=8-13.", "NAME=LOW-HIGH,..."),
+    epoch=(float, "Epoch length. Default: 5, or that of the formula.", "SECONDS"),
+    overlap=(float, "Overlap of epochs. Default: 0.5.", "SHARE"),
+    highpass=(float, "Default: 1; 0 for none.", "HZ"),
+    lowpass=(float, "Default: 40; 0 for none.", "HZ"),
+    causal=(bool, "Filter forwards only, as a live device must."),
+)
+"""What a formula from a table of elsewhere has to be told."""
+CHOICES = group(
+    "Features",
+    channels=(str, "Default: every scalp EEG channel. Fz-Cz is derived from Fz and Cz.", "A,B"),
+    any_channel=(bool, "Take each channel alone, for a formula that names none."),
+    features=(str, "Features and sets. Default: bands, or every column of a table.", "NAME,..."),
+)
+EXTRACTION = CHOICES | SIGNAL | REJECTION
+
 
 PROBLEM = group(
     "Problem",

@@ -1,0 +1,62 @@
+"""What release 0.3.0 wrote, from the simulated table of 0.1.0, beside the numbers that it then gave."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import indexsearch
+from indexsearch import Evaluation, Run
+from indexsearch.features.pipeline.provenance import TableProvenance
+from tests.release.stored import assert_opens_with_every_cell
+
+pytestmark = pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
+SAMPLES = Path(__file__).parents[1] / "samples" / "release-0.3.0"
+TABLE = SAMPLES.with_name("release-0.1.0") / "table.csv"
+OUTPUTS = pd.read_csv(SAMPLES / "outputs.csv")
+
+
+@pytest.mark.parametrize("name", ["detector-logistic", "detector-xgboost"])
+def test_a_detector_gives_the_same_probabilities_and_alarms(name):
+    found = indexsearch.detect(SAMPLES / f"{name}.json", TABLE)
+    np.testing.assert_allclose(found["probability"], OUTPUTS[name], rtol=1e-6)
+    np.testing.assert_array_equal(found["alarm"], OUTPUTS[f"{name}-alarm"])
+
+
+def test_an_index_with_a_level_gives_the_same_values():
+    values = indexsearch.apply(SAMPLES / "labs-run" / "index.json", TABLE)["index"]
+    np.testing.assert_allclose(values, OUTPUTS["index"], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_pickled_pipeline_and_detector_predict_the_same():
+    objects, table = pickle.loads((SAMPLES / "objects.pickle").read_bytes()), pd.read_csv(TABLE)
+    margins = objects["pipeline"].decision_function(table.filter(like="@"))
+    np.testing.assert_allclose(margins, OUTPUTS["pipeline"], rtol=1e-7)
+    np.testing.assert_allclose(
+        objects["detector"].probabilities(table), OUTPUTS["pickled-detector"], rtol=1e-7
+    )
+
+
+@pytest.mark.parametrize("name", ["labs-run", "groups-run"])
+def test_a_run_opens_whole_and_can_be_reported_and_evaluated_again(name, tmp_path):
+    folder = shutil.copytree(SAMPLES / name, tmp_path / "run")
+    assert_opens_with_every_cell(folder / "evaluation/procedure", 18)
+    stored = Evaluation.load(folder / "evaluation/procedure")
+    assert f"{stored.score():.3f}" in indexsearch.write_report(folder).read_text(encoding="utf-8")
+    again = indexsearch.evaluate(folder)
+    assert again.score() == pytest.approx(stored.score())
+    assert again.checks["result"].tolist() == stored.checks["result"].tolist()
+
+
+def test_a_run_keeps_its_facts_and_its_copies():
+    cohort = Run.open(SAMPLES / "groups-run").cohort
+    assert (cohort.facts.at["p1", "day"], cohort.copies) == ("b", (("p1", "twin"),))
+
+
+def test_a_table_description_still_says_how_its_features_were_computed():
+    made = TableProvenance.of(indexsearch.extract(SAMPLES / "features.csv")).extraction
+    assert (made.epoch, made.causal, made.channels) == (4, True, ("O1",))

@@ -10,11 +10,15 @@ from scipy.special import chdtrc
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
+from indexsearch.cohort.stretches import Sides
 from indexsearch.errors import InputError, listing, unknown
 from indexsearch.features.suspects import suspect_columns
 from indexsearch.io.facts import facts_of_participants, of_each_person
+from indexsearch.io.labels.states import canonical_state
 from indexsearch.io.recording import Recording
+from indexsearch.io.sheets.cells import cell_text
 from indexsearch.io.tables.feature_table import feature_names
+from indexsearch.settings.problem import Problem
 
 if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
@@ -40,8 +44,8 @@ def _of_recording(recording: Recording) -> dict[str, str | None]:
     }
 
 
-def facts_of(survey: "Survey", target: str | None) -> pd.DataFrame:
-    """Collect what an input says of each person, but for the `target` and the features."""
+def facts_of(survey: "Survey", epochs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    """Collect what an input says of each person, but for the features and the group of the chosen `epochs`."""
     source, people = survey.source, survey.epochs["subject"]
     columns = dict(source.facts.items())
     columns |= facts_of_participants(source.recordings).items()
@@ -55,7 +59,13 @@ def facts_of(survey: "Survey", target: str | None) -> pd.DataFrame:
     )
     columns[LENGTH] = people.value_counts() * (survey.timing.step if survey.is_timed else 1.0)
     kept = {str(name): each for name, each in columns.items() if each is not None}
-    return pd.DataFrame({name: kept[name] for name in kept if name.casefold() != (target or "").casefold()})
+    sides, side_of = Sides(problem.fragments.states), epochs.groupby("subject")["side"].first()
+
+    def spells_the_group(values: pd.Series) -> bool:
+        spelled = values.reindex(side_of.index).map(lambda cell: sides.of(canonical_state(cell_text(cell))))
+        return bool((spelled == side_of).all())
+
+    return pd.DataFrame({name: each for name, each in kept.items() if not spells_the_group(each)})
 
 
 def known_facts(cohort: Cohort) -> pd.DataFrame:

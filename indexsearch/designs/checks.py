@@ -98,7 +98,5 @@ def confounds_in(survey: Survey, epochs: pd.DataFrame, problem: Problem) -> list
     if not rows.compares_groups or epochs.empty:
         return []
     sides = epochs.groupby("subject")["side"].first()
-    check = _other_facts(
-        facts_of(survey, problem.study.target).reindex(sides.index), sides, rows.states(problem)
-    )
+    check = _other_facts(facts_of(survey, epochs, problem).reindex(sides.index), sides, rows.states(problem))
     return [check.detail] * (check.result == "failed")

@@ -172,7 +172,7 @@ def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: 
         screened,
         design=design.name,
         lead_in=_lead_in(found, selection.lead_in, problem, workers) if for_controls else None,
-        facts=facts_of(found, problem.study.target) if design.rows.compares_groups else None,
+        facts=facts_of(found, epochs, problem) if design.rows.compares_groups else None,
     )
     with blaming(found.name):
         if needs_whole:

@@ -71,6 +71,8 @@ class Rows(ABC):
     are_whole_recordings = False
     """Whether they are all that a recording's level needs."""
     compares_within_people = True
+    serves_one_person = False
+    """Whether a formula for one person is of use, though it cannot be validated on others."""
     compares_groups = False
     """Whether each person is on one side, so that any other fact about them can be a confound."""
 

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 class TrialRows(StepRows):
     """Each person is one fragment, with the conditions as its sides."""
 
-    unit = "person"
+    unit, serves_one_person = "person", True
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
         """Take every epoch of the two conditions, from the people who have enough of each."""

@@ -187,6 +187,7 @@ def assess(
 def notes_on(tables: Mapping[str, pd.DataFrame], contest: Contest) -> Iterator[str]:
     """Say what a reader of these tables must know, beside the checks."""
     cohort, indices = contest.cohort, tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
+    # The cohort's notes repeat its failed checks, though perhaps with the counts of only some people.
     checked = tuple(each[:28] for each in tables["checks"]["detail"][tables["checks"]["result"] == "failed"])
     yield from (each for each in cohort.notes if not each.startswith(checked))
     first = indices["inputs"][indices["method"].isin(contest.propose.names)]

@@ -48,6 +48,13 @@ class SearchJob:
         )
         warn_of_exclusions(cohort.excluded)
         decided = with_scale_decided(cohort, resolved.search)
+        if design_of(cohort).rows.serves_one_person and len(cohort.people) == 1 and decided.inner_folds:
+            alone = (
+                "With one person nobody can be left out, so the size was not validated and every figure is a "
+                "training figure. Choose a short row, and score it on new data with `evaluate --test`."
+            )
+            cohort = replace(cohort, notes=(*cohort.notes, alone))
+            decided = decided.model_copy(update={"inner_folds": 0})
         if "worst_lab" in goals.directions and not labs_in(cohort):
             raise InputError(
                 "The objective worst_lab needs several labs. Give several INPUTs, or use worst_quarter."

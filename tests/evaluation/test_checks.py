@@ -108,6 +108,7 @@ def test_copies_are_found_across_labs_and_in_a_test():
     with pytest.warns(IndexSearchWarning, match=r"twin \(the data of p2\)"):
         found = indexsearch.evaluate(first, test=second, formulas=FORMULA, references=False, **ALONE)
     assert "twin" not in set(found.subjects["subject"])
+    assert found.checks["result"][0] == "failed"
 
 
 def test_one_row_a_person_is_enough_and_a_copy_in_the_other_group_is_refused():
@@ -291,3 +292,11 @@ def test_the_date_in_the_header_of_a_recording_is_a_fact(tmp_path):
     manifest = pd.DataFrame(rows, columns=["subject", "file", "state"]).astype(str)
     (note,) = indexsearch.load_cohort(manifest, features="theta,alpha", **GROUPS).notes
     assert "date of the recording (its median is 1999-03-07 in control and 2004-03-08 in patient)" in note
+
+
+@pytest.mark.parametrize("coding", [{"control": "HC", "patient": "AD"}, {"control": 0, "patient": 1}])
+def test_the_column_that_gives_the_group_is_no_confound(coding):
+    table = groups_table()
+    table["diagnosis"] = table.pop("state").map(coding)
+    states = ",".join(map(str, coding.values()))
+    assert indexsearch.load_cohort(table, problem="groups", states=states, target="diagnosis").notes == ()

@@ -108,7 +108,8 @@ def _only_new(test: Cohort, training: Cohort, name: str) -> tuple[Cohort, list[s
             "Give --test other people, or rename them if they are other people."
         )
     note = f"Left out of the test, since they are among the training people: {listing(named, len(named))}."
-    return test.without(seen), [note] if seen else []
+    copies = (*test.copies, *((old, new) for new, old in seen.items() if new != old))
+    return replace(test.without(seen), copies=copies), [note] if seen else []
 
 
 def _mismatches(test: Cohort, training: Cohort) -> list[str]:

@@ -45,7 +45,7 @@ def _of_recording(recording: Recording) -> dict[str, str | None]:
 
 
 def facts_of(survey: "Survey", epochs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
-    """Collect what an input says of each person, but for the features and the group of the chosen `epochs`."""
+    """Collect what an input says of each person, but for their features and their side in `epochs`."""
     source, people = survey.source, survey.epochs["subject"]
     columns = dict(source.facts.items())
     columns |= facts_of_participants(source.recordings).items()

@@ -14,6 +14,7 @@ from indexsearch.io.sheets.columns import meaning
 
 # A column with more values than this for the average person describes their epochs.
 _MOST_VALUES = 3
+_NO_FACTS = ("subject", "recording", "state", "file", "hypnogram")
 
 
 def of_each_person(values: Any, subjects: Any) -> pd.Series | None:
@@ -26,10 +27,10 @@ def of_each_person(values: Any, subjects: Any) -> pd.Series | None:
 
 
 def facts_in(sheet: Sheet, subjects: Any, columns: Iterable[str] | None = None) -> pd.DataFrame:
-    """Give a row for each person, from those of a sheet's columns that have no meaning of their own."""
+    """Give a row for each person, from a sheet's further columns."""
     facts = {}
     for name in sheet.frame.columns if columns is None else columns:
-        if meaning(name) or name in sheet.columns.values():
+        if meaning(name) in _NO_FACTS or name in map(sheet.columns.get, _NO_FACTS):
             continue
         cells = pd.Series(sheet.text(name), dtype=object)
         if (texts := of_each_person(cells := cells.mask(cells.isin(MISSING)), subjects)) is not None:

@@ -137,8 +137,10 @@ class Boosted(_Stored):
             if fitted["name"] == "gblinear":
                 *weights, bias = fitted["model"]["weights"]
                 return _sigmoid(scores + single @ np.array(weights) + bias)
-            trees = fitted.get("gbtree", fitted)["model"]["trees"]
-            for tree, weight in zip(trees, fitted.get("weight_drop", [1] * len(trees)), strict=True):
+            model = fitted.get("gbtree", fitted)["model"]
+            # The weights of dropped trees lie beside the model or, in later releases, within it.
+            weights = fitted.get("weight_drop") or model.get("weight_drop") or [1] * len(model["trees"])
+            for tree, weight in zip(model["trees"], weights, strict=True):
                 # A leaf keeps its value where a node keeps its level. Equal values go right.
                 levels = np.array(tree["split_conditions"], np.float32)
                 parts = (tree[name] for name in ("left_children", "right_children", "split_indices"))

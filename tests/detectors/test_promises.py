@@ -121,8 +121,10 @@ def test_each_recording_is_taken_at_its_own_step(detector):
     assert apart.groupby("subject")["alarm"].any().all()
     many_fast = pd.concat([NIGHTS.assign(time=NIGHTS["time"] / 6), NEW])
     assert indexsearch.load_cohort(many_fast, problem="detect").epochs["follows"].mean() > 0.99
-    with pytest.raises(InputError, match="every 5 s and every 30 s"):
+    with pytest.warns(IndexSearchWarning, match="q0 .its rows are 30 s apart"):
         indexsearch.load_cohort(many_fast)
+    with pytest.raises(InputError, match="every 5 s and every 30 s"):
+        indexsearch.load_cohort(mixed)
 
 
 @pytest.mark.parametrize("normalise", ["none", "baseline", "minmax", "recording"])
@@ -152,6 +154,7 @@ def test_events_need_times_and_get_distinct_names(detector, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*(WARNING|deprecated)")
 @pytest.mark.parametrize("booster", ["gbtree", "dart", "gblinear"])
+@pytest.mark.filterwarnings("ignore:.*dart. is deprecated")
 def test_a_stored_booster_gives_xgboosts_probabilities_however_its_base_is_written(booster):
     import xgboost
 

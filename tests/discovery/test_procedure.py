@@ -120,6 +120,7 @@ def test_a_users_objective_is_what_is_maximised_even_if_it_is_sometimes_nan(tabl
     assert found.table["separation"].max() == pytest.approx(1)
 
 
+@pytest.mark.filterwarnings("ignore:.*may be logarithms")
 def test_columns_that_cannot_enter_a_formula_are_named_with_the_reason(table):
     odd = {
         "slope@F3": table["theta@F3"] - 1,

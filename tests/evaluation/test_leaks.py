@@ -39,6 +39,7 @@ def first_fold(table, **settings):
         {"classifiers": "elm_rbf", "selection": "electrodes", "normalise": "minmax"},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*may be logarithms")
 def test_changing_a_held_out_person_changes_nothing_that_was_fitted(settings):
     table = feature_table()
     changed, is_changed = table.copy(), table["subject"] == "p0"

@@ -11,9 +11,9 @@ from indexsearch.support.progress import progress
 
 ONE_KERNEL = """
 import logging, numpy as np
-from indexsearch.search.space.genome import blank_genomes, copy_genome
+from indexsearch.search.space.genome import append_term, blank_genomes
 logging.basicConfig(level=logging.INFO)
-copy_genome(*blank_genomes(2, 3))
+append_term(blank_genomes(1, 3)[0], 0, 1)
 """
 
 

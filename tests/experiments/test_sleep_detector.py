@@ -1,23 +1,28 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
+from indexsearch import Detector, detect
+
 pytestmark = pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
 
 
-def test_the_shipped_file_is_what_its_script_gives(real_data, tmp_path):
+def test_the_shipped_file_is_what_its_script_gives(real_data):
     from sleep_detector import SHIPPED, sleep_detector
 
-    sleep_detector(real_data).save(tmp_path / "sleep.json")
-    built, shipped = (
-        pd.json_normalize(json.loads(each.read_text())).iloc[0] for each in (tmp_path / "sleep.json", SHIPPED)
-    )
-    assert list(built.index) == list(shipped.index)
-    for name, value in shipped.items():
-        is_numbers = np.asarray(value).dtype.kind == "f" and value is not None
-        assert built[name] == (pytest.approx(value, rel=1e-3, abs=2e-3) if is_numbers else value), name
+    # Another kind of processor may find a formula that all but ties, so their calls are compared.
+    built, shipped = sleep_detector(real_data), Detector.load(SHIPPED)
+    nights = pd.read_csv(real_data / "sleep-edf/two-channel.csv")
+    assert list(built.fallbacks) == list(shipped.fallbacks)
+    for ours, theirs in zip(*([each, *each.fallbacks.values()] for each in (built, shipped)), strict=True):
+        assert (ours.notes, ours.index.extraction) == (theirs.notes, theirs.index.extraction)
+        assert ours.card.model_dump(exclude={"labs"}) == theirs.card.model_dump(exclude={"labs"})
+        for lab, figures in theirs.card.labs.items():
+            found = ours.card.labs[lab]
+            assert found.balanced_accuracy == pytest.approx(figures.balanced_accuracy, abs=0.02)
+            assert found.beside == pytest.approx(figures.beside, abs=0.02)
+        calls = [detect(each, nights)["probability"] > 0.5 for each in (ours, theirs)]
+        assert np.mean(calls[0] == calls[1]) > 0.97
 
 
 def test_the_powers_that_it_recovers_follow_those_of_the_other_table(real_data):

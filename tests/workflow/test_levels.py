@@ -69,7 +69,9 @@ def test_a_search_ignores_each_recordings_gain_on_each_feature(run):
     gains = np.random.default_rng(0).lognormal(0, 2, (8, 4)).repeat(160, axis=0)
     louder, columns = NIGHTS.copy(), list(NIGHTS.filter(like="@"))
     louder[columns] *= gains
-    fronts = [indexsearch.discover(each, form="product", **LEVEL | QUICK_SEARCH) for each in (NIGHTS, louder)]
+    # Rounding can send a short NSGA-II another way.
+    settings = LEVEL | QUICK_SEARCH | {"form": "product", "method": "exact"}
+    fronts = [indexsearch.discover(each, **settings) for each in (NIGHTS, louder)]
     pd.testing.assert_frame_equal(fronts[0].table, fronts[1].table, rtol=1e-3)
 
 

@@ -131,7 +131,7 @@ class Rows(ABC):
         is_asked = normalise == "recording"
         if is_asked and self.compares_recordings(cohort):
             raise InputError(
-                "The two states come from different recordings, so --normalise recording would take away "
+                "Different recordings are compared, so --normalise recording would take away "
                 "the difference between them. Drop it; --scale-free guards against differences in gain."
             )
         is_wanted = is_asked or (normalise == "auto" and labs_in(cohort) and self.suits_a_level(cohort))

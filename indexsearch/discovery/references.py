@@ -97,7 +97,7 @@ def cautions(index: Index, cohort: Cohort) -> list[str]:
         for what, names in (("muscle", muscle), ("eye movement", eyes))
         if names
     ]
-    return [f"In this formula, {', and '.join(doubts)}. `evaluate` scores it without them."] * bool(doubts)
+    return [f"In this formula, {', and '.join(doubts)}. `evaluate` checks that."] * bool(doubts)
 
 
 def without_fast_bands(

@@ -201,7 +201,7 @@ def announce_scale(cohort: Cohort, asked: SearchSettings, decided: SearchSetting
     if asked.scale_free is None and design_of(cohort).rows.compares_recordings(cohort):
         kept = "so only scale-free formulas are searched; --no-scale-free allows the rest"
         note(
-            "The two states come from different recordings, which may differ in gain, "
+            "Different recordings are compared, and they may differ in gain, "
             f"{kept if decided.scale_free else 'but these limits allow no scale-free formula'}."
         )
     assumed = defaultdict(list)

@@ -112,6 +112,20 @@ def seconds_of_numbered(sheet: Sheet, step: float) -> Array:
     return (numbers - min(numbers.min(), 1)) * step
 
 
+def _is_even(frequencies: Array) -> bool:
+    """Tell whether bins are evenly spaced, apart from a gap such as that for the mains."""
+    steps = np.diff(frequencies)
+    return bool(np.isclose(steps, np.median(steps), rtol=0.2).mean() >= 0.85)
+
+
+def _widths(frequencies: Array) -> Array:
+    """Give each bin half the way to each neighbour. In an even spectrum, a gap belongs to no bin."""
+    steps = np.diff(frequencies)
+    if _is_even(frequencies):
+        steps = np.where(steps > 1.5 * np.median(steps), np.median(steps), steps)
+    return np.gradient(np.append(0, steps.cumsum()))
+
+
 def spectra_in(names: Collection[str], by_channel: bool, by_frequency: bool) -> Spectra:
     """Find the columns that are bins of a spectrum.
 
@@ -125,11 +139,10 @@ def spectra_in(names: Collection[str], by_channel: bool, by_frequency: bool) -> 
     spectra = {}
     for site, columns in sites.items():
         frequencies = np.sort([hertz for hertz, _ in columns.values()])
-        steps = np.diff(frequencies)
-        if len(columns) < (2 if by_frequency else FEWEST_BINS) or not steps.all():
+        if len(columns) < (2 if by_frequency else FEWEST_BINS) or not np.diff(frequencies).all():
             continue
         is_bare = by_channel and all(re.match(r"[Xx]?\d", name) for name in columns)
-        is_even = np.allclose(steps, np.median(steps), rtol=0.2) and (is_bare or (frequencies % 1).any())
+        is_even = _is_even(frequencies) and (is_bare or (frequencies % 1).any())
         if is_even or all(says_so for _, says_so in columns.values()):
             spectra[site] = {name: columns[name][0] for name in sorted(columns, key=columns.__getitem__)}
     return spectra
@@ -197,7 +210,7 @@ def with_bands(features: Features, spectra: Spectra, bands: Ranges, where: str) 
             np.array([*columns.values()]),
             np.array([result.pop(name) for name in columns]),
         )
-        widths, before = np.gradient(frequencies), len(result)
+        widths, before = _widths(frequencies), len(result)
         for band, (low, high) in bands.items():
             inside = (frequencies >= low - 1e-9) & (frequencies < high - 1e-9)
             covered, name = widths[inside].sum(), band + f"@{site}" * bool(site)

@@ -218,6 +218,15 @@ def test_own_bands_are_summed_and_a_band_that_is_cut_short_is_named():
         read(spectra().query("freq < 11"))
 
 
+@pytest.mark.parametrize("by_column", [False, True])
+def test_a_gap_in_a_spectrum_widens_no_bin(by_column):
+    beyond = spectra().query("freq < 6").assign(freq=lambda t: t["freq"] + 48)
+    table = pd.concat([spectra(), beyond])
+    if by_column:
+        table = table.pivot(index=[*KEYS, "channel"], columns="freq", values="power").reset_index()
+    np.testing.assert_allclose(read(table).table["alpha@F3"], TIDY["alpha@F3"])
+
+
 START = pd.Timestamp("2021-02-28 23:59:10")
 STAMPS = START + pd.to_timedelta(TIDY["time"], unit="s")
 TIMES = {

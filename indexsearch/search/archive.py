@@ -16,6 +16,7 @@ from indexsearch.search.space.genome import (
     blank_genomes,
     copy_genome,
     inner_kernel,
+    part_of_kernel,
     tight_kernel,
 )
 
@@ -23,7 +24,7 @@ Counted = NDArray[np.bool_]
 RUNNERS_UP = 8
 
 
-@inner_kernel
+@part_of_kernel
 def _is_simpler(genome: Genome, other: Genome) -> bool:
     """Break a tie in the same way whichever came first: by size, coefficients and spelling."""
     if genome[SIZE] != other[SIZE]:
@@ -64,7 +65,7 @@ def _copy(
         to_scores[to, column] = scores[row, column]
 
 
-@inner_kernel
+@part_of_kernel
 def _admit(
     new: Genomes, new_scores: Scores, at: int, genomes: Genomes, scores: Scores, size: int, counted: Counted
 ) -> int:
@@ -88,7 +89,7 @@ def _admit(
     return kept + 1
 
 
-@inner_kernel
+@part_of_kernel
 def _has_same_terms(genome: Genome, other: Genome) -> bool:
     is_same = genome[FORM] == other[FORM]
     for at in range(TERMS, len(genome), 2):
@@ -96,7 +97,7 @@ def _has_same_terms(genome: Genome, other: Genome) -> bool:
     return is_same
 
 
-@inner_kernel
+@part_of_kernel
 def _shortlist(new: Genomes, new_scores: Scores, at: int, genomes: Genomes, scores: Scores) -> None:
     """Keep the best separations of each size, one for each set of terms."""
     genome, separation = new[at], new_scores[at, 0]

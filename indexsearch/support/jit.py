@@ -78,6 +78,6 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     _OURS.add(function)
     options = {"nogil": True, "error_model": "numpy", **_if_known(no_cfunc_wrapper=True), **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(**{"cache": True} | options)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return numba.njit(**options | {"cache": False})(function)

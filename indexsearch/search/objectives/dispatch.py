@@ -25,12 +25,12 @@ from indexsearch.search.space.genome import (
     copy_genome,
     inner_kernel,
     invert,
+    part_of_kernel,
     tight_kernel,
     violations,
 )
 from indexsearch.search.space.limits import Space
 from indexsearch.search.space.moves import change, draw
-from indexsearch.support.jit import UNCOUNTED
 
 MAX_OSCILLATION = 1000.0
 UNUSABLE = -1e6
@@ -38,7 +38,6 @@ UNUSABLE = -1e6
 _KERNELS: dict[type, Any] = {}
 Scores = NDArray[np.float64]
 """Rows of `Goals.columns`: usually separation and oscillation."""
-_INLINED: Any = {"forceinline": True, **UNCOUNTED}
 
 
 def measures(kind: type) -> Callable[[Any], Any]:
@@ -55,13 +54,13 @@ def measure(genome: Genome, data: Any, series: Floats, summary: Floats) -> tuple
     return _KERNELS[type(data)](genome, data, series, summary)
 
 
-@overload(measure, jit_options=_INLINED)
+@overload(measure, inline="always")
 def _compiled_measure(genome, data, series, summary):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     chosen = _KERNELS[data.instance_class]
     return lambda genome, data, series, summary: chosen(genome, data, series, summary)
 
 
-@inner_kernel
+@part_of_kernel
 def score(genome: Genome, space: Space, data: Any, series: Floats, summary: Floats) -> tuple[float, float]:
     """Orient a canonical genome to rise, and return its separation and oscillation. Both are finite."""
     faults = violations(genome, space)
@@ -111,7 +110,7 @@ def fingerprint(genome: Genome) -> np.uint64:
     return bits | np.uint64(1)
 
 
-@inner_kernel
+@part_of_kernel
 def recall_or_score(
     genome: Genome, space: Space, data: Any, series: Floats, summary: Floats, memory: Memory
 ) -> tuple[float, float, bool]:
@@ -127,7 +126,7 @@ def recall_or_score(
     return slot["separation"], slot["oscillation"], is_new
 
 
-@inner_kernel
+@part_of_kernel
 def _merit(separation: float, oscillation: float, lean: float) -> float:
     """Blend the objectives on log scales, which need no range; `lean` is the weight of oscillation."""
     if separation <= UNUSABLE:

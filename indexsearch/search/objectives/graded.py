@@ -34,10 +34,9 @@ from indexsearch.search.objectives.series import (
     s_curve,
 )
 from indexsearch.search.objectives.sparse_fit import SparseFit
-from indexsearch.search.space.genome import Genome, inner_kernel
+from indexsearch.search.space.genome import Genome, inner_kernel, part_of_kernel
 from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.jit import UNCOUNTED, kernel
 
 # The curve is flat beyond this many SDs, which makes it nearly the normal distribution function.
 _CURVE_SDS = 2.7
@@ -55,7 +54,7 @@ class Rated(NamedTuple):
     """(n_blocks, LANES): each recording's weight."""
 
 
-@kernel(inline="always", **UNCOUNTED)
+@part_of_kernel
 def _rank_correlation(data: Rated, block: int, series: Floats, mean: Lanes, variance: Lanes) -> Lanes:
     first, scale = data.terms.blocks[block, 0], 1 / _CURVE_SDS / root(variance + LEAST_VARIANCE)
     average = square = product = filled(0.0)

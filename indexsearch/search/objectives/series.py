@@ -22,9 +22,9 @@ from indexsearch.search.space.genome import (
     Genome,
     inner_kernel,
     is_written_in_tenths,
+    part_of_kernel,
 )
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.jit import UNCOUNTED, kernel
 
 Floats = NDArray[np.float32]
 SMOOTHERS = ("none", "smooth", "limit", "limit_raw")
@@ -85,7 +85,7 @@ def workspace(data: LaidOut) -> tuple[Floats, Floats]:
     return aligned((longest + ROWS_AT_ONCE, LANES)), aligned((len(data.blocks), 3, LANES))
 
 
-@kernel(inline="always", **UNCOUNTED)
+@part_of_kernel
 def _weighted_sums(genome: Genome, array: Floats, row: int, sign: int) -> tuple[Lanes, ...]:
     """Sum four rows of the terms on one side or, with sign 0, of all terms with their signs."""
     a = b = c = d = filled(0.0)
@@ -132,7 +132,7 @@ def _smooth(genome: Genome, data: LaidOut, first: int, end: int, series: Floats)
         store(series, row - first, output)
 
 
-@inner_kernel
+@part_of_kernel
 def fill_series(genome: Genome, data: LaidOut, block: int, series: Floats) -> None:
     """Write one block's log index, smoothed if the search smooths, to the first rows of `series`."""
     _log_index(genome, data, data.blocks[block, 0], data.blocks[block, 2], series)
@@ -155,7 +155,7 @@ def granted_noise(genome: Genome, data: LaidOut) -> float:
     return noise
 
 
-@kernel(inline="always", **UNCOUNTED)
+@part_of_kernel
 def tanh(x: Lanes) -> Lanes:
     """Lambert's continued fraction at half the argument, then the doubling formula."""
     half = smaller(larger(x * 0.5, -4.0), 4.0)
@@ -165,7 +165,7 @@ def tanh(x: Lanes) -> Lanes:
     return above * below * 2.0 / (above * above + below * below)
 
 
-@kernel(inline="always", **UNCOUNTED)
+@part_of_kernel
 def s_curve(x: Lanes) -> tuple[Lanes, Lanes]:
     """Give `measures.threshold.s_curve` and its slope, of an argument already divided by its reach."""
     inside = smaller(larger(x, -1.0), 1.0)

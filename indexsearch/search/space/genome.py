@@ -35,8 +35,10 @@ MOST_WHOLE_POWER = 3
 
 # These kernels allocate nothing, and counting references to their arrays would cost more than their work.
 tight_kernel = kernel(forceinline=True, **UNCOUNTED)
-inner_kernel = kernel(forceinline=True, **UNCOUNTED, **UNWRAPPED)
-"""For a kernel that only other kernels call. Python must never call one."""
+inner_kernel = kernel(forceinline=True, cache=False, **UNCOUNTED, **UNWRAPPED)
+"""For a kernel that only other kernels call, and that is cached with them. Python must never call one."""
+part_of_kernel = kernel(inline="always", **UNCOUNTED)
+"""For one that is pasted into its callers. Any other level of calls compiles all below it again."""
 
 
 def blank_genomes(count: int, max_terms: int) -> Genomes:

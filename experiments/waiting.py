@@ -1,10 +1,12 @@
 """How long the commands take on a small table, in units of the time that three libraries take to import."""
 
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from unittest import mock
 
 from cohorts import TWO_CHANNEL, data_parser, print_table
 
@@ -22,7 +24,7 @@ def seconds(arguments: list[str], folder: str) -> float:
 def one_round(table: str) -> dict[str, float]:
     """Time the unit and then each command, in an empty folder."""
     commands = {
-        "search": [table, "--window", "120", "-o", "run"],
+        "search": [table, "--window", "120", "--min-window", "120", "-o", "run"],
         "apply": ["run/index.json", table, "-o", "index.csv"],
         "evaluate": ["run"],
     }
@@ -34,11 +36,22 @@ def one_round(table: str) -> dict[str, float]:
         }
 
 
+def first_demo() -> dict[str, float]:
+    """Time the demo with nothing compiled, and again."""
+    with tempfile.TemporaryDirectory() as folder:
+        fresh = {"NUMBA_CACHE_DIR": f"{folder}/kernels", "INDEXSEARCH_CACHE": f"{folder}/features"}
+        with mock.patch.dict(os.environ, fresh):
+            return {
+                f"`demo`, {which}": seconds(["-m", "indexsearch", "demo"], folder)
+                for which in ("first run", "again")
+            }
+
+
 def main() -> None:
     """Print the medians. The first round compiles the kernels, and does not count."""
     table = str((data_parser(__doc__).parse_args().data / TWO_CHANNEL).resolve())
     rounds = [one_round(table) for _ in range(ROUNDS + 1)][1:]
-    medians = {name: statistics.median(each[name] for each in rounds) for name in rounds[0]}
+    medians = {name: statistics.median(each[name] for each in rounds) for name in rounds[0]} | first_demo()
     print_table(
         ["Command", "Seconds", "Units"],
         ([name, f"{value:.2f}", f"{value / medians['The unit']:.1f}"] for name, value in medians.items()),

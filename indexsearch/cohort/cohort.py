@@ -102,16 +102,18 @@ class Cohort:
     @cached_property
     def fragments(self) -> pd.DataFrame:
         """By fragment number: its ``subject``, and whether it is ``paired`` from two recordings."""
-        grouped = self.epochs.groupby("fragment")
-        return pd.DataFrame(
-            {"subject": grouped["subject"].first(), "paired": grouped["recording"].nunique() > 1}
-        )
+        numbers, firsts, places = np.unique(self.epochs["fragment"], return_index=True, return_inverse=True)
+        recordings = pd.factorize(self.epochs["recording"])[0]
+        paired = np.bincount(places, recordings != recordings[firsts][places]) > 0
+        subjects = self.epochs["subject"].array[firsts]
+        return pd.DataFrame({"subject": subjects, "paired": paired}, pd.Index(numbers, name="fragment"))
 
     @cached_property
     def fragment_rows(self) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
         """For each of `fragments`, the numbers of its rows before the transition and after it."""
-        rows, sides = self.epochs.groupby("fragment").indices, self.sides
-        each = (rows[fragment] for fragment in self.fragments.index)
+        numbers, sides = self.epochs["fragment"].to_numpy(), self.sides
+        order = np.argsort(numbers, kind="stable")
+        each = np.split(order, np.unique(numbers[order], return_index=True)[1])[1:]
         return [(own[sides[own] == 0], own[sides[own] == 1]) for own in each]
 
     @property

@@ -51,7 +51,7 @@ def evened(values: pd.Series, labs: Any) -> pd.Series:
 
 def mean_of(values: pd.Series, cohort: Cohort) -> float:
     """Average a value of some of a cohort's people, within each lab and then over labs."""
-    return float(evened(values, lab_of(cohort)[values.index]).mean())
+    return float((evened(values, lab_of(cohort)[values.index]) if "lab" in cohort.epochs else values).mean())
 
 
 def stacked(cohorts: Sequence[Cohort], columns: Sequence[str]) -> Cohort:

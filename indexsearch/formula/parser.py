@@ -1,5 +1,6 @@
 """Reading a formula's text into a tree, and writing a tree as text that reads back the same."""
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -138,6 +139,7 @@ class _Parser:
         return Column(token.text.replace("``", "`"))
 
 
+@functools.lru_cache(maxsize=1024)
 def parse(text: str) -> tuple[Expression, Chain]:
     """Read a formula, and the steps around it, innermost first."""
     if len(text) > MAX_LENGTH:

@@ -1,6 +1,5 @@
 """From held-out margins to each person's figures."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +20,7 @@ def roc_curve(margins: Matrix, sides: NDArray[np.int64]) -> Matrix:
     """Give the true positive rate at each false positive rate of `ROC_GRID`."""
     known = ~np.isnan(margins)
     _, level = np.unique(-margins[known], return_inverse=True)
-    false, true = (np.r_[0, np.bincount(level, weights=sides[known] == side).cumsum()] for side in (0, 1))
+    false, true = (np.bincount(level + 1, sides[known] == side, 1).cumsum() for side in (0, 1))
     if not false[-1] or not true[-1]:
         return np.full(len(ROC_GRID), np.nan)
     return np.interp(ROC_GRID, false / false[-1], true / true[-1])
@@ -36,18 +35,22 @@ class PersonFigures:
     def __init__(self, held: Cohort, fold_of: NDArray[np.int64]) -> None:
         pieces = held.epochs["fragment"].to_numpy() * (fold_of.max() + 1) + fold_of
         self._cohort = replace(held, epochs=held.epochs.assign(fragment=pieces))
-        self._rows = self._cohort.epochs.groupby("fragment").indices
+        rows = self._cohort.epochs.groupby("fragment").indices
+        self._pieces = [rows[number] for number in self._cohort.fragments.index]
         self._sides = held.sides
         self._person, self._people = pd.factorize(held.epochs["subject"], sort=True)
         folds = pd.Series(fold_of).groupby(self._person)
         self._fold = folds.first().where(folds.nunique() == 1).to_numpy()
 
-    def _pieces(self) -> Iterator[NDArray[np.int64]]:
-        return (self._rows[number] for number in self._cohort.fragments.index)
-
-    def _mean_of_people(self, by_piece: pd.DataFrame) -> pd.Series:
-        people = by_piece.groupby(self._cohort.fragments["subject"].to_numpy()).mean()
-        return people.groupby(lab_of(self._cohort)).mean().mean()
+    def _mean_of_people(self, by_piece: Matrix) -> Matrix:
+        """Average each column within each person, then within each lab, and then over labs."""
+        labs = pd.factorize(lab_of(self._cohort))[0]
+        for groups in (self._person[[rows[0] for rows in self._pieces]], labs, np.zeros(labs.max() + 1, int)):
+            sums, counts = np.zeros((2, groups.max() + 1, by_piece.shape[1]))
+            np.add.at(sums, groups, np.nan_to_num(by_piece))
+            np.add.at(counts, groups, ~np.isnan(by_piece))
+            by_piece = sums / np.where(counts > 0, counts, np.nan)
+        return by_piece[0]
 
     def aucs(self, margins: Matrix) -> pd.Series:
         """Give each person's AUC."""
@@ -69,8 +72,8 @@ class PersonFigures:
 
     def roc(self, margins: Matrix) -> pd.DataFrame:
         """Average the fragments' ROC curves at fixed false positive rates."""
-        curves = pd.DataFrame([roc_curve(margins[rows], self._sides[rows]) for rows in self._pieces()])
-        rates = self._mean_of_people(curves).to_numpy()
+        curves = np.array([roc_curve(margins[rows], self._sides[rows]) for rows in self._pieces])
+        rates = self._mean_of_people(curves)
         return pd.DataFrame({"false_positive_rate": ROC_GRID, "true_positive_rate": rates})
 
     def timing(
@@ -84,11 +87,11 @@ class PersonFigures:
         )
         timed = [
             transition_timing(margins[rows], offsets[rows], epoch * own / step, own, *rules)
-            for rows in self._pieces()
+            for rows in self._pieces
             for own in steps[rows[:1]]
         ]
-        table = pd.DataFrame(timed, columns=TIMING, dtype=float)
-        table.loc[self._cohort.fragments["paired"].to_numpy(), table.columns != "false_alarms_per_hour"] = (
+        table = np.array([[each.get(name, np.nan) for name in TIMING] for each in timed])
+        table[np.outer(self._cohort.fragments["paired"], np.array(TIMING) != "false_alarms_per_hour")] = (
             np.nan
         )
-        return self._mean_of_people(table).to_frame().T
+        return pd.DataFrame([self._mean_of_people(table)], columns=TIMING)

@@ -76,8 +76,10 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     subpackage = next((each for each in source.parents if each.parent == _PACKAGE), source.parent)
     function.__qualname__ += "_" + _kernels_digest(subpackage)
     _OURS.add(function)
-    options = {"nogil": True, "error_model": "numpy", **_if_known(no_cfunc_wrapper=True), **options}
+    usual = {"cache": True, "nogil": True, "error_model": "numpy", **_if_known(no_cfunc_wrapper=True)}
+    options = usual | options
     try:
-        return numba.njit(**{"cache": True} | options)(function)
+        return numba.njit(**options)(function)
     except RuntimeError:
-        return numba.njit(**options | {"cache": False})(function)
+        options["cache"] = False
+        return numba.njit(**options)(function)

@@ -45,13 +45,8 @@ def channels_of(column: str) -> list[str]:
 
 def _is_form_of(band: str, column: str) -> bool:
     """Tell whether a column is, say, the relative or wavelet power of a band."""
-    named = find(band, {})
-    return bool(
-        named
-        and named.band
-        and named.band.name == band
-        and band in re.split(r"[\W_]+", split_column(column)[0].casefold())
-    )
+    named = band in re.split(r"[\W_]+", split_column(column)[0].casefold()) and find(band, {})
+    return bool(named and named.band and named.band.name == band)
 
 
 def matching(name: str, columns: Sequence[str], option: str, band_forms: bool) -> list[str]:

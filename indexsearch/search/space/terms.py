@@ -88,7 +88,7 @@ def _logs(values: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
     return logs
 
 
-def _refusal(name: str, values: pd.Series, cohort: Cohort) -> str | None:
+def _refusal(name: str, values: NDArray[np.float64], cohort: Cohort) -> str | None:
     facts = describe_column(name, cohort.extraction)
     if (values < 0).any():
         return "has negative values"
@@ -142,7 +142,7 @@ def _usable_logs(
         degrees = degrees_of(names, cohort.extraction, settings.scaling)
         left_out |= {name: IRREGULAR for name in names if degrees[name] is None and name not in left_out}
     for name in names:
-        if name not in left_out and (reason := _refusal(name, cohort.features[name], cohort)):
+        if name not in left_out and (reason := _refusal(name, cohort.features[name].to_numpy(), cohort)):
             left_out[name] = reason
     # Sorted, so that the front does not depend on the order of a table's columns.
     kept = sorted(name for name in names if name not in left_out)

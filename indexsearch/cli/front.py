@@ -144,5 +144,7 @@ def export(
         text = export_row(
             run, row=row, format=format, output=output, indices=indices, vectors=vectors, **settings
         )
+    beside = " and ".join(["its header"] * (format == "c") + ["the test vectors"] * vectors)
+    said = f"Wrote {output}{f', with {beside} beside it' * bool(beside)}\n"
     # As bytes, so that a redirected export is UTF-8 whatever the system's code page.
-    typer.echo(f"Wrote {output}\n" if output else text.encode(), nl=False)
+    typer.echo(said if output else text.encode(), nl=False)

@@ -314,9 +314,14 @@ class RankFigures(Figures):
         """Score each person once, and turn the scores for each fold."""
         chance = self.figure.chance
         gains = self.scores(values, cohort)[self.figure.column].fillna(chance) - chance
-        means = [mean_of(gains[training.people], training) for training, _ in splits]
+        places = {person: place for place, person in enumerate(gains.index)}
+
+        def gains_in(part: Cohort) -> pd.Series:
+            return gains.take([places[person] for person in part.people])
+
+        means = [mean_of(gains_in(training), training) for training, _ in splits]
         return [
-            (chance + abs(mean), chance + np.copysign(1, mean) * gains[held.people])
+            (chance + abs(mean), chance + np.copysign(1, mean) * gains_in(held))
             for mean, (_, held) in zip(means, splits, strict=True)
         ]
 

@@ -1,5 +1,6 @@
 """Formulas as a Python file that needs only NumPy."""
 
+import ast
 import inspect
 import re
 from collections.abc import Sequence
@@ -43,11 +44,12 @@ def index_names(count: int) -> list[str]:
 
 @cache
 def _definitions() -> dict[str, str]:
-    own = {
-        name: each for name, each in vars(steps).items() if getattr(each, "__module__", "") == steps.__name__
-    }
+    source = inspect.getsource(steps)
+    lines = source.splitlines(keepends=True)
     return {"GAP_RATIO": f"GAP_RATIO = {steps.GAP_RATIO}\n"} | {
-        k: inspect.getsource(v) for k, v in own.items()
+        node.name: "".join(lines[node.lineno - 1 : node.end_lineno])
+        for node in ast.parse(source).body
+        if isinstance(node, ast.ClassDef | ast.FunctionDef)
     }
 
 

@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo docs test test-lowest lint
+.PHONY: demo docs test test-slow test-lowest lint
 
 demo: .venv/.installed
 	$(BIN)/indexsearch demo
 
 test: .venv/.test-installed
-	$(BIN)/pytest -n auto --dist loadfile $(PYTEST_OPTIONS)
+	$(BIN)/pytest -n auto --dist loadfile -m "not slow" $(PYTEST_OPTIONS)
+
+test-slow: .venv/.test-installed
+	$(BIN)/pytest -n auto --dist worksteal -m slow $(PYTEST_OPTIONS)
 
 docs: .venv/.docs-installed
 	$(BIN)/mkdocs build --strict

@@ -1,13 +1,29 @@
+import gc
 import os
 import sys
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
-from indexsearch.cli import main
+from indexsearch.cli import OBJECTS_BETWEEN_COLLECTIONS, main
 from indexsearch.features.catalogue import load_families
 from indexsearch.features.registry import FEATURES
 from tests.builders import feature_table
+
+
+def pytest_configure():
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    # Every core has a worker, so a worker's own threads would only get in each other's way.
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, [cores[int(worker.removeprefix("gw")) % len(cores)]])
+        os.environ["OMP_NUM_THREADS"] = "1"
+        threadpool_limits(1)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

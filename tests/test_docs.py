@@ -63,6 +63,7 @@ def run_examples(name, monkeypatch):
 @pytest.mark.parametrize(
     "name", [name for name, text in TEXTS.items() if EXAMPLE.search(text) and name != WORKED]
 )
+@pytest.mark.slow
 def test_the_examples_of_a_page_run_in_order(name, cohort, tmp_path, monkeypatch):
     shutil.copytree(cohort, tmp_path / "cohort")
     monkeypatch.chdir(tmp_path)
@@ -70,6 +71,7 @@ def test_the_examples_of_a_page_run_in_order(name, cohort, tmp_path, monkeypatch
 
 
 @pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
+@pytest.mark.slow
 def test_the_worked_example_shows_what_its_commands_find(real_data, tmp_path, monkeypatch, capsys):
     (tmp_path / "sleep-edf.csv").symlink_to(real_data / "sleep-edf" / "two-channel.csv")
     monkeypatch.chdir(tmp_path)

@@ -13,6 +13,7 @@ from null_cohorts import simulated
 @pytest.mark.parametrize(
     ("design", "cohorts", "limit"), [("step", 100, 0.10), *((each, 30, 0.15) for each in DESIGNS[1:])]
 )
+@pytest.mark.slow
 def test_useless_formulas_seldom_differ_from_chance_or_from_each_other(design, cohorts, limit):
     found = [comparisons(design, simulated(design, 10, seed, epochs=20)) for seed in range(cohorts)]
     rates = np.mean(
@@ -21,6 +22,7 @@ def test_useless_formulas_seldom_differ_from_chance_or_from_each_other(design, c
     assert rates.max() <= limit
 
 
+@pytest.mark.slow
 def test_a_search_of_noise_seldom_differs_from_chance():
     found = [
         comparisons("step", simulated("step", 10, seed, epochs=20), with_search=True) for seed in range(30)
@@ -45,6 +47,7 @@ def passed(design, cohorts, **case):
     return np.mean([controls_passed(design, table, with_search=False) for table in tables], axis=0)
 
 
+@pytest.mark.slow
 def test_drift_alone_passes_neither_the_sham_nor_for_a_step():
     sham, step, trend = passed("step", 20, drift=3.0)
     assert max(sham, step) <= 0.15
@@ -57,6 +60,7 @@ def test_a_true_step_passes_the_sham_and_is_not_called_a_trend():
     assert trend <= 0.2
 
 
+@pytest.mark.slow
 def test_a_shared_drift_does_not_pass_the_swap_but_a_true_link_does():
     assert passed("graded", 20, drift=3.0)[0] <= 0.15
     assert passed("graded", 5, effect=1.0)[0] == 1

@@ -7,6 +7,7 @@ from indexsearch import Detector, detect
 pytestmark = pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
 
 
+@pytest.mark.slow
 def test_the_shipped_file_is_what_its_script_gives(real_data):
     from sleep_detector import SHIPPED, sleep_detector
 

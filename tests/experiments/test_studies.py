@@ -62,6 +62,7 @@ def test_a_problem_searches_and_evaluates_plain_eeg(problem, plain):
     assert evaluation.summary["auc"].notna().all()
 
 
+@pytest.mark.slow
 def test_stancin_finds_the_planted_step_in_people_it_never_saw(tmp_path):
     settings = ["population=12", "generations=4", "max_terms=2"]
     options = ["--people", 4, "--seconds", 140, "--channels", "O1", "--exact", "--classifiers", "logistic"]
@@ -73,6 +74,7 @@ def test_stancin_finds_the_planted_step_in_people_it_never_saw(tmp_path):
     assert set(tables["unseen_subjects"]["subject"]).isdisjoint(tables["training_subjects"]["subject"])
 
 
+@pytest.mark.slow
 def test_abdi_ranks_nine_features_and_times_the_turn_in_both_kinds_of_fold(tmp_path):
     options = [
         "--people",
@@ -137,6 +139,7 @@ def test_chen_names_only_the_sub_bands_that_the_rate_holds():
 FEW_TREES = "classifier_parameters={forest={n_estimators=20}}"
 
 
+@pytest.mark.slow
 def test_guragain_classifies_four_classes_cut_from_closures(tmp_path):
     options = ["--people", 2, "--seconds", 900, "--channels", "O1", "--set", "tuning_folds=2", FEW_TREES]
     tables = run(guragain2019, tmp_path, "--simulated", *options)

@@ -123,6 +123,7 @@ def test_with_one_lab_the_option_is_a_rival_and_a_failed_threshold_is_named(tmp_
     assert accuracy(detect(fit_detector(tmp_path, normalise="recording"), other)) > 0.75
 
 
+@pytest.mark.slow
 def test_null_cohorts_stay_at_chance():
     found = []
     for seed in range(12):

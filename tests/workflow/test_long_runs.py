@@ -114,6 +114,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(cluster, table, unbroken, tmp_path):
     address, (_, *workers) = cluster
     manifest = simulate_cohort(tmp_path / "cohort", people=4, seconds=150, artefacts=False)
@@ -130,6 +131,7 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_dies(cluster, tabl
 
 
 @pytest.mark.filterwarnings("ignore:Alone, each of these columns")
+@pytest.mark.slow
 def test_every_design_is_searched_and_scored_on_a_cluster_as_it_is_here(cluster, tmp_path):
     for name, case in CASES.items():
         results = []
@@ -141,6 +143,7 @@ def test_every_design_is_searched_and_scored_on_a_cluster_as_it_is_here(cluster,
         assert results[0] == results[1], name
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gives_one_message_and_the_run_resumes(cluster, table, unbroken, tmp_path):
     address, (scheduler, *_) = cluster
     folder = tmp_path / "run"

@@ -51,6 +51,7 @@ def page(rows):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
+@pytest.mark.slow
 def test_each_is_read_or_refused_within_20_s_and_500_mb(tmp_path):
     expected = {}
 

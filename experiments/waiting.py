@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from unittest import mock
 
 from cohorts import TWO_CHANNEL, data_parser, print_table
 
@@ -14,10 +13,12 @@ UNIT = ["-c", "import pandas, numba, pyarrow.parquet"]
 ROUNDS = 5
 
 
-def seconds(arguments: list[str], folder: str) -> float:
+def seconds(arguments: list[str], folder: str, **variables: str) -> float:
     """Time one Python process, from start to exit."""
     began = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=os.environ | variables, check=True, capture_output=True
+    )
     return time.perf_counter() - began
 
 
@@ -40,11 +41,10 @@ def first_demo() -> dict[str, float]:
     """Time the demo with nothing compiled, and again."""
     with tempfile.TemporaryDirectory() as folder:
         fresh = {"NUMBA_CACHE_DIR": f"{folder}/kernels", "INDEXSEARCH_CACHE": f"{folder}/features"}
-        with mock.patch.dict(os.environ, fresh):
-            return {
-                f"`demo`, {which}": seconds(["-m", "indexsearch", "demo"], folder)
-                for which in ("first run", "again")
-            }
+        return {
+            f"`demo`, {which}": seconds(["-m", "indexsearch", "demo"], folder, **fresh)
+            for which in ("first run", "again")
+        }
 
 
 def main() -> None:

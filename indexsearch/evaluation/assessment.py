@@ -70,17 +70,12 @@ def _stacked(parts: Iterable[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFr
     return {name: pd.concat(tables, ignore_index=True) for name, tables in by_name.items()}
 
 
-def _measured(margins: Mapping[Row, Matrix], measure: Measurer) -> dict[str, pd.DataFrame]:
-    by_name: dict[str, dict[Row, pd.DataFrame]] = defaultdict(dict)
+def _measured(margins: Mapping[Row, Matrix], measure: Measurer) -> Iterator[dict[str, pd.DataFrame]]:
     with progress("Scoring", len(margins)) as advance:
-        for row, each in margins.items():
-            for name, table in measure(each, row[1] == NO_CLASSIFIER).items():
-                by_name[name][row] = table
+        for (method, classifier), each in margins.items():
+            tables = measure(each, classifier == NO_CLASSIFIER).items()
+            yield {name: table.assign(method=method, classifier=classifier) for name, table in tables}
             advance()
-    return {
-        name: pd.concat(tables, names=KEYS).reset_index(KEYS).reset_index(drop=True)
-        for name, tables in by_name.items()
-    }
 
 
 def _summary(tables: Mapping[str, pd.DataFrame], fitted: pd.DataFrame, scores: HeldOutScores) -> pd.DataFrame:
@@ -112,7 +107,7 @@ def _by_lab(
     for lab in labs_in(held):
         rows = (held.epochs["lab"] == lab).to_numpy()
         measure = design.figures.measurer(held.where(rows), fold_of[rows], problem)
-        tables = _measured({row: each[rows] for row, each in margins.items()}, measure)
+        tables = _stacked(_measured({row: each[rows] for row, each in margins.items()}, measure))
         own = fitted[fitted["fold"].isin(fold_of[rows])]
         yield _summary(tables, own, HeldOutScores(tables["subjects"], own, design)).assign(lab=lab)
 
@@ -127,7 +122,7 @@ def scored(
 ) -> tuple[dict[str, pd.DataFrame], HeldOutScores]:
     """Measure and compare the margins of people left out. `fitted` says what each fold fitted."""
     design = design_of(held)
-    tables = _measured(margins, design.figures.measurer(held, fold_of, problem))
+    tables = _stacked(_measured(margins, design.figures.measurer(held, fold_of, problem)))
     if labs_in(held):
         tables["subjects"]["lab"] = tables["subjects"]["subject"].map(lab_of(held))
         tables["labs"] = pd.concat(_by_lab(margins, held, fold_of, fitted, problem), ignore_index=True)

@@ -39,13 +39,14 @@ class PersonFigures:
         self._pieces = [rows[number] for number in self._cohort.fragments.index]
         self._sides = held.sides
         self._person, self._people = pd.factorize(held.epochs["subject"], sort=True)
+        labs, owners = pd.factorize(lab_of(held))[0], self._person[[rows[0] for rows in self._pieces]]
+        self._groupings = owners, labs, np.zeros(labs.max() + 1, int)
         folds = pd.Series(fold_of).groupby(self._person)
         self._fold = folds.first().where(folds.nunique() == 1).to_numpy()
 
     def _mean_of_people(self, by_piece: Matrix) -> Matrix:
         """Average each column within each person, then within each lab, and then over labs."""
-        labs = pd.factorize(lab_of(self._cohort))[0]
-        for groups in (self._person[[rows[0] for rows in self._pieces]], labs, np.zeros(labs.max() + 1, int)):
+        for groups in self._groupings:
             sums, counts = np.zeros((2, groups.max() + 1, by_piece.shape[1]))
             np.add.at(sums, groups, np.nan_to_num(by_piece))
             np.add.at(counts, groups, ~np.isnan(by_piece))

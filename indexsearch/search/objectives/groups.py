@@ -29,8 +29,8 @@ from indexsearch.search.objectives.series import (
     Blocks,
     Floats,
     LaidOut,
-    fill_series,
     granted_noise,
+    level_and_jumps,
 )
 from indexsearch.search.space.genome import Genome, inner_kernel
 from indexsearch.search.space.terms import fit_terms
@@ -59,13 +59,7 @@ def measure_groups(
     blocks = data.terms.blocks
     first = second = jitter = filled(0.0)
     for block in range(len(blocks)):
-        fill_series(genome, data.terms, block, series)
-        level = jumps = previous = filled(0.0)
-        for row in range(blocks[block, 0], blocks[block, 2]):
-            value = load(series, row - blocks[block, 0])
-            level += value * load(data.weights, row)
-            jumps += (value - previous) * (value - previous) * load(data.jump_weights, row)
-            previous = value
+        level, jumps = level_and_jumps(genome, data, block, series)
         store(summary, block, level)
         first += level * load(data.shares, 2 * block)
         second += level * load(data.shares, 2 * block + 1)

@@ -28,8 +28,8 @@ from indexsearch.search.objectives.series import (
     Blocks,
     Floats,
     LaidOut,
-    fill_series,
     granted_noise,
+    level_and_jumps,
 )
 from indexsearch.search.objectives.sparse_fit import SparseFit
 from indexsearch.search.space.genome import Genome, inner_kernel
@@ -60,13 +60,7 @@ def measure_levels(
     """Give the correlation, twice the slope and the mean jitter."""
     blocks, jitter = data.terms.blocks, filled(0.0)
     for block in range(len(blocks)):
-        fill_series(genome, data.terms, block, series)
-        level = jumps = previous = filled(0.0)
-        for row in range(blocks[block, 0], blocks[block, 2]):
-            value = load(series, row - blocks[block, 0])
-            level += value * load(data.weights, row)
-            jumps += (value - previous) * (value - previous) * load(data.jump_weights, row)
-            previous = value
+        level, jumps = level_and_jumps(genome, data, block, series)
         store(summary, 3 * block, level)
         jitter += root(jumps) * load(data.lane_shares, block)
     slope = variance = 0.0

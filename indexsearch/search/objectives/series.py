@@ -5,7 +5,7 @@ sides start on the next, so all lanes cross their transition together. Padding h
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -138,6 +138,20 @@ def fill_series(genome: Genome, data: LaidOut, block: int, series: Floats) -> No
     _log_index(genome, data, data.blocks[block, 0], data.blocks[block, 2], series)
     if data.smoother != NONE:
         _smooth(genome, data, data.blocks[block, 0], data.blocks[block, 2], series)
+
+
+@part_of_kernel
+def level_and_jumps(genome: Genome, data: Any, block: int, series: Floats) -> tuple[Lanes, Lanes]:
+    """Sum one block's log index by ``data.weights``, and its squared jumps by ``data.jump_weights``."""
+    fill_series(genome, data.terms, block, series)
+    first = data.terms.blocks[block, 0]
+    level = jumps = previous = filled(0.0)
+    for row in range(first, data.terms.blocks[block, 2]):
+        value = load(series, row - first)
+        level += value * load(data.weights, row)
+        jumps += (value - previous) * (value - previous) * load(data.jump_weights, row)
+        previous = value
+    return level, jumps
 
 
 @inner_kernel

@@ -2,11 +2,13 @@
 
 import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import InconsistentVersionWarning
 
 import indexsearch
 from indexsearch import Evaluation, Run
@@ -60,3 +62,41 @@ def test_a_run_keeps_its_facts_and_its_copies():
 def test_a_table_description_still_says_how_its_features_were_computed():
     made = TableProvenance.of(indexsearch.extract(SAMPLES / "features.csv")).extraction
     assert (made.epoch, made.causal, made.channels) == (4, True, ("O1",))
+
+
+@pytest.fixture(scope="module")
+def pickled():
+    """Every other kind of object that a user could have pickled, and the `outputs` that they gave."""
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        return pickle.loads((SAMPLES / "more-objects.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["detector", "detector-gain"])
+def test_a_pickled_detector_keeps_its_probabilities_and_can_be_saved(name, pickled, tmp_path):
+    pickled[name].save(tmp_path / "detector.json")
+    for detector in (pickled[name], indexsearch.Detector.load(tmp_path / "detector.json")):
+        probabilities = detector.probabilities(pd.read_csv(TABLE))
+        np.testing.assert_allclose(probabilities, pickled["outputs"][name], rtol=1e-7)
+
+
+def test_a_pickled_detector_keeps_its_card_and_its_operating_point(pickled):
+    detector = pickled["detector"]
+    assert (detector.card.labs["all"].people, detector.operating_point.nested.sensitivity) == (8, 0.9125)
+
+
+def test_pickled_estimators_with_steps_still_take_rows_without_times_or_people(pickled):
+    features, outputs = pd.read_csv(TABLE).filter(like="@"), pickled["outputs"]
+    np.testing.assert_allclose(pickled["search"].decision_function(features), outputs["search"], rtol=1e-7)
+    values = pickled["transformer"].transform(features)[:, 0]
+    np.testing.assert_allclose(values, outputs["transformer"], rtol=1e-7)
+
+
+def test_pickled_results_can_be_read_and_used(pickled, tmp_path):
+    assert "60 false alarms an hour" in repr(pickled["evaluation"])
+    pickled["evaluation"].save(tmp_path)
+    assert Evaluation.load(tmp_path).notes == pickled["evaluation"].notes
+    assert pickled["classification"].confusion.to_numpy().sum() == 160
+    assert len(pickled["inspection"].fragments) == 8
+    run = pickled["run"]
+    assert indexsearch.fit_detector(TABLE, run.front.best).index.formula == run.front.best.formula
+    assert run.cohort.notes == Run.open(SAMPLES / "groups-run").cohort.notes

@@ -22,6 +22,7 @@ __all__ = [
     "IndexSearchWarning",
     "IndexTransformer",
     "InputError",
+    "Note",
     "Objective",
     "ObjectiveError",
     "Problem",
@@ -68,6 +69,7 @@ if TYPE_CHECKING:
     from indexsearch.evaluation.results.evaluation import Evaluation
     from indexsearch.formula.index import Index
     from indexsearch.io.fetch import fetch
+    from indexsearch.notes import Note
     from indexsearch.search.front import Front
     from indexsearch.search.goals import Objective
     from indexsearch.settings.keywords import Settings

@@ -1,8 +1,9 @@
-"""The errors and the one warning that users are meant to see."""
+"""The errors that users are meant to see, and how a message names a setting."""
 
 import contextlib
 import difflib
 import logging
+import shlex
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -24,7 +25,43 @@ class ObjectiveError(InputError):
 
 @public
 class IndexSearchWarning(UserWarning):
-    """Something was left out or assumed, and the work went on."""
+    """Something was left out or assumed, and the work went on. `code` and `values` are as in a `Note`."""
+
+    @property
+    def code(self) -> str:
+        """The kind of warning, which stays the same when its wording changes."""
+        return str(getattr(self.args[0], "code", ""))
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The names and numbers in the message."""
+        return dict(getattr(self.args[0], "values", {}))
+
+
+_is_command = False
+
+
+@contextlib.contextmanager
+def spelled_as_command(is_command: bool = True) -> Iterator[None]:
+    """Make `option` write command-line flags within this block, in every thread."""
+    global _is_command
+    before, _is_command = _is_command, is_command
+    try:
+        yield
+    finally:
+        _is_command = before
+
+
+def option(name: str, value: object = None) -> str:
+    """Spell a setting, with any value, as its reader would type it.
+
+    The command says ``--max-terms 3`` and ``--no-scale-free``. Python says ``max_terms=3`` and
+    ``scale_free=False``, in backticks.
+    """
+    if not _is_command:
+        return f"`{name}`" if value is None else f"`{name}={value!r}`"
+    flag = "-o" if name == "output" else f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
+    return flag if value is None or isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
 
 
 @contextlib.contextmanager

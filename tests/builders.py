@@ -1,7 +1,10 @@
 """Small simulated feature tables, and settings that make a search quick."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
+import pytest
 
 import indexsearch
 from indexsearch.designs.loading import load_cohort
@@ -83,3 +86,13 @@ def graded_table(people=8, epochs=60, slope=0.4, seed=0):
         column: table[column] * np.exp(np.sign(step) * slope * target) for column, step in PLANTED.items()
     }
     return table.assign(perclos=1 / (1 + np.exp(-target)), **changed)
+
+
+@contextlib.contextmanager
+def warns(*codes):
+    """Expect our warnings of these codes and no others. Yields a dict that gets the last of each."""
+    found = {}
+    with pytest.warns(indexsearch.IndexSearchWarning) as caught:
+        yield found
+    found |= {getattr(each.message, "code", repr(each.message)): each.message for each in caught}
+    assert set(found) == set(codes)

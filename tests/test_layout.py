@@ -7,6 +7,7 @@ import indexsearch
 LAYERS = [
     "compatibility",
     "errors",
+    "notes",
     "support",
     "settings",
     "io",

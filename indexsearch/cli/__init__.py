@@ -11,7 +11,7 @@ import typer
 
 from indexsearch import __version__
 from indexsearch.cli import data, detect, evaluate, front, inspect, report, search
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import IndexSearchWarning, InputError, spelled_as_command
 
 BAD_INPUT = 2
 # Imports make millions of objects that live to the end. At Python's 700 they are searched again and again.
@@ -84,7 +84,7 @@ def main() -> None:
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # Else Python searches them all once more as it ends.
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelled_as_command():
             _show_messages()
             app(prog_name="indexsearch")
     except (InputError, OSError) as error:

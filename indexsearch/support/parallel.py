@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from indexsearch.errors import InputError
+from indexsearch.notes import users_line, work_for
 from indexsearch.support.files import write_text
 from indexsearch.support.progress import progress
 
@@ -105,8 +106,13 @@ def stop_if_abandoned() -> None:
 
 @contextlib.contextmanager
 def _local_pool(threads: int) -> Iterator[Executor]:
-    abandoned = threading.Event()
-    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_thread, "abandoned", abandoned))
+    abandoned, caller = threading.Event(), users_line()
+
+    def start_thread() -> None:
+        _thread.abandoned = abandoned
+        work_for(caller)
+
+    pool = ThreadPoolExecutor(threads, initializer=start_thread)
     try:
         yield pool
     finally:

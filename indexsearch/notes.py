@@ -1,0 +1,182 @@
+"""Warnings, notes and the details of checks, as a code and its values.
+
+Each code has its English in ``messages/*.toml``. Besides the fields of `str.format`, a template may hold:
+
+- ``{names}`` for a list, which is joined with commas and cut short after 12; ``{names:40}`` after 40.
+- ``{--max-terms}``, ``{--problem detect}`` and ``{--no-scale-free}`` for a setting, and ``{name:--adjust}``
+  for one with a value of the note. The command and Python each spell it in their own way.
+"""
+
+import contextlib
+import functools
+import logging
+import os
+import string
+import sys
+import threading
+import tomllib
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from indexsearch.compatibility import public
+from indexsearch.errors import IndexSearchWarning, listing, option
+
+
+@functools.cache
+def templates() -> dict[str, str]:
+    """Return the English of every note, by its code."""
+    files = sorted(Path(__file__).with_name("messages").glob("*.toml"))
+    tables = (tomllib.loads(path.read_text(encoding="utf-8")) for path in files)
+    return {code: " ".join(text.split()) for table in tables for code, text in table.items()}
+
+
+class _Formatter(string.Formatter):
+    def get_field(self, name: str, args: Any, values: Any) -> Any:
+        if not name.startswith("--"):
+            return super().get_field(name, args, values)
+        flag, _, value = name[2:].partition(" ")
+        if flag.startswith("no-"):
+            return option(flag[3:].replace("-", "_"), False), name
+        return option(flag.replace("-", "_"), int(value) if value.isdecimal() else value or None), name
+
+    def format_field(self, value: Any, spec: str) -> str:
+        if spec.startswith("--"):
+            return option(spec[2:].replace("-", "_"), value)
+        return listing(value, int(spec or 12)) if isinstance(value, list) else format(value, spec)
+
+
+def _plain(value: Any) -> Any:
+    """Convert a value to JSON's types. A note within a note stays a note."""
+    if isinstance(value, Note) or value is None or type(value) in (bool, int, float):
+        return value
+    if isinstance(value, str | os.PathLike | Exception):
+        return str(value)
+    if getattr(value, "ndim", None) == 0:
+        return value.item()
+    return [_plain(each) for each in value] if isinstance(value, Iterable) else str(value)
+
+
+@public
+class Note(str):
+    """A sentence for the reader of a result, which a program can tell by its code. It is a `str`.
+
+    Attributes
+    ----------
+    code
+        The kind of note, such as ``"same_data"``. It stays the same when the wording changes.
+    values
+        The names and numbers in the sentence.
+    """
+
+    code: str
+    values: dict[str, Any]
+
+    def __new__(cls, code: str, /, **values: Any) -> "Note":
+        """Write the sentence of this code with these values."""
+        plain = {name: _plain(value) for name, value in values.items()}
+        return cls._with_text(_Formatter().vformat(templates()[code], (), plain), code, plain)
+
+    @classmethod
+    def _with_text(cls, text: str, code: str, values: dict[str, Any]) -> "Note":
+        note = str.__new__(cls, text)
+        note.code, note.values = code, values
+        return note
+
+    @classmethod
+    def _from_json(cls, content: Any) -> Any:
+        return from_json(content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Note._from_json, (to_json(self),)
+
+
+def to_json(value: Any) -> Any:
+    """Convert a note, or a list that may hold notes, to JSON's types."""
+    if isinstance(value, Note):
+        values = {name: to_json(each) for name, each in value.values.items()}
+        return {"code": value.code, "values": values, "text": str(value)}
+    return [to_json(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def from_json(content: Any) -> Any:
+    """Undo `to_json`. A note is worded afresh, unless this release has no such template."""
+    if not isinstance(content, Mapping):
+        return [from_json(each) for each in content] if isinstance(content, list) else content
+    values = {name: from_json(each) for name, each in content["values"].items()}
+    try:
+        return Note(content["code"], **values)
+    except KeyError:
+        return Note._with_text(content["text"], content["code"], values)
+
+
+# Formats 1 to 3 stored only the text. These are the notes that other code has to recognise.
+_EARLIER_BEGINNINGS = {
+    "The same data is under two names": "same_data",
+    "The group goes together with": "confounded_group",
+    "Far more epochs were dropped in": "uneven_losses",
+    "Every threshold was set for": "thresholds_for_budget",
+}
+
+
+def stored_notes(contents: Iterable[Any]) -> tuple[Note, ...]:
+    """Read the notes of a stored result of any format version."""
+    notes = []
+    for each in map(from_json, contents):
+        codes = (code for beginning, code in _EARLIER_BEGINNINGS.items() if each.startswith(beginning))
+        notes.append(each if isinstance(each, Note) else Note._with_text(each, next(codes, "text"), {}))
+    return tuple(notes)
+
+
+class Line(NamedTuple):
+    """A line of the user's program."""
+
+    file: str
+    number: int
+    names: dict[str, Any]
+    """The globals of its module."""
+
+
+_BETWEEN = ("indexsearch", "contextlib", "functools", "sklearn", "joblib", "pymoo", "mne", "pydantic")
+_thread = threading.local()
+
+
+def users_line() -> Line:
+    """Find the line that called indexsearch, directly or through a library such as scikit-learn."""
+    if caller := getattr(_thread, "caller", None):
+        return caller
+    frame = sys._getframe()
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _BETWEEN:
+        frame = frame.f_back
+    return Line(frame.f_code.co_filename, frame.f_lineno, frame.f_globals)
+
+
+def work_for(caller: Line) -> None:
+    """Make the warnings of this thread point at the line that started it."""
+    _thread.caller = caller
+
+
+def warn(note: str, /, **values: Any) -> None:
+    """Warn of something that does not stop the work. `note` is a `Note`, or a code for these values."""
+    file, number, names = users_line()
+    warnings.warn_explicit(
+        IndexSearchWarning(note if isinstance(note, Note) else Note(note, **values)),
+        IndexSearchWarning,
+        file,
+        number,
+        names.get("__name__", "<string>"),
+        names.setdefault("__warningregistry__", {}),
+    )
+
+
+def inform(note: str, /, **values: Any) -> None:
+    """Log something worth knowing. The commands show it; in Python, turn on the ``indexsearch`` logger."""
+    logging.getLogger("indexsearch").info(note if isinstance(note, Note) else Note(note, **values))
+
+
+@contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """Silence our warnings in work whose input has already been warned of."""
+    with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
+        yield

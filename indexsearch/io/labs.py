@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.sheets import Sheet
+from indexsearch.notes import warn
 
 
 def own_names(people: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
@@ -18,10 +19,7 @@ def own_names(people: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
     pairs = list(dict.fromkeys(people))
     counts = Counter(subject for _, subject in pairs)
     if shared := [subject for subject, count in counts.items() if count > 1]:
-        warn(
-            f"More than one lab has the subjects {listing(shared, 5)}. They are taken to be different "
-            "people. If they are the same, keep each in one lab, or the figures will be optimistic."
-        )
+        warn("subjects_in_several_labs", subjects=shared)
     return {(lab, subject): f"{lab}/{subject}" if counts[subject] > 1 else subject for lab, subject in pairs}
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError
 from indexsearch.io.signals.arrays import from_array
 from indexsearch.io.signals.base import SignalFile
 from indexsearch.io.signals.mne_objects import from_epochs, from_raw
+from indexsearch.notes import warn
 from indexsearch.settings.reading import ReadingSettings
 
 
@@ -31,10 +32,7 @@ def describe_object(
         return from_epochs(source, "The Epochs")
     if mne and isinstance(source, mne.io.BaseRaw):
         if reading.hypnogram and source.first_samp:
-            warn(
-                f"The Raw begins {source.first_time:g} s into its recording, and a hypnogram in seconds is "
-                "counted from there. If it scores the whole recording, set it as annotations before cropping."
-            )
+            warn("cropped_raw", seconds=source.first_time)
         return from_raw(source, "The Raw")
     raise InputError(
         f"Cannot read a value of type {type(source).__name__}. Give a path, a DataFrame, an MNE Raw or "

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import warn
+from indexsearch.notes import Note, warn
 
 SignalKind = Literal["eeg", "eog", "ecg", "ppg", "other"]
 
@@ -43,7 +43,7 @@ class Channel:
     kind: SignalKind
     sfreq: float
     unit: Literal["uV", "arbitrary"] | None = "uV"
-    """What `Recording.read` gives. None if the file does not say; reading it then asks for ``--unit``."""
+    """What `Recording.read` gives. None if the file does not say; reading it then asks for that setting."""
     reference: str | None = None
     """What it was measured against, if its label or its file says so: ``M2``, ``Cz``, ``M1+M2``, ``AVG``,
     or ``REF`` for a common reference that is not named."""
@@ -93,8 +93,9 @@ def warn_of_exclusions(excluded: Sequence[Exclusion]) -> None:
     """Name what was left out, in one warning."""
     if excluded:
         named = "; ".join(f"{name} ({reason})" for name, reason in excluded[:_MOST_NAMED])
-        rest = len(excluded) - _MOST_NAMED
-        warn(f"Left out: {named}" + (f"; and {rest} more, which `inspect` lists." if rest > 0 else "."))
+        rest = Note("more_left_out", count=len(excluded) - _MOST_NAMED) if excluded[_MOST_NAMED:] else ""
+        names, reasons = zip(*excluded, strict=True)
+        warn("left_out", names=names, reasons=reasons, named=named, rest=rest)
 
 
 def natural_key(text: str) -> tuple[list[tuple[int, str]], str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.io.finding.assembly import Entry, assemble, open_entry, scored_only
 from indexsearch.io.finding.folders import Contents, feature_tables, survey
 from indexsearch.io.finding.gathering import UNNAMED, ColumnRole, Source, gather
@@ -251,7 +251,8 @@ def _opened(source: Any, opener: _Opener) -> Source:
     opened = opener.open(source)
     if opener.hypnogram and [one.hypnogram for one in opened.recordings] != [opener.hypnogram]:
         raise InputError(
-            "--hypnogram goes with the file of one recording. For several, list them in a manifest."
+            f"{option('hypnogram')} goes with the file of one recording. "
+            "For several, list them in a manifest."
         )
     warn_of_same_people(opened.recordings, source_name(source))
     _warn_of_unused_names([opened], reading, source_name(source))
@@ -262,8 +263,9 @@ def with_signal(opened: Source, name: str) -> Source:
     """Refuse an input that holds only states."""
     if opened.table is None and not any(recording.channels for recording in opened.recordings):
         raise InputError(
-            f"{name} holds states but no signal. Give its recording, with --hypnogram {name}. If it is a "
-            "table of features, say what its columns hold, as in --columns subject=NAME,time=NAME,state=NAME."
+            f"{name} holds states but no signal. Give its recording, with {option('hypnogram', name)}. "
+            "If it is a table of features, say what its columns hold, as in "
+            f"{option('columns', 'subject=NAME,time=NAME,state=NAME')}."
         )
     return opened
 

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from indexsearch.errors import InputError, note
+from indexsearch.errors import InputError, option
+from indexsearch.notes import inform
 
 CONNECT_SECONDS = 10
 ANSWER_SECONDS = 120
@@ -18,7 +19,11 @@ ANSWER_SECONDS = 120
 LOOK_SECONDS = 2.0
 WORKER_WAIT = "INDEXSEARCH_WORKER_WAIT"
 DEFAULT_WORKER_WAIT = "60"
-_GO_ON = "then run the command again. Add --resume to a search or an evaluation, to keep its finished work."
+
+
+def _go_on() -> str:
+    resume = option("resume", True)
+    return f"then run the job again. Add {resume} to a search or an evaluation, to keep its finished work."
 
 
 def _call(function: Callable[[Any], Any], task: Any) -> Any:
@@ -38,13 +43,16 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("--scheduler needs Dask. Install indexsearch with its `cluster` extra.") from error
+        raise InputError(
+            f"{option('scheduler')} needs Dask. Install indexsearch with its `cluster` extra."
+        ) from error
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, or drop --scheduler. "
-            "Finished work in an output folder is kept: repeat the command with --resume."
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, or drop "
+            f"{option('scheduler')}. Finished work in an output folder is kept: repeat the job with "
+            f"{option('resume', True)}."
         ) from error
 
     def is_connected(_: logging.LogRecord) -> bool:
@@ -81,7 +89,7 @@ def _count_workers(client: Any, address: str) -> int:
         with contextlib.suppress(OSError, CancelledError):
             return len(client.nthreads(callback_timeout=LOOK_SECONDS))
         time.sleep(0.1)
-    raise InputError(f"The Dask scheduler at {address} no longer answers. Start it again, {_GO_ON}")
+    raise InputError(f"The Dask scheduler at {address} no longer answers. Start it again, {_go_on()}")
 
 
 def _next_outcome(client: Any, address: str, outcomes: queue.SimpleQueue[Any], patience: float) -> Any:
@@ -96,11 +104,11 @@ def _next_outcome(client: Any, address: str, outcomes: queue.SimpleQueue[Any], p
         if idle_since is None:
             idle_since = time.monotonic()
             if patience:
-                note(f"The Dask scheduler at {address} has no workers. Waiting up to {patience:g} s for one.")
+                inform("waiting_for_workers", address=address, seconds=patience)
         if time.monotonic() - idle_since >= patience:
             raise InputError(
                 f"The Dask scheduler at {address} has no workers. Start one with `dask worker {address}`, "
-                f"or set {WORKER_WAIT} to wait for more seconds, {_GO_ON}"
+                f"or set {WORKER_WAIT} to wait for more seconds, {_go_on()}"
             )
 
 
@@ -127,12 +135,12 @@ def on_cluster(
         except KilledWorker as error:
             raise InputError(
                 f"Several workers of the Dask scheduler at {address} died on the same task. "
-                f"Check their logs and give them more memory, {_GO_ON}"
+                f"Check their logs and give them more memory, {_go_on()}"
             ) from error
         except Exception as error:
             _count_workers(client, address)  # A lost scheduler shows as errors of many kinds.
             if isinstance(error, CancelledError):
                 raise InputError(
-                    f"The Dask scheduler at {address} cancelled the work. Check its log, {_GO_ON}"
+                    f"The Dask scheduler at {address} cancelled the work. Check its log, {_go_on()}"
                 ) from error
             raise

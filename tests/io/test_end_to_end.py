@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import indexsearch
 from indexsearch.cli import app
-from indexsearch.errors import IndexSearchWarning
+from tests.builders import warns
 from tests.io.builders import (
     ONSET,
     bids_folder,
@@ -66,8 +66,9 @@ def test_a_bad_span_added_to_the_annotations_empties_its_epochs_despite_the_cach
     hypnogram = str(write(tmp_path / "a.txt", notes))
     assert indexsearch.extract(path, hypnogram=hypnogram)["alpha@C3"].notna().all()
     write(tmp_path / "a.txt", f"{notes}70,20,BAD_move\n")
-    with pytest.warns(IndexSearchWarning, match="20 s annotated as bad|screened"):
+    with warns("annotated_as_bad", "epochs_screened_out") as warned:
         table = indexsearch.extract(path, hypnogram=hypnogram)
+    assert warned["annotated_as_bad"].values["amount"].values == {"seconds": 20, "moments": 0}
     assert table["alpha@C3"][table["time"].between(70, 85)].isna().all()
     assert table["alpha@C3"][table["time"] < 55].notna().all()
     assert set(table["state"][table["time"] >= 60]) == {"N1"}
@@ -80,8 +81,10 @@ def test_a_stray_file_chooses_neither_the_channels_nor_the_rate(tmp_path, marks)
     write_edf(
         tmp_path / "test.edf", [signal(label, sfreq=128) for label in ("C3-M2", "O1", "O2", "Fz")], marks
     )
-    with pytest.warns(IndexSearchWarning, match="Left out: holter|analysed at 256 Hz|holds nothing above"):
+    with warns("left_out", "mixed_rates") as warned:
         table = indexsearch.extract(tmp_path, features="alpha")
+    assert warned["left_out"].values["names"] == ["holter"]
+    assert warned["mixed_rates"].values["sfreq"] == 256
     assert list(table.columns[4:]) == ["alpha@C3"]
     assert table.attrs["indexsearch"]["extraction"]["sfreq"] == 256
 
@@ -90,8 +93,9 @@ def test_one_night_with_many_channels_does_not_push_out_the_others(tmp_path):
     for name in "abc":
         write_edf(tmp_path / f"{name}.edf", marks=ONSET)
     write_edf(tmp_path / "d.edf", [signal(f"{site}-M2") for site in ("C3", "C4", "O1", "O2", "F3")], ONSET)
-    with pytest.warns(IndexSearchWarning, match="left out: C4"):
+    with warns("unshared_channels_left_out") as warned:
         assert len(indexsearch.inspect(tmp_path).fragments) == 4
+    assert warned["unshared_channels_left_out"].values["channels"] == ["C4", "O1", "O2", "F3"]
 
 
 def test_a_night_with_no_transition_is_listed_and_the_rest_go_on(tmp_path):
@@ -116,9 +120,8 @@ def test_no_fragment_or_epoch_spans_a_gap_in_an_edf_file(tmp_path):
 def test_rates_units_and_labels_that_differ_give_one_table_and_mixed_references_a_warning(tmp_path):
     write_edf(tmp_path / "ann.edf", [signal("EEG T3-A2", unit="uv")])
     write_edf(tmp_path / "bo.edf", [signal("T7-M1", sfreq=256, unit="mV", scale=1e-3), signal("ECG")])
-    with pytest.warns(IndexSearchWarning) as caught:
+    with warns("mixed_rates", "mixed_references"):
         table = indexsearch.extract(tmp_path, features="alpha")
-    assert any("reference" in str(warning.message) for warning in caught)
     # A sine of 20 µV has a power of 200 µV², and the noise adds a few.
     np.testing.assert_allclose(table[table["time"] < 50].groupby("subject")["alpha@T7"].mean(), 205, rtol=0.1)
 

@@ -2,7 +2,8 @@ import mne
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
+from tests.builders import warns
 from tests.io.builders import eeg, only, opened, whole, write_edf
 
 DATA = np.array([eeg(seed=seed) for seed in range(4)])
@@ -34,8 +35,10 @@ def test_annotations_stay_aligned_in_a_cropped_raw_and_in_its_file(tmp_path, dat
 def test_what_the_user_marked_bad_is_not_used_and_that_is_said():
     raw = make_raw((0, 120, "rest"), (10, 20, "BAD_muscle"))
     raw.info["bads"] = ["C3"]
-    with pytest.warns(IndexSearchWarning, match="C3 as bad"), pytest.warns(IndexSearchWarning, match="20 s"):
+    with warns("bad_channels", "annotated_as_bad") as warned:
         recording = only(raw)
+    assert warned["bad_channels"].values["channels"] == ["C3"]
+    assert warned["annotated_as_bad"].values["amount"].values["seconds"] == 20
     assert (recording.channels[0].kind, recording.intervals) == ("other", ((0, 120, "rest"),))
     assert np.flatnonzero(np.isnan(whole(recording))).tolist() == list(range(1000, 3000))
     assert np.isfinite(raw.get_data()).all()

@@ -84,8 +84,8 @@ def test_a_real_table_of_samples_has_its_rate_and_channels(real_data, file, colu
     [
         ("formats/muse/mind-monitor.csv", "not raw EEG"),
         ("physionet2018/tr03-0005.hea", r"tr03-0005\.mat.*missing"),
-        ("ucddb/ucddb018_stage.txt", "--stage-coding"),
-        ("hypnograms/sub-100_task-Sleep_acq-psg_events.tsv", "--stage-coding"),
+        ("ucddb/ucddb018_stage.txt", "`stage_coding`"),
+        ("hypnograms/sub-100_task-Sleep_acq-psg_events.tsv", "`stage_coding`"),
         ("heart/100.atr", "no stages"),
     ],
 )
@@ -136,5 +136,5 @@ def test_physionet_2018_has_37_long_transitions_in_27_people(real_data):
 def test_the_ucddb_night_has_one_long_transition_and_no_unit(real_data):
     recording = only(real_data / "ucddb", stage_coding="ucddb")
     assert onsets(recording, 300) == [6720]
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match="`unit='uV'`"):
         whole(recording)

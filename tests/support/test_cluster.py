@@ -29,9 +29,10 @@ def test_with_no_workers_the_wait_is_announced_once_and_ends(empty, monkeypatch,
     monkeypatch.setenv("INDEXSEARCH_WORKER_WAIT", "0.5")
     caplog.set_level(logging.INFO, "indexsearch")
     map_tasks(abs, [-1], checkpoint=Checkpoint(tmp_path))
-    with pytest.raises(InputError, match=r"has no workers.*dask worker tcp://127.*--resume"):
+    with pytest.raises(InputError, match=r"has no workers.*dask worker tcp://127.*`resume=True`"):
         map_tasks(abs, [-1, -2], on(empty), checkpoint=Checkpoint(tmp_path))
-    assert caplog.text.count("Waiting up to 0.5 s") == 1
+    logged = [record.msg for record in caplog.records if record.name == "indexsearch"]
+    assert [(note.code, note.values["seconds"]) for note in logged] == [("waiting_for_workers", 0.5)]
     assert Checkpoint(tmp_path).load("0") == 1
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import requests
 
-from indexsearch.errors import InputError, unknown
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.io.fetch.datasets import DATASETS, Night
 from indexsearch.io.fetch.nights import Subjects, choose_nights
 from indexsearch.io.fetch.transfer import Mirror
@@ -39,7 +39,7 @@ def _get_signals(mirror: Mirror, names: Sequence[str], size: int) -> None:
     if size > (free := shutil.disk_usage(mirror.folder).free):
         raise InputError(
             f"The download takes {size:,} bytes and {mirror.folder} has {free:,} free. "
-            "Free some space, or choose fewer people with --subjects."
+            f"Free some space, or choose fewer people with {option('subjects')}."
         )
     with progress("Downloading (MB)", size / 1e6) as advance:
         for name in names:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 
-from indexsearch.errors import InputError, unknown
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.io.fetch.datasets import Dataset, Night
 from indexsearch.io.fetch.transfer import Mirror
 from indexsearch.io.hypnograms.formats import read_hypnogram
@@ -27,7 +27,7 @@ def wanted_people(
         return everyone, None
     if str(subjects).lstrip("-").isdecimal():
         if (count := int(str(subjects))) < 1:
-            raise InputError(f"--subjects must be 1 or more; got {count}.")
+            raise InputError(f"{option('subjects')} must be 1 or more; got {count}.")
         return everyone, count
     names = split_commas(subjects)
     if study := dataset.studies.get(str(subjects)):
@@ -75,7 +75,7 @@ def choose_nights(
     """Download the hypnograms of the wanted people, and keep the nights that have the transition."""
     nights, sides = sorted(dataset.nights(mirror.checksums)), _sides(rule)
     if not nights:
-        raise InputError("The server lists no recording of this data set. Check --base-url.")
+        raise InputError(f"The server lists no recording of this data set. Check {option('base_url')}.")
     people, enough = wanted_people(dataset, (night.subject for night in nights), subjects)
     lack = " followed at once by ".join(f"{rule.min_window:g} s of {side}" for side in rule.states)
     chosen: list[Night] = []
@@ -92,5 +92,7 @@ def choose_nights(
             if len({night.subject for night in chosen}) == enough:
                 break
     if not chosen:
-        raise InputError(f"None of the chosen people has {lack}. Choose others, or lower --min-window.")
+        raise InputError(
+            f"None of the chosen people has {lack}. Choose others, or lower {option('min_window')}."
+        )
     return chosen, excluded

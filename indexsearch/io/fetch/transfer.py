@@ -11,7 +11,8 @@ from typing import TypeVar
 import requests
 import urllib3
 
-from indexsearch.errors import InputError, note
+from indexsearch.errors import InputError, option
+from indexsearch.notes import inform
 
 
 def _number(text: str) -> int | None:
@@ -109,7 +110,7 @@ class Mirror:
             r"(?m)^([0-9a-fA-F]{64}) +\*?(?:\./)?(\S+)", self._retrying(CHECKSUMS, self._listing)
         )
         if not listed:
-            raise InputError(f"{self._base_url}/{CHECKSUMS} lists no files. Check --base-url.")
+            raise InputError(f"{self._base_url}/{CHECKSUMS} lists no files. Check {option('base_url')}.")
         self.checksums: dict[str, str] = {name: digest.lower() for digest, name in listed}
 
     def has(self, name: str) -> bool:
@@ -132,10 +133,12 @@ class Mirror:
             try:
                 return attempt(name)
             except requests.TooManyRedirects as error:
-                raise InputError(f"{url} redirects without end. Check --base-url.") from error
+                raise InputError(f"{url} redirects without end. Check {option('base_url')}.") from error
             except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
                 if isinstance(error, ValueError):
-                    raise InputError(f"{self._base_url} is not a web address. Check --base-url.") from error
+                    raise InputError(
+                        f"{self._base_url} is not a web address. Check {option('base_url')}."
+                    ) from error
                 cause, pause = f"the connection failed ({type(error).__name__})", 0.0
             except _BrokenTransferError as error:
                 cause, pause = str(error), error.pause
@@ -148,7 +151,7 @@ class Mirror:
                     "it goes on from where it stopped."
                 )
             if pause:
-                note(f"The server is busy. Waiting {pause:.0f} s, as it asks.")
+                inform("server_busy", seconds=pause)
             time.sleep(max(pause, FIRST_PAUSE_SECONDS * 2 ** (failures - 1)))
 
     def _request(self, method: str, name: str, byte_range: str = "") -> requests.Response:
@@ -160,7 +163,9 @@ class Mirror:
         response.close()
         if status >= 500 or status in (requests.codes.request_timeout, requests.codes.too_many_requests):
             raise _BrokenTransferError(f"the server answered {status}", wanted_pause(response))
-        raise InputError(f"The server answered {status} for {url}. Check --base-url, or try again later.")
+        raise InputError(
+            f"The server answered {status} for {url}. Check {option('base_url')}, or try again later."
+        )
 
     def _listing(self, name: str) -> str:
         content = bytearray()
@@ -169,7 +174,7 @@ class Mirror:
                 content += chunk
                 if len(content) > MAX_LISTING_BYTES:
                     raise InputError(
-                        f"{response.url} is too large for a list of checksums. Check --base-url."
+                        f"{response.url} is too large for a list of checksums. Check {option('base_url')}."
                     )
         return content.decode("ascii", errors="replace")
 
@@ -186,7 +191,8 @@ class Mirror:
             size = file_size(response)
         if size is None:
             raise InputError(
-                f"{response.url} comes without a size, which must be shown first. Use another --base-url."
+                f"{response.url} comes without a size, which must be shown first. "
+                f"Use another {option('base_url')}."
             )
         return size
 

@@ -5,13 +5,14 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.damage import suffix_of
 from indexsearch.io.finding.roles import role_of
 from indexsearch.io.recording import Exclusion, natural_key
 from indexsearch.io.sheets import TABLE_SUFFIXES, is_packed
 from indexsearch.io.signals.arrays import ARRAY_SUFFIXES
 from indexsearch.io.signals.formats import READERS
+from indexsearch.notes import Note, warn
 from indexsearch.settings.reading import ReadingSettings
 
 MAX_FILES = 200_000
@@ -75,9 +76,9 @@ def feature_tables(root: Path, reading: ReadingSettings) -> list[Path]:
             if role == "features":
                 tables.setdefault(file.resolve(), file)
             else:
-                others.append(f"{file.relative_to(root)} is no feature table")
+                others.append(Note("no_feature_table", file=file.relative_to(root)))
     if tables and others:
-        warn(f"Left out: {listing(others)}.")
+        warn("tables_left_out", reasons=others)
     return list(tables.values())
 
 

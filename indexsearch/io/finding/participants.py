@@ -5,11 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.recording import Recording
 from indexsearch.io.sheets import read_sheet
 from indexsearch.io.sheets.cells import MISSING
 from indexsearch.io.sheets.lookalikes import warn_of_lookalikes
+from indexsearch.notes import Note, warn
 
 # Columns that identify a person; not site_id or family_id, which people share.
 _PERSON_ID = re.compile(
@@ -21,7 +22,7 @@ Subjects = dict[str, set[str]]
 """The subjects of the input, by the BIDS folder that holds their recordings."""
 
 
-def _shared_ids(table: Path, subjects: Subjects) -> list[str]:
+def _shared_ids(table: Path, subjects: Subjects) -> list[Note]:
     try:
         sheet = read_sheet(table)
     except InputError:  # nothing else needs this file
@@ -33,7 +34,7 @@ def _shared_ids(table: Path, subjects: Subjects) -> list[str]:
             for folder, value in zip(sheet.text("participant_id"), sheet.text(column), strict=True):
                 by_id[value] |= subjects.get(f"sub-{folder.removeprefix('sub-')}", set())
             shared += [
-                f"{' and '.join(sorted(names))} the same {column} ({value})"
+                Note("shared_id", subjects=" and ".join(sorted(names)), column=column, value=value)
                 for value, names in by_id.items()
                 if len(names) > 1 and value not in MISSING
             ]
@@ -50,7 +51,4 @@ def warn_of_same_people(recordings: Sequence[Recording], where: str) -> None:
                 tables[folder.with_name("participants.tsv")][folder.name].add(recording.subject)
     for table, subjects in tables.items():
         if table.is_file() and (shared := _shared_ids(table, subjects)):
-            warn(
-                f"{table} gives {listing(shared, 3)}, but they count as different people. If they are one "
-                "person, write a manifest with `inspect --write-manifest` and give them one name in it."
-            )
+            warn("subjects_share_id", path=table, ids=shared)

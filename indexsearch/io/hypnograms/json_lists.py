@@ -9,13 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError
 from indexsearch.io.damage import reading_as
 from indexsearch.io.hypnograms.lists import list_scoring
 from indexsearch.io.labels.scoring import Scoring, time_of_day
 from indexsearch.io.labels.states import decode_state, integer_code, is_stage_label
 from indexsearch.io.sheets.cells import cell_text
 from indexsearch.io.sheets.text import find_encoding
+from indexsearch.notes import warn
 from indexsearch.settings.reading import ReadingSettings
 
 _OPENING = re.compile(r'(?:^|"values"\s*:)\s*\[\s*"?([^",\[\]{]{1,30})"?\s*,')
@@ -51,10 +52,7 @@ def read_json_list(path: Path, reading: ReadingSettings) -> Scoring:
         return _yasa(content, path)
     labels, layout = _labels(content, path), "JSON list"
     if reading.stage_coding is None and labels and set(map(integer_code, labels)) <= _DREEM_CODES:
-        warn(
-            "A JSON list of integers is read in Dreem's coding: 0=W, 1=N1, 2=N2, 3=N3, 4=R, -1=unscored. "
-            "Add --stage-coding yasa to confirm that, or name another coding."
-        )
+        warn("dreem_coding_assumed")
         labels, layout = [decode_state(label, "yasa", path) for label in labels], "Dreem JSON"
     scoring = list_scoring(labels, reading.stage_epoch)
     return dataclasses.replace(scoring, layout=f"{layout}: {scoring.layout}")

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.io.hypnograms.page import MISSING_LABEL, Page
 from indexsearch.io.hypnograms.titles import ask_which, first_label, is_label
 from indexsearch.io.labels.scoring import USUAL_EPOCH, Mark, Scoring
@@ -83,7 +83,9 @@ def read_list(page: Page) -> Scoring:
     if labels := _single_row(page):
         return list_scoring(labels, epoch)
     starts = first_label(page)
-    readings = {f"--stage-skip {start}": list_scoring(labels_from(page, start), epoch) for start in starts}
+    readings = {
+        option("stage_skip", start): list_scoring(labels_from(page, start), epoch) for start in starts
+    }
     if len(readings) > 1:
         doubt = f"whether {page.rows[starts[0]][0][:40]!r} is a title or the first label"
         raise ask_which(page, starts[0], doubt, readings)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.hypnograms.lists import list_scoring
 from indexsearch.io.hypnograms.times import consecutive_scoring, refuse_rows, timed_scoring
 from indexsearch.io.labels.scoring import Mark, Scoring
@@ -20,6 +20,7 @@ from indexsearch.io.sheets.columns import meaning
 from indexsearch.io.sheets.header import is_value
 from indexsearch.io.signals.bad_marks import is_about_signal
 from indexsearch.io.signals.bids import is_events
+from indexsearch.notes import warn
 from indexsearch.settings.reading import STAGE_COLUMNS, ReadingSettings
 
 Scorings = dict[tuple[str, str], Scoring]
@@ -48,7 +49,7 @@ def _naming_option(sheet: Sheet, chosen: str) -> str:
     if "time" in sheet.columns and "onset" not in sheet.columns:
         own[sheet.columns["time"]] = "onset"
     names = ("state" if name == chosen else own.get(name, "other") for name in sheet.frame.columns)
-    return f"--stage-columns {','.join(names)}"
+    return option("stage_columns", ",".join(names))
 
 
 def label_column(sheet: Sheet) -> str:
@@ -74,7 +75,7 @@ def label_column(sheet: Sheet) -> str:
     if not staged and not named:
         raise InputError(
             f"{sheet.where} has no column of states; it has {listing(names)}. Call one `state`, or name the "
-            "columns in order with --stage-columns."
+            f"columns in order with {option('stage_columns')}."
         )
     return (staged or named)[0]
 
@@ -138,7 +139,7 @@ def table_scoring(sheet: Sheet, reading: ReadingSettings, first_epoch: int = 1) 
         ):
             raise InputError(
                 f"{sheet.where} has no column 'onset', so it is not clear what {name!r} says about time. "
-                "Rename that column, or name the columns in order with --stage-columns, as in "
+                f"Rename that column, or name the columns in order with {option('stage_columns')}, as in "
                 f"{_naming_option(sheet, column)}. Choose from: {listing(STAGE_COLUMNS)}."
             )
     if (skipped := np.diff(sheet.frame.index) > 1).any() and not skipped.all():
@@ -163,7 +164,7 @@ def read_stage_table(sheet: Sheet, reading: ReadingSettings) -> Scorings:
     sheet = _with_roles(sheet, reading.roles)
     if is_events(Path(sheet.where)) and "onset" in sheet.columns:
         if (untimed := np.isin(sheet.text("onset"), list(MISSING))).any():  # BIDS allows n/a
-            warn(f"{sheet.where} has {untimed.sum()} event(s) without an onset, which are not used.")
+            warn("events_without_onset", where=sheet.where, count=untimed.sum())
             sheet = dataclasses.replace(sheet, frame=sheet.frame[~untimed])
         if sheet.frame.empty:
             return {UNNAMED: Scoring(())}

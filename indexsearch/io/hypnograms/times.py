@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError
 from indexsearch.io.labels.scoring import DAY, Mark, Scoring
 from indexsearch.io.labels.states import is_stage_label
 from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.clock import clock_seconds, parse_clock
 from indexsearch.io.sheets.columns import seconds_in, split_unit
+from indexsearch.notes import warn
 
 Times = NDArray[np.float64]
 
@@ -76,7 +77,7 @@ def timed_scoring(sheet: Sheet, key: str, labels: Sequence[str], always_clock: b
     if of_day:
         onsets, clock = since_first(onsets)
     if clock == 0 and not always_clock:
-        warn(f"{sheet.where} starts at 00:00:00, so its times are counted from the start of the recording.")
+        warn("starts_at_midnight", where=sheet.where)
         clock = None
     extent = next((name for name in ("duration", "end") if name in sheet.columns), None)
     return Scoring(

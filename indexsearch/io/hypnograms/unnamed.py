@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.io.hypnograms.page import Page
 from indexsearch.io.hypnograms.tabular import cannot_be_time, table_scoring
 from indexsearch.io.hypnograms.times import Times, column_times, consecutive_scoring, since_first
@@ -22,7 +22,6 @@ MAX_COLUMNS = 12
 MAX_COLUMNS_OF_TIMES = 4
 # Times that were rounded, or placed by hand, meet only to within this many seconds.
 SLACK = 0.5
-_HOW_TO_NAME = f"Name its columns in order with --stage-columns, from: {', '.join(STAGE_COLUMNS)}."
 
 IMPOSSIBLE, POSSIBLE, EXACT = range(3)
 
@@ -138,8 +137,9 @@ def read_as_told(page: Page, roles: Sequence[str]) -> Scoring:
     start = first_row(page)
     if (width := _width(page, start)) != len(roles):
         raise InputError(
-            f"{page.path} has {width} columns, as in {first_rows(page, start)}, but --stage-columns names "
-            f"{len(roles)}. Give a name for each, and `other` for one to ignore."
+            f"{page.path} has {width} columns, as in {first_rows(page, start)}, but "
+            f"{option('stage_columns')} names {len(roles)}. Give a name for each, and `other` for one to "
+            "ignore."
         )
     return _read_as(page, roles, start)
 
@@ -154,7 +154,8 @@ def read_unnamed(page: Page, start: int) -> Scoring:
     if not found:
         raise InputError(
             f"{page.path} starts with {first_rows(page, start)}, and no header says what its columns hold. "
-            f"{_HOW_TO_NAME} If the first lines are a title, add --stage-skip with their number."
+            f"Name its columns in order with {option('stage_columns')}, from: {', '.join(STAGE_COLUMNS)}. "
+            f"If the first lines are a title, add {option('stage_skip')} with their number."
         )
     best = max(fit for fit, _ in found)
     kept = [roles for fit, roles in found if fit == best]
@@ -165,7 +166,7 @@ def read_unnamed(page: Page, start: int) -> Scoring:
     for roles in kept:
         scoring = _read_as(page, roles, start)
         if all(scoring.marks != other.marks for other in readings.values()):
-            readings[f"--stage-columns {','.join(roles)}"] = scoring
+            readings[option("stage_columns", ",".join(roles))] = scoring
     if len(readings) > 1:
         raise ask_which(page, start, "what its columns hold", readings)
     return readings.popitem()[1]

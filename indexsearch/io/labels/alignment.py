@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError, option
 from indexsearch.io.labels.scoring import (
     DAY,
     USUAL_EPOCH,
@@ -21,6 +21,7 @@ from indexsearch.io.recording import UNSCORED, Interval
 from indexsearch.io.signals.bad_marks import Annotation, is_about_signal, with_bad_marks
 from indexsearch.io.signals.base import Cuts, SignalFile
 from indexsearch.io.signals.epochs import on_epochs
+from indexsearch.notes import Note, warn
 from indexsearch.settings.reading import ReadingSettings
 
 MAX_SECONDS = 366 * DAY
@@ -44,23 +45,31 @@ def _count_labels(scoring: Scoring) -> int:
     return round(max(mark.onset for mark in scoring.marks) / scoring.epoch) + 1 if scoring.epoch else 0
 
 
+def _epoch_option(seconds: float) -> str:
+    return option("stage_epoch", seconds if seconds % 1 else int(seconds))
+
+
 def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path: Path) -> None:
     """Refuse a list of labels that does not span its recording, unless the user chose its epoch."""
     if _fits(labels, epoch, duration):
         return
-    lengths = (
-        f"{path} has {labels} labels, which at {epoch:g} s each last {labels * epoch:g} s, "
-        f"but the recording lasts {duration:g} s."
+    lengths = Note(
+        "labels_of_other_length",
+        path=path,
+        labels=labels,
+        epoch=epoch,
+        seconds=labels * epoch,
+        duration=duration,
     )
     likely = min(COMMON_EPOCHS, key=lambda seconds: abs(labels * seconds - duration))
     if _fits(labels, likely, duration):
-        raise InputError(f"{lengths} The epoch is likely {likely} s: add --stage-epoch {likely}.")
+        raise InputError(f"{lengths} The epoch is likely {likely} s: add {_epoch_option(likely)}.")
     if not chosen:
         raise InputError(
             f"{lengths} An epoch of {duration / labels:.3g} s would fit. Check that they belong together. "
-            f"If so, --stage-epoch {epoch:g} lays the labels from the start as they are."
+            f"If so, {_epoch_option(epoch)} lays the labels from the start as they are."
         )
-    warn(f"{lengths} The labels are laid from the start of the recording.")
+    warn("labels_laid_from_start", mismatch=lengths)
 
 
 def _shift(scoring: Scoring, found: SignalFile, path: Path) -> float:
@@ -84,10 +93,7 @@ def _shift(scoring: Scoring, found: SignalFile, path: Path) -> float:
     overlap = max(overlaps.values())
     shift, *others = (shift for shift in overlaps if overlaps[shift] >= overlap - 1e-3)
     if others and overlap > 0 and shift:
-        warn(
-            f"{path} fits more than one day of its recording, and is laid on the first. For a later day, "
-            "give the onsets in seconds from the start of the recording."
-        )
+        warn("hypnogram_fits_several_days", path=path)
     if overlap < 0 or overlap == 0 < last - first:
         raise InputError(
             f"{path} starts at {_clock_text(scoring.clock)} and does not meet its recording, which starts at "
@@ -106,13 +112,10 @@ def _check_extent(scoring: Scoring, coding: str | None, shift: float, duration: 
     slack = LENGTH_TOLERANCE * duration + 2 * USUAL_EPOCH
     is_cramped = len(stages) > 2 and not scoring.needs_clock and until < CRAMPED * duration
     if is_cramped or until > duration + slack:
-        found = f"scores until {until:g} s, but its recording lasts {duration:g} s"
+        code = "hypnogram_ends_late" if scoring.needs_clock else "hypnogram_of_other_length"
+        warn(code, path=path, until=until, duration=duration)
     elif early > slack:
-        found = f"starts {early:g} s before its recording"
-    else:
-        return
-    advice = "both use one time zone" if scoring.needs_clock else "its times are in seconds"
-    warn(f"{path} {found}. Check that they belong together, and that {advice}.")
+        warn("hypnogram_starts_early", path=path, seconds=early)
 
 
 def _states_of(scoring: Scoring, path: Path, reading: ReadingSettings) -> Scoring:
@@ -149,19 +152,13 @@ def _epochs_scored(
             return np.arange(kept, dtype=np.float64) * scoring.epoch, labels * scoring.epoch
     lead = cuts.origins - cuts.numbers * cuts.length
     if scoring.clock is None and lead.min() > cuts.length / 2 > np.ptp(lead):
-        warn(
-            f"The epochs were cut from {lead.min():g} s into their recording, and {path} is counted from the "
-            "start of that recording. If it starts with the first epoch, give one label for each epoch."
-        )
+        warn("epochs_cut_later", seconds=lead.min(), path=path)
     spare = math.floor((max(mark.stop for mark in scoring.marks) - duration) / cuts.length + 1e-6)
     if cuts.starts is None and scoring.epoch and spare > 0 and _fits(labels, scoring.epoch, duration):
-        doubt = (
-            f"{path} is {spare} epoch(s) longer than its signal, which does not say when each epoch began. "
-            "If epochs were dropped, delete their labels too"
-        )
+        doubt = Note("epochs_may_be_dropped", path=path, count=spare)
         if spare > 1 and not chosen:
-            raise InputError(f"{doubt}. If not, add --stage-epoch {scoring.epoch:g}.")
-        warn(f"{doubt}: the labels are laid from the start.")
+            raise InputError(f"{doubt}. If not, add {_epoch_option(scoring.epoch)}.")
+        warn("spare_labels", doubt=doubt)
     return cuts.origins, duration
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.labels.states import (
     STAGES,
     coding_choices,
@@ -21,6 +21,7 @@ from indexsearch.io.labels.states import (
     means_no_stage,
 )
 from indexsearch.io.recording import UNSCORED, Interval
+from indexsearch.notes import warn
 
 USUAL_EPOCH = 30.0
 
@@ -48,10 +49,7 @@ def without_notes(changes: Sequence[Change], where: object) -> Sequence[Change]:
     if len(stages) == 1:  # as in "awake, reading, driving", which is not sleep scoring
         states |= unknown
     elif unknown:
-        warn(
-            f"{where} has {listing(map(repr, sorted(unknown)), 5)} among its sleep stages. Such rows are "
-            "taken as events and do not end a stage. If they are states, add a `duration` column."
-        )
+        warn("events_among_stages", where=where, labels=sorted(unknown), quoted=map(repr, sorted(unknown)))
     staged = {onset for onset, label in changes if label in STAGES}
     return [(onset, label) for onset, label in changes if label in (stages if onset in staged else states)]
 
@@ -121,7 +119,7 @@ def refuse_integer_stages(scoring: Scoring, where: object) -> None:
     if codes:
         raise InputError(
             f"{where} gives stages as the integers {listing(codes)}, and their meaning differs between "
-            f"data sets. Add --stage-coding with one of: {coding_choices()}."
+            f"data sets. Add {option('stage_coding')} with one of: {coding_choices()}."
         )
 
 

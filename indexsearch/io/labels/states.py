@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.io.recording import UNSCORED
 
 STAGES = ("W", "N1", "N2", "N3", "R")
@@ -79,7 +79,7 @@ def is_stage_label(label: str) -> bool:
 
 
 def coding_choices() -> str:
-    """Describe the values of ``--stage-coding``, for a message."""
+    """Describe the values of `stage_coding`, for a message."""
     named = (
         f"{name} ({', '.join(f'{code}={state}' for code, state in sorted(codes.items()))})"
         for name, codes in CODINGS.items()
@@ -97,7 +97,9 @@ def parse_coding(coding: str) -> Mapping[int, str]:
         number, _, state = pair.partition("=")
         code = integer_code(number)
         if code is None or code in codes or not state.strip():
-            raise InputError(f"Cannot read --stage-coding {coding!r}. Choose from: {coding_choices()}.")
+            raise InputError(
+                f"Cannot read {option('stage_coding', coding)}. Choose from: {coding_choices()}."
+            )
         codes[code] = canonical_state(state)
     return codes
 
@@ -112,7 +114,7 @@ def decode_state(label: str, coding: str | None, where: object) -> str:
     codes = parse_coding(coding)
     if code not in codes and coding.strip().lower() not in _OPEN_CODINGS:
         raise InputError(
-            f"{where} has the stage code {code}, which --stage-coding {coding} does not define. "
+            f"{where} has the stage code {code}, which {option('stage_coding', coding)} does not define. "
             f"Choose from: {coding_choices()} (write {code}=? for unscored)."
         )
     return codes.get(code, UNSCORED)

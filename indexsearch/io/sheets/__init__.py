@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.damage import reading_as
 from indexsearch.io.sheets.cells import cell_text
 from indexsearch.io.sheets.columns import TABLE_ALIASES, find_columns, meaning
@@ -86,6 +86,6 @@ def read_sheet(path: Path, sheet: str | None = None, roles: Mapping[str, str] | 
     sheets = read_sheets(path, sheet, roles)
     if len(sheets) > 1:
         raise InputError(
-            f"Only feature tables can be joined. Choose a --sheet of {path}: {listing(sheets, 40)}."
+            f"Only feature tables can be joined. Choose a {option('sheet')} of {path}: {listing(sheets, 40)}."
         )
     return sheets.popitem()[1]

@@ -6,7 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from indexsearch.errors import listing, warn
+from indexsearch.notes import Note, warn
 
 # A name on so few rows, beside a similar one on many, is likely a slip of the hand.
 STRAY_ROWS, USUAL_ROWS = 2, 10
@@ -43,8 +43,5 @@ def warn_of_lookalikes(rows: Mapping[str, int], where: object) -> None:
     groups = [names for names in alike.values() if len(names) > 1]
     groups += [pair for pair in _slips(rows) if _parts(pair[0]) != _parts(pair[1])]
     if groups:
-        pairs = listing((f"{names[0]} and {other}" for names in groups for other in names[1:]), 5)
-        warn(
-            f"{where}: {pairs} count as two people, but their names look alike. If they are one person, give "
-            "them one name. Otherwise that person can be in both the training and the test data."
-        )
+        pairs = [Note("pair_of_names", first=first, second=each) for first, *rest in groups for each in rest]
+        warn("names_look_alike", where=where, pairs=pairs)

@@ -10,7 +10,8 @@ import zipfile
 from pathlib import Path
 from typing import IO, Any
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing
+from indexsearch.notes import warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -119,5 +120,5 @@ def find_encoding(path: Path) -> str:
     if _decodes(path, "utf-8", version):
         return "utf-8-sig"
     _refuse_mixed(path)
-    warn(f"{path} is not UTF-8 and was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
+    warn("not_utf8", path=path)
     return "cp1252" if _decodes(path, "cp1252", version) else "latin-1"

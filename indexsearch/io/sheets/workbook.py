@@ -9,7 +9,6 @@ import functools
 import itertools
 import math
 import posixpath
-import shlex
 import statistics
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
@@ -25,7 +24,7 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelt
 from openpyxl.utils.cell import column_index_from_string, get_column_letter, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.damage import reading_as
 from indexsearch.io.labels.states import is_stage_word
 from indexsearch.io.sheets.cells import cell_text, find_decimal_mark
@@ -33,6 +32,7 @@ from indexsearch.io.sheets.header import MAX_TITLE_ROWS, find_header, is_value, 
 from indexsearch.io.sheets.markup import Allowance, Node, read_nodes
 from indexsearch.io.sheets.sheet import Sheet, make_sheet
 from indexsearch.io.sheets.text import MAX_UNPACKED_BYTES
+from indexsearch.notes import warn
 from indexsearch.support.files import guard_cell, replacing
 
 ALL = "all"
@@ -228,7 +228,8 @@ def _chosen_pages(book: Book, path: Path, sheet: str | None, told: Collection[st
     if len(names) > 1 and not sheet:
         raise InputError(
             f"{path} has {len(names)} sheets that could be the data: {listing(names, 40)}. "
-            f"Choose one with --sheet {shlex.quote(names[0])}, or join feature tables with --sheet all."
+            f"Choose one with {option('sheet', names[0])}, or join feature tables with "
+            f"{option('sheet', ALL)}."
         )
     return names
 
@@ -257,7 +258,7 @@ def _table_columns(names: dict[int, str], rows: list[Row], path: Path) -> list[i
             if column > end and cell_text(value)
         ]
         if strays:
-            warn(f"{path}: ignored {listing(strays)}, apart from the table and under no column name.")
+            warn("stray_cells", path=path, cells=strays)
     return sorted(column for column in used if column < end)
 
 

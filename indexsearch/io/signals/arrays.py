@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.channels import identify_all
 from indexsearch.io.damage import reading_as
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
 from indexsearch.io.signals.epochs import as_epochs
+from indexsearch.notes import warn
 from indexsearch.settings.reading import ReadingSettings
 
 ARRAY_SUFFIXES = (".mat", ".npz", ".npy")
@@ -78,7 +79,9 @@ def from_array(
 
 def _checked_axis(axis: int, shape: tuple[int, ...], where: str) -> int:
     if axis >= len(shape):
-        raise InputError(f"{where} has {len(shape)} axes, so --channel-axis must be below {len(shape)}.")
+        raise InputError(
+            f"{where} has {len(shape)} axes, so {option('channel_axis')} must be below {len(shape)}."
+        )
     return axis
 
 
@@ -111,7 +114,7 @@ def _variables(path: Path) -> dict[str, NDArray[Any]]:
                 except ValueError as error:
                     if "allow_pickle" not in str(error):
                         raise
-                    warn(f"{path}: {name} holds Python objects, which are not read. Save it as plain text.")
+                    warn("objects_not_read", path=path, variable=name)
         return dict(_flattened(content))
 
 
@@ -137,7 +140,7 @@ def _signal_name(variables: Mapping[str, NDArray[Any]], asked: str | None, path:
     if asked is None and not likely:
         raise InputError(f"{path} has no array of real numbers that is long enough to be a signal.")
     fault = f"has no array of numbers called {asked!r}" if asked else "has several arrays that may be signal"
-    raise InputError(f"{path} {fault}. Choose with --variable NAME from: {shown or 'none'}.")
+    raise InputError(f"{path} {fault}. Choose with {option('variable', 'NAME')} from: {shown or 'none'}.")
 
 
 def _beside(variables: Mapping[str, NDArray[Any]], name: str, pattern: re.Pattern[str]) -> list[NDArray[Any]]:
@@ -156,7 +159,9 @@ def _channel_axis(shape: tuple[int, ...], counts: set[int], where: str) -> int:
     """Find the axis that is as long as the list of names, or else the only one that is short enough."""
     axes = [axis for axis, size in enumerate(shape) if size in counts]
     if len(axes := axes or [axis for axis, size in enumerate(shape) if size <= _MOST_CHANNELS]) != 1:
-        options = (f"--channel-axis {axis} for {shape[axis]} channels" for axis in axes or range(len(shape)))
+        options = (
+            f"{option('channel_axis', axis)} for {shape[axis]} channels" for axis in axes or range(len(shape))
+        )
         raise InputError(f"{where} does not say which axis holds the channels. Add {' or '.join(options)}.")
     return axes[0]
 
@@ -167,7 +172,7 @@ def _samples_last(data: NDArray[Any], rate: float, where: str) -> NDArray[Any]:
     first, last = ((size % rate == 0 and max(sizes) % rate != 0, size) for size in sizes)
     data = data.swapaxes(0, 2) if first > last else data
     if len(data) >= rate:
-        warn(f"{where} is read as {len(data)} epochs of {data.shape[2]} samples. Check that this is right.")
+        warn("epoch_axis_assumed", where=where, epochs=len(data), samples=data.shape[2])
     return data
 
 
@@ -182,7 +187,9 @@ def open_array(
     numbers = (each for each in _beside(variables, name, _RATE) if not each.ndim and each.dtype.kind in "iuf")
     rates = {float(each) for each in numbers if 0 < each < np.inf}
     if not (rate := rates.pop() if len(rates) == 1 else sfreq):
-        raise InputError(f"{path} does not state one sampling rate, in a variable such as `fs`. Add --sfreq.")
+        raise InputError(
+            f"{path} does not state one sampling rate, in a variable such as `fs`. Add {option('sfreq')}."
+        )
     stated = [ch_names] if ch_names is not None else map(_texts, _beside(variables, name, _NAMES))
     # Labels that repeat are the conditions of epochs.
     lists = [[each] if isinstance(each, str) else each for each in stated]

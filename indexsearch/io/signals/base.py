@@ -11,12 +11,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, note, warn
+from indexsearch.errors import InputError, option
 from indexsearch.io.channels import identify_all
 from indexsearch.io.labels.scoring import Scoring
 from indexsearch.io.recording import Channel, SignalKind
 from indexsearch.io.signals.timeline import Run, read_runs
 from indexsearch.io.signals.units import is_other_quantity, microvolts_in
+from indexsearch.notes import Note, inform, warn
 
 Samples = NDArray[np.float64]
 
@@ -137,8 +138,9 @@ class MicrovoltReader:
         """Give samples in microvolts, with NaN beyond the ends and where they are marked as bad."""
         if channel.unit is None:
             raise InputError(
-                f"{self.where} does not give the unit of {channel.label}. Add --unit uV, mV or V. If you do "
-                "not know it, add --unit arbitrary: all features work then, except those with a limit in µV."
+                f"{self.where} does not give the unit of {channel.label}. Add {option('unit', 'uV')}, mV or "
+                f"V. If you do not know it, add {option('unit', 'arbitrary')}: all features work then, "
+                "except those with a limit in µV."
             )
         samples = np.full(max(stop - start, 0), np.nan)
         count = round(self.duration * channel.sfreq)
@@ -194,15 +196,12 @@ def _believed_unit(
     if size is None or _SMALLEST_EEG < size * scale < _LARGEST_EEG:
         return stated
     if unit and ((given := microvolts_in(unit)) is None or _SMALLEST_EEG < size * given < _LARGEST_EEG):
-        note(f"{where} is read with --unit {unit}, because its EEG has an implausible size in {stated}.")
+        inform("unit_overruled", where=where, unit=unit, stated=stated)
         return ""
     likely = [each for each in ("V", "mV", "uV", "nV") if 1 < size * (microvolts_in(each) or 0) < 1000]
-    warn(
-        f"The EEG of {where} varies by about {size * scale:.2g} µV, which is an implausible size. Its unit "
-        f"is probably not {stated if microvolts_in(stated) else unit}. "
-        + "".join(f"If it is {each}, add --unit {each}. " for each in likely)
-        + "If you do not know the unit, add --unit arbitrary."
-    )
+    advice = Note("likely_unit", unit=likely[0]) if likely else Note("no_likely_unit")
+    doubted = stated if microvolts_in(stated) else unit
+    warn("implausible_size", where=where, microvolts=size * scale, unit=doubted, advice=advice)
     return stated
 
 
@@ -217,14 +216,18 @@ def _merged(spans: Iterable[BadSpan]) -> tuple[tuple[float, float], ...]:
 
 def _mention_bad_marks(found: SignalFile, where: str) -> None:
     if bad := [signal.label for signal in found.signals if signal.bad]:
-        warn(f"{where} marks {listing(bad)} as bad. No feature is computed from a bad channel.")
+        warn("bad_channels", where=where, channels=bad)
     if merged := _merged(found.bad_spans):
         seconds, moments = sum(stop - start for start, stop in merged), sum(a == b for a, b in merged)
-        amounts = [f"{seconds:g} s"] * bool(seconds) + [f"{moments} single moment(s)"] * bool(moments)
-        labels = listing(dict.fromkeys(span.label for span in found.bad_spans), 5)
+        code = (
+            "bad_seconds_and_moments" if seconds and moments else "bad_seconds" if seconds else "bad_moments"
+        )
+        labels = dict.fromkeys(span.label for span in found.bad_spans)
         warn(
-            f"{where} has {' and '.join(amounts)} annotated as bad ({labels}). "
-            "The marked samples count as missing, so an epoch that needs them has no values."
+            "annotated_as_bad",
+            where=where,
+            amount=Note(code, seconds=seconds, moments=moments),
+            labels=labels,
         )
 
 

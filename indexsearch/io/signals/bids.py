@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.channels import identify, kind_of_type, names_another_signal
 from indexsearch.io.damage import reading_as, refuse_larger
 from indexsearch.io.electrodes import UNNAMED_REFERENCE, spell_reference
@@ -19,6 +19,7 @@ from indexsearch.io.sheets.cells import MISSING, parse_number
 from indexsearch.io.sheets.text import find_encoding
 from indexsearch.io.signals.bad_marks import Annotation, is_about_signal, with_bad_marks
 from indexsearch.io.signals.base import Signal, SignalFile
+from indexsearch.notes import warn
 
 MAX_BYTES = 100_000_000
 TASK = "task"
@@ -129,9 +130,9 @@ def _described(found: SignalFile, table: Path) -> SignalFile:
             bad=signal.bad or row.get("status", "").lower() == "bad",
         )
     if unmatched:
-        warn(f"{table} lists {listing(unmatched)}, which fit no single channel. Those rows are not used.")
+        warn("channel_rows_unused", path=table, names=unmatched)
     if doubtful:
-        warn(f"{table} gives {listing(doubtful)} the type EEG, so they are used as EEG. Check their types.")
+        warn("doubtful_eeg_type", path=table, channels=doubtful)
     return dataclasses.replace(found, signals=signals)
 
 
@@ -159,7 +160,7 @@ def _bad_events(table: Path) -> Iterator[Annotation]:
             if onset is None or length is None:
                 raise InputError(f"{table}, row {number}: {label} needs an onset and a duration in seconds.")
             if math.isnan(onset):
-                warn(f"{table}, row {number}: {label} has no onset, so no signal is left out for it.")
+                warn("bad_event_without_onset", path=table, row=number, label=label)
             channels = tuple(filter(None, re.split(r"\s*[,|;]\s*", row.get("channel", ""))))
             yield Annotation(onset, length, label, channels)
 

@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError
 from indexsearch.io.channels import identify_all
 from indexsearch.io.damage import decoded, reading_as
 from indexsearch.io.electrodes import spell_reference
@@ -20,6 +20,7 @@ from indexsearch.io.signals.base import Signal, SignalFile
 from indexsearch.io.signals.epochs import as_epochs, scored_by
 from indexsearch.io.signals.mne_objects import raw_on_disk
 from indexsearch.io.signals.units import microvolts_in
+from indexsearch.notes import warn
 
 _TIME_ZERO = "Time 0/"
 
@@ -42,7 +43,7 @@ def _marker_file(path: Path, header: str) -> Path | None:
         return None
     found = next(filter(Path.is_file, (path.parent / stated, path.with_suffix(".vmrk"))), None)
     if found is None:
-        warn(f"The marker file {stated} of {path} is missing, so its states and bad marks are not read.")
+        warn("marker_file_missing", name=stated, path=path)
     return found
 
 

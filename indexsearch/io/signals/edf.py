@@ -18,12 +18,13 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError
 from indexsearch.io.damage import decoded, reading_as
 from indexsearch.io.labels.scoring import Mark, Scoring
 from indexsearch.io.signals.bad_marks import Annotation, annotated
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
 from indexsearch.io.signals.timeline import Run, extent, read_runs
+from indexsearch.notes import warn
 
 BLOCK_BYTES = 1 << 23
 # A time-stamped annotation list: onset, optional duration, then texts that each end in byte 20.
@@ -150,7 +151,7 @@ def count_records(path: Path, whole: int, promised: int) -> int:
     if whole < 1:
         raise InputError(f"{path} ends before its first data record. Copy or export it again.")
     if promised > whole:
-        warn(f"{path} is cut short: it has {whole} whole records of {promised}. Those are used.")
+        warn("truncated_records", path=path, records=whole, promised=promised)
     return whole
 
 
@@ -162,7 +163,7 @@ def _records(path: Path, header: bytearray) -> Records:
     whole = (path.stat().st_size - len(header)) // (sum(samples) * sample_bytes)
     promised = int(header[RECORD_COUNT])
     if 0 < promised < whole:
-        warn(f"{path} has {whole} records, but its header counts {promised}. All are used.")
+        warn("extra_records", path=path, records=whole, promised=promised)
     return Records(path, len(header), sample_bytes, samples, count_records(path, whole, promised))
 
 

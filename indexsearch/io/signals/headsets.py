@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.io.damage import reading_as
 from indexsearch.io.sheets.cells import parse_number
 from indexsearch.io.sheets.clock import parse_clock
@@ -108,7 +108,7 @@ def brainflow_names(rows: Sequence[Sequence[str]], column: int, where: object) -
         raise InputError(
             f"{where} looks like a BrainFlow file, but its {len(rows[0])} columns at {measured:.0f} Hz fit "
             f"{fitting}. Add a first row that names each column: the EEG as C3 or Ch1, column {column + 1} "
-            "as time, and the others as aux. Then add --unit uV."
+            f"as time, and the others as aux. Then add {option('unit', 'uV')}."
         )
     (board,) = boards
     names = [*(f"Aux {place}" for place in range(column)), "Timestamp", MARKER_COLUMN][: len(rows[0])]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.channels import identify, identify_all
 from indexsearch.io.damage import reading_as
 from indexsearch.io.electrodes import AVERAGE, UNNAMED_REFERENCE, is_ear, spell_reference
@@ -20,6 +20,7 @@ from indexsearch.io.signals.arrays import end_to_end
 from indexsearch.io.signals.bad_marks import Annotation, annotated, with_bad_marks
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
 from indexsearch.io.signals.epochs import as_epochs, on_epochs, scored_by
+from indexsearch.notes import warn
 
 _VOLTS = 107  # FIFF_UNIT_V
 _AVERAGE_REFERENCE = 10  # FIFFV_PROJ_ITEM_EEG_AVREF
@@ -76,10 +77,7 @@ def _projected(found: SignalFile, info: Any, where: object) -> SignalFile:
     directions = _directions(info, [kind not in ("mag", "grad") for kind in info.get_channel_types()])
     if not directions.size:
         return found
-    warn(
-        f"{where} has projectors that were not applied yet ({listing(waiting)}). They are applied as the "
-        "signal is read, as MNE does for Epochs. To read it without them, remove them with del_proj()."
-    )
+    warn("projectors_applied", where=where, projectors=waiting)
     return dataclasses.replace(found, read=_ProjectedReader(found.read, directions))
 
 

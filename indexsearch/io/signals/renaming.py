@@ -4,10 +4,11 @@ import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.channels import identify, identify_all, names_another_signal
 from indexsearch.io.electrodes import is_ear, split_derivation
 from indexsearch.io.recording import Channel
+from indexsearch.notes import warn
 
 
 def _plain(label: str) -> str:
@@ -31,15 +32,17 @@ def new_labels(labels: Sequence[str], rename: Mapping[str, str], where: str) -> 
         if len(places) > 1:
             raise InputError(
                 f"{where} has {len(places)} channels that could be {old} "
-                f"({listing(labels[place] for place in places)}). Give --rename the whole label of one."
+                f"({listing(labels[place] for place in places)}). "
+                f"Give {option('rename')} the whole label of one."
             )
         if places and changes.setdefault(places[0], new) != new:
-            raise InputError(f"--rename gives {labels[places[0]]} two names. Keep one of them.")
+            raise InputError(f"{option('rename')} gives {labels[places[0]]} two names. Keep one of them.")
     after = [changes.get(place, label) for place, label in enumerate(labels)]
     for place, new in changes.items():
         if sum(identify(each) == identify(new) for each in after) > 1:
             raise InputError(
-                f"With --rename {labels[place]}={new}, {where} would have {new} twice. Rename the other too."
+                f"With {option('rename', f'{labels[place]}={new}')}, {where} would have {new} twice. "
+                "Rename the other too."
             )
     return changes
 
@@ -50,7 +53,10 @@ def warn_of_unused(rename: Mapping[str, str], labels: Iterable[str], where: str)
     unused = [old for old, new in rename.items() if not places_of(old, present) + places_of(new, present)]
     if unused:
         warn(
-            f"--rename names {listing(unused)}, but {where} has only {listing(present, 40) or 'no channel'}."
+            "rename_unused" if present else "rename_without_channels",
+            names=unused,
+            where=where,
+            channels=present,
         )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.io.channels import identify_all, names_another_signal
 from indexsearch.io.electrodes import spell_reference, split_derivation
 from indexsearch.io.sheets import TEXT_SUFFIXES, Sheet, read_sheet
@@ -104,7 +104,9 @@ def _marks(changes: list[tuple[int, str]], runs: Sequence[Run], rate: float) -> 
 
 def _usable_rate(rate: float | None, where: str) -> float:
     if rate is None:
-        raise InputError(f"{where} has no column of times and states no sampling rate. Add --sfreq.")
+        raise InputError(
+            f"{where} has no column of times and states no sampling rate. Add {option('sfreq')}."
+        )
     if rate < LOWEST_RATE:
         raise InputError(
             f"{where} has {rate:.2g} rows a second, so it is not raw EEG. Export the raw signal at its full "

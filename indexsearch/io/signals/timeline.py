@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import warn
 from indexsearch.io.labels.scoring import DAY
 from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.clock import clock_seconds
 from indexsearch.io.sheets.columns import seconds_in
+from indexsearch.notes import warn
 
 
 class Run(NamedTuple):
@@ -131,10 +131,7 @@ class Timestamps:
             return stated
         if stated:
             if abs(rate / stated - 1) > _RATE_TOLERANCE and self.count > _SECONDS_TO_JUDGE * stated:
-                warn(
-                    f"{where} states {stated:g} Hz, but its times give {rate:.4g} Hz. The stated rate is "
-                    "used. Check it, and check whether samples were lost."
-                )
+                warn("stated_rate_differs", where=where, stated=stated, measured=rate)
             return stated
         for nominal, tolerance in ((round(rate), 1e-4), *((usual, 5e-3) for usual in USUAL_RATES)):
             if abs(rate - nominal) <= tolerance * nominal:

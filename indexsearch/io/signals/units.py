@@ -26,6 +26,6 @@ def microvolts_in(unit: str) -> float | None:
 
 
 def check_unit(unit: str | None) -> None:
-    """Refuse a value of ``--unit`` that means nothing."""
+    """Refuse a value of `unit` that means nothing."""
     if unit is not None and unit.lower() != ARBITRARY and microvolts_in(unit) is None:
         raise unknown("unit", unit, ["V", "mV", "uV", ARBITRARY])

@@ -17,11 +17,12 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.damage import decoded, reading_as, refuse_larger
 from indexsearch.io.labels.scoring import Mark, Scoring
 from indexsearch.io.labels.states import is_stage_label
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
+from indexsearch.notes import warn
 
 MAX_BYTES = 10_000_000
 # What the format assumes where a header is silent.
@@ -245,7 +246,7 @@ def _frames(header: Header, path: Path) -> int:
     if not counts:
         raise InputError(f"{path} has compressed signals and no length. Add the length to its first line.")
     if 0 < min(counts) < (header.frames or 0):
-        warn(f"{path} is cut short: it has {min(counts)} frames of {header.frames}. Those are used.")
+        warn("truncated_frames", path=path, frames=min(counts), promised=header.frames)
     return min(counts)
 
 
@@ -268,10 +269,7 @@ def open_wfdb(path: Path) -> SignalFile:
     if not header.signals:
         raise InputError(f"{path} lists no signals. If it lists segments, give the header of one segment.")
     if uncalibrated := [line.label for line in header.signals if not line.gain]:
-        warn(
-            f"{path} gives no gain for {listing(uncalibrated)}. WFDB's default of {USUAL_GAIN:g} is used, "
-            "so amplitudes may be wrong."
-        )
+        warn("gain_assumed", path=path, channels=uncalibrated, gain=USUAL_GAIN)
     with reading_as(FORMAT, path):
         frames = _frames(header, path)
     return SignalFile(

@@ -6,7 +6,6 @@ import itertools
 import logging
 import math
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +15,7 @@ import numpy as np
 import pyxdf
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.channels import identify_all, kind_of_type
 from indexsearch.io.damage import open_binary, reading_as
 from indexsearch.io.electrodes import AVERAGE, spell_reference
@@ -26,6 +25,7 @@ from indexsearch.io.sheets.cells import cell_text, parse_number
 from indexsearch.io.signals.bad_marks import Annotation, is_about_signal, with_bad_marks
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
 from indexsearch.io.signals.timeline import SHORTEST_PAUSE, Run, Timestamps, extent, read_runs
+from indexsearch.notes import warn
 
 # Types that leave it to the label. OpenViBE calls every stream a signal.
 _ANY_SIGNAL = ("exg", "signal")
@@ -153,7 +153,7 @@ def load_streams(path: Path) -> list[Stream]:
     finally:
         logger.removeHandler(errors)
     if errors.seen:
-        warn(f"{path} is damaged or cut short. The parts that can be read are used.")
+        warn("damaged_streams", path=path)
     found = (Stream(each["info"], each["time_series"], each["time_stamps"]) for each in loaded)
     return _joined([stream for stream in found if len(stream.times)])
 
@@ -197,10 +197,7 @@ def _mended(stream: Stream, where: object) -> list[NDArray[np.float64]]:
     if len(resets) > _MOST_RESETS:
         raise ValueError(f"the times of its stream {stream.name} keep running backwards")
     if len(resets):
-        warn(
-            f"In {where}, the clock of the stream {stream.name} is set back {len(resets)} time(s). Its "
-            "samples are kept in their order. Check the markers after that, which may be out of place."
-        )
+        warn("clock_set_back", where=where, stream=stream.name, count=len(resets))
     return np.split(times, resets)
 
 
@@ -242,13 +239,8 @@ class _TimeLine:
         """Say whether a stream was timed by the clock of the EEG, and warn if not."""
         distances = np.abs(self.seconds(stream.times) - self.duration / 2) - self.duration / 2
         if (closest := np.nan_to_num(distances, nan=np.inf).min()) > _FURTHEST:
-            what, advice = (
-                ("markers", " Give the states as --hypnogram.") if stream.holds_markers else ("samples", "")
-            )
-            warn(
-                f"In {self._where}, the {what} of the stream {stream.name} lie {closest:.0f} s or more from "
-                f"the EEG, so they seem to be on another clock. They are not used.{advice}"
-            )
+            code = "markers_on_other_clock" if stream.holds_markers else "samples_on_other_clock"
+            warn(code, where=self._where, stream=stream.name, seconds=closest)
         return bool(closest <= _FURTHEST)
 
     def place(self, stream: Stream) -> tuple[float, tuple[Run, ...]]:
@@ -288,7 +280,7 @@ def _only_scoring(sources: dict[str, Scoring], path: Path) -> Scoring:
         )
         raise InputError(
             f"{path} has several streams of markers: {'; '.join(shown)}. "
-            f"Choose the one that holds the states, as in --markers {shlex.quote(next(iter(marked)))}."
+            f"Choose the one that holds the states, as in {option('markers', next(iter(marked)))}."
         )
     return next(iter(marked.values()), Scoring(()))
 
@@ -331,10 +323,8 @@ def open_xdf(path: Path) -> SignalFile:
         described = [stream.signals() for stream in sampled]
         with_eeg = [at for at, own in enumerate(described) if any(each.kind == "eeg" for each in own)]
         if len(with_eeg) > 1:
-            warn(
-                f"{path} has EEG in several streams ({listing(sampled[at].name for at in with_eeg)}), which "
-                "may be different people. Choose with --channels, as in --channels STREAM:C3."
-            )
+            names = [sampled[at].name for at in with_eeg]
+            warn("several_eeg_streams", path=path, streams=names, example="STREAM:C3")
             for at in with_eeg:
                 described[at] = [_named_apart(each, sampled[at]) for each in described[at]]
         main = sampled[with_eeg[0] if with_eeg else 0]

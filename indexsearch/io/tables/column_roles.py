@@ -1,18 +1,18 @@
 """Giving each column of a feature table its role, and saying what to type where that cannot be told."""
 
 import dataclasses
-import shlex
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.labels.states import is_stage_word
 from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.columns import TABLE_ALIASES, find_columns
 from indexsearch.io.tables.names import is_band, is_band_at_site, is_electrode
+from indexsearch.notes import Note, warn
 from indexsearch.settings.reading import ROLES
 
 WITHIN_EPOCH = ("channel", "frequency", "feature")
@@ -136,7 +136,7 @@ def _likely_roles(sheet: Sheet, roles: Mapping[str, str]) -> dict[str, str]:
     return guesses
 
 
-def advice(sheet: Sheet, roles: Mapping[str, str], told: Mapping[str, str], lacking: str) -> str:
+def advice(sheet: Sheet, roles: Mapping[str, str], told: Mapping[str, str], lacking: str) -> Note:
     """Show a table's columns, and the option that probably reads it, or has the role it is `lacking`."""
     guesses = _likely_roles(sheet, roles)
     if lacking == "recording" and not guesses.keys() & {*WITHIN_EPOCH, "subject", "epoch", "time"}:
@@ -149,11 +149,9 @@ def advice(sheet: Sheet, roles: Mapping[str, str], told: Mapping[str, str], lack
     if lacking not in guesses and (lacking != "recording" or not guesses):
         guesses[lacking] = "NAME"
     pairs = {role: roles[role] for role in told if role in roles} | guesses
-    option = shlex.quote(",".join(f"{role}={pairs[role]}" for role in ROLES if role in pairs))
-    return (
-        f"Its columns are: {listing(sheet.frame.columns, 30)}. Say what they hold, as in --columns {option}"
-        f"{' --epoch SECONDS' * ('epoch' in pairs)} (the roles are {', '.join(ROLES)})."
-    )
+    guess = ",".join(f"{role}={pairs[role]}" for role in ROLES if role in pairs)
+    code = "name_the_roles_and_epoch" if "epoch" in pairs else "name_the_roles"
+    return Note(code, columns=sheet.frame.columns, guess=guess, roles=ROLES)
 
 
 def is_one_person(sheet: Sheet) -> bool:
@@ -230,7 +228,7 @@ def _check_told(sheet: Sheet, usual: Mapping[str, str], told: Mapping[str, str])
             raise InputError(
                 f"{sheet.where} has no column {told[role]!r}. {advice(sheet, usual, told, role)}"
             )
-        warn(f"{sheet.where} has no column {told[role]!r}, so it is read without {role}={told[role]}.")
+        warn("role_column_missing", where=sheet.where, column=told[role], role=role)
     if "subject" not in usual:
         raise InputError(
             f"{sheet.where} has no column 'subject', which a feature table needs. "
@@ -267,9 +265,6 @@ def settle_roles(sheet: Sheet, told: Mapping[str, str], target: str | None) -> d
     settled = _with_recordings(sheet, _with_shape(sheet, roles, usual), spare, target)
     is_unkeyed = not settled.keys() & {"time", "epoch", "value"} and not sheet.told.keys() & set(WITHIN_EPOCH)
     if is_unkeyed and settled.keys() & set(WITHIN_EPOCH) and has_repeats(sheet, _row_keys(settled)):
-        warn(
-            f"Nothing in {sheet.where} says which rows are of one epoch, so each row is taken for an epoch. "
-            f"{advice(sheet, settled, told, 'epoch')}"
-        )
+        warn("rows_taken_for_epochs", where=sheet.where, advice=advice(sheet, settled, told, "epoch"))
         return {role: name for role, name in settled.items() if role not in WITHIN_EPOCH}
     return settled

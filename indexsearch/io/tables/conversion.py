@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, note, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.clock import clock_seconds, parse_clock
 from indexsearch.io.sheets.columns import seconds_in
 from indexsearch.io.tables.column_roles import FEWEST_BINS
 from indexsearch.io.tables.names import frequency_in, is_logarithmic, is_power, is_relative
+from indexsearch.notes import Note, inform, warn
 from indexsearch.settings.extraction import Ranges
 
 Array = NDArray[np.float64]
@@ -169,18 +170,15 @@ def check_linear(features: Features, spectra: Spectra, where: str) -> None:
     absolute = [name for name in powers if not is_relative(name)]
     narrow = [name for name in absolute[:200] if _is_narrow(features[name])]
     signs = {
-        "have negative values": [name for name in powers if _is_negative(features[name])],
-        "are named like logarithms": [name for name in powers if is_logarithmic(name.partition("@")[0])],
-        "vary very little": narrow * (len(narrow) * 2 > len(absolute[:200])),
+        "negative_powers": [name for name in powers if _is_negative(features[name])],
+        "logarithmic_names": [name for name in powers if is_logarithmic(name.partition("@")[0])],
+        "narrow_powers": narrow * (len(narrow) * 2 > len(absolute[:200])),
     }
     if sign := next((sign for sign, names in signs.items() if names), None):
-        message = (
-            f"{where}: the powers {listing(signs[sign], 3)} {sign}, so they may be logarithms, which must "
-            "not be added or divided. If they are, give --values db, log10 or ln; if not, --values linear."
-        )
-        if spectra and sign == "have negative values":
-            raise InputError(message)
-        warn(message)
+        note = Note("powers_look_logarithmic", where=where, columns=signs[sign], sign=Note(sign))
+        if spectra and sign == "negative_powers":
+            raise InputError(note)
+        warn(note)
 
 
 def as_linear(
@@ -194,11 +192,11 @@ def as_linear(
     ] or [name for name in features if name not in others]
     decades = {name: features[name] * _DECADES[scale] for name in logged}
     if huge := [name for name, each in decades.items() if (each[np.isfinite(each)] > _MOST_DECADES).any()]:
-        raise InputError(f"{where}: {listing(huge, 3)} are too large to be {scale}. Check --values.")
-    if rest := [name for name in features if name not in decades and name not in others]:
-        note(
-            f"--values {scale} was not applied to {listing(rest)}, which are not named like absolute powers."
+        raise InputError(
+            f"{where}: {listing(huge, 3)} are too large to be {scale}. Check {option('values')}."
         )
+    if rest := [name for name in features if name not in decades and name not in others]:
+        inform("scale_not_applied", scale=scale, columns=rest)
     return features | {name: 10**each for name, each in decades.items()}
 
 
@@ -219,12 +217,13 @@ def with_bands(features: Features, spectra: Spectra, bands: Ranges, where: str) 
             if name not in result and is_resolved and (is_open or covered >= (high - low) / 2):
                 result[name] = widths[inside] @ densities[inside]
                 if not is_open and covered < 0.8 * (high - low):
-                    partial[band] = f"{band} ({frequencies[inside][0]:g} to {frequencies[inside][-1]:g} Hz)"
+                    first, last = frequencies[inside][[0, -1]]
+                    partial[band] = Note("covered_part", band=band, low=first, high=last)
         if len(result) == before and not any(band + f"@{site}" * bool(site) in result for band in bands):
             raise InputError(
                 f"{where} has a spectrum from {frequencies[0]:g} to {frequencies[-1]:g} Hz, which covers "
-                "no band. Give your own, as in --bands slow=0.1-1."
+                f"no band. Give your own, as in {option('bands', 'slow=0.1-1')}."
             )
     if partial:
-        warn(f"The spectra of {where} cover only a part of {listing(partial.values())}.")
+        warn("bands_partly_covered", where=where, bands=partial.values())
     return result

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.io.facts import facts_in, of_each_person
 from indexsearch.io.finding.gathering import ColumnRole, Source
 from indexsearch.io.finding.people import infer_subjects
@@ -106,7 +106,7 @@ def _features(sheet: Sheet, used: Collection[str | None]) -> tuple[Features, lis
     for name in (name for name in sheet.frame.columns if name not in used):
         # A second column of labels or times, taken for a feature, would give the answer away.
         if name == sheet.told.get("epoch") and "time" not in sheet.told:
-            excluded.append(Exclusion(name, "to take it for the time, give --epoch SECONDS"))
+            excluded.append(Exclusion(name, f"to take it for the time, give {option('epoch', 'SECONDS')}"))
         elif meaning(name) or name in sheet.told.values() or _ROW_NUMBERS.fullmatch(name):
             excluded.append(Exclusion(name, "this column describes the row and is not a feature"))
         elif (values := sheet.numbers_if_any(name)) is None:

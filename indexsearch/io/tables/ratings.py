@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, unknown
+from indexsearch.errors import InputError, listing, option, unknown
 from indexsearch.io.recording import Recording
 from indexsearch.io.sheets import TABLE_SUFFIXES, Sheet, read_sheet, read_sheets
 from indexsearch.io.sheets.cells import MISSING
@@ -34,18 +34,18 @@ def value_column(sheet: Sheet, target: str | None) -> str:
         return others[0]
     if target:
         raise InputError(f"{sheet.where}: {unknown('column', target, others)}")
-    raise InputError(f"{sheet.where} has the columns {listing(others)}. Name one with --target.")
+    raise InputError(f"{sheet.where} has the columns {listing(others)}. Name one with {option('target')}.")
 
 
 def read_target_file(path: Path, target: str | None) -> Sheet:
-    """Read the table of ``--target-file``; of a workbook, the sheet that has the target."""
+    """Read the table of `target_file`; of a workbook, the sheet that has the target."""
     if not path.is_file():
         raise InputError(f"The target file {path} does not exist. Check the path.")
     sheets = read_sheets(path, "all")
     fitting = [sheet for sheet in sheets.values() if len(sheets) == 1 or target_column(sheet.frame, target)]
     if len(fitting) != 1:
         raise InputError(
-            f"{path} has the sheets {listing(sheets)}. Give a --target that just one of them has."
+            f"{path} has the sheets {listing(sheets)}. Give a {option('target')} that just one of them has."
         )
     return fitting[0]
 

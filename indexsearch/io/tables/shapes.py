@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing, note, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.channels import canonical_channel
 from indexsearch.io.recording import Exclusion
 from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.columns import folded, meaning
 from indexsearch.io.tables.column_roles import WITHIN_EPOCH, advice, epoch_keys, row_numbers
 from indexsearch.io.tables.names import frequency_in, is_band, is_electrode, is_logarithmic, is_relative
+from indexsearch.notes import inform, warn
 
 Array = NDArray[np.float64]
 MAX_EMPTY_CELLS = 20_000_000
@@ -42,7 +43,7 @@ def joined(parts: Mapping[str, Sheet], where: str, kind: str) -> Sheet:
         if each & keys == usual & keys and len(each & own) * 2 >= len(own)
     ]
     if others := [name for name in parts if name not in alike]:
-        warn(f"{where}: left out {listing(others)}, whose columns are not those of the {kind} {alike[0]}.")
+        warn("unlike_parts_left_out", where=where, names=others, kind=kind, usual=alike[0])
     spelling: dict[str, str] = {}
     frames = []
     kind += " name" * any(kind in layouts[name] for name in alike)
@@ -60,7 +61,8 @@ def _refuse_sparse(where: str, rows: int, columns: int, cells: int) -> None:
     if columns > MAX_COLUMNS or rows * columns - cells > max(MAX_EMPTY_CELLS, 4 * cells):
         raise InputError(
             f"{where} would become {rows:,} epochs of {columns:,} features, from {cells:,} values. The "
-            f"limits are {MAX_COLUMNS:,} features and {MAX_EMPTY_CELLS:,} empty cells. Check --columns."
+            f"limits are {MAX_COLUMNS:,} features and {MAX_EMPTY_CELLS:,} empty cells. "
+            f"Check {option('columns')}."
         )
 
 
@@ -76,7 +78,7 @@ def with_absolute_powers(sheet: Sheet) -> Sheet:
     is_share = np.array([text.casefold() == "true" for text in texts])[codes]
     frame = sheet.frame.drop(columns=[own[key] for key in ("relative", "freqres") if key in own])
     if is_share.any() and "totalabspow" in own:
-        note(f"{sheet.where} has relative powers, which were multiplied by {own['totalabspow']}.")
+        inform("relative_powers_multiplied", where=sheet.where, column=own["totalabspow"])
         totals = np.where(is_share, sheet.numbers(own["totalabspow"]), 1)
         frame = frame.assign(**{name: sheet.numbers(name) * totals for name in bands})
     elif is_share.all():
@@ -160,9 +162,8 @@ def _sorted_columns(
         elif meaning(name) or (values := sheet.numbers_if_any(name)) is None or _is_counter(values):
             excluded.append(Exclusion(name, "this column describes the row and is not a feature"))
         elif "value" in roles:
-            excluded.append(
-                Exclusion(name, f"the values are in {roles['value']}; or give --columns value={name}")
-            )
+            instead = option("columns", f"value={name}")
+            excluded.append(Exclusion(name, f"the values are in {roles['value']}; or give {instead}"))
         else:
             spread[name] = values
     return spread, kept, excluded

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.io.damage import refuse_larger
+from indexsearch.notes import warn
 from indexsearch.support.files import check_format_version, read_json, replacing, write_text
 
 FORMAT_VERSION = 3
@@ -59,9 +60,6 @@ def read_sidecar(table: Path, features: list[str]) -> dict[str, Any] | None:
     if not isinstance(described, list) or not isinstance(provenance, dict):
         raise InputError(f"{path} is damaged. Delete it, or write the table again.")
     if added := sorted(set(features) - set(map(str, described))):
-        warn(
-            f"{path} is ignored, since it does not describe {listing(added, 3)}. "
-            "An index found in this table will apply to tables only."
-        )
+        warn("sidecar_ignored", path=path, columns=added)
         return None
     return provenance

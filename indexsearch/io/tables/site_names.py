@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from indexsearch.errors import listing
+from indexsearch.errors import listing, option
 from indexsearch.io.signals.renaming import new_labels
 from indexsearch.io.tables.sidecar import ATTRS_KEY
 
@@ -28,7 +28,7 @@ def missing_sites(needed: Iterable[str], columns: Iterable[str]) -> str | None:
         return None
     return (
         f"The table has no site {listing(missing)}, only {listing(present, 40)}. "
-        f"If one of them is {missing[0]}, say so with --rename OLD={missing[0]}."
+        f"If one of them is {missing[0]}, say so with {option('rename', f'OLD={missing[0]}')}."
     )
 
 

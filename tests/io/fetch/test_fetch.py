@@ -224,7 +224,7 @@ def test_a_download_that_cannot_fit_is_not_begun(get, server, tmp_path, monkeypa
 
 @pytest.mark.parametrize(
     ("subjects", "cause"),
-    [("tr03-0093", "Did you mean"), ("tr03-0005", "lower --min-window"), (0, "1 or more")],
+    [("tr03-0093", "Did you mean"), ("tr03-0005", "lower `min_window`"), (0, "1 or more")],
 )
 def test_a_bad_choice_of_people_is_refused(get, subjects, cause):
     with pytest.raises(InputError, match=cause):

@@ -81,7 +81,7 @@ def test_what_cannot_be_used_is_left_out_by_name_and_the_rest_goes_on(tmp_path):
     assert [one.name for one in source.recordings] == ["good"]
     causes = {
         "broken.edf": "damaged",
-        "coded.edf": "--stage-coding",
+        "coded.edf": "`stage_coding`",
         "link.edf": "duplicate",
         "orphan.txt": "matches no recording",
         "twice.edf": "pair them in a manifest",
@@ -95,7 +95,7 @@ def test_a_folder_with_nothing_usable_says_why(tmp_path):
         opened(tmp_path)
     write_edf(tmp_path / "a.edf")
     write(tmp_path / "a.txt", "0\n0\n1\n1\n")
-    with pytest.raises(InputError, match=r"a\.edf.*--stage-coding"):
+    with pytest.raises(InputError, match=r"a\.edf.*`stage_coding`"):
         opened(tmp_path)
 
 

@@ -87,5 +87,5 @@ def test_a_written_manifest_gives_the_same_recordings_from_anywhere(manifest, tm
 
 
 def test_one_hypnogram_cannot_serve_a_manifest(manifest, tmp_path):
-    with pytest.raises(InputError, match="--hypnogram goes with"):
+    with pytest.raises(InputError, match="`hypnogram` goes with"):
         opened(manifest(CLEAN), hypnogram=tmp_path / "scored/c.edf")

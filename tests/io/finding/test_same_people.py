@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from indexsearch.errors import IndexSearchWarning
+from tests.builders import warns
 from tests.io.builders import opened, write, write_edf
 
 
@@ -14,13 +14,15 @@ def table(names):
     [("ann", "ann."), ("Zoe", "Zoë"), ("S 01", "s01"), ("P-7", "P_07"), ("12", "12.0"), ("bo", "ｂｏ")],
 )
 def test_two_spellings_of_a_name_are_pointed_out(names):
-    with pytest.warns(IndexSearchWarning, match=f"{names[0]} and {names[1]} count as two people"):
+    with warns("names_look_alike") as warned:
         assert opened(table(names)).table["subject"].nunique() == 2
+    assert [tuple(pair.values.values()) for pair in warned["names_look_alike"].values["pairs"]] == [names]
 
 
 def test_a_stray_row_under_a_mistyped_name_is_pointed_out():
-    with pytest.warns(IndexSearchWarning, match="smith and smtih"):
+    with warns("names_look_alike") as warned:
         opened(table(["smith"] * 12 + ["smtih"] + ["jones"] * 12))
+    assert warned["names_look_alike"].values["pairs"] == ["smith and smtih"]
 
 
 @pytest.mark.parametrize(
@@ -40,8 +42,9 @@ def test_names_in_a_manifest_or_a_folder_are_checked_too(tmp_path, given):
     write_edf(tmp_path / "Ann_night1.edf")
     write_edf(tmp_path / "ann_night2.edf")
     write(tmp_path / "list.csv", "subject,file\nAnn,Ann_night1.edf\nann,ann_night2.edf\n")
-    with pytest.warns(IndexSearchWarning, match="Ann and ann count as two people"):
+    with warns("names_look_alike") as warned:
         opened(tmp_path / given)
+    assert warned["names_look_alike"].values["pairs"] == ["Ann and ann"]
 
 
 @pytest.fixture
@@ -59,8 +62,13 @@ def bids(tmp_path):
 @pytest.mark.parametrize("column", ["pid", "subject_id", "Original ID"])
 def test_one_id_for_two_participants_is_pointed_out_until_a_manifest_joins_them(bids, column):
     folder = bids(column, [7, 8, 7])
-    with pytest.warns(IndexSearchWarning, match=rf"sub-1 and sub-3 the same {column} \(7\)"):
+    with warns("subjects_share_id") as warned:
         opened(folder)
+    assert warned["subjects_share_id"].values["ids"][0].values == {
+        "subjects": "sub-1 and sub-3",
+        "column": column,
+        "value": "7",
+    }
     rows = "".join(f"ann,sub-{number}/eeg/sub-{number}_task-x_eeg.edf\n" for number in (1, 3))
     assert len(opened(write(folder / "list.csv", f"subject,file\n{rows}")).recordings) == 2
 

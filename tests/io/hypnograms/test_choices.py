@@ -15,23 +15,23 @@ NIGHT = ((0, 60, "W"), (60, 90, "N1"), (90, 120, "N2"))
 @pytest.mark.parametrize(
     ("content", "wrong", "right"),
     [
-        ("Wake\t60.0\nN1\t90.0\nN2\t120.0\n", "state,onset gives W 60-90 s", "state,end"),
-        ("60 W\n30 N1\n30 N2\n", "other,state gives W 0-30 s", "duration,state"),
-        ("0 0\n0 0\n1 0\n2 1\n", "other,state gives W 0-90 s", "state,other"),
-        ("N1,W\nN1,W\nN1,N1\nN2,N2\n", "state,other gives N1 0-90 s", "other,state"),
-        ("1,60,W\n2,90,N1\n3,120,N2\n", "epoch,onset,state gives W 60-90 s", "epoch,end,state"),
+        ("Wake\t60.0\nN1\t90.0\nN2\t120.0\n", "state,onset'` gives W 60-90 s", "state,end"),
+        ("60 W\n30 N1\n30 N2\n", "other,state'` gives W 0-30 s", "duration,state"),
+        ("0 0\n0 0\n1 0\n2 1\n", "other,state'` gives W 0-90 s", "state,other"),
+        ("N1,W\nN1,W\nN1,N1\nN2,N2\n", "state,other'` gives N1 0-90 s", "other,state"),
+        ("1,60,W\n2,90,N1\n3,120,N2\n", "epoch,onset,state'` gives W 60-90 s", "epoch,end,state"),
     ],
 )
 def test_columns_with_two_readings_are_shown_both_ways(tmp_path, content, wrong, right):
-    with pytest.raises(InputError, match=rf"h\.txt starts with.*--stage-columns {wrong}") as refusal:
+    with pytest.raises(InputError, match=rf"h\.txt starts with.*`stage_columns='{wrong}") as refusal:
         scored_by(tmp_path, "h.txt", content, stage_coding="nsrr")
-    assert f"--stage-columns {right} gives W 0-60 s, N1 60-90 s, N2 90-120 s." in str(refusal.value)
+    assert f"`stage_columns='{right}'` gives W 0-60 s, N1 60-90 s, N2 90-120 s." in str(refusal.value)
     assert scored_by(tmp_path, "h.txt", content, stage_coding="nsrr", stage_columns=right).intervals == NIGHT
 
 
 @pytest.mark.parametrize("content", ["0 20 W\n30 40 N1\n", "0,60,W\n60,120,N1\n"])
 def test_a_second_time_that_may_be_an_end_or_a_duration_is_refused(tmp_path, content):
-    with pytest.raises(InputError, match=r"onset,end,state gives.*onset,duration,state gives"):
+    with pytest.raises(InputError, match=r"onset,end,state'` gives.*onset,duration,state'` gives"):
         scored_by(tmp_path, "h.txt", content)
 
 
@@ -66,7 +66,7 @@ def test_columns_with_one_reading_need_no_option(tmp_path, content):
 @pytest.mark.parametrize("first", ["baseline", "Lights off", "1020", "0"])
 def test_a_first_line_that_may_be_a_title_or_a_label_is_shown_both_ways(tmp_path, first):
     content, shifted = f"{first}\nW\nW\nN1\nN2\n", "W 30-90 s"
-    with pytest.raises(InputError, match=rf"--stage-skip 0 gives.*{shifted}.*--stage-skip 1 gives W 0-60 s"):
+    with pytest.raises(InputError, match=rf"`stage_skip=0` gives.*{shifted}.*`stage_skip=1` gives W 0-60 s"):
         scored_by(tmp_path, "h.txt", content)
     assert scored_by(tmp_path, "h.txt", content, stage_skip=1).intervals == NIGHT
     found = scored_by(
@@ -115,7 +115,7 @@ def test_one_of_two_scorers_is_chosen_with_the_option_that_the_message_gives(tmp
     content = "Epoch,ann,bo\n1,W,W\n2,N1,W\n3,N1,N1\n4,N2,N2\n"
     with pytest.raises(InputError, match="several columns of stages") as refusal:
         scored_by(tmp_path, "h.csv", content)
-    columns = re.search(r"--stage-columns (\S+) for bo", str(refusal.value))[1]
+    columns = re.search(r"`stage_columns='(\S+)'` for bo", str(refusal.value))[1]
     assert scored_by(tmp_path, "h.csv", content, stage_columns=columns).intervals == NIGHT
 
 
@@ -128,8 +128,8 @@ def test_named_columns_also_serve_a_hypnogram_that_stands_alone(tmp_path):
     ("content", "reading", "cause"),
     [
         ("0,60,W\n60,30,N1\n", {"stage_columns": "onset,state"}, "3 columns.*names 2"),
-        ("0,500,W\n60,500,N1\n90,500,N2\n", {}, "no header says.*--stage-columns"),
-        ("stage,Zeit\nW,60\nN1,90\n", {}, "'Zeit'.*--stage-columns state,other"),
+        ("0,500,W\n60,500,N1\n90,500,N2\n", {}, "no header says.*`stage_columns`"),
+        ("stage,Zeit\nW,60\nN1,90\n", {}, "'Zeit'.*`stage_columns='state,other'`"),
         ("onset (samples),stage\n0,W\n6000,N1\n", {}, "not a time"),
         ("stage,confidence\nW,1\nW,1\n,\nN1,1\nN1,1\n", {}, "blank row"),
         ("W,lights off\nW\nW\nN1\n", {}, "the line 'W,lights off' after 0 labels"),

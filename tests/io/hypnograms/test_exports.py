@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
+from tests.builders import warns
 from tests.io.builders import only, opened, scored_by, write
 from tests.io.hypnograms.writers import DOMINO
 
@@ -68,12 +69,12 @@ def test_an_eannot_has_no_title(tmp_path):
 
 
 def test_dreems_coding_is_assumed_aloud_and_only_where_the_codes_fit(tmp_path):
-    with pytest.warns(IndexSearchWarning, match="Dreem's coding"):
+    with warns("dreem_coding_assumed"):
         assert scored_by(tmp_path, "h.json", "[-1, 0, 1, 4]").intervals[::2] == (
             (30, 60, "W"),
             (90, 120, "R"),
         )
-    with pytest.raises(InputError, match="--stage-coding"):
+    with pytest.raises(InputError, match="`stage_coding`"):
         scored_by(tmp_path, "h.json", "[0, 0, 1, 5]")
 
 
@@ -160,6 +161,6 @@ def test_of_two_scorers_in_a_workbook_the_user_chooses(tmp_path):
         pd.DataFrame({"stage": ["W"] * 4}).to_excel(book, sheet_name="first", index=False)
         pd.DataFrame({"stage": ["W", "W", "N1", "N2"]}).to_excel(book, sheet_name="agreed", index=False)
     content = (tmp_path / "two.xlsx").read_bytes()
-    with pytest.raises(InputError, match=r"first, agreed.*--sheet"):
+    with pytest.raises(InputError, match=r"first, agreed.*`sheet='first'`"):
         scored_by(tmp_path, "h.xlsx", content)
     assert scored_by(tmp_path, "h.xlsx", content, sheet="agreed").intervals == NIGHT

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.io.labels.scoring import Mark, Scoring, to_intervals
+from tests.builders import warns
 from tests.io.builders import only, opened, write, write_edf, write_edf_hypnogram
 
 NIGHT = ((0, 60, "W"), (60, 90, "N1"), (90, 120, "R"))
@@ -97,7 +98,7 @@ def test_stages_3_and_4_merge_and_movement_is_unscored(scored):
 
 @pytest.mark.parametrize("content", ["0\n0\n2\n1\n", "onset,duration,stage\n0,60,0\n60,30,2\n90,30,1\n"])
 def test_integer_stages_are_never_guessed(scored, content):
-    with pytest.raises(InputError, match=r"a\.txt.*--stage-coding.*nsrr.*yasa.*ucddb.*dreams.*1=W"):
+    with pytest.raises(InputError, match=r"a\.txt.*`stage_coding`.*nsrr.*yasa.*ucddb.*dreams.*1=W"):
         scored("a.txt", content)
     assert scored("a.txt", content, stage_coding="ucddb") == NIGHT
 
@@ -105,7 +106,7 @@ def test_integer_stages_are_never_guessed(scored, content):
 @pytest.mark.parametrize("epoch", [1, 5, 20])
 def test_a_list_that_does_not_fit_gives_both_lengths_and_the_likely_epoch(scored, epoch):
     labels = "W\n" * (60 // epoch) + "N1\n" * (60 // epoch)
-    with pytest.raises(InputError, match=rf"last {3600 // epoch} s.*lasts 120 s.*--stage-epoch {epoch}\."):
+    with pytest.raises(InputError, match=rf"last {3600 // epoch} s.*lasts 120 s.*`stage_epoch={epoch}`\."):
         scored("a.txt", labels)
     assert scored("a.txt", labels, stage_epoch=epoch) == ((0, 60, "W"), (60, 120, "N1"))
 
@@ -113,8 +114,12 @@ def test_a_list_that_does_not_fit_gives_both_lengths_and_the_likely_epoch(scored
 def test_a_list_that_fits_no_epoch_is_used_only_once_its_epoch_is_confirmed(scored):
     with pytest.raises(InputError, match="belong together"):
         scored("a.txt", "W\n" * 17)
-    with pytest.warns(IndexSearchWarning, match="510 s.*120 s"):
+    with warns("labels_laid_from_start") as warned:
         assert scored("a.txt", "W\n" * 17, stage_epoch=30) == ((0, 120, "W"),)
+    assert warned["labels_laid_from_start"].values["mismatch"].values.items() >= {
+        ("seconds", 510),
+        ("duration", 120),
+    }
 
 
 def test_a_blank_line_within_a_list_is_refused_since_it_may_be_an_epoch(scored):
@@ -153,7 +158,7 @@ def test_an_edf_hypnogram_is_aligned_by_its_start_unless_that_was_blanked(scored
 
 
 def test_onsets_that_cannot_be_seconds_give_a_warning(scored):
-    with pytest.warns(IndexSearchWarning, match="in seconds"):
+    with warns("hypnogram_of_other_length"):
         scored("a.csv", "onset,duration,stage\n0,6000,W\n6000,6000,N1\n")
 
 

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
-from indexsearch import IndexSearchWarning, InputError
+from indexsearch import InputError
 from indexsearch.io.sheets import read_sheet
 from indexsearch.io.sheets.workbook import Book
+from tests.builders import warns
 from tests.io.sheets.workbooks import PAGE, TABLE, rewritten, saved
 
 VALUES = [
@@ -59,8 +60,9 @@ def test_shared_and_styled_text_saved_formulas_prefixes_and_unnamed_cells_are_re
 @pytest.mark.parametrize("table", [TABLE, [[0, 30], [30, 30], [60, 30]]], ids=["header", "no header"])
 @pytest.mark.parametrize("cell", ["F2", "XFD3000", "XFD1048576"])
 def test_a_cell_apart_from_the_table_is_named_and_ignored(tmp_path, table, cell):
-    with pytest.warns(IndexSearchWarning, match=f"ignored {cell},"):
+    with warns("stray_cells") as warned:
         found = read_sheet(saved(tmp_path / "stray.xlsx", table, **{cell: "x"}))
+    assert warned["stray_cells"].values["cells"] == [cell]
     pd.testing.assert_frame_equal(found.frame, read_sheet(saved(tmp_path / "t.xlsx", table)).frame)
 
 

@@ -3,7 +3,8 @@ import pytest
 import scipy.io
 
 import indexsearch
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
+from tests.builders import warns
 from tests.io.builders import only, opened, whole, write, write_edf
 from tests.io.signals.writers import DATA
 
@@ -39,7 +40,7 @@ def test_the_fields_of_a_struct_are_variables(tmp_path):
 
 def test_a_bare_array_needs_its_rate_and_may_be_given_names(tmp_path):
     np.save(tmp_path / "a.npy", DATA.T)
-    with pytest.raises(InputError, match="--sfreq"):
+    with pytest.raises(InputError, match="`sfreq`"):
         only(tmp_path / "a.npy")
     assert [each.name for each in only(tmp_path / "a.npy", sfreq=100).channels] == ["Ch1", "Ch2"]
     assert only(tmp_path / "a.npy", sfreq=100, ch_names=["Fz", "Pz"]).channels[1].name == "Pz"
@@ -48,7 +49,7 @@ def test_a_bare_array_needs_its_rate_and_may_be_given_names(tmp_path):
 def test_of_two_arrays_the_user_chooses_and_the_cache_keeps_them_apart(tmp_path, monkeypatch):
     monkeypatch.setenv("INDEXSEARCH_CACHE", str(tmp_path / "cache"))
     path = save(tmp_path / "a.mat", raw=2 * DATA, clean=DATA, fs=100)
-    with pytest.raises(InputError, match=r"--variable NAME from: raw \(2 × 4000\), clean"):
+    with pytest.raises(InputError, match=r"`variable='NAME'` from: raw \(2 × 4000\), clean"):
         only(path)
     with pytest.raises(InputError, match="no array of numbers called 'eeg'"):
         only(path, variable="eeg")
@@ -60,7 +61,7 @@ def test_of_two_arrays_the_user_chooses_and_the_cache_keeps_them_apart(tmp_path,
 
 def test_an_axis_that_is_in_doubt_is_asked_for(tmp_path):
     path = save(tmp_path / "a.npz", x=EPOCHS, fs=100, y=np.array(["rest", "task"] * 5))
-    with pytest.raises(InputError, match="--channel-axis 0 for 10 channels or --channel-axis 1 for 2"):
+    with pytest.raises(InputError, match="`channel_axis=0` for 10 channels or `channel_axis=1` for 2"):
         only(path)
     recording = only(path, channel_axis=1, roles={"state": "y"})
     assert (len(recording.channels), recording.intervals[1]) == (2, (4, 8, "task"))
@@ -70,8 +71,9 @@ def test_an_axis_that_is_in_doubt_is_asked_for(tmp_path):
 
 def test_pickled_objects_are_never_loaded(tmp_path):
     np.savez(tmp_path / "a.npz", x=DATA, fs=100, ch_names=NAMES)
-    with pytest.warns(IndexSearchWarning, match="ch_names holds Python objects"):
+    with warns("objects_not_read") as warned:
         assert only(tmp_path / "a.npz").channels[0].name == "Ch1"
+    assert warned["objects_not_read"].values["variable"] == "ch_names"
 
 
 @pytest.mark.parametrize("name", ["a.mat", "a.npz", "a.npy"])

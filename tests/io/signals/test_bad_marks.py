@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 
 import indexsearch
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.features.pipeline.measuring import find_signals
 from indexsearch.features.pipeline.recipe import Recipe
+from tests.builders import warns
 from tests.features.builders import plan_for, table_of
 from tests.io.builders import only, signal, whole, write, write_edf
 from tests.io.signals.writers import DATA, missing, write_brainvision
@@ -38,10 +39,10 @@ def as_fif(folder, *marks):
 @pytest.mark.parametrize(("length", "lost"), [(12, (1000, 2199)), (0, (1000, 1000))])
 def test_a_bad_mark_is_missing_signal_and_no_state(tmp_path, writer, length, lost):
     path = writer(tmp_path, (0, 30, "rest"), (10, length, "BAD_move"), (30, 10, "task"))
-    with pytest.warns(
-        IndexSearchWarning, match=r"has (12 s|1 single moment.*) annotated as bad \(BAD_move\)"
-    ):
+    with warns("annotated_as_bad") as warned:
         recording = only(path)
+    assert warned["annotated_as_bad"].values["amount"] in ("12 s", "1 single moment(s)")
+    assert warned["annotated_as_bad"].values["labels"] == ["BAD_move"]
     assert recording.intervals == ((0, 30, "rest"), (30, 40, "task"))
     assert missing(recording, 0) == missing(recording, 1) == [lost]
 
@@ -78,8 +79,9 @@ def test_the_joins_that_mne_exports_to_edf_are_breaks(tmp_path):
 
 
 def test_the_warning_counts_each_second_of_the_recording_once(tmp_path):
-    with pytest.warns(IndexSearchWarning, match="has 17 s annotated"):
+    with warns("annotated_as_bad") as warned:
         only(as_edf(tmp_path, (0, 10, "BAD"), (5, 10, "BAD"), (38, 9, "BAD"), (50, 9, "BAD")))
+    assert warned["annotated_as_bad"].values["amount"].values == {"seconds": 17, "moments": 0}
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,7 +1,8 @@
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.io.signals.formats import open_signals
+from tests.builders import warns
 from tests.io.builders import only, opened, signal, write, write_edf
 from tests.io.signals.writers import missing
 
@@ -24,8 +25,9 @@ def test_the_table_of_channels_decides_types_and_status(tmp_path):
         "name|type|status\nPSG_C3|EEG|good\nFp1|VEOG|n/a\nF3|MISC|good\nX|ecg\nO1|EEG|bad\nC4-M1|n/a|good\n"
     )
     path = dataset(tmp_path, ["PSG_C3", "Fp1", "F3", "X", "O1", "EEG C4-A1"], channels=table)
-    with pytest.warns(IndexSearchWarning, match="marks O1 as bad"):
+    with warns("bad_channels") as warned:
         recording = only(path)
+    assert warned["bad_channels"].values["channels"] == ["O1"]
     assert kinds(recording) == {
         "PSG_C3": "eeg",
         "Fp1": "eog",
@@ -37,11 +39,16 @@ def test_the_table_of_channels_decides_types_and_status(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("row", "message"), [("ECG|EEG", "gives ECG the type EEG"), ("Oz|EEG", "lists Oz, which fit no")]
+    ("row", "code", "values"),
+    [
+        ("ECG|EEG", "doubtful_eeg_type", {"channels": ["ECG"]}),
+        ("Oz|EEG", "channel_rows_unused", {"names": ["Oz"]}),
+    ],
 )
-def test_a_doubtful_row_is_pointed_out(tmp_path, row, message):
-    with pytest.warns(IndexSearchWarning, match=message):
+def test_a_doubtful_row_is_pointed_out(tmp_path, row, code, values):
+    with warns(code) as warned:
         only(dataset(tmp_path, ["C3", "ECG"], channels=f"name|type\n{row}\n"))
+    assert warned[code].values.items() >= values.items()
 
 
 def test_units_and_references_fill_in_what_the_recording_leaves_out(tmp_path):
@@ -127,9 +134,8 @@ def test_any_column_of_events_may_give_the_states(tmp_path):
 
 def test_events_without_an_onset_are_left_out_aloud(tmp_path):
     dataset(tmp_path, ["C3"], events="onset|duration|trial_type\n0|60|W\nn/a|n/a|key\nn/a|1|BAD\n60|60|N1\n")
-    with (
-        pytest.warns(IndexSearchWarning, match="BAD has no onset"),
-        pytest.warns(match=r"2 event.* without an onset"),
-    ):
+    with warns("bad_event_without_onset", "events_without_onset") as warned:
         recording = only(tmp_path)
+    assert warned["bad_event_without_onset"].values["label"] == "BAD"
+    assert warned["events_without_onset"].values["count"] == 2
     assert (recording.intervals, missing(recording)) == (((0, 60, "W"), (60, 120, "N1")), [])

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 import indexsearch
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.io.sheets import delimited
+from tests.builders import warns
 from tests.io.builders import only, whole, write
 
 VALUES = np.random.default_rng(0).normal(0, 20, (2000, 32)).round(2)
@@ -81,8 +82,10 @@ def test_decimal_commas_between_commas_are_refused(tmp_path):
 
 
 def test_a_stated_rate_that_the_times_contradict_is_pointed_out(tmp_path):
-    with pytest.warns(IndexSearchWarning, match="states 50 Hz, but its times give 200 Hz"):
+    with warns("stated_rate_differs") as warned:
         only(openbci(tmp_path, 7, above=OLD.replace("200.0", "50")))
+    assert warned["stated_rate_differs"].values["stated"] == 50
+    assert warned["stated_rate_differs"].values["measured"] == pytest.approx(200, abs=0.05)
 
 
 @pytest.mark.parametrize(

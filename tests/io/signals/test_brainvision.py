@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning
+from tests.builders import warns
 from tests.io.builders import only, whole
 from tests.io.signals.writers import DATA, write_brainvision
 
@@ -25,5 +25,6 @@ def test_a_missing_marker_file_is_not_passed_over_in_silence(tmp_path):
     (tmp_path / "old.vmrk").rename(tmp_path / "a.vmrk")
     assert only(path).intervals == ((0, 40, "W"),)
     (tmp_path / "a.vmrk").unlink()
-    with pytest.warns(IndexSearchWarning, match=r"old\.vmrk .* is missing"):
+    with warns("marker_file_missing") as warned:
         assert only(path).intervals == ()
+    assert warned["marker_file_missing"].values["name"] == "old.vmrk"

@@ -7,7 +7,8 @@ import edfio
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
+from tests.builders import warns
 from tests.io.builders import ONSET, eeg, only, opened, signal, whole, write, write_edf
 
 STEP = 400 / 65535
@@ -37,7 +38,7 @@ def test_each_channel_is_converted_to_microvolts_by_its_own_unit(tmp_path, unit,
 def test_a_channel_with_no_unit_asks_for_one_only_when_it_is_read(tmp_path):
     recording = only(with_unit(tmp_path / "a.edf", b""))
     assert np.isfinite(whole(recording, 0)).all()
-    with pytest.raises(InputError, match=r"a\.edf.*C3.*--unit"):
+    with pytest.raises(InputError, match=r"a\.edf.*C3.*`unit='uV'`"):
         whole(recording, 1)
 
 
@@ -95,8 +96,9 @@ def test_records_with_gaps_between_them_keep_their_true_times(tmp_path, declared
 
 def test_a_recording_cut_short_gives_its_whole_records_with_a_warning(tmp_path):
     path = write_edf(tmp_path / "a.edf")
-    with pytest.warns(IndexSearchWarning, match="cut short.*100 whole records of 120"):
+    with warns("truncated_records") as warned:
         recording = only(write(path, path.read_bytes()[: 512 + 100 * 200 + 77]))
+    assert warned["truncated_records"].values == {"path": str(path), "records": 100, "promised": 120}
     np.testing.assert_allclose(whole(recording), eeg()[:10_000], atol=STEP)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import indexsearch
 from indexsearch.errors import IndexSearchWarning, InputError
+from tests.builders import warns
 from tests.features.builders import table_of
 from tests.io.builders import eeg, only, whole, write
 from tests.io.signals.writers import DATA, missing, write_brainvision, write_eeglab_epochs
@@ -132,8 +133,9 @@ def test_a_longer_list_is_refused_for_epochs_without_times(tmp_path):
 
 def test_epochs_take_the_bad_marks_and_the_stages_of_their_raw():
     marks = mne.Annotations([0, 180, 95], [180, 180, 10], ["W", "N1", "BAD_move"], ch_names=[(), (), ("O1",)])
-    with pytest.warns(IndexSearchWarning, match="10 s annotated as bad"):
+    with warns("annotated_as_bad") as warned:
         recording = only(cut(night().set_annotations(marks), [1]))
+    assert warned["annotated_as_bad"].values["amount"].values == {"seconds": 10, "moments": 0}
     assert recording.intervals == ((0, 30, "W"), (60, 180, "W"), (180, 360, "N1"))
     assert [missing(recording, position) for position in (0, 1)] == [
         [(3000, 5999)],
@@ -183,8 +185,9 @@ def test_eeglab_epochs_keep_their_times_and_their_flags(tmp_path):
     onsets, events = [1, *range(13, 49, 4)], [[("cue", -500.0), ("X", 0.0)]] * 10
     flags = {"rejmanual": np.eye(10)[1], "icarejkurt": np.eye(10)[9], "rejjp": [], "gcompreject": np.ones(10)}
     path = write_eeglab_epochs(tmp_path / "a.set", EPOCHS, events, onsets=onsets, reject=flags)
-    with pytest.warns(IndexSearchWarning, match="8 s annotated as bad"):
+    with warns("annotated_as_bad") as warned:
         recording = only(path, hypnogram=write(tmp_path / "h.txt", "\n".join(STAGES)), stage_epoch=4)
+    assert warned["annotated_as_bad"].values["amount"].values == {"seconds": 8, "moments": 0}
     assert recording.intervals == ((0, 4, "W"), (12, 24, "W"), (24, 48, "N1"))
     assert missing(recording) == [(400, 1599), (4400, 4799)]
 
@@ -213,8 +216,9 @@ def test_brainvision_segments_keep_their_dates_and_their_bad_intervals(tmp_path)
     ]
     markers += ["Comment,W,1,1,0", "Comment,N1,2001,1,0", "Bad Interval,,401,100,0"]
     path = write_brainvision(tmp_path, *markers, common="SegmentationType=FIXTIME\nSegmentDataPoints=400")
-    with pytest.warns(IndexSearchWarning, match="1 s annotated as bad"):
+    with warns("annotated_as_bad") as warned:
         recording = only(path)
+    assert warned["annotated_as_bad"].values["amount"].values == {"seconds": 1, "moments": 0}
     assert recording.intervals == ((0, 4, "W"), (12, 28, "W"), (28, 48, "N1"))
     assert missing(recording) == [(400, 1299)]
 
@@ -231,6 +235,7 @@ def test_one_join_in_a_continuous_signal_does_not_make_epochs():
 
 def test_a_hypnogram_in_seconds_counts_from_before_the_cropping_and_that_is_said(tmp_path):
     hypnogram = write(tmp_path / "h.csv", "onset,duration,state\n0,180,W\n180,180,N1")
-    with pytest.warns(IndexSearchWarning, match="cut from 120 s into their recording"):
+    with warns("epochs_cut_later") as warned:
         recording = only(cut(night().crop(120)), hypnogram=hypnogram)
+    assert warned["epochs_cut_later"].values["seconds"] == 120
     assert recording.intervals == ((120, 180, "W"), (180, 360, "N1"))

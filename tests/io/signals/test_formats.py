@@ -6,7 +6,8 @@ import pytest
 import scipy.io
 import scipy.signal
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
+from tests.builders import warns
 from tests.io.builders import only, opened, whole, write, write_challenge_record
 from tests.io.signals.writers import DATA
 
@@ -99,7 +100,7 @@ def test_a_physionet_2018_record_has_its_stages_held_to_the_end(tmp_path, challe
 def test_a_wfdb_record_cut_short_gives_its_whole_frames_with_a_warning(tmp_path, challenge_values):
     signal = tmp_path / "tr03-0001.mat"
     write(signal, signal.read_bytes()[: 24 + 26 * 20_000 + 7])
-    with pytest.warns(IndexSearchWarning, match="cut short"):
+    with warns("truncated_frames"):
         recording = only(signal)
     np.testing.assert_array_equal(whole(recording, 5), challenge_values[5, :20_000])
 

@@ -4,8 +4,8 @@ import mne
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning
 from indexsearch.io.signals.formats import open_signals
+from tests.builders import warns
 from tests.io.builders import only, whole, write
 from tests.io.signals.writers import missing, write_gdf
 
@@ -38,8 +38,9 @@ def test_each_signal_keeps_its_own_rate_type_and_unit(tmp_path, version):
 
 def test_codes_are_stages_artefacts_breaks_or_the_files_own_names(tmp_path):
     events = [(0, 0x410, 0, 10), (5, 0x103, 2, 1), (10, 0x411, 0, 10), (20, 0x7FFE, 0, 0), (20, 2, 0, 20)]
-    with pytest.warns(IndexSearchWarning, match="1 s annotated as bad"):
+    with warns("annotated_as_bad") as warned:
         recording = only(write_gdf(tmp_path / "a.gdf", PLAIN, events, 2.51, names=["rest", "task"]))
+    assert warned["annotated_as_bad"].values["amount"].values == {"seconds": 1, "moments": 0}
     assert recording.intervals == ((0, 10, "W"), (10, 20, "N1"), (20, 40, "task"))
     assert (recording.gaps, missing(recording, 0), missing(recording, 1)) == (((20, 20),), [], [(500, 599)])
 
@@ -51,5 +52,6 @@ def test_an_event_without_a_duration_lasts_until_its_end_code(tmp_path):
 
 def test_a_file_cut_short_gives_its_whole_records(tmp_path):
     path = write_gdf(tmp_path / "a.gdf", PLAIN)
-    with pytest.warns(IndexSearchWarning, match="37 whole records of 40"):
+    with warns("truncated_records") as warned:
         assert only(write(path, path.read_bytes()[:-1000])).duration == 37
+    assert warned["truncated_records"].values == {"path": str(path), "records": 37, "promised": 40}

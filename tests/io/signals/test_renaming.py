@@ -59,7 +59,7 @@ def test_a_renaming_with_two_readings_is_refused(rename, message):
 
 
 def test_a_name_that_fits_nothing_is_warned_of_unless_the_new_one_is_there():
-    with pytest.warns(IndexSearchWarning, match="--rename names C3-M1, but .* has only C3-M2, O1"):
+    with pytest.warns(IndexSearchWarning, match="`rename` names C3-M1, but .* has only C3-M2, O1"):
         assert renamed(["C3-M2", "O1"], "C3-M1=C4,EXG0=O1")[0].name == "C3"
 
 

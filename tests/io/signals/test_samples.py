@@ -57,9 +57,9 @@ def test_any_stretch_is_found_again_in_any_encoding(tmp_path, encoding):
 
 def test_a_plain_table_needs_its_rate_and_its_unit(tmp_path):
     path = saved(tmp_path, {"C3": VALUES, "O1": VALUES})
-    with pytest.raises(InputError, match="--sfreq"):
+    with pytest.raises(InputError, match="`sfreq`"):
         opened(path)
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match="`unit='uV'`"):
         whole(only(path, sfreq=128))
     np.testing.assert_allclose(whole(only(path, sfreq=128, unit="mV")), 1000 * VALUES)
 

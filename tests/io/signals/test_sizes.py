@@ -28,7 +28,7 @@ def as_table(folder, data):
 @pytest.mark.parametrize("writer", [as_xdf, as_brainvision, as_eeglab, as_table])
 def test_volts_that_claim_to_be_microvolts_are_pointed_out_and_can_be_corrected(tmp_path, writer):
     path = writer(tmp_path, DATA * 1e-6)
-    with pytest.warns(IndexSearchWarning, match="implausible size.*add --unit V"):
+    with pytest.warns(IndexSearchWarning, match="implausible size.*add `unit='V'`"):
         only(path)
     np.testing.assert_allclose(whole(only(path, unit="V")), DATA[0], rtol=1e-5)
     assert only(path, unit="arbitrary").channels[0].unit == "arbitrary"
@@ -36,7 +36,7 @@ def test_volts_that_claim_to_be_microvolts_are_pointed_out_and_can_be_corrected(
 
 def test_microvolts_in_a_raw_are_pointed_out_and_can_be_corrected():
     raw = mne.io.RawArray(DATA, mne.create_info(["C3", "O1"], 100, "eeg"), verbose="error")
-    with pytest.warns(IndexSearchWarning, match="implausible size.*add --unit uV"):
+    with pytest.warns(IndexSearchWarning, match="implausible size.*add `unit='uV'`"):
         only(raw)
     np.testing.assert_allclose(whole(only(raw, unit="uV")), DATA[0])
 

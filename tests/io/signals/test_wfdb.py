@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.io.signals.formats import open_signals
+from tests.builders import warns
 from tests.io.builders import only, whole, write
 
 STEPS = np.random.default_rng(0).integers(-100, 100, 3000).astype("<i2")
@@ -48,8 +49,9 @@ def test_a_description_is_read_as_any_other_label(tmp_path):
 
 
 def test_a_signal_without_a_gain_takes_the_default_with_a_warning(tmp_path):
-    with pytest.warns(IndexSearchWarning, match="no gain for signal 1"):
+    with warns("gain_assumed") as warned:
         np.testing.assert_allclose(whole(only(record(tmp_path, line="16"))), 5 * STEPS)
+    assert warned["gain_assumed"].values["channels"] == ["signal 1"]
 
 
 @pytest.mark.filterwarnings("ignore:The EEG of")

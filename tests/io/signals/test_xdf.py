@@ -4,7 +4,8 @@ import pickle
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
+from tests.builders import warns
 from tests.features.builders import table_of
 from tests.io.builders import only, whole, write
 from tests.io.signals.writers import DATA, missing, write_xdf, xdf_stream
@@ -34,7 +35,7 @@ def test_the_eeg_is_read_and_markers_on_another_clock_are_its_states(tmp_path):
 
 def test_events_and_bad_marks_do_not_interrupt_a_sleep_stage(tmp_path):
     notes = markers((0, "Wake"), (7, "beep"), (9, "BAD_cough"), (20, "N1"))
-    with pytest.warns(IndexSearchWarning, match="annotated as bad"):
+    with warns("annotated_as_bad"):
         recording = only(write_xdf(tmp_path / "a.xdf", EEG, notes))
     assert (recording.intervals, missing(recording)) == (((0, 20, "W"), (20, 40, "N1")), [(900, 900)])
 
@@ -71,9 +72,10 @@ def test_streams_about_the_electrodes_are_not_eeg_and_unnamed_channels_are_numbe
 
 def test_of_two_streams_of_eeg_the_user_chooses(tmp_path):
     other = xdf_stream(2 * DATA.T, TIMES, labels=["C3", "O1"], name="bo")
-    with pytest.warns(IndexSearchWarning, match=r"several streams \(amp, bo\)"):
+    with warns("several_eeg_streams") as warned:
         recording = only(write_xdf(tmp_path / "a.xdf", EEG, other))
-    with pytest.raises(InputError, match="--channels"):
+    assert warned["several_eeg_streams"].values["streams"] == ["amp", "bo"]
+    with pytest.raises(InputError, match="`channels`"):
         table_of(recording)
     table = table_of(recording, channels=["amp:C3", "bo:C3"])
     np.testing.assert_allclose(table["alpha@bo_C3"], 4 * table["alpha@amp_C3"])
@@ -81,7 +83,7 @@ def test_of_two_streams_of_eeg_the_user_chooses(tmp_path):
 
 def test_a_file_cut_short_gives_what_can_be_read(tmp_path):
     path = write_xdf(tmp_path / "a.xdf", EEG)
-    with pytest.warns(IndexSearchWarning, match="cut short"):
+    with warns("damaged_streams"):
         assert only(write(path, path.read_bytes()[:-1000])).duration == 35
 
 
@@ -121,8 +123,9 @@ def test_stamps_that_are_briefly_out_of_line_are_mended(tmp_path, rows, slip):
 
 def test_a_clock_that_is_set_back_loses_no_sample(tmp_path):
     signal = xdf_stream(DATA.T, TIMES - 500 * (TIMES >= 5020), labels=["C3", "O1"])
-    with pytest.warns(IndexSearchWarning, match="set back 1 time"):
+    with warns("clock_set_back") as warned:
         recording = only(write_xdf(tmp_path / "a.xdf", signal, markers((0, "rest"), (30 - 500, "task"))))
+    assert warned["clock_set_back"].values["count"] == 1
     assert recording.intervals == ((0, 30, "rest"), (30, 40, "task"))
     np.testing.assert_array_equal(whole(recording), DATA[0])
 
@@ -157,7 +160,7 @@ def test_triggers_are_markers_however_they_are_sent(tmp_path, streams):
 def test_of_two_streams_of_markers_the_user_chooses_unless_one_has_sleep_stages(tmp_path):
     keys = xdf_stream(["press"], [5010], "Markers", 0, name="keys")
     path = write_xdf(tmp_path / "a.xdf", EEG, markers((0, "rest"), (20, "task")), keys)
-    with pytest.raises(InputError, match=r"notes \(rest, task\); keys \(press\).*--markers notes"):
+    with pytest.raises(InputError, match=r"notes \(rest, task\); keys \(press\).*`markers='notes'`"):
         only(path)
     with pytest.raises(InputError, match=r"called key\. It has notes, keys"):
         only(path, markers="key")
@@ -170,5 +173,6 @@ def test_of_two_streams_of_markers_the_user_chooses_unless_one_has_sleep_stages(
 @pytest.mark.parametrize("shift", [-4000, 50_000])
 def test_markers_far_from_the_eeg_are_said_to_be_on_another_clock(tmp_path, shift):
     path = write_xdf(tmp_path / "a.xdf", EEG, markers((shift, "rest"), (shift + 20, "task")))
-    with pytest.warns(IndexSearchWarning, match="stream notes .* another clock"):
+    with warns("markers_on_other_clock") as warned:
         assert only(path).intervals == ()
+    assert warned["markers_on_other_clock"].values["stream"] == "notes"

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 
 import indexsearch
-from indexsearch import Index, IndexSearchWarning, InputError
+from indexsearch import Index, InputError
 from indexsearch.cli.inspect import inspect
 from indexsearch.io.sheets import text
 from indexsearch.io.source import open_with_signal
 from indexsearch.io.tables.names import standard_name
-from tests.builders import FORMULA, INDEX_ONLY, QUICK_SEARCH, feature_table
+from tests.builders import FORMULA, INDEX_ONLY, QUICK_SEARCH, feature_table, warns
 
 KEYS = ["subject", "time", "state"]
 TIDY = feature_table(3, 6).assign(subject=lambda table: "00" + table["subject"].str[1:])
@@ -182,16 +182,20 @@ def test_facts_and_ratings_are_kept_once_through_a_reshaping():
 @pytest.mark.parametrize(
     ("table", "settings", "cause"),
     [
-        (LUNA, {}, "ID, E, SS, PSD, B, CH.*--columns subject=ID,epoch=E,state=SS,feature=B --epoch"),
-        (LUNA, {"columns": "subject=IDs"}, "no column 'IDs'.*--columns subject=ID,"),
-        (LONG.rename(columns={"channel": "Ort"}), {}, "an earlier row has the same.*--columns channel=Ort "),
-        (BY_CHANNEL.rename(columns={"channel": "Ort"}), {}, "already has a row.*--columns channel=Ort "),
-        (pd.concat([TIDY.assign(drug="a"), TIDY.assign(drug="b")]), {}, "--columns recording=drug "),
+        (LUNA, {}, "ID, E, SS, PSD, B, CH.*`columns='subject=ID,epoch=E,state=SS,feature=B'` `epoch="),
+        (LUNA, {"columns": "subject=IDs"}, "no column 'IDs'.*`columns='subject=ID,"),
+        (
+            LONG.rename(columns={"channel": "Ort"}),
+            {},
+            "an earlier row has the same.*`columns='channel=Ort'` ",
+        ),
+        (BY_CHANNEL.rename(columns={"channel": "Ort"}), {}, "already has a row.*`columns='channel=Ort'` "),
+        (pd.concat([TIDY.assign(drug="a"), TIDY.assign(drug="b")]), {}, "`columns='recording=drug'` "),
         (pd.concat([LONG.assign(measure="abs"), LONG.assign(measure="rel")]), {}, r"feature=band\+measure"),
-        (LONG.drop(columns="time"), {}, "--columns epoch=NAME"),
-        (LONG.rename(columns={"power": "x"}).assign(y=LONG["power"] * 2), {}, "--columns value=x "),
+        (LONG.drop(columns="time"), {}, "`columns='epoch=NAME"),
+        (LONG.rename(columns={"power": "x"}).assign(y=LONG["power"] * 2), {}, "`columns='value=x'` "),
         (LONG.assign(state=np.where(LONG.index == 40, "R", LONG["state"])), {}, "differ in their state"),
-        (spectra().assign(power=lambda t: np.log(t["power"])), {}, "negative values.*--values db"),
+        (spectra().assign(power=lambda t: np.log(t["power"])), {}, "negative values.*`values='db'`"),
         (TIDY.assign(**TIDY[COLUMNS] * 1000), {"values": "db"}, "too large to be db"),
         (TIDY.assign(time="23:55"), {}, "time is '23:55'. Give seconds"),
     ],
@@ -202,11 +206,13 @@ def test_what_cannot_be_told_is_refused_with_the_option_to_paste(table, settings
         read(table, **settings)
 
 
-@pytest.mark.parametrize(("offset", "sign"), [(-120, "negative"), (25, "vary very little")])
+@pytest.mark.parametrize(("offset", "sign"), [(-120, "negative_powers"), (25, "narrow_powers")])
 def test_powers_that_look_logarithmic_get_a_warning_that_can_be_turned_off(offset, sign):
     table = TIDY.assign(**10 * np.log10(TIDY[COLUMNS]) + offset)
-    with pytest.warns(IndexSearchWarning, match=f"{sign}.*--values db"):
+    with warns("powers_look_logarithmic") as warned:
         read(table)
+    assert warned["powers_look_logarithmic"].values["sign"].code == sign
+    assert "`values='db'`" in str(warned["powers_look_logarithmic"])
     assert read(table, values="linear").table[COLUMNS].equals(table[COLUMNS])
 
 
@@ -214,8 +220,13 @@ def test_own_bands_are_summed_and_a_band_that_is_cut_short_is_named():
     table = read(spectra(), bands="mine=4-12").table
     np.testing.assert_allclose(table["mine@F3"], TIDY["theta@F3"] + TIDY["alpha@F3"])
     assert "beta@F3" not in table
-    with pytest.warns(IndexSearchWarning, match=r"only a part of alpha \(8 to 10.5 Hz\)"):
+    with warns("bands_partly_covered") as warned:
         read(spectra().query("freq < 11"))
+    assert warned["bands_partly_covered"].values["bands"][0].values == {
+        "band": "alpha",
+        "low": 8,
+        "high": 10.5,
+    }
 
 
 @pytest.mark.parametrize("by_column", [False, True])
@@ -263,7 +274,7 @@ def test_epoch_numbers_are_times_only_with_a_length_which_a_run_keeps(tmp_path):
     table = feature_table(4, 15).assign(time=lambda t: t["time"] // 10 + 1).rename(columns={"time": "E"})
     found = read(table, columns="epoch=E")
     assert found.table["time"].isna().all()
-    assert "--epoch SECONDS" in found.excluded[0].reason
+    assert "`epoch='SECONDS'`" in found.excluded[0].reason
     indexsearch.discover(table, columns={"epoch": "E"}, epoch=5, output=tmp_path, jobs=1, **QUICK_SEARCH)
     assert read(table, problem=tmp_path / "problem.toml").table["time"].head(3).tolist() == [0, 5, 10]
 
@@ -286,7 +297,7 @@ def test_sheets_are_joined_only_when_asked_and_their_names_get_a_role(tmp_path, 
     path = workbook(
         tmp_path / "t.xlsx", ((name, own.drop(columns=role)) for name, own in table.groupby(role))
     )
-    with pytest.raises(InputError, match=f"could be the data: {min(table[role])}, .*--sheet all"):
+    with pytest.raises(InputError, match=f"could be the data: {min(table[role])}, .*`sheet='all'`"):
         read(path)
     assert_tidy(path, sheet="all")
 
@@ -296,8 +307,9 @@ def test_one_sheet_is_chosen_by_name_and_a_summary_is_not_joined(tmp_path):
     path = workbook(
         tmp_path / "t.xlsx", [*parts, ("Means", TIDY.groupby("subject")[COLUMNS].mean().reset_index())]
     )
-    with pytest.warns(IndexSearchWarning, match="left out Means"):
+    with warns("unlike_parts_left_out") as warned:
         assert read(path, sheet="all").table["subject"].unique().tolist() == ["P1", "P2"]
+    assert warned["unlike_parts_left_out"].values["names"] == ["Means"]
     assert len(read(path, sheet="means").table) == 3
     with pytest.raises(InputError, match=r"no sheet 'P9'. Its sheets are: About, P1, P2, Means"):
         read(path, sheet="P9")

@@ -6,8 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.io.tables.feature_table import write_table
+from tests.builders import warns
 from tests.io.builders import opened, write
 
 ROWS = ["007,0,W,1.5,2000.25", "007,30,N1,0.125,3", "7,0,W,,4", "7,30,W|N1,2,5", "NA,0,,3,6", "Zoë,0,R,4,7"]
@@ -60,7 +61,7 @@ def test_a_table_as_people_save_it_equals_the_clean_one(tmp_path, form):
 
 
 def test_a_windows_code_page_is_read_and_the_assumption_is_said(tmp_path):
-    with pytest.warns(IndexSearchWarning, match="Windows-1252"):
+    with warns("not_utf8"):
         table = opened(write(tmp_path / "t.csv", CLEAN.encode("cp1252"))).table
     pd.testing.assert_frame_equal(table, EXPECTED)
 
@@ -97,8 +98,9 @@ def test_a_state_typed_in_two_cases_is_one_and_a_person_typed_so_is_pointed_out(
     frame = pd.DataFrame(
         {"subject": ["a", "a", "A"], "time": range(3), "state": ["rest", "Rest", "rest"], "x": 1}
     )
-    with pytest.warns(IndexSearchWarning, match="A and a count as two people"):
+    with warns("names_look_alike") as warned:
         assert set(opened(frame).table["state"]) == {"rest"}
+    assert warned["names_look_alike"].values["pairs"] == ["A and a"]
 
 
 def test_integer_states_stay_as_they_are_unless_a_coding_is_given():
@@ -189,8 +191,9 @@ def test_a_failed_write_leaves_the_old_table_and_its_description(tmp_path, descr
 def test_a_description_is_ignored_once_a_feature_is_added(tmp_path, described):
     write_table(described, tmp_path / "t.csv")
     described.assign(mine=1.0).to_csv(tmp_path / "t.csv", index=False)
-    with pytest.warns(IndexSearchWarning, match="does not describe mine"):
+    with warns("sidecar_ignored") as warned:
         assert opened(tmp_path / "t.csv").table.attrs == {}
+    assert warned["sidecar_ignored"].values["columns"] == ["mine"]
 
 
 def test_a_description_of_format_1_opens_and_a_later_one_asks_for_an_upgrade(tmp_path):

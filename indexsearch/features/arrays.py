@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.features.catalogue import WINDOW, check_bands, lookup, with_defaults
 from indexsearch.features.families.bands import within_nyquist
 from indexsearch.features.registry import Array, Batch, Feature
@@ -44,7 +44,8 @@ def check_length(feature: Feature, n_samples: int, sfreq: float) -> None:
     """Refuse epochs that are too short for a feature."""
     needed = max(feature.min_samples, int(feature.min_seconds * sfreq))
     if n_samples < needed:
-        remedy = f"Lengthen its parameter `{WINDOW}`" if feature.trailing else "Use longer epochs (--epoch)"
+        longer = f"Use longer epochs ({option('epoch')})"
+        remedy = f"Lengthen its parameter `{WINDOW}`" if feature.trailing else longer
         raise InputError(
             f"The signal is too short for {feature.name!r}, which needs {needed} samples "
             f"({needed / sfreq:.3g} s at {sfreq:g} Hz); got {n_samples}. {remedy}."

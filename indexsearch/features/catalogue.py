@@ -108,7 +108,7 @@ def lookup(name: str, bands: Ranges) -> Feature:
             "feature", name, [*feature_sets(), *STANDARD_BANDS, *bands, *FEATURES, *band_features(bands)]
         )
         raise InputError(
-            f"{error} `indexsearch features --list` shows them all. A feature of your own must first be "
+            f"{error} The manual's list of features shows them all. A feature of your own must first be "
             "registered, in the same Python process, with indexsearch.features.register."
         )
     return feature

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from indexsearch.errors import InputError, listing, unknown
+from indexsearch.errors import InputError, listing, option, unknown
 from indexsearch.features.catalogue import expand, find
 from indexsearch.io.channels import canonical_channel
 from indexsearch.io.tables.names import column_key
@@ -104,7 +104,8 @@ def _on_channels(columns: Sequence[str], channels: Sequence[str]) -> set[str]:
     present = [name for name in dict.fromkeys(name for site in sites.values() for name in site) if name]
     if not present:
         raise InputError(
-            "No column of this table is named feature@channel. Drop --channels and use --features."
+            "No column of this table is named feature@channel. "
+            f"Drop {option('channels')} and use {option('features')}."
         )
     wanted = {""}  # a column of no channel is not chosen by channel
     for name in channels:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.arrays import Request, call
 from indexsearch.features.catalogue import find, with_defaults
 from indexsearch.features.columns import split_column
@@ -55,7 +55,7 @@ class Costs:
         if unknown := [name for name, (cost, _) in found.items() if np.isnan(cost) and name not in given]:
             raise InputError(
                 f"The cost of {listing(unknown)} cannot be measured, since indexsearch does not compute "
-                "that. Give it with --feature-costs NAME=MICROSECONDS."
+                f"that. Give it with {option('feature_costs', 'NAME=MICROSECONDS')}."
             )
         self._work = {name: shared or name for name, (_, shared) in found.items()}
         # One figure for all that share their work, so that noise in the timing does not rank the bands.

@@ -1,14 +1,12 @@
 """Recordings in memory, and short ways from them to a table."""
 
-import warnings
-
 import numpy as np
 
-from indexsearch.errors import IndexSearchWarning
 from indexsearch.features.pipeline.extraction import extract_table
 from indexsearch.features.pipeline.plan import resolve
 from indexsearch.io.channels import identify
 from indexsearch.io.recording import Channel, Recording
+from indexsearch.notes import without_warnings
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.support.parallel import SERIAL
 
@@ -54,8 +52,7 @@ def plan_for(*recordings, **settings):
 
 def table_of(*recordings, **settings):
     """Extract without the warnings, which have tests of their own."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", IndexSearchWarning)
+    with without_warnings():
         return extract_table(plan_for(*recordings, **settings), SERIAL)
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.features import compute, describe, register
 from indexsearch.features.pipeline.extraction import extract_table
 from indexsearch.features.pipeline.stream import FeatureStream
+from tests.builders import warns
 from tests.features.builders import noise, plan_for, recording, table_of, values
 
 pytestmark = pytest.mark.usefixtures("_own_features_forgotten")
@@ -38,8 +39,9 @@ def test_a_function_that_changes_its_epoch_harms_no_other_feature():
 
 def test_undefined_values_are_nan_and_are_counted():
     register("never")(lambda epoch: 1 / (epoch[0] - epoch[0]))
-    with pytest.warns(IndexSearchWarning, match="undefined.*never@C3: 23"):
+    with warns("undefined_features") as warned:
         extract_table(plan_for(recording(["C3"]), features="never,std"))
+    assert warned["undefined_features"].values["columns"] == ["never@C3: 23"]
 
 
 def test_a_trailing_window_of_raw_signal_ends_where_the_epoch_ends():

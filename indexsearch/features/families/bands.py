@@ -2,7 +2,7 @@
 
 import math
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.features.registry import Band
 
 
@@ -18,7 +18,7 @@ def within_nyquist(band: Band, sfreq: float) -> Band:
     if band.low >= nyquist or nyquist < band.high < math.inf:
         raise InputError(
             f"The band {spell(band)} reaches above {nyquist:g} Hz, the highest frequency in a signal "
-            f"sampled at {sfreq:g} Hz. Leave it out of --features, or redefine it under `bands`."
+            f"sampled at {sfreq:g} Hz. Leave it out of {option('features')}, or redefine it under `bands`."
         )
     return band._replace(high=min(band.high, nyquist))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.features.families.bands import check_width
 from indexsearch.features.families.morlet import morlet_transforms, voices
 from indexsearch.features.families.spectral import band_bins, segment_transforms
@@ -25,7 +25,7 @@ def _welch_coherence(batch: Batch, segment: float) -> tuple[Array, float]:
     if transforms.shape[2] < _FEWEST_SEGMENTS:
         raise InputError(
             f"Coherence needs epochs of at least twice its `segment` of {segment:g} s. "
-            "Use longer epochs (--epoch) or a shorter `segment`."
+            f"Use longer epochs ({option('epoch')}) or a shorter `segment`."
         )
     return _squared_coherence(transforms), batch.sfreq / length
 
@@ -47,6 +47,6 @@ def wavelet_coherence(batch: Batch, band: Band) -> Array:
     There are four frequencies in each octave.
     """
     resolution = batch.sfreq / batch.data.shape[-1]
-    check_width(band, resolution, "use longer epochs (--epoch)")
+    check_width(band, resolution, f"use longer epochs ({option('epoch')})")
     frequencies = voices(max(band.low, resolution / 2), band.high)
     return np.mean([_squared_coherence(each) for each in morlet_transforms(batch, frequencies)], axis=0)

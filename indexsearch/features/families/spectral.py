@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.features.families.bands import check_width
 from indexsearch.features.registry import Array, Band, Batch, builtin, for_each_band
 
@@ -49,7 +49,7 @@ def bins_between(low: float, high: float, resolution: float) -> slice:
 
 def band_bins(band: Band, resolution: float) -> slice:
     """Return the bins of a band, which must be wide enough to hold one."""
-    check_width(band, resolution, "lengthen both --epoch and the feature's parameter `segment`")
+    check_width(band, resolution, f"lengthen both {option('epoch')} and the feature's parameter `segment`")
     bins = bins_between(band.low, band.high, resolution)
     return slice(min(bins.start, bins.stop - 1), bins.stop)
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from indexsearch.errors import InputError, unknown
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.features.families.bands import check_width, spell
 from indexsearch.features.registry import Array, Band, Batch, Feature, for_each_band
 
@@ -60,7 +60,7 @@ def _locate(band: Band, batch: Batch) -> tuple[int, slice]:
         )
     width = math.gcd(int(low), int(high), nyquist)
     spacing = batch.sfreq / batch.data.shape[1] / 2
-    check_width(band._replace(low=0, high=width), spacing, "use longer epochs (--epoch)")
+    check_width(band._replace(low=0, high=width), spacing, f"use longer epochs ({option('epoch')})")
     return int(math.log2(nyquist / width)), slice(int(low) // width, int(high) // width)
 
 

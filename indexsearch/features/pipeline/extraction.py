@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from indexsearch.errors import InputError, listing, note, warn
+from indexsearch.errors import InputError, option
 from indexsearch.features.pipeline import cache
 from indexsearch.features.pipeline.measuring import Measurer
 from indexsearch.features.pipeline.plan import Plan
@@ -25,6 +25,7 @@ from indexsearch.features.signal.montage import Derivation
 from indexsearch.features.signal.rejection import find_outliers
 from indexsearch.features.signal.screening import GOOD, REASONS
 from indexsearch.io.recording import Channel, Recording
+from indexsearch.notes import Note, inform, warn
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.support.parallel import ALL_CORES, Workers, map_tasks, stop_if_abandoned
 
@@ -157,20 +158,22 @@ def compute_rows(
 def report_losses(parts: Sequence[pd.DataFrame]) -> dict[str, dict[str, int]]:
     """Add up the counts of results of `compute_rows`, and warn of screened epochs and undefined values."""
     totals = {name: sum((Counter(part.attrs[name]) for part in parts), Counter()) for name in _COUNTS}
-    spelled = {
-        name: listing(f"{key}: {n}" for key, n in total.most_common()) for name, total in totals.items()
+    counts = {
+        name: [Note("epochs_lost_to", name=key, epochs=n) for key, n in total.most_common()]
+        for name, total in totals.items()
     }
     if totals["screened"]:
         warn(
-            f"{totals['screened'].total()} of {sum(map(len, parts))} epochs were screened out "
-            f"({spelled['screened']}) because of faults on these channels: {spelled['faulty_channels']}."
+            "epochs_screened_out",
+            screened=totals["screened"].total(),
+            epochs=sum(map(len, parts)),
+            faults=counts["screened"],
+            channels=counts["faulty_channels"],
         )
     elif totals["faulty_channels"]:
-        note(
-            f"Channels were left out of the epochs in which they were faulty ({spelled['faulty_channels']})."
-        )
+        inform("faulty_channels_left_out", channels=counts["faulty_channels"])
     if totals["undefined"]:
-        warn(f"Some features are undefined in good epochs, and are left as NaN ({spelled['undefined']}).")
+        warn("undefined_features", columns=counts["undefined"])
     return {name: dict(total) for name, total in totals.items()}
 
 
@@ -186,7 +189,7 @@ def extract_table(plan: Plan, workers: Workers = ALL_CORES) -> pd.DataFrame:
     if not any(map(len, grids)):
         raise InputError(
             f"No epoch of {plan.settings.epoch:g} s fits between the gaps of {plan.recordings[0].name}. "
-            "Shorten --epoch."
+            f"Shorten {option('epoch')}."
         )
     features = pd.DataFrame(
         np.concatenate([each.to_numpy() for each in rows]), columns=plan.columns, copy=False

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.catalogue import check_bands, defaults_of, expand, lookup, with_defaults
 from indexsearch.features.columns import PAIR, split_column
 from indexsearch.features.families.bands import within_nyquist
@@ -35,6 +35,7 @@ from indexsearch.features.pipeline.suitability import (
     warn_of_rates,
 )
 from indexsearch.io.recording import Exclusion, Recording
+from indexsearch.notes import warn
 from indexsearch.settings.extraction import STANDARD_BANDS, ExtractionSettings
 
 _WITHOUT_EEG = {"ica": False, "ica_channels": None, "reference": None, "average_channels": None}
@@ -81,7 +82,7 @@ def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Pl
     warn_of_rates(rates, recipe.settings)
     warn_of_mixtures(found)
     if settings.reference and (kept := list(filter(own_reference, settings.channels or ()))):
-        warn(f"--reference does not change {listing(kept)}, since each names its own reference.")
+        warn("own_reference_kept", channels=kept)
     report_references(settings, usable, found)
     references = noted_references(settings, found)
     return Plan(
@@ -150,7 +151,7 @@ def _with_features(settings: ExtractionSettings) -> ExtractionSettings:
     whole = [name for name in asked if split_column(name)[1]]
     if not asked or ((whole or settings.columns) and len(whole) < len(asked)):
         raise InputError(
-            "Give --features either features and sets, as in bands,higuchi, or whole columns, "
+            f"Give {option('features')} either features and sets, as in bands,higuchi, or whole columns, "
             f"as in alpha@O1,theta@F3; got {listing(asked) or 'none'}."
         )
     names = list(dict.fromkeys(split_column(name)[0] for name in whole)) or expand(asked)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, option
 from indexsearch.features.pipeline.references import channels_behind, reference_differences
 from indexsearch.io.recording import Recording
 from indexsearch.io.tables.sidecar import ATTRS_KEY
+from indexsearch.notes import Note, warn
 from indexsearch.settings.extraction import ExtractionSettings
 
 # These say which columns are computed; the other settings say what their values are.
@@ -69,15 +70,11 @@ def warn_of_unmet_settings(
     ):
         unmet.append("bands")
     if unmet:
-        options = listing(f"--{name.replace('_', '-')}" for name in unmet)
-        warn(f"A feature table holds no signal, so {options} cannot be applied to it. Give the recordings.")
+        warn("settings_need_signal", settings=unmet, options=map(option, unmet))
     if made and (sites or asked.reference or asked.channel_references):
         everything = made.channels or () if asked.reference else asked.channel_references
         if differences := reference_differences(asked, made, channels_behind(sites or everything, made)):
-            warn(
-                f"The table was computed with another reference: {listing(differences)}. Features depend on "
-                "the reference, so the values are not comparable. Give the recordings instead."
-            )
+            warn("table_has_other_reference", differences=differences)
 
 
 def differing_settings(first: ExtractionSettings, second: ExtractionSettings) -> list[str]:
@@ -92,6 +89,6 @@ def differing_settings(first: ExtractionSettings, second: ExtractionSettings) ->
     return sorted(named + [name for name in a.keys() & b.keys() - BY_NAME if a[name] != b[name]])
 
 
-def differing_references(first: ExtractionSettings, second: ExtractionSettings) -> list[str]:
+def differing_references(first: ExtractionSettings, second: ExtractionSettings) -> list[Note]:
     """Say which channels have another reference in the second settings than in the first."""
     return reference_differences(first, second, channels_behind(first.channels or (), first))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.features.arrays import Request
 from indexsearch.features.catalogue import lookup, with_defaults
 from indexsearch.features.columns import PAIR, split_column
@@ -41,7 +41,7 @@ def _sites(feature: Feature, settings: ExtractionSettings) -> Sequence[str]:
         return channels
     pairs = settings.pairs or [PAIR.join(pair) for pair in itertools.combinations(channels, 2)]
     if not pairs:
-        raise InputError(f"{feature.name!r} relates two channels. Give two or more in --channels.")
+        raise InputError(f"{feature.name!r} relates two channels. Give two or more in {option('channels')}.")
     return pairs
 
 

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from indexsearch.errors import listing, note, warn
 from indexsearch.features.pipeline.recipe import Signal
 from indexsearch.features.signal.montage import Derivation
 from indexsearch.io.channels import identify
 from indexsearch.io.electrodes import AVERAGE, UNNAMED_REFERENCE, spell_reference
 from indexsearch.io.recording import Channel, Recording
+from indexsearch.notes import Note, inform, warn
 from indexsearch.settings.extraction import ExtractionSettings
 
 # A cohort that mixes references is noted as ``M2|REF``, or as ``?|M2`` if some of its files state none.
@@ -45,8 +45,8 @@ def _spelled(name: str, references: Iterable[str]) -> str:
     )
 
 
-def _difference(name: str, actual: Iterable[str], expected: Iterable[str]) -> str:
-    return f"{_spelled(name, actual)} in place of {_spelled(name, expected)}"
+def _difference(name: str, actual: Iterable[str], expected: Iterable[str]) -> Note:
+    return Note("reference_in_place_of", actual=_spelled(name, actual), expected=_spelled(name, expected))
 
 
 def report_references(
@@ -67,17 +67,12 @@ def report_references(
                 differing.append(_difference(name, [actual], expected))
                 where.append(recording.name)
     if derived:
-        note(f"Derived {listing(dict.fromkeys(derived))} from other channels, to match the index.")
+        inform("channels_derived", channels=dict.fromkeys(derived))
     if unknown:
-        note(
-            f"The index was found on {listing(dict.fromkeys(unknown))}. The input states no reference, "
-            "so check that it has the same."
-        )
+        inform("reference_unstated", channels=dict.fromkeys(unknown))
     if differing:
         warn(
-            f"The index was found with another reference. The input has {listing(dict.fromkeys(differing))} "
-            f"(in {listing(dict.fromkeys(where), 5)}). Features depend on the reference, so the values are "
-            "not comparable."
+            "input_has_other_reference", differences=dict.fromkeys(differing), recordings=dict.fromkeys(where)
         )
 
 
@@ -107,7 +102,7 @@ def _references_in(name: str, settings: ExtractionSettings) -> list[str]:
 
 def reference_differences(
     expected: ExtractionSettings, actual: ExtractionSettings, names: Iterable[str]
-) -> list[str]:
+) -> list[Note]:
     """Say, for those of these channels that `actual` has, how its references differ from the expected ones.
 
     A reference that is not stated differs only from one that was made with `reference`.
@@ -120,9 +115,7 @@ def reference_differences(
             differences.append(_difference(name, got, wanted))
     averaged = expected.average_channels, actual.average_channels
     if averaged[0] and averaged[1] and set(averaged[0]) != set(averaged[1]):
-        differences.append(
-            f"the average of {listing(averaged[1], 40)} in place of that of {listing(averaged[0], 40)}"
-        )
+        differences.append(Note("average_in_place_of", actual=averaged[1], expected=averaged[0]))
     return differences
 
 

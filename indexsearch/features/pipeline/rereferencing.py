@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.pipeline.references import UNSTATED, expected_references, is_average, own_reference
 from indexsearch.features.pipeline.sites import (
     find_channel,
@@ -50,7 +50,7 @@ def _electrodes(recordings: Sequence[Recording], names: Sequence[str]) -> tuple[
 
 def _all_eeg(recordings: Sequence[Recording], settings: ExtractionSettings) -> list[str]:
     """List the scalp channels and, as MNE counts them too, the mastoids that share their reference."""
-    scalp = scalp_channels(recordings, settings, "--average-channels")
+    scalp = scalp_channels(recordings, settings, "average_channels")
     montages = list(map(Montage, study_recordings(recordings)))
 
     def is_recorded(ear: str, montage: Montage) -> bool:
@@ -66,13 +66,16 @@ def with_reference(recordings: Sequence[Recording], settings: ExtractionSettings
     """Spell the electrodes of `reference`, and write out those of an average."""
     if not settings.reference:
         if settings.average_channels:
-            raise InputError("--average-channels goes with --reference average. Add that, or drop it.")
+            raise InputError(
+                f"{option('average_channels')} goes with {option('reference', 'average')}. "
+                "Add that, or drop it."
+            )
         return settings.model_copy(update={"reference": None, "average_channels": None})
     if not is_average(settings):
         electrodes = _electrodes(recordings, settings.reference)
         if AVERAGE in electrodes:
             raise InputError(
-                f"Give --reference either average or channels; got {listing(settings.reference)}."
+                f"Give {option('reference')} either average or channels; got {listing(settings.reference)}."
             )
         return settings.model_copy(update={"reference": electrodes, "average_channels": None})
     members = _electrodes(recordings, settings.average_channels or _all_eeg(recordings, settings))

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from indexsearch.errors import InputError, listing, unknown, warn
+from indexsearch.errors import InputError, listing, option, unknown
 from indexsearch.features.columns import loose_name, safe_name
 from indexsearch.features.pipeline.references import own_reference
 from indexsearch.features.signal.montage import Montage, missing_channel
@@ -12,6 +12,7 @@ from indexsearch.io.channels import identify
 from indexsearch.io.labels.states import STAGES
 from indexsearch.io.recording import Channel, Recording, SignalKind
 from indexsearch.io.repeats import closest_channels, eeg_names
+from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
 
 _POSITION = r"(?:z|\d+h?)(?:-.+)?"
@@ -46,7 +47,7 @@ def find_channel(recording: Recording, name: str) -> Channel:
     if len(found) > 1:
         raise InputError(
             f"has {len(found)} channels that could be {name} ({listing(each.label for each in found)}); "
-            "name one by its label in --channels, or leave it out"
+            f"name one by its label in {option('channels')}, or leave it out"
         )
     return found[0]
 
@@ -103,7 +104,7 @@ def spell_channel(recordings: Sequence[Recording], name: str, settings: Extracti
     where = recordings[0].name if len(recordings) == 1 else f"any of the {len(recordings)} recordings"
     raise refusal or InputError(
         f"{unknown('channel', name, present)} No channel {name} is in {where}. "
-        f"If it has another label there, say so with --rename OLD={name}."
+        f"If it has another label there, say so with {option('rename', f'OLD={name}')}."
     )
 
 
@@ -136,7 +137,7 @@ def _eeg_names(recordings: Sequence[Recording], settings: ExtractionSettings) ->
 
 
 def scalp_channels(
-    recordings: Sequence[Recording], settings: ExtractionSettings, option: str = "--channels"
+    recordings: Sequence[Recording], settings: ExtractionSettings, setting: str = "channels"
 ) -> list[str]:
     """Choose the EEG channels that keep the most data: channels times the recordings that have them all."""
     held = _eeg_names(study_recordings(recordings), settings)
@@ -145,7 +146,8 @@ def scalp_channels(
         labels = listing(channel.label for channel in recordings[0].channels) or "none"
         raise InputError(
             f"No channel of {recordings[0].name} is recognised as scalp EEG (its channels: {labels}). "
-            f"Name the EEG channels with {option}, or give them their sites with --rename OLD=NEW."
+            f"Name the EEG channels with {option(setting)}, or give them their sites with "
+            f"{option('rename', 'OLD=NEW')}."
         )
     montages = Counter(frozenset(names) for names in held if names)
     commonest = [name for name, _ in counts.most_common()]
@@ -158,7 +160,7 @@ def scalp_channels(
 
     best = max(candidates, key=merit)
     if dropped := [name for name in counts if name not in best]:
-        warn(f"Channels that only some recordings have are left out: {listing(dropped)}. See {option}.")
+        warn("unshared_channels_left_out", channels=dropped, setting=option(setting))
     return [name for name in counts if name in best]
 
 
@@ -173,6 +175,6 @@ def region_members(
     if not members or name != safe_name(name):
         raise InputError(
             f"The region {name!r} needs at least one channel, and a name without spaces or signs. "
-            "Define it under `regions`, or leave it out of --channels."
+            f"Define it under `regions`, or leave it out of {option('channels')}."
         )
     return tuple(dict.fromkeys(members))

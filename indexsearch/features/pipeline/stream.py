@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError, option
 from indexsearch.features.pipeline.measuring import Measurer
 from indexsearch.features.pipeline.plan import resolve
 from indexsearch.features.pipeline.recipe import Recipe
@@ -19,6 +19,7 @@ from indexsearch.features.signal.rejection import RunningOutliers
 from indexsearch.io.channels import identify_all
 from indexsearch.io.recording import Channel, Recording
 from indexsearch.io.signals.renaming import renamed_channels, warn_of_unused
+from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 
@@ -51,14 +52,10 @@ def _causal(settings: ExtractionSettings) -> ExtractionSettings:
     if settings.ica:
         raise InputError(
             "ICA is fitted on a whole recording, so these features cannot be computed live. "
-            "Search again without `ica`, and with --causal."
+            f"Search again without `ica`, and with {option('causal', True)}."
         )
     if not settings.causal and settings.channels != ():
-        warn(
-            "These features were filtered forwards and backwards, which a live signal does not allow, so "
-            "live values will differ from those of `apply`. For equal values, search again with --causal "
-            "(causal=True in Python)."
-        )
+        warn("filter_not_causal", needed=True)
     return settings.model_copy(update={"causal": True})
 
 
@@ -167,7 +164,7 @@ class FeatureStream:
         eeg = [recorded for channel in used for recorded in inputs_of(channel)]
         signals = [self._recent.read(channel, 0, self._recent.received) for channel in eeg]
         if any(np.isfinite(each).all() and 0 < np.ptp(each) < _SMALLEST_EEG for each in signals):
-            warn("The stream's EEG is so small that it seems to be in volts. Push µV: multiply it by 1e6.")
+            warn("stream_in_volts")
 
     def _checked(self, chunk: ArrayLike) -> Array:
         samples, n_channels = np.asarray(chunk, dtype=np.float64), len(self._measurer.recording.channels)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, option
 from indexsearch.features.arrays import check_length, evaluate
 from indexsearch.features.families.bands import spell
 from indexsearch.features.pipeline.measuring import find_signals
@@ -15,6 +15,7 @@ from indexsearch.features.signal.conditioning import samples_in
 from indexsearch.features.signal.epochs import count_epochs
 from indexsearch.features.signal.filtering import design_filter
 from indexsearch.io.recording import Channel, Recording
+from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
 
 Channels = Mapping[Signal, Channel]
@@ -26,14 +27,15 @@ def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
     if not count_epochs(recording.duration, recipe.settings):
         raise InputError(
             f"lasts {recording.duration:g} s, less than one epoch of {recipe.settings.epoch:g} s; "
-            "shorten --epoch"
+            f"shorten {option('epoch')}"
         )
     if recipe.settings.reject and any(
         channels[each.signals[0]].unit == "arbitrary" for each in recipe.screens
     ):
         raise InputError(
-            "is in arbitrary units, and --reject is a limit in µV; give the true unit with --unit, or use "
-            "--reject 0 and --reject-outliers, which needs no unit"
+            f"is in arbitrary units, and {option('reject')} is a limit in µV; give the true unit with "
+            f"{option('unit')}, or use {option('reject', 0)} and {option('reject_outliers')}, which needs "
+            "no unit"
         )
     for measure in recipe.values:
         request = recipe.requests[measure.feature or ""]
@@ -42,13 +44,13 @@ def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
             if request.needs_unit and channel.unit == "arbitrary":
                 raise InputError(
                     f"is in arbitrary units, and {feature.name!r} has a threshold in µV; "
-                    "give the true unit with --unit, or leave that feature out"
+                    f"give the true unit with {option('unit')}, or leave that feature out"
                 )
             if feature.band and not _carries(channel.sfreq, feature.band.low, feature.band.high, recipe):
                 raise InputError(
                     f"is sampled at {channel.sfreq:g} Hz, so the band {spell(feature.band)} reaches above "
                     f"its Nyquist frequency of {channel.sfreq / 2:g} Hz; record faster, or use "
-                    "--features or a formula without that band"
+                    f"{option('features')} or a formula without that band"
                 )
     return channels
 
@@ -75,7 +77,7 @@ def check_features(recipe: Recipe, channels: Channels) -> None:
         check_length(feature, length, sfreq)
         if samples_in(settings.step, sfreq) < 1:
             raise InputError(
-                f"With --overlap {settings.overlap:g}, epochs are less than a sample apart. Lower it."
+                f"With {option('overlap', settings.overlap)}, epochs are less than a sample apart. Lower it."
             )
         # Trying the others would compile kernels that the cache may spare; they check themselves later.
         if feature.band and not feature.from_user:
@@ -89,11 +91,8 @@ def warn_of_filtered_bands(recipe: Recipe) -> None:
     outside = [
         each for each in bands if each.high <= settings.highpass or each.low >= (settings.lowpass or math.inf)
     ]
-    if outside:
-        warn(
-            f"The filter ({settings.highpass:g}-{settings.lowpass:g} Hz) removes nearly all of "
-            f"{listing(sorted(map(spell, outside)))}. Change `highpass` or `lowpass`, or leave out the band."
-        )
+    if names := sorted(map(spell, outside)):
+        warn("bands_filtered_out", highpass=settings.highpass, lowpass=settings.lowpass, bands=names)
 
 
 def _eeg(found: Sequence[Channels]) -> list[tuple[str, Channel]]:
@@ -112,14 +111,10 @@ def warn_of_rates(rates: list[float], settings: ExtractionSettings) -> None:
     if not rates or not settings.sfreq:
         return
     if len(rates) > 1:
-        spelled = listing(f"{rate:g}" for rate in rates)
-        warn(f"The EEG is sampled at {spelled} Hz. All of it is analysed at {settings.sfreq:g} Hz.")
+        warn("mixed_rates", rates=[f"{rate:g}" for rate in rates], sfreq=settings.sfreq)
     highest = min(settings.lowpass or math.inf, settings.sfreq / 2)
     if rates[0] / 2 < highest:
-        warn(
-            f"EEG sampled at {rates[0]:g} Hz holds nothing above {rates[0] / 2:g} Hz, but the analysis "
-            f"goes up to {highest:g} Hz. Broadband features will not match those of faster recordings."
-        )
+        warn("rate_too_low", rate=rates[0], nyquist=rates[0] / 2, highest=highest)
 
 
 def warn_of_mixtures(found: Sequence[Channels]) -> None:
@@ -128,9 +123,6 @@ def warn_of_mixtures(found: Sequence[Channels]) -> None:
     references = sorted({(name, channel.reference) for name, channel in eeg if channel.reference})
     counts = Counter(name for name, _ in references)
     if mixed := [f"{name}-{reference}" for name, reference in references if counts[name] > 1]:
-        warn(
-            f"The recordings use different references for the same channel: {listing(mixed)}. "
-            "Their features may not be comparable; use --reference, or search each group apart."
-        )
+        warn("mixed_references", channels=mixed)
     if {"uV", "arbitrary"} <= {channel.unit for _, channel in eeg}:
-        warn("Some EEG is in µV and some in arbitrary units, so absolute powers are not comparable.")
+        warn("mixed_units")

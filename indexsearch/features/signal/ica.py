@@ -6,11 +6,11 @@ import threading
 
 import numpy as np
 
-from indexsearch.errors import warn
 from indexsearch.features.registry import Array
 from indexsearch.features.signal.conditioning import Conditioner, Windows
 from indexsearch.features.signal.screening import GOOD, MISSING
 from indexsearch.io.recording import Recording
+from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
 
 _PIECE_SECONDS = 4.0
@@ -70,19 +70,13 @@ class EyeRemover:
         sample = np.concatenate(pieces, axis=1)
         needed = max(1000, _SAMPLES_PER_WEIGHT * len(self._eeg) ** 2)
         if sample.shape[1] < needed:
-            warn(
-                f"All epochs of {self._recording.name} are screened out: {sample.shape[1]} samples are good "
-                f"on every channel, and ICA needs {needed}. Name fewer `ica_channels`, or turn `ica` off."
-            )
+            warn("too_little_for_ica", recording=self._recording.name, samples=sample.shape[1], needed=needed)
             return None
         # ICA ignores the order of samples, and neighbours are alike, so thinning loses little.
         sample = sample[:, :: max(1, sample.shape[1] // max(_MOST_SAMPLES, needed))]
         cleaning = eye_cleaning_matrix(sample[1:], sample[0], self._threshold)
         if np.array_equal(cleaning, np.eye(len(cleaning))):
-            warn(
-                f"ICA removed nothing from {self._recording.name}: no component correlates with the EOG by "
-                f"{self._threshold:g}. If it has eye artefacts, check `eog` or lower `ica_threshold`."
-            )
+            warn("ica_removed_nothing", recording=self._recording.name, threshold=self._threshold)
         return cleaning
 
     def windows(self, starts: Array, seconds: float) -> dict[str, Windows]:

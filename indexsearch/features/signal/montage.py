@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.columns import loose_name, safe_name
 from indexsearch.io.channels import derivation, identify
 from indexsearch.io.electrodes import common_reference, is_ear, scalp_site, spell_reference, split_derivation
@@ -39,7 +39,7 @@ def missing_channel(recording: Recording, name: str, purpose: str = "") -> Input
     present = listing((each.name for each in recording.channels), 40) or "labels"
     return InputError(
         f"has no channel {name}{purpose}, only {present}; "
-        f"if one of them is {name}, say so with --rename OLD={name}"
+        f"if one of them is {name}, say so with {option('rename', f'OLD={name}')}"
     )
 
 
@@ -149,7 +149,7 @@ class Montage:
         else:
             others = [self._needed(each, " for the reference") for each in references]
         if others == [active]:
-            raise InputError(f"cannot give {name} against itself; leave it out of --channels")
+            raise InputError(f"cannot give {name} against itself; leave it out of {option('channels')}")
         plus, minus = self._mean([active], others[0]), self._mean(others, others[0])
         if not minus and len(plus) == 1 and plus[0][1] == 1 and plus[0][0].reference == (called or joined):
             return plus[0][0]

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.features.registry import Array
 
 _ZERO_CROSSINGS = 10
@@ -50,7 +50,9 @@ class Resampler:
 def design_resampler(source: float, target: float, causal: bool = False) -> Resampler:
     """Return the polyphase resampler between two rates."""
     if not 1 / _MOST_DOWN <= target / source <= _MOST_UP:
-        raise InputError(f"A signal at {source:g} Hz cannot be resampled to {target:g} Hz. Check --sfreq.")
+        raise InputError(
+            f"A signal at {source:g} Hz cannot be resampled to {target:g} Hz. Check {option('sfreq')}."
+        )
     up, down = Fraction(target / source).limit_denominator(_MOST_DOWN).as_integer_ratio()
     if up == down:
         return Resampler(1, 1, np.ones(1), causal)

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError
 from indexsearch.features.registry import Array
 from indexsearch.features.signal.epochs import count_epochs
 from indexsearch.features.signal.montage import Derivation, Terms, inputs_of
 from indexsearch.features.signal.screening import GOOD, Faults, find_faults
 from indexsearch.io.recording import Channel, Recording
+from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
 
 _NEARLY_ZERO = 1.0  # µV; a file of integers may not hold zero exactly
@@ -87,14 +88,6 @@ class Sampler:
                 )
 
     def _mention(self, recording: Recording, zeros: list[int], stuck: list[int]) -> None:
-        if zeros:
-            warn(
-                f"{listing(self._inputs[each].label for each in zeros)} is zero at the start of "
-                f"{recording.name}, so it is taken for the reference that the file was saved with. If it is "
-                "a dead electrode instead, leave it out of --channels, --reference and --average-channels."
-            )
-        if stuck:
-            warn(
-                f"{listing(self._inputs[each].label for each in stuck)} is flat at the start of "
-                f"{recording.name}. While it is, every channel that is derived from it has no values."
-            )
+        for code, places in (("zero_channel_taken_for_reference", zeros), ("flat_input_channel", stuck)):
+            if places:
+                warn(code, channels=[self._inputs[each].label for each in places], recording=recording.name)

@@ -113,5 +113,5 @@ def test_a_join_restarts_the_filter():
 
 
 def test_pieces_all_shorter_than_an_epoch_are_refused():
-    with pytest.raises(InputError, match="Shorten --epoch"):
+    with pytest.raises(InputError, match="Shorten `epoch`"):
         table_of(recording({"C3": noise(6)}, gaps=((2, 2), (4, 4))))

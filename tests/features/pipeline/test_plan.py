@@ -3,10 +3,11 @@ import tomllib
 import pytest
 import tomli_w
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.features.pipeline.plan import narrow, resolve
 from indexsearch.features.pipeline.sites import find_channel
 from indexsearch.settings.extraction import ExtractionSettings
+from tests.builders import warns
 from tests.features.builders import plan_for, recording
 
 SIX = ["F3", "F4", "C3", "C4", "O1", "O2"]
@@ -79,37 +80,45 @@ def test_a_recording_that_lacks_a_channel_is_left_out_by_name():
     plan = plan_for(*nights)
     assert plan.settings.channels == tuple(SIX)
     assert plan.excluded == [
-        ("odd", "has no channel C4, only F3, F4, C3; if one of them is C4, say so with --rename OLD=C4")
+        ("odd", "has no channel C4, only F3, F4, C3; if one of them is C4, say so with `rename='OLD=C4'`")
     ]
 
 
 def test_a_channel_that_few_recordings_have_is_left_out_instead():
-    with pytest.warns(IndexSearchWarning, match="left out: Pz"):
+    with warns("unshared_channels_left_out") as warned:
         plan = plan_for(recording([*SIX, "Pz"]), recording(SIX), recording(SIX))
+    assert warned["unshared_channels_left_out"].values["channels"] == ["Pz"]
     assert (len(plan.recordings), plan.settings.channels) == (3, tuple(SIX))
 
 
 def test_different_rates_are_brought_to_the_lowest_that_carries_the_bands():
     nights = [recording(["C3"], sfreq, name=f"at{sfreq}") for sfreq in (256, 128, 50)]
-    with pytest.warns(IndexSearchWarning, match="128, 256 Hz. All of it is analysed at 128 Hz"):
+    with warns("mixed_rates") as warned:
         plan = plan_for(*nights)
+    assert warned["mixed_rates"].values == {"rates": ["128", "256"], "sfreq": 128}
     assert plan.settings.sfreq == 128
     assert plan.excluded[0].name == "at50"
     assert "'beta'" in plan.excluded[0].reason
 
 
 @pytest.mark.parametrize(
-    ("nights", "settings", "message"),
+    ("nights", "settings", "code", "values"),
     [
-        ([recording(["C3-M2"]), recording(["C3-REF"])], {}, "different references.*C3-M2, C3-REF"),
-        ([recording(["C3"]), recording(["C3"], unit="arbitrary")], {}, "arbitrary units"),
-        ([recording(["C3"])], {"lowpass": 30}, "removes nearly all of 'gamma'"),
-        ([recording(["C3"], 64)], {"features": "std", "sfreq": 200}, "holds nothing above 32 Hz"),
+        (
+            [recording(["C3-M2"]), recording(["C3-REF"])],
+            {},
+            "mixed_references",
+            {"channels": ["C3-M2", "C3-REF"]},
+        ),
+        ([recording(["C3"]), recording(["C3"], unit="arbitrary")], {}, "mixed_units", {}),
+        ([recording(["C3"])], {"lowpass": 30}, "bands_filtered_out", {"bands": ["'gamma' (30-100 Hz)"]}),
+        ([recording(["C3"], 64)], {"features": "std", "sfreq": 200}, "rate_too_low", {"nyquist": 32}),
     ],
 )
-def test_what_makes_features_hard_to_compare_is_warned_of(nights, settings, message):
-    with pytest.warns(IndexSearchWarning, match=message):
+def test_what_makes_features_hard_to_compare_is_warned_of(nights, settings, code, values):
+    with warns(code) as warned:
         plan_for(*nights, **settings)
+    assert warned[code].values.items() >= values.items()
 
 
 def test_arbitrary_units_serve_all_but_absolute_thresholds():
@@ -118,7 +127,7 @@ def test_arbitrary_units_serve_all_but_absolute_thresholds():
     assert plan_for(
         night, features="rqa", parameters={"rqa": {"radius_unit": "sd", "radius": 0.5}}
     ).recordings
-    with pytest.raises(InputError, match=r"night is in arbitrary units.*'rqa_rec'.*--unit"):
+    with pytest.raises(InputError, match=r"night is in arbitrary units.*'rqa_rec'.*`unit`"):
         plan_for(night, features="rqa")
 
 
@@ -150,7 +159,7 @@ def test_what_cannot_be_computed_is_refused_with_the_cause(settings, message):
 
 
 def test_a_recording_with_no_eeg_asks_for_channels():
-    with pytest.raises(InputError, match=r"recognised as scalp EEG.*ECG, Resp.*--channels"):
+    with pytest.raises(InputError, match=r"recognised as scalp EEG.*ECG, Resp.*`channels`"):
         plan_for(recording(["ECG", "Resp"]))
 
 

@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 
 import indexsearch
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.features.pipeline.extraction import extract_table
 from indexsearch.features.pipeline.plan import narrow, resolve
 from indexsearch.features.pipeline.stream import FeatureStream
 from indexsearch.support.parallel import SERIAL
+from tests.builders import warns
 from tests.features.builders import noise, plan_for, recording, table_of, values
 
 SITES = ["Fz", "Cz", "C3", "O1", "M1", "M2"]
@@ -117,11 +118,15 @@ def test_an_average_narrowed_to_one_channel_gives_the_same_numbers_beside_furthe
     [
         (["C3-M2", "C4-M1"], {"channels": "C3-C4"}, "night cannot give C3 against C4.*share no reference"),
         (["Fpz-Cz", "Pz-Oz"], {"reference": "average"}, "share no reference"),
-        (["C3", "O1"], {"reference": "M2"}, "no channel M2 for the reference, only C3, O1.*--rename OLD=M2"),
-        (["C3", "O1"], {"channels": "C3-Cz"}, "Choose from: C3, O1.*--rename"),
+        (
+            ["C3", "O1"],
+            {"reference": "M2"},
+            "no channel M2 for the reference, only C3, O1.*`rename='OLD=M2'`",
+        ),
+        (["C3", "O1"], {"channels": "C3-Cz"}, "Choose from: C3, O1.*`rename="),
         (["C3", "O1"], {"reference": "C3", "channels": "C3"}, "C3 against itself"),
         (["C3", "O1"], {"reference": "average,C3"}, "either average or channels"),
-        (["C3", "O1"], {"average_channels": "C3,O1"}, "goes with --reference average"),
+        (["C3", "O1"], {"average_channels": "C3,O1"}, "goes with `reference='average'`"),
         (["C3"], {"reference": "average"}, "two channels or more"),
         (["C3", "Cz", "EEG Cz"], {"channels": "C3-Cz"}, "2 channels that could be Cz"),
     ],
@@ -143,8 +148,9 @@ def test_electrodes_of_different_rates_or_units_are_not_subtracted(change):
 
 def test_a_channel_that_names_its_reference_keeps_it():
     night = recording(against("C3-M2", "O1-M2"))
-    with pytest.warns(IndexSearchWarning, match="does not change C3-M2"):
+    with warns("own_reference_kept") as warned:
         plan = plan_for(night, reference="average", channels="C3-M2,O1")
+    assert warned["own_reference_kept"].values["channels"] == ["C3-M2"]
     assert plan.settings.channel_references == {"C3-M2": "M2", "O1": "AVG"}
 
 
@@ -166,17 +172,17 @@ def test_a_reference_that_is_saved_as_zeros_is_no_dropout(padding):
     padded = [
         {site: np.r_[np.zeros(padding), each] for site, each in one.items()} for one in (signals, SCALP)
     ]
-    with pytest.warns(IndexSearchWarning) as caught:
+    with warns("zero_channel_taken_for_reference", *["epochs_screened_out"] * bool(padding)) as warned:
         table = extract_table(plan_for(recording(padded[0]), reference="average"), SERIAL)
-    assert str(caught[0].message).startswith("Cz is zero at the start of night")
+    assert warned["zero_channel_taken_for_reference"].values == {"channels": ["Cz"], "recording": "night"}
     assert_same(table[4:], table_of(recording(padded[1]), reference="average")[4:])
 
 
 def test_an_electrode_that_is_stuck_is_named():
     night = recording(SCALP | {"O1": np.full(6000, 187500.0)})
-    with pytest.warns(IndexSearchWarning) as caught:
+    with warns("flat_input_channel", "epochs_screened_out") as warned:
         table = extract_table(plan_for(night, reference="average"), SERIAL)
-    assert str(caught[0].message).startswith("O1 is flat")
+    assert warned["flat_input_channel"].values["channels"] == ["O1"]
     assert np.isnan(values(table)).all()
 
 
@@ -221,7 +227,7 @@ def test_the_cache_tells_references_and_their_bad_stretches_apart(tmp_path):
 
 def test_a_cohort_of_mixed_references_is_noted_and_left_as_it_is():
     nights = [recording(against("C3-M2")), recording(against("C3-M1", "M2-M1"))]
-    with pytest.warns(IndexSearchWarning, match="different references"):
+    with warns("mixed_references"):
         assert plan_for(*nights).settings.channel_references == {"C3": "M1|M2"}
     assert_same(table_of(*nights)[11:], table_of(nights[1]))
 

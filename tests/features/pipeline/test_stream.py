@@ -5,6 +5,7 @@ import pytest
 from indexsearch.errors import IndexSearchWarning, InputError
 from indexsearch.features.pipeline.stream import FeatureStream
 from indexsearch.settings.extraction import ExtractionSettings
+from tests.builders import warns
 from tests.features.builders import noise, recording, table_of, values
 
 CAUSAL = ExtractionSettings(causal=True, features="alpha")
@@ -50,12 +51,12 @@ def test_memory_does_not_grow_with_the_stream():
 
 
 def test_settings_that_were_not_causal_say_how_to_get_equal_values():
-    with pytest.warns(IndexSearchWarning, match="will differ.*--causal"):
+    with pytest.warns(IndexSearchWarning, match="will differ.*`causal=True`"):
         FeatureStream(ExtractionSettings(), 200, ["C3"])
 
 
 def test_volts_are_noticed():
-    with pytest.warns(IndexSearchWarning, match="seems to be in volts"):
+    with warns("stream_in_volts"):
         FeatureStream(CAUSAL, 200, ["C3"]).push(1e-6 * noise(5))
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.features.pipeline.extraction import compute_rows, extract_table
 from indexsearch.features.pipeline.plan import narrow
+from tests.builders import warns
 from tests.features.builders import noise, plan_for, recording, table_of
 
 NAMES = ["Fp1", "F3", "C3", "O1"]
@@ -35,17 +36,18 @@ def test_ica_takes_blinks_out_and_leaves_the_brain_in(signals):
 
 def test_ica_says_when_it_removed_nothing_and_prints_nothing(signals, capfd):
     _, mixed, _ = signals
-    with pytest.warns(IndexSearchWarning, match="ICA removed nothing from night"):
+    with warns("ica_removed_nothing") as warned:
         extract_table(plan_for(night_of(mixed, noise(80, 100, seed=5)), features="delta", ica=True))
+    assert warned["ica_removed_nothing"].values["recording"] == "night"
     assert not capfd.readouterr().out
 
 
 def test_a_recording_too_faulty_for_ica_is_screened_and_named(signals):
     _, mixed, eog = signals
     plan = plan_for(night_of(mixed, 0 * eog), features="delta", ica=True)
-    with pytest.warns(IndexSearchWarning, match="screened out") as caught:
+    with warns("too_little_for_ica", "epochs_screened_out") as warned:
         assert extract_table(plan)["delta@F3"].isna().all()
-    assert "All epochs of night" in str(caught[0].message)
+    assert warned["too_little_for_ica"].values["recording"] == "night"
 
 
 def test_ica_needs_an_eog_or_a_channel_to_stand_for_it():

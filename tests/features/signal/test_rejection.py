@@ -57,7 +57,7 @@ def test_outliers_are_movement_and_muscle_in_any_unit(gain, causal):
 
 
 def test_a_limit_in_microvolts_needs_a_unit():
-    with pytest.raises(InputError, match=r"arbitrary units.*--reject-outliers"):
+    with pytest.raises(InputError, match=r"arbitrary units.*`reject_outliers`"):
         plan_for(recording(["C3"], unit="arbitrary"), reject=100)
 
 

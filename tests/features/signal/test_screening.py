@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning
 from indexsearch.features.pipeline.extraction import extract_table
 from indexsearch.io.source import open_source
 from indexsearch.settings.reading import ReadingSettings
+from tests.builders import warns
 from tests.features.builders import noise, plan_for, recording, table_of, tones, values
 
 LIMITS = (-3000, 3000)
@@ -93,8 +93,14 @@ def test_an_epoch_shorter_than_the_flat_rule_is_still_found_flat():
 
 def test_a_dead_channel_is_named_in_the_warning():
     plan = plan_for(recording({"C3": noise(), "O1": np.zeros(12_000)}))
-    with pytest.warns(IndexSearchWarning, match=r"23 of 23 epochs were screened out \(flat: 23\).*O1: 23"):
+    with warns("epochs_screened_out") as warned:
         extract_table(plan)
+    assert warned["epochs_screened_out"].values == {
+        "screened": 23,
+        "epochs": 23,
+        "faults": ["flat: 23"],
+        "channels": ["O1: 23"],
+    }
 
 
 @pytest.mark.parametrize("seed", range(8))

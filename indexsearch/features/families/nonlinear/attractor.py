@@ -15,7 +15,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError
 from indexsearch.features.families.nonlinear.arithmetic import (
     BLOCK,
     Counts,
@@ -30,6 +30,7 @@ from indexsearch.features.families.nonlinear.arithmetic import (
 from indexsearch.features.families.nonlinear.checks import positive, real_numbers, require_samples, whole
 from indexsearch.features.families.nonlinear.entropy import bin_numbers, bits_of, shares_of
 from indexsearch.features.registry import Array, Batch, builtin
+from indexsearch.notes import warn
 from indexsearch.support.jit import kernel
 
 FEWEST_POINTS = 16
@@ -242,10 +243,7 @@ def choose_dimension(epochs: ArrayLike, delay: int, max_dimension: int = 20) -> 
 def _warn_if_unresolved(estimate: float, n_samples: int) -> None:
     # Eckmann and Ruelle's bound on the dimension that a series of this length can show.
     if estimate > 2 * np.log10(n_samples):
-        warn(
-            f"choose_dimension: the correlation dimension levels off at {estimate:.1f}, which is more than "
-            f"{n_samples:,} samples can resolve. Noise does the same, so the choice is only a rough one."
-        )
+        warn("dimension_unresolved", dimension=estimate, samples=n_samples)
 
 
 def _usable(function: str, epochs: ArrayLike) -> Batch:
@@ -255,7 +253,7 @@ def _usable(function: str, epochs: ArrayLike) -> Batch:
     if not usable.any():
         raise InputError(f"{function}: every epoch is flat or has missing samples. Give clean epochs.")
     if not usable.all():
-        warn(f"{function} left out {(~usable).sum()} of {len(data)} epochs as flat or missing samples.")
+        warn("unusable_epochs_left_out", function=function, count=(~usable).sum(), epochs=len(data))
     return Batch(data[usable], sfreq=1.0)
 
 

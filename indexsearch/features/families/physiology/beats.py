@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from indexsearch.errors import warn
 from indexsearch.features.families.nonlinear.arithmetic import Counts
 from indexsearch.features.families.nonlinear.checks import one_of
 from indexsearch.features.families.physiology.signals import standard_signal
 from indexsearch.features.registry import Array
+from indexsearch.notes import warn
 
 _LEAST_LIKENESS = {"ecg": 0.7, "ppg": 0.85}
 """Detectors find beats in noise too, but those resemble each other less: about 0.4 in ECG and 0.6 in PPG."""
@@ -33,7 +33,7 @@ def find_beats(signal: ArrayLike, sfreq: float, kind: str = "ecg") -> Array:
     """
     times, credible = detect_beats(signal, sfreq, kind)
     if not credible:
-        warn(f"The beats found do not resemble each other. Check that the channel holds {kind.upper()}.")
+        warn("unlike_beats", kind=kind.upper())
     return times
 
 

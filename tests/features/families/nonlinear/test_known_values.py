@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.features import choose_delay, choose_dimension, compute
+from tests.builders import warns
 from tests.features.families.nonlinear.signals import fractional_noise, henon_map, logistic_map
 
 WHITE = np.random.default_rng(0).normal(size=(20, 2000))
@@ -83,13 +84,14 @@ def test_no_delay_or_dimension_is_made_up_for_signals_that_have_none():
 
 
 def test_saturation_that_comes_only_from_the_length_of_noise_is_flagged():
-    with pytest.warns(IndexSearchWarning, match="Noise does the same"):
+    with warns("dimension_unresolved"):
         choose_dimension(WHITE[:4, :1000], delay=1)
 
 
 def test_choices_say_which_epochs_they_could_not_use():
     epochs = np.array([henon_map(3000), np.zeros(3000), np.full(3000, np.nan)])
-    with pytest.warns(IndexSearchWarning, match="2 of 3 epochs"):
+    with warns("unusable_epochs_left_out") as warned:
         assert choose_dimension(epochs, delay=1) == 3
+    assert warned["unusable_epochs_left_out"].values.items() >= {("count", 2), ("epochs", 3)}
     with pytest.raises(InputError, match="every epoch is flat"):
         choose_delay(epochs[1:])

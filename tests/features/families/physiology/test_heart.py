@@ -4,9 +4,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from indexsearch.errors import IndexSearchWarning, InputError
+from indexsearch.errors import InputError
 from indexsearch.features import compute, find_beats
 from indexsearch.features.registry import FEATURES, SETS, Batch
+from tests.builders import warns
 from tests.features.families.physiology.signals import beat_times, f1, heart
 
 KINDS = ["ecg", "ppg"]
@@ -88,7 +89,7 @@ def test_noise_and_a_lead_that_came_off_have_no_heart_rate(kind):
     step = (np.arange(15_000) > 7000).astype(float)
     for signal in (noise, noise.cumsum(), step, heart(kind, beat_times(15), 60, 250)):
         assert np.isnan(list(measures(kind, signal, 250).values())).all()
-    with pytest.warns(IndexSearchWarning, match="do not resemble each other"):
+    with warns("unlike_beats"):
         find_beats(noise, 250, kind)
 
 

@@ -17,11 +17,11 @@ from null_cohorts import COLUMNS, simulated
 from scipy.signal import butter, sosfilt
 
 import indexsearch
-from indexsearch.designs.loading import load_cohort
 from indexsearch.evaluation.assessment import assess
-from indexsearch.evaluation.heldout.methods import Proposer
+from indexsearch.evaluation.methods import Proposer
+from indexsearch.study.ev_plan import in_folds
+from indexsearch.study.loading import load_cohort
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
-from indexsearch.workflow.evaluate.plan import in_folds
 
 PEOPLE, EFFECT = 16, 1.25
 SEARCH = {"max_terms": 2, "population": 12, "generations": 2, "local_steps": 10, "inner_folds": 0}

@@ -17,10 +17,10 @@ from null_cohorts import COLUMNS, FORMULA, OTHER_FORMULA, simulated
 import indexsearch
 from indexsearch.designs import design_named
 from indexsearch.evaluation.assessment import assess
-from indexsearch.evaluation.heldout.fitting import Contest, held_out_margins
-from indexsearch.evaluation.heldout.methods import Proposer
-from indexsearch.evaluation.heldout.splits import assign_folds
-from indexsearch.evaluation.statistics import HeldOutScores, compare_methods
+from indexsearch.evaluation.comparisons import HeldOutScores, compare_methods
+from indexsearch.evaluation.folds import Contest, held_out_margins
+from indexsearch.evaluation.methods import Proposer
+from indexsearch.evaluation.splits import assign_folds
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 
 DESIGNS = ["step", "detect", "trials", "groups", "graded"]

@@ -59,33 +59,32 @@ _restored = _compatibility.restored
 if TYPE_CHECKING:
     from indexsearch import evaluation, features, report, simulate
     from indexsearch.cohort.cohort import Cohort
-    from indexsearch.detectors.detector import Detector
-    from indexsearch.detectors.summary import summarise
-    from indexsearch.discovery.procedure import IndexProblem, SearchInterrupted
     from indexsearch.errors import IndexSearchWarning, InputError, ObjectiveError
-    from indexsearch.estimators.searcher import IndexSearch
-    from indexsearch.estimators.transformers import IndexTransformer
-    from indexsearch.evaluation.classifiers.elm import ELMClassifier
-    from indexsearch.evaluation.results.evaluation import Evaluation
+    from indexsearch.estimators import IndexSearch, IndexTransformer
+    from indexsearch.evaluation.evaluation import Evaluation
+    from indexsearch.exports.export import export
     from indexsearch.formula.index import Index
     from indexsearch.io.fetch import fetch
+    from indexsearch.model.detector import Detector
+    from indexsearch.model.elm import ELMClassifier
+    from indexsearch.model.summary import summarise
     from indexsearch.notes import Note
     from indexsearch.search.front import Front
     from indexsearch.search.goals import Objective
+    from indexsearch.search.procedure import IndexProblem, SearchInterrupted
     from indexsearch.settings.keywords import Settings
     from indexsearch.settings.problem import Problem, load_problem
-    from indexsearch.workflow.apply import apply
-    from indexsearch.workflow.compare import Comparison, compare
-    from indexsearch.workflow.demo import demo
-    from indexsearch.workflow.detect import detect, plot_night
-    from indexsearch.workflow.discover import discover, load_cohort
-    from indexsearch.workflow.evaluate.job import evaluate
-    from indexsearch.workflow.export import export
-    from indexsearch.workflow.extract import extract
-    from indexsearch.workflow.fit import fit_detector
-    from indexsearch.workflow.inspection import inspect
-    from indexsearch.workflow.listing import list_formulas
-    from indexsearch.workflow.report import choose, write_report
-    from indexsearch.workflow.storage.run import Run
+    from indexsearch.study.apply import apply
+    from indexsearch.study.compare import Comparison, compare
+    from indexsearch.study.demo import demo
+    from indexsearch.study.detect import detect, plot_night
+    from indexsearch.study.discover import discover, load_cohort
+    from indexsearch.study.ev_job import evaluate
+    from indexsearch.study.extract import extract
+    from indexsearch.study.fit import fit_detector
+    from indexsearch.study.inspection import inspect
+    from indexsearch.study.listing import list_formulas
+    from indexsearch.study.report import choose, write_report
+    from indexsearch.study.run import Run
 else:
     __getattr__, __dir__ = _on_first_use(globals())

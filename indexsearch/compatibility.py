@@ -8,17 +8,30 @@ from typing import Any, TypeVar
 
 Class = TypeVar("Class", bound=type)
 
-# A pickle of release 0.1.0 names the module in which each class was then defined.
+# Pickles of earlier releases name the module in which a class was then defined.
 MOVED = {
-    "indexsearch.evaluation.detector": "indexsearch.detectors.detector",
-    "indexsearch.evaluation.elm": "indexsearch.evaluation.classifiers.elm",
-    "indexsearch.evaluation.multiclass": "indexsearch.evaluation.classifiers.multiclass",
-    "indexsearch.evaluation.result": "indexsearch.evaluation.results.evaluation",
-    "indexsearch.evaluation.searcher": "indexsearch.estimators.searcher",
-    "indexsearch.evaluation.transformers": "indexsearch.estimators.transformers",
-    "indexsearch.formula.smoothing": "indexsearch.formula.chain",
-    "indexsearch.workflow.run": "indexsearch.workflow.storage.run",
+    f"indexsearch.{old}": f"indexsearch.{new}"
+    for old, new in {
+        "detectors.card": "model.card",
+        "detectors.detector": "model.detector",
+        "detectors.guard": "model.guard",
+        "detectors.levels": "model.guard",
+        "detectors.live": "model.live",
+        "detectors.models": "model.stored",
+        "detectors.operating_point": "model.operating_point",
+        "evaluation.classifiers.catalogue": "model.classifiers",
+        "evaluation.classifiers.multiclass": "evaluation.multiclass",
+        "evaluation.detector": "model.detector",
+        "evaluation.elm": "model.elm",
+        "evaluation.result": "evaluation.evaluation",
+        "evaluation.searcher": "estimators",
+        "evaluation.transformers": "estimators",
+        "formula.smoothing": "formula.chain",
+        "workflow.inspection": "study.inspection",
+        "workflow.run": "study.run",
+    }.items()
 }
+_FORMER_PACKAGES = {old.rpartition(".")[0] for old in MOVED}
 
 
 def restored(name: str, method: str, *arguments: Any) -> Any:
@@ -56,6 +69,8 @@ class _MovedModules:
     """Answers an import of an old path with the contents of the new one."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name in _FORMER_PACKAGES:
+            return ModuleSpec(name, None, is_package=True)
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
 
     def create_module(self, _: ModuleSpec) -> None:

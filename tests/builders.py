@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import indexsearch
-from indexsearch.designs.loading import load_cohort
 from indexsearch.settings.problem import load_problem
+from indexsearch.study.loading import load_cohort
 
 COLUMNS = ("theta@F3", "alpha@F3", "theta@O1", "alpha@O1")
 PLANTED = {"theta@F3": 0.6, "alpha@O1": -0.6}

@@ -74,8 +74,8 @@ def detector(
 ) -> None:
     """Fit a classifier to a run's index on all of its people, and save the two as a detector."""
     with progress("Fitting the detector"):
-        from indexsearch.workflow.fit import fit_detector
-        from indexsearch.workflow.storage.outputs import check_output
+        from indexsearch.study.fit import fit_detector
+        from indexsearch.study.outputs import check_output
 
         check_output(output, "detector", run)
         fitted = fit_detector(run, row, classifier=classifier, sleep_measures=sleep_measures, **settings)
@@ -137,8 +137,8 @@ def _error(error: Any) -> str:
 
 
 def _print_summary(table: Any, fitted: Any) -> None:
-    from indexsearch.detectors.card import NOT_CLINICAL
-    from indexsearch.measures.sleep import MEASURES
+    from indexsearch.metrics.sleep import MEASURES
+    from indexsearch.model.card import NOT_CLINICAL
 
     if table.get("balanced_accuracy") is not None and table["balanced_accuracy"].count():
         shares = ", ".join(
@@ -169,7 +169,7 @@ def _print_summary(table: Any, fitted: Any) -> None:
 
 
 def _figures(card: Any) -> Iterator[str]:
-    from indexsearch.measures.sleep import MEASURES
+    from indexsearch.metrics.sleep import MEASURES
 
     for lab, own in card.labs.items() if card else ():
         beside = "".join(f"; {what} {figure:.3f}" for what, figure in own.beside.items())
@@ -187,7 +187,7 @@ def list_formulas(
 ) -> None:
     """Show the detectors and the published indices that come with indexsearch."""
     import indexsearch
-    from indexsearch.detectors.card import NOT_CLINICAL
+    from indexsearch.model.card import NOT_CLINICAL
 
     if name is None:
         table = indexsearch.list_formulas()[["name", "kind", "channels", "source", "formula"]]

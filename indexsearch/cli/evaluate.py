@@ -99,7 +99,7 @@ def evaluate(
 ) -> None:
     """Score a run's search, a detector or given formulas on people left out, and run the checks."""
     with progress("Evaluating"):
-        from indexsearch.workflow.evaluate import job as workflow
+        from indexsearch.study import ev_job as workflow
 
         sets = {names: names for names in feature_set} if feature_set else None
         source, tested = one_or_labs(sources, settings), one_or_labs(test, settings) if test else None

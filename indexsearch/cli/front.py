@@ -139,7 +139,7 @@ def export(
 ) -> None:
     """Write a row of the front, or a detector, as an index file, LaTeX, Python, C or MATLAB."""
     with progress("Exporting"):
-        from indexsearch.workflow.export import export as export_row
+        from indexsearch.exports.export import export as export_row
 
         text = export_row(
             run, row=row, format=format, output=output, indices=indices, vectors=vectors, **settings

@@ -13,7 +13,7 @@ from indexsearch.errors import listing
 from indexsearch.support.progress import progress
 
 if TYPE_CHECKING:
-    from indexsearch.workflow.inspection import Inspection
+    from indexsearch.study.inspection import Inspection
 
 
 def _heading(rows: list[dict[str, Any]], noun: str) -> str:

@@ -20,7 +20,7 @@ def report(
 ) -> None:
     """Write a run's report.html again."""
     with progress("Writing the report"):
-        from indexsearch.workflow.report import write_report
+        from indexsearch.study.report import write_report
 
         written = write_report(run, figures)
     typer.echo(written)

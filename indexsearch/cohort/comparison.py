@@ -1,6 +1,6 @@
 """What a graded target lets us compare: a recording's epochs, a person's sessions, or people."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
 from indexsearch.cohort.labs import lab_of
 from indexsearch.cohort.weights import person_numbers
+
+if TYPE_CHECKING:
+    pass
 
 
 class Comparison(NamedTuple):
@@ -61,3 +64,13 @@ def unit_correlations(values: NDArray[np.float64], cohort: Cohort) -> pd.Series:
     # An index that is the same in all units follows nothing.
     products = pd.Series(np.nan_to_num(levels) * targets).groupby(units["subject"]).mean()
     return products.reindex(pd.Index(cohort.people, name="subject")).rename("spearman")
+
+
+def targets_of(cohort: Cohort) -> NDArray[np.float64]:
+    """Return each row's target, with NaN where it has none."""
+    return cohort.epochs["target"].to_numpy()
+
+
+def compares_epochs(cohort: Cohort) -> bool:
+    """Tell whether the target varies within recordings, so that their epochs are compared."""
+    return comparison_of(cohort).kind == "epochs"

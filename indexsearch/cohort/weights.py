@@ -1,6 +1,6 @@
 """How people count: equally, however many epochs each has, and in one fold each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -100,3 +100,30 @@ def person_folds(people: Sequence[str], folds: int, seed: int, labs: Any = None)
     return [
         sorted(names[position] for position in order[fold::folds]) for fold in range(min(folds, len(names)))
     ]
+
+
+Dealer = Callable[[int, int], list[list[str]]]
+"""Deals people into a number of folds, by a seed."""
+
+
+def folds_by_person(people: Any, folds: int, seed: int, deal: Dealer | None = None) -> NDArray[np.int64]:
+    """Give each row the fold of its person."""
+    names = pd.Series(np.asarray(people).astype(str))
+    dealt = deal(folds, seed) if deal else person_folds(list(names.unique()), folds, seed)
+    return names.map({name: fold for fold, held in enumerate(dealt) for name in held}).to_numpy(np.int64)
+
+
+def mixed_folds(strata: list[Any], folds: int, seed: int) -> NDArray[np.int64]:
+    """Deal the rows of each stratum over the folds at random."""
+    lots = pd.Series(np.random.default_rng(seed).random(len(strata[0])))
+    places = lots.groupby([np.asarray(each) for each in strata]).rank(method="first")
+    return (places.to_numpy(np.int64) - 1) % folds
+
+
+def inner_splits(
+    people: NDArray[Any], labels: NDArray[np.int64], folds: int, seed: int
+) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+    """Split training rows again by person, as scikit-learn's ``cv``; a lone person's by epoch."""
+    is_lone = len(pd.unique(people)) == 1
+    fold_of = mixed_folds([labels], folds, seed) if is_lone else folds_by_person(people, folds, seed)
+    return [(np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)) for fold in np.unique(fold_of)]

@@ -30,7 +30,7 @@ def design_of(cohort: Cohort) -> Design:
 def selection_of(survey: "Survey", problem: Problem) -> Selection:
     """Let the problem's design choose its rows. If it takes none, its advice names designs that could."""
     design = design_named(problem.study.design)
-    design.rows.check(problem.study)
+    design.rows.check(problem)
     selection = design.rows.select(survey, problem)
     if selection.advice is None:
         return selection

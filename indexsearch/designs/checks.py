@@ -20,7 +20,7 @@ from indexsearch.cohort.losses import uneven_losses
 from indexsearch.cohort.survey import Survey
 from indexsearch.designs import design_named, design_of
 from indexsearch.errors import InputError, listing
-from indexsearch.measures.groups import person_sides
+from indexsearch.metrics.groups import person_sides
 from indexsearch.settings.problem import Problem
 
 

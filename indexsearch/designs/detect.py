@@ -24,7 +24,6 @@ from indexsearch.designs.protocol import (
     Figure,
     Figures,
     Measurer,
-    Objectives,
     Rows,
     Selection,
     Values,
@@ -32,7 +31,7 @@ from indexsearch.designs.protocol import (
 )
 from indexsearch.errors import InputError, listing
 from indexsearch.io.labels.states import canonical_state, is_stage
-from indexsearch.measures.nights import (
+from indexsearch.metrics.nights import (
     DEEPER_SLEEP,
     NightFigures,
     balanced_accuracies,
@@ -40,18 +39,14 @@ from indexsearch.measures.nights import (
     flagged_shares,
     missed_sleep,
 )
-from indexsearch.measures.ranks import person_auc
-from indexsearch.measures.threshold import fitted_cut, logs_if_positive
+from indexsearch.metrics.ranks import person_auc
+from indexsearch.metrics.threshold import fitted_cut, logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
 
 if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
-    from indexsearch.search.objectives.scorers import Scorer
-
-# With this many false alarms an hour the two states weigh equally, and with fewer the first weighs more.
-_USUAL_FALSE_ALARMS, _MOST_WEIGHT = 20.0, 5.0
 
 
 def _held_states(asked: tuple[str, ...] | None, sides: Sides, present: list[str]) -> list[str]:
@@ -84,7 +79,7 @@ def _outcomes(cohort: Cohort) -> Values:
 class DetectRows(Rows):
     """Whole recordings, with any further states."""
 
-    takes = ("hold",)
+    takes = ("hold", "false_alarms")
     are_whole_recordings = True
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
@@ -163,33 +158,6 @@ class DetectRows(Rows):
         return replace(
             cohort, epochs=cohort.epochs.assign(side=np.where(swaps, 1 - cohort.sides, cohort.sides))
         )
-
-
-def _weights(cohort: Cohort, settings: SearchSettings) -> Values:
-    """Weigh the first state more for a small budget, so that the fit attends to its hardest epochs."""
-    budget = _USUAL_FALSE_ALARMS if settings.false_alarms is None else settings.false_alarms
-    extra = np.clip(_USUAL_FALSE_ALARMS / max(budget, 1), 1, _MOST_WEIGHT)
-    weights = side_weights(cohort) * np.where(cohort.sides == 0, extra, 1)
-    return weights / (weights.sum() or 1)
-
-
-class DetectObjectives(Objectives):
-    """One threshold should tell the two states apart in a new person's whole recording."""
-
-    def check(self, settings: SearchSettings, design: str) -> None:
-        """Every setting applies."""
-
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
-        """Make the objectives of one threshold."""
-        from indexsearch.search.objectives.threshold import ThresholdScorer
-
-        return ThresholdScorer(cohort, settings, _weights(cohort, settings), calibrate)
-
-    def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
-        """Choose by a linear model of all terms."""
-        from indexsearch.search.objectives.threshold import best_span
-
-        return best_span(cohort, settings, _weights(cohort, settings))
 
 
 class DetectFigures(Figures):
@@ -288,4 +256,4 @@ class DetectWording(Wording):
         )
 
 
-DESIGN = Design("detect", DetectRows(), DetectObjectives(), DetectFigures(), DetectWording())
+DESIGN = Design("detect", DetectRows(), DetectFigures(), DetectWording())

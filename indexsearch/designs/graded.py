@@ -10,8 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.cohort.cohort import Cohort, steps_of
-from indexsearch.cohort.comparison import comparison_of, kinds_of, unit_correlations
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.comparison import (
+    compares_epochs,
+    comparison_of,
+    targets_of,
+    unit_correlations,
+)
 from indexsearch.cohort.labs import lab_of, lab_weights
 from indexsearch.cohort.weights import MIN_PEOPLE, person_folds, person_numbers
 from indexsearch.cohort.whole import (
@@ -25,7 +30,6 @@ from indexsearch.designs.protocol import (
     Figure,
     Figures,
     Measurer,
-    Objectives,
     RankFigures,
     Rows,
     Selection,
@@ -35,16 +39,15 @@ from indexsearch.designs.protocol import (
 )
 from indexsearch.errors import InputError, note
 from indexsearch.io.recording import Exclusion
-from indexsearch.measures.groups import person_means
-from indexsearch.measures.ranks import person_correlations, rated_rows, stretched
-from indexsearch.measures.threshold import logs_if_positive
+from indexsearch.metrics.groups import person_means
+from indexsearch.metrics.ranks import person_correlations, rated_rows, stretched
+from indexsearch.metrics.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
 
 if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
-    from indexsearch.search.objectives.scorers import Scorer
 
 LEAST_PEOPLE = 6
 """The fewest who can be compared with each other, in folds of two."""
@@ -112,14 +115,6 @@ def _named(epochs: pd.DataFrame, reason: str) -> list[Exclusion]:
     return [Exclusion(name, reason) for name in epochs.drop_duplicates("fragment")["recording"]]
 
 
-def _targets(cohort: Cohort) -> Values:
-    return cohort.epochs["target"].to_numpy()
-
-
-def _is_within(cohort: Cohort) -> bool:
-    return comparison_of(cohort).kind == "epochs"
-
-
 def _with_units_shuffled(cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
     """Shuffle the targets among a person's sessions, or among the people of a fold."""
     _, units, sets = comparison_of(cohort)
@@ -129,18 +124,6 @@ def _with_units_shuffled(cohort: Cohort, fold_of: pd.Series, generator: np.rando
         own.iloc[members, 0] = generator.permutation(own["target"].to_numpy()[members])
     shuffled = np.where(cohort.sides == 0, own["target"][units], np.nan)
     return replace(cohort, epochs=cohort.epochs.assign(target=shuffled))
-
-
-def _scorer(cohort: Cohort, settings: SearchSettings, targets: Values, calibrate: bool = True) -> "Scorer":
-    from indexsearch.search.objectives.graded import GradedScorer
-    from indexsearch.search.objectives.levels import LevelScorer
-
-    if len(kinds := set(kinds_of(cohort.epochs))) > 1:
-        raise InputError(
-            f"The target differs between {' in one lab and between '.join(sorted(kinds))} in another, which "
-            "cannot be searched together. Search each lab alone."
-        )
-    return (GradedScorer if _is_within(cohort) else LevelScorer)(cohort, settings, targets, calibrate)
 
 
 class GradedRows(Rows):
@@ -212,12 +195,12 @@ class GradedRows(Rows):
 
     def compares_recordings(self, cohort: Cohort) -> bool:
         """Sessions and people have recordings of their own."""
-        return not _is_within(cohort)
+        return not compares_epochs(cohort)
 
     def outcomes(self, cohort: Cohort) -> Values:
         """Give the target once for each unit, so that many epochs never pass for many sessions or people."""
         units = pd.Series(comparison_of(cohort).units).where(cohort.sides == 0)
-        return np.where(units.duplicated(), np.nan, _targets(cohort))
+        return np.where(units.duplicated(), np.nan, targets_of(cohort))
 
     def weights(self, cohort: Cohort) -> Values:
         """Weigh people equally."""
@@ -230,7 +213,7 @@ class GradedRows(Rows):
 
     def pooled(self, values: Values, cohort: Cohort) -> Values:
         """Give every row the means of its session or person, if those are compared."""
-        if _is_within(cohort):
+        if compares_epochs(cohort):
             return values
         return pd.DataFrame(values).groupby(comparison_of(cohort).units).transform("mean").to_numpy()
 
@@ -245,9 +228,9 @@ class GradedRows(Rows):
 
     def shuffled(self, cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
         """Give each person another's targets, keeping their slow course. Untimed rows are shuffled."""
-        if not _is_within(cohort):
+        if not compares_epochs(cohort):
             return _with_units_shuffled(cohort, fold_of, generator)
-        targets, shuffled = _targets(cohort), _targets(cohort).copy()
+        targets, shuffled = targets_of(cohort), targets_of(cohort).copy()
         own: dict[str, list[NDArray[np.int64]]] = {}
         for person, rows in zip(cohort.fragments["subject"], rated_rows(cohort), strict=True):
             own.setdefault(person, []).append(rows)
@@ -264,32 +247,6 @@ class GradedRows(Rows):
     def labelled(self, labels: NDArray[Any], states: Any, problem: Problem) -> tuple[pd.DataFrame, Any]:
         """Take ``y`` as the target. There are no states."""
         return pd.DataFrame({"state": labels.astype(str), "side": 0, "target": labels.astype(float)}), None
-
-
-class GradedObjectives(Objectives):
-    """An index should rise and fall with the target."""
-
-    loss = "reg:squarederror"
-
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
-        """Make the objectives of a correlation."""
-        return _scorer(cohort, settings, _targets(cohort), calibrate)
-
-    def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
-        """Choose by a linear model of all terms."""
-        from indexsearch.search.objectives.graded import GradedScorer
-        from indexsearch.search.objectives.sparse_fit import shortest_good_span
-
-        if not _is_within(cohort):
-            return 1
-        smoothed = settings.model_copy(update={"smoother": "smooth"})
-        return shortest_good_span(
-            GradedScorer(cohort, smoothed, _targets(cohort), False).sparse_fit, steps_of(cohort).max()
-        )
-
-    def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> "Scorer":
-        """Follow what the prediction leaves of the target."""
-        return _scorer(cohort, settings, _targets(cohort) - predicted)
 
 
 class GradedFigures(RankFigures):
@@ -309,11 +266,11 @@ class GradedFigures(RankFigures):
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
         """Offer the time since the recording began, with which most targets drift."""
-        return super().baselines(cohort) if _is_within(cohort) else {}
+        return super().baselines(cohort) if compares_epochs(cohort) else {}
 
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
         """Give each person's correlation, or their part in the one over people."""
-        if _is_within(cohort):
+        if compares_epochs(cohort):
             return person_correlations(margins, cohort).to_frame()
         return unit_correlations(logs_if_positive(margins), cohort).to_frame()
 
@@ -379,4 +336,4 @@ class GradedWording(Wording):
         )
 
 
-DESIGN = Design("graded", GradedRows(), GradedObjectives(), GradedFigures(), GradedWording())
+DESIGN = Design("graded", GradedRows(), GradedFigures(), GradedWording())

@@ -24,7 +24,6 @@ from indexsearch.designs.protocol import (
     Figure,
     Figures,
     Measurer,
-    Objectives,
     Rows,
     Selection,
     Values,
@@ -32,15 +31,14 @@ from indexsearch.designs.protocol import (
 )
 from indexsearch.errors import InputError, listing
 from indexsearch.io.recording import Exclusion
-from indexsearch.measures.groups import group_tables, person_means, person_sides, placements
-from indexsearch.measures.threshold import logs_if_positive
+from indexsearch.metrics.groups import group_tables, person_means, person_sides, placements
+from indexsearch.metrics.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
 
 if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
-    from indexsearch.search.objectives.scorers import Scorer
 
 LEAST_PEOPLE = 3
 
@@ -150,24 +148,6 @@ class GroupRows(Rows):
         return sides.index
 
 
-class GroupObjectives(Objectives):
-    """An index should be higher in the people of one group than in those of the other."""
-
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
-        """Make the objectives of a difference between groups."""
-        from indexsearch.search.objectives.groups import GroupScorer
-
-        return GroupScorer(cohort, settings, calibrate)
-
-    def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> "Scorer":
-        """Weigh each person by how far off the prediction is."""
-        from indexsearch.search.objectives.groups import GroupScorer
-
-        return GroupScorer(
-            cohort, settings, emphasis=np.nan_to_num(np.abs(cohort.sides - predicted), nan=0.5)
-        )
-
-
 class GroupFigures(Figures):
     """The AUC over people."""
 
@@ -258,4 +238,4 @@ class GroupWording(Wording):
         )
 
 
-DESIGN = Design("groups", GroupRows(), GroupObjectives(), GroupFigures(), GroupWording())
+DESIGN = Design("groups", GroupRows(), GroupFigures(), GroupWording())

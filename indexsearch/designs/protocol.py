@@ -16,15 +16,13 @@ from indexsearch.cohort.weights import MIN_PEOPLE, person_folds, person_numbers,
 from indexsearch.cohort.whole import NOT_FITTED
 from indexsearch.errors import InputError, listing, warn
 from indexsearch.io.recording import Exclusion
-from indexsearch.measures.threshold import best_threshold, logs_if_positive
+from indexsearch.metrics.threshold import best_threshold, logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
-from indexsearch.settings.study import StudySettings
 
 if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
-    from indexsearch.search.objectives.scorers import Scorer
 
 Values = NDArray[np.float64]
 Measurer = Callable[[Values, bool], dict[str, pd.DataFrame]]
@@ -67,7 +65,7 @@ class Rows(ABC):
     """Which rows are compared, how they are weighted, and how people are dealt into folds."""
 
     takes: Sequence[str] = ()
-    """The settings of ``[study]`` that mean something here, of ``hold`` and ``target``."""
+    """Those of the settings ``hold``, ``target`` and ``false_alarms`` that mean something here."""
     are_whole_recordings = False
     """Whether they are all that a recording's level needs."""
     compares_within_people = True
@@ -76,8 +74,9 @@ class Rows(ABC):
     compares_groups = False
     """Whether each person is on one side, so that any other fact about them can be a confound."""
 
-    def check(self, study: StudySettings) -> None:
+    def check(self, problem: Problem) -> None:
         """Refuse the settings that belong to another design."""
+        study = problem.study
         if (study.target or study.target_file) and "target" not in self.takes:
             raise InputError(
                 f"The design {study.design} compares two --states, and takes no --target. For an index that "
@@ -86,6 +85,10 @@ class Rows(ABC):
         if study.hold and "hold" not in self.takes:
             raise InputError(
                 f"The design {study.design} fits only its --states. For --hold, give --problem detect."
+            )
+        if problem.search.false_alarms is not None and "false_alarms" not in self.takes:
+            raise InputError(
+                f"The design {study.design} raises no alarms. For --false-alarms, give --problem detect."
             )
 
     @abstractmethod
@@ -187,43 +190,6 @@ class Rows(ABC):
         by_side = sides.groupby(sides)
         count = np.clip(by_side.size().min() // 2, MIN_PEOPLE, _MOST_BLOCKS)
         return by_side.cumcount() * count // by_side.transform("size")
-
-
-class Objectives(ABC):
-    """What the search optimises."""
-
-    loss = "binary:logistic"
-    """By which XGBoost finds what some indices get wrong."""
-
-    @abstractmethod
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
-        """Make the objectives. Without `calibrate`, columns enter formulas as they are."""
-
-    def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
-        """Choose the span for ``smoother = "auto"``, in epochs; 1 is no smoothing."""
-        return 1
-
-    def settled(self, cohort: Cohort, settings: SearchSettings) -> SearchSettings:
-        """Fix, on these people, the settings that are left to the design."""
-        if settings.smoother != "auto":
-            return settings
-        span = self.smoothing_span(cohort, settings)
-        chosen = {"smoother": "smooth", "span": float(span)} if span > 1 else {"smoother": "none"}
-        return settings.model_copy(update=chosen)
-
-    def check(self, settings: SearchSettings, design: str) -> None:
-        """Refuse the settings of a search that make no sense here."""
-        if settings.false_alarms is not None:
-            raise InputError(
-                f"The design {design} raises no alarms. For --false-alarms, give --problem detect."
-            )
-
-    def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> "Scorer":
-        """Make objectives that reward what a model gets wrong, given its prediction for each row."""
-        from indexsearch.search.objectives.threshold import ThresholdScorer
-
-        errors = np.nan_to_num(np.abs(cohort.sides - predicted))
-        return ThresholdScorer(cohort, settings, side_weights(cohort) * errors)
 
 
 class Figures(ABC):
@@ -373,7 +339,6 @@ class Design(NamedTuple):
 
     name: str
     rows: Rows
-    objectives: Objectives
     figures: Figures
     wording: Wording
 

@@ -15,7 +15,6 @@ from indexsearch.designs.protocol import (
     Design,
     Figure,
     Measurer,
-    Objectives,
     RankFigures,
     Rows,
     Selection,
@@ -25,15 +24,14 @@ from indexsearch.designs.protocol import (
 from indexsearch.errors import InputError, listing
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import Exclusion
-from indexsearch.measures.by_person import PersonFigures
-from indexsearch.measures.ranks import person_auc
+from indexsearch.metrics.by_person import PersonFigures
+from indexsearch.metrics.ranks import person_auc
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
 
 if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
-    from indexsearch.search.objectives.scorers import Scorer
 
 
 def _check_window(finder: FragmentFinder) -> None:
@@ -134,16 +132,6 @@ class StepRows(Rows):
         return bool((starts.groupby("fragment").max() < 2).any())
 
 
-class StepObjectives(Objectives):
-    """An index should rise, in everybody, from the first side to the second."""
-
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
-        """Make the step objectives."""
-        from indexsearch.search.objectives.step import StepScorer
-
-        return StepScorer(cohort, settings, calibrate)
-
-
 class StepFigures(RankFigures):
     """The AUC within each fragment."""
 
@@ -163,7 +151,7 @@ class StepFigures(RankFigures):
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Also time each transition, and run the papers' tests of an index within each person."""
-        from indexsearch.measures.epoch_tests import kruskal_table, wilcoxon_table
+        from indexsearch.metrics.epoch_tests import kruskal_table, wilcoxon_table
 
         figures, grid = PersonFigures(held, fold_of), problem.extraction
 
@@ -233,4 +221,4 @@ class StepWording(Wording):
         )
 
 
-DESIGN = Design("step", StepRows(), StepObjectives(), StepFigures(), StepWording())
+DESIGN = Design("step", StepRows(), StepFigures(), StepWording())

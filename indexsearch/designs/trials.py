@@ -15,17 +15,15 @@ from indexsearch.cohort.whole import (
     labelled_recordings,
     with_both_sides,
 )
-from indexsearch.designs.protocol import Design, Figures, Measurer, Objectives, Selection, Wording
+from indexsearch.designs.protocol import Design, Figures, Measurer, Selection, Wording
 from indexsearch.designs.step import StepFigures, StepRows, StepWording
 from indexsearch.errors import InputError
 from indexsearch.io.recording import Exclusion
-from indexsearch.measures.by_person import PersonFigures
+from indexsearch.metrics.by_person import PersonFigures
 from indexsearch.settings.problem import Problem
-from indexsearch.settings.search import SearchSettings
 
 if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
-    from indexsearch.search.objectives.scorers import Scorer
 
 
 class TrialRows(StepRows):
@@ -72,16 +70,6 @@ class TrialRows(StepRows):
         )
 
 
-class TrialObjectives(Objectives):
-    """The objectives of a step, on rows that are sorted by condition."""
-
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> "Scorer":
-        """Make them."""
-        from indexsearch.search.objectives.step import StepScorer
-
-        return StepScorer(cohort, settings, calibrate, in_order=False)
-
-
 class TrialFigures(StepFigures):
     """The AUC within each person."""
 
@@ -126,4 +114,4 @@ class TrialWording(StepWording):
         )
 
 
-DESIGN = Design("trials", TrialRows(), TrialObjectives(), TrialFigures(), TrialWording())
+DESIGN = Design("trials", TrialRows(), TrialFigures(), TrialWording())

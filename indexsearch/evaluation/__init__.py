@@ -24,13 +24,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from indexsearch.evaluation.classifiers.catalogue import CLASSIFIERS, make_classifier
-    from indexsearch.evaluation.classifiers.elm import ELMClassifier
-    from indexsearch.evaluation.classifiers.multiclass import Classification, cross_classify
-    from indexsearch.evaluation.classifiers.selection import electrode_ranking, fisher_ranking, forest_ranking
-    from indexsearch.evaluation.statistics import bootstrap_interval, sign_flip_test
-    from indexsearch.measures.epoch_tests import kruskal_table, wilcoxon_table
-    from indexsearch.measures.metrics import class_metrics, confusion_matrix, mean_metrics
-    from indexsearch.measures.timing import transition_timing
+    from indexsearch.evaluation.multiclass import Classification, cross_classify
+    from indexsearch.metrics.confusion import class_metrics, confusion_matrix, mean_metrics
+    from indexsearch.metrics.epoch_tests import kruskal_table, wilcoxon_table
+    from indexsearch.metrics.statistics import bootstrap_interval, sign_flip_test
+    from indexsearch.metrics.timing import transition_timing
+    from indexsearch.model.classifiers import CLASSIFIERS, make_classifier
+    from indexsearch.model.elm import ELMClassifier
+    from indexsearch.model.selection import electrode_ranking, fisher_ranking, forest_ranking
 else:
     __getattr__, __dir__ = _on_first_use(globals())

@@ -13,23 +13,21 @@ from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Measurer
 from indexsearch.errors import InputError
-from indexsearch.evaluation.classifiers.scaling import Matrix, check_baseline
-from indexsearch.evaluation.controls.artefacts import without_artefacts
-from indexsearch.evaluation.controls.checks import checks_of
-from indexsearch.evaluation.controls.covariates import beyond_covariates
-from indexsearch.evaluation.controls.drift import sham, swap, trend
-from indexsearch.evaluation.controls.evidence import Control, Evidence, formulas_of
-from indexsearch.evaluation.controls.permutation import permutation
-from indexsearch.evaluation.heldout.fitting import Contest, Variant, baselines, held_out_margins
-from indexsearch.evaluation.heldout.methods import feature_set_methods
-from indexsearch.evaluation.heldout.splits import NEVER_HELD_OUT, caveat_of
-from indexsearch.evaluation.results.schema import COUNTS, NO_CLASSIFIER, RESERVED, in_order
-from indexsearch.evaluation.statistics import KEYS, HeldOutScores, Row, compare_methods
+from indexsearch.evaluation.artefacts import without_artefacts
+from indexsearch.evaluation.checks import checks_of, permutation
+from indexsearch.evaluation.comparisons import KEYS, HeldOutScores, Row, compare_methods
+from indexsearch.evaluation.covariates import beyond_covariates
+from indexsearch.evaluation.drift import sham, swap, trend
+from indexsearch.evaluation.evidence import Control, Evidence, formulas_of
+from indexsearch.evaluation.folds import Contest, Variant, baselines, held_out_margins
+from indexsearch.evaluation.methods import feature_set_methods
+from indexsearch.evaluation.schema import COUNTS, NO_CLASSIFIER, RESERVED, in_order
+from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
 from indexsearch.formula.chain import level_in, smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
+from indexsearch.model.scaling import Matrix, check_baseline
 from indexsearch.settings.problem import Problem
-from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import Checkpoint, Workers, single_threaded_blas
 from indexsearch.support.progress import progress
 
@@ -40,7 +38,6 @@ def check_contest(contest: Contest) -> None:
     """Refuse what cannot work, before any search starts."""
     settings = contest.settings
     contest.design.figures.check(settings, contest.design.name)
-    contest.design.objectives.check(contest.propose.complements or SearchSettings(), contest.design.name)
     contest.family.check(contest.classifiers, settings.classifier_parameters)
     if taken := [name for name in contest.studied if name in RESERVED or contest.studied.count(name) > 1]:
         raise InputError(f"Another method is already called {taken[0]}. Choose a different name.")

@@ -11,19 +11,19 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_named
 from indexsearch.designs.protocol import Design
-from indexsearch.discovery.strategies import Sparse, strategy_of
 from indexsearch.errors import listing
-from indexsearch.evaluation.results.evaluation import Evaluation
+from indexsearch.evaluation.evaluation import Evaluation
 from indexsearch.features.catalogue import find
 from indexsearch.features.columns import is_fast_band, is_frontal_delta, split_column
 from indexsearch.formula.chain import Step, explain_level, level_in, smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import epochs_lasting
-from indexsearch.measures.alarms import AlarmRates
+from indexsearch.metrics.alarms import AlarmRates
 from indexsearch.report.charts.people import Values
 from indexsearch.report.wording import in_words
 from indexsearch.search.front import Front
+from indexsearch.search.strategies import Sparse, strategy_of
 from indexsearch.settings.problem import Problem
 
 

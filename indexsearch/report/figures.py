@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from indexsearch.evaluation.results.evaluation import Evaluation
+from indexsearch.evaluation.evaluation import Evaluation
 from indexsearch.report import sections
 from indexsearch.report.canvas import side_by_side
 from indexsearch.report.chart import Chart

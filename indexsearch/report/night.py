@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from indexsearch.detectors.card import NOT_CLINICAL
-from indexsearch.detectors.detector import Detector
-from indexsearch.detectors.summary import KEYS, summarise, variant_in
 from indexsearch.errors import InputError
 from indexsearch.formula.steps import Timeline
-from indexsearch.measures.nights import FLAGGED
-from indexsearch.measures.sleep import MEASURES
+from indexsearch.metrics.nights import FLAGGED
+from indexsearch.metrics.sleep import MEASURES
+from indexsearch.model.card import NOT_CLINICAL
+from indexsearch.model.detector import Detector
+from indexsearch.model.summary import KEYS, summarise, variant_in
 from indexsearch.report.chart import Basis, Chart, around
 from indexsearch.report.charts.recordings import ALARM, SCREENED, Bins, night_chart, spectrogram
 from indexsearch.report.page import render

@@ -16,9 +16,9 @@ from markupsafe import Markup, escape
 
 from indexsearch import __version__
 from indexsearch.cohort.losses import count_losses
-from indexsearch.evaluation.results.digest import lab_by_lab
-from indexsearch.evaluation.statistics import EXACT_PEOPLE
+from indexsearch.evaluation.digest import lab_by_lab
 from indexsearch.formula.index import Index
+from indexsearch.metrics.statistics import EXACT_PEOPLE
 from indexsearch.report import sections, wording
 from indexsearch.report.chart import ON_DARK, packed
 from indexsearch.report.charts import scores

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, unknown
-from indexsearch.evaluation.results.evaluation import Evaluation
-from indexsearch.evaluation.results.schema import NO_CLASSIFIER
+from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.evaluation.schema import NO_CLASSIFIER
 from indexsearch.formula.index import Index
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import front as fronts

@@ -10,9 +10,9 @@ import pandas as pd
 
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import TIME_ALONE
-from indexsearch.evaluation.results.digest import shape_of
-from indexsearch.evaluation.results.evaluation import Evaluation, missed_sleep_in, threshold_failures
-from indexsearch.evaluation.results.schema import (
+from indexsearch.evaluation.digest import shape_of
+from indexsearch.evaluation.evaluation import Evaluation, missed_sleep_in, threshold_failures
+from indexsearch.evaluation.schema import (
     ADJUSTED,
     CHANCE,
     COVARIATES_ALONE,
@@ -20,10 +20,10 @@ from indexsearch.evaluation.results.schema import (
     NO_CLASSIFIER,
     WITH_LEVEL,
 )
-from indexsearch.evaluation.statistics import SIGNIFICANCE, critical_value, widening_of
 from indexsearch.formula.compute import chain_in, with_chain
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
-from indexsearch.measures.nights import FLAGGED
+from indexsearch.metrics.nights import FLAGGED
+from indexsearch.metrics.statistics import SIGNIFICANCE, critical_value, widening_of
 from indexsearch.report.chart import Basis, Chart
 from indexsearch.report.charts.scores import Results, Score, measure_of, score_list
 from indexsearch.report.contents import Search

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from indexsearch.designs.protocol import TIME_ALONE
-from indexsearch.evaluation.results.evaluation import Evaluation
-from indexsearch.evaluation.results.schema import (
+from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.evaluation.schema import (
     ADJUSTED,
     ALL_FEATURES,
     ALL_FEATURES_AND_INDEX,
@@ -24,7 +24,7 @@ from indexsearch.evaluation.results.schema import (
 )
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
 from indexsearch.io.labels.states import STAGES
-from indexsearch.measures.nights import ONSET_SECONDS
+from indexsearch.metrics.nights import ONSET_SECONDS
 from indexsearch.report.chart import Basis
 
 MISSING = "–"

@@ -1,1 +1,1 @@
-"""The search: objectives, the pymoo problem and its operators, and the exact search."""
+"""From a cohort to a front: the space of formulas, their objectives, the search and the choice of size."""

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, note
-from indexsearch.search.archive import Archive
-from indexsearch.search.findings import Findings
+from indexsearch.search.archive import Archive, Findings
 from indexsearch.search.objectives.scorers import Scorer
 from indexsearch.search.space.genome import (
     FORM,

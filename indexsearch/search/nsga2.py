@@ -21,9 +21,8 @@ from pymoo.operators.selection.tournament import TournamentSelection
 
 from indexsearch.errors import InputError
 from indexsearch.formula.index import Index
-from indexsearch.search.archive import Archive
+from indexsearch.search.archive import Archive, Findings
 from indexsearch.search.exploring import Explorer
-from indexsearch.search.findings import Findings
 from indexsearch.search.goals import NO_EXTENSIONS, Extensions
 from indexsearch.search.objectives.dispatch import UNUSABLE, Memory, blank_memory
 from indexsearch.search.objectives.extended import ExtendedScorer

@@ -18,8 +18,7 @@ from pymoo.operators.mutation.pm import PM
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError
-from indexsearch.search.archive import Archive
-from indexsearch.search.findings import Findings
+from indexsearch.search.archive import Archive, Findings
 from indexsearch.search.goals import Goals
 from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.series import carries_on

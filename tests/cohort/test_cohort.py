@@ -5,7 +5,7 @@ from sklearn.metrics import roc_auc_score
 
 from indexsearch import Cohort
 from indexsearch.cohort.weights import person_folds
-from indexsearch.measures.ranks import person_auc
+from indexsearch.metrics.ranks import person_auc
 from tests.builders import cohort_of, feature_table
 
 

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 import indexsearch
 from indexsearch import IndexSearchWarning, InputError, report
-from indexsearch.measures.alarms import AlarmRates
-from indexsearch.measures.nights import balanced_accuracies, flagged_shares, onsets
+from indexsearch.metrics.alarms import AlarmRates
+from indexsearch.metrics.nights import balanced_accuracies, flagged_shares, onsets
 from tests.builders import QUICK_SEARCH, nights_table, row_of
 
 NIGHTS = nights_table()

@@ -9,9 +9,9 @@ import pytest
 import indexsearch
 from indexsearch import IndexSearch, InputError, Run
 from indexsearch.designs import NAMES, design_named
-from indexsearch.discovery import validation
-from indexsearch.evaluation.heldout.fitting import Contest, held_out_margins
-from indexsearch.evaluation.heldout.methods import Proposer
+from indexsearch.evaluation.folds import Contest, held_out_margins
+from indexsearch.evaluation.methods import Proposer
+from indexsearch.search import validation
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 from tests.builders import (
     PLANTED,

@@ -12,7 +12,7 @@ import indexsearch
 from indexsearch import Evaluation, Index, IndexSearchWarning, InputError, Run
 from indexsearch.cohort.copies import copies_in
 from indexsearch.cohort.facts import links_with_group
-from indexsearch.designs.loading import load_cohort
+from indexsearch.study.loading import load_cohort
 from tests.builders import (
     COLUMNS,
     FORMULA,

@@ -6,10 +6,10 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from indexsearch import Index
-from indexsearch.discovery.given import as_index
 from indexsearch.errors import IndexSearchWarning, InputError
-from indexsearch.evaluation.results.schema import COLUMNS
-from indexsearch.workflow.evaluate.job import evaluate
+from indexsearch.evaluation.schema import COLUMNS
+from indexsearch.search.given import as_index
+from indexsearch.study.ev_job import evaluate
 from tests.builders import FORMULA, INDEX_ONLY, feature_table, row_of
 
 QUICK = {"folds": 3, "classifiers": "svm,xgboost", "classifier_parameters": {"xgboost": {"n_estimators": 5}}}

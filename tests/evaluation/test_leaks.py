@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from indexsearch.evaluation.heldout.fitting import Contest, held_out_margins
-from indexsearch.evaluation.heldout.methods import Proposer
-from indexsearch.evaluation.heldout.splits import folds_by_person
+from indexsearch.cohort.weights import folds_by_person
+from indexsearch.evaluation.folds import Contest, held_out_margins
+from indexsearch.evaluation.methods import Proposer
 from indexsearch.settings.problem import load_problem
+from indexsearch.study.ev_job import evaluate
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
-from indexsearch.workflow.evaluate.job import evaluate
 from tests.builders import QUICK_SEARCH, cohort_of, feature_table, row_of, searched_run
 
 

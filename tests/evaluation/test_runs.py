@@ -10,10 +10,10 @@ from sklearn.metrics import roc_auc_score
 import indexsearch
 from indexsearch import Index
 from indexsearch.errors import InputError
-from indexsearch.evaluation.heldout.fitting import Contest
-from indexsearch.evaluation.results.evaluation import saved_evaluations
-from indexsearch.workflow.evaluate.job import evaluate
-from indexsearch.workflow.storage.run import Run
+from indexsearch.evaluation.evaluation import saved_evaluations
+from indexsearch.evaluation.folds import Contest
+from indexsearch.study.ev_job import evaluate
+from indexsearch.study.run import Run
 from tests.builders import INDEX_ONLY, feature_table, row_of, searched_run
 
 QUICK = {**INDEX_ONLY, "folds": 2}

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.designs import design_named
-from indexsearch.discovery.strategies import strategy_of
 from indexsearch.errors import InputError, unknown
 from indexsearch.features.columns import PAIR, split_column
 from indexsearch.formula.index import Index
@@ -44,6 +43,7 @@ from indexsearch.report.wording import (
     training,
 )
 from indexsearch.search.front import Front
+from indexsearch.search.strategies import strategy_of
 
 # Shares of the plot: the width kept for the names of the classic ratios, and the height of one name.
 _NAMES_WIDTH, _NAME_HEIGHT = 0.3, 0.052

@@ -14,10 +14,10 @@ from indexsearch.cohort.weights import person_numbers
 from indexsearch.designs import design_of
 from indexsearch.errors import listing
 from indexsearch.formula.index import Index
-from indexsearch.measures.groups import person_means, person_sides
-from indexsearch.measures.nights import balanced_accuracies, state_numbers
-from indexsearch.measures.ranks import person_auc
-from indexsearch.measures.threshold import logs_if_positive
+from indexsearch.metrics.groups import person_means, person_sides
+from indexsearch.metrics.nights import balanced_accuracies, state_numbers
+from indexsearch.metrics.ranks import person_auc
+from indexsearch.metrics.threshold import logs_if_positive
 from indexsearch.report.chart import (
     AXIS_HEIGHT,
     BLUE,

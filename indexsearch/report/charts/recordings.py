@@ -11,9 +11,9 @@ import pandas as pd
 from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.designs import design_of
 from indexsearch.formula.steps import epochs_lasting, skipping, sustained
-from indexsearch.measures.alarms import run_lengths
-from indexsearch.measures.nights import ONSET_SECONDS, onsets, state_numbers
-from indexsearch.measures.ranks import spearman
+from indexsearch.metrics.alarms import run_lengths
+from indexsearch.metrics.nights import ONSET_SECONDS, onsets, state_numbers
+from indexsearch.metrics.ranks import spearman
 from indexsearch.report.chart import (
     BLUE,
     GREY,

@@ -11,10 +11,10 @@ import pandas as pd
 from indexsearch.designs import design_named
 from indexsearch.designs.protocol import Figure
 from indexsearch.errors import InputError, unknown
-from indexsearch.evaluation.results.evaluation import Evaluation
-from indexsearch.evaluation.results.schema import COUNTS, NO_CLASSIFIER
+from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.evaluation.schema import COUNTS, NO_CLASSIFIER
 from indexsearch.formula.named import BEST_CLASSIC
-from indexsearch.measures.nights import FLAGGED
+from indexsearch.metrics.nights import FLAGGED
 from indexsearch.report.chart import (
     BLUE,
     GREY,

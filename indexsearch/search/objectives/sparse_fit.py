@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsearch.cohort.weights import condensed
-from indexsearch.measures.threshold import Array, Fit, fit_curve
+from indexsearch.metrics.threshold import Array, Fit, fit_curve
 from indexsearch.search.space.genome import SIZE, TERMS, Genomes, blank_genomes
 from indexsearch.search.space.limits import Space
 from indexsearch.support.parallel import stop_if_abandoned

@@ -23,7 +23,7 @@ from indexsearch.cohort.weights import is_held
 from indexsearch.errors import InputError
 from indexsearch.formula.chain import LEVEL
 from indexsearch.formula.steps import exponential_mean
-from indexsearch.measures.threshold import REACH, Array
+from indexsearch.metrics.threshold import REACH, Array
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import LANES, filled, is_below, larger, load, smaller, store, total
 from indexsearch.search.objectives.scorers import FittedScorer

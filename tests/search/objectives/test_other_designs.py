@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import indexsearch
 from indexsearch import Index
-from indexsearch.designs import design_of
+from indexsearch.search.objectives.designs import objectives_of
 from indexsearch.search.objectives.dispatch import UNUSABLE
 from indexsearch.search.space.genome import blank_genomes, spell
 from indexsearch.search.space.moves import draw_seeds, sample_each
@@ -30,7 +30,7 @@ def scored(table, count=12, **settings):
     """Yield the logs of random formulas as printed, each with its cohort and the kernel's two objectives."""
     problem = indexsearch.load_problem(ridge=0, scale_free=False, **{"smoother": "none"} | settings)
     cohort = indexsearch.load_cohort(table, problem=problem)
-    scorer = design_of(cohort).objectives.scorer(cohort, problem.search)
+    scorer = objectives_of(cohort).scorer(cohort, problem.search)
     genomes = blank_genomes(count, scorer.space.max_terms)
     sample_each(genomes, scorer.space, draw_seeds(np.random.default_rng(0), count))
     scores = scorer.score(genomes)

@@ -1,1 +1,0 @@
-"""Indices with a classifier, fitted once and kept for new recordings."""

@@ -1,1 +1,0 @@
-"""From a cohort to a chosen formula: searching, validating and comparing."""

@@ -1,1 +1,0 @@
-"""Indices and their search as scikit-learn transformers."""

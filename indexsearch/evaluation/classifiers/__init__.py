@@ -1,1 +1,0 @@
-"""Classifiers, and the scaling, selection and tuning that are fitted with them."""

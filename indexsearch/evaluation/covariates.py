@@ -1,0 +1,74 @@
+"""The figure beyond some covariates, such as age and sex, where groups of people are compared."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexsearch.cohort.facts import INSEPARABLE, as_numbers, covariates, links_with_group
+from indexsearch.cohort.weights import person_numbers
+from indexsearch.designs.checks import Check
+from indexsearch.errors import listing
+from indexsearch.evaluation.evidence import Evidence
+from indexsearch.evaluation.folds import Contest, Variant
+from indexsearch.evaluation.schema import ADJUSTED, COVARIATES_ALONE, NO_CLASSIFIER
+from indexsearch.formula.index import Index
+from indexsearch.metrics.groups import person_means, person_sides
+from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.model.scaling import Matrix
+
+
+def _predicted(values: Matrix, coded: Matrix, is_training: NDArray[np.bool_]) -> Matrix:
+    """Predict a value of each person from the covariates, by least squares in the training people."""
+    rows = np.column_stack([np.ones(len(coded)), coded])
+    is_fitted = is_training & ~np.isnan(values)
+    return rows @ np.linalg.lstsq(rows[is_fitted], values[is_fitted], rcond=None)[0]
+
+
+def beyond_covariates(contest: Contest, formulas: Mapping[str, Mapping[int, str]]) -> Iterator[Variant]:
+    """Score what the covariates leave of each method's index, and the covariates by themselves.
+
+    The group is not in the regression, so whatever a covariate could explain is given to it.
+    """
+    cohort, people = contest.cohort, person_numbers(contest.cohort)
+    facts, sides = covariates(cohort, contest.settings.adjust), person_sides(cohort).to_numpy(float)
+    margins = {name: np.full(len(people), np.nan) for name in [*formulas, COVARIATES_ALONE]}
+    for fold in contest.folds:
+        is_held = contest.fold_of == fold
+        is_training = np.bincount(people, is_held) == 0
+        coded = as_numbers(facts, is_training)
+        rising = {COVARIATES_ALONE: _predicted(sides, coded, is_training)}
+        for name, own in formulas.items():
+            values = cohort.values(Index(own[fold]))
+            direction = contest.design.figures.oriented(values[~is_held], contest.without(fold))[0]
+            levels = direction * person_means(logs_if_positive(values), cohort).to_numpy()
+            rising[name] = levels - _predicted(levels, coded, is_training)
+        for name, levels in rising.items():
+            margins[name][is_held] = contest.margins_of(levels[people], fold)
+    yield from (Variant(name + ADJUSTED, margins[name], own) for name, own in formulas.items())
+    yield Variant(COVARIATES_ALONE, margins[COVARIATES_ALONE], dict.fromkeys(contest.folds, "; ".join(facts)))
+
+
+def covariate_check(evidence: Evidence) -> Check:
+    """Say whether the first index tells the groups apart beyond the covariates."""
+    cohort, name = evidence.contest.cohort, evidence.contest.propose.names[0]
+    facts = covariates(cohort, evidence.contest.settings.adjust)
+    own, adjusted = (evidence.scores.of((name + each, NO_CLASSIFIER)) for each in ("", ADJUSTED))
+    check, (low, high) = f"Beyond {listing(facts)}", adjusted.interval()
+    detail = f"The AUC is {adjusted.mean:.3f} ({low:.3f} to {high:.3f}) in place of {own.mean:.3f}."
+    links = links_with_group(facts, person_sides(cohort), cohort.states)
+    if same := [link.name for link in links if link.share >= INSEPARABLE]:
+        why = (
+            f"{listing(same)} cannot be told from the group, so adjusting also takes away any true "
+            "difference."
+        )
+        return Check(check, "not possible", f"{why} {detail}")
+    if evidence.beats_chance(name + ADJUSTED):
+        return Check(check, "passed", detail)
+    is_halved = adjusted.mean - 0.5 < (own.mean - 0.5) / 2
+    is_lost = any(link.matters for link in links) or (is_halved and evidence.beats_chance(name))
+    return Check(
+        check,
+        "failed" if is_lost else "not possible",
+        f"{detail} That is not shown to be better than chance.",
+    )

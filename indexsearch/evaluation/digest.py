@@ -1,0 +1,198 @@
+"""An evaluation in a screenful of plain text."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import NormalDist
+
+import pandas as pd
+
+from indexsearch.designs.protocol import TIME_ALONE, Design
+from indexsearch.evaluation.schema import ALL_FEATURES, CHANCE, NO_CLASSIFIER, WITH_LEVEL
+from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
+from indexsearch.metrics.nights import FLAGGED
+from indexsearch.metrics.statistics import SIGNIFICANCE
+
+Tables = Mapping[str, pd.DataFrame]
+_SHAPES = {
+    (True, True): "A trend, steeper at the change",
+    (True, False): "A step at the change",
+    (False, True): "A trend; no step beyond it is shown",
+    (False, False): "A step cannot be told from a trend here",
+}
+
+
+def _figure(value: float) -> str:
+    return "-" if pd.isna(value) else f"{value:.3f}"
+
+
+def _interval(template: str, low: float, high: float) -> str:
+    return "" if pd.isna(low) else template.format(low, high)
+
+
+def _shows_accuracy_too(design: Design) -> bool:
+    return design.figure.column == "auc"
+
+
+def _cell(row: pd.Series, design: Design) -> str:
+    figure = design.figure.column
+    if row["classifier"] == NO_CLASSIFIER:
+        return _figure(row[figure]) + _interval(
+            " ({:.3f}-{:.3f})", row[f"{figure}_low"], row[f"{figure}_high"]
+        )
+    return _figure(row[figure]) + f" / {_figure(row['balanced_accuracy'])}" * _shows_accuracy_too(design)
+
+
+def key_to_cells(design: Design) -> str:
+    """Say what the cells under a classifier hold."""
+    also = " / balanced accuracy" * _shows_accuracy_too(design)
+    return f"{design.wording.models.capitalize()}: {design.figure.name}{also}."
+
+
+def side_by_side(summary: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Give a row for each method and a column for each classifier, as text."""
+    cells = pd.DataFrame(index=summary["method"].unique(), columns=summary["classifier"].unique())
+    for _, row in summary.iterrows():
+        cells.loc[row["method"], row["classifier"]] = _cell(row, design)
+    heading = design.figure.of_index.replace("Index", "index").replace("Balanced", "balanced")
+    return cells.fillna("-").rename(columns={NO_CLASSIFIER: f"{heading} (95% CI)"})
+
+
+def shape_of(tests: pd.DataFrame, method: str) -> tuple[str, str] | None:
+    """Say whether an index shows a step, a trend or both; and give the figures behind that."""
+    parts = tests[tests["method"] == method].dropna(subset="p_value")
+    if len(parts) < 2:
+        return None
+    step, trend = parts["p_value"] <= SIGNIFICANCE
+    sizes = (f"{row['part']} {row['size']:+.2f} SD, p = {row['p_value']:.2g}" for _, row in parts.iterrows())
+    return _SHAPES[step, trend], "; ".join(sizes)
+
+
+def whole_recordings(summary: pd.DataFrame, studied: Sequence[str]) -> pd.DataFrame:
+    """Give the shares flagged, the onset error and the false alarms of the main methods, if any."""
+    if "onset_error" not in summary:
+        return pd.DataFrame()
+    main = summary[summary["method"].isin([*studied, BEST_CLASSIC, BEST_FEATURE, ALL_FEATURES])]
+    main = main.set_index(["method", "classifier"])
+    shares = main.filter(regex=f"^{FLAGGED}").rename(
+        columns=lambda name: f"{name.removeprefix(FLAGGED)} flagged"
+    )
+    others = {"onset error (min)": main["onset_error"], "false alarms an hour": main["false_alarms_per_hour"]}
+    others |= {"delay (s)": main["delay"]} if "delay" in main else {}
+    return shares.map("{:.0%}".format).assign(
+        **{name: each.map("{:.1f}".format).replace("inf", "never") for name, each in others.items()}
+    )
+
+
+def lab_by_lab(labs: pd.DataFrame, studied: Sequence[str], design: Design) -> pd.DataFrame:
+    """Give the main methods' figures as text, with a column for each lab."""
+    shown = [*studied, *(name + WITH_LEVEL for name in studied), BEST_CLASSIC, BEST_FEATURE, ALL_FEATURES]
+    figure, cells = design.figure.column, dict[str, dict[tuple[str, str], str]]()
+    for _, row in labs[labs["method"].isin(shown)].iterrows():
+        interval = _interval(" ({:.3f}-{:.3f})", row[f"{figure}_low"], row[f"{figure}_high"])
+        free = f", AUC {_figure(row['auc'])}" if figure != "auc" and "auc" in row else ""
+        heading = f"{row['lab']} (n = {labs['people'][labs['lab'] == row['lab']].max()})"
+        cells.setdefault(heading, {})[row["method"], row["classifier"]] = (
+            _figure(row[figure]) + interval + free
+        )
+    return pd.DataFrame(cells).fillna("-")
+
+
+def failed_threshold(rows: pd.DataFrame, method: str, states: Sequence[str], has_level: bool) -> str | None:
+    """Explain a balanced accuracy that gains less than half as much over chance as its AUC allows."""
+    if method not in rows.index or not rows.loc[method].get("auc_low", 0) > 0.5:
+        return None
+    row, normal = rows.loc[method], NormalDist()
+    # That is the best balanced accuracy of two bell curves with this AUC.
+    allowed = normal.cdf(normal.inv_cdf(min(row["auc"], 0.999)) / 2**0.5)
+    if not row["balanced_accuracy"] - 0.5 < (allowed - 0.5) / 2:
+        return None
+    if has_level:
+        advice = "Search these people together with the others, as a further lab."
+    elif method + WITH_LEVEL in rows.index:
+        advice = f"With --normalise recording it is {rows.at[method + WITH_LEVEL, 'balanced_accuracy']:.3f}."
+    else:
+        advice = "For one threshold in another lab, search with --problem detect --normalise recording."
+    return (
+        f"Within each person the AUC is {row['auc']:.3f}, which needs no threshold. But the level of the "
+        f"index differs here, so it flags {1 - row['specificity']:.0%} of {states[0]} and "
+        f"{row['sensitivity']:.0%} of {states[1]}, and balanced accuracy is {row['balanced_accuracy']:.3f}. "
+        f"{advice}"
+    )
+
+
+def _findings(tables: Tables, method: str, studied: Sequence[str], design: Design) -> Iterator[str]:
+    summary, compared, controls = (
+        each[each["method"] == method]
+        for each in (tables["summary"], tables["comparisons"], tables["controls"])
+    )
+    own, figure = compared[compared["classifier"] == NO_CLASSIFIER], design.figure.column
+    for row in own[own["against"].isin([CHANCE, BEST_CLASSIC, BEST_FEATURE, TIME_ALONE])].itertuples():
+        interval = _interval(" ({:+.3f} to {:+.3f})", row.low, row.high)
+        yield (
+            f"  against {row.against}: {row.difference:+.3f}{interval}, "
+            f"higher in {row.wins} of {row.people} people, p = {row.p_value:.2g}"
+        )
+    if _shows_accuracy_too(design):
+        for accuracy in summary["balanced_accuracy"][summary["classifier"] == NO_CLASSIFIER]:
+            yield f"  with one threshold for everybody: balanced accuracy {_figure(accuracy)}"
+    elif "auc_low" in summary:
+        for row in summary[(summary["classifier"] == NO_CLASSIFIER) & summary["auc"].notna()].itertuples():
+            interval = _interval(" ({:.3f} to {:.3f})", row.auc_low, row.auc_high)
+            yield f"  with no threshold: AUC within each person {_figure(row.auc)}{interval}"
+    people = tables["subjects"]
+    if "alarm_sensitivity" in people:
+        rates = people[(people["method"] == method) & (people["classifier"] == summary["classifier"].iloc[0])]
+        spread = rates["false_alarms_per_hour"].quantile([0, 0.5, 1])
+        yield "  false alarms an hour in one person: {:.1f} to {:.1f}, median {:.1f}".format(
+            *spread.iloc[[0, 2, 1]]
+        )
+    if method not in studied[:1] or tables["checks"].empty:
+        for _, row in controls.iterrows():
+            interval = _interval(" ({:.3f} to {:.3f})", row["low"], row["high"])
+            yield (
+                f"  {row['control']} control: {row[f'control_{figure}']:.3f}{interval} "
+                f"beside the real {row[figure]:.3f}, p = {row['p_value']:.2g}"
+            )
+        if shape := shape_of(tables["shape_tests"], method):
+            yield "  {} ({})".format(*shape)
+
+
+def listed(checks: pd.DataFrame) -> list[str]:
+    """Give the checks as lines of text, with the failed ones last."""
+    rows = sorted(checks.itertuples(), key=lambda row: ["passed", "not possible", "failed"].index(row.result))
+    lines = [
+        textwrap.fill(
+            f"{row.check}. {row.detail}",
+            110,
+            initial_indent=f"  {row.result.replace('failed', 'FAILED'):<14}",
+            subsequent_indent=" " * 16,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for row in rows
+    ]
+    return ["", "Checks", *lines] if lines else []
+
+
+def digest(tables: Tables, studied: Sequence[str], design: Design) -> str:
+    """Write the figures, and the main comparisons and controls of the methods under study."""
+    summary = tables["summary"]
+    lines = [side_by_side(summary, design).to_string()]
+    if (summary["classifier"] != NO_CLASSIFIER).any():
+        lines.append(key_to_cells(design))
+    fewest = summary.groupby("method", sort=False)["people"].min()
+    if short := [f"{method} ({count})" for method, count in fewest.items() if count < fewest.max()]:
+        lines.append(f"Undefined for some people, and so scored on fewer: {', '.join(short)}.")
+    if len(nights := whole_recordings(summary, studied)):
+        lines += ["", nights.to_string(index_names=False)]
+    if len(tables["labs"]):
+        by_lab = lab_by_lab(tables["labs"], studied, design).to_string()
+        lines += ["", f"{design.figure.of_index}, lab by lab", by_lab]
+    for method in studied:
+        if findings := list(_findings(tables, method, studied, design)):
+            lines += ["", f"{design.figure.of_index} of {method}", *findings]
+    if len(tables["comparisons"]) and studied:
+        lines.append(
+            "These p-values are not corrected for multiple comparisons; `p_holm` in the comparisons is."
+        )
+    return "\n".join(lines)

@@ -1,0 +1,242 @@
+"""An index against drift with time: the sham, a step beside a trend, a smooth course, and the swap."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.cohort import Cohort, steps_of
+from indexsearch.cohort.weights import mean_by_person
+from indexsearch.designs.checks import Check
+from indexsearch.designs.protocol import TIME_ALONE, Values
+from indexsearch.evaluation.evidence import Evidence
+from indexsearch.evaluation.schema import COLUMNS, NO_CLASSIFIER
+from indexsearch.metrics.ranks import centred_ranks, person_auc, person_correlations, rated_rows, stretched
+from indexsearch.metrics.statistics import SIGNIFICANCE
+
+_SHORTEST_SHAM = 2
+
+
+def _with_lead_in(cohort: Cohort) -> Cohort:
+    if cohort.lead_in is None:
+        return cohort
+    earlier = cohort.lead_in.where(cohort.lead_in.epochs["fragment"].isin(cohort.fragments.index))
+    return Cohort(
+        pd.concat([earlier.epochs, cohort.epochs], ignore_index=True),
+        pd.concat([earlier.features[cohort.features.columns], cohort.features], ignore_index=True),
+    )
+
+
+def _made_of(source: Cohort, fragments: list[tuple[np.ndarray, np.ndarray, bool]]) -> Cohort:
+    rows, sides, follows, numbers = [], [], [], []
+    for number, (first, second, is_paired) in enumerate(fragments):
+        rows.append(np.r_[first, second])
+        sides.append(np.repeat([0, 1], len(first)))
+        follows.append(~np.isin(np.arange(2 * len(first)), [0, len(first) * is_paired]))
+        numbers.append(np.full(2 * len(first), number))
+    taken = np.concatenate(rows)
+    changed = {"side": sides, "follows": follows, "fragment": numbers}
+    epochs = source.epochs.iloc[taken].assign(
+        **{name: np.concatenate(each) for name, each in changed.items()}
+    )
+    return Cohort(epochs.reset_index(drop=True), source.features.iloc[taken].reset_index(drop=True))
+
+
+def matched_fragments(cohort: Cohort) -> tuple[Cohort, Cohort] | None:
+    """Give real and sham fragments whose sides have the same length and lie equally far apart.
+
+    A steady drift then scores the same on both. Where little of the first state is at hand, both are short.
+    """
+    source, real, sham = _with_lead_in(cohort), [], []
+    times, steps = source.epochs["time"].to_numpy(), steps_of(source)
+    for (first, second), is_paired in zip(source.fragment_rows, source.fragments["paired"], strict=True):
+        between = (
+            0 if is_paired else max(0, round((times[second[0]] - times[first[-1]]) / steps[first[0]]) - 1)
+        )
+        length = min((len(first) - between) // 2, len(second))
+        if length >= _SHORTEST_SHAM:
+            real.append((first[-length:], second[:length], is_paired))
+            sham.append((first[-2 * length - between : -length - between], first[-length:], is_paired))
+    return (_made_of(source, real), _made_of(source, sham)) if real else None
+
+
+def sham(evidence: Evidence) -> dict[str, pd.DataFrame]:
+    """Score each fold's indices on the real and the sham fragments of the people whom it left out."""
+    matched = matched_fragments(evidence.held) if evidence.contest.settings.sham else None
+    if matched is None:
+        return {}
+    real, moved = (
+        {name: person_auc(values, each) for name, values in evidence.held_out_values(each)}
+        for each in matched
+    )
+    return {
+        "controls": pd.DataFrame(
+            [evidence.beside_control("sham", name, real[name], moved[name]) for name in real]
+        )
+    }
+
+
+PARTS = ["step", "trend"]
+
+
+def _parts(logs: Values, offsets: Values, sides: Values) -> tuple[float, float, float]:
+    """Give one fragment's step, the rise of its line from end to end, and the variance left over."""
+    known = ~np.isnan(logs)
+    logs, offsets, sides = logs[known], offsets[known], sides[known]
+    if min(sides.sum(), (1 - sides).sum()) < 2:
+        return np.nan, np.nan, np.nan
+    rows = np.column_stack([sides, offsets / np.ptp(offsets), np.ones(len(logs))])
+    fitted = np.linalg.lstsq(rows, logs, rcond=None)[0]
+    return fitted[0], fitted[1], ((logs - rows @ fitted) ** 2).sum() / (len(logs) - 3)
+
+
+def person_shapes(logs: Values, cohort: Cohort) -> pd.DataFrame:
+    """Give each person's ``step`` and ``trend``, in SDs of their index around the fitted course."""
+    offsets, sides = cohort.epochs["offset"].to_numpy(), cohort.sides.astype(float)
+    each = (np.r_[before, after] for before, after in cohort.fragment_rows)
+    parts = pd.DataFrame(
+        [_parts(logs[rows], offsets[rows], sides[rows]) for rows in each], columns=[*PARTS, "left"]
+    )
+    people = parts.groupby(cohort.fragments["subject"].to_numpy()).mean().rename_axis("subject")
+    return people[PARTS].div(np.sqrt(people["left"].where(people["left"] > 1e-20)), axis=0)
+
+
+def trend(evidence: Evidence) -> dict[str, pd.DataFrame]:
+    """Test, over people, for a step beyond the trend and for a trend beyond the step.
+
+    A smoother would spread a true step over time, so it is taken off. Two recordings have no common clock.
+    """
+    fragments = evidence.held.fragments
+    if fragments["paired"].all():
+        return {}
+    unbroken = evidence.held.where(
+        evidence.held.epochs["fragment"].isin(fragments.index[~fragments["paired"]])
+    )
+    shapes, tests = [], []
+    for method, logs in evidence.held_out_values(unbroken, smoothed=False):
+        people = person_shapes(logs, unbroken)
+        shapes.append(people.reset_index().assign(method=method))
+        for part in PARTS:
+            sample = evidence.scores.like(method, people[part])
+            p_value = sample.p_value(0, evidence.contest.seed, one_sided=True)
+            tests.append([method, part, sample.mean, *sample.interval(), p_value, sample.people])
+    if not shapes:
+        return {}
+    return {"shapes": pd.concat(shapes), "shape_tests": pd.DataFrame(tests, columns=COLUMNS["shape_tests"])}
+
+
+_DEGREE, _LEAST_EPOCHS, _MOST_DONORS = 3, 8, 30
+# Time leaves nothing of an outcome that is worth testing if it leaves less than this share of its variance.
+_LEAST_LEFT = 0.01
+TIME_CHECK = "Time alone"
+
+
+def _left_by(columns: Values, values: Values) -> Values:
+    return values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0]
+
+
+def _course_of(times: Values) -> Values:
+    """Give the columns of a smooth curve in time; a short series gets a simpler one."""
+    degree = np.clip(len(times) // 4, 1, _DEGREE)
+    return np.vander((times - times.mean()) / (np.ptp(times) or 1), degree + 1, increasing=True)
+
+
+def _correlation(first: Values, second: Values) -> float:
+    lengths = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(first @ second / lengths) if lengths > 1e-9 else 0.0
+
+
+def _beyond_and_drift(logs: Values, times: Values, outcomes: Values) -> tuple[float, float]:
+    """Correlate an index with the outcome, given time; and with the outcome's course, given the outcome."""
+    course, ranks = _course_of(times), centred_ranks(outcomes)
+    left, given = _left_by(course, ranks), np.column_stack([course[:, 0], ranks])
+    if left @ left < _LEAST_LEFT:
+        return 0.0, _correlation(logs - logs.mean(), ranks - left)
+    drift = _correlation(_left_by(given, logs), _left_by(given, ranks - left)) * np.linalg.norm(ranks - left)
+    return _correlation(_left_by(course, logs), left), float(drift)
+
+
+def _timed_rows(cohort: Cohort, outcomes: Values, logs: Values) -> Iterator[tuple[str, NDArray[np.int64]]]:
+    is_known = ~np.isnan(outcomes + logs + cohort.epochs["time"].to_numpy())
+    for (person, _), rows in cohort.epochs.groupby(["subject", "recording"]).indices.items():
+        if len(rows := rows[is_known[rows]]) >= _LEAST_EPOCHS and np.ptp(outcomes[rows]):
+            yield person, rows
+
+
+def drift_check(evidence: Evidence) -> Check:
+    """Test, over people, whether the first index follows the outcome beyond a smooth curve in time."""
+    held, name, seed = evidence.held, evidence.contest.propose.names[0], evidence.contest.seed
+    logs, times = next(evidence.held_out_values(held, smoothed=False))[1], held.epochs["time"].to_numpy()
+    outcomes, figure = evidence.contest.design.rows.outcomes(held), evidence.contest.design.figure
+    each = [
+        (person, *_beyond_and_drift(logs[own], times[own], outcomes[own]))
+        for person, own in _timed_rows(held, outcomes, logs)
+    ]
+    people = pd.DataFrame(each, columns=["subject", "beyond", "drift"]).groupby("subject").mean()
+    if len(people) < 2:
+        return Check(
+            TIME_CHECK, "not possible", "That needs times, and an outcome that changes within recordings."
+        )
+    beyond, drift = (evidence.scores.like(name, people[part]) for part in people)
+    low, high = beyond.interval()
+    detail = (
+        f"with the course of time taken out, it follows the outcome at r = {beyond.mean:+.2f} ({low:+.2f} "
+        f"to {high:+.2f})."
+    )
+    rival = (TIME_ALONE, NO_CLASSIFIER)
+    if rival in evidence.scores.rows:
+        detail += f" The {figure.name} of time alone is {evidence.scores.of(rival).mean:.3f}."
+    if beyond.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
+        return Check(TIME_CHECK, "passed", f"The index adds to time alone: {detail}")
+    if drift.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
+        return Check(
+            TIME_CHECK, "failed", f"The index drifts, and is not shown to add to time alone: {detail}"
+        )
+    return Check(
+        TIME_CHECK, "not possible", f"The index is not shown to drift, nor to add to time alone: {detail}"
+    )
+
+
+def _swapped_ranks(cohort: Cohort) -> list[Values]:
+    """Give each recording its own target's course in time, plus the mean of other people's swings.
+
+    Recordings that drift more, as longer ones do, would otherwise follow their own target best.
+    """
+    targets, times = (cohort.epochs[name].to_numpy() for name in ("target", "time"))
+    people, rated = cohort.fragments["subject"].to_numpy(), rated_rows(cohort)
+    ranks = [np.nan_to_num(centred_ranks(targets[rows])) for rows in rated]
+    courses = [_course_of(np.nan_to_num(times[rows])) for rows in rated]
+    swings, swapped = list(map(_left_by, courses, ranks)), []
+    for own, swing, course, person in zip(ranks, swings, courses, people, strict=True):
+        others = np.flatnonzero(people != person)
+        donors = [
+            stretched(swings[donor], len(own)) for donor in stretched(others, min(len(others), _MOST_DONORS))
+        ]
+        mean = np.mean([each / (np.linalg.norm(each) or 1) for each in donors], axis=0)
+        swapped.append(own - swing + _left_by(course, mean) * np.linalg.norm(swing))
+    return swapped
+
+
+def _mean_correlation(values: Values, others: Values) -> float:
+    known = ~np.isnan(values)
+    # The ranks of the others have a length of one over all the rows, and a little less over the known ones.
+    return (
+        float(centred_ranks(values[known]) @ others[known] / np.sqrt(known.mean()))
+        if known.sum() > 2
+        else np.nan
+    )
+
+
+def swap(evidence: Evidence) -> dict[str, pd.DataFrame]:
+    """Test whether each index follows a person's own target more closely than other people's."""
+    held = evidence.held
+    if not evidence.contest.settings.sham or len(held.people) < 2 or held.epochs["time"].isna().all():
+        return {}
+    if held.epochs.groupby("fragment")["target"].nunique().max() < 2:
+        return {}
+    pairs, rows = list(zip(rated_rows(held), _swapped_ranks(held), strict=True)), []
+    for method, values in evidence.held_out_values(held):
+        swapped = mean_by_person([_mean_correlation(values[own], others) for own, others in pairs], held)
+        rows.append(evidence.beside_control("swap", method, person_correlations(values, held), swapped))
+    return {"controls": pd.DataFrame(rows)}

@@ -1,0 +1,82 @@
+"""What a control gets from an evaluation."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.designs.protocol import Values
+from indexsearch.evaluation.comparisons import HeldOutScores
+from indexsearch.evaluation.folds import Contest
+from indexsearch.evaluation.schema import NO_CLASSIFIER
+from indexsearch.formula.compute import with_chain
+from indexsearch.formula.index import Index
+from indexsearch.metrics.statistics import SIGNIFICANCE
+from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.support.parallel import Checkpoint, Workers
+
+
+def formulas_of(fitted: pd.DataFrame, method: str) -> dict[int, str]:
+    """Give an index's formula in each fold, from the table of what each fold fitted."""
+    own = fitted[(fitted["method"] == method) & (fitted["classifier"] == NO_CLASSIFIER)]
+    return dict(zip(own["fold"].tolist(), own["inputs"], strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A contest after every method has been fitted and scored."""
+
+    contest: Contest
+    held: Cohort
+    """The people who were scored."""
+    scores: HeldOutScores
+    fitted: pd.DataFrame
+    """What each fold fitted."""
+    workers: Workers
+    checkpoint: Checkpoint
+
+    def formulas_of(self, method: str) -> dict[int, str]:
+        """Give an index's formula in each fold."""
+        return formulas_of(self.fitted, method)
+
+    def beats_chance(self, method: str) -> bool:
+        """Tell whether an index by itself is shown to be better than chance."""
+        sample, chance = self.scores.of((method, NO_CLASSIFIER)), self.contest.design.figure.chance
+        return sample.mean > chance and sample.p_value(chance, self.contest.seed) <= SIGNIFICANCE
+
+    def held_out_values(self, cohort: Cohort, smoothed: bool = True) -> Iterator[tuple[str, Values]]:
+        """Yield each index's logs, turned to rise; each person's come from the fold that left them out."""
+        fold_of = cohort.epochs["subject"].map(self.contest.fold_of_person).to_numpy()
+        indices = self.fitted[self.fitted["is_formula"] & (self.fitted["classifier"] == NO_CLASSIFIER)]
+        for method, folds in indices.groupby("method", sort=False):
+            rising = np.full(len(fold_of), np.nan)
+            for (formula, direction), own in folds.groupby(["inputs", "direction"]):
+                values = logs_if_positive(
+                    cohort.values(Index(formula if smoothed else with_chain(formula, ())))
+                )
+                rising = np.where(np.isin(fold_of, own["fold"]), direction * values, rising)
+            yield method, rising
+
+    def beside_control(
+        self, control: str, method: str, real: pd.Series, other: pd.Series
+    ) -> dict[str, object]:
+        """Give a row of ``controls``, testing whether people's real scores are above their control scores."""
+        both, figure = pd.DataFrame({"real": real, "other": other}).dropna(), self.contest.design.figure
+        low, high = self.scores.like(method, both["other"], (figure.lowest, 1.0)).interval()
+        lead = self.scores.like(method, both["real"] - both["other"])
+        return {
+            "control": control,
+            "method": method,
+            figure.column: self.scores.like(method, both["real"]).mean,
+            f"control_{figure.column}": self.scores.like(method, both["other"]).mean,
+            "low": low,
+            "high": high,
+            "p_value": lead.p_value(0, self.contest.seed, one_sided=True),
+            "people": len(both),
+        }
+
+
+Control = Callable[[Evidence], dict[str, pd.DataFrame]]
+"""Gives rows for some of an evaluation's tables."""

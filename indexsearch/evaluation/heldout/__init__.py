@@ -1,1 +1,0 @@
-"""Who is left out, and what is fitted without them."""

@@ -1,0 +1,183 @@
+"""The methods that are scored side by side, with each one's choices made on the training people."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.designs import design_of
+from indexsearch.evaluation.schema import ALL_FEATURES, ALL_FEATURES_AND_INDEX, DISCOVERED, WITH_LEVEL
+from indexsearch.features.columns import select_columns
+from indexsearch.formula.chain import LEVEL, Chain, Step, level_in, smoother_in
+from indexsearch.formula.compute import chain_in, with_level
+from indexsearch.formula.index import Index
+from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, PUBLISHED
+from indexsearch.search.complements import with_complements
+from indexsearch.search.goals import NO_EXTENSIONS, Extensions
+from indexsearch.search.procedure import find_front
+from indexsearch.search.rivals import candidate_rivals
+from indexsearch.search.space.terms import chain_for
+from indexsearch.settings.evaluation import EvaluationSettings
+from indexsearch.settings.search import SearchSettings
+from indexsearch.support.parallel import SERIAL
+
+
+def as_normalised(formula: str, cohort: Cohort) -> str:
+    """Give a formula the level that a cohort asks for. One that can be negative has no logarithm for that."""
+    needs_it = cohort.normalised and not level_in(chain_in(formula))
+    return (
+        with_level(formula, LEVEL) if needs_it and not (cohort.values(Index(formula)) < 0).any() else formula
+    )
+
+
+@dataclass(frozen=True)
+class Proposer:
+    """Fixed formulas by name and, if it has search settings, a search of the training people."""
+
+    fixed: Mapping[str, str]
+    search: SearchSettings | None = None
+    extensions: Extensions = NO_EXTENSIONS
+    complements: SearchSettings | None = None
+    """If given, a classifier gets the first index with as many others as these settings ask for."""
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the indices."""
+        return [*([DISCOVERED] if self.search else []), *self.fixed]
+
+    def describe(self) -> dict[str, object]:
+        """Say in JSON's types what the search's settings do not."""
+        return {
+            "formulas": dict(self.fixed),
+            **self.extensions.described(),
+        }
+
+    def __call__(self, training: Cohort) -> dict[str, list[str]]:
+        """Give each index's formula, followed by any complements."""
+        found = {name: [as_normalised(formula, training)] for name, formula in self.fixed.items()}
+        if self.search:
+            front = find_front(training, self.search, SERIAL, extensions=self.extensions, references=False)
+            found = {DISCOVERED: [front.best.formula], **found}
+        if self.complements and self.complements.indices > 1 and found:
+            name, (first,) = next(iter(found.items()))
+            found[name] = [
+                each.formula for each in with_complements(Index(first), training, self.complements)
+            ]
+        return found
+
+
+class Method(NamedTuple):
+    """One method as a fold fixed it, in JSON's types."""
+
+    name: str
+    columns: list[str]
+    formulas: list[str]
+    """With `columns`, what a classifier gets."""
+    alone: str | None = None
+    """The formula that is scored by itself, if there is one."""
+    direction: int = 1
+    training_figure: float = float("nan")
+    is_chosen: bool = False
+    """Whether the formula itself depends on the training people."""
+    span: float = 1.0
+    """Of the exponential mean of `columns`."""
+
+
+def index_method(name: str, formula: str, training: Cohort) -> Method:
+    """Fix an index's direction on the training people."""
+    direction, figure = design_of(training).figures.oriented(training.values(Index(formula)), training)
+    return Method(name, [], [formula], formula, direction, figure)
+
+
+def studied_methods(propose: Proposer, training: Cohort) -> list[Method]:
+    """Give the indices under study."""
+    proposed = propose(training).items()
+    return [
+        index_method(name, formulas[0], training)._replace(formulas=formulas) for name, formulas in proposed
+    ]
+
+
+def _best(methods: list[Method]) -> Method:
+    return max(methods, key=lambda method: np.nan_to_num(method.training_figure, nan=-np.inf))
+
+
+def _best_of(name: str, formulas: list[str], training: Cohort) -> Method:
+    best = _best([index_method(name, formula, training) for formula in formulas])
+    return best._replace(is_chosen=len(formulas) > 1)
+
+
+def _rivals(training: Cohort, chain: Chain, every_channel: bool = False) -> list[Method]:
+    """Give the best classic ratio, each of them, and last the best single feature."""
+    candidates, methods = candidate_rivals(training, chain), []
+    best_feature = _best_of(BEST_FEATURE, candidates.pop(BEST_FEATURE), training)
+    for name, formulas in candidates.items():
+        best = _best_of(name, formulas, training)
+        methods.append(best._replace(formulas=formulas) if every_channel else best)
+    best_classic = [_best(methods)._replace(name=BEST_CLASSIC, is_chosen=True)] if methods else []
+    return [*best_classic, *methods, best_feature]
+
+
+def _published_methods(training: Cohort) -> list[Method]:
+    indices = {name: Index.named(name, limiter=True) for name in PUBLISHED}
+    usable = {name: index for name, index in indices.items() if set(training.features) >= set(index.columns)}
+    return [index_method(name, index.formula, training) for name, index in usable.items()]
+
+
+def _rivals_of_later_indices(propose: Proposer, training: Cohort) -> Iterator[Method]:
+    """Give the two main rivals again for each given index whose steps are unlike those of the first."""
+    chains = [chain_in(as_normalised(formula, training)) for formula in propose.fixed.values()]
+    if propose.search:
+        own = chain_for(training, propose.search)
+        chains.insert(0, (Step("smooth", np.nan), *own) if propose.search.smoother == "auto" else own)
+    for chain in list(dict.fromkeys(chains))[1:]:
+        tag = ", ".join(f"{kind} {amount:g}" for kind, amount in chain) or "unsmoothed"
+        for method in _rivals(training, chain):
+            if method.name in (BEST_CLASSIC, BEST_FEATURE):
+                yield method._replace(name=f"{method.name} ({tag})")
+
+
+def feature_set_methods(columns: list[str], settings: EvaluationSettings) -> list[Method]:
+    """Give a method for each of the named sets of features."""
+    sets = settings.feature_sets.items()
+    return [Method(name, select_columns(columns, features, None), []) for name, features in sets]
+
+
+def _with_level(first: Method, propose: Proposer, training: Cohort) -> Iterator[Method]:
+    """Give what ``--normalise recording`` would make of the first index, with any search repeated."""
+    if not level_in(chain_in(first.formulas[0])) and design_of(training).rows.suits_a_level(training):
+        method = studied_methods(propose, replace(training, normalised=True))[0]
+        yield method._replace(name=first.name + WITH_LEVEL, is_chosen=first.is_chosen)
+
+
+def _reference_methods(
+    studied: list[Method], propose: Proposer, training: Cohort, settings: EvaluationSettings
+) -> Iterator[Method]:
+    """Give the rivals. Smoothing alone raises a score, so they are smoothed like the first index."""
+    chain = chain_in(studied[0].formulas[0]) if studied else chain_for(training, SearchSettings())
+    smoother = smoother_in(chain)
+    span = smoother.amount if smoother and smoother.kind == "smooth" else 1.0
+    every_column = Method(ALL_FEATURES, list(training.features.columns), [], span=span)
+    if studied and settings.normalise == "none":
+        yield from _with_level(studied[0], propose, training)
+    yield from _rivals(training, chain, settings.classic_channels == "all")
+    yield from _published_methods(training)
+    yield from _rivals_of_later_indices(propose, training)
+    yield every_column
+    if studied:
+        formulas = list(dict.fromkeys(formula for method in studied for formula in method.formulas))
+        yield every_column._replace(name=ALL_FEATURES_AND_INDEX, formulas=formulas)
+
+
+def fold_methods(propose: Proposer, training: Cohort, settings: EvaluationSettings) -> list[Method]:
+    """Give the methods under study, and then those that they are compared with."""
+    studied = studied_methods(propose, training)
+    if propose.search:
+        studied[0] = studied[0]._replace(is_chosen=True)
+    methods = studied + feature_set_methods(list(training.features.columns), settings)
+    if settings.references:
+        methods += _reference_methods(studied, propose, training, settings)
+    # A given formula may bear the name of a reference; the first stands.
+    names = [method.name for method in methods]
+    return [method for position, method in enumerate(methods) if names.index(method.name) == position]

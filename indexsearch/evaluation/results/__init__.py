@@ -1,1 +1,0 @@
-"""An evaluation's tables, on disk and as text."""

@@ -1,0 +1,84 @@
+"""Which fold holds out each row, and making sure that test people are new."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.copies import people_with_the_same_data
+from indexsearch.cohort.labs import lab_of, relabelled, stacked
+from indexsearch.cohort.weights import Dealer, folds_by_person, mixed_folds
+from indexsearch.errors import InputError
+from indexsearch.settings.evaluation import EvaluationSettings
+
+NEVER_HELD_OUT = -1
+OPTIMISTIC = "optimistic: the folds mix each person's epochs"
+LOOKS_AHEAD = "looks ahead: min-max uses each person's later epochs"
+
+
+def assign_folds(
+    people: Any,
+    strata: list[Any],
+    settings: EvaluationSettings,
+    seed: int,
+    deal: Dealer | None = None,
+    labs: Any = (),
+) -> NDArray[np.int64]:
+    """Give each row the fold that holds it out. Only mixed folds use `strata`; `labs` is by person."""
+    if settings.split == "lab":
+        if len(set(labs)) < 2:
+            raise InputError(
+                "--split lab needs two labs or more. Give several INPUTs, or a table or manifest with a "
+                "column `lab`."
+            )
+        return pd.factorize(pd.Series(np.asarray(people)).map(labs), sort=True)[0].astype(np.int64)
+    if settings.split == "mixed-epochs":
+        return mixed_folds(strata, settings.folds, seed)
+    count = len(pd.unique(np.asarray(people)))
+    if count < 2:
+        raise InputError(
+            "Scoring on people left out needs at least 2 people, and there is 1. Add people, or accept an "
+            "optimistic figure with --split mixed-epochs."
+        )
+    return folds_by_person(people, count if settings.split == "leave-one-out" else settings.folds, seed, deal)
+
+
+def caveat_of(settings: EvaluationSettings) -> str:
+    """Say what must be printed beside figures made with these settings."""
+    applies = {OPTIMISTIC: settings.split == "mixed-epochs", LOOKS_AHEAD: settings.normalise == "minmax"}
+    return "; ".join(text for text, does in applies.items() if does)
+
+
+def describe_split(settings: EvaluationSettings, folds: int, people: int) -> str:
+    """Say in a phrase how people were held out."""
+    if settings.split == "mixed-epochs":
+        return f"{folds} folds of mixed epochs, {people} people"
+    if settings.split == "lab":
+        return f"each of {folds} labs left out in turn, {people} people"
+    return f"{'leave one person out' if folds == people else f'{folds} folds by person'}, {people} people"
+
+
+def already_seen(test: Cohort, training: Cohort) -> dict[str, str]:
+    """Give each test person who has a training person's name or data that person's name."""
+    known, seen = len(training.people), {name: name for name in test.people if name in training.people}
+    for ours, theirs in people_with_the_same_data([training, test]):
+        if ours < known <= theirs:
+            seen.setdefault(test.people[theirs - known], training.people[ours])
+    return dict(sorted(seen.items()))
+
+
+def named_apart(test: Cohort, training: Cohort) -> Cohort:
+    """Rename the test people who have a training person's name, but are known to be of another lab."""
+    theirs, ours = lab_of(test), lab_of(training)
+    shared = [
+        name for name in theirs.index.intersection(ours.index) if "" != theirs[name] != ours[name] != ""
+    ]
+    return relabelled(test, None, {name: f"{theirs[name]}/{name}" for name in shared})
+
+
+def joined(training: Cohort, test: Cohort) -> tuple[Cohort, NDArray[np.int64]]:
+    """Make one cohort of the columns that both have, with a single fold that holds out the test people."""
+    cohort = stacked([training, test], [name for name in training.features if name in test.features])
+    return cohort, np.repeat([NEVER_HELD_OUT, 0], [len(training.epochs), len(test.epochs)])

@@ -1,0 +1,1 @@
+"""An index or a detector as code in C, MATLAB or Python."""

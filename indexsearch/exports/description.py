@@ -1,0 +1,223 @@
+"""The one description of the chain, as plain numbers, from which every language is written."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from indexsearch.errors import IndexSearchWarning, InputError, listing
+from indexsearch.features.arrays import Request
+from indexsearch.features.catalogue import PORTABLE
+from indexsearch.features.families.bands import within_nyquist
+from indexsearch.features.families.spectral import band_bins, band_power, bins_between, relative_power
+from indexsearch.features.pipeline.plan import narrow
+from indexsearch.features.pipeline.recipe import Recipe
+from indexsearch.features.pipeline.stream import FeatureStream
+from indexsearch.features.signal.conditioning import samples_in
+from indexsearch.features.signal.filtering import PASS_THROUGH, design_filter
+from indexsearch.features.signal.montage import Derivation, Terms, inputs_of
+from indexsearch.features.signal.screening import lengths_at
+from indexsearch.formula.chain import Step, level_in, smoother_in
+from indexsearch.formula.channels import at_channel
+from indexsearch.formula.expression import Expression
+from indexsearch.formula.index import Index
+from indexsearch.formula.inputs import columns_of, extraction_of
+from indexsearch.formula.parser import parse
+from indexsearch.formula.steps import epochs_lasting
+from indexsearch.formula.stream import Incoming
+from indexsearch.model.detector import Detector
+from indexsearch.model.standalone import linear_weights
+from indexsearch.settings.extraction import ExtractionSettings
+
+ANY_CHANNEL = "EEG"
+Weighted = list[tuple[int, float]]
+"""Inputs by number, each with its weight."""
+
+
+class Call(NamedTuple):
+    """One feature of one signal, by the function that every template has for it."""
+
+    signal: int
+    function: str
+    arguments: tuple[float, ...]
+    """For a spectrum, its first bin and the one after its last."""
+
+
+class Formula(NamedTuple):
+    """One index."""
+
+    text: str
+    tree: Expression
+    smoother: Step | None
+    level: Step | None
+
+
+class Description(NamedTuple):
+    """All that lies between a sample and the alarm. Lengths are in samples, unless they say otherwise."""
+
+    settings: ExtractionSettings
+    sfreq: float
+    inputs: list[str]
+    """The channels that the device gives."""
+    signals: list[tuple[Weighted, Weighted]]
+    """Each channel of the formulas, as one sum less another."""
+    is_derived: list[bool]
+    screening: dict[str, int]
+    sections: list[tuple[float, ...]]
+    length: int
+    segment: int
+    """Of Welch's method; 0 if no feature needs a spectrum."""
+    calls: list[Call]
+    columns: dict[str, list[int]]
+    """Each term of the formulas is the mean of some calls."""
+    formulas: list[Formula]
+    levels: list[float] | None
+    classifier: dict[str, Any] | None
+    """None for an index alone."""
+
+    @property
+    def functions(self) -> set[str]:
+        """The features that a template must define."""
+        return {call.function for call in self.calls}
+
+    @property
+    def has_level(self) -> bool:
+        """Whether any formula is divided by a level."""
+        return any(each.level for each in self.formulas)
+
+
+def _call(request: Request, sfreq: float, segment: int) -> tuple[str, tuple[float, ...]]:
+    feature, given = request
+    if "segment" not in given:
+        values = [value == "threshold" if name == "variant" else value for name, value in given.items()]
+        return feature.name.replace("hjorth_", "").replace("variance", "activity"), tuple(
+            v * 1 for v in values
+        )
+    resolution, bins = sfreq / segment, segment // 2 + 1
+    band = (
+        band_bins(within_nyquist(feature.band, sfreq), resolution).indices(bins)[:2] if feature.band else ()
+    )
+    whole = (
+        bins_between(given["fmin"], given["fmax"], resolution).indices(bins)[:2] if "fmin" in given else ()
+    )
+    name = "relative" if band and whole else "spectral_entropy" if feature.name in PORTABLE else "power"
+    return name, (*band, *whole)
+
+
+def _is_portable(request: Request) -> bool:
+    feature = request.feature
+    return feature.function in (band_power, relative_power) or feature.name in (
+        *PORTABLE,
+        "total_power",
+        "variance",
+    )
+
+
+def _classifier(detector: Detector, step: float) -> dict[str, Any]:
+    if detector.normalise == "minmax":
+        raise InputError(
+            "minmax looks ahead, so it cannot be exported. Fit with --normalise recording or baseline."
+        )
+    if detector.model:
+        numbers = linear_weights(detector.model, detector.classifier)
+    else:
+        numbers = {"floors": [detector.log_floor], "knots": detector.knots, "response": detector.response}
+    return numbers | {
+        "baseline": detector.baseline * (detector.normalise == "baseline"),
+        "threshold": detector.threshold,
+        "alarm_epochs": int(epochs_lasting(detector.alarm_seconds, step)),
+    }
+
+
+def _usual_inputs(settings: ExtractionSettings) -> list[str]:
+    """Take the channels as they were named, with the electrodes of any reference."""
+    sites = [
+        member for site in settings.channels or [ANY_CHANNEL] for member in settings.regions.get(site, [site])
+    ]
+    references = settings.average_channels or settings.reference or ()
+    return list(dict.fromkeys([*sites, *references]))
+
+
+def describe(
+    indices: Sequence[Index],
+    detector: Detector | None,
+    sfreq: float | None,
+    ch_names: Sequence[str] | None,
+    channel: str | None,
+) -> Description:
+    """Resolve indices that know their settings against a device's channels, as a stream would."""
+    terms, stored = columns_of(indices), extraction_of(indices)
+    assert stored is not None
+    settings = narrow(stored, terms).model_copy(update={"causal": True})
+    if not (rate := settings.sfreq or sfreq):
+        raise InputError("The formula does not fix a rate. Give the device's with --sfreq.")
+    if sfreq not in (None, rate):
+        raise InputError(
+            f"The formula was found at {rate:g} Hz, and exported code does not resample. Search again with "
+            f"--sfreq {sfreq:g}."
+        )
+    for name in ("ica", "reject_outliers"):
+        if getattr(settings, name):
+            raise InputError(
+                f"`{name}` needs much of the recording, so it cannot be exported. Search without it."
+            )
+    names = list(
+        ch_names or _usual_inputs(settings.model_copy(update={"channels": (channel,)} if channel else {}))
+    )
+    channel = Incoming(rate, names, None, None, channel).channel_for(indices)
+    wanted = narrow(settings, [at_channel(term, channel) for term in terms])
+    requests = Recipe(wanted).requests
+    if others := [name for name, request in requests.items() if not _is_portable(request)]:
+        raise InputError(f"Exported code cannot compute {listing(others)}. Search with --features portable.")
+    # The device's channels state no reference, of which a stream would warn.
+    with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
+        stream = FeatureStream(wanted, rate, names)
+    recipe, length, screening = stream.recipe, samples_in(settings.epoch, rate), lengths_at(rate)
+    seconds = {
+        each.parameters["segment"] for each in recipe.requests.values() if "segment" in each.parameters
+    }
+    if len(seconds) > 1 or length < screening["flat"]:
+        raise InputError(
+            "Exported code takes one Welch `segment` for all features, and epochs of 0.5 s or more."
+        )
+    segment = min(round(seconds.pop() * rate), length) if seconds else 0
+    channels = [stream.channels[signal] for signal in recipe.signals]
+    inputs = sorted({each.position for channel in channels for each in inputs_of(channel)})
+
+    def weighted(terms: Terms) -> Weighted:
+        return [(inputs.index(each.position), weight) for each, weight in terms]
+
+    signals = [
+        (weighted(each.plus), weighted(each.minus))
+        if isinstance(each, Derivation)
+        else (weighted(((each, 1.0),)), [])
+        for each in channels
+    ]
+    chains = [parse(index.formula) for index in indices]
+    return Description(
+        recipe.settings,
+        rate,
+        [names[position] for position in inputs],
+        signals,
+        [isinstance(each, Derivation) for each in channels],
+        screening,
+        [each for each in design_filter(settings, rate).sections if each != PASS_THROUGH],
+        length,
+        segment,
+        [
+            Call(
+                recipe.signals.index(each.signals[0]),
+                *_call(recipe.requests[each.feature or ""], rate, segment),
+            )
+            for each in recipe.values
+        ],
+        {
+            term: list(map(recipe.values.index, own))
+            for term, own in zip(terms, recipe.columns.values(), strict=True)
+        },
+        [
+            Formula(index.formula, tree, smoother_in(chain), level_in(chain))
+            for index, (tree, chain) in zip(indices, chains, strict=True)
+        ],
+        None,
+        _classifier(detector, settings.step) if detector else None,
+    )

@@ -1,0 +1,98 @@
+"""From held-out margins to each person's figures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.cohort import Cohort, steps_of
+from indexsearch.cohort.labs import lab_of
+from indexsearch.metrics.confusion import COUNTS, class_figures, overall_figures
+from indexsearch.metrics.ranks import person_auc
+from indexsearch.metrics.timing import TIMING, Matrix, transition_timing
+from indexsearch.settings.evaluation import EvaluationSettings
+
+ROC_GRID = np.linspace(0, 1, 51)
+
+
+def roc_curve(margins: Matrix, sides: NDArray[np.int64]) -> Matrix:
+    """Give the true positive rate at each false positive rate of `ROC_GRID`."""
+    known = ~np.isnan(margins)
+    _, level = np.unique(-margins[known], return_inverse=True)
+    false, true = (np.bincount(level + 1, sides[known] == side, 1).cumsum() for side in (0, 1))
+    if not false[-1] or not true[-1]:
+        return np.full(len(ROC_GRID), np.nan)
+    return np.interp(ROC_GRID, false / false[-1], true / true[-1])
+
+
+class PersonFigures:
+    """Scores margins over the held-out rows of a cohort.
+
+    Margins are compared only within one fragment and one fold, so never between two fitted models.
+    """
+
+    def __init__(self, held: Cohort, fold_of: NDArray[np.int64]) -> None:
+        pieces = held.epochs["fragment"].to_numpy() * (fold_of.max() + 1) + fold_of
+        self._cohort = replace(held, epochs=held.epochs.assign(fragment=pieces))
+        rows = self._cohort.epochs.groupby("fragment").indices
+        self._pieces = [rows[number] for number in self._cohort.fragments.index]
+        self._sides = held.sides
+        self._person, self._people = pd.factorize(held.epochs["subject"], sort=True)
+        labs, owners = pd.factorize(lab_of(held))[0], self._person[[rows[0] for rows in self._pieces]]
+        self._groupings = owners, labs, np.zeros(labs.max() + 1, int)
+        folds = pd.Series(fold_of).groupby(self._person)
+        self._fold = folds.first().where(folds.nunique() == 1).to_numpy()
+
+    def _mean_of_people(self, by_piece: Matrix) -> Matrix:
+        """Average each column within each person, then within each lab, and then over labs."""
+        for groups in self._groupings:
+            sums, counts = np.zeros((2, groups.max() + 1, by_piece.shape[1]))
+            np.add.at(sums, groups, np.nan_to_num(by_piece))
+            np.add.at(counts, groups, ~np.isnan(by_piece))
+            by_piece = sums / np.where(counts > 0, counts, np.nan)
+        return by_piece[0]
+
+    def aucs(self, margins: Matrix) -> pd.Series:
+        """Give each person's AUC."""
+        return person_auc(margins, self._cohort).reindex(self._people)
+
+    def subjects(self, margins: Matrix) -> pd.DataFrame:
+        """Give each person's AUC, confusion counts and the figures that follow from them."""
+        cells = (self._person * 4 + self._sides * 2 + (margins > 0))[~np.isnan(margins)]
+        confusion = np.bincount(cells, minlength=4 * len(self._people)).reshape(-1, 2, 2)
+        figures = {name: value[:, 1] for name, value in class_figures(confusion).items()}
+        figures["balanced_accuracy"] = (figures["sensitivity"] + figures["specificity"]) / 2
+        lacks_a_side = np.isnan(figures["balanced_accuracy"])
+        figures = {
+            name: np.where(lacks_a_side, np.nan, value)
+            for name, value in (figures | overall_figures(confusion)).items()
+        }
+        facts = {"subject": self._people, "auc": self.aucs(margins).to_numpy(), "fold": self._fold}
+        return pd.DataFrame(figures | facts | dict(zip(COUNTS, confusion.reshape(-1, 4).T, strict=True)))
+
+    def roc(self, margins: Matrix) -> pd.DataFrame:
+        """Average the fragments' ROC curves at fixed false positive rates."""
+        curves = np.array([roc_curve(margins[rows], self._sides[rows]) for rows in self._pieces])
+        rates = self._mean_of_people(curves)
+        return pd.DataFrame({"false_positive_rate": ROC_GRID, "true_positive_rate": rates})
+
+    def timing(
+        self, margins: Matrix, epoch: float, step: float, settings: EvaluationSettings
+    ) -> pd.DataFrame:
+        """Average the timing of the transitions. Nothing is timed across the join of two recordings."""
+        offsets = self._cohort.epochs["offset"].to_numpy()
+        steps, rules = (
+            np.nan_to_num(steps_of(self._cohort), nan=step),
+            (settings.alarm, settings.turning_tolerance),
+        )
+        timed = [
+            transition_timing(margins[rows], offsets[rows], epoch * own / step, own, *rules)
+            for rows in self._pieces
+            for own in steps[rows[:1]]
+        ]
+        table = np.array([[each.get(name, np.nan) for name in TIMING] for each in timed])
+        table[np.outer(self._cohort.fragments["paired"], np.array(TIMING) != "false_alarms_per_hour")] = (
+            np.nan
+        )
+        return pd.DataFrame([self._mean_of_people(table)], columns=TIMING)

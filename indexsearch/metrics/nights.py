@@ -1,0 +1,173 @@
+"""From held-out margins to the figures of whole recordings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.cohort import Cohort, once_a_cohort, steps_of
+from indexsearch.cohort.labs import evened, lab_of
+from indexsearch.cohort.stretches import STRADDLE
+from indexsearch.cohort.weights import is_held, person_numbers
+from indexsearch.formula.steps import epochs_lasting, skipping
+from indexsearch.io.labels.states import STAGES
+from indexsearch.io.recording import UNSCORED
+from indexsearch.metrics.alarms import AlarmRates, Flags, Scores, run_lengths
+from indexsearch.metrics.by_person import PersonFigures
+from indexsearch.metrics.confusion import class_figures
+
+DEEPER_SLEEP = ("N2", "N3")
+ONSET_SECONDS = 90.0
+FLAGGED = "flagged_"
+_CURVE_POINTS, _LONGEST_DELAY = 60, 600.0
+
+
+@once_a_cohort
+def compared(cohort: Cohort) -> tuple[Flags, Cohort]:
+    """Mark the rows of the two states themselves, and give them with one fragment a person."""
+    rows = (cohort.sides >= 0) & ~is_held(cohort)
+    epochs = cohort.epochs.assign(fragment=person_numbers(cohort))[rows].reset_index(drop=True)
+    return rows, replace(cohort, epochs=epochs, features=epochs[[]])
+
+
+@once_a_cohort
+def state_numbers(cohort: Cohort) -> tuple[NDArray[np.int64], list[str]]:
+    """List the scored states, sleep stages first; give each row its place there, or -1."""
+    found = [state for state in cohort.epochs["state"].unique() if STRADDLE not in state]
+    others = sorted(set(found) - {*STAGES, "", UNSCORED})
+    states = [*(stage for stage in STAGES if stage in found), *others]
+    return pd.Index(states).get_indexer(cohort.epochs["state"]), states
+
+
+def flagged_shares(margins: Scores, cohort: Cohort) -> pd.DataFrame:
+    """Give the share of each person's epochs of each state that is above the threshold."""
+    numbers, states = state_numbers(cohort)
+    rows = (numbers >= 0) & ~np.isnan(margins)
+    cells, size = (person_numbers(cohort) * len(states) + numbers)[rows], len(cohort.people) * len(states)
+    counts = np.bincount(cells, minlength=size)
+    shares = np.bincount(cells, margins[rows] > 0, size) / np.where(counts > 0, counts, np.nan)
+    return pd.DataFrame(shares.reshape(-1, len(states)), cohort.people, states)
+
+
+def missed_sleep(shares: Mapping[str, float], states: tuple[str, str]) -> list[str]:
+    """Warn if what flags light sleep takes deeper sleep for wake. `shares` are those flagged, by state."""
+    is_of_sleep = states[0] == "W" and set(states[1].split("+")) <= set(STAGES)
+    missed = [f"{shares[name]:.0%} of {name}" for name in DEEPER_SLEEP if shares.get(name, 1) < 0.5]
+    return [
+        f"It flags only {' and '.join(missed)}, so it takes much of deeper sleep for wake. Try another row, "
+        "--problem detect with --hold N2,N3, or more false alarms."
+    ] * bool(is_of_sleep and missed)
+
+
+def balanced_accuracies(margins: Scores, cohort: Cohort) -> pd.Series:
+    """Give the mean of the two states' shares on the right side, for each person who has both."""
+    rows = compared(cohort)[0] & ~np.isnan(margins)
+    cells = (4 * person_numbers(cohort) + 2 * cohort.sides + (margins > 0))[rows]
+    figures = class_figures(np.bincount(cells, minlength=4 * len(cohort.people)).reshape(-1, 2, 2))
+    return pd.Series(figures["sensitivity"].mean(axis=1), cohort.people)
+
+
+@once_a_cohort
+def _is_past_onset(cohort: Cohort) -> Flags:
+    """Mark the second side and, after wake, every stage of sleep."""
+    states = cohort.epochs["state"]
+    past = set(states[cohort.sides == 1])
+    if "W" in cohort.states[0].split("+") and past <= set(STAGES):
+        past |= set(STAGES) - set(cohort.states[0].split("+"))
+    return states.isin([each for each in states.unique() if past.issuperset(each.split(STRADDLE))]).to_numpy()
+
+
+def onsets(margins: Scores, cohort: Cohort) -> pd.DataFrame:
+    """Give the start of each recording's first 90 s past the onset, as scored and as flagged.
+
+    The error is in minutes, and infinite if nothing is flagged for that long. A recording counts if it has
+    such an onset and some of the first state.
+    """
+    epochs, needed = cohort.epochs, epochs_lasting(ONSET_SECONDS, steps_of(cohort))
+    keys, restarts = ["subject", "recording"], ~epochs["follows"].to_numpy()
+
+    def first_start(flags: Flags, rows: Flags, starts: Flags) -> pd.Series:
+        ends = np.flatnonzero(run_lengths(flags[rows], starts) == needed[rows])
+        return epochs.iloc[np.flatnonzero(rows)[ends - needed[rows][ends] + 1]].groupby(keys)["time"].first()
+
+    table = first_start(_is_past_onset(cohort), np.ones(len(epochs), bool), restarts).to_frame("scored_onset")
+    is_known = ~np.isnan(margins)
+    table["detected_onset"] = first_start(margins > 0, is_known, skipping(is_known, restarts))
+    errors = ((table["detected_onset"] - table["scored_onset"]).abs() / 60).fillna(np.inf)
+    has_first = table.index.isin(epochs[(cohort.sides == 0) & ~np.isnan(margins)].groupby(keys).size().index)
+    return table.assign(onset_error=errors)[has_first].reset_index()
+
+
+class Delays:
+    """How long the alarm takes to come on, after each scored change from the first state to 90 s past it."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        is_past, follows, steps = (
+            _is_past_onset(cohort),
+            cohort.epochs["follows"].to_numpy(),
+            steps_of(cohort),
+        )
+        lengths = run_lengths(is_past, ~follows)
+        starts = np.flatnonzero((lengths == 1) & follows & (np.roll(cohort.sides, 1) == 0))
+        reach = np.arange(np.max(epochs_lasting(_LONGEST_DELAY, steps[starts]), initial=1))
+        rows = (starts[:, None] + reach).clip(max=len(lengths) - 1)
+        within = (lengths[rows] == reach + 1) & (reach < epochs_lasting(_LONGEST_DELAY, steps[starts, None]))
+        lasts = within.sum(axis=1) >= epochs_lasting(ONSET_SECONDS, steps[starts])
+        self._rows, self._within, self._steps = rows[lasts], within[lasts], steps[starts[lasts]]
+        self._people, self._count = person_numbers(cohort)[starts[lasts]], len(cohort.people)
+
+    def of(self, levels: Scores, thresholds: Scores) -> Scores:
+        """Give the median seconds by threshold and person; infinite if most of the changes are missed."""
+        highest = np.fmax.accumulate(np.where(self._within, levels[self._rows], np.nan), axis=1)
+        is_on = highest[:, None] > thresholds[:, None]
+        seconds = np.where(is_on.any(axis=2), (is_on.argmax(axis=2) + 1) * self._steps[:, None], np.inf)
+        medians = np.full((len(thresholds), self._count), np.nan)
+        for person in np.unique(self._people):
+            medians[:, person] = np.median(seconds[self._people == person], axis=0)
+        return medians
+
+
+def median_delay(delays: pd.Series) -> float:
+    """Give the median over people, of whom some may never be caught."""
+    return float(np.median(delays.dropna())) if delays.count() else np.nan
+
+
+class NightFigures:
+    """Scores margins over the whole recordings of held-out people."""
+
+    def __init__(self, held: Cohort, fold_of: NDArray[np.int64], alarm_seconds: float) -> None:
+        self._held, self._alarm_seconds = held, alarm_seconds
+        (self._rows, two_states), self._delays = compared(held), Delays(held)
+        self._two_states = PersonFigures(two_states, fold_of[self._rows])
+
+    def tables(self, margins: Scores) -> dict[str, pd.DataFrame]:
+        """Give the rows of ``subjects``, ``roc``, ``onsets`` and ``alarms``, and the median onset error."""
+        rates, found = AlarmRates(margins, self._held, self._alarm_seconds), onsets(margins, self._held)
+        own = flagged_shares(margins, self._held).add_prefix(FLAGGED)
+        own["onset_error"] = found.groupby("subject")["onset_error"].median()
+        thresholds, labs = np.union1d(rates.thresholds(_CURVE_POINTS), 0), lab_of(self._held)
+        each = {
+            "sensitivity": np.array([rates.sensitivities(threshold) for threshold in thresholds]),
+            "false_alarms_per_hour": np.array([rates.false_alarms(threshold) for threshold in thresholds]),
+            "delay": self._delays.of(rates.levels, thresholds),
+        }
+        curve = {name: [evened(pd.Series(row), labs).mean() for row in each[name]] for name in list(each)[:2]}
+        curve["delay"] = [median_delay(pd.Series(row)) for row in each["delay"]]
+        used = int(np.searchsorted(thresholds, 0))
+        for name, column in zip(each, ("alarm_sensitivity", "false_alarms_per_hour", "delay"), strict=True):
+            own[column] = each[name][used]
+        places = pd.MultiIndex.from_product([thresholds, self._held.people], names=["margin", "subject"])
+        return {
+            "subjects": self._two_states.subjects(margins[self._rows]).join(own, on="subject"),
+            "roc": self._two_states.roc(margins[self._rows]),
+            "summary": pd.DataFrame(
+                {"onset_error": [found["onset_error"].median()], "delay": curve["delay"][used]}
+            ),
+            "onsets": found,
+            "alarms": pd.DataFrame({"margin": thresholds, **curve}),
+            "person_alarms": pd.DataFrame(
+                {name: rows.ravel() for name, rows in each.items()}, places
+            ).reset_index(),
+        }

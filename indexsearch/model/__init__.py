@@ -1,0 +1,1 @@
+"""The fitted model: indices, steps, a classifier and an alarm. A detector is one that is stored."""

@@ -1,0 +1,151 @@
+"""The classifiers by name, with their defaults and their tuning."""
+
+import importlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from indexsearch.errors import InputError, unknown
+from indexsearch.support.lazy import why_no_xgboost
+
+
+class Recipe(NamedTuple):
+    """How to make one classifier."""
+
+    estimator: str
+    """Its import path, so that only the libraries in use are loaded."""
+    defaults: Mapping[str, Any]
+    ranges: Mapping[str, tuple[float, float]]
+    """Tuned on a log scale, in whole numbers if the bounds are."""
+    keeps_rows: bool = False
+    """Whether it compares each new row with training rows, and so slows down with their number."""
+    takes_weights: bool = True
+
+
+def _svm(kernel: str, **ranges: tuple[float, float]) -> Recipe:
+    # With no constant term, a cubic kernel holds no linear one.
+    defaults = {"kernel": kernel, "gamma": "auto", "coef0": float(kernel == "poly")}
+    return Recipe("sklearn.svm.SVC", defaults, {"C": (0.01, 100.0), **ranges}, keeps_rows=True)
+
+
+def _elm(activation: str) -> Recipe:
+    ranges = {"n_hidden": (5, 200), "alpha": (1e-4, 100.0)}
+    return Recipe(
+        "indexsearch.model.elm.ELMClassifier",
+        {"activation": activation},
+        ranges,
+        takes_weights=False,
+    )
+
+
+_TREE_RANGES = {"max_depth": (2, 20), "min_samples_leaf": (1, 50)}
+CLASSIFIERS: dict[str, Recipe] = {
+    "svm": _svm("rbf", gamma=(1e-3, 10.0)),
+    "svm_linear": _svm("linear"),
+    "svm_poly": _svm("poly", degree=(2, 4)),
+    "svm_sigmoid": _svm("sigmoid", gamma=(1e-3, 1.0)),
+    "xgboost": Recipe(
+        "xgboost.XGBClassifier",
+        {"n_jobs": 1},
+        {
+            "n_estimators": (20, 300),
+            "max_depth": (1, 8),
+            "learning_rate": (0.02, 0.5),
+            "min_child_weight": (1.0, 50.0),
+        },
+    ),
+    "logistic": Recipe("sklearn.linear_model.LogisticRegression", {"max_iter": 2000}, {"C": (1e-3, 100.0)}),
+    "naive_bayes": Recipe("sklearn.naive_bayes.GaussianNB", {}, {"var_smoothing": (1e-9, 1.0)}),
+    "knn": Recipe("sklearn.neighbors.KNeighborsClassifier", {}, {"n_neighbors": (1, 50)}, keeps_rows=True),
+    "tree": Recipe("sklearn.tree.DecisionTreeClassifier", {}, _TREE_RANGES),
+    "forest": Recipe("sklearn.ensemble.RandomForestClassifier", {"n_estimators": 300}, _TREE_RANGES),
+    # A little shrinkage, since bands that add up to another make the covariance singular.
+    "lda": Recipe(
+        "sklearn.discriminant_analysis.LinearDiscriminantAnalysis",
+        {"solver": "lsqr", "shrinkage": 1e-3},
+        {"shrinkage": (1e-4, 1.0)},
+        takes_weights=False,
+    ),
+    "qda": Recipe(
+        "sklearn.discriminant_analysis.QuadraticDiscriminantAnalysis",
+        {"reg_param": 1e-3},
+        {"reg_param": (1e-3, 1.0)},
+        takes_weights=False,
+    ),
+    "elm_sigmoid": _elm("sigmoid"),
+    "elm_rbf": _elm("rbf"),
+}
+
+
+def make_classifier(name: str, seed: int = 0, parameters: Mapping[str, Any] | None = None) -> Any:
+    """Make an unfitted scikit-learn classifier from its name in `CLASSIFIERS`."""
+    if name not in CLASSIFIERS:
+        raise unknown("classifier", name, CLASSIFIERS)
+    return made_from(CLASSIFIERS[name], name, seed, parameters)
+
+
+def made_from(recipe: Recipe, name: str, seed: int, parameters: Mapping[str, Any] | None) -> Any:
+    """Make the estimator of a recipe, which messages call `name`."""
+    module, _, kind = recipe.estimator.rpartition(".")
+    if module == "xgboost" and (advice := why_no_xgboost()):
+        raise InputError(advice)
+    estimator = getattr(importlib.import_module(module), kind)(**recipe.defaults)
+    allowed, given = estimator.get_params(), dict(parameters or {})
+    if strangers := [parameter for parameter in given if parameter not in allowed]:
+        raise unknown(f"parameter of {name}", strangers[0], allowed)
+    seeded = {"random_state": seed} if "random_state" in allowed else {}
+    return estimator.set_params(**seeded | given)
+
+
+def check_classifiers(names: Iterable[str], parameters: Mapping[str, Mapping[str, Any]]) -> None:
+    """Refuse unknown classifiers and parameters before any long work starts."""
+    for name in [*names, *parameters]:
+        make_classifier(name, parameters=parameters.get(name))
+
+
+def fit_balanced(
+    estimator: Any, rows: NDArray[np.float64], labels: NDArray[np.int64], shares: Any = None
+) -> Any:
+    """Fit a classifier by the rows' `shares`, or else so that each class counts equally; k-NN cannot."""
+    from sklearn.utils.class_weight import compute_sample_weight
+
+    given, classes = estimator.get_params(), len(np.unique(labels))
+    weights = {}
+    if shares is not None:
+        weights = {"sample_weight": shares}
+    elif "n_neighbors" in given:
+        estimator.set_params(n_neighbors=min(given["n_neighbors"], len(rows)))
+    elif "priors" in given:
+        estimator.set_params(priors=given["priors"] or np.full(classes, 1 / classes))
+    elif "class_weight" in given:
+        estimator.set_params(class_weight=given["class_weight"] or "balanced")
+    else:
+        weights = {"sample_weight": compute_sample_weight("balanced", labels)}
+    try:
+        return estimator.fit(rows, labels, **weights)
+    except ValueError as error:
+        raise InputError(
+            f"{type(estimator).__name__} cannot be fitted to {len(rows)} epochs of {rows.shape[1]} columns: "
+            f"{error} Choose another classifier or other parameters, or fewer columns with --selection."
+        ) from error
+
+
+def tuned_parameters(
+    score: Callable[[dict[str, Any]], float], ranges: Mapping[str, tuple[Any, Any]], trials: int, seed: int
+) -> dict[str, Any]:
+    """Give the parameters that score highest in `trials` tries, or none if the defaults do as well."""
+    import optuna
+    from optuna.distributions import FloatDistribution, IntDistribution
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    space: dict[str, Any] = {
+        name: (IntDistribution if isinstance(low, int) else FloatDistribution)(low, high, log=True)
+        for name, (low, high) in ranges.items()
+    }
+    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+    for _ in range(trials):
+        trial = study.ask(space)
+        study.tell(trial, score(trial.params))
+    return study.best_params if study.best_value > score({}) else {}

@@ -1,0 +1,206 @@
+"""Noticing a recording that cannot give its own level, because it may hold only one of the two states.
+
+The limits come from the nights of Sleep-EDF and HMC, in 30 s epochs.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
+
+from indexsearch.cohort.cohort import Cohort, timeline_of
+from indexsearch.errors import listing, warn
+from indexsearch.features.gain import degrees_of
+from indexsearch.formula.calibration import Computed, named_rows
+from indexsearch.formula.chain import LEVEL
+from indexsearch.formula.channels import at_channel, readings
+from indexsearch.formula.compute import chain_in
+from indexsearch.formula.index import Index
+from indexsearch.formula.inputs import columns_of
+from indexsearch.formula.steps import Array, Flags, Timeline, ends_of
+from indexsearch.metrics.threshold import logs_if_positive
+
+LEAST_OVER_BETA = 0.02
+"""The median of gamma over beta was above 0.05 in every night and channel."""
+_LEAST_PERSISTENCE = {"gamma": 0.45, "beta": 0.35}
+_LAG_EPOCHS, _MOST_TOGETHER = 4, 0.35
+
+
+def with_real_gamma(features: pd.DataFrame) -> pd.DataFrame:
+    """Blank the gamma of each recording and channel in which a filter has all but removed it."""
+    recordings, blanked = Timeline(features, len(features)).numbered("subject", "recording"), {}
+    for columns in readings(["gamma / beta"], features.columns).values():
+        gamma, beta = (pd.to_numeric(features[name], errors="coerce") for name in columns.values())
+        is_real = (gamma / beta).groupby(recordings).transform("median") >= LEAST_OVER_BETA
+        blanked[columns["gamma"]] = gamma.where(is_real)
+    return features.assign(**blanked)
+
+
+def why_not_sleep(features: pd.DataFrame, channel: str, is_above_level: Flags) -> str:
+    """Say why one channel of one recording looks like wake throughout; empty if it does not."""
+    present = features.dropna(axis=1, how="all")
+    with np.errstate(all="ignore"):
+        for fast, least in _LEAST_PERSISTENCE.items():
+            if columns := readings([f"theta / {fast}"], present.columns).get(channel):
+                slowing = (present[columns["theta"]] / present[columns[fast]]).rank()
+                if not slowing.autocorr(_LAG_EPOCHS) >= least:
+                    return "no sign of sleep: its EEG never slows for long"
+                break
+        # Asleep, slow waves come as the muscles relax. Awake, movement brings both.
+        ranks = present.filter([at_channel(band, channel) for band in ("delta", "gamma")])[
+            is_above_level
+        ].rank()
+        if ranks.shape[1] == 2 and ranks.corr().iloc[0, 1] > _MOST_TOGETHER:
+            return "no sign of sleep: its slow waves come with movement"
+    return ""
+
+
+Words = NDArray[np.object_]
+# With fewer, the two percentiles are the lowest and the highest value.
+FEWEST_EPOCHS = 21
+MOST_LOST = 0.25
+"""Clipping takes the large waves of deep sleep and of wake first, so what is left has another level."""
+_SHORTEST_SHARE = 0.25
+# Three times the spread of pure noise is enough anywhere, so a lab of clear nights does not doubt all others.
+_ENOUGH_SPREAD = 10.0
+
+
+def spread_of(logs: Array) -> float:
+    """Give the distance between the 5th and 95th percentiles, over the median change between two epochs.
+
+    The distance alone tells nothing: wake with its artefacts is as wide as a whole night, but it is noisier.
+    """
+    known = logs[~np.isnan(logs)]
+    change = np.median(np.abs(np.diff(known))) if len(known) > 1 else 0.0
+    return float(np.ptp(ends_of(known[:, None], LEVEL.amount)) / change) if change > 0 else 0.0
+
+
+def _seconds(logs: Array, times: Array) -> float:
+    steps = np.diff(times)
+    return float((~np.isnan(logs)).sum() * np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
+
+
+class Guard(BaseModel):
+    """The least that a recording must have. The defaults serve detectors that were stored without a guard."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    seconds: NonNegativeFloat = 3600.0
+    spread: NonNegativeFloat = 7.0
+    signs_of_sleep: bool = False
+    """Whether its bands must look like those of a night, too."""
+
+    @classmethod
+    def of(cls, cohort: Cohort, index: Index, within: str) -> "Guard":
+        """Set the limits by the training recordings: between their spread and that of their first state."""
+        source = cohort.whole or cohort
+        logs, timeline = logs_if_positive(source.values(index)), timeline_of(source)
+        is_first = source.epochs["state"].isin(cohort.epochs["state"][cohort.sides == 0].unique()).to_numpy()
+        recordings = [rows for rows in timeline.groups(within) if not np.isnan(logs[rows]).all()]
+        whole = np.array([spread_of(logs[rows]) for rows in recordings])
+        first = np.median([spread_of(logs[rows[is_first[rows]]]) for rows in recordings])
+        seconds = np.nan_to_num([_seconds(logs[rows], timeline.times[rows]) for rows in recordings])
+        enough = _ENOUGH_SPREAD * np.sqrt((dict(chain_in(index)).get("smooth", 1) + 1) / 2)
+        return cls(
+            seconds=min(np.median(seconds) * _SHORTEST_SHARE, np.quantile(seconds, 0.05, method="lower")),
+            spread=min(np.sqrt(first * np.median(whole)), np.quantile(whole, 0.05, method="lower"), enough),
+        )
+
+    def doubts(self, channel: Computed, timeline: Timeline, within: str) -> Iterator[tuple[Any, str]]:
+        """Yield the rows of each recording, or person, that falls short, and say how."""
+        logs = logs_if_positive(channel.values[:, 0])
+        for rows in timeline.groups(within):
+            epochs, seconds = (~np.isnan(logs[rows])).sum(), _seconds(logs[rows], timeline.times[rows])
+            if epochs < (1 - MOST_LOST) * len(rows):
+                yield rows, f"{1 - epochs / len(rows):.0%} of its epochs are flat, clipped or missing"
+            elif epochs < FEWEST_EPOCHS:
+                yield rows, f"too short: {epochs} good epochs, and it takes {FEWEST_EPOCHS}"
+            elif seconds < self.seconds:
+                yield rows, f"too short: {seconds / 60:.3g} min, and it takes {self.seconds / 60:.3g}"
+            elif (spread := spread_of(logs[rows])) < self.spread:
+                yield rows, f"too little spread: {spread:.1f} times its noise, and it takes {self.spread:.1f}"
+            elif self.signs_of_sleep:
+                is_above = logs[rows] > ends_of(logs[rows, None], LEVEL.amount).mean()
+                if why := why_not_sleep(timeline.table.iloc[rows], channel.channel, is_above):
+                    yield rows, why
+
+    def sifted(self, channels: Sequence[Computed], timeline: Timeline, within: str) -> tuple[Flags, Words]:
+        """Mark each channel's rows that are to be used, and say for each row why it is in doubt, if it is.
+
+        A channel that falls short is a dead one, and is left out, so long as half of the channels do not.
+        """
+        reasons = np.full((len(channels), timeline.length), "", dtype=object)
+        has_signal = np.zeros(reasons.shape, dtype=bool)
+        for number, channel in enumerate(channels):
+            for rows, why in self.doubts(channel, timeline, within):
+                reasons[number, rows] = why
+            for rows in timeline.groups(within):
+                has_signal[number, rows] = not np.isnan(channel.values[rows, 0]).all()
+        is_good = reasons == ""
+        is_trusted = 2 * is_good.sum(axis=0) >= has_signal.sum(axis=0).clip(1)
+        first = reasons[(has_signal & ~is_good).argmax(axis=0), np.arange(timeline.length)]
+        return is_good | ~is_trusted, np.where(is_trusted, "", first)
+
+
+def warn_of_doubts(doubts: Words, timeline: Timeline, within: str, states: tuple[str, str], of: str) -> None:
+    """Warn, once, of all that fall short. `of` says what was to be done with them."""
+    if found := [
+        f"{name} ({doubts[rows[0]]})" for name, rows in named_rows(timeline, within) if doubts[rows[0]]
+    ]:
+        warn(
+            f"A recording's own level is right only if it holds both {states[0]} and {states[1]}. That "
+            f"is in doubt for {listing(found, 5)}. Do not trust {of}, unless you know that it holds "
+            "both. Give --calibrate-on a whole recording of the same person that does."
+        )
+
+
+FAR = 2.0
+"""A recording is far outside if its amplitude is this many times beyond that of every training recording."""
+
+
+def _amplitudes(features: pd.DataFrame, keys: pd.DataFrame, degrees: dict[str, int]) -> pd.Series:
+    """Give each recording's geometric mean of its columns' medians, each taken as a voltage."""
+    values = pd.DataFrame({name: np.asarray(features[name], dtype=float) for name in degrees})
+    names = keys.reindex(columns=["subject", "recording"]).astype("string").fillna("")
+    logs = np.log(values.where(values > 0)) / pd.Series(degrees)
+    return np.exp(logs.groupby([names[each].to_numpy() for each in names]).median().mean(axis=1)).dropna()
+
+
+class Levels(BaseModel):
+    """The range of the training recordings' amplitudes."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    degrees: dict[str, int]
+    """The columns that follow the gain, each with its degree."""
+    lowest: PositiveFloat
+    highest: PositiveFloat
+
+    @classmethod
+    def of(cls, cohort: Cohort, indices: Sequence[Index]) -> "Levels | None":
+        """Measure a cohort; None if no column of the indices follows the gain in a fixed way."""
+        found = degrees_of(columns_of(indices), indices[0].extraction, indices[0].origin.get("scaling"))
+        degrees = {name: degree for name, degree in found.items() if degree}
+        amplitudes = _amplitudes(cohort.features, cohort.epochs, degrees) if degrees else ()
+        return (
+            cls(degrees=degrees, lowest=min(amplitudes), highest=max(amplitudes)) if len(amplitudes) else None
+        )
+
+    def check(self, features: pd.DataFrame) -> None:
+        """Warn of the recordings of a feature table that lie far outside."""
+        amplitudes = _amplitudes(features, pd.DataFrame(features), self.degrees)
+        factors = amplitudes / amplitudes.clip(self.lowest, self.highest)
+        far = [
+            f"{recording or subject or 'this input'} "
+            f"({max(factor, 1 / factor):.3g} times {'above' if factor > 1 else 'below'})"
+            for (subject, recording), factor in factors.items()
+            if not 1 / FAR <= factor <= FAR
+        ]
+        if far:
+            warn(
+                f"The signal level is far outside those that the detector was fitted on in: {listing(far)}. "
+                "Its formula depends on gain and unit, so check the unit, or search again with --scale-free."
+            )

@@ -1,0 +1,144 @@
+"""A detector's calls, summed up for each recording and written as annotations for MNE."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.cohort.stretches import STRADDLE, Sides
+from indexsearch.errors import InputError, listing
+from indexsearch.formula.steps import Timeline
+from indexsearch.io.labels.states import STAGES
+from indexsearch.io.recording import UNSCORED
+from indexsearch.metrics.nights import FLAGGED
+from indexsearch.metrics.sleep import MEASURES, measures_of, scored_sleep
+from indexsearch.model.card import NOT_CLINICAL
+from indexsearch.model.detector import Detector
+from indexsearch.model.guard import MOST_LOST
+from indexsearch.model.judging import MAIN
+from indexsearch.support.files import PathLike, replacing, write_csv, write_text
+
+KEYS = ["subject", "recording"]
+
+
+def as_detector(given: Detector | PathLike) -> Detector:
+    """Take a detector, its file or its name."""
+    return given if isinstance(given, Detector) else Detector.load(given)
+
+
+def variant_in(detector: Detector, epochs: pd.DataFrame) -> Detector:
+    """Give the variant that judged one recording's epochs."""
+    return detector.variants[epochs["variant"].iloc[0] if "variant" in epochs else MAIN]
+
+
+def _agreement(calls: pd.Series, states: pd.Series, sides: Sides) -> dict[str, float]:
+    shares = calls.groupby(states).mean().dropna()
+    scored = [each for each in shares.index if each not in ("", UNSCORED) and STRADDLE not in each]
+    if not scored:
+        return {}
+    first, second = (calls[states.map(sides.of) == side].mean() for side in (0, 1))
+    ordered = [*(each for each in STAGES if each in scored), *(each for each in scored if each not in STAGES)]
+    return {"balanced_accuracy": (1 - first + second) / 2, **shares[ordered].add_prefix(FLAGGED)}
+
+
+def _of_one(detector: Detector, epochs: pd.DataFrame) -> dict[str, object]:
+    calls, variant = (
+        epochs["alarm"].astype(float).where(epochs["probability"].notna()),
+        variant_in(detector, epochs),
+    )
+    caution = epochs.iloc[0].get("caution")
+    doubt = caution.removesuffix(NOT_CLINICAL).rstrip(". ") if isinstance(caution, str) else ""
+    row: dict[str, object] = {"epochs": len(epochs), "judged": calls.notna().mean(), "flagged": calls.mean()}
+    if variant.card:
+        if calls.isna().mean() > MOST_LOST:
+            doubt = doubt or f"{calls.isna().mean():.0%} of its epochs have no call"
+        found, scored = (
+            measures_of(each, epochs).iloc[0] for each in (calls.to_numpy(), scored_sleep(epochs["state"]))
+        )
+        for name, error in variant.card.errors.items():
+            row |= {
+                name: np.nan if doubt else found[name],
+                **{f"{name}_{part}": value for part, value in error},
+            }
+        row |= {f"scored_{name}": scored[name] for name in MEASURES if scored.notna().any()}
+    row |= _agreement(calls, epochs["state"].fillna(""), Sides(detector.states))
+    return row | epochs.filter(["variant"]).iloc[0].to_dict() | {"doubt": doubt, "caution": NOT_CLINICAL}
+
+
+def summarise(detector: Detector | PathLike, epochs: pd.DataFrame) -> pd.DataFrame:
+    """Give a row for each recording in the result of `detect`.
+
+    It holds the shares of epochs ``judged`` and ``flagged``, and the agreement with any labels. A sleep
+    detector adds its measures, each with its error in people left out as ``_bias``, ``_low`` and ``_high``.
+    A recording with a ``doubt`` gets none.
+    """
+    if missing := [name for name in (*KEYS, "time", "state", "probability", "alarm") if name not in epochs]:
+        raise InputError(f"These epochs lack {listing(missing)}. Give the table that `detect` returns.")
+    fitted = as_detector(detector)
+    table = pd.DataFrame(
+        dict(zip(KEYS, key, strict=True)) | _of_one(fitted, own)
+        for key, own in epochs.groupby(KEYS, sort=False)
+    )
+    return table[[*table.columns.drop(["doubt", "caution"]), "doubt", "caution"]]
+
+
+_SUFFIXES = (".txt", ".csv", ".fif")
+
+
+def check_events_path(path: PathLike) -> None:
+    """Refuse a name that MNE would not read as annotations, before any work is done."""
+    if Path(path).suffix not in _SUFFIXES:
+        raise InputError(f"MNE would not read {path} as annotations. End it in .txt, .csv or -annot.fif.")
+
+
+def _in_ascii(names: Sequence[str]) -> dict[str, str]:
+    """Spell names for MNE's text files, which are ASCII and cannot quote a comma. They stay distinct."""
+    plain = {name: re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII) for name in names}
+    if len(set(plain.values())) == len(plain) and all(map(str.isascii, names)):
+        return plain
+    return {name: quote(name, safe="+") for name in names}
+
+
+def alarm_events(epochs: pd.DataFrame) -> pd.DataFrame:
+    """Give ``onset, duration, description`` of each unbroken alarm. Several recordings are named."""
+    if epochs["time"].isna().any():
+        raise InputError(
+            "An event needs an onset, and these epochs have no times. Add the column `time`, or drop "
+            "--events."
+        )
+    epochs = epochs.iloc[Timeline(epochs, len(epochs)).order]
+    rows, is_on = Timeline(epochs, len(epochs)), epochs["alarm"].to_numpy(dtype=bool)
+    starts = is_on & (rows.afresh | ~np.r_[False, is_on[:-1]])
+    alarms = epochs.assign(stop=rows.times + np.nan_to_num(rows.steps))[is_on].groupby(
+        np.cumsum(starts)[is_on]
+    )
+    onsets, keys = alarms["time"].first(), ["subject", "recording"]
+    names = pd.Series("alarm", onsets.index)
+    if len(recordings := epochs[keys].drop_duplicates()) > 1:
+        for key in keys[recordings["recording"].is_unique :]:
+            names += "/" + alarms[key].first().map(_in_ascii(recordings[key].unique())).astype(str)
+    durations = (alarms["stop"].last() - onsets).round(6)
+    return pd.DataFrame({"onset": onsets, "duration": durations, "description": names}).reset_index(drop=True)
+
+
+def write_events(events: pd.DataFrame, path: PathLike) -> None:
+    """Write events in the format that the suffix names. Onsets count from the start of the recording."""
+    if Path(path).suffix == ".txt":
+        rows = (
+            f"{onset!r},{duration!r},{name}\n" for onset, duration, name in events.itertuples(index=False)
+        )
+        write_text(path, "# MNE-Annotations\n# onset, duration, description\n" + "".join(rows))
+    elif Path(path).suffix == ".csv":
+        # MNE counts the onsets of a CSV file from its first row, so that row must be the recording's start.
+        start = pd.DataFrame({"onset": [0.0], "duration": 0.0, "description": "recording start"})
+        dated = events if len(events) and events["onset"].iloc[0] == 0 else pd.concat([start, events])
+        dates = pd.to_datetime(dated["onset"], unit="s").dt.strftime("%Y-%m-%d %H:%M:%S.%f")
+        write_csv(path, dated.assign(onset=dates))
+    else:
+        import mne
+
+        with replacing(path) as temporary, mne.use_log_level("error"):
+            mne.Annotations(*(events[name].to_numpy() for name in events)).save(temporary, overwrite=True)

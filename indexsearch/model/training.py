@@ -1,0 +1,243 @@
+"""Fitting one classifier or regression: scaling, selection and tuning, all from the training rows."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.weights import inner_splits, resampled
+from indexsearch.errors import unknown
+from indexsearch.model.classifiers import (
+    CLASSIFIERS,
+    Recipe,
+    fit_balanced,
+    made_from,
+    make_classifier,
+    tuned_parameters,
+)
+from indexsearch.model.discriminants import DiscriminantSteps, balanced_accuracy
+from indexsearch.model.scaling import Matrix, Standardiser
+from indexsearch.model.selection import by_ranking, stepwise
+from indexsearch.settings.evaluation import EvaluationSettings
+from indexsearch.support.parallel import stop_if_abandoned
+
+Labels = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A fitted classifier, with what comes before it."""
+
+    standardise: Standardiser
+    selected: list[int]
+    """Positions of the inputs that it uses."""
+    estimator: Any
+    classes: Labels
+    tuned: dict[str, Any]
+    fit_seconds: float
+    """CPU time of the last fit, without selection and tuning."""
+
+    def rows(self, values: Matrix) -> Matrix:
+        """Give what the estimator sees."""
+        return self.standardise(values)[:, self.selected]
+
+    def predict(self, values: Matrix) -> Labels:
+        """Give each row's class."""
+        return self.classes[self.estimator.predict(self.rows(values))]
+
+    def margins(self, values: Matrix) -> Matrix:
+        """Give, for two classes, a score that is positive where the second is predicted."""
+        if hasattr(self.estimator, "decision_function"):
+            return self.estimator.decision_function(self.rows(values))
+        return self.estimator.predict_proba(self.rows(values))[:, 1].astype(float) - 0.5
+
+
+def thinned(labels: Labels, most: int) -> NDArray[np.int64]:
+    """Pick at most `most` rows, evenly spaced within each class; a small class keeps all of its own."""
+    classes = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    if len(labels) > most:
+        share = most // len(classes)
+        classes = [rows[np.linspace(0, len(rows) - 1, min(share, len(rows))).astype(int)] for rows in classes]
+    return np.sort(np.concatenate(classes))
+
+
+class Trainer:
+    """Fits classifiers to one set of training rows.
+
+    Selection chooses among the leading inputs, which `selectable` names; any after them are always kept.
+    Without `weights`, each class counts equally.
+    """
+
+    def __init__(
+        self,
+        values: Matrix,
+        labels: Labels,
+        people: NDArray[Any],
+        selectable: Sequence[str],
+        settings: EvaluationSettings,
+        seed: int,
+        weights: Matrix | None = None,
+    ) -> None:
+        self._weights = weights
+        self._standardise = Standardiser.fit(values)
+        self._rows, self._labels, self._people = self._standardise(values), labels, people
+        self._selectable, self._settings, self._seed = selectable, settings, seed
+        self._always = list(range(len(selectable), values.shape[1]))
+
+    @property
+    def can_learn(self) -> bool:
+        """Whether there are two classes, and any input that varies."""
+        return len(np.unique(self._labels)) > 1 and bool(self._rows.any())
+
+    def fit(self, classifier: str) -> Model:
+        """Select, tune and fit."""
+        selected = self._select(classifier) + self._always
+        tuned = self._tune(classifier, selected) if self._settings.tune else {}
+        started = time.thread_time()
+        estimator, classes = self._fitted(classifier, tuned, np.arange(len(self._rows)), selected)
+        return Model(self._standardise, selected, estimator, classes, tuned, time.thread_time() - started)
+
+    def _fitted(
+        self, classifier: str, tuned: dict[str, Any], rows: NDArray[np.int64], columns: Sequence[int]
+    ) -> tuple[Any, Labels]:
+        stop_if_abandoned()
+        rows, weights = self._sample(classifier, rows)
+        given = self._settings.classifier_parameters.get(classifier, {})
+        estimator = make_classifier(classifier, self._seed, tuned | given)
+        # XGBoost wants classes numbered without gaps, and a fold may lack one.
+        classes, codes = np.unique(self._labels[rows], return_inverse=True)
+        return fit_balanced(estimator, self._rows[rows][:, columns], codes, weights), classes
+
+    def _sample(self, classifier: str, rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], Matrix | None]:
+        """Give the rows to fit and their weights. One that takes no weights gets rows drawn by them."""
+        recipe, most = CLASSIFIERS[classifier], self._settings.kernel_rows
+        if self._weights is None:
+            return rows[thinned(self._labels[rows], most)] if recipe.keeps_rows else rows, None
+        weights = self._weights[rows]
+        if recipe.keeps_rows or not recipe.takes_weights:
+            return rows[resampled(weights, min(most, len(rows)) if recipe.keeps_rows else len(rows))], None
+        return rows, weights / weights.mean()
+
+    @cached_property
+    def _inner_splits(self) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+        return inner_splits(self._people, self._labels, self._settings.tuning_folds, self._seed)
+
+    def _inner_score(self, classifier: str, tuned: dict[str, Any], columns: Sequence[int]) -> float:
+        """Give the balanced accuracy on training people who are left out in turn."""
+        predicted = np.empty_like(self._labels)
+        for training, held in self._inner_splits:
+            estimator, classes = self._fitted(classifier, tuned, training, columns)
+            predicted[held] = classes[estimator.predict(self._rows[held][:, columns])]
+        return float(balanced_accuracy(predicted, self._labels))
+
+    @cached_property
+    def _ranked(self) -> list[int]:
+        table = pd.DataFrame(self._rows[:, : len(self._selectable)], columns=self._selectable)
+        return by_ranking(table, self._labels, self._settings.selection, self._settings.keep, self._seed)
+
+    def _select(self, classifier: str) -> list[int]:
+        how, count = self._settings.selection, len(self._selectable)
+        if how == "none" or count < 2:
+            return list(range(count))
+        if how not in ("forward", "backward"):
+            return self._ranked
+        given, steps = self._settings.classifier_parameters.get(classifier, {}), None
+        if DiscriminantSteps.covers(classifier, given):
+            splits = [(self._sample(classifier, training)[0], held) for training, held in self._inner_splits]
+            steps = DiscriminantSteps(classifier, given, self._rows, self._labels, splits)
+        return stepwise(
+            lambda columns: self._inner_score(classifier, {}, [*columns, *self._always]),
+            count,
+            how == "forward",
+            self._settings.keep,
+            (lambda chosen, candidates: steps.scores(chosen + self._always, candidates)) if steps else None,
+        )
+
+    def _tune(self, classifier: str, columns: list[int]) -> dict[str, Any]:
+        given = self._settings.classifier_parameters.get(classifier, {})
+        ranges = {
+            name: bounds for name, bounds in CLASSIFIERS[classifier].ranges.items() if name not in given
+        }
+        return tuned_parameters(
+            lambda tuned: self._inner_score(classifier, tuned, columns),
+            ranges,
+            self._settings.tune,
+            self._seed,
+        )
+
+
+_SVR = Recipe("sklearn.svm.SVR", {"gamma": "auto"}, {}, keeps_rows=True)
+REGRESSORS = {
+    "linear": Recipe("sklearn.linear_model.Ridge", {}, {}),
+    "svr": _SVR,
+    "svm": _SVR,
+    "xgboost": Recipe("xgboost.XGBRegressor", {"n_jobs": 1}, {}),
+    "forest": Recipe("sklearn.ensemble.RandomForestRegressor", {"min_samples_leaf": 20}, {}),
+}
+
+
+def check_regressors(names: Iterable[str], parameters: Mapping[str, Mapping[str, Any]]) -> None:
+    """Refuse unknown models and parameters before any long work starts."""
+    for name in names:
+        if name not in REGRESSORS:
+            raise unknown("model of a graded target", name, REGRESSORS)
+        made_from(REGRESSORS[name], name, 0, parameters.get(name))
+
+
+class _Regression(Model):
+    def margins(self, values: Matrix) -> Matrix:
+        return self.estimator.predict(self.rows(values)).astype(float)
+
+
+class RegressionTrainer:
+    """Fits models to one set of training rows, with people weighted equally."""
+
+    def __init__(
+        self,
+        values: Matrix,
+        targets: Matrix,
+        recordings: NDArray[Any],
+        weights: Matrix,
+        settings: EvaluationSettings,
+        seed: int,
+    ) -> None:
+        self._standardise = Standardiser.fit(values)
+        self._rows, self._targets = (
+            self._standardise(values),
+            Standardiser.fit(targets[:, None])(targets[:, None]),
+        )
+        self._recordings, self._weights, self._settings, self._seed = recordings, weights, settings, seed
+
+    @property
+    def can_learn(self) -> bool:
+        """Whether the target and any input vary."""
+        return bool(self._targets.any() and self._rows.any())
+
+    def _within_recordings(self, values: Matrix) -> Matrix:
+        return values - pd.DataFrame(values).groupby(self._recordings).transform("mean").to_numpy()
+
+    def fit(self, name: str) -> Model:
+        """Fit one of `REGRESSORS`."""
+        stop_if_abandoned()
+        recipe, rows, targets = REGRESSORS[name], self._rows, self._targets
+        estimator, started = (
+            made_from(recipe, name, self._seed, self._settings.classifier_parameters.get(name)),
+            time.thread_time(),
+        )
+        if name == "linear":
+            # It is scored within recordings, so levels that differ between them must not shape its slopes.
+            rows, targets = self._within_recordings(rows), self._within_recordings(targets)
+        if recipe.keeps_rows:
+            drawn = resampled(self._weights, min(self._settings.kernel_rows, len(rows)))
+            estimator.fit(rows[drawn], targets[drawn, 0])
+        else:
+            estimator.fit(rows, targets[:, 0], sample_weight=self._weights / self._weights.mean())
+        everything = list(range(rows.shape[1]))
+        return _Regression(
+            self._standardise, everything, estimator, np.empty(0, np.int64), {}, time.thread_time() - started
+        )

@@ -1,1 +1,0 @@
-"""Code that takes an index or a detector from raw samples to its result, in C, MATLAB and Python."""

@@ -1,0 +1,316 @@
+"""The whole procedure: make the problem, search everyone, repeat that in inner folds, and choose a size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.labs import labs_in
+from indexsearch.cohort.weights import MIN_PEOPLE
+from indexsearch.compatibility import public
+from indexsearch.designs import design_of
+from indexsearch.errors import InputError, ObjectiveError, listing
+from indexsearch.formula.index import Index, form_of
+from indexsearch.search import validation
+from indexsearch.search.archive import Outcome
+from indexsearch.search.exact import announce_or_refuse
+from indexsearch.search.front import COLUMNS, Front
+from indexsearch.search.goals import NO_EXTENSIONS, USUAL, Extensions, Goals
+from indexsearch.search.nsga2 import FormulaProblem
+from indexsearch.search.objectives.designs import objectives_of
+from indexsearch.search.objectives.extended import value_of, wants_index
+from indexsearch.search.rivals import validated_rivals
+from indexsearch.search.space.terms import chain_for
+from indexsearch.search.strategies import strategy_of, with_scale_decided
+from indexsearch.settings.keywords import Settings
+from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.settings.search import SearchSettings
+from indexsearch.study.loading import load_cohort, with_normalisation
+from indexsearch.support.files import PathLike
+from indexsearch.support.parallel import (
+    ALL_CORES,
+    NO_CHECKPOINT,
+    SERIAL,
+    Checkpoint,
+    Workers,
+    map_tasks,
+    single_threaded_blas,
+)
+from indexsearch.support.progress import progress
+
+
+@public
+class IndexProblem(FormulaProblem):
+    """The search for formulas as a pymoo ``Problem``. Its figures are training figures.
+
+    A row of ``X`` holds the form (0 a product, 1 a ratio), the number of terms, and a column and a signed
+    coefficient for each term. Other numbers within the bounds are rounded. A formula outside the limits, or
+    one that never varies, gets a million or more on every objective.
+
+    Parameters
+    ----------
+    source
+        A `Cohort`, or any input that `discover` takes.
+    problem, objective, ch_names, jobs, **settings
+        As for `discover`. For a cohort, the default problem is that of its design.
+
+    Attributes
+    ----------
+    cohort
+        The people and epochs that formulas are scored on.
+    settings
+        The settings of the search, with any choices made.
+
+    Examples
+    --------
+    >>> problem = IndexProblem("features.csv", max_terms=4)  # doctest: +SKIP
+    >>> result = minimize(problem, SMSEMOA(**problem.operators()), ("n_gen", 60))  # doctest: +SKIP
+    >>> [problem.decode(x) for x in result.X]  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        problem: Problem | PathLike | None = None,
+        objective: Callable[..., Any] | None = None,
+        ch_names: Sequence[str] | None = None,
+        jobs: int | None = None,
+        **settings: Unpack[Settings],
+    ) -> None:
+        extensions, plain = Extensions.taken_from(settings, objective)
+        if not isinstance(source, Cohort):
+            cohort, asked = load_cohort(source, load_problem(problem, **plain), Workers(jobs), ch_names)
+        else:
+            cohort, asked = source, load_problem(problem or source.design, **plain)
+            if asked.study.design != cohort.design:
+                raise InputError(f"The cohort was loaded for the design {cohort.design}. Give that problem.")
+            cohort = with_normalisation(cohort, asked)[0] if "normalise" in plain else cohort
+        self._lay_out(cohort, with_scale_decided(cohort, asked.search), extensions)
+
+    def _lay_out(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> None:
+        self.cohort, self.settings = cohort, objectives_of(cohort).settled(cohort, settings)
+        super().__init__(
+            strategy_of(settings.objectives).scorer(cohort, self.settings, extensions), cohort.extraction
+        )
+
+
+def problem_of(cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> IndexProblem:
+    """Make the problem of a cohort from settings that are already parsed."""
+    problem = IndexProblem.__new__(IndexProblem)
+    problem._lay_out(cohort, settings, extensions)
+    return problem
+
+
+_EVERYONE = "everyone"
+
+
+@public
+class SearchInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. ``front`` is the best found until then."""
+
+    def __init__(self, front: Front) -> None:
+        super().__init__()
+        self.front = front
+
+
+class _Search:
+    """One search's settings, to be applied to everyone and to each inner fold."""
+
+    def __init__(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> None:
+        self.cohort, self.asked, self.extensions = cohort, with_scale_decided(cohort, settings), extensions
+        self.design, self.strategy = design_of(cohort), strategy_of(settings.objectives)
+        self.goals = Goals.of(settings.objectives, extensions.objectives)
+        if "separation" in extensions.objectives and "separation" not in self.goals.directions:
+            raise InputError(
+                "objective= stands in for separation, which objectives= does not list. Give one of them."
+            )
+        self.folds = self.strategy.inner_folds(cohort, settings)
+
+    @cached_property
+    def settings(self) -> SearchSettings:
+        """The settings of the search on everyone."""
+        return objectives_of(self.cohort).settled(self.cohort, self.asked)
+
+    def front_of(
+        self, people: Cohort, settings: SearchSettings, workers: Workers, checkpoint: Checkpoint
+    ) -> list[list[Any]]:
+        """Search some of the people."""
+        problem = problem_of(people, settings, self.extensions)
+        quiet = self.extensions._replace(callback=None)
+        *_, findings = self.strategy.search(problem, problem.settings, workers, checkpoint, quiet)
+        return findings.front()
+
+    def _own_score(self, formula: str, people: Cohort) -> float | None:
+        own = self.extensions.objectives[self.goals.lead]
+        value = value_of(own, people.values(Index(formula)), people, lambda: formula, wants_index(own))
+        return value * self.goals.signs[0] if np.isfinite(value) else None
+
+    def fold(self, workers: Workers, checkpoint: Checkpoint, number: int) -> validation.FoldResult:
+        training, held_out = self.cohort.without(self.folds[number]), self.cohort.only(self.folds[number])
+        front = self.front_of(training, self.asked, workers, checkpoint.within(f"shards-{number}"))
+        own = self._own_score if self.goals.lead in self.extensions.objectives else None
+        return validation.score_fold(front, training, held_out, self.asked.max_terms, own)
+
+    def repeat(self, size: int, number: int) -> str:
+        """Search two thirds of the people, drawn at random, for a formula of this size."""
+        seed = int(np.random.default_rng([self.asked.seed, number]).integers(2**31))
+        people = self.cohort.without(self.design.rows.folds(self.cohort, 3, seed)[0])
+        settings = self.asked.model_copy(update={"seed": seed, "max_terms": max(size, 2)})
+        return validation.best_up_to(self.front_of(people, settings, SERIAL, NO_CHECKPOINT), size)
+
+    def validate(self, workers: Workers, checkpoint: Checkpoint) -> list[validation.FoldResult]:
+        # An exact search has shards enough to fill any number of workers; NSGA-II is best spread by fold.
+        over_folds, within = (SERIAL, workers) if self.settings.method == "exact" else (workers, SERIAL)
+        task = partial(self.fold, within, checkpoint if over_folds is SERIAL else NO_CHECKPOINT)
+        return map_tasks(
+            task, range(len(self.folds)), over_folds, "Choosing the size", checkpoint.within("folds")
+        )
+
+    def front(self, outcome: Outcome, folds: list[validation.FoldResult], complete: bool) -> Front:
+        table, runners_up = self._table(outcome["front"]), self._table(outcome["runners_up"])
+        extras: dict[str, Any] = {}
+        figure = self.design.figure
+        validated = list(dict.fromkeys([f"validation_{figure.column}", "validation_auc"]))
+        table[validated] = np.nan
+        if folds:
+            sizes = extras["validation"] = validation.validation_table(folds, figure.column)
+            size = validation.chosen_size(folds, outcome["front"], self.settings)
+            for name in sizes.columns.intersection(validated):
+                table[name] = table["terms"].map(sizes.set_index("terms")[name])
+            extras["recurrence"] = validation.recurrence_table(folds, size)
+        else:
+            size = self.strategy.unvalidated_size(table, self.settings)
+        best, own = (
+            validation.best_up_to(outcome["front"], size),
+            self.extensions.objectives.get("separation"),
+        )
+        chosen, others = table["formula"] == best, [name for name in self.goals.columns if name not in USUAL]
+        found_again = [fold[size - 1]["formula"] for fold in folds]
+        return Front(
+            table.assign(row=table.index, chosen=chosen)[
+                [*COLUMNS, *validated, "chosen", "scale_free", *others]
+            ],
+            alternatives=runners_up[~runners_up["formula"].isin(table["formula"])].reset_index(drop=True),
+            convergence=pd.DataFrame(
+                outcome["convergence"], columns=["generation", "evaluations", "hypervolume", "separation"]
+            ),
+            left_out=outcome["left_out"],
+            extraction=self.cohort.extraction,
+            origin={
+                "design": self.design.name,
+                "scaling": dict(self.settings.scaling),
+                "only_scale_free": self.settings.scale_free,
+                "states": list(self.cohort.states),
+                "people": len(self.cohort.people),
+                "fragments": len(self.cohort.fragments),
+                **({"labs": labs} if (labs := labs_in(self.cohort)) else {}),
+                "inner_folds": len(folds),
+                "simulated": self.cohort.simulated,
+                "objectives": self.settings.objectives
+                if isinstance(self.settings.objectives, str)
+                else dict(self.goals.directions),
+                "objective": own and own.name,
+                "size_by": (lead := self.extensions.objectives.get(self.goals.lead)) and lead.name,
+                "algorithm": self.extensions.described()["algorithm_class"] or self.settings.algorithm,
+                **({"agreement": validation.agreement(found_again, best)} if folds else {}),
+                "suggested_row": int(chosen.to_numpy().argmax()),
+            },
+            complete=complete,
+            **extras,
+        )
+
+    def with_references(self, front: Front, workers: Workers, checkpoint: Checkpoint) -> Front:
+        """Add what a reader compares the front with."""
+        if self.folds:
+            chain = chain_for(self.cohort, self.settings)
+            front = replace(front, rivals=validated_rivals(self.cohort, self.folds, chain))
+        if repeats := range(self.asked.repeats):
+            task = partial(self.repeat, front.best.terms)
+            formulas = map_tasks(task, repeats, workers, "Repeating", checkpoint.within("repeats"))
+            counted = {
+                "repeats": len(formulas),
+                "agreement": validation.agreement(formulas, front.best.formula),
+            }
+            front = replace(
+                front, stability=validation.stability_table(formulas), origin={**front.origin, **counted}
+            )
+        if "separation" in self.extensions.objectives:
+            return front
+        tables: dict[str, Any] = self.strategy.references(self.cohort, front, self.settings, workers)
+        return replace(front, **tables)
+
+    def _table(self, rows: list[list[Any]]) -> pd.DataFrame:
+        table = pd.DataFrame(rows, columns=["formula", "terms", *self.goals.columns])
+        table[self.goals.columns] *= self.goals.signs
+        table = table.astype({"channels": int} if "channels" in table else {})
+        # One term over another is of both forms, so it takes the one that was asked for.
+        form = self.settings.form
+        table.insert(1, "form", table["formula"].map(form_of) if form == "both" else form)
+        origin = {"scaling": self.settings.scaling}
+        table["scale_free"] = [
+            Index(each, self.cohort.extraction, origin).scale_free for each in table["formula"]
+        ]
+        return table if self.cohort.epochs["follows"].any() else table.assign(oscillation=np.nan)
+
+
+def formula_of_size(cohort: Cohort, settings: SearchSettings, extensions: Extensions, size: int) -> str:
+    """Search once, with no inner folds, for the best formula of up to this many terms."""
+    small = settings.model_copy(update={"max_terms": min(settings.max_terms, max(size, 2))})
+    search = _Search(cohort, small, extensions)
+    return validation.best_up_to(search.front_of(cohort, search.asked, SERIAL, NO_CHECKPOINT), size)
+
+
+@single_threaded_blas()
+def find_front(
+    cohort: Cohort,
+    settings: SearchSettings,
+    workers: Workers = ALL_CORES,
+    checkpoint: Checkpoint = NO_CHECKPOINT,
+    extensions: Extensions = NO_EXTENSIONS,
+    references: bool = True,
+) -> Front:
+    """Find the front of a cohort, and choose a row on people left out of the search.
+
+    The result does not depend on the workers. Ctrl-C raises `SearchInterrupted`, once anything is found,
+    and an `ObjectiveError` also brings the front so far.
+    Without `references`, the rivals that a reader would want beside the front are not scored.
+    """
+    search, findings = _Search(cohort, settings, extensions), None
+    people, words = search.design.rows.scorable(cohort), search.design.wording
+    if search.folds and len(people) < MIN_PEOPLE:
+        raise InputError(
+            f"Too few people to validate: only {len(people)} ({listing(people)}) with a usable "
+            f"{words.fragment}, and choosing a formula on people left out takes {MIN_PEOPLE} or more. "
+            f"{words.more_people}; `indexsearch inspect` shows who was left out."
+        )
+    outcome = checkpoint.load(_EVERYONE)
+    try:
+        if outcome is None:
+            problem = problem_of(cohort, search.settings, extensions)
+            if settings.method == "exact":
+                announce_or_refuse(problem.scorer, settings, workers, repeats=max(1, len(search.folds)))
+            with progress("Searching", 100) as advance:
+                shown, shards = 0.0, checkpoint.within("shards")
+                for findings in search.strategy.search(problem, search.settings, workers, shards, extensions):
+                    advance(100 * (findings.done - shown))
+                    shown = findings.done
+            assert findings is not None
+            outcome = findings.outcome()
+            checkpoint.store(_EVERYONE, outcome)
+        front = search.front(outcome, search.validate(workers, checkpoint), complete=True)
+        with progress("Scoring the rivals" if references else None):
+            return search.with_references(front, workers, checkpoint) if references else front
+    except (KeyboardInterrupt, ObjectiveError) as stop:
+        if outcome is None and findings and findings.has_front:
+            outcome = findings.outcome()
+        if outcome is None:
+            raise
+        if isinstance(stop, ObjectiveError):
+            stop.front = search.front(outcome, [], complete=False)
+            raise
+        raise SearchInterrupted(search.front(outcome, [], complete=False)) from None

@@ -1,0 +1,218 @@
+"""How to search: in our way or in the one that Stancin et al. (2021) published, and whether scale-free.
+
+The report reads their words, so the compiled search is imported only where it is used.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.labs import lab_of
+from indexsearch.designs import design_of
+from indexsearch.designs.protocol import Values
+from indexsearch.errors import InputError, listing, note, unknown, warn
+from indexsearch.features.columns import split_column
+from indexsearch.features.gain import degrees_of, scaling_of
+from indexsearch.search.front import Front
+from indexsearch.search.goals import Extensions, Goals, Objective
+from indexsearch.search.space.limits import channels_of
+from indexsearch.settings.search import SearchSettings
+from indexsearch.support.parallel import Checkpoint, Workers
+
+if TYPE_CHECKING:
+    from indexsearch.search.archive import Findings
+    from indexsearch.search.nsga2 import FormulaProblem
+    from indexsearch.search.objectives.scorers import Scorer
+
+
+def _worst_lab(values: Values, cohort: Cohort) -> float:
+    return float(design_of(cohort).figures.of_each(values, cohort).groupby(lab_of(cohort)).mean().min())
+
+
+def _worst_quarter(values: Values, cohort: Cohort) -> float:
+    each = design_of(cohort).figures.of_each(values, cohort).dropna()
+    return float(each.nsmallest(-(-len(each) // 4)).mean())
+
+
+def _channels(columns: list[str]) -> float:
+    return len({channel for column in columns for channel in channels_of(column)})
+
+
+_OPTIONAL = {
+    "worst_lab": Objective("worst_lab", _worst_lab),
+    "worst_quarter": Objective("worst_quarter", _worst_quarter),
+}
+
+
+class Sparse:
+    """Short formulas by the design's own objectives, with the size chosen on people left out."""
+
+    axes = ("Separation", "Oscillation (jitter / step)")
+    methods = "search-sparse.html"
+    """The template of its sentences in a methods section."""
+
+    def prefers_scale_free(self, cohort: Cohort) -> bool:
+        """Tell whether a difference in gain could be found as an index."""
+        return design_of(cohort).rows.compares_recordings(cohort)
+
+    def inner_folds(self, cohort: Cohort, settings: SearchSettings) -> list[list[str]]:
+        """Deal the folds that choose the size, and that the rivals are scored in."""
+        # Most of what made the size vary with the seed was who shared a fold.
+        seed = 0 if settings.size_rule == "steady" else settings.seed
+        return design_of(cohort).rows.folds(cohort, settings.inner_folds, seed)
+
+    def scorer(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> Scorer:
+        """Make the objectives."""
+        from indexsearch.features.cost import Costs
+        from indexsearch.search.objectives.designs import objectives_of
+        from indexsearch.search.objectives.extended import ExtendedScorer
+
+        goals = Goals.of(settings.objectives, extensions.objectives)
+        usual: Any = objectives_of(cohort).scorer(cohort, settings)
+        if goals.columns == usual.goals.columns and not extensions.objectives:
+            usual.goals = goals
+            return usual
+        of_values = {
+            name: each
+            for name, each in (_OPTIONAL | dict(extensions.objectives)).items()
+            if name in goals.directions
+        }
+        of_columns: dict[str, Any] = {"channels": _channels} if "channels" in goals.directions else {}
+        if "cost" in goals.directions:
+            of_columns["cost"] = Costs(usual.terms.columns, cohort.extraction, settings.feature_costs)
+        return ExtendedScorer(usual, cohort, goals, of_values, of_columns)
+
+    def search(
+        self,
+        problem: FormulaProblem,
+        settings: SearchSettings,
+        workers: Workers,
+        checkpoint: Checkpoint,
+        extensions: Extensions,
+    ) -> Iterator[Findings]:
+        """Search by the method that the settings name, yielding what has been found as it goes."""
+        from indexsearch.search.exact import enumerate_front
+
+        if settings.method == "exact":
+            return enumerate_front(problem.scorer, settings, workers, checkpoint)
+        return self._evolve(problem, settings, workers, extensions)
+
+    def _evolve(
+        self, problem: FormulaProblem, settings: SearchSettings, workers: Workers, extensions: Extensions
+    ) -> Iterator[Findings]:
+        from indexsearch.search.nsga2 import evolve
+
+        return evolve(problem, settings, workers.threads, extensions)
+
+    def unvalidated_size(self, table: pd.DataFrame, settings: SearchSettings) -> int:
+        """Choose the size where there are no folds."""
+        return settings.max_terms
+
+    def references(
+        self, cohort: Cohort, front: Front, settings: SearchSettings, workers: Workers
+    ) -> dict[str, pd.DataFrame]:
+        """Score, by the same objectives, what a reader compares the front with."""
+        from indexsearch.search.references import classic_references, without_fast_bands
+
+        slow = without_fast_bands(cohort, front, settings, workers)
+        return {"references": classic_references(cohort, settings), "without_fast_bands": slow}
+
+
+class Published(Sparse):
+    """Dense ratios by the paper's two objectives, with the formula picked on training fit."""
+
+    axes = ("Separation (1 / O1)", "Oscillation (O2)")
+    methods = "search-published.html"
+
+    def prefers_scale_free(self, cohort: Cohort) -> bool:
+        """Its ratios of powers are scale-free as they are."""
+        return False
+
+    def inner_folds(self, cohort: Cohort, settings: SearchSettings) -> list[list[str]]:
+        """It has none."""
+        return []
+
+    def scorer(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> Scorer:
+        """Make the published objectives."""
+        from indexsearch.search.stancin import StancinScorer
+
+        if cohort.design != "step":
+            raise InputError("The objectives of stancin2021 need transitions. Use them with the design step.")
+        if extensions.objectives:
+            raise InputError(
+                "Your own objective replaces the separation of `step`. Use it with that problem."
+            )
+        return StancinScorer(cohort, settings)
+
+    def _evolve(
+        self, problem: FormulaProblem, settings: SearchSettings, workers: Workers, extensions: Extensions
+    ) -> Iterator[Findings]:
+        from indexsearch.search.stancin import evolve_dense
+
+        if settings.algorithm != "nsga2" or extensions.algorithm or extensions.callback:
+            raise InputError(
+                "The dense search of stancin2021 is the paper's NSGA-II. Drop algorithm and callback."
+            )
+        return evolve_dense(cast(Any, problem.scorer), settings)
+
+    def unvalidated_size(self, table: pd.DataFrame, settings: SearchSettings) -> int:
+        """Give the smallest size among the rows that are on the front of the two published objectives."""
+        ordered = table.sort_values(["separation", "oscillation"], ascending=[False, True])
+        is_beaten = ordered["oscillation"] >= ordered["oscillation"].cummin().shift()
+        return int(ordered["terms"][~is_beaten].min())
+
+    def references(
+        self, cohort: Cohort, front: Front, settings: SearchSettings, workers: Workers
+    ) -> dict[str, pd.DataFrame]:
+        """The paper scores none by its objectives."""
+        return {}
+
+
+def strategy_of(objectives: object) -> Sparse:
+    """Give the strategy that the setting ``objectives`` asks for."""
+    return Published() if objectives == "stancin2021" else Sparse()
+
+
+_SCALES = {"power": "scale as powers", "amplitude": "scale as amplitudes", "none": "do not scale"}
+
+
+def _has_such_formulas(cohort: Cohort, settings: SearchSettings) -> bool:
+    degrees = list(degrees_of(list(cohort.features), cohort.extraction, settings.scaling).values())
+    return 0 in degrees or (settings.max_terms > 1 and len(degrees) - degrees.count(None) > 1)
+
+
+def with_scale_decided(cohort: Cohort, settings: SearchSettings) -> SearchSettings:
+    """Fix ``scale_free`` if it is left open. This looks at labels and recordings, not at signal."""
+    names = [name for column in cohort.features for name in (column, split_column(column)[0])]
+    if strangers := [name for name in settings.scaling if name not in names]:
+        raise unknown("feature in --scaling", strangers[0], dict.fromkeys(names))
+    if settings.scale_free is not None:
+        return settings
+    is_wanted = strategy_of(settings.objectives).prefers_scale_free(cohort)
+    return settings.model_copy(update={"scale_free": is_wanted and _has_such_formulas(cohort, settings)})
+
+
+def announce_scale(cohort: Cohort, asked: SearchSettings, decided: SearchSettings) -> None:
+    """Say why a search is scale-free, and how the columns that do not declare it are taken to scale."""
+    if asked.scale_free is None and design_of(cohort).rows.compares_recordings(cohort):
+        kept = "so only scale-free formulas are searched; --no-scale-free allows the rest"
+        note(
+            "Different recordings are compared, and they may differ in gain, "
+            f"{kept if decided.scale_free else 'but these limits allow no scale-free formula'}."
+        )
+    assumed = defaultdict(list)
+    for column in cohort.features if decided.scale_free else ():
+        if (scaling := scaling_of(column, cohort.extraction, decided.scaling)).source != "declared":
+            assumed[scaling].append(split_column(column)[0])
+    for (kind, source), features in assumed.items():
+        why, say = ("From their names", note) if source == "name" else ("Since their names do not tell", warn)
+        say(
+            f"{why}, it is assumed that these features {_SCALES[kind]} with the signal's gain: "
+            f"{listing(dict.fromkeys(features))}. If that is wrong, give --scaling NAME=power, amplitude or "
+            "none."
+        )

@@ -1,0 +1,141 @@
+"""Taking an output folder for one job: never over a result unasked, and never two jobs at once."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from indexsearch import __version__
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.errors import InputError, listing
+from indexsearch.study.run import CHECKPOINTS, RECORD, Run, identity_of
+from indexsearch.support.files import PathLike, remove
+from indexsearch.support.lock import acquire
+from indexsearch.support.parallel import Checkpoint
+
+LOCK = ".lock"
+_JOB, _FINISHED = "job", "finished"
+
+
+def fingerprint(cohort: Cohort) -> dict[str, str]:
+    """Digest each person's epochs and features, so that a change can be put down to a name."""
+    rows = pd.util.hash_pandas_object(
+        pd.concat([cohort.epochs.drop(columns="fragment"), cohort.features], axis=1), index=False
+    )
+    header = repr(list(cohort.features.columns)).encode()
+    return {
+        str(person): hashlib.sha256(header + hashes.to_numpy().tobytes()).hexdigest()[:16]
+        for person, hashes in rows.groupby(cohort.epochs["subject"])
+    }
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    return [key for key in {**old, **new} if old.get(key) != new.get(key)]
+
+
+class Claim:
+    """An output folder that this process alone is writing. Get one from `claim`."""
+
+    def __init__(self, folder: Path, resume: bool) -> None:
+        self.folder, self._resume = folder, resume
+
+    @property
+    def resumes_finished_job(self) -> bool:
+        """Whether the job that `checkpoint` took up had already come to `finish`."""
+        return Checkpoint(self.folder / CHECKPOINTS).load(_FINISHED) is not None
+
+    def finish(self) -> None:
+        """Drop the finished pieces, and keep the job's description so that a later resume can be checked."""
+        for path in list((self.folder / CHECKPOINTS).glob("*")):
+            if path.stem != _JOB:
+                remove(path)
+        Checkpoint(self.folder / CHECKPOINTS).store(_FINISHED, True)
+
+    def checkpoint(self, settings: Mapping[str, Any], cohort: Cohort) -> Checkpoint:
+        """Start keeping finished work or, when resuming, check that it is still the same job."""
+        store = Checkpoint(self.folder / CHECKPOINTS)
+        job: dict[str, Any] = {
+            "settings": {**settings, "indexsearch": __version__},
+            "data": fingerprint(cohort),
+        }
+        earlier = store.load(_JOB) if self._resume else None
+        if earlier is None:
+            remove(self.folder / CHECKPOINTS)
+            store.store(_JOB, job)
+            return store
+        old, new = earlier["settings"], job["settings"]
+        changes = [
+            f"{key} was {old.get(key)!r} and is now {new.get(key)!r}" for key in _differences(old, new)
+        ]
+        if not changes and (people := _differences(earlier["data"], job["data"])):
+            changes = [f"the data of {listing(people)} changed"]
+        if changes:
+            raise InputError(
+                f"Cannot resume {self.folder}: {'; '.join(changes)}. "
+                "Put that back, or start afresh with --overwrite."
+            )
+        return store
+
+
+def _holds_no_work(folder: Path) -> bool:
+    """Tell whether there is nothing to lose: at most the lock, and the description of a job barely begun."""
+    files = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return all(path in (folder / LOCK, folder / CHECKPOINTS / f"{_JOB}.json") for path in files)
+
+
+def _has_foreign_checkpoints(folder: Path) -> bool:
+    """Tell whether the folder of checkpoints holds work but no job's description, which we write first."""
+    names = [path.name for path in (folder / CHECKPOINTS).glob("[!.]*")]
+    return f"{_JOB}.json" not in names and names not in ([], [f"{_FINISHED}.json"])
+
+
+@contextlib.contextmanager
+def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterator[Claim]:
+    """Lock a folder for the length of a job. A job that fails before it writes leaves no folder behind."""
+    is_new = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        release = acquire(folder / LOCK)
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {folder} as a folder: {error.strerror}. Choose another with -o."
+        ) from error
+    if release is None:
+        raise InputError(
+            f"Another job is writing to {folder}. Wait for it, or choose another folder. If that job has "
+            f"ended, delete {folder / LOCK}."
+        )
+
+    try:
+        if not (_holds_no_work(folder) or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
+            raise InputError(
+                f"{folder} already exists and is not empty. Choose another folder with -o, or give "
+                "--overwrite to replace the run or --resume to finish it."
+            )
+        if _has_foreign_checkpoints(folder):
+            raise InputError(
+                f"{folder / CHECKPOINTS} was not written by indexsearch, and would be lost. "
+                "Choose another folder with -o."
+            )
+        yield Claim(folder, resume and not overwrite)
+    finally:
+        # Removed while still held, so that no later job can lock a file that is about to vanish.
+        with contextlib.suppress(OSError):
+            remove(folder if is_new and _holds_no_work(folder) else folder / LOCK)
+        release()
+
+
+@contextlib.contextmanager
+def holding(given: Run | PathLike) -> Iterator[Run]:
+    """Lock a run for the length of a job that adds to it, and give it as it then is on disk."""
+    folder = given.folder if isinstance(given, Run) else Path(given)
+    if not (folder / RECORD).is_file() and not (folder / LOCK).exists():
+        Run.open(folder)  # So that a folder that is no run is refused before it is locked.
+    with claim(folder, overwrite=True):
+        run = Run.open(folder)
+        if isinstance(given, Run) and identity_of(given) != identity_of(run):
+            raise InputError(f"Another search has replaced the run in {folder}. Open it again.")
+        yield run

@@ -1,0 +1,307 @@
+"""What an input holds, and what would be left out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.labs import shared_columns
+from indexsearch.cohort.losses import count_losses, uneven_losses
+from indexsearch.cohort.stretches import STRADDLE, Sides
+from indexsearch.cohort.survey import Survey, survey, with_triggers
+from indexsearch.designs import selection_of
+from indexsearch.designs.checks import confounds_in
+from indexsearch.designs.protocol import Selection
+from indexsearch.errors import InputError, warn
+from indexsearch.features.pipeline.extraction import dropped_epochs
+from indexsearch.features.pipeline.recipe import Recipe
+from indexsearch.io.finding.gathering import ColumnRole
+from indexsearch.io.finding.manifest import write_manifest
+from indexsearch.io.labs import own_names
+from indexsearch.io.recording import UNSCORED, Recording
+from indexsearch.io.source import Source, open_labs
+from indexsearch.io.tables.feature_table import feature_names
+from indexsearch.search.space.limits import channels_of
+from indexsearch.settings.keywords import Settings
+from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.study.outputs import check_output
+from indexsearch.support.files import PathLike, source_name
+from indexsearch.support.parallel import Workers, map_tasks
+
+
+def _dropped_in(recipe: Recipe, task: tuple[Recording, pd.Series]) -> NDArray[np.bool_]:
+    return dropped_epochs(task[0], recipe, task[1])
+
+
+def _dropped(found: Survey, workers: Workers) -> NDArray[np.bool_] | None:
+    """Mark the dropped epochs of a survey. Signal is read only if rejection is asked for."""
+    table, settings = found.source.table, found.extraction
+    if table is not None:
+        is_empty = table.loc[found.epochs.index, feature_names(table)].isna().all(axis=1).to_numpy()
+        return is_empty if is_empty.any() else None
+    recordings = {each.name: each for each in found.source.recordings if each.channels}
+    if not (recordings and settings and (settings.reject or settings.reject_outliers)):
+        return None
+    grids = [(name, grid) for person in found.people for name, grid in person.grids.items()]
+    tasks = [(recordings[name], grid["time"]) for name, grid in grids]
+    return np.concatenate(map_tasks(partial(_dropped_in, Recipe(settings)), tasks, workers, "Reading signal"))
+
+
+def survey_losses(
+    found: Survey, selection: Selection, asked: Problem, workers: Workers
+) -> list[dict[str, Any]]:
+    """Count the dropped epochs of whole recordings, and warn as a search would of those that it compares."""
+    dropped = _dropped(found, workers)
+    if dropped is None:
+        return []
+
+    def keys(epochs: pd.DataFrame) -> pd.MultiIndex:
+        return pd.MultiIndex.from_arrays([epochs["recording"], epochs.index])
+
+    features = pd.DataFrame({"kept": np.where(dropped, np.nan, 1.0)}, keys(found.epochs))
+    if not selection.advice:
+        states = Sides(asked.fragments.states).names
+        for sentence in uneven_losses(Cohort(selection.epochs, features.loc[keys(selection.epochs)], states)):
+            warn(sentence)
+    return count_losses(Cohort(found.epochs, features)).to_dict("records")
+
+
+SHOWN_INTERVALS = 5
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What `inspect` found. Each list holds dicts, in JSON's types.
+
+    Attributes
+    ----------
+    recordings
+        ``subject, recording, file, hypnogram, channels`` (EEG), ``references`` (of those that state
+        one), ``other_channels, sfreq, duration``, ``gaps`` (each with ``start, stop``), ``states``
+        (seconds in each), ``layout`` (how the states were read) and ``first_intervals`` (up to five, each
+        with ``start, stop, state``). A table has no gaps and no intervals.
+    fragments
+        ``subject, recording, onset, before, after`` (seconds taken on each side) and ``paired``.
+    excluded
+        ``name, reason``.
+    advice
+        Why there is no fragment, and what to change; None if there are some.
+    losses
+        ``subject, state, epochs, dropped``, over whole recordings. Empty unless rejection is asked for, or
+        the input is a table with empty rows.
+    design, compared
+        The study design, and the ``epochs`` that it compares of each ``subject`` and ``state``. Only the
+        design ``step`` has `fragments`.
+    labs, shared
+        With several labs: ``lab, people, recordings, epoch`` (seconds), ``features`` and those ``left_out``;
+        and the features that all of them have. The rows of the other lists then have ``lab`` too.
+    columns
+        For a table or manifest: each ``column``, its ``role``, and any feature that it is ``read_as``.
+    """
+
+    recordings: list[dict[str, Any]]
+    fragments: list[dict[str, Any]]
+    excluded: list[dict[str, str]]
+    advice: str | None
+    losses: list[dict[str, Any]] = field(default_factory=list)
+    design: str = "step"
+    compared: list[dict[str, Any]] = field(default_factory=list)
+    labs: list[dict[str, Any]] = field(default_factory=list)
+    shared: list[str] = field(default_factory=list)
+    columns: list[dict[str, Any]] = field(default_factory=list)
+
+
+def _describe_recording(recording: Recording, chosen: Sequence[str] | None) -> dict[str, Any]:
+    eeg = [channel for channel in recording.channels if channel.kind == "eeg"]
+    timed = [channel for channel in eeg if channel.name in (chosen or ())] or eeg or recording.channels[:1]
+    seconds: defaultdict[str, float] = defaultdict(float)
+    for start, stop, state in recording.intervals:
+        seconds[state] += stop - start
+    return {
+        "subject": recording.subject,
+        "recording": recording.name,
+        "file": str(recording.files[0]) if recording.files else None,
+        "hypnogram": recording.hypnogram and str(recording.hypnogram),
+        "channels": [channel.name for channel in eeg],
+        "references": {channel.name: channel.reference for channel in eeg if channel.reference},
+        "other_channels": [channel.label for channel in recording.channels if channel.kind != "eeg"],
+        "sfreq": min((float(channel.sfreq) for channel in timed), default=None),
+        "duration": float(recording.duration),
+        "gaps": [
+            {"start": float(start), "stop": float(stop)} for start, stop in recording.gaps if stop > start
+        ],
+        "states": {state: round(float(total), 6) for state, total in seconds.items()},
+        "layout": recording.layout,
+        "first_intervals": [
+            {"start": float(start), "stop": float(stop), "state": state}
+            for start, stop, state in recording.intervals[:SHOWN_INTERVALS]
+        ],
+    }
+
+
+def _describe_table(table: pd.DataFrame, found: Survey) -> list[dict[str, Any]]:
+    timing = found.timing
+    channels = list(dict.fromkeys(name for column in feature_names(table) for name in channels_of(column)))
+    described = []
+    for (subject, recording), rows in table[["subject", "recording", "time", "state"]].groupby(
+        ["subject", "recording"], sort=False
+    ):
+        # Overlapping epochs add a step each, and the last of a stretch its whole length.
+        ends_stretch = (rows["state"] != rows["state"].shift(-1)) | (rows["time"].diff(-1) < -timing.epoch)
+        seconds = (
+            (timing.step + (timing.epoch - timing.step) * ends_stretch)
+            .groupby(rows["state"], sort=False)
+            .sum()
+        )
+        duration = float(rows["time"].max() - rows["time"].min() + timing.epoch)
+        described.append(
+            {
+                "subject": subject,
+                "recording": recording,
+                "file": None,
+                "hypnogram": None,
+                "channels": channels,
+                "references": found.extraction.channel_references if found.extraction else {},
+                "other_channels": [],
+                "sfreq": found.extraction and found.extraction.sfreq,
+                "duration": None if math.isnan(duration) else duration,
+                "gaps": [],
+                "states": {
+                    s: float(n) if found.is_timed else None
+                    for s, n in seconds.items()
+                    if s not in ("", UNSCORED) and STRADDLE not in s
+                },
+                "layout": "feature table",
+                "first_intervals": [],
+            }
+        )
+    return described
+
+
+def _compared(selection: Selection) -> list[dict[str, Any]]:
+    if selection.advice:
+        return []
+    epochs = selection.epochs[selection.epochs["side"] >= 0]
+    states = pd.Series("rated", epochs.index) if "target" in epochs else epochs["state"]
+    counts = states.groupby([epochs["subject"].to_numpy(), states.to_numpy()], sort=False).size()
+    return [
+        {"subject": subject, "state": state, "epochs": count} for (subject, state), count in counts.items()
+    ]
+
+
+def _column_roles(opened: Source, found: Survey, target: str | None) -> list[dict[str, Any]]:
+    left_out, rows = {each.name for each in found.excluded}, []
+    for each in opened.roles:
+        if each.column.casefold() == (target or "").casefold():
+            each = ColumnRole(each.column, "target")
+        elif each.read_as in left_out:
+            each = ColumnRole(each.column, "left out")
+        rows.append(each._asdict())
+    return rows
+
+
+def _inspected(
+    opened: Source, name: str, asked: Problem, workers: Workers
+) -> tuple[Inspection, Survey | None]:
+    recordings = [_describe_recording(each, asked.extraction.channels) for each in opened.recordings]
+    try:
+        found = survey(opened, name, asked)
+        selection = selection_of(found, asked)
+    except InputError as error:
+        # What was read is worth showing even if it cannot be searched, unless the fault is in the request.
+        request = asked.extraction
+        if opened.table is not None or any(
+            (request.channels, request.features, request.reference, request.reject)
+        ):
+            raise
+        unusable = [{"name": name, "reason": str(error)}]
+        return Inspection(
+            recordings, [], [*(each._asdict() for each in opened.excluded), *unusable], str(error)
+        ), None
+    for sentence in (*found.notes, *confounds_in(found, selection.epochs, asked)):
+        warn(sentence)
+    return Inspection(
+        recordings if opened.table is None else _describe_table(opened.table, found),
+        selection.fragments,
+        [each._asdict() for each in (*found.excluded, *selection.excluded)],
+        selection.advice,
+        survey_losses(found, selection, asked, workers),
+        asked.study.design,
+        _compared(selection),
+        columns=_column_roles(opened, found, asked.study.target),
+    ), found
+
+
+def _together(labs: dict[str, tuple[Inspection, Survey | None]]) -> Inspection:
+    """Join what was found in several labs."""
+    names = own_names((lab, row["subject"]) for lab, (each, _) in labs.items() for row in each.recordings)
+    lists: dict[str, Any] = {
+        key: [
+            {"lab": lab, **row} | ({"subject": names[lab, row["subject"]]} if "subject" in row else {})
+            for lab, (each, _) in labs.items()
+            for row in getattr(each, key)
+        ]
+        for key in ("recordings", "fragments", "excluded", "losses", "compared", "columns")
+    }
+    advice = [each.advice for each, _ in labs.values() if each.advice]
+    columns = {lab: found.columns if found else [] for lab, (_, found) in labs.items()}
+    try:
+        shared = shared_columns(columns)[0]
+    except InputError as error:
+        shared, advice = [], [*advice, str(error)]
+    described = [
+        {
+            "lab": lab,
+            "people": len({row["subject"] for row in each.recordings}),
+            "recordings": len(each.recordings),
+            "epoch": found.timing.epoch if found and found.is_timed else None,
+            "features": columns[lab],
+            "left_out": [name for name in columns[lab] if name not in shared],
+        }
+        for lab, (each, found) in labs.items()
+    ]
+    first = next(iter(labs.values()))[0]
+    return replace(first, **lists, advice=" ".join(advice) or None, labs=described, shared=shared)
+
+
+def inspect(
+    source: Any,
+    *,
+    problem: Problem | PathLike | None = None,
+    ch_names: Sequence[str] | None = None,
+    manifest: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **settings: Unpack[Settings],
+) -> Inspection:
+    """Say what an input holds, where its fragments lie, and what is left out and why.
+
+    Beyond a few seconds to check its unit, signal is read only with ``reject`` or ``reject_outliers``, to
+    count the dropped epochs. A fragment that will be left with too few epochs is still listed.
+
+    Parameters
+    ----------
+    source, problem, ch_names, jobs, scheduler, **settings
+        As for `discover`. A hypnogram alone will do.
+    manifest
+        Write the pairing of people, recordings and hypnograms to this file, to edit and use as the input.
+    """
+    check_output(manifest, "manifest", source, settings.get("hypnogram"))
+    asked = load_problem(problem, **settings)
+    labs, name, workers = open_labs(source, asked, ch_names), source_name(source), Workers(jobs, scheduler)
+    asked = with_triggers(asked, labs.values())
+    if manifest is not None:
+        if any(each.table is not None for each in labs.values()):
+            raise InputError(f"{name} is a feature table, so it has no files to list.")
+        listed = [(recording, lab) for lab, each in labs.items() for recording in each.recordings]
+        write_manifest([recording for recording, _ in listed], manifest, [lab for _, lab in listed])
+    if len(labs) == 1:
+        return _inspected(labs.popitem()[1], name, asked, workers)[0]
+    return _together({lab: _inspected(each, lab, asked, workers) for lab, each in labs.items()})

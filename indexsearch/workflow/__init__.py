@@ -1,1 +1,0 @@
-"""Whole jobs, from input to run folder. Each command calls one function here."""

@@ -1,1 +1,0 @@
-"""The `evaluate` job: what to score, on whom, and where to keep the result."""

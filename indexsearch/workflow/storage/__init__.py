@@ -1,1 +1,0 @@
-"""The folders and files that jobs write."""

@@ -1,0 +1,235 @@
+"""The shipped detector, the sleep measures, and the night at a glance."""
+
+import json
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal
+
+import indexsearch
+from indexsearch import Detector, IndexSearchWarning, InputError
+from indexsearch.metrics.sleep import measures_of
+from indexsearch.model.card import _agreement
+from tests.builders import QUICK_SEARCH, nights_table
+
+BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+AMPLITUDES = {"W": (10, 4, 9, 6, 4), "N1": (12, 7, 4, 3, 1.5), "N3": (50, 10, 4, 2.5, 1)}
+STAGES = np.repeat(["W", "N1", "N3", "N1", "W", "N1", "N3", "W"], [40, 30, 60, 30, 20, 30, 60, 30])
+
+
+def simulated(stages=STAGES, seed=0):
+    """One channel at 100 Hz in volts: noise in each band, as loud as the stage has it."""
+    random, frequencies = np.random.default_rng(seed), np.fft.rfftfreq(3000, 0.01)
+    sizes = np.zeros((len(stages), len(frequencies)))
+    for number, (low, high) in enumerate(BANDS.values()):
+        own = np.array([AMPLITUDES[each][number] for each in stages]) * random.lognormal(0, 0.1, len(stages))
+        sizes[:, (frequencies >= low) & (frequencies < high)] = own[:, None] / np.sqrt(high - low)
+    return np.fft.irfft(sizes * np.exp(2j * np.pi * random.random(sizes.shape))).ravel() * 4e-4
+
+
+def raw_of(sfreq=100, **channels):
+    kinds = ["ecg" if name == "ECG" else "eeg" for name in channels]
+    return mne.io.RawArray(
+        list(channels.values()), mne.create_info(list(channels), sfreq, kinds), verbose="error"
+    )
+
+
+@pytest.fixture(scope="module")
+def night():
+    return simulated()
+
+
+def accuracy(epochs):
+    return (epochs["alarm"] == (STAGES != "W")).mean()
+
+
+def test_it_runs_by_name_and_a_file_of_that_name_wins(command, night):
+    raw_of(Fp2=night).save("night_raw.fif", verbose="error")
+    printed = command(
+        "detect", "sleep", "night_raw.fif", "-o", "n.csv", "--summary", "s.csv", "--report", "n.html"
+    ).out
+    assert accuracy(pd.read_csv("n.csv")) > 0.95
+    row = pd.read_csv("s.csv").iloc[0]
+    assert (row["sleep_onset_latency"], row["total_sleep_time"]) == pytest.approx((20, 105), abs=3)
+    assert printed.count("limits of agreement") == 4
+    with open("n.html") as page, open("n.csv") as epochs:
+        assert all(
+            "no clinical scoring" in each for each in (printed, page.read(), epochs.read(), row["caution"])
+        )
+    with open("sleep", "w") as own:
+        own.write("{}")
+    assert (
+        "sleep is not a detector file"
+        in command("detect", "sleep", "night_raw.fif", "-o", "n.csv", status=2).err
+    )
+
+
+def test_our_bands_are_those_of_the_tables(night):
+    """The larger Sleep-EDF table sums 2 s Hann segments of unfiltered signal, with both edges of a band."""
+    frequencies, _, parts = signal.stft(night.reshape(-1, 3000), 100, nperseg=200)
+    power = (np.abs(parts) ** 2).mean(axis=-1)
+    table = pd.DataFrame(
+        {
+            f"{name}@Cz": power[:, (frequencies >= low) & (frequencies <= high)].sum(axis=1)
+            for name, (low, high) in BANDS.items()
+        }
+    )
+    table = table.assign(subject="s", recording="r", time=np.arange(len(table)) * 30, state="")
+    ours, theirs = (np.log(indexsearch.detect("sleep", each)["index"]) for each in (raw_of(Cz=night), table))
+    assert ours.corr(theirs) > 0.995
+    assert np.abs(ours - theirs).mean() < 0.1
+
+
+@pytest.mark.parametrize("fault", ["flat", "noise", "falls off"])
+def test_one_dead_electrode_of_two_does_no_harm(night, fault):
+    noise = np.random.default_rng(1).normal(size=len(night)) * 1e-4
+    dead = {
+        "flat": noise * 0,
+        "noise": noise,
+        "falls off": night * 30 * (np.arange(len(night)) < len(night) / 2),
+    }[fault]
+    alone, both = (indexsearch.detect("sleep", raw_of(C3=night, **more)) for more in ({}, {"C4": dead}))
+    assert both["probability"].to_numpy() == pytest.approx(alone["probability"].to_numpy())
+
+
+@pytest.mark.parametrize("cause", ["rate", "filter"])
+def test_without_gamma_another_formula_takes_over(night, cause):
+    raw = raw_of(C3=night)
+    raw = raw.resample(64) if cause == "rate" else raw.filter(None, 24, h_trans_bandwidth=4, verbose="error")
+    with pytest.warns(IndexSearchWarning, match="leaves no gamma"):
+        epochs = indexsearch.detect("sleep", raw)
+    assert set(epochs["variant"]) == {"without gamma"}
+    assert accuracy(epochs) > 0.95
+
+
+@pytest.mark.filterwarnings("ignore:.*screened out", "ignore:.*leaves no gamma")
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda night: night * 0, "No epoch has a probability|flat, clipped or missing"),
+        (lambda night: night.clip(-4e-5, 4e-5), "flat, clipped or missing"),
+        (lambda night: night[: 80 * 3000], "too short"),
+        (lambda _: simulated(["W"] * 300), "too little spread|no sign of sleep"),
+    ],
+    ids=["flat", "clipped", "nap", "wake"],
+)
+@pytest.mark.filterwarnings("ignore:There is no usable result")
+def test_a_recording_that_is_no_night_gets_no_measures(night, change, words):
+    with pytest.warns(IndexSearchWarning, match=words):
+        epochs = indexsearch.detect("sleep", raw_of(C3=change(night)))
+    row = indexsearch.summarise("sleep", epochs).iloc[0]
+    assert row["doubt"]
+    assert row["doubt"] in epochs["caution"][0]
+    assert np.isnan(row["total_sleep_time"])
+
+
+def test_what_it_cannot_read_is_refused(night):
+    with pytest.raises(InputError, match="recognised as scalp EEG"):
+        indexsearch.detect("sleep", raw_of(ECG=night))
+    with pytest.raises(InputError, match=r"sampled at 50 Hz, so the band 'beta'"):
+        indexsearch.detect("sleep", raw_of(50, C3=night[::2]))
+
+
+def test_a_nap_can_be_calibrated_on_a_night_and_so_can_a_stream(night):
+    whole, nap = raw_of(C3=night), raw_of(C3=night[: 80 * 3000])
+    expected = indexsearch.detect("sleep", whole)["probability"][:80].to_numpy()
+    assert indexsearch.detect("sleep", nap, calibrate_on=whole)["probability"].to_numpy() == pytest.approx(
+        expected
+    )
+    stream = Detector.load("sleep").stream(100, ["C3"], calibrate_on=whole)
+    assert [each.probability for each in stream.push(nap.get_data() * 1e6)] == pytest.approx(
+        expected, abs=1e-5
+    )
+    for other in (raw_of(O1=night), 2.0):
+        with pytest.raises(InputError, match="Each channel has its own level"):
+            indexsearch.detect("sleep", raw_of(C3=night, C4=night), calibrate_on=other)
+
+
+def test_the_measures_of_a_known_night():
+    calls = np.array([0, 0, 1, 1, 0, 0, 1, 1, 1, np.nan, 0, 1, 0, 0, 1, 1, 1, 1, 0, 0])
+    epochs = pd.DataFrame({"subject": "s", "recording": "r", "time": 600 + 30 * np.arange(20)})
+    assert measures_of(calls, epochs).iloc[0].tolist() == [3, 4.5, 2.5, 45]
+    assert measures_of(calls * 0, epochs).iloc[0].fillna(-1).tolist() == [-1, 0, -1, 0]
+
+
+def test_the_limits_of_agreement_hold_95_in_100_and_labs_weigh_equally():
+    people = [f"p{number}" for number in range(4000)]
+    labs = pd.Series(np.repeat(["a", "b"], [1000, 3000]), people)
+    errors = pd.Series(np.random.default_rng(0).normal(size=4000) * 10, pd.Index(people, name="subject"))
+    found = _agreement(errors, labs)
+    assert (found.low, found.high) == pytest.approx((-19.6, 19.6), abs=1.2)
+    assert _agreement(errors + 20 * (labs == "a").to_numpy(), labs).bias == pytest.approx(10, abs=0.5)
+
+
+def test_a_detector_of_ones_own_gives_measures_only_with_their_errors(tmp_path):
+    table, run = nights_table(), tmp_path / "run"
+    indexsearch.discover(table, problem="detect", output=run, **QUICK_SEARCH)
+    plain, measured = (indexsearch.fit_detector(run, sleep_measures=each) for each in (False, True))
+    measured.save(tmp_path / "own.json")
+    assert "total_sleep_time" not in indexsearch.summarise(plain, indexsearch.detect(plain, table))
+    rows = indexsearch.summarise(tmp_path / "own.json", indexsearch.detect(measured, table))
+    errors = rows["total_sleep_time"] - rows["scored_total_sleep_time"]
+    assert errors.mean() == pytest.approx(rows["total_sleep_time_bias"][0], abs=3)
+    with pytest.raises(InputError, match="whole nights"):
+        indexsearch.fit_detector(table, "theta@F3", sleep_measures=True)
+
+
+def test_the_figure_shows_the_calls_and_the_spectrum(night, tmp_path):
+    from matplotlib import pyplot
+
+    tone = 3e-6 * np.sin(2 * np.pi * 22 * np.arange(len(night)) / 100)
+    top, bottom = indexsearch.plot_night("sleep", raw_of(C3=night + tone)).axes
+    pyplot.close("all")
+    assert "Called asleep" in [each.get_text() for each in top.get_legend().get_texts()]
+    (image,) = bottom.images
+    heights = np.linspace(*image.get_extent()[2:], len(image.get_array()))
+    assert heights[heights > 15][image.get_array().mean(axis=1)[heights > 15].argmax()] == pytest.approx(
+        22, abs=0.6
+    )
+    with pytest.raises(InputError, match="one recording"):
+        indexsearch.detect(
+            indexsearch.fit_detector(nights_table(), "theta@F3", problem="detect"),
+            nights_table(),
+            report=tmp_path / "n.png",
+        )
+
+
+def test_list_names_every_formula_and_shows_the_card(command):
+    printed = command("list").out
+    assert all(each in printed for each in ("sleep", "stancin2021_index2", "C3,F3,F4,O2", "Jap"))
+    assert all(
+        each in command("list", "sleep").out
+        for each in ("CC BY 4.0", "each lab left out", "% of R", "1/beta")
+    )
+
+
+def test_a_detector_with_fallbacks_is_stored_whole(tmp_path):
+    (shipped := Detector.load("sleep")).save(tmp_path / "copy.json")
+    assert Detector.load(tmp_path / "copy.json") == shipped
+    content = json.loads((tmp_path / "copy.json").read_text())
+    (tmp_path / "copy.json").write_text(json.dumps(content | {"fallbacks": {"other": 3}}))
+    with pytest.raises(InputError, match="damaged: fallbacks"):
+        Detector.load(tmp_path / "copy.json")
+
+
+def test_the_raw_night_of_another_lab(real_data):
+    reading = {
+        "unit": "arbitrary",
+        "hypnogram": real_data / "ucddb/ucddb018_stage.txt",
+        "stage_coding": "ucddb",
+    }
+    row = indexsearch.summarise(
+        "sleep", indexsearch.detect("sleep", real_data / "ucddb/ucddb018.edf", **reading)
+    ).iloc[0]
+    assert row["balanced_accuracy"] > 0.74
+    assert row["flagged_N3"] > 0.95
+    assert not row["doubt"]
+
+
+@pytest.mark.filterwarnings("ignore:.*in doubt")
+def test_a_table_of_relative_powers(real_data):
+    with pytest.warns(IndexSearchWarning, match="only relative powers"):
+        epochs = indexsearch.detect("sleep", real_data / "sleep-edf/nights.parquet")
+    assert indexsearch.summarise("sleep", epochs)["balanced_accuracy"].mean() > 0.73

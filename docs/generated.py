@@ -1,6 +1,5 @@
 """A MkDocs hook that writes the reference pages from the code: API, commands, settings and features."""
 
-import ast
 import importlib
 import inspect
 import itertools
@@ -63,16 +62,6 @@ def _commands() -> Iterator[str]:
         yield from (f"**As in [{first}](#{first}):** {', '.join(flags)}" for first, flags in earlier.items())
 
 
-def setting_texts(section: type) -> dict[str, str]:
-    """Read the string that follows each setting, which Python itself does not keep."""
-    body = ast.parse(inspect.getsource(section)).body[0].body  # type: ignore[attr-defined]
-    return {
-        ast.unparse(field.target): inspect.cleandoc(ast.literal_eval(after.value))
-        for field, after in itertools.pairwise(body)
-        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
-    }
-
-
 def _as_toml(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_as_toml, value))}]"
@@ -85,7 +74,6 @@ def _settings() -> Iterator[str]:
     usual, designs = load_problem().flat(), {name: load_problem(name).flat() for name in DESIGNS}
     for table, section in SECTIONS.items():
         yield f"## `[{table}]`"
-        texts = setting_texts(section)
         for name, field in section.model_fields.items():
             facts = []
             if get_origin(field.annotation) is Literal:
@@ -97,7 +85,7 @@ def _settings() -> Iterator[str]:
                 for design, own in designs.items()
                 if own[name] != usual[name]
             ]
-            yield from (f"### `{name}`", texts[name], " ".join(facts))
+            yield from (f"### `{name}`", field.description, " ".join(facts))
 
 
 def _introduction(module: str, level: int) -> str:

@@ -17,10 +17,10 @@ from null_cohorts import COLUMNS, simulated
 from scipy.signal import butter, sosfilt
 
 import indexsearch
+from indexsearch import Study
 from indexsearch.evaluation.assessment import assess
 from indexsearch.evaluation.methods import Proposer
-from indexsearch.study.ev_plan import in_folds
-from indexsearch.study.loading import load_cohort
+from indexsearch.study.plan import in_folds
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 
 PEOPLE, EFFECT = 16, 1.25
@@ -145,7 +145,8 @@ def checks_of(made: Input) -> pd.Series:
             problem = indexsearch.load_problem(
                 classifiers="none", references="delta@Fp1" in source, **SEARCH, **settings
             )
-            cohort, problem = load_cohort(source, problem, SERIAL, for_controls=True)
+            study = Study(source, problem, jobs=1)
+            cohort, problem = study.cohort, study.problem
             plan = in_folds("procedure", cohort, problem, Proposer({}, problem.search))
             checks = assess(plan.contest, problem, SERIAL, NO_CHECKPOINT)["checks"]
     return checks.set_index("check")["result"]

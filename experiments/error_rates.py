@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from cohorts import print_table
-from null_cohorts import COLUMNS, FORMULA, OTHER_FORMULA, simulated
+from null_cohorts import FORMULA, OTHER_FORMULA, simulated
 
 import indexsearch
 from indexsearch.designs import design_named
@@ -21,6 +21,7 @@ from indexsearch.evaluation.comparisons import HeldOutScores, compare_methods
 from indexsearch.evaluation.folds import Contest, held_out_margins
 from indexsearch.evaluation.methods import Proposer
 from indexsearch.evaluation.splits import assign_folds
+from indexsearch.notes import without_warnings
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 
 DESIGNS = ["step", "detect", "trials", "groups", "graded"]
@@ -39,14 +40,15 @@ SEARCH = {
 @cache
 def problem_of(design: str) -> indexsearch.Problem:
     """Give a design's own problem, with a small search and no rivals."""
-    return indexsearch.load_problem(design, classifiers=(), references=False, **SEARCH)
+    target = "target" if design == "graded" else None
+    return indexsearch.load_problem(design, classifiers=(), references=False, target=target, **SEARCH)
 
 
 def contest_of(design: str, table: pd.DataFrame, with_search: bool) -> Contest:
     """Hold out people in five folds, for two given formulas or for the search and one formula."""
     problem, rules = problem_of(design), design_named(design)
-    rows = table.drop(columns=COLUMNS).assign(recording=table["subject"], side=(table["state"] == "N1") * 1)
-    cohort = rules.rows.from_rows(table[COLUMNS], rows, problem)
+    with without_warnings():
+        cohort = indexsearch.load_cohort(table, problem=problem, jobs=1)
     fold_of = assign_folds(
         cohort.epochs["subject"], [], problem.evaluation, 0, partial(rules.rows.folds, cohort)
     )

@@ -29,6 +29,7 @@ __all__ = [
     "Run",
     "SearchInterrupted",
     "Settings",
+    "Study",
     "apply",
     "choose",
     "compare",
@@ -69,22 +70,21 @@ if TYPE_CHECKING:
     from indexsearch.model.elm import ELMClassifier
     from indexsearch.model.summary import summarise
     from indexsearch.notes import Note
-    from indexsearch.search.front import Front
+    from indexsearch.search.front import Front, SearchInterrupted
     from indexsearch.search.goals import Objective
-    from indexsearch.search.procedure import IndexProblem, SearchInterrupted
     from indexsearch.settings.keywords import Settings
     from indexsearch.settings.problem import Problem, load_problem
     from indexsearch.study.apply import apply
     from indexsearch.study.compare import Comparison, compare
     from indexsearch.study.demo import demo
-    from indexsearch.study.detect import detect, plot_night
-    from indexsearch.study.discover import discover, load_cohort
-    from indexsearch.study.ev_job import evaluate
+    from indexsearch.study.detect import detect, list_formulas, plot_night
+    from indexsearch.study.detectors import fit_detector
+    from indexsearch.study.evaluate import evaluate
     from indexsearch.study.extract import extract
-    from indexsearch.study.fit import fit_detector
     from indexsearch.study.inspection import inspect
-    from indexsearch.study.listing import list_formulas
+    from indexsearch.study.problem import IndexProblem
     from indexsearch.study.report import choose, write_report
     from indexsearch.study.run import Run
+    from indexsearch.study.study import Study, discover, load_cohort
 else:
     __getattr__, __dir__ = _on_first_use(globals())

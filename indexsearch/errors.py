@@ -2,9 +2,7 @@
 
 import contextlib
 import difflib
-import logging
 import shlex
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -39,6 +37,12 @@ class IndexSearchWarning(UserWarning):
 
 
 _is_command = False
+_OTHER_FLAGS = {
+    "output": "-o",
+    "formulas": "--formula",
+    "feature_sets": "--feature-set",
+    "roles": "--columns",
+}
 
 
 @contextlib.contextmanager
@@ -52,15 +56,22 @@ def spelled_as_command(is_command: bool = True) -> Iterator[None]:
         _is_command = before
 
 
+def is_spelled_as_command() -> bool:
+    """Tell how `option` spells settings now, so that another process can do the same."""
+    return _is_command
+
+
 def option(name: str, value: object = None) -> str:
     """Spell a setting, with any value, as its reader would type it.
 
     The command says ``--max-terms 3`` and ``--no-scale-free``. Python says ``max_terms=3`` and
     ``scale_free=False``, in backticks.
     """
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if not _is_command:
         return f"`{name}`" if value is None else f"`{name}={value!r}`"
-    flag = "-o" if name == "output" else f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
+    flag = _OTHER_FLAGS.get(name) or f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
     return flag if value is None or isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
 
 
@@ -72,16 +83,6 @@ def blaming(name: object) -> Iterator[None]:
     except InputError as error:
         error.args = (f"{name}: {error}",)
         raise
-
-
-def warn(message: str) -> None:
-    """Tell the user something that does not stop the work."""
-    warnings.warn(message, IndexSearchWarning, stacklevel=3)
-
-
-def note(message: str) -> None:
-    """Log something worth knowing. The commands show it; in Python, turn on the ``indexsearch`` logger."""
-    logging.getLogger("indexsearch").info(message)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -1,6 +1,7 @@
 """Fixed indices as a scikit-learn transformer."""
 
-from dataclasses import replace
+import re
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,21 +11,31 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import ClassifierTags, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from indexsearch.cohort.weights import MIN_PEOPLE
 from indexsearch.compatibility import public
 from indexsearch.designs import design_named
-from indexsearch.errors import InputError, listing, warn
-from indexsearch.features.pipeline.provenance import TableProvenance
-from indexsearch.features.suspects import suspect_columns
+from indexsearch.designs.protocol import Design
+from indexsearch.errors import InputError, listing
+from indexsearch.formula.chain import LEVEL, Step, chain_of, check_order
 from indexsearch.formula.index import Index
+from indexsearch.formula.steps import Timeline
+from indexsearch.io.finding.gathering import Source
+from indexsearch.io.labels.states import canonical_state
 from indexsearch.io.labs import own_names
+from indexsearch.io.recording import UNSCORED
+from indexsearch.io.tables.conversion import as_linear
 from indexsearch.io.tables.feature_table import KEY_COLUMNS
-from indexsearch.search.complements import with_complements
+from indexsearch.io.tables.names import standard_names
+from indexsearch.io.tables.site_names import with_renamed_sites
+from indexsearch.model.model import Model
+from indexsearch.notes import warn
 from indexsearch.search.given import every_index
 from indexsearch.search.goals import Extensions
-from indexsearch.search.procedure import find_front
-from indexsearch.search.strategies import announce_scale, with_scale_decided
-from indexsearch.settings.problem import Problem, load_problem
-from indexsearch.support.parallel import Workers
+from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
+from indexsearch.settings.reading import ReadingSettings
+from indexsearch.settings.scope import given_to, settings_in
+from indexsearch.study.loading import Input, has_steps
+from indexsearch.study.study import Study, searched
 
 
 def _without_labels(names: Any) -> list[str]:
@@ -37,6 +48,8 @@ class IndexColumns(TransformerMixin, BaseEstimator):
 
     log: bool
     indices_: list[Index]
+    _checks_order = False
+    """False in pickles of releases up to 0.3.0, which took rows without times as they came."""
 
     def _table(self, X: Any, reset: bool) -> pd.DataFrame:
         """Check rows as scikit-learn does, but let a named table keep columns of text."""
@@ -47,14 +60,21 @@ class IndexColumns(TransformerMixin, BaseEstimator):
         values = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
         return pd.DataFrame(values, columns=self._input_names())
 
+    def _features(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table with the columns that the indices name."""
+        return table
+
     def _input_names(self) -> list[str]:
         return list(getattr(self, "feature_names_in_", [f"x{n}" for n in range(self.n_features_in_)]))
 
     def transform(self, X: Any) -> NDArray[np.float64]:
         """Compute the indices, with NaN where one is undefined."""
         check_is_fitted(self, "indices_")
-        table = self._table(X, reset=False)
-        values = np.column_stack([index.compute(table) for index in self.indices_])
+        table = self._features(self._table(X, reset=False))
+        if self._checks_order:
+            values = Model(tuple(self.indices_)).transform(table)
+        else:
+            values = np.column_stack([index.compute(table) for index in self.indices_])
         return np.log(np.where(values > 0, values, np.nan)) if self.log else values
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -82,7 +102,8 @@ class IndexTransformer(IndexColumns):
     ----------
     index
         An `Index`, a formula, a published name or an index file; or a list of them. The columns of an array
-        are called ``x0, x1, ...``.
+        are called ``x0, x1, ...``. A smoother needs the column ``time``, and a level ``subject`` or
+        ``recording``.
     log
         Give the logarithm, which suits most classifiers better than a ratio does.
 
@@ -106,22 +127,82 @@ class IndexTransformer(IndexColumns):
         indices, table = every_index(self.index), self._table(X, reset=True)
         if not indices:
             raise InputError('Give IndexTransformer an index, as in IndexTransformer("theta@O1 / alpha@O1").')
-        for index in indices:
-            index.compute(table.head(1))
-        self.indices_ = indices
+        Model(tuple(indices)).transform(table)
+        self.indices_, self._checks_order = indices, True
         return self
 
 
-def _features(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
-    features = table.drop(
-        columns=[*KEY_COLUMNS, *["lab"] * (problem.reading.labs is not False)], errors="ignore"
-    )
-    labels = {*suspect_columns(list(features), problem.extraction.features or ()), problem.study.target}
-    if problem.study.leave_out_labels and (left_out := [name for name in features if name in labels]):
-        warn(
-            f"Left out, since they look like labels: {listing(left_out)}. To use them, set leave_out_labels."
+_OF_INDEX_SEARCH = settings_in(
+    "study",
+    "fragments",
+    "search",
+    "channels features any_channel labs rename respell values normalise",
+) - {"target_file"}
+_MOST_BLOCKS = 5
+
+
+def as_feature_columns(table: pd.DataFrame, reading: ReadingSettings) -> pd.DataFrame:
+    """Respell, unlog and rename the features of X, as a table's reader would."""
+    names = [name for name in table if name not in (*KEY_COLUMNS, "lab") and table[name].dtype.kind in "biuf"]
+    is_logged = reading.values not in (None, "linear")
+    if reading.respell:
+        spelled = standard_names(names, is_logged)
+        table, names = table.rename(columns=spelled), list(spelled.values())
+    if reading.values and is_logged:
+        logs = {name: table[name].to_numpy(dtype=float) for name in names}
+        table = table.assign(**as_linear(logs, {}, reading.values, (), "X"))
+    return with_renamed_sites(table, reading.rename, "X") if reading.rename else table
+
+
+def _two_states(labels: NDArray[Any], states: Any, problem: Problem) -> list[Any] | None:
+    """Return the two labels that are compared, in order; None for a number."""
+    design, found = design_named(problem.study.design), np.unique(labels).tolist()
+    if design.figures.is_regression:
+        return None
+    if len(found) != 2 and not ("hold" in design.rows.takes and len(found) > 2):
+        raise InputError(
+            f"Only binary classification is supported, and y has {len(found)} class(es): {listing(found)}. "
+            'Keep the rows of two states or, for a number, give problem="graded".'
         )
-        features = features.drop(columns=left_out)
+    if states is None:
+        states = problem.fragments.states if set(problem.fragments.states) <= set(found) else found
+    if len(states) != 2 or len(set(states) & set(found)) != 2:
+        raise InputError(f"states is {states!r}, but y holds {listing(found)}. Give two of those, in order.")
+    return list(states)
+
+
+def _state_names(labels: NDArray[Any]) -> dict[Any, str]:
+    """Name each label as a state, without the signs that join states. Alike names become numbers."""
+    found = np.unique(labels).tolist()
+    names = [canonical_state(re.sub(r"[+|/,?]", "_", str(label))) for label in found]
+    are_distinct = len({name.casefold() for name in names} - {"", UNSCORED}) == len(found)
+    return dict(zip(found, names if are_distinct else [f"class {n}" for n in range(len(found))], strict=True))
+
+
+def _stand_in_people(states: pd.Series, design: Design) -> Any:
+    """Give each row a person, where the user names none."""
+    if design.rows.compares_groups:
+        return states.index
+    warn("no_groups")
+    by_state = states.groupby(states)
+    count = np.clip(by_state.size().min() // 2, MIN_PEOPLE, _MOST_BLOCKS)
+    return by_state.cumcount() * count // by_state.transform("size")
+
+
+def _as_input(
+    table: pd.DataFrame,
+    outcomes: NDArray[Any],
+    states: list[Any] | None,
+    groups: Any,
+    times: Any,
+    problem: Problem,
+    given: Collection[str],
+) -> tuple[Input, dict[str, Any]]:
+    """Make a feature table of scikit-learn's arguments, and choose the settings that its rows call for."""
+    has_labs = "lab" in table and problem.reading.labs is not False
+    features = table.drop(
+        columns=[*KEY_COLUMNS, problem.study.target, "lab" if has_labs else None], errors="ignore"
+    )
     if text := [name for name, dtype in features.dtypes.items() if dtype.kind not in "biuf"]:
         raise InputError(f"X has columns that are not numbers: {listing(text)}. Drop them.")
     if (features < 0).any().all():
@@ -129,7 +210,68 @@ def _features(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
             "Negative values in data passed to IndexSearch, in every column. Formulas take positive "
             "features, so put any scaler after it."
         )
-    return features.astype(float).replace([np.inf, -np.inf], np.nan)
+    chosen = _settings_for(table, problem, given)
+    rows = features.astype(float).reset_index(drop=True).assign(state="")
+    if states is None:
+        rows, chosen = rows.assign(y=outcomes.astype(float)), chosen | {"target": "y"}
+    else:
+        names = _state_names(outcomes)
+        rows["state"], chosen["states"] = (
+            [names[each] for each in outcomes.tolist()],
+            [names[each] for each in states],
+        )
+        chosen["target"] = None
+    groups, times = (
+        table.get(name) if own is None else own for name, own in (("subject", groups), ("time", times))
+    )
+    people = _stand_in_people(rows["state"], design_named(problem.study.design)) if groups is None else groups
+    rows["subject"], labs = np.asarray(people).astype(str), {}
+    rows["recording"] = np.asarray(table.get("recording", rows["subject"])).astype(str)
+    rows["time"] = np.nan if times is None else np.asarray(times, dtype=float)
+    if has_labs:
+        pairs = list(zip(table["lab"].astype(str), rows["subject"], strict=True))
+        named = own_names(pairs)
+        rows["subject"], labs = (
+            [named[pair] for pair in pairs],
+            {name: lab for (lab, _), name in named.items()},
+        )
+    if (
+        times is not None
+        and rows.duplicated(["subject", "recording", "time"]).any()
+        and not has_steps(problem)
+    ):
+        # Each state has a clock of its own. That does not say that its gain differs, as a recording would.
+        rows["recording"] += " " + rows["state"]
+        chosen |= {"scale_free": bool(problem.search.scale_free), "smoother": "none"}
+    rows = rows.sort_values(["subject", "recording", "time"], kind="stable", ignore_index=True)
+    return Input(Source(table=rows, labs=labs), names_people=groups is not None), chosen
+
+
+def _settings_for(table: pd.DataFrame, problem: Problem, given: Collection[str]) -> dict[str, Any]:
+    """Settle the design and the steps, by what `transform` will be able to tell from the columns of X."""
+    search, chosen = problem.search, dict[str, Any]()
+    needs_transitions = search.objectives == "stancin2021" or {
+        "window",
+        "min_window",
+        "max_fragments",
+        "margin",
+    } & set(given)
+    if problem.study.design == "step" and not needs_transitions:
+        chosen["design"] = "trials"
+    if "min_epochs" not in given and problem.study.design in ("step", "trials", "graded"):
+        chosen["min_epochs"] = 3 if problem.study.design == "graded" else 2
+    if search.smoother == "auto" and "time" not in table:
+        chosen["smoother"] = "none"
+    if not {"subject", "recording"} & set(table.columns) and problem.evaluation.normalise == "auto":
+        chosen["normalise"] = "none"
+    if problem.evaluation.normalise in ("baseline", "minmax"):
+        chosen["normalise"] = "none"
+        if "normalise" in given:
+            warn("no_effect", setting="normalise", job="IndexSearch")
+    level = LEVEL if problem.evaluation.normalise == "recording" else None
+    smoother = None if search.smoother in ("none", "auto") else Step(search.smoother)
+    check_order(chain_of(smoother, level), Timeline(table, len(table)))
+    return chosen
 
 
 @public
@@ -168,6 +310,7 @@ class IndexSearch(IndexColumns):
     __metadata_request__fit: ClassVar = {"groups": True, "times": True}
     # For pickles of releases that had no such parameter.
     objectives: Any = None
+    _reading: Problem | None = None
 
     def __init__(
         self,
@@ -202,18 +345,6 @@ class IndexSearch(IndexColumns):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _problem(self) -> tuple[Problem, Extensions]:
-        names = ("form", "max_terms", "max_coefficient", "method", "population", "generations")
-        seed = self.random_state
-        if isinstance(seed, np.random.RandomState):
-            seed = seed.randint(2**31 - 1)
-        own = {name: getattr(self, name) for name in names}
-        listed = {} if self.objectives is None else {"objectives": self.objectives}
-        settings = {**(self.settings or {}), **listed}
-        extensions, plain = Extensions.taken_from(settings, settings.pop("objective", None))
-        indices = self.n_indices if self.n_indices > 1 else None
-        return load_problem(self.problem, **plain).replace(**own, seed=seed, indices=indices), extensions
-
     def fit(self, X: Any, y: Any, groups: Any = None, times: Any = None) -> "IndexSearch":
         """Search on these rows.
 
@@ -227,49 +358,43 @@ class IndexSearch(IndexColumns):
         groups
             Each row's person.
         times
-            Each row's time in seconds. Without it, oscillation is left out.
+            Each row's time in seconds. Without it, oscillation is left out. A smoother needs the column
+            ``time`` in `X`, because `transform` must know it too.
         """
         if self.n_indices < 1:
             raise InputError(f"n_indices must be 1 or more; got {self.n_indices}.")
-        (problem, extensions), table = self._problem(), self._table(X, reset=True)
-        design, features = design_named(problem.study.design), _features(table, problem)
-        groups = table.get("subject") if groups is None else groups
-        times = table.get("time") if times is None else times
-        outcomes = column_or_1d(y, warn=True)
+        settings, table, outcomes = self._settings(), self._table(X, reset=True), column_or_1d(y, warn=True)
+        objective = settings.pop("objective", None)
+        settings = given_to("IndexSearch", settings, _OF_INDEX_SEARCH)
+        self._reading = problem = load_problem(self.problem, **Extensions.taken_from(settings)[1])
         check_consistent_length(table, outcomes, groups, times)
-        rows, self.states_ = design.rows.labelled(outcomes, self.states, problem)
-        problem = problem.replace(states=self.states_)
-        groups = design.rows.stand_in_people(rows["side"]) if groups is None else groups
-        rows["subject"] = np.asarray(groups).astype(str)
-        rows["recording"] = np.asarray(table.get("recording", rows["subject"])).astype(str)
-        rows["time"] = np.nan if times is None else np.asarray(times, dtype=float)
-        labs = {}
-        if "lab" in table and "lab" not in features:
-            pairs = list(zip(table["lab"].astype(str), rows["subject"], strict=True))
-            names = own_names(pairs)
-            rows["subject"], labs = (
-                [names[pair] for pair in pairs],
-                {name: lab for (lab, _), name in names.items()},
-            )
-        cohort = design.rows.from_rows(features, rows, problem)
-        epochs = cohort.epochs.assign(lab=cohort.epochs["subject"].map(labs)) if labs else cohort.epochs
-        cohort = replace(cohort, epochs=epochs, extraction=TableProvenance.of(table).extraction)
-        # `transform` can take a level only from the recordings that X names.
-        if "subject" in table or "recording" in table:
-            cohort = design.rows.normalised(cohort, problem.evaluation.normalise)
-        elif problem.evaluation.normalise == "recording":
-            raise InputError(
-                "A recording's level needs to know each row's recording. Keep the subject column in X."
-            )
-        search, workers = with_scale_decided(cohort, problem.search), Workers(self.n_jobs or 1)
-        announce_scale(cohort, problem.search, search)
-        if search.smoother == "auto" and "time" not in table:
-            # `transform` could not tell in which order its rows were recorded.
-            search = search.model_copy(update={"smoother": "none"})
-        front = find_front(cohort, search, workers, extensions=extensions)
-        self.index_, *others = self.indices_ = with_complements(front.best, cohort, search, workers)
-        self.front_ = replace(front, complements=tuple(index.formula for index in others))
+        table = self._features(table)
+        self.states_ = _two_states(outcomes, self.states, problem)
+        given, chosen = _as_input(table, outcomes, self.states_, groups, times, problem, settings)
+        own = {
+            name: value
+            for name, value in settings.items()
+            if name in _OF_INDEX_SEARCH and SECTION_OF[name] != "reading"
+        }
+        study = Study(
+            given, problem.replace(**chosen), objective=objective, jobs=self.n_jobs or 1, **own | chosen
+        )
+        self.front_ = searched(study._data, settings, None)
+        self.indices_, self.index_, self._checks_order = self.front_.indices, self.front_.best, True
         return self
+
+    def _settings(self) -> dict[str, Any]:
+        """Join the parameters that are settings with those of `settings`."""
+        seed = self.random_state
+        if isinstance(seed, np.random.RandomState):
+            seed = seed.randint(2**31 - 1)
+        names = ("form", "max_terms", "max_coefficient", "method", "population", "generations", "objectives")
+        own = {name: getattr(self, name) for name in names}
+        own |= {"seed": seed, "indices": self.n_indices if self.n_indices > 1 else None}
+        return {**(self.settings or {}), **{name: value for name, value in own.items() if value is not None}}
+
+    def _features(self, table: pd.DataFrame) -> pd.DataFrame:
+        return as_feature_columns(table, self._reading.reading) if self._reading else table
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

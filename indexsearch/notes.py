@@ -4,7 +4,8 @@ Each code has its English in ``messages/*.toml``. Besides the fields of `str.for
 
 - ``{names}`` for a list, which is joined with commas and cut short after 12; ``{names:40}`` after 40.
 - ``{--max-terms}``, ``{--problem detect}`` and ``{--no-scale-free}`` for a setting, and ``{name:--adjust}``
-  for one with a value of the note. The command and Python each spell it in their own way.
+  for one with a value of the note, or ``{name:--}`` if the value names the setting. The command and Python
+  each spell it in their own way.
 """
 
 import contextlib
@@ -22,6 +23,9 @@ from typing import Any, NamedTuple
 
 from indexsearch.compatibility import public
 from indexsearch.errors import IndexSearchWarning, listing, option
+
+ONLY_TEXT = "text"
+"""The code of a note that was stored without one."""
 
 
 @functools.cache
@@ -42,6 +46,8 @@ class _Formatter(string.Formatter):
         return option(flag.replace("-", "_"), int(value) if value.isdecimal() else value or None), name
 
     def format_field(self, value: Any, spec: str) -> str:
+        if spec == "--":
+            return option(value)
         if spec.startswith("--"):
             return option(spec[2:].replace("-", "_"), value)
         return listing(value, int(spec or 12)) if isinstance(value, list) else format(value, spec)
@@ -76,7 +82,7 @@ class Note(str):
     def __new__(cls, code: str, /, **values: Any) -> "Note":
         """Write the sentence of this code with these values."""
         plain = {name: _plain(value) for name, value in values.items()}
-        return cls._with_text(_Formatter().vformat(templates()[code], (), plain), code, plain)
+        return cls._with_text(_Formatter().vformat(templates()[code], (), plain).strip(), code, plain)
 
     @classmethod
     def _with_text(cls, text: str, code: str, values: dict[str, Any]) -> "Note":
@@ -84,17 +90,13 @@ class Note(str):
         note.code, note.values = code, values
         return note
 
-    @classmethod
-    def _from_json(cls, content: Any) -> Any:
-        return from_json(content)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return Note._from_json, (to_json(self),)
+        return Note._with_text, (str(self), self.code, self.values)
 
 
 def to_json(value: Any) -> Any:
     """Convert a note, or a list that may hold notes, to JSON's types."""
-    if isinstance(value, Note):
+    if isinstance(value, Note) and value.code != ONLY_TEXT:
         values = {name: to_json(each) for name, each in value.values.items()}
         return {"code": value.code, "values": values, "text": str(value)}
     return [to_json(each) for each in value] if isinstance(value, list | tuple) else value
@@ -107,7 +109,7 @@ def from_json(content: Any) -> Any:
     values = {name: from_json(each) for name, each in content["values"].items()}
     try:
         return Note(content["code"], **values)
-    except KeyError:
+    except (KeyError, ValueError, TypeError):
         return Note._with_text(content["text"], content["code"], values)
 
 
@@ -117,6 +119,8 @@ _EARLIER_BEGINNINGS = {
     "The group goes together with": "confounded_group",
     "Far more epochs were dropped in": "uneven_losses",
     "Every threshold was set for": "thresholds_for_budget",
+    "The folds searched with": "folds_searched_otherwise",
+    "Left out": "left_out_of_evaluation",
 }
 
 
@@ -125,7 +129,7 @@ def stored_notes(contents: Iterable[Any]) -> tuple[Note, ...]:
     notes = []
     for each in map(from_json, contents):
         codes = (code for beginning, code in _EARLIER_BEGINNINGS.items() if each.startswith(beginning))
-        notes.append(each if isinstance(each, Note) else Note._with_text(each, next(codes, "text"), {}))
+        notes.append(each if isinstance(each, Note) else Note._with_text(each, next(codes, ONLY_TEXT), {}))
     return tuple(notes)
 
 
@@ -180,3 +184,13 @@ def without_warnings() -> Iterator[None]:
     """Silence our warnings in work whose input has already been warned of."""
     with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
         yield
+
+
+def code_of(text: str) -> str:
+    """Return the code of a note, which a pickle of an earlier release holds as plain text."""
+    return stored_notes([text])[0].code
+
+
+def values_of(text: str) -> dict[str, Any]:
+    """Return the values of a note; plain text has none."""
+    return text.values if isinstance(text, Note) else {}

@@ -8,7 +8,8 @@ import pytest
 
 import indexsearch
 from indexsearch.settings.problem import load_problem
-from indexsearch.study.loading import load_cohort
+from indexsearch.study.loading import Input, read_cohort
+from indexsearch.support.parallel import SERIAL
 
 COLUMNS = ("theta@F3", "alpha@F3", "theta@O1", "alpha@O1")
 PLANTED = {"theta@F3": 0.6, "alpha@O1": -0.6}
@@ -34,7 +35,7 @@ def feature_table(
 
 
 def cohort_of(table):
-    return load_cohort(table, load_problem())[0]
+    return read_cohort(Input(table), load_problem(), SERIAL)[0]
 
 
 def row_of(table, method, classifier="none"):

@@ -101,7 +101,7 @@ def test_links_lead_somewhere(name):
 def test_every_public_name_and_every_setting_is_documented():
     assert [name for name in indexsearch.__all__ if not re.search(rf"[`.]{name}\b", TEXTS["python.md"])] == []
     for section in SECTIONS.values():
-        assert list(GENERATED["setting_texts"](section)) == list(section.model_fields)
+        assert all(field.description for field in section.model_fields.values())
 
 
 def test_the_reference_is_made_from_the_code():

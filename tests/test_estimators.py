@@ -25,7 +25,7 @@ def quick_search(**parameters):
     return IndexSearch(settings=QUICK_SEARCH, **parameters)
 
 
-@pytest.mark.filterwarnings("ignore:IndexSearch got no groups")
+@pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
 @parametrize_with_checks(
     [IndexTransformer("x0"), IndexSearch(settings=QUICK_SEARCH | {"generations": 1, "inner_folds": 0})],
     expected_failed_checks=lambda estimator: INAPPLICABLE if isinstance(estimator, IndexSearch) else {},

@@ -45,7 +45,11 @@ def imported_modules(path):
                 yield name if name in MODULES else name.rpartition(".")[0]
 
 
-IMPORTS = {name: MODULES.keys() & imported_modules(path) for name, path in MODULES.items()}
+# A front and a run lead back to their study, and `Study.evaluate` is `evaluate`.
+BACK_LINKS = {"search.front": "study.study", "study.run": "study.study", "study.study": "study.evaluate"}
+IMPORTS = {
+    name: (MODULES.keys() & imported_modules(path)) - {BACK_LINKS.get(name)} for name, path in MODULES.items()
+}
 
 
 def layer(module):

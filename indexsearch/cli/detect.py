@@ -7,7 +7,7 @@ import typer
 
 from indexsearch.cli import options
 from indexsearch.cli.display import counted, print_table
-from indexsearch.cli.evaluate import CLASSIFIER_NAMES, FITTING
+from indexsearch.cli.evaluate import FITTING
 from indexsearch.cli.options import (
     READING,
     REJECTION,
@@ -17,6 +17,7 @@ from indexsearch.cli.options import (
     RunFolder,
     Source,
     group,
+    option,
     with_options,
 )
 from indexsearch.support.progress import progress
@@ -47,14 +48,18 @@ def apply(
     typer.echo(f"Wrote the index of {counted(len(epochs), 'epoch')} to {output}")
 
 
-ALARM = group(
-    "Alarm",
-    false_alarms=(float, "Set the threshold for this many in an hour of the first state.", "PER_HOUR"),
-    sensitivity=(float, "Set the threshold to flag this share of the second state.", "SHARE"),
-    alarm=(float, "How long the probability must be above the threshold. Default: 10.", "SECONDS"),
-)
+ALARM = {
+    "false_alarms": option(
+        float, "Set the threshold for this many in an hour of the first state.", "Alarm", "PER_HOUR"
+    ),
+    "sensitivity": option(
+        float, "Set the threshold to flag this share of the second state.", "Alarm", "SHARE"
+    ),
+} | group("Alarm", alarm="SECONDS")
 
-CHANNELS = group("Channels", channels=(str, "For a formula for any channel. Default: all the EEG.", "A,B"))
+CHANNELS = {
+    "channels": option(str, "For a formula for any channel. Default: all the EEG.", "Channels", "A,B")
+}
 _MOST_SHOWN = 20
 
 
@@ -62,7 +67,9 @@ _MOST_SHOWN = 20
 def detector(
     run: RunFolder,
     output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The JSON file to write.")],
-    classifier: Annotated[str, typer.Option(metavar="NAME", help=f"One of {CLASSIFIER_NAMES}.")] = "logistic",
+    classifier: Annotated[
+        str, typer.Option(metavar="NAME", help="One of the classifiers of evaluate, or none for a threshold.")
+    ] = "logistic",
     row: Annotated[
         int | None, typer.Option(metavar="N", help="A row of the front. Default: the chosen one.")
     ] = None,
@@ -74,7 +81,7 @@ def detector(
 ) -> None:
     """Fit a classifier to a run's index on all of its people, and save the two as a detector."""
     with progress("Fitting the detector"):
-        from indexsearch.study.fit import fit_detector
+        from indexsearch.study.detectors import fit_detector
         from indexsearch.study.outputs import check_output
 
         check_output(output, "detector", run)
@@ -111,7 +118,7 @@ def detect(
     calibrate_on: Annotated[
         str | None,
         typer.Option(
-            metavar="INPUT|LEVEL", help="Take the level from another recording of the person, or a number."
+            metavar="INPUT|LEVEL", help="Take the level or baseline from another recording, or a number."
         ),
     ] = None,
     **settings: Any,

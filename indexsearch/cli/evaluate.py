@@ -15,38 +15,25 @@ from indexsearch.cli.options import (
     WORKERS,
     Overwrite,
     Resume,
+    group,
     one_or_labs,
-    option,
     with_options,
 )
 from indexsearch.support.progress import progress
 
-CLASSIFIER_NAMES = (
-    "none, svm, svm_linear, svm_poly, svm_sigmoid, xgboost, logistic, naive_bayes, knn, tree, forest, lda, "
-    "qda, elm_sigmoid, elm_rbf"
+FITTING = group("Fitting", tune="", baseline="SECONDS") | NORMALISING
+EVALUATION = group(
+    "Evaluation",
+    split="",
+    folds="",
+    classifiers="NAME,...",
+    selection="",
+    keep="",
+    references="",
+    adjust="age,sex",
+    permutations="",
+    sham="",
 )
-FITTING = {
-    "tune": option(int, "Optuna trials for each classifier, in inner folds by person.", "Fitting", "N"),
-    **NORMALISING,
-    "baseline": option(float, "Length of the baseline. Default: 30.", "Fitting", "SECONDS"),
-}
-EVALUATION = {
-    "split": option(
-        str, "people (default), leave-one-out, lab, or the optimistic mixed-epochs.", "Evaluation"
-    ),
-    "folds": option(int, "Folds by person. Default: 5.", "Evaluation", "N"),
-    "classifiers": option(
-        str, f"Any of {CLASSIFIER_NAMES}. The default depends on the design.", "Evaluation", "NAME,..."
-    ),
-    "selection": option(str, "fisher, electrodes, forest, forward or backward.", "Evaluation"),
-    "keep": option(int, "Columns or electrodes to select.", "Evaluation", "N"),
-    "references": option(bool, "Also score the classic ratios and all features. Default: yes.", "Evaluation"),
-    "adjust": option(
-        str, "For groups: also score the index beyond these covariates.", "Evaluation", "age,sex"
-    ),
-    "permutations": option(int, "Repeat everything with people flipped, for a p-value.", "Evaluation", "N"),
-    "sham": option(bool, "Also score stretches that stay in the first state. Default: yes.", "Evaluation"),
-}
 
 
 @with_options(
@@ -99,17 +86,18 @@ def evaluate(
 ) -> None:
     """Score a run's search, a detector or given formulas on people left out, and run the checks."""
     with progress("Evaluating"):
-        from indexsearch.study import ev_job as workflow
+        from indexsearch.study.detectors import as_saved_detector
+        from indexsearch.study.evaluate import evaluate as evaluate_study
 
-        sets = {names: names for names in feature_set} if feature_set else None
+        if feature_set:
+            settings["feature_sets"] = {names: names for names in feature_set}
         source, tested = one_or_labs(sources, settings), one_or_labs(test, settings) if test else None
-        if output is None and tested and workflow.as_saved_detector(source):
+        if output is None and tested and as_saved_detector(source):
             output = f"{Path(sources[0]).stem}-evaluation"
-        evaluation = workflow.evaluate(
+        evaluation = evaluate_study(
             source,
             test=tested,
             formulas=formula,
-            feature_sets=sets,
             output=output,
             overwrite=overwrite,
             resume=resume,

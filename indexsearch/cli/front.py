@@ -5,19 +5,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from indexsearch.cli.display import counted, print_table
-from indexsearch.cli.options import READING, REJECTION, SIGNAL, RunFolder, group, with_options
+from indexsearch.cli.options import READING, REJECTION, SIGNAL, RunFolder, option, with_options
 from indexsearch.support.progress import progress
 
 if TYPE_CHECKING:
     from indexsearch.search.front import Front
 
-DEVICE = group(
-    "The device",
-    sfreq=(float, "Its rate, if the formula does not fix one.", "HZ"),
-    ch_names=(str, "Its channels. Default: those that the formula and its reference name.", "A,B"),
-    channels=(str, "The one to use, with a formula for any channel.", "NAME"),
-    calibrate_on=(str, "Build in the level of a recording, or a number.", "INPUT|LEVEL"),
-)
+DEVICE = {
+    "sfreq": option(float, "Its rate, if the formula does not fix one.", "The device", "HZ"),
+    "ch_names": option(
+        str, "Its channels. Default: those that the formula and its reference name.", "The device", "A,B"
+    ),
+    "channels": option(str, "The one to use, with a formula for any channel.", "The device", "NAME"),
+    "calibrate_on": option(
+        str, "Build in the level of a recording, or a number.", "The device", "INPUT|LEVEL"
+    ),
+}
 
 
 def print_front(found: "Front", every_row: bool) -> None:

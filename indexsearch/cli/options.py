@@ -4,143 +4,137 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Collection, Sequence
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
+from pydantic.fields import FieldInfo
+
+from indexsearch.settings.problem import SECTION_OF, SECTIONS
 
 Options = dict[str, Any]
 
 
-def option(kind: type, text: str, panel: str, metavar: str | None = None) -> Any:
+def option(kind: Any, text: str, panel: str, metavar: str | None = None) -> Any:
     """Declare an option that is None unless given."""
     return Annotated[
         kind | None, typer.Option(help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
     ]
 
 
-def group(panel: str, **declared: tuple[Any, ...]) -> Options:
-    """Declare options, each by its type, its help and perhaps a name for its value."""
-    return {name: option(kind, text, panel, *metavar) for name, (kind, text, *metavar) in declared.items()}
+def _help_of(field: FieldInfo) -> str:
+    """Write the first paragraph of a setting's docstring, and its default."""
+    text = " ".join((field.description or "").partition("\n\n")[0].replace("`", "").split())
+    default = field.get_default(call_default_factory=True)
+    if isinstance(default, bool):
+        return f"{text} Default: yes." if default else text
+    if isinstance(default, tuple):
+        default = ",".join(default)
+    return (
+        f"{text} Default: {f'{default:g}' if isinstance(default, float) else default}." if default else text
+    )
+
+
+def setting(name: str, panel: str, metavar: str = "") -> Any:
+    """Make the option of a setting from its declaration. What is no number or switch is read as text."""
+    field = SECTIONS[SECTION_OF[name]].model_fields[name]
+    types = [field.annotation, *get_args(field.annotation)]
+    choices = [choice for each in types if get_origin(each) is Literal for choice in get_args(each)]
+    kind: Any = next(
+        (each for each in (bool, int, float) if each in types and get_origin(types[0]) is not dict), str
+    )
+    # A formula may hold a comma, so each is given by itself.
+    kind = list[str] if name == "start_from" else kind
+    return option(kind, _help_of(field), panel, metavar or "|".join(choices) or {int: "N"}.get(kind))
+
+
+def group(panel: str, **metavars: str) -> Options:
+    """Make the options of some settings, each with a name for its value unless its type gives one."""
+    return {name: setting(name, panel, metavar) for name, metavar in metavars.items()}
 
 
 READING = group(
     "Reading",
-    sfreq=(float, "Rate of analysis; also the rate of files that state none.", "HZ"),
-    unit=(str, "For signals with no unit, or an impossible one: V, mV, uV or arbitrary."),
-    rename=(str, "New names for channels, or for a table's sites: EXG0=Fp1.", "OLD=NEW,..."),
-    reference=(str, "Re-reference the EEG. Default: as recorded.", "average|CHANNEL,..."),
-    average_channels=(str, "The channels of an average reference. Default: all EEG.", "A,B"),
-    columns=(
-        str,
-        "The column for subject, recording, lab, time, epoch, state, channel, feature, frequency or value.",
-        "ROLE=NAME,...",
-    ),
-    values=(str, "How a table's powers are written.", "linear|db|log10|ln"),
-    sheet=(str, "The worksheet of a workbook.", "NAME|all"),
-    variable=(str, "The array in a .mat or .npz file.", "NAME"),
-    channel_axis=(int, "The axis of an array that holds its channels, counted from 0.", "N"),
-    markers=(str, "The marker stream of an XDF file that holds the states.", "NAME"),
-    hypnogram=(str, "The hypnogram of a single recording.", "FILE"),
-    stage_coding=(str, "Integer stages: nsrr, yasa, ucddb, dreams, or 1=W,2=N1,..."),
-    stage_epoch=(float, "Time that each label covers, in a hypnogram without times.", "SECONDS"),
-    stage_columns=(
-        str,
-        "A hypnogram's columns in order: state, onset, duration, end, epoch, other.",
-        "NAME,...",
-    ),
-    stage_skip=(int, "Lines of title above a hypnogram that has no header.", "N"),
-)
+    sfreq="HZ",
+    unit="UNIT",
+    rename="OLD=NEW,...",
+    reference="average|CHANNEL,...",
+    average_channels="A,B",
+    values="",
+    sheet="NAME|all",
+    variable="NAME",
+    channel_axis="",
+    markers="NAME",
+    hypnogram="FILE",
+    stage_coding="CODING",
+    stage_epoch="SECONDS",
+    stage_columns="NAME,...",
+    stage_skip="",
+) | {"columns": setting("roles", "Reading", "ROLE=NAME,...")}
 
 
-REJECTION = group(
-    "Artefacts",
-    reject=(float, "Drop epochs whose peak-to-peak amplitude is above this.", "MICROVOLTS"),
-    reject_outliers=(float, "Drop epochs N robust SDs above their recording's usual size. Try 4.", "N"),
-)
+REJECTION = group("Artefacts", reject="MICROVOLTS", reject_outliers="N")
 SIGNAL = group(
     "Features",
-    bands=(str, "Bands to add or redefine, in Hz: mu=8-13.", "NAME=LOW-HIGH,..."),
-    epoch=(float, "Epoch length. Default: 5, or that of the formula.", "SECONDS"),
-    overlap=(float, "Overlap of epochs. Default: 0.5.", "SHARE"),
-    highpass=(float, "Default: 1; 0 for none.", "HZ"),
-    lowpass=(float, "Default: 40; 0 for none.", "HZ"),
-    causal=(bool, "Filter forwards only, as a live device must."),
+    bands="NAME=LOW-HIGH,...",
+    epoch="SECONDS",
+    overlap="SHARE",
+    highpass="HZ",
+    lowpass="HZ",
+    causal="",
 )
 """What a formula from a table of elsewhere has to be told."""
-CHOICES = group(
-    "Features",
-    channels=(str, "Default: every scalp EEG channel. Fz-Cz is derived from Fz and Cz.", "A,B"),
-    any_channel=(bool, "Take each channel alone, for a formula that names none."),
-    features=(str, "Features and sets. Default: bands, or every column of a table.", "NAME,..."),
-)
-EXTRACTION = CHOICES | SIGNAL | REJECTION
+EXTRACTION = group("Features", channels="A,B", any_channel="", features="NAME,...") | SIGNAL | REJECTION
 
 
-PROBLEM = group(
-    "Problem",
-    problem=(
+PROBLEM = {
+    "problem": option(
         str,
         "The kind of study: step (default), detect, trials, groups or graded. Or fused, a paper's name, or a "
         "TOML file.",
+        "Problem",
         "NAME|FILE",
-    ),
-)
+    )
+}
 FRAGMENTS = group(
     "What is compared",
-    states=(str, "The two to compare. Default: W,N1. A side may be a union: W,N1+N2.", "FIRST,SECOND"),
-    hold=(str, "With --problem detect: states that stay on the second side. Default: N2,N3.", "STATE,..."),
-    target=(str, "The column with the number for graded, or the group for groups.", "COLUMN"),
-    target_file=(str, "A table of subject, the target and, if it changes, recording or time.", "FILE"),
-    window=(float, "Most time on each side of a transition. Default: 300.", "SECONDS"),
-    min_window=(float, "Least time on each side. Default: 60.", "SECONDS"),
+    states="FIRST,SECOND",
+    hold="STATE,...",
+    target="COLUMN",
+    target_file="FILE",
+    window="SECONDS",
+    min_window="SECONDS",
 )
 SEARCH = group(
     "Search",
-    method=(str, "Default: nsga2. exact tries every formula.", "nsga2|exact"),
-    algorithm=(str, "The genetic algorithm. Default: nsga2.", "nsga2|nsga3|sms-emoa"),
-    objectives=(
-        str,
-        "Default: separation,oscillation,terms. Also channels, cost, worst_lab and worst_quarter.",
-        "NAME,...",
-    ),
-    feature_costs=(str, "For the objective cost. Default: measured.", "NAME=MICROSECONDS,..."),
-    repeats=(int, "Search resampled people N times, to see which features recur.", "N"),
-    form=(str, "The kind of formula. Default: both.", "ratio|product|both"),
-    max_terms=(int, "Most terms in a formula. Default: 6.", "N"),
-    max_coefficient=(int, "Largest coefficient or power. Default: 3.", "N"),
-    max_channels=(int, "Most channels in one formula.", "N"),
-    require=(str, "Channels, features or columns that every formula must use.", "NAME,..."),
-    forbid=(str, "Channels, features or columns that no formula may use.", "NAME,..."),
-    scale_free=(
-        bool,
-        "Only formulas that ignore the amplifier's gain. Default: if states differ in recording.",
-    ),
-    scaling=(str, "How a table's features scale: power, amplitude or none.", "NAME=KIND,..."),
-    start_from=(list[str], "A formula to start from. May be repeated.", "FORMULA"),
-    smoother=(str, "Smooth or limit the index, from past epochs only.", "none|smooth|limit|limit_raw|auto"),
-    span=(float, "Epochs that the smoother averages over. Default: 5.", "N"),
-    indices=(int, "Indices for a classifier; each adds what the earlier ones get wrong.", "N"),
-    false_alarms=(float, "With detect: seek and score sensitivity at this many in an hour.", "PER_HOUR"),
-    margin=(float, "Time around the transition in which oscillation is ignored.", "SECONDS"),
-    population=(int, "Size of NSGA-II's population.", "N"),
-    generations=(int, "Most generations.", "N"),
-    patience=(int, "Stop after this many generations without a better front; 0 never does.", "N"),
-    seed=(int, "The same seed gives the same front. Default: 0.", "N"),
+    method="",
+    algorithm="",
+    objectives="NAME,...",
+    feature_costs="NAME=MICROSECONDS,...",
+    repeats="",
+    form="",
+    max_terms="",
+    max_coefficient="",
+    max_channels="",
+    require="NAME,...",
+    forbid="NAME,...",
+    scale_free="",
+    scaling="NAME=KIND,...",
+    start_from="FORMULA",
+    smoother="",
+    span="N",
+    indices="",
+    false_alarms="PER_HOUR",
+    margin="SECONDS",
+    population="",
+    generations="",
+    patience="",
+    seed="",
 )
-NORMALISING = group(
-    "Levels",
-    normalise=(
-        str,
-        "recording divides by each recording's own level, to suit other labs. minmax and baseline act only "
-        "on a classifier's inputs. Default: none, or recording for detect in several labs.",
-        "KIND",
-    ),
-)
-WORKERS = group(
-    "Running",
-    jobs=(int, "Cores to use. Default: all.", "N"),
-    scheduler=(str, "Spread the work over this Dask scheduler.", "ADDRESS"),
-)
+NORMALISING = group("Levels", normalise="")
+WORKERS = {
+    "jobs": option(int, "Cores to use. Default: all.", "Running", "N"),
+    "scheduler": option(str, "Spread the work over this Dask scheduler.", "Running", "ADDRESS"),
+}
 
 SHARED = PROBLEM | READING | EXTRACTION | FRAGMENTS | SEARCH | NORMALISING | WORKERS
 USUAL = ("problem", "states", "channels", "features", "hypnogram", "unit")
@@ -204,8 +198,8 @@ def with_options(
 
     ``--help`` shows the `usual` ones, or all for None, and ``--help-all`` shows the rest too. The `idle`
     ones do nothing in this command, so neither shows them. A `tolerant` command also accepts the other
-    shared options, unlisted and without effect, as it does those settings in a problem file. One line of
-    options then serves every command of a script.
+    shared options, unlisted, and warns that they have no effect. One line of options then serves every
+    command of a script.
     """
     used = {name: annotation for group in groups for name, annotation in group.items()}
     unlisted = {
@@ -230,7 +224,7 @@ def with_options(
                 **{
                     name: value
                     for name, value in given.items()
-                    if name not in shared or (name in used and value not in (None, []))
+                    if name not in shared or (name != "help_all" and value not in (None, []))
                 }
             )
 

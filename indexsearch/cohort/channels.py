@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.columns import PAIR, describe_column, split_column
 from indexsearch.features.gain import scaling_of
 from indexsearch.formula.channels import RELATIVE, at_channel, single_channels
+from indexsearch.notes import Note
 
 
 def _in_turn(part: Cohort, channels: Sequence[str], names: Sequence[str], apart: bool, whole: int) -> Cohort:
@@ -49,7 +50,8 @@ def channel_by_channel(cohort: Cohort, apart: bool) -> Cohort:
     shared = [name for name in names if all(at_channel(name, each) in columns for each in channels)]
     if not shared:
         raise InputError(
-            f"--any-channel needs features that all of {listing(channels)} have. Choose with --channels."
+            f"{option('any_channel')} needs features that all of {listing(channels)} have. Choose with "
+            f"{option('channels')}."
         )
     # Blinks, the heart and columns of no channel go with every channel.
     beside = [name for name in columns if PAIR not in name and split_column(name)[1] not in channels]
@@ -59,7 +61,7 @@ def channel_by_channel(cohort: Cohort, apart: bool) -> Cohort:
         _by_fragment(_in_turn(cohort, channels, kept, apart, rows)),
         lead_in=cohort.lead_in and _by_fragment(_in_turn(cohort.lead_in, channels, kept, apart, 0)),
         whole=cohort.whole and _in_turn(cohort.whole, channels, kept, apart, 0),
-        notes=(f"Left out, since not every single channel has them: {listing(left_out)}.",) * bool(left_out),
+        notes=(Note("not_in_every_channel", features=left_out),) if left_out else (),
     )
     # A table of several montages has empty columns for the channels that a recording lacks.
     has_value = melted.features[shared].notna().any(axis=1)

@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.cohort.stretches import Sides
-from indexsearch.errors import InputError, listing, unknown
+from indexsearch.errors import InputError, listing, option, unknown
 from indexsearch.features.suspects import suspect_columns
 from indexsearch.io.facts import facts_of_participants, of_each_person
 from indexsearch.io.labels.states import canonical_state
@@ -182,9 +182,12 @@ def covariates(cohort: Cohort, asked: Sequence[str]) -> pd.DataFrame:
     spelling |= {name.casefold(): name for name in facts}
     for name in asked:
         if name in cohort.features:
-            raise InputError(f"--adjust {name} is also searched as a feature. Leave it out with --features.")
+            raise InputError(
+                f"{option('adjust', name)} is also searched as a feature. Leave it out with "
+                f"{option('features')}."
+            )
         if name.casefold() not in spelling:
-            raise unknown("covariate for --adjust", name, facts.columns)
+            raise unknown(f"covariate for {option('adjust')}", name, facts.columns)
     return facts[list(dict.fromkeys(spelling[name.casefold()] for name in asked))]
 
 

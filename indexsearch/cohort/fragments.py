@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from indexsearch.cohort.stretches import AFTER, BEFORE, ELSEWHERE, Sides, Stretch, Timing, find_stretches
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import UNSCORED, Exclusion, Interval
+from indexsearch.notes import Note
 from indexsearch.settings.fragments import FragmentSettings
 
 Columns = dict[str, NDArray[Any]]
@@ -109,10 +110,14 @@ class FragmentFinder:
             return f"no transition from {first} to {second}"
         if self.settings.max_fragments and max(own) >= self.settings.min_window:
             return f"not among this person's first {self.settings.max_fragments} fragments"
-        return (
-            f"no transition from {first} to {second} with {self.settings.min_window:g} s and "
-            f"{self.settings.min_epochs} epochs a side (the longest has {max(own):g} s)"
+        wanted = Note(
+            "no_long_transition",
+            first=first,
+            second=second,
+            seconds=self.settings.min_window,
+            epochs=self.settings.min_epochs,
         )
+        return Note("longest_transition", reason=wanted, longest=max(own))
 
     def _side(self, grid: pd.DataFrame, rows: NDArray[np.int64], side: int, zero: float) -> Columns:
         places = grid.index.get_indexer(rows)

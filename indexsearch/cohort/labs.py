@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.pipeline.provenance import differing_references, differing_settings
 from indexsearch.features.pipeline.references import EITHER
 from indexsearch.io.labs import own_names
 from indexsearch.io.recording import Exclusion
+from indexsearch.notes import Note
 from indexsearch.settings.extraction import ExtractionSettings
 
 
@@ -107,31 +108,29 @@ def relabelled(cohort: Cohort, lab: str | None, names: Mapping[str, str]) -> Coh
     )
 
 
-def shared_columns(columns: Mapping[str, Sequence[str]]) -> tuple[list[str], list[str]]:
+def shared_columns(columns: Mapping[str, Sequence[str]]) -> tuple[list[str], list[Note]]:
     """From each lab's columns, give those that all have, and sentences on what is shared and what is not."""
     shared = [name for name in next(iter(columns.values())) if all(name in each for each in columns.values())]
     if not shared:
         own = "; ".join(f"{lab} has {listing(names, 8)}" for lab, names in columns.items())
         raise InputError(
-            f"The labs share no feature: {own}. Give their sites one name with --rename OLD=NEW."
+            f"The labs share no feature: {own}. Give their sites one name with {option('rename')}."
         )
     others = {lab: [name for name in names if name not in shared] for lab, names in columns.items()}
     left_out = "; ".join(f"{listing(names, 20)} of {lab}" for lab, names in others.items() if names)
-    return shared, [
-        f"The labs {listing(columns)} share {len(shared)} features: {listing(shared, 20)}."
-        + f" Left out, since not every lab has them: {left_out}." * bool(left_out)
-    ]
+    rest = Note("not_in_every_lab", features=left_out) if left_out else ""
+    return shared, [Note("labs_share", labs=columns, count=len(shared), features=shared, rest=rest)]
 
 
-def _common_extraction(labs: Mapping[str, Cohort]) -> tuple[ExtractionSettings | None, list[str]]:
+def _common_extraction(labs: Mapping[str, Cohort]) -> tuple[ExtractionSettings | None, list[Note]]:
     """Give how the features of all the labs were computed, or else say why that is not one way."""
     known = [each.extraction for each in labs.values() if each.extraction]
     if not known:
         return None, []
     if len(known) < len(labs):
-        return None, ["Not every lab says how its features were computed, so they may differ."]
+        return None, [Note("labs_may_differ")]
     if differing := sorted({name for each in known for name in differing_settings(known[0], each)}):
-        return None, [f"The labs' features were computed with another {listing(differing)}."]
+        return None, [Note("labs_computed_otherwise", settings=differing)]
     references = [name for each in known for name in differing_references(known[0], each)]
     mixed = {
         channel: EITHER.join(
@@ -141,7 +140,7 @@ def _common_extraction(labs: Mapping[str, Cohort]) -> tuple[ExtractionSettings |
         )
         for channel, own in known[0].channel_references.items()
     }
-    notes = [f"The labs differ in their references: {listing(references)}."] * bool(references)
+    notes = [Note("labs_differ_in_reference", references=references)] if references else []
     return known[0].model_copy(update={"channel_references": mixed}), notes
 
 
@@ -160,5 +159,9 @@ def pooled(labs: Mapping[str, Cohort]) -> Cohort:
         extraction=extraction,
         excluded=tuple(Exclusion(f"{lab}: {name}", why) for lab in labs for name, why in labs[lab].excluded),
         screened={reason: int(count) for reason, count in screened.items()},
-        notes=(*notes, *differences, *(f"{lab}: {note}" for lab in labs for note in labs[lab].notes)),
+        notes=(
+            *notes,
+            *differences,
+            *(Note("of_lab", lab=lab, note=note) for lab in labs for note in labs[lab].notes),
+        ),
     )

@@ -5,6 +5,7 @@ import pandas as pd
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.stretches import AFTER, BEFORE, STRADDLE
 from indexsearch.cohort.weights import is_held
+from indexsearch.notes import Note
 
 # One state loses far more if it loses twice the other's share and 5 points more, or else 20 points more.
 _RATIO, _LEAST_GAP, _WIDE_GAP = 2.0, 0.05, 0.2
@@ -26,7 +27,7 @@ def count_losses(cohort: Cohort) -> pd.DataFrame:
     return counts.reset_index()
 
 
-def uneven_losses(cohort: Cohort) -> list[str]:
+def uneven_losses(cohort: Cohort) -> list[Note]:
     """Give a sentence if one of the two compared states lost far more of its epochs than the other."""
     dropped, is_compared = _dropped(cohort), ~is_held(cohort)
     sides = [dropped[is_compared & (cohort.sides == side)] for side in (BEFORE, AFTER)]
@@ -38,8 +39,15 @@ def uneven_losses(cohort: Cohort) -> list[str]:
     if not is_far or more.sum() < _FEWEST_DROPPED:
         return []
     return [
-        f"Far more epochs were dropped in {state} than in {other}: {more.mean():.0%} ({more.sum()} of the "
-        f"{len(more)} that are compared) against {less.mean():.0%} ({less.sum()} of {len(less)}). The epochs "
-        f"that remain may not be typical of {state}. Look at the artefacts, and at the limits of --reject "
-        "and --reject-outliers if you set them."
+        Note(
+            "uneven_losses",
+            state=state,
+            dropped=more.sum(),
+            epochs=len(more),
+            share=more.mean(),
+            other=other,
+            other_dropped=less.sum(),
+            other_epochs=len(less),
+            other_share=less.mean(),
+        )
     ]

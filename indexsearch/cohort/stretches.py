@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.labels.states import canonical_state
 from indexsearch.io.recording import Interval
@@ -33,7 +33,7 @@ class Sides:
         self._before, self._after = ({state.casefold() for state in side} for side in self.states)
         if self._before & self._after:
             raise InputError(
-                f"--states {','.join(states)} has a state on both sides. Give two different states."
+                f"{option('states', ','.join(states))} has a state on both sides. Give two different states."
             )
 
     @property
@@ -41,11 +41,11 @@ class Sides:
         """Each side as it is written."""
         return "+".join(self.states[0]), "+".join(self.states[1])
 
-    def option(self, problem: Problem) -> str:
-        """Spell these sides as an option to add to a command, unless they are the problem's own."""
-        return (
-            "" if Sides(problem.fragments.states).names == self.names else f" --states {','.join(self.names)}"
-        )
+    def options(self, design: str, problem: Problem) -> str:
+        """Spell a design as an option, followed by these sides unless they are the problem's own."""
+        if Sides(problem.fragments.states).names == self.names:
+            return option("problem", design)
+        return f"{option('problem', design)} {option('states', ','.join(self.names))}"
 
     def of(self, state: str) -> int:
         """Place an epoch's state, which may straddle several as in ``W|N1``."""

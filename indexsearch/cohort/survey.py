@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from indexsearch.cohort.stretches import STRADDLE, Sides, Timing
-from indexsearch.errors import InputError, blaming, listing, note, warn
+from indexsearch.errors import InputError, blaming, listing, option
 from indexsearch.features.columns import select_columns
 from indexsearch.features.pipeline.plan import plan_for
 from indexsearch.features.pipeline.provenance import TableProvenance, warn_of_unmet_settings
@@ -22,6 +22,7 @@ from indexsearch.io.recording import UNSCORED, Exclusion, Interval, Recording
 from indexsearch.io.source import Source
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, feature_names
 from indexsearch.io.tables.ratings import target_column
+from indexsearch.notes import Note, inform, warn
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 
@@ -52,7 +53,7 @@ class Survey:
     excluded: list[Exclusion]
     columns: list[str]
     """Those that are taken as features."""
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def is_timed(self) -> bool:
@@ -81,7 +82,7 @@ class Survey:
         """Name the states that are neither in the input nor sleep stages, as they may be slips."""
         present = {state.casefold() for state in self.states}
         if absent := [state for state in asked if not is_stage(state) and state.casefold() not in present]:
-            warn(f"{self.name} has no state {listing(absent)}. Its states are {listing(self.states)}.")
+            warn("unknown_states", source=self.name, absent=absent, states=self.states)
 
     def with_states(self, state_of: Mapping[str, str]) -> "Survey":
         """Put all of each person's epochs in one state."""
@@ -131,18 +132,23 @@ class Survey:
         """Explain that a side has no epoch at all, if that is so."""
         if not self.states:
             return (
-                f"{self.name} has no state labels. Give --hypnogram, or a manifest with a hypnogram "
-                "or a state for each file."
+                f"{self.name} has no state labels. Give {option('hypnogram')}, or a manifest with a "
+                "hypnogram or a state for each file."
             )
         present = {state.casefold() for state in self.states}
         absent = [side[0] for side in sides.states if present.isdisjoint(map(str.casefold, side))]
         if not absent:
             return None
         are_codes = all(integer_code(state) is not None for state in self.states)
-        coding = f" Or say what the numbers mean with --stage-coding: {coding_choices()}" if are_codes else ""
+        coding = (
+            f" Or say what the numbers mean with {option('stage_coding')}: {coding_choices()}"
+            if are_codes
+            else ""
+        )
         return (
-            f"{self.name} has no state {listing(absent)}, so {consequence}. "
-            f"Its states are {listing(self.states)}. Name two of them with --states FIRST,SECOND.{coding}"
+            f"{self.name} has no state {listing(absent)}, so {consequence}. Its states are "
+            f"{listing(self.states)}. Name two of them with {option('states')}, the first and then the "
+            f"second.{coding}"
         )
 
 
@@ -150,9 +156,7 @@ def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, asked: 
     is_asked = asked.epoch != ExtractionSettings().epoch
     if known and table["time"].notna().any():
         if is_asked and asked.epoch != known.epoch:
-            warn(
-                f"The table was computed with {known.epoch:g} s epochs, so epoch {asked.epoch:g} is ignored."
-            )
+            warn("table_has_own_epoch", own=known.epoch, asked=asked.epoch)
         return Timing(known.epoch, known.step, cut_by_us=True)
     step = float(table.groupby(["subject", "recording"])["time"].diff().median())
     if math.isnan(step):
@@ -180,7 +184,7 @@ def _recorded_people(recordings: Sequence[Recording], extraction: ExtractionSett
         yield Person({r.name: epoch_grid(r, extraction) for r in own}, {r.name: r.intervals for r in own})
 
 
-def _chosen_columns(table: pd.DataFrame, problem: Problem) -> tuple[list[str], list[Exclusion], list[str]]:
+def _chosen_columns(table: pd.DataFrame, problem: Problem) -> tuple[list[str], list[Exclusion], list[Note]]:
     """Choose a table's features; also give what is left out, and a warning of labels that are kept."""
     asked, study = problem.extraction, problem.study
     chosen = select_columns(feature_names(table), asked.features, asked.channels)
@@ -189,19 +193,21 @@ def _chosen_columns(table: pd.DataFrame, problem: Problem) -> tuple[list[str], l
         [name for name in feature_names(table) if name != target], asked.features or ()
     )
     reasons = {
-        name: f"{why}; name it in --features to use it" for name, why in suspects.items() if name in chosen
+        name: f"{why}; name it in {option('features')} to use it"
+        for name, why in suspects.items()
+        if name in chosen
     }
     notes = []
     if reasons and not study.leave_out_labels:
         notes, reasons = (
-            [f"These columns may be labels, but are searched as features: {listing(reasons)}."],
+            [Note("labels_searched", columns=reasons)],
             {},
         )
     if target in chosen:
-        note(f"{target} is the target, so it is not used as a feature.")
+        inform("target_is_no_feature", target=target)
     if not (columns := [name for name in chosen if name not in reasons and name != target]):
         raise InputError(
-            f"No column is left as a feature: {listing(chosen)} look like labels. Give --features."
+            f"No column is left as a feature: {listing(chosen)} look like labels. Give {option('features')}."
         )
     return columns, [Exclusion(*each) for each in reasons.items()], notes
 
@@ -242,7 +248,7 @@ def _by_tags(people: list[Person], problem: Problem, where: str) -> list[Person]
         elif first or second:
             called[state] = (exact or first or second)[0]
     if shared:
-        warn(f"In {where}, {listing(shared)} has the tags of both sides, so it is on neither.")
+        warn("tags_of_both_sides", source=where, states=shared)
     if not called:
         return people
     spelled = {
@@ -263,7 +269,7 @@ def _by_tags(people: list[Person], problem: Problem, where: str) -> list[Person]
 
 def survey(opened: Source, name: str, problem: Problem) -> Survey:
     """List the epochs of an input. Messages call it `name`."""
-    excluded, columns, notes = list(opened.excluded), list[str](), list[str]()
+    excluded, columns, notes = list(opened.excluded), list[str](), list[Note]()
     if opened.table is not None:
         warn_of_unmet_settings(opened.table, problem.extraction)
         provenance = TableProvenance.of(opened.table)

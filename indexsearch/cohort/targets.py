@@ -9,7 +9,7 @@ import pandas as pd
 
 from indexsearch.cohort.stretches import Sides
 from indexsearch.cohort.survey import Survey
-from indexsearch.errors import InputError, listing, unknown
+from indexsearch.errors import InputError, listing, option, unknown
 from indexsearch.features.suspects import suspect_columns
 from indexsearch.io.labels.states import canonical_state
 from indexsearch.io.sheets import Sheet, read_sheet
@@ -87,18 +87,21 @@ def numeric_target(survey: Survey, study: StudySettings) -> pd.Series:
         numbers = epochs["subject"].map(pd.to_numeric(pd.Series(scores), errors="coerce"))
         if not numbers.count():
             raise InputError(
-                f"The column {name} does not hold numbers. For two groups, give --problem groups."
+                f"The column {name} does not hold numbers. For two groups, give "
+                f"{option('problem', 'groups')}."
             )
         return numbers
     if table is None:
         raise InputError(
-            "Give the number that the index should follow: --target COLUMN with --target-file FILE, a "
-            "table of subject, that column and, if it changes, recording or time."
+            f"Give the number that the index should follow: a column as {option('target')}, with "
+            f"{option('target_file')}, a table of subject, that column and, if it changes, recording or time."
         )
     if name:
-        raise unknown("column of numbers for --target", name, likely_targets(survey) or feature_names(table))
+        raise unknown(
+            f"column of numbers for {option('target')}", name, likely_targets(survey) or feature_names(table)
+        )
     hint = f" It could be {listing(likely)}." if (likely := likely_targets(survey)) else ""
-    raise InputError(f"Name the column that the index should follow with --target COLUMN.{hint}")
+    raise InputError(f"Name the column that the index should follow with {option('target')}.{hint}")
 
 
 def _participants_file(survey: Survey) -> Path | None:
@@ -164,7 +167,11 @@ def groups_of_people(survey: Survey, study: StudySettings, sides: Sides) -> dict
         known = [name for table in _tables_of_people(survey, study) for name in table]
         raise InputError(
             f"{survey.name} has no column {study.target!r} with one group for each person. "
-            + (f"Choose a --target from: {listing(known)}." if known else "Add it, or give --target-file.")
+            + (
+                f"Choose a {option('target')} from: {listing(known)}."
+                if known
+                else f"Add it, or give {option('target_file')}."
+            )
         )
     fitting = {
         name: cells
@@ -173,5 +180,7 @@ def groups_of_people(survey: Survey, study: StudySettings, sides: Sides) -> dict
         if {0, 1} <= {sides.of(canonical_state(cell_text(cell))) for cell in cells.unique()}
     }
     if len(fitting) > 1:
-        raise InputError(f"The columns {listing(fitting)} all hold these states. Name one with --target.")
+        raise InputError(
+            f"The columns {listing(fitting)} all hold these states. Name one with {option('target')}."
+        )
     return _by_subject(fitting.popitem()[1], survey) if fitting else None

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.stretches import AFTER, Sides
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import UNSCORED, Exclusion
@@ -85,13 +84,6 @@ def by_person(epochs: pd.DataFrame) -> pd.DataFrame:
     kept = epochs.assign(follows=follows, offset=np.nan)[sides != NOT_FITTED]
     kept = kept.assign(fragment=pd.factorize(kept["subject"], sort=True)[0])
     return kept.iloc[np.lexsort((kept["side"], kept["fragment"]))]
-
-
-def cohort_of_rows(features: pd.DataFrame, epochs: pd.DataFrame, design: str) -> Cohort:
-    """Make a cohort of epochs whose row labels are their places among the features."""
-    return Cohort(
-        epochs.reset_index(drop=True), features.iloc[epochs.index].reset_index(drop=True), design=design
-    )
 
 
 def with_both_sides(epochs: pd.DataFrame, least: int = 1) -> list[str]:

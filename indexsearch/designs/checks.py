@@ -1,6 +1,6 @@
 """The checks of a cohort that need no formula. A search warns of them, and an evaluation lists them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -21,6 +21,7 @@ from indexsearch.cohort.survey import Survey
 from indexsearch.designs import design_named, design_of
 from indexsearch.errors import InputError, listing
 from indexsearch.metrics.groups import person_sides
+from indexsearch.notes import Note
 from indexsearch.settings.problem import Problem
 
 
@@ -29,7 +30,14 @@ class Check(NamedTuple):
 
     check: str
     result: Literal["passed", "failed", "not possible"]
-    detail: str
+    detail: Note
+
+
+def table_of(checks: Iterable[Check]) -> pd.DataFrame:
+    """Make a table of checks whose details stay notes, which pandas would turn into plain text."""
+    return pd.DataFrame(list(checks), columns=Check._fields, dtype=object).astype(
+        {"check": str, "result": str}
+    )
 
 
 def with_distinct_people(cohort: Cohort) -> Cohort:
@@ -51,13 +59,10 @@ def with_distinct_people(cohort: Cohort) -> Cohort:
 
 def _same_data(cohort: Cohort) -> Check:
     if not cohort.copies:
-        return Check("Same data twice", "passed", "No two people share data.")
-    pairs = listing((f"{first} and {copy}" for first, copy in cohort.copies), 40)
-    detail = (
-        f"The same data is under two names: {pairs}. Each pair counts as one person, under the first name, "
-        "and so lies in one fold. Remove the duplicates."
+        return Check("Same data twice", "passed", Note("no_same_data"))
+    return Check(
+        "Same data twice", "failed", Note("same_data", pairs=[" and ".join(pair) for pair in cohort.copies])
     )
-    return Check("Same data twice", "failed", detail)
 
 
 def _other_facts(facts: pd.DataFrame, sides: pd.Series, states: tuple[str, str]) -> Check:
@@ -66,21 +71,14 @@ def _other_facts(facts: pd.DataFrame, sides: pd.Series, states: tuple[str, str])
         named = ", and with ".join(
             f"{'the ' * (link.name in OUR_OWN)}{link.name} ({link.description})" for link in found
         )
-        detail = (
-            f"The group goes together with {named}. An index may find that, not a difference in the brain."
-        )
-        if adjustable := [
+        adjustable = [
             SHORT_NAMES.get(link.name, link.name) for link in found if link.name not in HOW_RECORDED
-        ]:
-            option = ",".join(adjustable)
-            detail += (
-                f" `evaluate --adjust {repr(option) if ' ' in option else option}` gives the figure "
-                "beyond it."
-            )
-        return Check(name, "failed", detail)
+        ]
+        advice = Note("adjust_for", facts=",".join(adjustable)) if adjustable else ""
+        return Check(name, "failed", Note("confounded_group", facts=named, advice=advice))
     if not links:
-        return Check(name, "not possible", "The input gives none that vary. Add columns such as age and sex.")
-    return Check(name, "passed", f"Not shown to go with the group: {listing(link.name for link in links)}.")
+        return Check(name, "not possible", Note("no_facts"))
+    return Check(name, "passed", Note("facts_unlinked", facts=[link.name for link in links]))
 
 
 def cohort_checks(cohort: Cohort) -> Iterator[Check]:
@@ -92,11 +90,11 @@ def cohort_checks(cohort: Cohort) -> Iterator[Check]:
         yield from (Check("Dropped epochs", "failed", each) for each in uneven_losses(cohort))
 
 
-def confounds_in(survey: Survey, epochs: pd.DataFrame, problem: Problem) -> list[str]:
+def confounds_in(survey: Survey, epochs: pd.DataFrame, problem: Problem) -> list[Note]:
     """Say what goes with the groups of some selected epochs, before any signal is read."""
     rows = design_named(problem.study.design).rows
     if not rows.compares_groups or epochs.empty:
         return []
     sides = epochs.groupby("subject")["side"].first()
     check = _other_facts(facts_of(survey, epochs, problem).reindex(sides.index), sides, rows.states(problem))
-    return [check.detail] * (check.result == "failed")
+    return [check.detail] if check.result == "failed" else []

@@ -14,8 +14,6 @@ from indexsearch.cohort.stretches import AFTER, BEFORE, Sides
 from indexsearch.cohort.weights import HELD_SHARE, is_held, person_folds, side_weights
 from indexsearch.cohort.whole import (
     NOT_FITTED,
-    cohort_of_rows,
-    in_time_order,
     labelled_recordings,
     with_both_sides,
 )
@@ -29,7 +27,7 @@ from indexsearch.designs.protocol import (
     Values,
     Wording,
 )
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.labels.states import canonical_state, is_stage
 from indexsearch.metrics.nights import (
     DEEPER_SLEEP,
@@ -41,6 +39,7 @@ from indexsearch.metrics.nights import (
 )
 from indexsearch.metrics.ranks import person_auc
 from indexsearch.metrics.threshold import fitted_cut, logs_if_positive
+from indexsearch.notes import Note
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
@@ -61,9 +60,13 @@ def _held_states(asked: tuple[str, ...] | None, sides: Sides, present: list[str]
     spelling = {state.casefold(): state for state in present}
     wanted = [canonical_state(state) for state in asked if state.casefold() != "none"]
     if taken := [state for state in wanted if sides.of(state) in (BEFORE, AFTER)]:
-        raise InputError(f"--hold {listing(taken)} is one of the two --states. Hold only other states.")
+        raise InputError(
+            f"{option('hold', ','.join(taken))} is one of the two {option('states')}. Hold only other states."
+        )
     if absent := [state for state in wanted if state.casefold() not in spelling and not is_stage(state)]:
-        raise InputError(f"--hold names {listing(absent)}, but the input's states are {listing(present)}.")
+        raise InputError(
+            f"{option('hold')} names {listing(absent)}, but the input's states are {listing(present)}."
+        )
     return [spelling[state.casefold()] for state in wanted if state.casefold() in spelling]
 
 
@@ -98,7 +101,7 @@ class DetectRows(Rows):
         """Suggest itself for timed recordings in which people have both states."""
         sides = survey.likely_sides(problem)
         if sides and survey.is_timed and not survey.is_precut and survey.people_with_both(sides):
-            return f"For one threshold over whole recordings, try --problem detect{sides.option(problem)}."
+            return f"For one threshold over whole recordings, try {sides.options('detect', problem)}."
         return None
 
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
@@ -106,16 +109,9 @@ class DetectRows(Rows):
         if not self.scorable(cohort):
             raise InputError(
                 f"Nobody has good epochs of both {cohort.states[0]} and {cohort.states[1]}; the rest are "
-                "flat, clipped, missing or rejected. Leave out bad channels with --channels."
+                f"flat, clipped, missing or rejected. Leave out bad channels with {option('channels')}."
             )
         return cohort
-
-    def from_rows(self, features: pd.DataFrame, rows: pd.DataFrame, problem: Problem) -> Cohort:
-        """Keep the rows in order of time, any further states, and the people who have only one state."""
-        held = _held_states(problem.study.hold, Sides(problem.fragments.states), list(rows["state"].unique()))
-        is_held_row = rows["state"].isin(held) & (rows["side"] == NOT_FITTED)
-        epochs = in_time_order(rows.assign(side=rows["side"].mask(is_held_row, AFTER), held=is_held_row))
-        return cohort_of_rows(features, epochs, problem.study.design)
 
     def scorable(self, cohort: Cohort) -> list[str]:
         """Name the people who have good epochs of both states."""
@@ -125,14 +121,14 @@ class DetectRows(Rows):
         """One threshold gains most from it, so long as recordings hold both states."""
         return not self.compares_recordings(cohort)
 
-    def notes(self, cohort: Cohort) -> list[str]:
+    def notes(self, cohort: Cohort) -> list[Note]:
         """Name the people who lack a state."""
         lacking = sorted(set(cohort.people) - set(self.scorable(cohort)))
-        return [
-            f"No good epoch of {cohort.states[0]} or none of {cohort.states[1]} in: "
-            f"{listing(lacking, len(lacking))}. Their other epochs are fitted and reported, but they have "
-            "no balanced accuracy."
-        ] * bool(lacking)
+        return (
+            [Note("people_lack_a_state", first=cohort.states[0], second=cohort.states[1], people=lacking)]
+            if lacking
+            else []
+        )
 
     def outcomes(self, cohort: Cohort) -> Values:
         """Give the side, which is the second for a held state."""
@@ -203,12 +199,12 @@ class DetectFigures(Figures):
         figures = NightFigures(held, fold_of, problem.evaluation.alarm)
         return lambda margins, _: figures.tables(margins)
 
-    def doubts(self, values: Values, training: Cohort) -> list[str]:
+    def doubts(self, values: Values, training: Cohort) -> list[Note]:
         """See that deeper sleep is flagged too."""
         shares = flagged_shares(self.margins_of(values, training)(values), training)
         return missed_sleep(shares.mean().to_dict(), training.states)
 
-    def detector_notes(self, design: str) -> tuple[str, ...]:
+    def detector_notes(self, design: str) -> tuple[Note, ...]:
         """It needs no warning."""
         return ()
 

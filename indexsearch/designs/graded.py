@@ -4,7 +4,7 @@ import itertools
 import os
 from dataclasses import replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,6 @@ from indexsearch.cohort.labs import lab_of, lab_weights
 from indexsearch.cohort.weights import MIN_PEOPLE, person_folds, person_numbers
 from indexsearch.cohort.whole import (
     NOT_FITTED,
-    cohort_of_rows,
-    in_time_order,
     ordered,
 )
 from indexsearch.designs.protocol import (
@@ -37,11 +35,12 @@ from indexsearch.designs.protocol import (
     Values,
     Wording,
 )
-from indexsearch.errors import InputError, note
+from indexsearch.errors import InputError, option
 from indexsearch.io.recording import Exclusion
 from indexsearch.metrics.groups import person_means
 from indexsearch.metrics.ranks import person_correlations, rated_rows, stretched
 from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.notes import Note, inform
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
@@ -56,24 +55,20 @@ LEAST_PEOPLE = 6
 class _Words(NamedTuple):
     over: str
     """Follows the target's name in a cohort's states, so that every title says what is compared."""
-    said: str
     lacking: str
 
 
 _COMPARED = {
     "epochs": _Words(
         "",
-        "varies within recordings, so each recording's epochs are compared",
         "no target that varies over {} epochs",
     ),
     "sessions": _Words(
         " over each person's sessions",
-        "has one value for each recording, so sessions are compared within each person",
         "not one of a person's sessions that have one rating each, and differ in it",
     ),
     "people": _Words(
         " over people",
-        "has one value for each person, so people are compared, and each counts once",
         "no single score for the person",
     ),
 }
@@ -144,7 +139,7 @@ class GradedRows(Rows):
         kind, usable = _finest_kind(epochs, problem.fragments.min_epochs)
         reason = _COMPARED[kind].lacking.format(problem.fragments.min_epochs)
         if usable.any():
-            note(f"{self.states(problem)[1].removeprefix('high ')} {_COMPARED[kind].said}.")
+            inform(f"target_of_{kind}", target=self.states(problem)[1].removeprefix("high "))
             advice = _why_too_few(epochs[usable], kind)
         else:
             advice = f"Every recording of {survey.name} has {reason}. Check the target's times."
@@ -157,7 +152,8 @@ class GradedRows(Rows):
         # A number for each person, such as age, is worth offering only where there are no states.
         likely = likely_targets(survey, of_people=not survey.states)
         return (
-            f"For an index that follows a number, try --problem graded --target {likely[0]}."
+            f"For an index that follows a number, try {option('problem', 'graded')} "
+            f"{option('target', likely[0])}."
             if likely
             else None
         )
@@ -174,24 +170,14 @@ class GradedRows(Rows):
         usable = _is_usable(cohort.epochs, good, kind, problem.fragments.min_epochs)
         if not usable.any():
             raise InputError(
-                "No recording has enough good epochs with a target. Leave out bad channels with --channels."
+                "No recording has enough good epochs with a target. Leave out bad channels with "
+                f"{option('channels')}."
             )
         if advice := _why_too_few(cohort.epochs[usable], kind):
             raise InputError(advice)
         thin = _named(cohort.epochs[~usable], "too few good epochs with a target")
         low, high = (state + _COMPARED[kind].over for state in cohort.states)
         return replace(cohort.where(usable), states=(low, high), excluded=(*cohort.excluded, *thin))
-
-    def from_rows(self, features: pd.DataFrame, rows: pd.DataFrame, problem: Problem) -> Cohort:
-        """Take rows that have a ``target`` in place of a side."""
-        epochs = in_time_order(_with_rated_sides(rows))
-        kind, usable = _finest_kind(epochs, 3)
-        if not usable.any() or _why_too_few(epochs[usable], kind):
-            raise InputError(
-                f"y varies within no group. Give several rows of each person, or at least {LEAST_PEOPLE} "
-                "people."
-            )
-        return cohort_of_rows(features, epochs[usable], problem.study.design)
 
     def compares_recordings(self, cohort: Cohort) -> bool:
         """Sessions and people have recordings of their own."""
@@ -244,24 +230,21 @@ class GradedRows(Rows):
                 )
         return replace(cohort, epochs=cohort.epochs.assign(target=shuffled))
 
-    def labelled(self, labels: NDArray[Any], states: Any, problem: Problem) -> tuple[pd.DataFrame, Any]:
-        """Take ``y`` as the target. There are no states."""
-        return pd.DataFrame({"state": labels.astype(str), "side": 0, "target": labels.astype(float)}), None
-
 
 class GradedFigures(RankFigures):
     """The correlation within each recording, within each person, or over people."""
 
     figure = Figure("spearman", "Spearman correlation", "Spearman correlation", chance=0.0, lowest=-1.0)
     controls = ("permutation", "swap")
-    models = "regressors"
+    is_regression = True
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
         """Refuse what is defined only for classes."""
         super().check(settings, design)
         if settings.selection != "none" or settings.tune or settings.split == "mixed-epochs":
             raise InputError(
-                "--selection, --tune and --split mixed-epochs need two states. Drop them for a graded target."
+                f"{option('selection')}, {option('tune')} and {option('split', 'mixed-epochs')} need two "
+                "states. Drop them for a graded target."
             )
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
@@ -322,9 +305,12 @@ class GradedWording(Wording):
 
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
         """Count the rated epochs."""
-        words = _COMPARED[comparison_of(cohort).kind]
-        name = self.subject(cohort.states).removesuffix(words.over)
-        return f"{(cohort.sides == 0).sum():,} epochs had a value of {name}. It {words.said}."
+        kind = comparison_of(cohort).kind
+        name = self.subject(cohort.states).removesuffix(_COMPARED[kind].over)
+        return (
+            f"{(cohort.sides == 0).sum():,} epochs had a value of {name}. "
+            f"{Note(f'target_of_{kind}', target='It')}"
+        )
 
     def describe_objectives(self, settings: SearchSettings) -> tuple[str, str]:
         """Define the objectives of a correlation."""

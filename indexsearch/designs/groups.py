@@ -14,8 +14,6 @@ from indexsearch.cohort.stretches import Sides
 from indexsearch.cohort.weights import group_shares, person_folds, person_numbers
 from indexsearch.cohort.whole import (
     by_person,
-    cohort_of_rows,
-    in_time_order,
     labelled_recordings,
     with_both_sides,
 )
@@ -29,7 +27,7 @@ from indexsearch.designs.protocol import (
     Values,
     Wording,
 )
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.recording import Exclusion
 from indexsearch.metrics.groups import group_tables, person_means, person_sides, placements
 from indexsearch.metrics.threshold import logs_if_positive
@@ -83,7 +81,7 @@ class GroupRows(Rows):
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
         """Suggest itself where nobody has both states."""
         if (sides := survey.likely_sides(problem)) and not survey.people_with_both(sides):
-            return f"Each person is in one state, so try --problem groups{sides.option(problem)}."
+            return f"Each person is in one state, so try {sides.options('groups', problem)}."
         return None
 
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
@@ -99,16 +97,6 @@ class GroupRows(Rows):
                 *(Exclusion(name, "no good epoch") for name in has_any.index[~has_any]),
             ),
         )
-
-    def from_rows(self, features: pd.DataFrame, rows: pd.DataFrame, problem: Problem) -> Cohort:
-        """Take each person's rows as they are."""
-        if both := with_both_sides(rows):
-            raise InputError(
-                f'{listing(both)} have rows of both classes. To compare within people, give problem="trials".'
-            )
-        if advice := _why_too_few(rows, ("the first class", "the second")):
-            raise InputError(advice)
-        return cohort_of_rows(features, by_person(in_time_order(rows)), problem.study.design)
 
     def compares_recordings(self, cohort: Cohort) -> bool:
         """Different people always have different recordings."""
@@ -143,10 +131,6 @@ class GroupRows(Rows):
             sides[people] = generator.permutation(sides[people].to_numpy())
         return replace(cohort, epochs=cohort.epochs.assign(side=sides.to_numpy()[person_numbers(cohort)]))
 
-    def stand_in_people(self, sides: pd.Series) -> pd.Index:
-        """Take each row for a person."""
-        return sides.index
-
 
 class GroupFigures(Figures):
     """The AUC over people."""
@@ -157,8 +141,8 @@ class GroupFigures(Figures):
         """Refuse what would take away, or give away, a person's level."""
         if settings.normalise not in ("none", "auto") or settings.split == "mixed-epochs":
             raise InputError(
-                "Groups differ in people's levels, which --normalise would remove and --split mixed-epochs "
-                "would give away to a classifier. Drop that option."
+                f"Groups differ in people's levels, which {option('normalise')} would remove and "
+                f"{option('split', 'mixed-epochs')} would give away to a classifier. Drop that option."
             )
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in, mean_of
 from indexsearch.cohort.stretches import Sides
-from indexsearch.cohort.weights import MIN_PEOPLE, person_folds, person_numbers, side_weights
-from indexsearch.cohort.whole import NOT_FITTED
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.cohort.weights import person_folds, person_numbers, side_weights
+from indexsearch.errors import InputError, option
 from indexsearch.io.recording import Exclusion
 from indexsearch.metrics.threshold import best_threshold, logs_if_positive
+from indexsearch.notes import Note
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
@@ -30,7 +30,6 @@ Measurer = Callable[[Values, bool], dict[str, pd.DataFrame]]
 Splits = Sequence[tuple[Cohort, Cohort]]
 """The training people and the people left out, in each fold."""
 TIME_ALONE = "time_alone"
-_MOST_BLOCKS = 5
 
 
 class Figure(NamedTuple):
@@ -79,16 +78,18 @@ class Rows(ABC):
         study = problem.study
         if (study.target or study.target_file) and "target" not in self.takes:
             raise InputError(
-                f"The design {study.design} compares two --states, and takes no --target. For an index that "
-                "follows a number, give --problem graded."
+                f"The design {study.design} compares two {option('states')}, and takes no "
+                f"{option('target')}. For an index that follows a number, give {option('problem', 'graded')}."
             )
         if study.hold and "hold" not in self.takes:
             raise InputError(
-                f"The design {study.design} fits only its --states. For --hold, give --problem detect."
+                f"The design {study.design} fits only its {option('states')}. For {option('hold')}, give "
+                f"{option('problem', 'detect')}."
             )
         if problem.search.false_alarms is not None and "false_alarms" not in self.takes:
             raise InputError(
-                f"The design {study.design} raises no alarms. For --false-alarms, give --problem detect."
+                f"The design {study.design} raises no alarms. For {option('false_alarms')}, give "
+                f"{option('problem', 'detect')}."
             )
 
     @abstractmethod
@@ -106,13 +107,6 @@ class Rows(ABC):
     @abstractmethod
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
         """Leave out, and name, what has too few good epochs once the features are known."""
-
-    def from_rows(self, features: pd.DataFrame, rows: pd.DataFrame, problem: Problem) -> Cohort:
-        """Make a cohort from each row's ``subject, recording, time, state, side``. Times may be NaN."""
-        cohort = Cohort.from_rows(features, rows["side"], rows["subject"], rows["time"])
-        recordings = rows.sort_values(["subject", "side", "time"], kind="stable")
-        recordings = recordings["recording"][recordings["subject"].isin(cohort.people)].to_numpy()
-        return replace(cohort, epochs=cohort.epochs.assign(recording=recordings), design=problem.study.design)
 
     def scorable(self, cohort: Cohort) -> list[str]:
         """Name the people who can have a figure."""
@@ -134,13 +128,14 @@ class Rows(ABC):
         is_asked = normalise == "recording"
         if is_asked and self.compares_recordings(cohort):
             raise InputError(
-                "Different recordings are compared, so --normalise recording would take away "
-                "the difference between them. Drop it; --scale-free guards against differences in gain."
+                f"Different recordings are compared, so {option('normalise', 'recording')} would take away "
+                f"the difference between them. Drop it; {option('scale_free')} guards against differences in "
+                "gain."
             )
         is_wanted = is_asked or (normalise == "auto" and labs_in(cohort) and self.suits_a_level(cohort))
         return replace(cohort, normalised=bool(is_wanted))
 
-    def notes(self, cohort: Cohort) -> list[str]:
+    def notes(self, cohort: Cohort) -> list[Note]:
         """Say what a reader must know about a cohort."""
         return []
 
@@ -164,33 +159,6 @@ class Rows(ABC):
         """Undo the link between signal and outcome for the people in `fold_of`, which gives their folds."""
         return cohort.flipped(fold_of.index[generator.integers(2, size=len(fold_of), dtype=bool)])
 
-    def labelled(self, labels: NDArray[Any], states: Any, problem: Problem) -> tuple[pd.DataFrame, Any]:
-        """Read scikit-learn's ``y``: give each row's ``state`` and ``side``, and the two states in order."""
-        found = np.unique(labels).tolist()
-        if len(found) != 2 and not ("hold" in self.takes and len(found) > 2):
-            raise InputError(
-                f"Only binary classification is supported, and y has {len(found)} class(es): "
-                f'{listing(found)}. Keep the rows of two states or, for a number, give problem="graded".'
-            )
-        if states is None:
-            states = problem.fragments.states if set(problem.fragments.states) <= set(found) else found
-        if len(states) != 2 or len(set(states) & set(found)) != 2:
-            raise InputError(
-                f"states is {states!r}, but y holds {listing(found)}. Give two of those, in order."
-            )
-        sides = np.select([labels == state for state in states], [0, 1], NOT_FITTED)
-        return pd.DataFrame({"state": labels.astype(str), "side": sides}), list(states)
-
-    def stand_in_people(self, sides: pd.Series) -> Any:
-        """Give each row a person, where the user names none."""
-        warn(
-            "IndexSearch got no groups, so it chooses the size on blocks of rows rather than on people left "
-            "out. Pass groups, or keep the subject column in X."
-        )
-        by_side = sides.groupby(sides)
-        count = np.clip(by_side.size().min() // 2, MIN_PEOPLE, _MOST_BLOCKS)
-        return by_side.cumcount() * count // by_side.transform("size")
-
 
 class Figures(ABC):
     """How values become figures of people left out, and which controls they face."""
@@ -198,14 +166,15 @@ class Figures(ABC):
     figure: Figure
     controls: Sequence[str] = ("permutation",)
     """By their names in `evaluation.controls`."""
-    models = "classifiers"
-    """The family that is fitted to indices and features, by its name in `evaluation.heldout.fitting`."""
+    is_regression = False
+    """Whether models predict a number, and not one of two states."""
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
         """Refuse the settings of an evaluation that make no sense here."""
         if settings.normalise == "baseline":
             raise InputError(
-                f"The design {design} has no first stretch to take a baseline from. Drop --normalise."
+                f"The design {design} has no first stretch to take a baseline from. Drop "
+                f"{option('normalise')}."
             )
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
@@ -262,11 +231,11 @@ class Figures(ABC):
             results.append((np.nan_to_num(trained), scores.fillna(figure.chance)))
         return results
 
-    def doubts(self, values: Values, training: Cohort) -> list[str]:
+    def doubts(self, values: Values, training: Cohort) -> list[Note]:
         """Say what is wrong with a chosen formula, though its figure may be good."""
         return []
 
-    def detector_notes(self, design: str) -> tuple[str, ...]:
+    def detector_notes(self, design: str) -> tuple[Note, ...]:
         """Say what the user of a detector must know, or refuse to have one."""
         raise InputError(
             f"A detector tells the state of each epoch, which the design {design} does not. Use `apply`."
@@ -300,8 +269,6 @@ class Wording(ABC):
     counted = "epoch"
     """What a confusion matrix counts."""
     models = "classifiers"
-    more_people = "Add people"
-    """How to get more people into a cohort."""
     defaults_from = "simulations"
     """What the default settings were chosen on."""
     index_charts: Sequence[str]

@@ -21,11 +21,12 @@ from indexsearch.designs.protocol import (
     Values,
     Wording,
 )
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import Exclusion
 from indexsearch.metrics.by_person import PersonFigures
 from indexsearch.metrics.ranks import person_auc
+from indexsearch.notes import Note
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.search import SearchSettings
@@ -39,8 +40,8 @@ def _check_window(finder: FragmentFinder) -> None:
     if finder.most_epochs < settings.min_epochs:
         needed = timing.epoch + (settings.min_epochs - 1) * timing.step
         raise InputError(
-            f"--window {settings.window:g} holds fewer than {settings.min_epochs} epochs "
-            f"of {timing.epoch:g} s. Give --window {needed:g} or more."
+            f"{option('window', settings.window)} holds fewer than {settings.min_epochs} epochs "
+            f"of {timing.epoch:g} s. Give {option('window', needed)} or more."
         )
 
 
@@ -51,12 +52,12 @@ def _why_no_fragment(survey: "Survey", finder: FragmentFinder) -> str:
     if not finder.longest:
         return (
             f"{survey.name} has no transition from {first} straight to {second}, and nobody has a "
-            f"recording wholly in each. Choose other --states from {listing(survey.states)}."
+            f"recording wholly in each. Choose other {option('states')} from {listing(survey.states)}."
         )
     return (
         f"{survey.name} has no transition from {first} to {second} with {finder.settings.min_window:g} s "
         f"and {finder.settings.min_epochs} epochs of {finder.timing.epoch:g} s on each side; the longest "
-        f"has {finder.longest:g} s. Lower --min-window, or shorten --epoch."
+        f"has {finder.longest:g} s. Lower {option('min_window')}, or shorten {option('epoch')}."
     )
 
 
@@ -114,8 +115,8 @@ class StepRows(Rows):
         thin = good.index[good < least]
         if len(thin) == len(good):
             raise InputError(
-                f"No {self.unit} has {least} good epochs on each side; the rest are flat, "
-                "clipped, missing or rejected. Leave out bad channels with --channels, or widen --window."
+                f"No {self.unit} has {least} good epochs on each side; the rest are flat, clipped, missing "
+                f"or rejected. Leave out bad channels with {option('channels')}, or widen {option('window')}."
             )
         reason = f"fewer than {least} good epochs on one side"
         excluded = [Exclusion(self.name_of(number, cohort, selection), reason) for number in thin]
@@ -170,19 +171,15 @@ class StepFigures(RankFigures):
 
         return measure
 
-    def detector_notes(self, design: str) -> tuple[str, ...]:
+    def detector_notes(self, design: str) -> tuple[Note, ...]:
         """Warn that it has not seen whole recordings."""
-        return (
-            "This detector was fitted only near transitions, so it may call deep sleep awake over a whole "
-            "recording. For whole recordings, search with --problem detect.",
-        )
+        return (Note("fitted_near_transitions"),)
 
 
 class StepWording(Wording):
     """The words of a step."""
 
     fragment = StepRows.unit
-    more_people = "Add people, or lower --min-window"
     defaults_from = (
         "two Sleep-EDF cohorts, a mental-arithmetic cohort and simulations; the HMC sleep-clinic cohort "
         "only helped to set the tolerance of the size rule"

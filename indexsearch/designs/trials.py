@@ -10,16 +10,15 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.stretches import Sides
 from indexsearch.cohort.whole import (
     by_person,
-    cohort_of_rows,
-    in_time_order,
     labelled_recordings,
     with_both_sides,
 )
-from indexsearch.designs.protocol import Design, Figures, Measurer, Selection, Wording
+from indexsearch.designs.protocol import Design, Figures, Measurer, Selection
 from indexsearch.designs.step import StepFigures, StepRows, StepWording
-from indexsearch.errors import InputError
+from indexsearch.errors import option
 from indexsearch.io.recording import Exclusion
 from indexsearch.metrics.by_person import PersonFigures
+from indexsearch.notes import Note
 from indexsearch.settings.problem import Problem
 
 if TYPE_CHECKING:
@@ -40,7 +39,9 @@ class TrialRows(StepRows):
         people, reason = with_both_sides(epochs, least), f"fewer than {least} epochs of one condition"
         excluded += [Exclusion(name, reason) for name in epochs["subject"].unique() if name not in people]
         if not people:
-            too_few = f"Everybody in {survey.name} has {reason}. Shorten --epoch, or lower min_epochs."
+            too_few = (
+                f"Everybody in {survey.name} has {reason}. Shorten {option('epoch')}, or lower min_epochs."
+            )
             return Selection(
                 epochs, excluded, too_few if with_both_sides(epochs) else survey.nobody_has_both(sides)
             )
@@ -50,24 +51,14 @@ class TrialRows(StepRows):
         """Suggest itself where people have both states."""
         if (sides := survey.likely_sides(problem)) and survey.people_with_both(sides):
             return (
-                "To compare the states within each person in any order, try --problem "
-                f"trials{sides.option(problem)}."
+                "To compare the states within each person in any order, try "
+                f"{sides.options('trials', problem)}."
             )
         return None
 
     def name_of(self, number: int, cohort: Cohort, selection: Selection) -> str:
         """Name the person."""
         return str(cohort.fragments.at[number, "subject"])
-
-    def from_rows(self, features: pd.DataFrame, rows: pd.DataFrame, problem: Problem) -> Cohort:
-        """Keep the people who have both conditions."""
-        if not (people := with_both_sides(rows)):
-            raise InputError(
-                'No group has rows of both classes. For two groups of people, give problem="groups".'
-            )
-        return cohort_of_rows(
-            features, by_person(in_time_order(rows[rows["subject"].isin(people)])), problem.study.design
-        )
 
 
 class TrialFigures(StepFigures):
@@ -82,19 +73,15 @@ class TrialFigures(StepFigures):
         figures = PersonFigures(held, fold_of)
         return lambda margins, _: {"subjects": figures.subjects(margins), "roc": figures.roc(margins)}
 
-    def detector_notes(self, design: str) -> tuple[str, ...]:
+    def detector_notes(self, design: str) -> tuple[Note, ...]:
         """Warn that levels were ignored."""
-        return (
-            "This index was chosen to tell conditions apart within a person, whatever their level. For one "
-            "threshold for everybody, search with --problem detect.",
-        )
+        return (Note("fitted_within_people"),)
 
 
 class TrialWording(StepWording):
     """The words of trials."""
 
     fragment = TrialRows.unit
-    more_people = Wording.more_people
     defaults_from = "two Sleep-EDF cohorts, a mental-arithmetic cohort and simulations, for a step"
     index_charts = ("conditions", "auc", "electrodes")
 

@@ -14,11 +14,13 @@ from indexsearch.errors import InputError, listing
 from indexsearch.evaluation.evidence import Evidence
 from indexsearch.evaluation.folds import Contest, Variant, packed, unpacked
 from indexsearch.evaluation.methods import index_method
-from indexsearch.evaluation.schema import NO_CLASSIFIER, WITHOUT_EYES, WITHOUT_MUSCLE
+from indexsearch.evaluation.schema import WITHOUT_EYES, WITHOUT_MUSCLE
 from indexsearch.features.columns import is_fast_band, is_frontal_delta, is_safe_from_muscle, split_column
 from indexsearch.formula.index import Index
+from indexsearch.formula.steps import Array
 from indexsearch.metrics.statistics import SIGNIFICANCE
-from indexsearch.model.scaling import Matrix
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.notes import Note
 from indexsearch.search.procedure import formula_of_size
 from indexsearch.search.references import muscle_columns
 from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
@@ -53,10 +55,10 @@ def _without(contest: Contest, task: tuple[int, str, Sequence[str]]) -> dict[str
         pass
     if still := [name for name in _read_by(formula, training) if name in columns]:
         contest = replace(contest, cohort=_held_still(contest.cohort, training.features[still].median()))
-    alone = contest.tasks(fold, index_method("", formula, contest.without(fold)))[0]
+    method = index_method("", formula, contest.without(fold))
     return {
         "inputs": formula + f", with {listing(still)} held still" * bool(still),
-        "margins": packed(contest.index_margins(alone)),
+        "margins": packed(contest.index_margins(fold, method)),
     }
 
 
@@ -73,7 +75,7 @@ def _unsafe(names: Sequence[str], cohort: Cohort) -> list[str]:
 
 
 def without_artefacts(
-    contest: Contest, formulas: Mapping[int, str], margins: Matrix, workers: Workers, checkpoint: Checkpoint
+    contest: Contest, formulas: Mapping[int, str], margins: Array, workers: Workers, checkpoint: Checkpoint
 ) -> Iterator[Variant]:
     """Refit the folds whose formula has such terms. The others keep their `margins`."""
     cohort, name = contest.cohort, contest.propose.names[0]
@@ -102,17 +104,17 @@ def without_artefacts(
             yield Variant(name + suffix, own, inputs)
 
 
-def _by_loss(evidence: Evidence, check: str, suffix: str, how: str, doubt: str) -> Check:
+def _by_loss(evidence: Evidence, check: str, suffix: str, how: Note, doubt: str) -> Check:
     name, figure = evidence.contest.propose.names[0], evidence.contest.design.figure
     own, other = (evidence.scores.of((name + each, NO_CLASSIFIER)) for each in ("", suffix))
     loss, lead, seed = own - other, own.mean - figure.chance, evidence.contest.seed
     is_clear = loss.p_value(0, seed, one_sided=True) <= SIGNIFICANCE
     low, high = other.interval()
-    detail = (
-        f"{how}, the {figure.name} is {other.mean:.3f} ({low:.3f} to {high:.3f}) in place of {own.mean:.3f}."
+    detail = Note(
+        "score_without", how=how, metric=figure.name, score=other.mean, low=low, high=high, usual=own.mean
     )
     if evidence.beats_chance(name) and loss.mean >= lead * (_CLEAR_LOSS if is_clear else _LARGE_LOSS):
-        return Check(check, "failed", f"{detail} Much of the index may be {doubt}.")
+        return Check(check, "failed", Note("mostly_artefact", scores=detail, artefact=doubt))
     return Check(check, "passed", detail)
 
 
@@ -120,28 +122,22 @@ def artefact_checks(evidence: Evidence) -> Iterator[Check]:
     """Judge the first index by how much it loses."""
     contest, cohort, name = evidence.contest, evidence.contest.cohort, evidence.contest.propose.names[0]
     if not contest.settings.references:
-        yield Check(
-            "Muscle and eyes", "not possible", "They are checked only when the references are scored."
-        )
+        yield Check("Muscle and eyes", "not possible", Note("artefacts_not_checked"))
         return
     inputs = dict(list(evidence.fitted.groupby("method")["inputs"]))
     used = {column for each in evidence.formulas_of(name).values() for column in _read_by(each, cohort)}
     if name + WITHOUT_MUSCLE in inputs:
         is_low_passed = inputs[name + WITHOUT_MUSCLE].str.endswith(_LOW_PASSED).any()
-        how = (
-            f"On signal low-passed at {LOW_PASS:g} Hz"
-            if is_low_passed
-            else "Without bands above 30 Hz and what follows them"
-        )
+        how = Note("low_passed", hertz=LOW_PASS) if is_low_passed else Note("without_fast_bands")
         yield _by_loss(evidence, "Muscle", WITHOUT_MUSCLE, how, "muscle")
     elif (unsafe := _unsafe(sorted(used), cohort)) and not _fast_bands(cohort):
-        detail = f"There is no signal and no band above 30 Hz by which to judge {listing(unsafe, 4)}."
+        detail = Note("cannot_judge_muscle", columns=unsafe)
         yield Check("Muscle", "not possible", detail)
     else:
-        yield Check("Muscle", "passed", "No term is a band above 30 Hz, or follows one.")
+        yield Check("Muscle", "passed", Note("no_fast_term"))
     if name + WITHOUT_EYES in inputs:
-        yield _by_loss(evidence, "Eyes", WITHOUT_EYES, "Without frontal delta", "eye movement")
+        yield _by_loss(evidence, "Eyes", WITHOUT_EYES, Note("without_frontal_delta"), "eye movement")
     elif np.all([split_column(each)[1] is None for each in used]):
-        yield Check("Eyes", "not possible", "The terms name no channel.")
+        yield Check("Eyes", "not possible", Note("terms_name_no_channel"))
     else:
-        yield Check("Eyes", "passed", "No term is frontal delta.")
+        yield Check("Eyes", "passed", Note("no_frontal_delta"))

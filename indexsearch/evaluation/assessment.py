@@ -11,8 +11,9 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.facts import covariates
 from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_of
+from indexsearch.designs.checks import table_of
 from indexsearch.designs.protocol import Measurer
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.evaluation.artefacts import without_artefacts
 from indexsearch.evaluation.checks import checks_of, permutation
 from indexsearch.evaluation.comparisons import KEYS, HeldOutScores, Row, compare_methods
@@ -21,12 +22,15 @@ from indexsearch.evaluation.drift import sham, swap, trend
 from indexsearch.evaluation.evidence import Control, Evidence, formulas_of
 from indexsearch.evaluation.folds import Contest, Variant, baselines, held_out_margins
 from indexsearch.evaluation.methods import feature_set_methods
-from indexsearch.evaluation.schema import COUNTS, NO_CLASSIFIER, RESERVED, in_order
+from indexsearch.evaluation.schema import COUNTS, RESERVED, in_order
 from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
-from indexsearch.formula.chain import level_in, smoother_in
+from indexsearch.formula.chain import Chain, level_in, smoother_in
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
-from indexsearch.model.scaling import Matrix, check_baseline
+from indexsearch.formula.steps import Array
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.model.fitting import check_fitting
+from indexsearch.notes import Note, code_of
 from indexsearch.settings.problem import Problem
 from indexsearch.support.parallel import Checkpoint, Workers, single_threaded_blas
 from indexsearch.support.progress import progress
@@ -37,20 +41,22 @@ CONTROLS: dict[str, Control] = {"permutation": permutation, "sham": sham, "trend
 def check_contest(contest: Contest) -> None:
     """Refuse what cannot work, before any search starts."""
     settings = contest.settings
-    contest.design.figures.check(settings, contest.design.name)
-    contest.family.check(contest.classifiers, settings.classifier_parameters)
+    check_fitting(contest.cohort, contest.classifiers, settings)
     if taken := [name for name in contest.studied if name in RESERVED or contest.studied.count(name) > 1]:
         raise InputError(f"Another method is already called {taken[0]}. Choose a different name.")
     if feature_set_methods(list(contest.cohort.features.columns), settings) and not contest.classifiers:
-        raise InputError("A set of features can be scored only by a classifier. Name one with --classifiers.")
+        raise InputError(
+            f"A set of features can be scored only by a classifier. Name one with {option('classifiers')}."
+        )
     if settings.permutations and settings.split == "mixed-epochs":
-        raise InputError("Permutations flip whole people, so they need folds by person. Drop --split.")
-    check_baseline(contest.cohort.epochs, settings)
+        raise InputError(
+            f"Permutations flip whole people, so they need folds by person. Drop {option('split')}."
+        )
     if settings.adjust:
         if not (contest.design.rows.compares_groups and contest.propose.names):
             raise InputError(
-                "--adjust is for an index in the design groups. Where each person is compared with "
-                "themselves, their age and sex already cancel."
+                f"{option('adjust')} is for an index in the design groups. Where each person is compared "
+                "with themselves, their age and sex already cancel."
             )
         is_known = covariates(contest.cohort, settings.adjust).loc[contest.fold_of_person.index].notna().any()
         if not is_known.all():
@@ -67,7 +73,7 @@ def _stacked(parts: Iterable[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFr
     return {name: pd.concat(tables, ignore_index=True) for name, tables in by_name.items()}
 
 
-def _measured(margins: Mapping[Row, Matrix], measure: Measurer) -> Iterator[dict[str, pd.DataFrame]]:
+def _measured(margins: Mapping[Row, Array], measure: Measurer) -> Iterator[dict[str, pd.DataFrame]]:
     with progress("Scoring", len(margins)) as advance:
         for (method, classifier), each in margins.items():
             tables = measure(each, classifier == NO_CLASSIFIER).items()
@@ -93,7 +99,7 @@ def _summary(tables: Mapping[str, pd.DataFrame], fitted: pd.DataFrame, scores: H
 
 
 def _by_lab(
-    margins: Mapping[Row, Matrix],
+    margins: Mapping[Row, Array],
     held: Cohort,
     fold_of: NDArray[np.int64],
     fitted: pd.DataFrame,
@@ -110,7 +116,7 @@ def _by_lab(
 
 
 def scored(
-    margins: Mapping[Row, Matrix],
+    margins: Mapping[Row, Array],
     held: Cohort,
     fold_of: NDArray[np.int64],
     fitted: pd.DataFrame,
@@ -139,7 +145,7 @@ def scored(
 
 def _variants(
     contest: Contest,
-    margins: Mapping[Row, Matrix],
+    margins: Mapping[Row, Array],
     fitted: pd.DataFrame,
     workers: Workers,
     checkpoint: Checkpoint,
@@ -163,7 +169,10 @@ def assess(
     design, settings, is_held = contest.design, contest.settings, contest.fold_of != NEVER_HELD_OUT
     everywhere, fitted = held_out_margins(contest, workers, checkpoint)
     if not everywhere:
-        raise InputError("There is nothing to score. Give --formula, or a classifier with --classifiers.")
+        raise InputError(
+            f"There is nothing to score. Give {option('formulas')}, or a classifier with "
+            f"{option('classifiers')}."
+        )
     variants = list(_variants(contest, everywhere, fitted, workers, checkpoint))
     everywhere |= {(each.name, NO_CLASSIFIER): each.margins for each in variants}
     records = (each.records(design.figure.column).assign(is_formula=False) for each in variants)
@@ -175,7 +184,7 @@ def assess(
         # Controls follow one fitted index through a person's recording, which mixed folds do not have.
         if settings.split != "mixed-epochs":
             tables |= _stacked(CONTROLS[name](evidence) for name in design.figures.controls)
-        tables["checks"] = pd.DataFrame(checks_of(evidence, tables))
+        tables["checks"] = table_of(checks_of(evidence, tables))
     for name in ("summary", "subjects", "comparisons"):
         tables[name] = tables[name].assign(caveat=caveat_of(settings))
     return {name: in_order(name, table) for name, table in tables.items()}
@@ -184,29 +193,31 @@ def assess(
 def notes_on(tables: Mapping[str, pd.DataFrame], contest: Contest) -> Iterator[str]:
     """Say what a reader of these tables must know, beside the checks."""
     cohort, indices = contest.cohort, tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
-    # The cohort's notes repeat its failed checks, though perhaps with the counts of only some people.
-    checked = tuple(each[:28] for each in tables["checks"]["detail"][tables["checks"]["result"] == "failed"])
-    yield from (each for each in cohort.notes if not each.startswith(checked))
-    first = indices["inputs"][indices["method"].isin(contest.propose.names)]
-    if any(smoother_in(chain_in(each)) for each in first):
-        if cohort.epochs["time"].isna().all():
-            yield "The rows have no times, so nothing was smoothed."
-        elif not (cohort.whole or contest.design.rows.are_whole_recordings):
-            yield (
-                "The run keeps only the epochs that it compares, so the smoother saw no others. For the "
-                "values of `apply`, search again with --smoother, or evaluate the input itself."
-            )
-    if any(
-        smoother_in(chain_in(formula))
-        for formula in indices["inputs"][indices["method"].isin([BEST_CLASSIC, BEST_FEATURE])]
-    ):
-        yield "The index is smoothed, so its rivals are smoothed alike."
-    if any(level_in(chain_in(formula)) for formula in indices["inputs"][indices["method"] == BEST_FEATURE]):
-        yield "The index is taken over each recording's own level, and so are its rivals."
-    if "labs" in tables:
-        yield "Labs weigh equally. Intervals are over people, so they do not cover a further lab."
-    if "controls" in tables and (tables["controls"]["control"] == "sham").any():
-        yield (
-            "The sham compares two stretches of the first state. The real score beside it uses stretches "
-            "of the same length and the same distance apart, so it can differ from the index AUC above."
+
+    def steps_of(*methods: str) -> Chain:
+        return tuple(
+            step
+            for formula in indices["inputs"][indices["method"].isin(methods)]
+            for step in chain_in(formula)
         )
+
+    # The cohort's notes repeat its failed checks, though perhaps with the counts of only some people.
+    checked = {note.code for note in tables["checks"]["detail"]}
+    yield from (note for note in cohort.notes if code_of(note) not in checked)
+    if smoother_in(steps_of(*contest.propose.names)):
+        if cohort.epochs["time"].isna().all():
+            yield Note("nothing_smoothed")
+        elif not (cohort.whole or contest.design.rows.are_whole_recordings):
+            yield Note("smoothed_within_fragments")
+    if smoother_in(steps_of(BEST_CLASSIC, BEST_FEATURE)):
+        yield Note("rivals_smoothed")
+    if level_in(steps_of(BEST_FEATURE)):
+        yield Note("rivals_over_level")
+    if contest.settings.normalise == "baseline" and not contest.design.rows.are_whole_recordings:
+        yield Note("baseline_of_fragments")
+    if "labs" in tables:
+        yield Note("labs_weigh_equally")
+    if "controls" in tables and (tables["controls"]["control"] == "sham").any():
+        yield Note("sham_explained")
+    if contest.budget is not None:
+        yield Note("thresholds_for_budget", budget=contest.budget)

@@ -16,8 +16,9 @@ from indexsearch.evaluation.drift import TIME_CHECK, drift_check
 from indexsearch.evaluation.evidence import Evidence
 from indexsearch.evaluation.folds import Contest
 from indexsearch.evaluation.methods import studied_methods
-from indexsearch.evaluation.schema import NO_CLASSIFIER
 from indexsearch.metrics.statistics import SIGNIFICANCE
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.notes import Note
 from indexsearch.support.parallel import map_tasks
 
 
@@ -35,9 +36,7 @@ def _permuted(contest: Contest, permutation: int) -> dict[str, float]:
     margins = {name: np.full(len(is_held), np.nan) for name in contest.propose.names}
     for fold in contest.folds:
         for method in studied_methods(shuffled.propose, shuffled.without(fold)):
-            margins[method.name][contest.fold_of == fold] = shuffled.index_margins(
-                shuffled.tasks(fold, method)[0]
-            )
+            margins[method.name][contest.fold_of == fold] = shuffled.index_margins(fold, method)
     held, design = shuffled.cohort.where(is_held), contest.design
     return {
         name: mean_of(design.figures.scores(each[is_held], held)[design.figure.column], held)
@@ -69,12 +68,12 @@ def permutation(evidence: Evidence) -> dict[str, pd.DataFrame]:
 
 def _step_check(tests: pd.DataFrame | None, name: str) -> Check:
     if tests is None or not (shape := shape_of(tests, name)):
-        return Check(
-            TIME_CHECK, "not possible", "That needs both states within one recording, in two people or more."
-        )
+        return Check(TIME_CHECK, "not possible", Note("no_unbroken_transitions"))
     step, trend = tests["p_value"][tests["method"] == name] <= SIGNIFICANCE
     return Check(
-        TIME_CHECK, "passed" if step else "failed" if trend else "not possible", "{} ({}).".format(*shape)
+        TIME_CHECK,
+        "passed" if step else "failed" if trend else "not possible",
+        Note("shape", shape=shape[0], sizes=shape[1]),
     )
 
 
@@ -82,7 +81,7 @@ def _of_controls(evidence: Evidence, controls: pd.DataFrame, name: str) -> Itera
     figure = evidence.contest.design.figure.column
     for _, row in controls[controls["method"] == name].iterrows():
         check, other = f"{row['control'].capitalize()} control", row[f"control_{figure}"]
-        detail = f"It scores {other:.3f} beside the real {row[figure]:.3f}, p = {row['p_value']:.2g}."
+        detail = Note("beside_control", control=other, real=row[figure], p_value=row["p_value"])
         chance = evidence.contest.design.figure.chance
         # A control that scores nothing takes nothing away, however few people there are to show that.
         explains = evidence.beats_chance(name) and other - chance > (row[figure] - chance) / 2
@@ -98,12 +97,10 @@ def checks_of(evidence: Evidence, tables: Mapping[str, pd.DataFrame]) -> Iterato
     contest, design = evidence.contest, evidence.contest.design
     yield from cohort_checks(contest.cohort)
     if contest.settings.split == "mixed-epochs":
-        yield Check("New people", "failed", "Every person is in every fold, so nothing else can be checked.")
+        yield Check("New people", "failed", Note("everyone_in_every_fold"))
         return
     if not contest.propose.names:
-        yield Check(
-            "Time, muscle and eyes", "not possible", "They are checked for an index, and none was given."
-        )
+        yield Check("Time, muscle and eyes", "not possible", Note("no_index_to_check"))
         return
     name = contest.propose.names[0]
     if contest.settings.adjust:

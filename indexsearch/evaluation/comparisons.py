@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from indexsearch.designs.protocol import Design
-from indexsearch.evaluation.schema import CHANCE, COLUMNS, NO_CLASSIFIER
+from indexsearch.evaluation.schema import CHANCE, COLUMNS
 from indexsearch.formula.named import BEST_CLASSIC
 from indexsearch.metrics.statistics import Sample, holm, widening_of
+from indexsearch.model.classifiers import NO_CLASSIFIER
 
 Row = tuple[str, str]
 """A method and a classifier."""

@@ -11,14 +11,16 @@ from indexsearch.designs.checks import Check
 from indexsearch.errors import listing
 from indexsearch.evaluation.evidence import Evidence
 from indexsearch.evaluation.folds import Contest, Variant
-from indexsearch.evaluation.schema import ADJUSTED, COVARIATES_ALONE, NO_CLASSIFIER
+from indexsearch.evaluation.schema import ADJUSTED, COVARIATES_ALONE
 from indexsearch.formula.index import Index
+from indexsearch.formula.steps import Array
 from indexsearch.metrics.groups import person_means, person_sides
 from indexsearch.metrics.threshold import logs_if_positive
-from indexsearch.model.scaling import Matrix
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.notes import Note
 
 
-def _predicted(values: Matrix, coded: Matrix, is_training: NDArray[np.bool_]) -> Matrix:
+def _predicted(values: Array, coded: Array, is_training: NDArray[np.bool_]) -> Array:
     """Predict a value of each person from the covariates, by least squares in the training people."""
     rows = np.column_stack([np.ones(len(coded)), coded])
     is_fitted = is_training & ~np.isnan(values)
@@ -55,14 +57,10 @@ def covariate_check(evidence: Evidence) -> Check:
     facts = covariates(cohort, evidence.contest.settings.adjust)
     own, adjusted = (evidence.scores.of((name + each, NO_CLASSIFIER)) for each in ("", ADJUSTED))
     check, (low, high) = f"Beyond {listing(facts)}", adjusted.interval()
-    detail = f"The AUC is {adjusted.mean:.3f} ({low:.3f} to {high:.3f}) in place of {own.mean:.3f}."
+    detail = Note("adjusted_score", score=adjusted.mean, low=low, high=high, usual=own.mean)
     links = links_with_group(facts, person_sides(cohort), cohort.states)
     if same := [link.name for link in links if link.share >= INSEPARABLE]:
-        why = (
-            f"{listing(same)} cannot be told from the group, so adjusting also takes away any true "
-            "difference."
-        )
-        return Check(check, "not possible", f"{why} {detail}")
+        return Check(check, "not possible", Note("inseparable_facts", facts=same, scores=detail))
     if evidence.beats_chance(name + ADJUSTED):
         return Check(check, "passed", detail)
     is_halved = adjusted.mean - 0.5 < (own.mean - 0.5) / 2
@@ -70,5 +68,5 @@ def covariate_check(evidence: Evidence) -> Check:
     return Check(
         check,
         "failed" if is_lost else "not possible",
-        f"{detail} That is not shown to be better than chance.",
+        Note("adjusted_is_chance", scores=detail),
     )

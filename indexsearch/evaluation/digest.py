@@ -7,10 +7,12 @@ from statistics import NormalDist
 import pandas as pd
 
 from indexsearch.designs.protocol import TIME_ALONE, Design
-from indexsearch.evaluation.schema import ALL_FEATURES, CHANCE, NO_CLASSIFIER, WITH_LEVEL
+from indexsearch.errors import option
+from indexsearch.evaluation.schema import ALL_FEATURES, CHANCE, WITH_LEVEL
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.metrics.nights import FLAGGED
 from indexsearch.metrics.statistics import SIGNIFICANCE
+from indexsearch.model.classifiers import NO_CLASSIFIER
 
 Tables = Mapping[str, pd.DataFrame]
 _SHAPES = {
@@ -109,9 +111,15 @@ def failed_threshold(rows: pd.DataFrame, method: str, states: Sequence[str], has
     if has_level:
         advice = "Search these people together with the others, as a further lab."
     elif method + WITH_LEVEL in rows.index:
-        advice = f"With --normalise recording it is {rows.at[method + WITH_LEVEL, 'balanced_accuracy']:.3f}."
+        advice = (
+            f"With {option('normalise', 'recording')} it is "
+            f"{rows.at[method + WITH_LEVEL, 'balanced_accuracy']:.3f}."
+        )
     else:
-        advice = "For one threshold in another lab, search with --problem detect --normalise recording."
+        advice = (
+            f"For one threshold in another lab, search with {option('problem', 'detect')} "
+            f"{option('normalise', 'recording')}."
+        )
     return (
         f"Within each person the AUC is {row['auc']:.3f}, which needs no threshold. But the level of the "
         f"index differs here, so it flags {1 - row['specificity']:.0%} of {states[0]} and "

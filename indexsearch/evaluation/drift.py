@@ -11,9 +11,11 @@ from indexsearch.cohort.weights import mean_by_person
 from indexsearch.designs.checks import Check
 from indexsearch.designs.protocol import TIME_ALONE, Values
 from indexsearch.evaluation.evidence import Evidence
-from indexsearch.evaluation.schema import COLUMNS, NO_CLASSIFIER
+from indexsearch.evaluation.schema import COLUMNS
 from indexsearch.metrics.ranks import centred_ranks, person_auc, person_correlations, rated_rows, stretched
 from indexsearch.metrics.statistics import SIGNIFICANCE
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.notes import Note
 
 _SHORTEST_SHAM = 2
 
@@ -175,27 +177,21 @@ def drift_check(evidence: Evidence) -> Check:
     ]
     people = pd.DataFrame(each, columns=["subject", "beyond", "drift"]).groupby("subject").mean()
     if len(people) < 2:
-        return Check(
-            TIME_CHECK, "not possible", "That needs times, and an outcome that changes within recordings."
-        )
+        return Check(TIME_CHECK, "not possible", Note("no_timed_outcome"))
     beyond, drift = (evidence.scores.like(name, people[part]) for part in people)
     low, high = beyond.interval()
-    detail = (
-        f"with the course of time taken out, it follows the outcome at r = {beyond.mean:+.2f} ({low:+.2f} "
-        f"to {high:+.2f})."
-    )
     rival = (TIME_ALONE, NO_CLASSIFIER)
-    if rival in evidence.scores.rows:
-        detail += f" The {figure.name} of time alone is {evidence.scores.of(rival).mean:.3f}."
-    if beyond.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
-        return Check(TIME_CHECK, "passed", f"The index adds to time alone: {detail}")
-    if drift.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
-        return Check(
-            TIME_CHECK, "failed", f"The index drifts, and is not shown to add to time alone: {detail}"
-        )
-    return Check(
-        TIME_CHECK, "not possible", f"The index is not shown to drift, nor to add to time alone: {detail}"
+    alone = (
+        Note("score_of_time", metric=figure.name, score=evidence.scores.of(rival).mean)
+        if rival in evidence.scores.rows
+        else ""
     )
+    detail = Note("beyond_time", correlation=beyond.mean, low=low, high=high, time_alone=alone)
+    if beyond.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
+        return Check(TIME_CHECK, "passed", Note("adds_to_time", scores=detail))
+    if drift.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
+        return Check(TIME_CHECK, "failed", Note("only_drifts", scores=detail))
+    return Check(TIME_CHECK, "not possible", Note("neither_drifts_nor_adds", scores=detail))
 
 
 def _swapped_ranks(cohort: Cohort) -> list[Values]:

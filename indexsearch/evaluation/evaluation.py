@@ -13,17 +13,19 @@ from indexsearch.compatibility import public
 from indexsearch.designs import design_named
 from indexsearch.errors import InputError
 from indexsearch.evaluation.digest import digest, failed_threshold, key_to_cells, listed, side_by_side
-from indexsearch.evaluation.schema import (
-    COLUMNS,
-    NO_CLASSIFIER,
-    SINCE_VERSION,
-    empty_table,
-    read_table,
-)
+from indexsearch.evaluation.schema import COLUMNS, SINCE_VERSION, empty_table, read_table
 from indexsearch.metrics.nights import FLAGGED, missed_sleep
-from indexsearch.support.files import PathLike, check_format_version, read_json, write_csv, write_json
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.notes import Note, stored_notes, to_json
+from indexsearch.support.files import (
+    FORMAT_VERSION,
+    PathLike,
+    check_format_version,
+    read_json,
+    write_csv,
+    write_json,
+)
 
-FORMAT_VERSION = 3
 RECORD = "evaluation.json"
 
 Kind = Literal["procedure", "test", "formulas", "detector"]
@@ -96,7 +98,7 @@ class Evaluation:
         The same for each ``subject``, for the methods under study.
     checks
         For each ``check`` of the data and of the first index: its ``result``, which is ``passed``, ``failed``
-        or ``not possible``, and the ``detail``.
+        or ``not possible``, and the ``detail``, which is a `Note`.
     labs
         With several labs: the figures of `summary` for each ``lab``. In `summary`, labs weigh equally.
     tested_on
@@ -110,7 +112,7 @@ class Evaluation:
     caveat
         What must be printed beside any of the figures; empty if nothing.
     notes
-        Sentences on what was left out or assumed.
+        A `Note` on each thing that was left out or assumed.
     settings
         The evaluation's settings.
     study
@@ -186,6 +188,7 @@ class Evaluation:
         for name in COLUMNS:
             write_csv(folder / f"{name}.csv", getattr(self, name))
         facts = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in COLUMNS}
+        facts |= {"notes": to_json(self.notes), "check_details": to_json(list(self.checks["detail"]))}
         rows = {name: len(getattr(self, name)) for name in COLUMNS}
         write_json(folder / RECORD, {"format_version": FORMAT_VERSION, **facts, "rows": rows})
 
@@ -195,13 +198,17 @@ class Evaluation:
         folder = Path(folder)
         record = read_json(folder / RECORD, "evaluation record")
         version = record.pop("format_version", 0) if isinstance(record, dict) else 0
-        check_format_version(version, FORMAT_VERSION, folder / RECORD)
+        check_format_version(version, folder / RECORD)
         try:
-            rows = record.pop("rows", {})
+            rows, details = record.pop("rows", {}), record.pop("check_details", None)
             facts: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
             names = [name for name in COLUMNS if version >= SINCE_VERSION.get(name, 1)]
             tables = {name: read_table(folder / f"{name}.csv") for name in names}
             _check_whole(tables, rows, facts)
+            facts["notes"] = stored_notes(facts.get("notes", ()))
+            if "checks" in tables:
+                notes = stored_notes(details or tables["checks"]["detail"])
+                tables["checks"]["detail"] = pd.Series(notes, dtype=object)
             return cls(**facts | tables)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"The evaluation in {folder} is damaged ({error}). Evaluate again.") from error
@@ -246,7 +253,7 @@ def threshold_failures(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
                 yield f"The threshold is what failed{lab and f' in {lab}'}, not the formula", detail
 
 
-def missed_sleep_in(evaluation: Evaluation) -> list[str]:
+def missed_sleep_in(evaluation: Evaluation) -> list[Note]:
     """Warn if the first method takes deeper sleep for wake."""
     shares = evaluation.summary.head(1).filter(regex=f"^{FLAGGED}").mean()
     return missed_sleep(

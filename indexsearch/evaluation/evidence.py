@@ -10,11 +10,11 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.protocol import Values
 from indexsearch.evaluation.comparisons import HeldOutScores
 from indexsearch.evaluation.folds import Contest
-from indexsearch.evaluation.schema import NO_CLASSIFIER
 from indexsearch.formula.compute import with_chain
 from indexsearch.formula.index import Index
 from indexsearch.metrics.statistics import SIGNIFICANCE
 from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.support.parallel import Checkpoint, Workers
 
 

@@ -2,10 +2,10 @@
 
 import base64
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,19 +13,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.comparison import comparison_of
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Design
 from indexsearch.evaluation.comparisons import Row
 from indexsearch.evaluation.methods import Method, Proposer, fold_methods
-from indexsearch.evaluation.schema import ALL_FEATURES, NO_CLASSIFIER
+from indexsearch.evaluation.schema import ALL_FEATURES
 from indexsearch.evaluation.splits import NEVER_HELD_OUT
+from indexsearch.formula.index import Index
+from indexsearch.formula.steps import Array
 from indexsearch.metrics.alarms import AlarmRates
 from indexsearch.metrics.threshold import logs_if_positive
-from indexsearch.model.classifiers import check_classifiers
-from indexsearch.model.model import Inputs, has_value
-from indexsearch.model.scaling import Matrix
-from indexsearch.model.training import RegressionTrainer, Trainer, check_regressors
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.model.fitting import Fitter
+from indexsearch.model.model import Model, Threshold
+from indexsearch.model.scaling import has_value
+from indexsearch.model.training import Trained
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
 
@@ -36,27 +38,19 @@ class Task(NamedTuple):
     """One set of inputs in one fold. With a direction it is an index scored by itself."""
 
     fold: int
-    inputs: Inputs
+    model: Model
+    """Not yet fitted."""
     direction: int | None = None
     is_plain: bool = False
     """Whether it is the linear model that is always scored, with no selection and no tuning."""
 
 
-class Family(NamedTuple):
-    """The models of one kind of outcome."""
-
-    check: Callable[..., None]
-    trainer: Callable[..., Trainer | RegressionTrainer]
-    linear: str
-    """The one that is always fitted to all features."""
-
-
-def packed(margins: Matrix) -> str:
+def packed(margins: Array) -> str:
     """Give margins as text, for a checkpoint."""
     return base64.b64encode(margins.astype("<f8").tobytes()).decode()
 
 
-def unpacked(text: str) -> Matrix:
+def unpacked(text: str) -> Array:
     """Undo `packed`."""
     return np.frombuffer(base64.b64decode(text), dtype="<f8")
 
@@ -81,11 +75,6 @@ class Contest:
     def design(self) -> Design:
         """The study design."""
         return design_of(self.cohort)
-
-    @property
-    def family(self) -> Family:
-        """The models that suit the design."""
-        return _FAMILIES[self.design.figures.models]
 
     @property
     def folds(self) -> list[int]:
@@ -116,84 +105,67 @@ class Contest:
         """Search, and choose channels and directions, without one fold."""
         return fold_methods(self.propose, self.without(fold), self.settings)
 
+    @property
+    def linear(self) -> str:
+        """The model that is always fitted to all features."""
+        return "linear" if self.design.figures.is_regression else "logistic"
+
     def tasks(self, fold: int, method: Method) -> list[Task]:
-        """Give what must be fitted for one method."""
-        alone = [Task(fold, Inputs((), (method.alone,)), method.direction)] if method.alone else []
-        together = Task(fold, Inputs(tuple(method.columns), tuple(method.formulas), method.span))
-        is_missing = method.name == ALL_FEATURES and self.family.linear not in self.classifiers
-        return alone + [together] * bool(self.classifiers) + [together._replace(is_plain=True)] * is_missing
+        """List what must be fitted for one method."""
+        tasks = [Task(fold, Model((Index(method.alone),)), method.direction)] if method.alone else []
+        together = Task(fold, Model(tuple(map(Index, method.formulas)), tuple(method.columns), method.span))
+        if self.classifiers:
+            tasks.append(together)
+        if method.name == ALL_FEATURES and self.linear not in self.classifiers:
+            tasks.append(together._replace(is_plain=True))
+        return tasks
 
-    def index_margins(self, task: Task) -> Matrix:
-        """Fix an index's threshold without a fold, and give its margins on that fold."""
-        is_held = self.fold_of == task.fold
-        rising = task.inputs.prepared(self.cohort, ~is_held, self.settings)[0][:, 0] * (task.direction or 1)
-        return self.margins_of(rising, task.fold)
+    def index_margins(self, fold: int, method: Method) -> Array:
+        """Fix an index's threshold without a fold, and return its margins on that fold."""
+        return unpacked(self.fit(self.tasks(fold, method)[0])[0]["margins"])
 
-    def margins_of(self, rising: Matrix, fold: int) -> Matrix:
-        """Do the same for a rising value of every row."""
-        is_held = self.fold_of == fold
-        level, scale = self.design.figures.cut(rising[~is_held], self.without(fold))
-        margins = (rising - level) * scale
-        return margins[is_held] - self.raised_by(lambda: margins[~is_held], fold)
+    def margins_of(self, rising: Array, fold: int) -> Array:
+        """Do what `index_margins` does, for a rising value of every row."""
+        cut = self.design.figures.cut(rising[self.fold_of != fold], self.without(fold))
+        return self._margins(Model(classifier=Threshold(1, *cut)), rising[:, None], fold)
+
+    def _margins(self, model: Model, inputs: Array, fold: int) -> Array:
+        """Score a fold's rows. With a budget, the threshold is raised to meet it in the training people."""
+        is_held, threshold = self.fold_of == fold, model.threshold
+        if self.budget is not None:
+            rates = AlarmRates(model.scores(inputs[~is_held]), self.without(fold), self.settings.alarm)
+            threshold = rates.lowest_within(self.budget)
+        return model.scores(inputs[is_held]) - threshold
 
     @property
     def budget(self) -> float | None:
         """The false alarms an hour for which every threshold is set, if any."""
         return self.propose.complements.false_alarms if self.propose.complements else None
 
-    def raised_by(self, training_margins: Callable[[], Matrix], fold: int) -> float:
-        """Give how far a threshold must rise to meet the budget in a fold's training people."""
-        if self.budget is None:
-            return 0.0
-        return AlarmRates(training_margins(), self.without(fold), self.settings.alarm).lowest_within(
-            self.budget
-        )
-
     def fit(self, task: Task) -> list[dict[str, Any]]:
-        """Fit without a fold, and give each classifier's margins on that fold, in JSON's types."""
-        is_held, names = self.fold_of == task.fold, task.inputs.names
-        if task.direction:
-            return [
-                {
-                    "classifier": NO_CLASSIFIER,
-                    "inputs": names[0],
-                    "margins": packed(self.index_margins(task)),
-                }
-            ]
-        values, others = (
-            task.inputs.prepared(self.cohort, ~is_held, self.settings)[0],
-            self.without(task.fold),
-        )
+        """Fit without a fold, and return each classifier's margins on that fold, in JSON's types."""
+        is_held, names = self.fold_of == task.fold, task.model.names
         settings = self.settings.model_copy(update={"selection": "none", "tune": 0} if task.is_plain else {})
-        trainer = self.family.trainer(values[~is_held], others, task.inputs.columns, settings, self.seed)
-        classifiers = [self.family.linear] if task.is_plain else self.classifiers
-        return [self._classified(trainer, name, values, task) for name in classifiers]
-
-    def _classified(
-        self, trainer: Trainer | RegressionTrainer, classifier: str, values: Matrix, task: Task
-    ) -> dict[str, Any]:
-        is_held = self.fold_of == task.fold
-        if not (trainer.can_learn and has_value(values[is_held]).any()):
-            return {
-                "classifier": classifier,
+        fitter = Fitter(task.model, self.cohort, settings, self.seed, ~is_held, self.without(task.fold))
+        if task.direction:
+            margins = self._margins(fitter.fit(NO_CLASSIFIER, task.direction), fitter.inputs, task.fold)
+            return [{"classifier": NO_CLASSIFIER, "inputs": names[0], "margins": packed(margins)}]
+        fits = []
+        for name in [self.linear] if task.is_plain else self.classifiers:
+            fit: dict[str, Any] = {
+                "classifier": name,
                 "margins": packed(np.full(is_held.sum(), np.nan)),
                 "inputs": "",
             }
-        model = trainer.fit(classifier)
-
-        def margins_of(rows: Matrix) -> Matrix:
-            margins = np.full(len(rows), np.nan)
-            margins[has_value(rows)] = model.margins(rows[has_value(rows)])
-            return margins
-
-        raised = self.raised_by(lambda: margins_of(values[~is_held]), task.fold)
-        return {
-            "classifier": classifier,
-            "margins": packed(margins_of(values[is_held]) - raised),
-            "inputs": "; ".join(task.inputs.names[position] for position in model.selected),
-            "parameters": json.dumps(model.tuned) if model.tuned else "",
-            "fit_seconds": model.fit_seconds,
-        }
+            if fitter.can_learn and has_value(fitter.inputs[is_held]).any():
+                model = fitter.fit(name)
+                trained = cast(Trained, model.classifier)
+                fit["margins"] = packed(self._margins(model, fitter.inputs, task.fold))
+                fit["inputs"] = "; ".join(names[position] for position in trained.selected)
+                fit["parameters"] = json.dumps(trained.tuned) if trained.tuned else ""
+                fit["fit_seconds"] = trained.fit_seconds
+            fits.append(fit)
+        return fits
 
 
 def _without(contest: Contest, fold: int) -> Cohort:
@@ -204,41 +176,11 @@ def _without(contest: Contest, fold: int) -> Cohort:
     return last[1]
 
 
-def _fitted_rows(values: Matrix, training: Cohort) -> tuple[NDArray[np.bool_], Matrix, Any]:
-    rows = design_of(training).rows
-    outcomes, weights = rows.outcomes(training), rows.weights(training)
-    is_used = has_value(values) & ~np.isnan(outcomes)
-    return is_used, outcomes[is_used], None if weights is None else weights[is_used]
-
-
-def classifier_trainer(
-    values: Matrix, training: Cohort, selectable: Sequence[str], settings: EvaluationSettings, seed: int
-) -> Trainer:
-    """Prepare to fit classifiers as a cohort's design asks, from a row of `values` for each epoch."""
-    rows, sides, shares = _fitted_rows(values, training)
-    people = training.epochs["subject"].to_numpy()[rows]
-    return Trainer(values[rows], sides.astype(np.int64), people, selectable, settings, seed, shares)
-
-
-def _regressor_trainer(
-    values: Matrix, training: Cohort, _: Sequence[str], settings: EvaluationSettings, seed: int
-) -> RegressionTrainer:
-    rows, targets, shares = _fitted_rows(values, training)
-    sets = comparison_of(training).sets[rows]
-    return RegressionTrainer(values[rows], targets, sets, shares, settings, seed)
-
-
-_FAMILIES = {
-    "classifiers": Family(check_classifiers, classifier_trainer, "logistic"),
-    "regressors": Family(check_regressors, _regressor_trainer, "linear"),
-}
-
-
 class Variant(NamedTuple):
     """A method that is scored by itself, beside those that the folds fit."""
 
     name: str
-    margins: Matrix
+    margins: Array
     inputs: Mapping[int, str]
     """By fold."""
     is_chosen: bool = True
@@ -273,7 +215,7 @@ def baselines(contest: Contest) -> Iterator[Variant]:
 
 def held_out_margins(
     contest: Contest, workers: Workers, checkpoint: Checkpoint
-) -> tuple[dict[Row, Matrix], pd.DataFrame]:
+) -> tuple[dict[Row, Array], pd.DataFrame]:
     """Score each row by what was fitted without it; a positive margin predicts the second state.
 
     Also give a table of what each fold fitted.
@@ -289,7 +231,7 @@ def held_out_margins(
     tasks = list(dict.fromkeys(task for _, task in wanted))
     results = map_tasks(contest.fit, tasks, workers, "Classifiers", checkpoint.within("fits"))
     fits = dict(zip(tasks, results, strict=True))
-    margins: dict[Row, Matrix] = {}
+    margins: dict[Row, Array] = {}
     records = []
     for method, task in wanted:
         for fit in fits[task]:

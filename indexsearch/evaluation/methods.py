@@ -13,11 +13,11 @@ from indexsearch.features.columns import select_columns
 from indexsearch.formula.chain import LEVEL, Chain, Step, level_in, smoother_in
 from indexsearch.formula.compute import chain_in, with_level
 from indexsearch.formula.index import Index
-from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, PUBLISHED
+from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, PUBLISHED, WITH_LIMITER
 from indexsearch.search.complements import with_complements
 from indexsearch.search.goals import NO_EXTENSIONS, Extensions
 from indexsearch.search.procedure import find_front
-from indexsearch.search.rivals import candidate_rivals
+from indexsearch.search.references import candidate_rivals
 from indexsearch.search.space.terms import chain_for
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.search import SearchSettings
@@ -120,7 +120,7 @@ def _rivals(training: Cohort, chain: Chain, every_channel: bool = False) -> list
 
 
 def _published_methods(training: Cohort) -> list[Method]:
-    indices = {name: Index.named(name, limiter=True) for name in PUBLISHED}
+    indices = {name: Index.named(name, limiter=name in WITH_LIMITER) for name in PUBLISHED}
     usable = {name: index for name, index in indices.items() if set(training.features) >= set(index.columns)}
     return [index_method(name, index.formula, training) for name, index in usable.items()]
 
@@ -145,7 +145,7 @@ def feature_set_methods(columns: list[str], settings: EvaluationSettings) -> lis
 
 
 def _with_level(first: Method, propose: Proposer, training: Cohort) -> Iterator[Method]:
-    """Give what ``--normalise recording`` would make of the first index, with any search repeated."""
+    """Give what ``normalise="recording"`` would make of the first index, with any search repeated."""
     if not level_in(chain_in(first.formulas[0])) and design_of(training).rows.suits_a_level(training):
         method = studied_methods(propose, replace(training, normalised=True))[0]
         yield method._replace(name=first.name + WITH_LEVEL, is_chosen=first.is_chosen)

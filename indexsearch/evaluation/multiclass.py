@@ -13,12 +13,16 @@ from indexsearch.evaluation.splits import assign_folds, caveat_of
 from indexsearch.formula.steps import MinMax, Timeline, logged, run
 from indexsearch.metrics.confusion import class_metrics, confusion_matrix, mean_metrics
 from indexsearch.model.classifiers import check_classifiers
-from indexsearch.model.model import has_value
-from indexsearch.model.scaling import log_floors
+from indexsearch.model.scaling import has_value, log_floors
 from indexsearch.model.training import Trainer
 from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.settings.scope import given_to, settings_in, warn_of_idle
 from indexsearch.support.files import PathLike
 from indexsearch.support.parallel import Workers, map_tasks
+
+_USED = settings_in(
+    "split folds classifier_parameters kernel_rows tune tuning_folds selection keep normalise log_inputs seed"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +112,9 @@ def cross_classify(
     jobs
         Cores to use.
     """
-    chosen, table = load_problem(problem, **settings), pd.DataFrame(features).astype(float)
+    given = given_to("cross_classify", settings, _USED)
+    chosen, table = load_problem(problem, **given), pd.DataFrame(features).astype(float)
+    warn_of_idle(given, _USED, chosen)
     check_classifiers([classifier], chosen.evaluation.classifier_parameters)
     if chosen.evaluation.normalise in ("baseline", "recording"):
         raise InputError(

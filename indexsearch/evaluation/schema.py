@@ -11,7 +11,6 @@ from indexsearch.support.files import unguard_cell
 DISCOVERED, DETECTOR, CHANCE = "discovered", "detector", "chance"
 ALL_FEATURES, ALL_FEATURES_AND_INDEX = "all_features", "all_features+index"
 RESERVED = (BEST_CLASSIC, CHANCE, ALL_FEATURES, ALL_FEATURES_AND_INDEX)
-NO_CLASSIFIER = "none"
 WITH_LEVEL = " (normalise recording)"
 """Ends the name of the rival that shows what that option would give."""
 ADJUSTED, COVARIATES_ALONE = " (adjusted)", "covariates_alone"

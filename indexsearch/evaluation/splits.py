@@ -10,7 +10,7 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.copies import people_with_the_same_data
 from indexsearch.cohort.labs import lab_of, relabelled, stacked
 from indexsearch.cohort.weights import Dealer, folds_by_person, mixed_folds
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.settings.evaluation import EvaluationSettings
 
 NEVER_HELD_OUT = -1
@@ -30,8 +30,8 @@ def assign_folds(
     if settings.split == "lab":
         if len(set(labs)) < 2:
             raise InputError(
-                "--split lab needs two labs or more. Give several INPUTs, or a table or manifest with a "
-                "column `lab`."
+                f"{option('split', 'lab')} needs two labs or more. Give several inputs, or a table or "
+                "manifest with a column `lab`."
             )
         return pd.factorize(pd.Series(np.asarray(people)).map(labs), sort=True)[0].astype(np.int64)
     if settings.split == "mixed-epochs":
@@ -40,7 +40,7 @@ def assign_folds(
     if count < 2:
         raise InputError(
             "Scoring on people left out needs at least 2 people, and there is 1. Add people, or accept an "
-            "optimistic figure with --split mixed-epochs."
+            f"optimistic figure with {option('split', 'mixed-epochs')}."
         )
     return folds_by_person(people, count if settings.split == "leave-one-out" else settings.folds, seed, deal)
 

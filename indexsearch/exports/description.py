@@ -1,10 +1,9 @@
 """The one description of the chain, as plain numbers, from which every language is written."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from indexsearch.errors import IndexSearchWarning, InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.arrays import Request
 from indexsearch.features.catalogue import PORTABLE
 from indexsearch.features.families.bands import within_nyquist
@@ -24,8 +23,9 @@ from indexsearch.formula.inputs import columns_of, extraction_of
 from indexsearch.formula.parser import parse
 from indexsearch.formula.steps import epochs_lasting
 from indexsearch.formula.stream import Incoming
-from indexsearch.model.detector import Detector
-from indexsearch.model.standalone import linear_weights
+from indexsearch.model.detector import Detector, model_of
+from indexsearch.model.standalone import plain_numbers
+from indexsearch.notes import without_warnings
 from indexsearch.settings.extraction import ExtractionSettings
 
 ANY_CHANNEL = "EEG"
@@ -113,18 +113,17 @@ def _is_portable(request: Request) -> bool:
 
 
 def _classifier(detector: Detector, step: float) -> dict[str, Any]:
-    if detector.normalise == "minmax":
+    model = model_of(detector)
+    later = dict(model.later_steps)
+    if "minmax" in later:
         raise InputError(
-            "minmax looks ahead, so it cannot be exported. Fit with --normalise recording or baseline."
+            f"minmax looks ahead, so it cannot be exported. Fit with {option('normalise', 'recording')} or "
+            "baseline."
         )
-    if detector.model:
-        numbers = linear_weights(detector.model, detector.classifier)
-    else:
-        numbers = {"floors": [detector.log_floor], "knots": detector.knots, "response": detector.response}
-    return numbers | {
-        "baseline": detector.baseline * (detector.normalise == "baseline"),
-        "threshold": detector.threshold,
-        "alarm_epochs": int(epochs_lasting(detector.alarm_seconds, step)),
+    return plain_numbers(model, detector.classifier) | {
+        "baseline": later.get("baseline", 0.0),
+        "threshold": model.threshold,
+        "alarm_epochs": int(epochs_lasting(model.alarm_seconds, step)),
     }
 
 
@@ -149,11 +148,11 @@ def describe(
     assert stored is not None
     settings = narrow(stored, terms).model_copy(update={"causal": True})
     if not (rate := settings.sfreq or sfreq):
-        raise InputError("The formula does not fix a rate. Give the device's with --sfreq.")
+        raise InputError(f"The formula does not fix a rate. Give the device's with {option('sfreq')}.")
     if sfreq not in (None, rate):
         raise InputError(
             f"The formula was found at {rate:g} Hz, and exported code does not resample. Search again with "
-            f"--sfreq {sfreq:g}."
+            f"{option('sfreq', sfreq)}."
         )
     for name in ("ica", "reject_outliers"):
         if getattr(settings, name):
@@ -167,9 +166,11 @@ def describe(
     wanted = narrow(settings, [at_channel(term, channel) for term in terms])
     requests = Recipe(wanted).requests
     if others := [name for name, request in requests.items() if not _is_portable(request)]:
-        raise InputError(f"Exported code cannot compute {listing(others)}. Search with --features portable.")
+        raise InputError(
+            f"Exported code cannot compute {listing(others)}. Search with {option('features', 'portable')}."
+        )
     # The device's channels state no reference, of which a stream would warn.
-    with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
+    with without_warnings():
         stream = FeatureStream(wanted, rate, names)
     recipe, length, screening = stream.recipe, samples_in(settings.epoch, rate), lengths_at(rate)
     seconds = {

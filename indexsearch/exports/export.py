@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-import warnings
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from indexsearch.errors import IndexSearchWarning, InputError, note, unknown, warn
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.exports import vectors as simulated
 from indexsearch.exports.description import Description, describe
 from indexsearch.exports.writing import identifier, written
@@ -23,24 +23,25 @@ from indexsearch.formula.export_python import to_python
 from indexsearch.formula.index import Index, to_json
 from indexsearch.formula.inputs import extraction_of, for_live_use
 from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED
-from indexsearch.io.source import open_with_signal
-from indexsearch.model.detector import Detector, shipped
+from indexsearch.model.detector import Detector, guarded, shipped, variant_at
+from indexsearch.notes import inform, warn, without_warnings
 from indexsearch.search.front import Front
 from indexsearch.search.given import as_indices
 from indexsearch.settings.keywords import Settings
+from indexsearch.settings.scope import OF_A_FORMULA, given_to, settings_in
 from indexsearch.settings.section import split_commas
 from indexsearch.study.outputs import check_output
-from indexsearch.study.run import Run, indices_of
+from indexsearch.study.run import Run
+from indexsearch.study.study import prepared
 from indexsearch.support.files import PathLike, read_json, write_csv, write_text
-from indexsearch.support.parallel import ALL_CORES
 
 FORMATS = ("json", "python", "latex", "c", "matlab")
 _SUFFIXES = {"c": ".c", "matlab": ".m"}
 
 
-def _opened(given: Any) -> Front | Run | Detector | list[Index]:
+def _opened(given: Any) -> Front | Detector | list[Index]:
     if isinstance(given, Front | Run | Detector):
-        return given
+        return given.front if isinstance(given, Run) else given
     if isinstance(given, str | os.PathLike) and os.path.isfile(given):
         content = read_json(given, "detector or index file")
         return (
@@ -48,12 +49,14 @@ def _opened(given: Any) -> Front | Run | Detector | list[Index]:
             if isinstance(content, dict) and "formula" in content
             else Detector.load(given)
         )
-    if isinstance(given, Index) or not os.path.exists(given):
+    if isinstance(given, Index | list | tuple):
+        return as_indices(given)
+    if not os.path.exists(given):
         if given in shipped():
             return Detector.load(given)
-        if isinstance(given, Index) or given in PUBLISHED or _is_formula(given):
+        if given in PUBLISHED or _is_formula(given):
             return as_indices(given)
-    return Run.open(given)
+    return Run.open(given).front
 
 
 def _is_formula(text: Any) -> bool:
@@ -63,19 +66,18 @@ def _is_formula(text: Any) -> bool:
     )
 
 
-def _chosen(source: Front | Run | Detector | list[Index], row: int | None, count: int | None) -> list[Index]:
-    if isinstance(source, Run):
-        return indices_of(source, row, source.problem.replace(indices=count).search, ALL_CORES)
+def _chosen(source: Front | Detector | list[Index], row: int | None, count: int | None) -> list[Index]:
     if not isinstance(source, Front):
         if row is not None or count is not None:
             raise InputError(
-                "A detector or an index is exported whole. Drop --row and --indices, or export its run."
+                f"A detector or an index is exported whole. Drop {option('row')} and {option('indices')}, or "
+                "export its run."
             )
         return source if isinstance(source, list) else source.indices
-    indices = source.indices if row is None else source.choose(row).indices
-    if count is not None and not 0 < count <= len(indices):
-        raise InputError(f"This front holds {len(indices)} of {count} indices. Export from its run folder.")
-    return indices[:count]
+    front = source if row is None else source.choose(row)
+    if front.study is None and 0 < (count or 1) <= len(front.indices):
+        return front.indices[:count]
+    return prepared(front, None, {} if count is None else {"indices": count}).with_complements(front).indices
 
 
 @dataclass(frozen=True)
@@ -95,16 +97,20 @@ class _Port:
         calibrate_on: Any,
         settings: dict[str, Any],
     ) -> "_Port":
-        live = for_live_use(indices, settings)
+        live = for_live_use(
+            indices, {name: settings[name] for name in settings.keys() - settings_in("reading")}
+        )
         channel, *others = split_commas(settings.get("channels")) or [None]
         if others:
-            raise InputError("Exported code runs a formula for any channel on one. Give --channels one.")
+            raise InputError(
+                f"Exported code runs a formula for any channel on one. Give {option('channels')} one."
+            )
         description = describe(live, detector, settings.get("sfreq"), split_commas(ch_names), channel)
         if calibrate_on is not None:
             given = Calibration(level_in(chain_in(live[0])), live, calibrate_on, **settings)
             given.shared([channel or ""])
             if detector and given.channels:
-                detector._sifted(list(given.channels.values()), given.timeline, "the level that it gives")
+                guarded(detector).sifted(list(given.channels.values()), given.timeline, calibrates=True)
             description = description._replace(levels=given.of()[0].tolist())
         return cls(live, detector, description)
 
@@ -126,25 +132,18 @@ class _Port:
             self.indices, causal=causal, channels=self.description.settings.channels, **reading
         )
 
-    def warn_of_the_filter(self, run: Run | None) -> None:
-        """Measure what filtering forwards changes: in the run's first recording if that is at hand."""
+    def warn_of_the_filter(self, front: Front | None) -> None:
+        """Measure what filtering forwards changes: in the study's first recording if that is at hand."""
         where, both = "simulated EEG", [self.features(each) for each in (True, False)]
-        with (
-            contextlib.suppress(InputError, OSError),
-            warnings.catch_warnings(action="ignore", category=IndexSearchWarning),
-        ):
-            for first in (
-                open_with_signal(run.source, run.problem, None).recordings[:1] if run and run.source else ()
-            ):
+        data = front.study._data if front and front.study else None
+        with contextlib.suppress(InputError, OSError), without_warnings():
+            labs = copy(data.input).open(data.problem) if data and data.input else {}
+            for first in [recording for each in labs.values() for recording in each.recordings][:1]:
                 both = [simulated.features_from(self.indices, first, each) for each in (True, False)]
                 where = first.name
         forwards, usual = (self.indices[0].compute(each) for each in both)
         middle, most = pd.Series(np.abs(forwards / usual - 1)).quantile([0.5, 0.95])
-        warn(
-            f"The formula was found without --causal, and exported code filters forwards only. In {where}, "
-            f"that changes the index by {middle:.1%} in the median epoch, and by over {most:.1%} in one of "
-            "twenty. For equal values, search again with --causal."
-        )
+        warn("not_causal", where=where, median=middle, most=most)
 
     def files(self, format: str, path: Path | None) -> list[tuple[str, str]]:
         """Give each file's suffix and text."""
@@ -196,10 +195,10 @@ def export(  # type: ignore[misc]  # indices is also a setting
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
     if vectors and output is None:
-        raise InputError("Test vectors are written beside the export. Give -o FILE.")
-    source, given = _opened(run), {name: value for name, value in settings.items() if value is not None}
+        raise InputError(f"Test vectors are written beside the export. Give {option('output')}.")
+    source, given = _opened(run), given_to("export", settings, OF_A_FORMULA)
     if isinstance(source, Detector) and settings.get("sfreq"):
-        source = source._at_rate(settings["sfreq"] or 0)
+        source = variant_at(source, settings["sfreq"] or 0)
     chosen, detector = _chosen(source, row, indices), source if isinstance(source, Detector) else None
     port, is_asked = None, format in _SUFFIXES or given or ch_names or calibrate_on is not None
     if is_asked or (extraction_of(chosen) and (format == "python" or vectors)):
@@ -210,7 +209,7 @@ def export(  # type: ignore[misc]  # indices is also a setting
         except InputError as error:
             if is_asked:
                 raise
-            note(f"This export starts from features, not from raw samples. {error}")
+            inform("export_from_features", reason=error)
     path = None if output is None else Path(output)
     if port and format in _SUFFIXES:
         if path and path.suffix not in (_SUFFIXES[format], ".h"):
@@ -230,7 +229,7 @@ def export(  # type: ignore[misc]  # indices is also a setting
             ("", to_json(chosen) if format == "json" else " \\\\\n".join(map(Index.to_latex, chosen)) + "\n")
         ]
     if port and not port.was_causal and (is_asked or vectors):
-        port.warn_of_the_filter(source if isinstance(source, Run) else None)
+        port.warn_of_the_filter(source if isinstance(source, Front) else None)
     if path:
         targets = [path.with_suffix(suffix) if suffix else path for suffix, _ in files]
         given_in, expected = (path.with_name(f"{path.stem}-{part}.csv") for part in ("input", "expected"))

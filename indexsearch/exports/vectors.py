@@ -1,6 +1,5 @@
 """Simulated signal, and what the product itself makes of it, by which a port can prove itself."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indexsearch.errors import IndexSearchWarning
 from indexsearch.formula.calibration import by_channel
 from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import columns_of, features_for
 from indexsearch.formula.steps import Timeline
 from indexsearch.model.detector import Detector
+from indexsearch.notes import without_warnings
 
 _EPOCHS = 40
 
@@ -46,7 +45,7 @@ def features_from(indices: Sequence[Index], source: Any, causal: bool, **reading
         replace(each, extraction=each.extraction and each.extraction.model_copy(update={"causal": causal}))
         for each in indices
     ]
-    with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
+    with without_warnings():
         return features_for(changed, source, **reading)
 
 
@@ -75,7 +74,7 @@ def expected(
         (own,) = by_channel(indices, features, Timeline(features, len(features))).values()
         found["index"] = np.where(own.values[:, 0] > 0, own.values[:, 0] / levels[0], np.nan)
     if detector:
-        with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
+        with without_warnings():
             found["probability"] = replace(detector, fallbacks=None).probabilities(
                 features, calibrate_on=levels
             )

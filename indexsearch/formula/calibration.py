@@ -1,19 +1,20 @@
 """Taking a level from another recording of the same person, or from a number."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing, option
 from indexsearch.formula.chain import Step
 from indexsearch.formula.channels import needed_readings
 from indexsearch.formula.compute import computed, with_level
 from indexsearch.formula.inputs import Computable, features_for
 from indexsearch.formula.steps import Array, Timeline, ends_of
 from indexsearch.formula.stream import Incoming
+from indexsearch.notes import warn
 
 
 class Computed(NamedTuple):
@@ -58,12 +59,18 @@ def warn_of_empty(
         elif np.isnan(results[rows]).all():
             found.append(f"{name} ({otherwise}, for {listing(channels[0].columns)})")
     if found:
-        warn(f"There is no usable result for {listing(found, 5)}. Is the signal flat, clipped or too short?")
+        warn("no_usable_result", recordings=found)
 
 
-def own_calibration(step: Step, values: Array) -> Array:
-    """Give what a step that looks ahead takes from its values: a row of levels, or two rows of ends."""
-    return ends_of(values, 0) if step.kind == "minmax" else step.start().level_of(values)[None]
+def own_calibration(step: Step, values: Array, times: Array) -> Array:
+    """Return what a step takes from one recording: a row of levels or of means, or two rows of ends."""
+    if step.kind == "minmax":
+        return ends_of(values, 0)
+    worker = step.start()
+    if step.kind == "baseline":
+        worker(values, times, None)
+        return worker.own_mean()[None]
+    return worker.level_of(values)[None]
 
 
 def _numbers(given: Any) -> Array | None:
@@ -79,7 +86,9 @@ def _numbers(given: Any) -> Array | None:
 
 
 class Calibration:
-    """What ``--calibrate-on`` gives to a step: numbers, or any input, which is read by `reading`.
+    """What ``calibrate_on`` gives to a step: numbers, or any input, which is read by `reading`.
+
+    A baseline or min-max acts on what `logs` makes of the indices.
 
     Attributes
     ----------
@@ -87,23 +96,32 @@ class Calibration:
         The indices in each channel of the input, before any level; empty for numbers.
     """
 
-    def __init__(self, step: Step | None, indices: Sequence[Computable], given: Any, **reading: Any) -> None:
+    def __init__(
+        self,
+        step: Step | None,
+        indices: Sequence[Computable],
+        given: Any,
+        logs: Callable[[Array], Array] = np.asarray,
+        **reading: Any,
+    ) -> None:
         if step is None:
             raise InputError(
-                "--calibrate-on gives a recording's level, and this formula takes none. Drop it, or search "
-                "with --normalise recording."
+                f"{option('calibrate_on')} gives a recording's level, and this formula takes none. Drop it, "
+                f"or search with {option('normalise', 'recording')}."
             )
-        self._step, self._levels, self.channels = step, _numbers(given), {}
+        self._step, self._logs, self._levels, self.channels = step, logs, _numbers(given), {}
         if self._levels is None:
             self._features = features_for(indices, given, **reading)
             self.timeline = Timeline(self._features, len(self._features))
             self.channels = by_channel(indices, self._features, self.timeline)
         elif step.kind == "minmax":
-            raise InputError("Min-max needs a range, not a level. Give --calibrate-on a recording.")
+            raise InputError(
+                f"Min-max needs a range, not a level. Give {option('calibrate_on')} a recording."
+            )
         elif len(self._levels) != len(indices) or not (np.isfinite(self._levels) & (self._levels > 0)).all():
             raise InputError(
-                f"As a number, --calibrate-on is a level above zero for each of the {len(indices)} indices, "
-                f"as in the column `level` that `detect` writes; got {listing(self._levels)}."
+                f"As a number, {option('calibrate_on')} is a level above zero for each of the {len(indices)} "
+                f"indices, as in the column `level` that `detect` writes; got {listing(self._levels)}."
             )
 
     def shared(self, channels: Sequence[str]) -> dict[str, str]:
@@ -113,32 +131,38 @@ class Calibration:
             return {channels[0]: own[0]}
         if not (both := {name: name for name in channels if name in own}):
             raise InputError(
-                f"Each channel has its own level. The input has {listing(channels)}, and --calibrate-on "
-                f"gives {listing(own) if own[0] else 'one'}. Choose with --channels, or give --rename."
+                f"Each channel has its own level. The input has {listing(channels)}, and "
+                f"{option('calibrate_on')} gives {listing(own) if own[0] else 'one'}. Choose with "
+                f"{option('channels')}, or give {option('rename')}."
             )
         return both
 
     def of(self, person: str = "", recording: str = "", channel: str = "", *, is_alone: bool = True) -> Array:
         """Give `own_calibration` for a person, from their other recordings. If alone, any name will do."""
         if not self.channels:
-            return np.array([self._levels])
-        values = self.channels[channel or next(iter(self.channels))].values
+            return self._logs(np.array([self._levels]))
+        values, times = (
+            self._logs(self.channels[channel or next(iter(self.channels))].values),
+            self.timeline.times,
+        )
         subjects, names = (self._features[key].to_numpy() for key in ("subject", "recording"))
         people = list(pd.unique(subjects))
         person = people[0] if is_alone and len(people) == 1 else person
         if person not in people:
             raise InputError(
-                f"--calibrate-on holds {listing(people)}. Give it a recording of {person or 'one person'}, "
-                "under the same subject."
+                f"{option('calibrate_on')} holds {listing(people)}. Give it a recording of "
+                f"{person or 'one person'}, under the same subject."
             )
         own = [rows for rows in self.timeline.groups("recording") if subjects[rows[0]] == person]
         others = [rows for rows in own if names[rows[0]] != recording] or own
-        each = np.array([own_calibration(self._step, values[rows]) for rows in others])
+        each = np.array([own_calibration(self._step, values[rows], times[rows]) for rows in others])
         if not len(each := each[~np.isnan(each).any(axis=(1, 2))]):
-            raise InputError(f"--calibrate-on has no good epoch of {person}. Give another recording.")
+            raise InputError(
+                f"{option('calibrate_on')} has no good epoch of {person}. Give another recording."
+            )
         if self._step.kind == "minmax":
             return np.array([each[:, 0].min(axis=0), each[:, 1].max(axis=0)])
-        return np.exp(np.log(each).mean(axis=0))
+        return each.mean(axis=0) if self._step.kind == "baseline" else np.exp(np.log(each).mean(axis=0))
 
 
 def for_a_stream(
@@ -146,9 +170,10 @@ def for_a_stream(
     indices: Sequence[Computable],
     given: Any,
     signal: Incoming,
+    logs: Callable[[Array], Array] = np.asarray,
 ) -> Calibration | None:
     """Read ``calibrate_on``, which a step that looks ahead needs. An array is taken as a chunk is."""
-    if given is None and step is not None:
+    if given is None and step is not None and step.kind != "baseline":
         raise InputError(
             f"{step.kind} needs the whole recording, so it cannot run live by itself. Give calibrate_on= "
             "another recording of this person, or the level as a number."
@@ -156,4 +181,4 @@ def for_a_stream(
     reading: dict[str, Any] = {"rename": signal.rename, "channels": signal.channel_for(indices) or None}
     if isinstance(given, np.ndarray):
         reading |= {"sfreq": signal.sfreq, "ch_names": signal.ch_names, "unit": "uV"}
-    return None if given is None else Calibration(step, indices, given, **reading)
+    return None if given is None else Calibration(step, indices, given, logs, **reading)

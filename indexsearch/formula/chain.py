@@ -5,7 +5,12 @@ A formula's own text holds any smoother, and then any level. A detector may add 
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from indexsearch.errors import InputError
 from indexsearch.formula import steps
+from indexsearch.formula.steps import Flags, Timeline
+from indexsearch.notes import Note, warn
 
 SMOOTHERS = ("smooth", "limit", "limit_raw")
 _WORKERS: dict[str, Any] = {
@@ -42,8 +47,10 @@ class Step(NamedTuple):
         return {"limit_raw": (self.amount, True), "minmax": ()}.get(self.kind, (self.amount,))
 
     def start(self, calibration: Any = None) -> Any:
-        """Make the step ready to run. One that looks ahead takes any `calibration` instead."""
-        return self.worker(*self.arguments, *[calibration] * (self.kind in (LEVEL.kind, "minmax")))
+        """Make the step ready to run. A level, a baseline or min-max may be given its `calibration`."""
+        if self.kind in SMOOTHERS:
+            return self.worker(*self.arguments)
+        return self.worker(*self.arguments, calibration)
 
 
 Chain = tuple[Step, ...]
@@ -74,3 +81,26 @@ def explain_level(step: Step) -> str:
         "over_level divides the index by its recording's own level: the geometric mean of its percentiles "
         f"{step.amount:g} and {100 - step.amount:g} in that recording, found without labels."
     )
+
+
+def rows_without_order(chain: Chain, timeline: Timeline) -> tuple[Flags, Note | None]:
+    """Mark the rows whose place in a recording is too uncertain for these steps, and say what they lack."""
+    is_untimed = np.isnan(timeline.times)
+    in_time = [step.kind for step in chain if step.kind in (*SMOOTHERS, "baseline")]
+    if in_time and is_untimed.any():
+        return is_untimed | timeline.repeats, Note("step_needs_time", step=in_time[0])
+    is_named = "subject" in timeline.table or "recording" in timeline.table
+    lacking = timeline.repeats if is_named else timeline.repeats | is_untimed
+    if chain and lacking.any():
+        return lacking, Note("step_needs_recording", step=chain[0].kind)
+    return np.zeros(timeline.length, dtype=bool), None
+
+
+def check_order(chain: Chain, timeline: Timeline) -> Flags:
+    """Return `rows_without_order` with a warning, or refuse the table if that is all of its rows."""
+    lacking, reason = rows_without_order(chain, timeline)
+    if reason and lacking.all():
+        raise InputError(reason)
+    if reason:
+        warn("rows_without_order", rows=lacking.sum(), reason=reason)
+    return lacking

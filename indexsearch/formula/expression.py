@@ -129,3 +129,23 @@ def degree_of(expression: Expression, degrees: Mapping[str, int | None]) -> floa
         case Power(base, exponent):
             return degree_of(base, degrees) * exponent
     return 0.0
+
+
+def elasticities(
+    expression: Expression, column: Callable[[str], float], weight: float = 1.0
+) -> Iterator[tuple[str, float]]:
+    """Yield each term's column, and how far the log of the tree moves with its log, at these values."""
+    match expression:
+        case Column(name):
+            yield name, weight
+        case Sum(terms):
+            for term in terms:
+                share = value_of(term, column) / value_of(expression, column)
+                yield from elasticities(term, column, weight * share)
+        case Product(above, below):
+            for factor in above:
+                yield from elasticities(factor, column, weight)
+            for factor in below:
+                yield from elasticities(factor, column, -weight)
+        case Power(base, exponent):
+            yield from elasticities(base, column, weight * exponent)

@@ -15,20 +15,19 @@ from indexsearch.compatibility import public
 from indexsearch.errors import InputError, unknown
 from indexsearch.features.gain import degrees_of
 from indexsearch.formula import export_python, typeset
-from indexsearch.formula.chain import Chain, level_in
+from indexsearch.formula.chain import Chain, level_in, rows_without_order
 from indexsearch.formula.compute import computed, with_chain
 from indexsearch.formula.expression import Expression, degree_of, has_sum, signed_columns
 from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED, PUBLISHED_LIMITER, classic_formula
 from indexsearch.formula.parser import parse, to_text
 from indexsearch.formula.steps import Timeline
+from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.keywords import Settings
-from indexsearch.support.files import PathLike, check_format_version, read_json, write_text
+from indexsearch.support.files import FORMAT_VERSION, PathLike, check_format_version, read_json, write_text
 
 if TYPE_CHECKING:
     from indexsearch.formula.stream import IndexStream
-
-FORMAT_VERSION = 3
 
 
 class _IndexFile(BaseModel):
@@ -122,11 +121,20 @@ class Index:
     ) -> NDArray[np.float64]:
         """Compute the index for each row of feature columns, with NaN where it is undefined.
 
-        A smoother forgets the past at the rows marked in `restarts`. By default those are the rows where
-        ``subject`` or ``recording`` changes or ``time`` jumps. ``over_level`` takes a level for each
-        ``subject`` and ``recording``, or one for all rows if there are no such columns.
+        A smoother follows ``time`` within each ``subject`` and ``recording``, and forgets the past at a gap.
+        ``over_level`` takes a level for each of those recordings. Without these columns the rows are taken
+        as one recording in order of time, with a warning for a DataFrame. Give `restarts` to say that they
+        are in order, and to mark the rows at which a smoother forgets.
         """
-        return computed(self.formula, features, lambda length: Timeline(features, length, restarts))
+
+        def timeline_of(length: int) -> Timeline:
+            timeline = Timeline(features, length, restarts)
+            is_unsure = restarts is None and isinstance(features, pd.DataFrame)
+            if is_unsure and (reason := rows_without_order(self._parsed[1], timeline)[1]):
+                warn("rows_taken_as_they_come", reason=reason)
+            return timeline
+
+        return computed(self.formula, features, timeline_of)
 
     def stream(  # type: ignore[misc]  # sfreq and rename are also settings
         self,
@@ -183,7 +191,7 @@ class Index:
         """Undo `to_dict`. Errors call the content `name`."""
         if not isinstance(content, dict) or "formula" not in content:
             raise InputError(f"{name} is not an index file: it has no formula. Give a run's index.json.")
-        check_format_version(content.get("format_version"), FORMAT_VERSION, name)
+        check_format_version(content.get("format_version"), name)
         try:
             stored = _IndexFile.model_validate(content)
             return cls(stored.formula, stored.extraction, stored.origin)

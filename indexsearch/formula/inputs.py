@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from indexsearch.errors import InputError, listing, warn
+from indexsearch.errors import InputError, listing
 from indexsearch.features.columns import select_columns
 from indexsearch.features.pipeline.extraction import extract_table
 from indexsearch.features.pipeline.plan import Plan, narrow, resolve, with_own_epochs
@@ -22,8 +22,10 @@ from indexsearch.formula.steps import GAP_RATIO, Timeline
 from indexsearch.io.recording import Exclusion, Recording, warn_of_exclusions
 from indexsearch.io.source import open_with_signal
 from indexsearch.io.tables.site_names import missing_sites, sites_of
+from indexsearch.notes import Note, warn
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.settings.scope import OF_A_FORMULA, given_to, settings_in, warn_of_idle
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
 
@@ -72,7 +74,7 @@ def _adjusted(
     names = [*_ADJUSTABLE, *([] if stored.reference else ["reference"])]
     adjusted = stored.model_copy(update={name: getattr(asked, name) for name in names if name in given})
     for difference in reference_differences(stored, adjusted, ()):
-        warn(f"The reference is now {difference}, so the values are not those of the search.")
+        warn("reference_changed", difference=difference)
     return adjusted
 
 
@@ -85,18 +87,11 @@ def _assumed(
     assumed = asked.model_copy(
         update={name: origin[name] for name in _GRID if is_timed and name not in stated}
     )
-    guesses = {
-        "epoch": f"{assumed.epoch:g} s epochs (--epoch, --overlap)" * (not is_timed),
-        "highpass": f"a high-pass filter at {assumed.highpass:g} Hz (--highpass)",
-        "lowpass": f"a low-pass filter at {assumed.lowpass:g} Hz (--lowpass)",
-        "bands": "our own band edges, with alpha at 8-12 Hz (--bands)",
-    }
-    if guessed := [words for name, words in guesses.items() if words and name not in stated]:
-        known = f"It had {origin['epoch']:g} s epochs. " if is_timed else ""
-        warn(
-            f"The index comes from a table that does not say how its features were computed. {known}"
-            f"Unless you say otherwise, we take {'; '.join(guessed)}."
-        )
+    guessed = [name for name in ("epoch", "highpass", "lowpass", "bands") if name not in stated]
+    values = {"epoch": assumed.epoch, "highpass": assumed.highpass, "lowpass": assumed.lowpass}
+    if guesses := [Note(f"guessed_{name}", **values) for name in guessed if name != "epoch" or not is_timed]:
+        code = "extraction_guessed_but_epoch" if is_timed else "extraction_guessed"
+        warn(code, guesses="; ".join(guesses), epoch=origin.get("epoch"))
     return assumed
 
 
@@ -117,7 +112,7 @@ def extraction_for(
 
 def for_live_use(indices: Sequence[Any], settings: Mapping[str, Any]) -> list[Any]:
     """Give indices that say how they are computed from signal. What they leave open is causal."""
-    given = {name: value for name, value in settings.items() if value is not None}
+    given = given_to("stream", settings, settings_in("extraction") - {"features", "any_channel"})
     if extraction_of(indices) is None:
         given.setdefault("causal", True)
     elif not given:
@@ -130,10 +125,7 @@ def _warn_if_made_otherwise(indices: Sequence[Computable], table: pd.DataFrame) 
     wanted, made, origin = extraction_of(indices), TableProvenance.of(table).extraction, indices[0].origin
     if made and wanted:
         if names := [name for name in _SHAPING if getattr(made, name) != getattr(wanted, name)]:
-            warn(
-                f"The table and the index differ in {listing(names)}, so its values are not those of "
-                "the search."
-            )
+            warn("table_computed_otherwise", settings=names)
     elif origin and (
         step := wanted.step if wanted else origin.get("epoch", 0) * (1 - origin.get("overlap", 0))
     ):
@@ -141,11 +133,7 @@ def _warn_if_made_otherwise(indices: Sequence[Computable], table: pd.DataFrame) 
         if others := [
             f"{each:g}" for each in steps if not 1 / GAP_RATIO < each / step < GAP_RATIO and each > 0
         ]:
-            warn(
-                f"The index was found on an epoch every {step:g} s, and the table has one every "
-                f"{listing(others)} "
-                "s. Its threshold and any smoother may not suit those."
-            )
+            warn("other_epoch_step", step=step, others=others)
 
 
 def _on_asked_channels(
@@ -211,6 +199,7 @@ def features_for(
     every = [*indices, *itertools.chain(*or_else)]
     opened = open_with_signal(source, asked, ch_names, columns_of(every))
     given = {name: value for name, value in settings.items() if value is not None}
+    warn_of_idle(given, OF_A_FORMULA, asked, [opened.kind])
     if opened.table is not None:
         spelled = own_spellings(columns, opened.table.columns).values()
         if advice := missing_sites(spelled, opened.table.columns):

@@ -15,7 +15,10 @@ PUBLISHED = {
         " + 8*alpha2@O2) / (delta@F3 + 3*delta@F4 + 3*delta@C3 + 2*delta@C4 + 9*delta@O2)"
     ),
     "stancin2021_index2": "(delta@F3 + delta@F4 + delta@O2) / (alpha@C3 + alpha2@O2)",
+    "holm2009": "theta@Fz / alpha@Pz",
 }
+WITH_LIMITER = ("stancin2021_index1", "stancin2021_index2")
+"""The indices that were published with `PUBLISHED_LIMITER`."""
 BEST_CLASSIC, BEST_FEATURE = "best_classic", "best_feature"
 PUBLISHED_LIMITER = Step("limit", 0.1)
 
@@ -29,7 +32,8 @@ CLASSIC_RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "(gamma+beta)/(delta+alpha)": (("gamma", "beta"), ("delta", "alpha")),
 }
 SOURCES = {
-    **dict.fromkeys(PUBLISHED, "Stancin, Frid, Cifrek and Jovic 2021"),
+    **dict.fromkeys(WITH_LIMITER, "Stancin, Frid, Cifrek and Jovic 2021"),
+    "holm2009": "Holm, Lukander, Korpela, Sallinen and Müller 2009",
     **dict.fromkeys(list(CLASSIC_RATIOS)[:2], "Eoh, Chung and Kim 2005"),
     **dict.fromkeys(list(CLASSIC_RATIOS)[2:5], "Jap, Lal, Fischer and Bekiaris 2009"),
     **dict.fromkeys(list(CLASSIC_RATIOS)[5:], "da Silveira, Kozakevicius and Rodrigues 2016"),

@@ -33,6 +33,8 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
+# A hyphen is part of a name, as in alpha@Fpz-Cz, unless a second feature follows it.
+_DIFFERENCE = re.compile(r"@[^@]*-[^@]*@")
 
 
 class _Token(NamedTuple):
@@ -135,6 +137,11 @@ class _Parser:
             return Number(self.number())
         if token.kind not in ("name", "quoted"):
             raise self.fail("a feature, a number or a bracket")
+        if token.kind == "name" and _DIFFERENCE.search(token.text):
+            raise InputError(
+                f"Cannot read the formula {self.text[:200]!r}: there is no subtraction, since an index must "
+                f"be positive. Divide instead or, if {token.text} is one column, put it in `backticks`."
+            )
         self.at += 1
         return Column(token.text.replace("``", "`"))
 
@@ -163,7 +170,11 @@ def number_text(value: float) -> str:
 
 
 def _quoted(name: str) -> str:
-    return name if _PLAIN_NAME.fullmatch(name) else "`" + name.replace("`", "``") + "`"
+    return (
+        name
+        if _PLAIN_NAME.fullmatch(name) and not _DIFFERENCE.search(name)
+        else "`" + name.replace("`", "``") + "`"
+    )
 
 
 def infix(expression: Expression, column: Callable[[str], str] = _quoted, caret: str = "^") -> str:

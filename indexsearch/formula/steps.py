@@ -30,26 +30,31 @@ class Timeline:
         For each row, the usual seconds between the epochs of its recording.
     afresh
         For each row, whether it starts a recording or comes after a gap.
+    repeats
+        For each row, whether its recording has the same time twice, as if it were several recordings.
     """
 
     def __init__(self, table: Any, length: int, afresh: Any = None) -> None:
         self.table, self.length, self.known = table, length, dict[str, Any]()
         self.times = np.asarray(table["time"], dtype=float) if "time" in table else np.full(length, np.nan)
         self.order, self.steps = np.arange(length), np.full(length, np.nan)
+        self.repeats = np.zeros(length, dtype=bool)
         if afresh is not None:
             self.afresh = np.asarray(afresh, dtype=bool)
             return
         numbers = self.numbered("subject", "recording")
         order = np.lexsort((self.times, numbers))
-        # Rows without a time, or with the same one twice, can only be taken as they come.
-        if (np.diff(self.times[order])[np.diff(numbers[order]) == 0] > 0).all():
-            self.order = order
+        is_repeat = (np.diff(self.times[order]) == 0) & (np.diff(numbers[order]) == 0)
+        self.repeats = np.isin(numbers, numbers[order[1:][is_repeat]])
+        # A recording without times, or with the same one twice, can only be taken as it comes.
+        self.order = np.lexsort((np.where(self.repeats, 0, self.times), numbers))
         gaps, self.afresh = np.full(length, np.nan), np.ones(length, dtype=bool)
         for rows in self.groups("recording"):
             gaps[rows[1:]] = own = np.diff(self.times[rows])
             self.steps[rows] = np.median(own[own > 0]) if (own > 0).any() else np.nan
         self.afresh[self.order[1:]] = np.diff(numbers[self.order]) != 0
         self.afresh |= (gaps <= 0) | (gaps > GAP_RATIO * self.steps)
+        self.afresh |= np.isnan(self.times) & ~np.isnan(self.steps)
 
     def numbered(self, *columns: str) -> NDArray[np.int64]:
         """Give the same number to the rows that agree in these columns."""
@@ -179,21 +184,30 @@ class MinMax:
 
 
 class Baseline:
-    """Subtracts the mean of the epochs that start within some seconds of a recording's first good one."""
+    """Subtracts the mean of the epochs that start within some seconds of a recording's first good one.
+
+    If it is given the `mean` of another recording, it subtracts that.
+    """
 
     within = "recording"
 
-    def __init__(self, seconds: float) -> None:
-        self.seconds, self.start, self.sums, self.counts = seconds, np.nan, 0.0, 0.0
+    def __init__(self, seconds: float, mean: Any = None) -> None:
+        self.seconds, self.mean, self.start, self.sums, self.counts = seconds, mean, np.nan, 0.0, 0.0
+
+    def own_mean(self) -> Array:
+        """Return the mean of the baseline epochs that it has seen."""
+        return self.sums / np.where(self.counts > 0, self.counts, np.nan)
 
     def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
         """Give NaN until the baseline has ended. A row without a time is never part of it."""
+        if self.mean is not None:
+            return values - self.mean
         usable = np.where(np.isnan(values).all(axis=1), np.nan, times)
         self.start = np.fmin.reduce(usable, initial=self.start)
         early = np.flatnonzero(usable - self.start < self.seconds - 1e-6)
         self.sums = self.sums + np.nansum(values[early], axis=0)
         self.counts = self.counts + (~np.isnan(values[early])).sum(axis=0)
-        moved = values - self.sums / np.where(self.counts > 0, self.counts, np.nan)
+        moved = values - self.own_mean()
         moved[: early.max(initial=-1) + 1] = np.nan
         return moved
 

@@ -69,6 +69,8 @@ class _Opener:
         return Path(self.reading.hypnogram).expanduser().absolute() if self.reading.hypnogram else None
 
     def open(self, source: Any) -> Source:
+        if isinstance(source, Source):
+            return source
         if isinstance(source, Recording):
             return Source((source,))
         if isinstance(source, str | os.PathLike):

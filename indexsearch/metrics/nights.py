@@ -17,6 +17,7 @@ from indexsearch.io.recording import UNSCORED
 from indexsearch.metrics.alarms import AlarmRates, Flags, Scores, run_lengths
 from indexsearch.metrics.by_person import PersonFigures
 from indexsearch.metrics.confusion import class_figures
+from indexsearch.notes import Note
 
 DEEPER_SLEEP = ("N2", "N3")
 ONSET_SECONDS = 90.0
@@ -51,14 +52,11 @@ def flagged_shares(margins: Scores, cohort: Cohort) -> pd.DataFrame:
     return pd.DataFrame(shares.reshape(-1, len(states)), cohort.people, states)
 
 
-def missed_sleep(shares: Mapping[str, float], states: tuple[str, str]) -> list[str]:
+def missed_sleep(shares: Mapping[str, float], states: tuple[str, str]) -> list[Note]:
     """Warn if what flags light sleep takes deeper sleep for wake. `shares` are those flagged, by state."""
     is_of_sleep = states[0] == "W" and set(states[1].split("+")) <= set(STAGES)
     missed = [f"{shares[name]:.0%} of {name}" for name in DEEPER_SLEEP if shares.get(name, 1) < 0.5]
-    return [
-        f"It flags only {' and '.join(missed)}, so it takes much of deeper sleep for wake. Try another row, "
-        "--problem detect with --hold N2,N3, or more false alarms."
-    ] * bool(is_of_sleep and missed)
+    return [Note("missed_sleep", shares=" and ".join(missed))] if is_of_sleep and missed else []
 
 
 def balanced_accuracies(margins: Scores, cohort: Cohort) -> pd.Series:

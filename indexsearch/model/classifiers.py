@@ -1,14 +1,19 @@
 """The classifiers by name, with their defaults and their tuning."""
 
+import contextlib
 import importlib
-from collections.abc import Callable, Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, unknown
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.support.lazy import why_no_xgboost
+
+NO_CLASSIFIER = "none"
+"""Stands for an index with a plain threshold."""
 
 
 class Recipe(NamedTuple):
@@ -128,8 +133,26 @@ def fit_balanced(
     except ValueError as error:
         raise InputError(
             f"{type(estimator).__name__} cannot be fitted to {len(rows)} epochs of {rows.shape[1]} columns: "
-            f"{error} Choose another classifier or other parameters, or fewer columns with --selection."
+            f"{error} Choose another classifier or other parameters, or fewer columns with "
+            f"{option('selection')}."
         ) from error
+
+
+_OPTUNA_LOCK = threading.Lock()
+
+
+@contextlib.contextmanager
+def _quiet_optuna() -> Iterator[None]:
+    """Silence Optuna for a moment. Its verbosity is shared with the user's own studies, and with threads."""
+    import optuna
+
+    with _OPTUNA_LOCK:
+        before = optuna.logging.get_verbosity()
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        try:
+            yield
+        finally:
+            optuna.logging.set_verbosity(before)
 
 
 def tuned_parameters(
@@ -139,13 +162,15 @@ def tuned_parameters(
     import optuna
     from optuna.distributions import FloatDistribution, IntDistribution
 
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
     space: dict[str, Any] = {
         name: (IntDistribution if isinstance(low, int) else FloatDistribution)(low, high, log=True)
         for name, (low, high) in ranges.items()
     }
-    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+    with _quiet_optuna():
+        study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
     for _ in range(trials):
         trial = study.ask(space)
-        study.tell(trial, score(trial.params))
+        value = score(trial.params)
+        with _quiet_optuna():
+            study.tell(trial, value)
     return study.best_params if study.best_value > score({}) else {}

@@ -2,41 +2,47 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Unpack
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, ValidationError
 
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.weights import condensed, side_weights
 from indexsearch.compatibility import public
-from indexsearch.errors import InputError
+from indexsearch.designs import design_of
+from indexsearch.errors import InputError, option
 from indexsearch.formula.calibration import (
-    Computed,
-    for_a_stream,
+    by_channel,
 )
-from indexsearch.formula.chain import Chain, Step, level_in
+from indexsearch.formula.chain import Chain, check_order
+from indexsearch.formula.channels import readings
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index, indices_in
-from indexsearch.formula.inputs import for_live_use
-from indexsearch.formula.steps import Flags, Timeline, alarms, epochs_lasting, logged, run
-from indexsearch.formula.stream import FormulaStream, Incoming
-from indexsearch.io.recording import natural_key
+from indexsearch.formula.steps import Array, Timeline
+from indexsearch.formula.stream import Incoming
+from indexsearch.model import standalone
 from indexsearch.model.card import Card
-from indexsearch.model.guard import Guard, Levels, Words, warn_of_doubts
-from indexsearch.model.judging import MAIN, judged
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.model.fitting import Fitter
+from indexsearch.model.guard import Guard, Levels, with_real_gamma
+from indexsearch.model.judging import GuardedModel
+from indexsearch.model.live import DetectorStream
+from indexsearch.model.model import Model, normalising_step
 from indexsearch.model.operating_point import OperatingPoint
-from indexsearch.model.scaling import Matrix, later_steps
-from indexsearch.model.stored import StoredModel
+from indexsearch.model.scaling import has_value
+from indexsearch.model.stored import Curve, StoredModel, stored_model
+from indexsearch.notes import stored_notes, to_json, warn
+from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.keywords import Settings
-from indexsearch.support.files import PathLike, check_format_version, read_json, write_json
+from indexsearch.support.files import FORMAT_VERSION, PathLike, check_format_version, read_json, write_json
 
-if TYPE_CHECKING:
-    from indexsearch.model.live import DetectorStream
-
-FORMAT_VERSION = 3
+MAIN = "main"
+_REACH_IN_SD, _CALIBRATION_ROWS = 8, 20_000
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -110,7 +116,7 @@ class Detector:
     @property
     def chain(self) -> Chain:
         """The steps between the first formula and the classifier, each a kind and an amount."""
-        return (*chain_in(self.index), *self._later_steps)
+        return (*chain_in(self.index), *model_of(self).later_steps)
 
     @property
     def variants(self) -> dict[str, "Detector"]:
@@ -124,7 +130,7 @@ class Detector:
         None if there is no one such value, as with several indices or a baseline.
         """
         sides = np.greater(self.response, self.threshold)
-        if self._later_steps or len(crossings := np.flatnonzero(np.diff(sides))) != 1:
+        if model_of(self).later_steps or len(crossings := np.flatnonzero(np.diff(sides))) != 1:
             return None
         pair, direction = slice(crossings[0], crossings[0] + 2), 1 if sides[-1] else -1
         knot = np.interp(self.threshold, self.response[pair][::direction], self.knots[pair][::direction])
@@ -140,66 +146,28 @@ class Detector:
             when = f"its probability from {formulas} ({self.classifier}) has been above {self.threshold:.3g}"
         step = self.index.extraction.step if self.index.extraction else 0
         lasting = f" for {self.alarm_seconds:g} s" * (self.alarm_seconds > step)
-        return f"It flags {self._called[1]} where {when}{lasting}."
+        return f"It flags {guarded(self).states[1]} where {when}{lasting}."
 
-    @property
-    def _called(self) -> tuple[str, str]:
-        return ("wake", "sleep") if self.card else self.states
-
-    @property
-    def _later_steps(self) -> Chain:
-        return later_steps(self.normalise, self.baseline)
-
-    @property
-    def _looking_ahead(self) -> Step | None:
-        return Step("minmax") if self.normalise == "minmax" else level_in(self.chain)
-
-    def probabilities(self, features: pd.DataFrame, *, calibrate_on: Any = None) -> Matrix:
+    def probabilities(self, features: pd.DataFrame, *, calibrate_on: Any = None) -> Array:
         """Give each row of a feature table its probability, with NaN for screened and baseline epochs.
 
         `calibrate_on` is as for `detect`.
         """
-        return judged(self, pd.DataFrame(features), calibrate_on)["probability"].to_numpy(copy=True)
+        return predicted(self, pd.DataFrame(features), calibrate_on)["probability"].to_numpy(copy=True)
 
-    def _sifted(self, channels: Sequence[Computed], timeline: Timeline, of: str) -> tuple[Flags, Words]:
-        assert self._looking_ahead is not None
-        within = self._looking_ahead.worker.within
-        is_used, doubts = (self.guard or Guard()).sifted(channels, timeline, within)
-        warn_of_doubts(doubts, timeline, within, self._called, of)
-        return is_used, doubts
-
-    def _at_rate(self, sfreq: float) -> "Detector":
-        """Give the first variant whose bands this rate can hold."""
-        for each in self.variants.values():
-            bands = each.index.extraction.bands if each.index.extraction else {}
-            if all(2 * high <= sfreq for name, (_, high) in bands.items() if name in each.index.columns):
-                return each
-        return self
-
-    def _logged(self, values: Any) -> Matrix:
-        floors = self.model.log_floors if self.model else [self.log_floor]
-        table = np.asarray(values, dtype=float)
-        table = table[:, None] if table.ndim == 1 else table
-        if table.shape[1] != len(floors):
-            raise InputError(f"This detector reads {len(floors)} indices. Give a column of values for each.")
-        return logged(table, np.array(floors))
-
-    def _classified(self, inputs: Matrix) -> Matrix:
-        return self.model(inputs) if self.model else np.interp(inputs[:, 0], self.knots, self.response)
-
-    def respond(self, values: Any, epochs: pd.DataFrame) -> Matrix:
-        """Give the probabilities of values of the indices, with their ``subject, recording, time, state``."""
-        return self._classified(self._inputs(values, epochs))
-
-    def _inputs(self, values: Any, epochs: pd.DataFrame) -> Matrix:
-        inputs, steps = self._logged(values), [step.start() for step in self._later_steps]
-        rows = self._by_baseline(epochs) if self.normalise == "baseline" else Timeline(epochs, len(inputs))
-        return run(steps, inputs, rows)
+    def respond(self, values: Any, epochs: pd.DataFrame) -> Array:
+        """Give the probabilities of values of the indices, with their ``subject, recording, time``."""
+        model, table = model_of(self), np.asarray(values, dtype=float)
+        timeline = Timeline(epochs, len(table))
+        table = np.where(
+            check_order(model.later_steps, timeline)[:, None], np.nan, table.reshape(len(table), -1)
+        )
+        return model.scores(model.inputs(table, timeline))
 
     def alarms(self, probabilities: Any, epochs: pd.DataFrame) -> NDArray[np.bool_]:
         """Mark the epochs in which the alarm is on."""
         scores = np.asarray(probabilities, dtype=float)
-        return alarms(scores, Timeline(epochs, len(scores)), self.threshold, self.alarm_seconds)
+        return model_of(self).alarms(scores, Timeline(epochs, len(scores)))
 
     def stream(  # type: ignore[misc]  # sfreq and rename are also settings
         self,
@@ -211,71 +179,22 @@ class Detector:
         calibrate_on: Any = None,
         channel: str | None = None,
         **settings: Unpack[Settings],
-    ) -> "DetectorStream":
+    ) -> DetectorStream:
         """Start detecting live: ``push(chunk)`` on the result gives each epoch's probability and alarm.
 
         Chunks are (n_channels, n_samples) in µV. `limits` are the µV at which the recorder clips, if known.
         `rename` gives labels the names that the index uses, as in ``{"EXG0": "Fp1"}``.
         A detector with a level or min-max needs `calibrate_on`: another recording of the person, or a level.
+        One with a baseline may be given it too.
         One for any channel needs `channel`, if the stream has several of EEG.
         One from a table of elsewhere takes `settings` such as ``highpass`` and ``bands``.
         """
-        from indexsearch.model.live import DetectorStream
-
-        if (variant := self._at_rate(sfreq)) is not self:
-            more: Any = {"rename": rename, "calibrate_on": calibrate_on, "channel": channel, **settings}
-            return variant.stream(sfreq, ch_names, limits, **more)
-        signal, indices = (
-            Incoming(sfreq, ch_names, limits, rename, channel),
-            for_live_use(self.indices, settings),
-        )
-        given = for_a_stream(self._looking_ahead, indices, calibrate_on, signal)
-        if given and given.channels:
-            self._sifted(list(given.channels.values()), given.timeline, "the level that it gives")
-        calibration = given.of() if given else None
-        values = FormulaStream(indices, signal, calibration)
-        return DetectorStream(
-            values,
-            self._logged,
-            self._classified,
-            [step.start(calibration) for step in self._later_steps],
-            self.threshold,
-            int(epochs_lasting(self.alarm_seconds, values.step)),
-            self.levels,
-        )
+        signal = Incoming(sfreq, ch_names, limits, rename, channel)
+        return DetectorStream(guarded(variant_at(self, sfreq)), signal, calibrate_on, settings)
 
     def to_python(self) -> str:
         """Write a module that needs only NumPy, with ``probability(features)`` and ``alarm(features)``."""
-        from indexsearch.model import standalone
-
-        if self.model:
-            classify = standalone.linear_classifier(self.model, self.classifier)
-        else:
-            classify = standalone.curve_classifier(self.log_floor, self.knots, self.response)
-        formulas = [index.formula for index in self.indices]
-        return standalone.to_python(formulas, classify, self._later_steps, self.threshold, self.alarm_seconds)
-
-    def _by_baseline(self, epochs: pd.DataFrame) -> Timeline:
-        """Let a recording that is labelled as starting in the second state use the previous baseline."""
-        if "time" not in epochs:
-            raise InputError("A detector with a baseline needs each epoch's start. Add the column `time`.")
-        rows, states = Timeline(epochs, len(epochs)), epochs.reindex(columns=["state"])["state"].astype(str)
-        is_second = states.str.casefold().isin(self.states[1].casefold().split("+")).to_numpy()
-        people, stretches = rows.numbered("subject"), list[NDArray[np.int64]]()
-        times = np.where(is_second, np.nan, rows.times)
-        recordings, names = rows.groups("recording"), epochs.reindex(columns=["recording"])["recording"]
-        if any(np.ptp(own) >= len(own) for own in recordings):
-            # Shuffled rows give the recordings no order, so their names must.
-            recordings = sorted(recordings, key=lambda own: natural_key(str(names.iloc[own[0]])))
-        firsts = {people[own[0]]: own[0] for own in reversed(recordings) if not is_second[own[0]]}
-        for own in sorted(recordings, key=lambda own: (people[own[0]], own[0] != firsts.get(people[own[0]]))):
-            if is_second[own[0]]:
-                times[own] = np.nan
-                if stretches and people[stretches[-1][0]] == people[own[0]]:
-                    own = np.r_[stretches.pop(), own]
-            stretches.append(own)
-        rows.times, rows.known["recording"] = times, stretches
-        return rows
+        return standalone.to_python(model_of(self), self.classifier)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file."""
@@ -288,6 +207,7 @@ class Detector:
         }
         return content | {
             "fallbacks": {name: each._content() for name, each in (self.fallbacks or {}).items()} or None,
+            "notes": to_json(self.notes),
             "index": self.index.to_dict(),
             "complements": [each.to_dict() for each in self.complements],
             # For the reader of the file; it follows from the rest.
@@ -302,9 +222,10 @@ class Detector:
         content = read_json(path, "detector file")
         if not isinstance(content, dict) or not {"response", "model"} & content.keys():
             raise InputError(
-                f"{path} is not a detector file. Make one with `indexsearch detector RUN -o FILE`."
+                f"{path} is not a detector file. Make one with `indexsearch detector`, or `fit_detector` in "
+                "Python."
             )
-        check_format_version(content.get("format_version"), FORMAT_VERSION, path)
+        check_format_version(content.get("format_version"), path)
         return cls._from_content(content, path)
 
     @classmethod
@@ -321,15 +242,16 @@ class Detector:
         index, *complements = indices_in(content.get("index"), content.get("complements", []), path)
         try:
             detector = TypeAdapter(cls).validate_python(
-                {**content, "index": index, "complements": complements}
+                {**content, "index": index, "complements": complements, "notes": ()}
             )
+            detector = replace(detector, notes=stored_notes(content.get("notes", ())))
             detector._try_out()
         except ValidationError as error:
             fault = error.errors()[0]
             raise InputError(
                 f"{path} is damaged: {fault['loc'][0]}: {fault['msg']}. Fit it again."
             ) from error
-        except (ValueError, IndexError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{path} is damaged: {str(error).splitlines()[0].rstrip('.')}. Fit it again."
             ) from error
@@ -339,4 +261,117 @@ class Detector:
         is_curve = 1 < len(self.knots) == len(self.response) and (np.diff(self.knots) > 0).all()
         if self.model is None and not is_curve:
             raise ValueError("its knots and response do not make a curve")
-        self._classified(self._logged(np.ones((2, len(self.indices)))))
+        model = model_of(self)
+        model.scores(model.logs(np.ones((2, len(self.indices)))))
+
+
+def model_of(detector: Detector) -> Model:
+    """Return the model that a detector stores. Its scores are probabilities."""
+    return Model(
+        tuple(detector.indices),
+        normalising=normalising_step(detector.normalise, detector.baseline),
+        log_floors=tuple(detector.model.log_floors) if detector.model else (detector.log_floor,),
+        classifier=detector.model or Curve(detector.knots, detector.response),
+        threshold=detector.threshold,
+        alarm_seconds=detector.alarm_seconds,
+    )
+
+
+def guarded(detector: Detector) -> GuardedModel:
+    """Return a detector's model with its guards."""
+    states = ("wake", "sleep") if detector.card else detector.states
+    return GuardedModel(model_of(detector), states, detector.guard or Guard(), detector.levels)
+
+
+def variant_at(detector: Detector, sfreq: float) -> Detector:
+    """Return the first variant whose bands this rate can hold."""
+    for each in detector.variants.values():
+        bands = each.index.extraction.bands if each.index.extraction else {}
+        if all(2 * high <= sfreq for name, (_, high) in bands.items() if name in each.index.columns):
+            return each
+    return detector
+
+
+def _variant_for(detector: Detector, features: pd.DataFrame) -> NDArray[np.object_]:
+    """Name for each row the first variant that has a value in its recording."""
+    timeline, chosen = Timeline(features, len(features)), np.full(len(features), "", dtype=object)
+    recordings = timeline.numbered("subject", "recording")
+    usable = {
+        name: each
+        for name, each in detector.variants.items()
+        if readings(list(map(str, each.indices)), features.columns)
+    }
+    for name, each in usable.items():
+        has_value = np.any(
+            [~np.isnan(own.values[:, 0]) for own in by_channel(each.indices, features, timeline).values()], 0
+        )
+        chosen[(chosen == "") & np.isin(recordings, recordings[has_value])] = name
+    return np.where(chosen == "", next(iter(usable), MAIN), chosen)
+
+
+def predicted(detector: Detector, features: pd.DataFrame, calibrate_on: Any, **reading: Any) -> pd.DataFrame:
+    """Do `GuardedModel.predict` for each recording, with the first variant that it can serve."""
+    features = features.reset_index(drop=True)
+    if not detector.fallbacks or features.empty:
+        return guarded(detector).predict(features, calibrate_on, reading)
+    features, parts = with_real_gamma(features), []
+    for name, own in features.groupby(_variant_for(detector, features)):
+        variant = detector.variants[str(name)]
+        for note in variant.notes:
+            warn(
+                "fallback_used", recordings=own.get("recording", pd.Series("This input")).unique(), note=note
+            )
+        parts.append(guarded(variant).predict(own, calibrate_on, reading).assign(variant=name))
+    return pd.concat(parts).sort_index()
+
+
+def _with_curve(detector: Detector, model: StoredModel, values: Array) -> Detector:
+    """Sample the response to one index: densely where the training values are, and evenly far beyond them."""
+    # A forest of one input is its curve, which is a thousand times smaller.
+    is_replaced = detector.classifier == "forest"
+    shares = np.linspace(0, 1, 1000 if is_replaced else 100)
+    far = values.mean() + values.std() * _REACH_IN_SD * (2 * shares - 1)
+    knots = np.unique(np.r_[np.quantile(values, shares), far])
+    return replace(
+        detector,
+        knots=tuple(knots.tolist()),
+        response=tuple(model(knots[:, None]).tolist()),
+        model=None if is_replaced else model,
+    )
+
+
+def fitted_detector(
+    cohort: Cohort, indices: Sequence[Index], classifier: str, settings: EvaluationSettings, seed: int
+) -> Detector:
+    """Fit a model to everyone, as each fold of an evaluation does, and store it. It alarms above a half."""
+    notes = design_of(cohort).figures.detector_notes(cohort.design)
+    if classifier == NO_CLASSIFIER and len(indices) > 1:
+        raise InputError(
+            f"A threshold takes one index. Give {option('indices', 1)}, or a {option('classifier')}."
+        )
+    fitter = Fitter(Model(tuple(indices)), cohort, settings, seed)
+    if not fitter.can_learn:
+        raise InputError(
+            "The index is constant or undefined in one state, so nothing can be fitted. Use another."
+        )
+    rows, weights = condensed(side_weights(cohort) * has_value(fitter.inputs), _CALIBRATION_ROWS)
+    model, inputs = fitter.fit(classifier), fitter.inputs[rows]
+    stored, step = stored_model(model, inputs, cohort.sides[rows].astype(float), weights), model.normalising
+    assert settings.normalise != "auto"
+    detector = Detector(
+        indices[0],
+        cohort.states,
+        classifier,
+        settings.normalise,
+        settings.baseline,
+        model.log_floors[0],
+        (),
+        (),
+        complements=tuple(indices[1:]),
+        model=stored,
+        alarm_seconds=model.alarm_seconds,
+        levels=None if step or all(index.scale_free for index in indices) else Levels.of(cohort, indices),
+        notes=notes,
+        guard=Guard.of(cohort, indices[0], step.worker.within) if step and step.kind != "baseline" else None,
+    )
+    return _with_curve(detector, stored, inputs[:, 0]) if len(indices) == 1 else detector

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from indexsearch.formula.steps import Array
 from indexsearch.model.classifiers import CLASSIFIERS, make_classifier
-from indexsearch.model.scaling import Matrix
 from indexsearch.support.parallel import stop_if_abandoned
 
 Integers = NDArray[np.int64]
@@ -25,7 +25,7 @@ _TOO_CLOSE = 1e-9
 """When two classes are this close to equally likely, rounding may decide between them."""
 
 
-def balanced_accuracy(predicted: Integers, labels: Integers) -> Matrix:
+def balanced_accuracy(predicted: Integers, labels: Integers) -> Array:
     """Give the mean over classes of the share predicted rightly, along the last axis."""
     shares = [(predicted[..., labels == label] == label).mean(axis=-1) for label in np.unique(labels)]
     return np.asarray(sum(shares) / len(shares))
@@ -39,8 +39,8 @@ def _qda_ddof() -> int:
 
 
 def _costs(
-    covariance: Matrix, ridges: Matrix, deviations: Matrix, chosen: list[int], candidates: Sequence[int]
-) -> Matrix:
+    covariance: Array, ridges: Array, deviations: Array, chosen: list[int], candidates: Sequence[int]
+) -> Array:
     """Give the squared Mahalanobis distance plus the log determinant, as (classes, rows, candidates).
 
     `deviations` is (classes, rows, columns). Each candidate adds its own ridge to the diagonal. Either all
@@ -63,9 +63,7 @@ def _costs(
 class _Fold:
     """The class means and covariances of one fold's training rows, and the rows that it holds out."""
 
-    def __init__(
-        self, classifier: str, shrinkage: float, rows: Matrix, labels: Integers, held: Matrix
-    ) -> None:
+    def __init__(self, classifier: str, shrinkage: float, rows: Array, labels: Integers, held: Array) -> None:
         self._is_pooled, self._shrinkage = classifier == "lda", shrinkage
         self.classes, counts = np.unique(labels, return_counts=True)
         groups = [rows[labels == label] for label in self.classes]
@@ -79,7 +77,7 @@ class _Fold:
         own = [np.cov(group, rowvar=False, ddof=ddof) for group in groups]
         self._covariances = [np.mean(own, axis=0)] if self._is_pooled else own
 
-    def costs(self, chosen: list[int], candidates: Sequence[int], change: int) -> Matrix:
+    def costs(self, chosen: list[int], candidates: Sequence[int], change: int) -> Array:
         """Give `_costs` of the held rows when the number of columns changes by 1 or -1."""
         ridges = np.full(len(candidates), self._shrinkage)
         if self._is_pooled:  # LDA shrinks towards the mean variance of the columns, and QDA towards 1.
@@ -101,7 +99,7 @@ class DiscriminantSteps:
         self,
         classifier: str,
         parameters: Mapping[str, Any],
-        rows: Matrix,
+        rows: Array,
         labels: Integers,
         splits: Sequence[tuple[Integers, Integers]],
     ) -> None:
@@ -122,7 +120,7 @@ class DiscriminantSteps:
             for name, value in parameters.items()
         )
 
-    def scores(self, chosen: list[int], candidates: Sequence[int]) -> Matrix:
+    def scores(self, chosen: list[int], candidates: Sequence[int]) -> Array:
         """Give the balanced accuracy after each candidate joins or leaves; NaN if it takes a refit."""
         stop_if_abandoned()
         change = -1 if candidates[0] in chosen else 1

@@ -1,103 +1,91 @@
-"""Fitting a detector to a cohort."""
+"""Fitting a model to the training rows of a cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.weights import condensed, side_weights
+from indexsearch.cohort.cohort import Cohort, timeline_of
+from indexsearch.cohort.comparison import comparison_of
 from indexsearch.designs import design_of
-from indexsearch.errors import InputError
-from indexsearch.evaluation.folds import classifier_trainer
-from indexsearch.evaluation.schema import NO_CLASSIFIER
-from indexsearch.formula.index import Index
-from indexsearch.model.detector import Detector
-from indexsearch.model.guard import Guard, Levels
-from indexsearch.model.model import Inputs, has_value
-from indexsearch.model.scaling import Matrix, Standardiser
-from indexsearch.model.stored import Classifier, Polynomial, StoredModel, captured, steepness
+from indexsearch.errors import InputError, option
+from indexsearch.formula.steps import Flags
+from indexsearch.model.classifiers import NO_CLASSIFIER, check_classifiers
+from indexsearch.model.model import Model, Threshold, normalising_step, places_in_whole
+from indexsearch.model.scaling import has_value, log_floors
+from indexsearch.model.training import RegressionTrainer, Trainer, check_regressors
 from indexsearch.settings.evaluation import EvaluationSettings
 
-_REACH_IN_SD = 8
-_CALIBRATION_ROWS = 20_000
 
-
-def _fitted_model(
-    cohort: Cohort, indices: Sequence[Index], name: str, settings: EvaluationSettings, seed: int
-) -> tuple[StoredModel, Matrix]:
-    """Give the model, and the inputs that it was fitted on."""
-    design, everyone = design_of(cohort), np.ones(len(cohort.sides), bool)
-    inputs, floors = Inputs((), tuple(index.formula for index in indices)).prepared(
-        cohort, everyone, settings
-    )
-    trainer = classifier_trainer(inputs, cohort, (), settings, seed)
-    if not trainer.can_learn:
-        raise InputError(
-            "The index is constant or undefined in one state, so nothing can be fitted. Use another."
-        )
-    rows, weights = condensed(side_weights(cohort) * has_value(inputs), _CALIBRATION_ROWS)
-    classifier: Classifier
-    if name == NO_CLASSIFIER:
-        direction, _ = design.figures.oriented(cohort.values(indices[0]), cohort)
-        level, _ = design.figures.cut(inputs[:, 0] * direction, cohort)
-        slope = steepness(inputs[rows, 0] * direction - level, cohort.sides[rows].astype(float), weights)
-        standardise = Standardiser(np.array([level * direction]), np.ones(1))
-        classifier = Polynomial(intercept=0, coefficients=[slope * direction])
-    else:
-        fitted = trainer.fit(name)
-        standardise = fitted.standardise
-        classifier = captured(
-            fitted.estimator, fitted.rows(inputs[rows]), cohort.sides[rows].astype(float), weights
-        )
-    means, spreads = (each.tolist() for each in standardise)
-    return StoredModel(
-        log_floors=floors.tolist(), means=means, spreads=spreads, classifier=classifier
-    ), inputs[rows]
-
-
-def _with_curve(detector: Detector, model: StoredModel, values: Matrix) -> Detector:
-    """Sample the response to one index: densely where the training values are, and evenly far beyond them."""
-    # A forest of one input is its curve, which is a thousand times smaller.
-    is_replaced = detector.classifier == "forest"
-    shares = np.linspace(0, 1, 1000 if is_replaced else 100)
-    far = values.mean() + values.std() * _REACH_IN_SD * (2 * shares - 1)
-    knots = np.unique(np.r_[np.quantile(values, shares), far])
-    return replace(
-        detector,
-        knots=tuple(knots.tolist()),
-        response=tuple(model(knots[:, None]).tolist()),
-        model=None if is_replaced else model,
-    )
-
-
-def fitted_detector(
-    cohort: Cohort, indices: Sequence[Index], classifier: str, settings: EvaluationSettings, seed: int
-) -> Detector:
-    """Fit a detector to everyone in a cohort. It alarms above a probability of a half."""
+def check_fitting(cohort: Cohort, classifiers: Iterable[str], settings: EvaluationSettings) -> None:
+    """Refuse classifiers and settings that cannot work, before any long work starts."""
     design = design_of(cohort)
-    notes = design.figures.detector_notes(design.name)
     design.figures.check(settings, design.name)
-    if classifier == NO_CLASSIFIER and len(indices) > 1:
-        raise InputError("A threshold takes one index. Give --indices 1, or a --classifier.")
-    model, inputs = _fitted_model(cohort, indices, classifier, settings, seed)
-    assert settings.normalise != "auto"
-    within = {"recording": "recording", "minmax": "person"}.get(settings.normalise)
-    needs_levels = settings.normalise == "none" and not all(index.scale_free for index in indices)
-    detector = Detector(
-        indices[0],
-        cohort.states,
-        classifier,
-        settings.normalise,
-        settings.baseline,
-        model.log_floors[0],
-        (),
-        (),
-        complements=tuple(indices[1:]),
-        model=model,
-        alarm_seconds=settings.alarm,
-        levels=Levels.of(cohort, indices) if needs_levels else None,
-        notes=notes,
-        guard=Guard.of(cohort, indices[0], within) if within else None,
-    )
-    return _with_curve(detector, model, inputs[:, 0]) if len(indices) == 1 else detector
+    check = check_regressors if design.figures.is_regression else check_classifiers
+    check([name for name in classifiers if name != NO_CLASSIFIER], settings.classifier_parameters)
+    if settings.normalise == "baseline":
+        before = cohort.epochs[cohort.sides == 0].groupby("fragment")["offset"]
+        if (longest := (before.max() - before.min()).max()) < settings.baseline - 1e-6:
+            raise InputError(
+                f"A baseline of {settings.baseline:g} s leaves no epoch of the first state to score. "
+                f"Set {option('baseline')} to {longest:g} s or less."
+            )
+
+
+class Fitter:
+    """Fits any number of classifiers to the same indices and columns, which are prepared once.
+
+    Only the rows marked in `is_training` are learnt from; `training` is their cohort. By default that is all.
+
+    Attributes
+    ----------
+    inputs
+        What the classifiers read, for every row of the cohort.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        cohort: Cohort,
+        settings: EvaluationSettings,
+        seed: int,
+        is_training: Flags | None = None,
+        training: Cohort | None = None,
+    ) -> None:
+        self._training, self._settings, self._seed = training or cohort, settings, seed
+        self._rows = slice(None) if is_training is None else is_training
+        source, step = cohort.whole or cohort, normalising_step(settings.normalise, settings.baseline)
+        values = model.values(source.features, timeline_of(source))
+        self._values = values[places_in_whole(cohort)][self._rows]
+        takes_logs = settings.log_inputs and settings.normalise != "minmax"
+        floors = tuple((log_floors(self._values) * takes_logs).tolist())
+        self._model = replace(model, normalising=step, log_floors=floors, alarm_seconds=settings.alarm)
+        self.inputs = self._model.inputs_of(cohort, values)
+
+    @cached_property
+    def _trainer(self) -> Trainer | RegressionTrainer:
+        training, design, inputs = self._training, design_of(self._training), self.inputs[self._rows]
+        outcomes, weights = design.rows.outcomes(training), design.rows.weights(training)
+        rows = has_value(inputs) & ~np.isnan(outcomes)
+        inputs, outcomes, shares = inputs[rows], outcomes[rows], None if weights is None else weights[rows]
+        if design.figures.is_regression:
+            assert shares is not None
+            sets = comparison_of(training).sets[rows]
+            return RegressionTrainer(inputs, outcomes, sets, shares, self._settings, self._seed)
+        people, sides = training.epochs["subject"].to_numpy()[rows], outcomes.astype(np.int64)
+        return Trainer(inputs, sides, people, self._model.columns, self._settings, self._seed, shares)
+
+    @property
+    def can_learn(self) -> bool:
+        """Whether the outcome and any input vary in the training rows."""
+        return self._trainer.can_learn
+
+    def fit(self, classifier: str, direction: int | None = None) -> Model:
+        """Fit a classifier by name. A plain threshold finds its `direction` unless that is given."""
+        if classifier != NO_CLASSIFIER:
+            return replace(self._model, classifier=self._trainer.fit(classifier))
+        figures = design_of(self._training).figures
+        direction = direction or figures.oriented(self._values[:, 0], self._training)[0]
+        level, scale = figures.cut(self.inputs[self._rows, 0] * direction, self._training)
+        return replace(self._model, classifier=Threshold(direction, level, scale))

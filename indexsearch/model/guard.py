@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
 
 from indexsearch.cohort.cohort import Cohort, timeline_of
-from indexsearch.errors import listing, warn
 from indexsearch.features.gain import degrees_of
 from indexsearch.formula.calibration import Computed, named_rows
 from indexsearch.formula.chain import LEVEL
@@ -22,6 +21,7 @@ from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import columns_of
 from indexsearch.formula.steps import Array, Flags, Timeline, ends_of
 from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.notes import warn
 
 LEAST_OVER_BETA = 0.02
 """The median of gamma over beta was above 0.05 in every night and channel."""
@@ -145,15 +145,18 @@ class Guard(BaseModel):
         return is_good | ~is_trusted, np.where(is_trusted, "", first)
 
 
-def warn_of_doubts(doubts: Words, timeline: Timeline, within: str, states: tuple[str, str], of: str) -> None:
-    """Warn, once, of all that fall short. `of` says what was to be done with them."""
+def warn_of_doubts(
+    doubts: Words, timeline: Timeline, within: str, states: tuple[str, str], calibrates: bool
+) -> None:
+    """Warn, once, of all recordings that fall short. Those that `calibrates` others give only a level."""
     if found := [
         f"{name} ({doubts[rows[0]]})" for name, rows in named_rows(timeline, within) if doubts[rows[0]]
     ]:
         warn(
-            f"A recording's own level is right only if it holds both {states[0]} and {states[1]}. That "
-            f"is in doubt for {listing(found, 5)}. Do not trust {of}, unless you know that it holds "
-            "both. Give --calibrate-on a whole recording of the same person that does."
+            "doubtful_calibration" if calibrates else "doubtful_level",
+            first=states[0],
+            second=states[1],
+            recordings=found,
         )
 
 
@@ -200,7 +203,4 @@ class Levels(BaseModel):
             if not 1 / FAR <= factor <= FAR
         ]
         if far:
-            warn(
-                f"The signal level is far outside those that the detector was fitted on in: {listing(far)}. "
-                "Its formula depends on gain and unit, so check the unit, or search again with --scale-free."
-            )
+            warn("far_amplitude", recordings=far)

@@ -1,17 +1,18 @@
 """A detector on a live signal."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from indexsearch.formula.steps import sustained
-from indexsearch.formula.stream import FormulaStream, continued
-from indexsearch.model.guard import Levels
-from indexsearch.model.scaling import Matrix
+from indexsearch.formula.calibration import for_a_stream
+from indexsearch.formula.inputs import for_live_use
+from indexsearch.formula.steps import epochs_lasting, sustained
+from indexsearch.formula.stream import FormulaStream, Incoming, continued
+from indexsearch.model.judging import GuardedModel
 
 _EPOCHS_FOR_LEVELS = 12
 
@@ -32,19 +33,19 @@ class DetectorStream:
     """Takes chunks of signal and judges each epoch as it ends. Get one from `Detector.stream`."""
 
     def __init__(
-        self,
-        values: FormulaStream,
-        take_logs: Callable[[ArrayLike], Matrix],
-        classify: Callable[[Matrix], Matrix],
-        steps: Sequence[Any],
-        threshold: float,
-        alarm_epochs: int,
-        levels: Levels | None,
+        self, guarded: GuardedModel, signal: Incoming, calibrate_on: Any, settings: Mapping[str, Any]
     ) -> None:
-        self._values, self._take_logs, self._classify = values, take_logs, classify
-        self._steps, self._threshold, self._alarm_epochs = steps, threshold, alarm_epochs
-        self._latest = deque[float](maxlen=alarm_epochs)
-        self._levels = levels
+        self._model = model = guarded.model
+        indices = for_live_use(model.indices, settings)
+        given = for_a_stream(model.calibrated_step, indices, calibrate_on, signal, guarded.logs)
+        if given and given.channels:
+            guarded.sifted(list(given.channels.values()), given.timeline, calibrates=True)
+        calibration = given.of() if given else None
+        self._values = FormulaStream(indices, signal, calibration)
+        self._steps = [step.start(calibration) for step in model.later_steps]
+        self._alarm_epochs = int(epochs_lasting(model.alarm_seconds, self._values.step))
+        self._latest = deque[float](maxlen=self._alarm_epochs)
+        self._levels = guarded.levels
         self._first_features: list[pd.DataFrame] = []
 
     def _is_alarming(self, probability: float) -> bool:
@@ -52,7 +53,9 @@ class DetectorStream:
             return False
         self._latest.append(probability)
         scores = np.array(self._latest)
-        return bool(sustained(scores, np.zeros(len(scores), bool), self._alarm_epochs)[-1] > self._threshold)
+        return bool(
+            sustained(scores, np.zeros(len(scores), bool), self._alarm_epochs)[-1] > self._model.threshold
+        )
 
     def _check_levels_once(self) -> None:
         if self._levels:
@@ -66,7 +69,9 @@ class DetectorStream:
         epochs = self._values.push(chunk)
         if not len(epochs):
             return []
-        probabilities = self._classify(continued(self._steps, self._take_logs(epochs[:, 1:]), epochs[:, 0]))
+        probabilities = self._model.scores(
+            continued(self._steps, self._model.logs(epochs[:, 1:]), epochs[:, 0])
+        )
         self._check_levels_once()
         return [
             Detection(time, value, probability, self._is_alarming(probability))

@@ -1,66 +1,159 @@
-"""What one method feeds to a classifier."""
+"""The one fitted model: features, indices, steps, a classifier and an alarm.
+
+An evaluation scores it, a detector stores it, a stream runs it, an estimator wraps it and the exports
+translate it. Nothing here reads a label.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, timeline_of
 from indexsearch.designs import design_of
-from indexsearch.formula.chain import LEVEL, level_in
-from indexsearch.formula.compute import chain_in
+from indexsearch.errors import InputError
+from indexsearch.formula.chain import LEVEL, Chain, Step, check_order, level_in
+from indexsearch.formula.compute import chain_in, computed
 from indexsearch.formula.index import Index
-from indexsearch.formula.steps import ends_of, exponential_mean, logged
-from indexsearch.model.scaling import Matrix, log_floors, normalised
-from indexsearch.settings.evaluation import EvaluationSettings
+from indexsearch.formula.steps import Array, Flags, Timeline, alarms, ends_of, exponential_mean, logged, run
+
+Classifier = Callable[[Array], Array]
+"""Gives each row of inputs a score that is higher for the second state, or NaN if it has no input."""
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """Feature columns, followed by indices."""
+class Threshold:
+    """The classifier of an index by itself: how far the index lies beyond a level."""
 
+    direction: int
+    level: float
+    scale: float
+
+    def __call__(self, inputs: Array) -> Array:
+        """Score the first input."""
+        return (inputs[:, 0] * self.direction - self.level) * self.scale
+
+
+def normalising_step(normalise: str, baseline: float) -> Step | None:
+    """Return the step that the settings ``normalise`` and ``baseline`` stand for."""
+    steps = {"recording": LEVEL, "minmax": Step("minmax"), "baseline": Step("baseline", baseline)}
+    return steps.get(normalise)
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that lies between a table of features and an alarm. `fitting.Fitter` fills in what is fitted."""
+
+    indices: tuple[Index, ...] = ()
+    """Each has any smoother and level in its own formula."""
     columns: tuple[str, ...] = ()
-    formulas: tuple[str, ...] = ()
-    span: float = 1.0
+    """Features that the classifier reads as they are. They come before the indices."""
+    column_span: float = 1.0
     """Epochs of the exponential mean that the columns get; 1 is none."""
+    normalising: Step | None = None
+    """A baseline or min-max of the logged inputs; or a level, for those that have none in their formula."""
+    log_floors: tuple[float, ...] = ()
+    """Above its floor an input is logged; 0 if it never is."""
+    classifier: Classifier | None = None
+    threshold: float = 0.0
+    alarm_seconds: float = 0.0
+    """The alarm is on once the score has been above the threshold for this long."""
 
     @property
     def names(self) -> list[str]:
         """A name for each input."""
-        return [*self.columns, *self.formulas]
+        return [*self.columns, *map(str, self.indices)]
 
-    def values(self, features: pd.DataFrame, compute: Callable[[Index], Matrix]) -> Matrix:
-        """Give the inputs side by side, with the indices worked out by `compute`."""
-        indices = [compute(Index(formula)) for formula in self.formulas]
+    @property
+    def later_steps(self) -> Chain:
+        """The steps between the logarithm and the classifier: any baseline or min-max."""
+        return () if self.normalising in (None, LEVEL) else (self.normalising,)
+
+    @property
+    def chain(self) -> Chain:
+        """Every step between the formulas and the classifier."""
+        own = dict.fromkeys(step for index in self.indices for step in chain_in(index))
+        return (*own, *self.later_steps)
+
+    @property
+    def calibrated_step(self) -> Step | None:
+        """The level, baseline or min-max, whose numbers may be taken from another recording."""
+        return next(iter(self.later_steps), None) or level_in(self.chain)
+
+    def values(self, features: pd.DataFrame, timeline: Timeline) -> Array:
+        """Return the columns and then the indices, side by side."""
+        indices = [computed(index.formula, features, lambda _: timeline) for index in self.indices]
         return np.column_stack([features[list(self.columns)].to_numpy(dtype=float), *indices])
 
-    def prepared(
-        self, cohort: Cohort, is_training: NDArray[np.bool_], settings: EvaluationSettings
-    ) -> tuple[Matrix, Matrix]:
-        """Give every row's inputs, logged and normalised, and the floors of the logarithm."""
-        source, rows = (
-            (cohort.whole, cohort.epochs["row"].to_numpy()) if cohort.whole else (cohort, slice(None))
-        )
-        values, timeline = self.values(source.features, source.values), timeline_of(source)
-        takes_logs = settings.log_inputs and settings.normalise != "minmax"
-        floors = log_floors(values[rows][is_training]) * takes_logs
-        values = logged(values, floors)
-        for column in range(len(self.columns) if self.span > 1 else 0):
+    def transform(self, features: pd.DataFrame) -> Array:
+        """Return `values` for a user's table, which must say as much of its rows as the steps need."""
+        timeline = Timeline(features, len(features))
+        lacks_order = check_order(self.chain, timeline)
+        return np.where(lacks_order[:, None], np.nan, self.values(features, timeline))
+
+    def logs(self, values: Array) -> Array:
+        """Take the logarithm of the inputs that were positive in training."""
+        if values.shape[1] != len(self.log_floors):
+            raise InputError(
+                f"This detector reads {len(self.log_floors)} indices. Give a column of values for each."
+            )
+        return logged(values, np.array(self.log_floors))
+
+    def inputs(self, values: Array, timeline: Timeline, calibration: Array | None = None) -> Array:
+        """Turn `values` into what the classifier reads. A `calibration` has its numbers for every row."""
+        return self._normalised(self._logs_in_time(values, timeline), timeline, calibration)
+
+    def inputs_of(self, cohort: Cohort, values: Array | None = None) -> Array:
+        """Return `inputs` for the rows that a cohort compares, from the `values` of all that it keeps.
+
+        A smoother and a level see whole recordings. A baseline or min-max sees what the design cut out.
+        """
+        source, rows = cohort.whole or cohort, design_of(cohort).rows
+        values = self.values(source.features, timeline_of(source)) if values is None else values
+        logs = self._logs_in_time(values, timeline_of(source))[places_in_whole(cohort)]
+        if self.later_steps:
+            logs = self._normalised(
+                logs, timeline_of(cohort) if rows.are_whole_recordings else _fragments(cohort)
+            )
+        return rows.pooled(logs, cohort)
+
+    def _logs_in_time(self, values: Array, timeline: Timeline) -> Array:
+        """Take logs, and give the plain columns the smoother and level that an index has in its formula."""
+        logs = self.logs(values)
+        for column in range(len(self.columns) if self.column_span > 1 else 0):
             cells = timeline.order[:, None], [column]
-            values[cells] = exponential_mean(values[cells], timeline.afresh[timeline.order], self.span)
-        # Columns and signed indices get the level that other indices have in their formula.
-        lacks_level = np.array(
-            [True] * len(self.columns) + [not level_in(chain_in(f)) for f in self.formulas]
-        )
-        for own in timeline.groups("recording") if cohort.normalised and lacks_level.any() else ():
-            values[own] -= ends_of(values[own], LEVEL.amount).mean(axis=0) * lacks_level
-        return design_of(cohort).rows.pooled(
-            normalised(values[rows], cohort.epochs, settings), cohort
-        ), floors
+            logs[cells] = exponential_mean(logs[cells], timeline.afresh[timeline.order], self.column_span)
+        lacks_level = [True] * len(self.columns) + [not level_in(chain_in(index)) for index in self.indices]
+        if self.normalising == LEVEL and any(lacks_level):
+            for rows in timeline.groups("recording"):
+                logs[rows] -= ends_of(logs[rows], LEVEL.amount).mean(axis=0) * lacks_level
+        return logs
+
+    def _normalised(self, logs: Array, timeline: Timeline, calibration: Array | None = None) -> Array:
+        if calibration is None or not self.later_steps:
+            return run([step.start() for step in self.later_steps], logs, timeline)
+        (step,) = self.later_steps
+        worker = step.start(calibration if step.kind == "minmax" else calibration[0])
+        return worker(logs, timeline.times, timeline.afresh)
+
+    def scores(self, inputs: Array) -> Array:
+        """Return the classifier's score for each row of `inputs`."""
+        assert self.classifier is not None
+        return self.classifier(inputs)
+
+    def alarms(self, scores: Array, timeline: Timeline) -> Flags:
+        """Mark the epochs in which the alarm is on."""
+        return alarms(scores, timeline, self.threshold, self.alarm_seconds)
 
 
-def has_value(values: Matrix) -> NDArray[np.bool_]:
-    """Mark the rows that can be scored: those with any input at all."""
-    return np.asarray(~np.isnan(values).all(axis=1))
+def places_in_whole(cohort: Cohort) -> np.ndarray | slice:
+    """Return where the rows that a cohort compares lie among all that it keeps."""
+    return cohort.epochs["row"].to_numpy() if cohort.whole else slice(None)
+
+
+def _fragments(cohort: Cohort) -> Timeline:
+    """Take each fragment for a recording, even if it was joined from two."""
+    epochs = cohort.epochs
+    keys = {"subject": epochs["subject"], "recording": epochs["fragment"], "time": epochs["offset"]}
+    return Timeline(keys, len(epochs), ~epochs["follows"])

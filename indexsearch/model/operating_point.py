@@ -12,15 +12,15 @@ from pydantic import BaseModel, Field, FiniteFloat
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.designs import design_of
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
+from indexsearch.formula.steps import Array
 from indexsearch.metrics.alarms import AlarmRates
 from indexsearch.metrics.statistics import Sample, widening_of
-from indexsearch.model.scaling import Matrix
 from indexsearch.settings.problem import Problem
 from indexsearch.support.parallel import Workers, map_tasks
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Predictor = Callable[[Cohort, Cohort], Matrix]
+Predictor = Callable[[Cohort, Cohort], Array]
 """Makes a detector on the first people, any search included, and gives its probabilities for the second."""
 # A detector that flags less of the second state than this does not fire, for any purpose.
 _LEAST_SENSITIVITY = 0.01
@@ -81,12 +81,18 @@ class Wish:
 
     def __post_init__(self) -> None:
         if self.false_alarms is not None and self.sensitivity is not None:
-            raise InputError("One threshold cannot be set by both. Give --false-alarms or --sensitivity.")
+            raise InputError(
+                f"One threshold cannot be set by both. Give {option('false_alarms')} or "
+                f"{option('sensitivity')}."
+            )
         if self.false_alarms is not None and not 0 <= self.false_alarms < np.inf:
-            raise InputError(f"--false-alarms is a number an hour, 0 or more; got {self.false_alarms:g}.")
+            raise InputError(
+                f"{option('false_alarms')} is a number an hour, 0 or more; got {self.false_alarms:g}."
+            )
         if self.sensitivity is not None and not 0 < self.sensitivity <= 1:
             raise InputError(
-                f"--sensitivity is a share above 0 and up to 1, as in 0.9; got {self.sensitivity:g}."
+                f"{option('sensitivity')} is a share above 0 and up to 1, as in 0.9; got "
+                f"{self.sensitivity:g}."
             )
 
     def __bool__(self) -> bool:
@@ -106,24 +112,24 @@ class LeftOut:
         rows, self.cohort, self._predict, self._workers = design_of(cohort).rows, cohort, predict, workers
         if len(rows.scorable(cohort)) < 2:
             raise InputError("This is measured on people left out, which takes 2 or more. Add people.")
-        self.is_by_lab = problem.evaluation.split == "lab" and bool(labs_in(cohort))
+        split = problem.evaluation.split
+        self.is_by_lab = split == "lab" and bool(labs_in(cohort))
         by_lab = [list(own.index) for _, own in lab_of(cohort).groupby(lab_of(cohort))]
-        dealt = (
-            by_lab if self.is_by_lab else rows.folds(cohort, problem.evaluation.folds, problem.search.seed)
-        )
+        count = len(cohort.people) if split == "leave-one-out" else problem.evaluation.folds
+        dealt = by_lab if self.is_by_lab else rows.folds(cohort, count, problem.search.seed)
         self._folds = [cohort.epochs["subject"].isin(people).to_numpy() for people in dealt]
         self.probabilities = np.fmin.reduce(self._without(self._folds))
         self._seconds = problem.evaluation.alarm
 
-    def _one(self, held: np.ndarray) -> Matrix:
+    def _one(self, held: np.ndarray) -> Array:
         probabilities = np.full(len(held), np.nan)
         probabilities[held] = self._predict(self.cohort.where(~held), self.cohort.where(held))
         return probabilities
 
-    def _without(self, parts: Sequence[np.ndarray]) -> list[Matrix]:
+    def _without(self, parts: Sequence[np.ndarray]) -> list[Array]:
         return map_tasks(self._one, parts, self._workers, "Folds")
 
-    def _rates(self, scores: Matrix) -> AlarmRates:
+    def _rates(self, scores: Array) -> AlarmRates:
         return AlarmRates(scores, self.cohort, self._seconds)
 
     def _nested(self, wish: Wish) -> Check | None:
@@ -150,16 +156,17 @@ class LeftOut:
             spread=tuple(each.quantile([0, 0.5, 1])),
         )
 
-    def operating_point(self, wish: Wish, fitted: Matrix, caveat: str) -> tuple[float, OperatingPoint]:
+    def operating_point(self, wish: Wish, fitted: Array, caveat: str) -> tuple[float, OperatingPoint]:
         """Give the threshold and what it did. `fitted` comes from the detector made on everyone."""
         if wish.sensitivity is None and not self.cohort.step > 0:
             raise InputError(
-                "These epochs have no time order, so no false alarms an hour. Give --sensitivity."
+                f"These epochs have no time order, so no false alarms an hour. Give {option('sensitivity')}."
             )
         rates = self._rates(self.probabilities)
         if wish.sensitivity and rates.means(0)[0] < wish.sensitivity - 1e-9:
             raise InputError(
-                f"No threshold gives a sensitivity above {rates.means(0)[0]:.3f} here. Lower --sensitivity."
+                f"No threshold gives a sensitivity above {rates.means(0)[0]:.3f} here. Lower "
+                f"{option('sensitivity')}."
             )
         threshold = wish.threshold(rates)
         firing = min(each.highest_with(_LEAST_SENSITIVITY) or 0 for each in (rates, self._rates(fitted)))
@@ -167,10 +174,9 @@ class LeftOut:
             nearest = np.ceil(rates.means(firing)[1] * 10) / 10
             if rates.means(firing)[1] > (wish.false_alarms or 0):
                 raise InputError(
-                    f"A budget of {wish.false_alarms:g} false alarms an hour cannot be met: this "
-                    "detector would "
-                    f"hardly ever fire. The nearest that can is --false-alarms {nearest:g}. Or try another "
-                    "--classifier."
+                    f"A budget of {wish.false_alarms:g} false alarms an hour cannot be met: this detector "
+                    "would hardly ever fire. The nearest that can is "
+                    f"{option('false_alarms', float(nearest))}. Or try another {option('classifier')}."
                 )
         threshold = max(0.0, min(threshold, firing))
         sensitivity, false_alarms = rates.means(threshold)

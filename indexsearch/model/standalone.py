@@ -1,13 +1,13 @@
 """A detector as a Python file that needs only NumPy."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.formula import export_python
-from indexsearch.formula.chain import Chain, level_in
+from indexsearch.formula.chain import level_in
 from indexsearch.formula.compute import chain_in
-from indexsearch.model.stored import Polynomial, StoredModel
+from indexsearch.model.model import Model
+from indexsearch.model.stored import Curve, Polynomial, StoredModel
 
 _LINEAR = '''
 
@@ -24,7 +24,7 @@ def classify(inputs):
 '''
 _CURVE = '''
 
-LOG_FLOORS = np.array([{floor!r}])
+LOG_FLOORS = np.array({floors!r})
 KNOTS = {knots!r}
 RESPONSE = {response!r}
 
@@ -48,35 +48,27 @@ def alarm(features, threshold={threshold!r}, seconds={seconds!r}{levels}):
 '''
 
 
-def linear_weights(model: StoredModel, name: str) -> dict[str, Any]:
-    """Give the numbers of a threshold or a linear model, with its standardisation folded into the weights."""
-    fitted = model.classifier
+def plain_numbers(model: Model, name: str) -> dict[str, Any]:
+    """Return the numbers of a curve, or of a linear classifier with its standardisation folded in."""
+    stored, floors = model.classifier, list(model.log_floors)
+    if isinstance(stored, Curve):
+        return {"floors": floors, "knots": list(stored.knots), "response": list(stored.response)}
+    assert isinstance(stored, StoredModel)
+    fitted = stored.classifier
     if not isinstance(fitted, Polynomial) or fitted.quadratic:
         raise InputError(
-            f"A detector with {name} cannot be written as plain code. Fit it with --classifier logistic, "
-            "lda or none, or load this one with indexsearch.Detector.load."
+            f"A detector with {name} cannot be written as plain code. Fit it with "
+            f"{option('classifier', 'logistic')}, lda or none, or load this one with "
+            "indexsearch.Detector.load."
         )
-    weights = [c / s if s else 0.0 for c, s in zip(fitted.coefficients, model.spreads, strict=True)]
-    return {
-        "floors": model.log_floors,
-        "means": model.means,
-        "weights": weights,
-        "intercept": fitted.intercept,
-    }
+    weights = [c / s if s else 0.0 for c, s in zip(fitted.coefficients, stored.spreads, strict=True)]
+    return {"floors": floors, "means": stored.means, "weights": weights, "intercept": fitted.intercept}
 
 
-def linear_classifier(model: StoredModel, name: str) -> str:
-    """Write such a model."""
-    return _LINEAR.format(**linear_weights(model, name))
-
-
-def curve_classifier(floor: float, knots: Sequence[float], response: Sequence[float]) -> str:
-    """Write a classifier that is stored as its response to one index."""
-    return _CURVE.format(floor=floor, knots=list(knots), response=list(response))
-
-
-def to_python(formulas: Sequence[str], classify: str, later: Chain, threshold: float, seconds: float) -> str:
-    """Write the module: the indices, then the text of a ``classify`` function, then the rest."""
+def to_python(model: Model, classifier: str) -> str:
+    """Write the module: the indices, a ``classify`` function, and then the probability and the alarm."""
+    formulas, numbers = model.names, plain_numbers(model, classifier)
+    classify = (_CURVE if "knots" in numbers else _LINEAR).format(**numbers)
     names = export_python.index_names(len(formulas))
     levels = [
         name.replace("index", "level") * bool(level_in(chain_in(f)))
@@ -88,8 +80,8 @@ def to_python(formulas: Sequence[str], classify: str, later: Chain, threshold: f
         ),
         levels="".join(f", {level}=None" for level in levels if level),
         given="".join(f", {level}" for level in levels if level),
-        normalised=export_python.through(later, "inputs"),
-        threshold=threshold,
-        seconds=seconds,
+        normalised=export_python.through(model.later_steps, "inputs"),
+        threshold=model.threshold,
+        seconds=model.alarm_seconds,
     )
     return export_python.to_python(formulas, "An EEG detector", classify + detector)

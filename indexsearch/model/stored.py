@@ -2,21 +2,23 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.optimize import minimize_scalar
-from scipy.special import log_expit
 
 from indexsearch.errors import InputError
-from indexsearch.model.scaling import Matrix, Standardiser
+from indexsearch.formula.steps import Array
+from indexsearch.model.model import Model, Threshold
+from indexsearch.model.scaling import Standardiser
+from indexsearch.model.training import Trained
 
 Vector = list[float]
 _ROWS_AT_ONCE = 4096
 
 
-def _sigmoid(scores: Matrix) -> Matrix:
+def _sigmoid(scores: Array) -> Array:
     return (1 + np.tanh(scores / 2)) / 2
 
 
@@ -44,7 +46,7 @@ class Polynomial(_Stored):
     coefficients: Vector
     quadratic: list[Vector] | None = None
 
-    def __call__(self, rows: Matrix) -> Matrix:
+    def __call__(self, rows: Array) -> Array:
         """Give each row's probability."""
         curved = ((rows @ np.array(self.quadratic)) * rows).sum(axis=1) if self.quadratic else 0
         return _sigmoid(self.intercept + rows @ np.array(self.coefficients) + curved)
@@ -60,7 +62,7 @@ class SupportVectors(_Stored):
     weights: Vector
     intercept: float
 
-    def __call__(self, rows: Matrix) -> Matrix:
+    def __call__(self, rows: Array) -> Array:
         """Give each row's probability."""
         from sklearn.metrics.pairwise import pairwise_kernels
 
@@ -78,7 +80,7 @@ class HiddenLayer(_Stored):
     weights: Vector
     intercept: float
 
-    def __call__(self, rows: Matrix) -> Matrix:
+    def __call__(self, rows: Array) -> Array:
         """Give each row's probability."""
         from indexsearch.model.elm import hidden_layer
 
@@ -94,7 +96,7 @@ class Neighbours(_Stored):
     rows: list[Vector]
     sides: list[Literal[0, 1]]
 
-    def __call__(self, rows: Matrix) -> Matrix:
+    def __call__(self, rows: Array) -> Array:
         """Give each row's probability."""
         from sklearn.neighbors import KNeighborsClassifier
 
@@ -110,7 +112,7 @@ class Tree(_Stored):
     level: Vector
     probability: list[Annotated[float, Field(ge=0, le=1)]]
 
-    def __call__(self, rows: Matrix) -> Matrix:
+    def __call__(self, rows: Array) -> Array:
         """Give each row's probability. Trees were grown in single precision."""
         leaves = _leaves(rows.astype(np.float32), self.left, self.right, self.input, level=self.level)
         return np.array(self.probability)[leaves]
@@ -122,7 +124,7 @@ class Trees(_Stored):
     kind: Literal["trees"] = "trees"
     trees: list[Tree] = Field(min_length=1)
 
-    def __call__(self, rows: Matrix) -> Matrix:
+    def __call__(self, rows: Array) -> Array:
         """Give each row's probability."""
         return np.mean([tree(rows) for tree in self.trees], axis=0)
 
@@ -133,7 +135,7 @@ class Boosted(_Stored):
     kind: Literal["xgboost"] = "xgboost"
     booster: dict[str, Any]
 
-    def __call__(self, rows: Matrix) -> Matrix:
+    def __call__(self, rows: Array) -> Array:
         """Give each row's probability."""
         try:
             learner, single = self.booster["learner"], rows.astype(np.float32)
@@ -167,7 +169,7 @@ class StoredModel(_Stored):
     spreads: Vector
     classifier: Annotated[Classifier, Field(discriminator="kind")]
 
-    def __call__(self, inputs: Matrix) -> Matrix:
+    def __call__(self, inputs: Array) -> Array:
         """Give the probability of each row of logged, normalised indices; NaN where all are missing."""
         known = np.flatnonzero(~np.isnan(inputs).all(axis=1))
         rows = Standardiser(np.array(self.means), np.array(self.spreads))(inputs)
@@ -178,15 +180,18 @@ class StoredModel(_Stored):
         return probabilities
 
 
-def steepness(margins: Matrix, sides: Matrix, weights: Matrix) -> float:
+def steepness(margins: Array, sides: Array, weights: Array) -> float:
     """Fit Platt's sigmoid with no intercept, so that a probability of a half is still the decision."""
+    from scipy.optimize import minimize_scalar
+    from scipy.special import log_expit
+
     signed, steepest = np.where(sides == 1, margins, -margins), 20 / (margins.std() or 1.0)
     return float(
         minimize_scalar(lambda k: -weights @ log_expit(k * signed), bounds=(steepest / 1e4, steepest)).x
     )
 
 
-def _polynomial(log_odds: Callable[[Matrix], Matrix], width: int, is_curved: bool) -> Polynomial:
+def _polynomial(log_odds: Callable[[Array], Array], width: int, is_curved: bool) -> Polynomial:
     """Read the coefficients off the function's values at a few points."""
     unit = np.eye(width)
     middle, up, down = log_odds(np.zeros((1, width)))[0], log_odds(unit), log_odds(-unit)
@@ -230,7 +235,7 @@ def _hidden_layer(machine: Any, scale: float) -> HiddenLayer:
     )
 
 
-def captured(estimator: Any, rows: Matrix, sides: Matrix, weights: Matrix) -> Classifier:
+def captured(estimator: Any, rows: Array, sides: Array, weights: Array) -> Classifier:
     """Take a classifier's numbers. One with no probability gets a sigmoid fitted to the training rows."""
     width = rows.shape[1]
     match type(estimator).__name__:
@@ -259,3 +264,33 @@ def captured(estimator: Any, rows: Matrix, sides: Matrix, weights: Matrix) -> Cl
         f"This {type(estimator).__name__} cannot be stored in a detector. Choose another classifier, or "
         "other parameters for it."
     )
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A classifier of one index, as its probability at some logged values, with straight lines between."""
+
+    knots: tuple[float, ...]
+    response: tuple[float, ...]
+
+    def __call__(self, inputs: Array) -> Array:
+        """Return each row's probability."""
+        return np.interp(inputs[:, 0], self.knots, self.response)
+
+
+def stored_model(model: Model, inputs: Array, sides: Array, weights: Array) -> StoredModel:
+    """Turn a fitted classifier into plain numbers that give probabilities, calibrated on these rows."""
+    fitted = model.classifier
+    classifier: Classifier
+    if isinstance(fitted, Threshold):
+        slope = steepness(inputs[:, 0] * fitted.direction - fitted.level, sides, weights)
+        standardise = Standardiser(np.array([fitted.level * fitted.direction]), np.ones(1))
+        classifier = Polynomial(intercept=0, coefficients=[slope * fitted.direction])
+    else:
+        assert isinstance(fitted, Trained)
+        standardise, classifier = (
+            fitted.standardise,
+            captured(fitted.estimator, fitted.rows(inputs), sides, weights),
+        )
+    means, spreads = (each.tolist() for each in standardise)
+    return StoredModel(log_floors=list(model.log_floors), means=means, spreads=spreads, classifier=classifier)

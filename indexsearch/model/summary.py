@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.stretches import STRADDLE, Sides
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.formula.steps import Timeline
 from indexsearch.io.labels.states import STAGES
 from indexsearch.io.recording import UNSCORED
 from indexsearch.metrics.nights import FLAGGED
 from indexsearch.metrics.sleep import MEASURES, measures_of, scored_sleep
 from indexsearch.model.card import NOT_CLINICAL
-from indexsearch.model.detector import Detector
+from indexsearch.model.detector import MAIN, Detector
 from indexsearch.model.guard import MOST_LOST
-from indexsearch.model.judging import MAIN
 from indexsearch.support.files import PathLike, replacing, write_csv, write_text
 
 KEYS = ["subject", "recording"]
@@ -107,7 +106,7 @@ def alarm_events(epochs: pd.DataFrame) -> pd.DataFrame:
     if epochs["time"].isna().any():
         raise InputError(
             "An event needs an onset, and these epochs have no times. Add the column `time`, or drop "
-            "--events."
+            f"{option('events')}."
         )
     epochs = epochs.iloc[Timeline(epochs, len(epochs)).order]
     rows, is_on = Timeline(epochs, len(epochs)), epochs["alarm"].to_numpy(dtype=bool)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.weights import inner_splits, resampled
 from indexsearch.errors import unknown
+from indexsearch.formula.steps import Array
 from indexsearch.model.classifiers import (
     CLASSIFIERS,
     Recipe,
@@ -21,7 +22,7 @@ from indexsearch.model.classifiers import (
     tuned_parameters,
 )
 from indexsearch.model.discriminants import DiscriminantSteps, balanced_accuracy
-from indexsearch.model.scaling import Matrix, Standardiser
+from indexsearch.model.scaling import Standardiser, has_value
 from indexsearch.model.selection import by_ranking, stepwise
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.support.parallel import stop_if_abandoned
@@ -30,8 +31,8 @@ Labels = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A fitted classifier, with what comes before it."""
+class Trained:
+    """A fitted scikit-learn classifier or regression, with the scaling and selection before it."""
 
     standardise: Standardiser
     selected: list[int]
@@ -42,19 +43,30 @@ class Model:
     fit_seconds: float
     """CPU time of the last fit, without selection and tuning."""
 
-    def rows(self, values: Matrix) -> Matrix:
+    def rows(self, values: Array) -> Array:
         """Give what the estimator sees."""
         return self.standardise(values)[:, self.selected]
 
-    def predict(self, values: Matrix) -> Labels:
+    def predict(self, values: Array) -> Labels:
         """Give each row's class."""
         return self.classes[self.estimator.predict(self.rows(values))]
 
-    def margins(self, values: Matrix) -> Matrix:
-        """Give, for two classes, a score that is positive where the second is predicted."""
-        if hasattr(self.estimator, "decision_function"):
-            return self.estimator.decision_function(self.rows(values))
-        return self.estimator.predict_proba(self.rows(values))[:, 1].astype(float) - 0.5
+    def __call__(self, values: Array) -> Array:
+        """Return a regression's prediction, or a score that is positive for the second of two classes.
+
+        A row with no input at all gets NaN.
+        """
+        scores, is_known = np.full(len(values), np.nan), has_value(values)
+        if not is_known.any():
+            return scores
+        rows = self.rows(values[is_known])
+        if not len(self.classes):
+            scores[is_known] = self.estimator.predict(rows)
+        elif hasattr(self.estimator, "decision_function"):
+            scores[is_known] = self.estimator.decision_function(rows)
+        else:
+            scores[is_known] = self.estimator.predict_proba(rows)[:, 1].astype(float) - 0.5
+        return scores
 
 
 def thinned(labels: Labels, most: int) -> NDArray[np.int64]:
@@ -75,13 +87,13 @@ class Trainer:
 
     def __init__(
         self,
-        values: Matrix,
+        values: Array,
         labels: Labels,
         people: NDArray[Any],
         selectable: Sequence[str],
         settings: EvaluationSettings,
         seed: int,
-        weights: Matrix | None = None,
+        weights: Array | None = None,
     ) -> None:
         self._weights = weights
         self._standardise = Standardiser.fit(values)
@@ -94,13 +106,13 @@ class Trainer:
         """Whether there are two classes, and any input that varies."""
         return len(np.unique(self._labels)) > 1 and bool(self._rows.any())
 
-    def fit(self, classifier: str) -> Model:
+    def fit(self, classifier: str) -> Trained:
         """Select, tune and fit."""
         selected = self._select(classifier) + self._always
         tuned = self._tune(classifier, selected) if self._settings.tune else {}
         started = time.thread_time()
         estimator, classes = self._fitted(classifier, tuned, np.arange(len(self._rows)), selected)
-        return Model(self._standardise, selected, estimator, classes, tuned, time.thread_time() - started)
+        return Trained(self._standardise, selected, estimator, classes, tuned, time.thread_time() - started)
 
     def _fitted(
         self, classifier: str, tuned: dict[str, Any], rows: NDArray[np.int64], columns: Sequence[int]
@@ -113,7 +125,7 @@ class Trainer:
         classes, codes = np.unique(self._labels[rows], return_inverse=True)
         return fit_balanced(estimator, self._rows[rows][:, columns], codes, weights), classes
 
-    def _sample(self, classifier: str, rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], Matrix | None]:
+    def _sample(self, classifier: str, rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], Array | None]:
         """Give the rows to fit and their weights. One that takes no weights gets rows drawn by them."""
         recipe, most = CLASSIFIERS[classifier], self._settings.kernel_rows
         if self._weights is None:
@@ -189,20 +201,15 @@ def check_regressors(names: Iterable[str], parameters: Mapping[str, Mapping[str,
         made_from(REGRESSORS[name], name, 0, parameters.get(name))
 
 
-class _Regression(Model):
-    def margins(self, values: Matrix) -> Matrix:
-        return self.estimator.predict(self.rows(values)).astype(float)
-
-
 class RegressionTrainer:
     """Fits models to one set of training rows, with people weighted equally."""
 
     def __init__(
         self,
-        values: Matrix,
-        targets: Matrix,
+        values: Array,
+        targets: Array,
         recordings: NDArray[Any],
-        weights: Matrix,
+        weights: Array,
         settings: EvaluationSettings,
         seed: int,
     ) -> None:
@@ -218,10 +225,10 @@ class RegressionTrainer:
         """Whether the target and any input vary."""
         return bool(self._targets.any() and self._rows.any())
 
-    def _within_recordings(self, values: Matrix) -> Matrix:
+    def _within_recordings(self, values: Array) -> Array:
         return values - pd.DataFrame(values).groupby(self._recordings).transform("mean").to_numpy()
 
-    def fit(self, name: str) -> Model:
+    def fit(self, name: str) -> Trained:
         """Fit one of `REGRESSORS`."""
         stop_if_abandoned()
         recipe, rows, targets = REGRESSORS[name], self._rows, self._targets
@@ -238,6 +245,6 @@ class RegressionTrainer:
         else:
             estimator.fit(rows, targets[:, 0], sample_weight=self._weights / self._weights.mean())
         everything = list(range(rows.shape[1]))
-        return _Regression(
+        return Trained(
             self._standardise, everything, estimator, np.empty(0, np.int64), {}, time.thread_time() - started
         )

@@ -1,6 +1,5 @@
 """What a report is made from."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -20,6 +19,7 @@ from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import epochs_lasting
 from indexsearch.metrics.alarms import AlarmRates
+from indexsearch.notes import values_of
 from indexsearch.report.charts.people import Values
 from indexsearch.report.wording import in_words
 from indexsearch.search.front import Front
@@ -117,7 +117,7 @@ class Search(NamedTuple):
         """Who was left out, in a phrase for each reason."""
         names = defaultdict(list)
         for each in self.cohort.excluded:
-            names[re.sub(r" \(the longest .*\)$", "", each.reason)].append(each.name)
+            names[values_of(each.reason).get("reason", each.reason)].append(each.name)
         return [f"{listing(own, 20)} (n = {len(own)}: {reason})" for reason, own in names.items()]
 
     @property

@@ -19,22 +19,23 @@ from indexsearch.cohort.losses import count_losses
 from indexsearch.evaluation.digest import lab_by_lab
 from indexsearch.formula.index import Index
 from indexsearch.metrics.statistics import EXACT_PEOPLE
+from indexsearch.notes import code_of
 from indexsearch.report import sections, wording
 from indexsearch.report.chart import ON_DARK, packed
 from indexsearch.report.charts import scores
 from indexsearch.report.charts.people import Values
 from indexsearch.report.contents import Contents
-from indexsearch.report.verdict import BUDGET_NOTE, cautions, verdicts
+from indexsearch.report.verdict import cautions, verdicts
 from indexsearch.search.front import further_objectives, one_of_many
-
-_BESIDE_THE_MODULES = Path(__file__).with_name("__pycache__")
+from indexsearch.support.files import PathLike, write_text
+from indexsearch.support.progress import progress
 
 
 class TemplateCache(FileSystemBytecodeCache):
-    """Keeps them where Python keeps compiled modules. Where it cannot, they are compiled each time."""
+    """Keeps compiled templates, by default in Jinja's temporary folder that only this user can write to."""
 
-    def __init__(self, folder: Path = _BESIDE_THE_MODULES) -> None:
-        super().__init__(str(folder), f"template-{__version__}-%s.cache")
+    def __init__(self, folder: Path | None = None) -> None:
+        super().__init__(str(folder) if folder else None, f"indexsearch-{__version__}-%s.cache")
 
     def load_bytecode(self, bucket: Bucket) -> None:
         """Read a template, unless its file is damaged."""
@@ -46,7 +47,6 @@ class TemplateCache(FileSystemBytecodeCache):
     def dump_bytecode(self, bucket: Bucket) -> None:
         """Write a template, if the folder allows it."""
         with contextlib.suppress(OSError):
-            Path(self.directory).mkdir(exist_ok=True)
             super().dump_bytecode(bucket)
 
 
@@ -75,9 +75,12 @@ def _setting(value: Any) -> str:
 
 @cache
 def _environment() -> Environment:
+    bytecode_cache = None
+    with contextlib.suppress(OSError, RuntimeError):  # There is no such folder.
+        bytecode_cache = TemplateCache()
     environment = Environment(
         loader=PackageLoader("indexsearch.report"),
-        bytecode_cache=TemplateCache(),
+        bytecode_cache=bytecode_cache,
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -110,7 +113,7 @@ def _environment() -> Environment:
         Index=Index,
         cautions=cautions,
         Values=Values,
-        BUDGET_NOTE=BUDGET_NOTE,
+        code_of=code_of,
         EXACT_PEOPLE=EXACT_PEOPLE,
         ON_DARK=ON_DARK,
         scores=scores,
@@ -137,3 +140,14 @@ def render_page(contents: Contents) -> str:
         chosen=search and Values(search.front.best, search.cohort),
         verdicts=verdicts(search, evaluations),
     )
+
+
+@progress("Writing the report")
+def write_page(contents: Contents, path: Path, figures: PathLike | None = None) -> Path:
+    """Write a report to a file, and its plots to any folder `figures`."""
+    write_text(path, render_page(contents))
+    if figures is not None:
+        from indexsearch.report.figures import save_figures
+
+        save_figures(contents, Path(figures))
+    return path

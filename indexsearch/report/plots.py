@@ -9,8 +9,8 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, unknown
 from indexsearch.evaluation.evaluation import Evaluation
-from indexsearch.evaluation.schema import NO_CLASSIFIER
 from indexsearch.formula.index import Index
+from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import front as fronts
 from indexsearch.report.charts import scores

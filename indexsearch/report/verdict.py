@@ -1,7 +1,6 @@
 """The top of the report: how well it works on people it has not seen, in plain words."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
@@ -10,20 +9,16 @@ import pandas as pd
 
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import TIME_ALONE
+from indexsearch.errors import option
 from indexsearch.evaluation.digest import shape_of
 from indexsearch.evaluation.evaluation import Evaluation, missed_sleep_in, threshold_failures
-from indexsearch.evaluation.schema import (
-    ADJUSTED,
-    CHANCE,
-    COVARIATES_ALONE,
-    DISCOVERED,
-    NO_CLASSIFIER,
-    WITH_LEVEL,
-)
+from indexsearch.evaluation.schema import ADJUSTED, CHANCE, COVARIATES_ALONE, DISCOVERED, WITH_LEVEL
 from indexsearch.formula.compute import chain_in, with_chain
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.metrics.nights import FLAGGED
 from indexsearch.metrics.statistics import SIGNIFICANCE, critical_value, widening_of
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.notes import ONLY_TEXT, Note, code_of
 from indexsearch.report.chart import Basis, Chart
 from indexsearch.report.charts.scores import Results, Score, measure_of, score_list
 from indexsearch.report.contents import Search
@@ -46,7 +41,6 @@ _RIVALS = {
     CHANCE: "chance",
 }
 _TITLE = "The score and its rivals"
-BUDGET_NOTE = "Every threshold was set"
 
 
 Tone = Literal["good", "bad", "doubt", "plain"]
@@ -175,7 +169,9 @@ def _as_a_detector(results: Results, method: str, classifier: str) -> Iterator[F
         shares = (
             f"{row[name]:.0%} of {name.removeprefix(FLAGGED)}" for name in row if name.startswith(FLAGGED)
         )
-        budget = "".join(f" {note}" for note in results.evaluation.notes if note.startswith(BUDGET_NOTE))
+        budget = "".join(
+            f" {note}" for note in results.evaluation.notes if code_of(note) == "thresholds_for_budget"
+        )
         detail = f"That is {number(row['false_alarms_per_hour'], 1)} false alarms in an hour of {states[0]}."
         detail += budget
         # A failed threshold has been explained with the same figures.
@@ -183,7 +179,7 @@ def _as_a_detector(results: Results, method: str, classifier: str) -> Iterator[F
             detail += f" With no threshold, the AUC within each person is {figure('auc')}."
             for rival in results.rows("summary", method + WITH_LEVEL, classifier):
                 accuracy = number(rival["balanced_accuracy"])
-                detail += f" With --normalise recording, balanced accuracy would be {accuracy}."
+                detail += f" With {option('normalise', 'recording')}, balanced accuracy would be {accuracy}."
         yield Finding("plain", f"It flags {in_words(shares)}", detail)
         if math.isinf(row["onset_error"]):
             yield Finding("bad", "In half of the recordings or more, no onset is flagged")
@@ -300,19 +296,16 @@ def _provisional(search: Search) -> Iterator[Verdict]:
 
 
 def cautions(search: Search, found: Sequence[Verdict]) -> list[str]:
-    """Give the warnings of a search that its verdicts do not already hold."""
-    cohort, said = (
-        search.cohort,
-        [each.detail for verdict in found for each in (*verdict.findings, *verdict.checks)],
-    )
+    """Return the warnings of a search that its verdicts do not already hold, if with other numbers."""
+    cohort = search.cohort
+    said = {
+        each.detail.code
+        for verdict in found
+        for each in (*verdict.findings, *verdict.checks)
+        if isinstance(each.detail, Note)
+    } - {ONLY_TEXT}
     doubts = design_of(cohort).figures.doubts(cohort.values(search.front.best), cohort)
-    # The same warning may have other figures, for the people left out.
-    starts = {_up_to_figures(each) for each in said}
-    return [each for each in (*cohort.notes, *doubts) if _up_to_figures(each) not in starts]
-
-
-def _up_to_figures(sentence: str) -> str:
-    return re.split(r"[:\d]", sentence, maxsplit=1)[0] or sentence
+    return [note for note in (*cohort.notes, *doubts) if code_of(note) not in said]
 
 
 def verdicts(search: Search | None, evaluations: Sequence[Results]) -> list[Verdict]:

@@ -17,7 +17,6 @@ from indexsearch.evaluation.schema import (
     COVARIATES_ALONE,
     DETECTOR,
     DISCOVERED,
-    NO_CLASSIFIER,
     WITH_LEVEL,
     WITHOUT_EYES,
     WITHOUT_MUSCLE,
@@ -25,6 +24,7 @@ from indexsearch.evaluation.schema import (
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
 from indexsearch.io.labels.states import STAGES
 from indexsearch.metrics.nights import ONSET_SECONDS
+from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.report.chart import Basis
 
 MISSING = "–"
@@ -43,7 +43,7 @@ _METHODS = {
     **{name: re.sub(r"[a-z]+", lambda band: entities.html5[f"{band[0]};"], name) for name in CLASSIC_RATIOS},
 }
 _VARIANTS = {
-    WITH_LEVEL: "with --normalise recording",
+    WITH_LEVEL: "over each recording's own level",
     ADJUSTED: "adjusted",
     WITHOUT_MUSCLE: "without muscle",
     WITHOUT_EYES: "without frontal delta",
@@ -161,3 +161,13 @@ def held_out(evaluation: Evaluation) -> Basis:
     if evaluation.kind == "detector":
         return Basis("applied", "As it stands", caveat)
     return Basis("held-out", "New people" if evaluation.kind == "test" else "Held out", caveat)
+
+
+NOTES_OF_METHODS = (
+    "left_out_of_evaluation",
+    "test_people_seen",
+    "not_in_every_channel",
+    "folds_searched_otherwise",
+    "thresholds_for_budget",
+)
+"""The codes of an evaluation's notes that belong in a methods section."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pymoo.indicators.hv import HV
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.search.goals import Goals
 from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.scorers import Scorer
@@ -240,8 +240,9 @@ class Findings:
         """Spell out the front, as rows of formula, terms and scores."""
         if not self.has_front:
             raise InputError(
-                "No formula fits the limits and varies over the epochs. Raise --max-terms or --max-channels, "
-                "shorten --require, or give --no-scale-free."
+                f"No formula fits the limits and varies over the epochs. Raise {option('max_terms')} or "
+                f"{option('max_channels')}, shorten {option('require')}, or give "
+                f"{option('scale_free', False)}."
             )
         return self._rows(*self.archive.front())
 

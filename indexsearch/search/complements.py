@@ -8,13 +8,13 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.weights import condensed, side_weights
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Values
-from indexsearch.errors import InputError, warn
-from indexsearch.formula.chain import smoother_in
-from indexsearch.formula.compute import chain_in
+from indexsearch.errors import InputError
 from indexsearch.formula.index import Index
 from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.notes import warn
 from indexsearch.search.nsga2 import FormulaProblem, evolve
 from indexsearch.search.objectives.designs import objectives_of
+from indexsearch.search.space.terms import with_smoother_of
 from indexsearch.search.strategies import with_scale_decided
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.lazy import why_no_xgboost
@@ -26,7 +26,7 @@ _MOST_ROWS = 20_000
 _TREES = {"max_depth": 3, "eta": 0.25, "nthread": 1}
 _ROUNDS = 40
 # Only the best separation is wanted, and a sparse fit starts the search close to it.
-_BUDGET = {"generations": 3, "local_steps": 30, "population": 24}
+_BUDGET = {"generations": 3, "local_steps": 30, "population": 24, "start_from": ()}
 
 
 def _predicted(indices: list[Index], cohort: Cohort, seed: int) -> Values:
@@ -49,31 +49,24 @@ def _predicted(indices: list[Index], cohort: Cohort, seed: int) -> Values:
     return trees.inplace_predict(logs).astype(float)
 
 
-def _smoothed_like(index: Index, settings: SearchSettings) -> SearchSettings:
-    smoother = smoother_in(chain_in(index))
-    kind, amount = smoother or ("none", settings.limit)
-    changes = {"smoother": kind, "span" if kind == "smooth" else "limit": amount, "start_from": ()}
-    return settings.model_copy(update=changes | _BUDGET)
-
-
 @single_threaded_blas()
 def with_complements(
     first: Index, cohort: Cohort, settings: SearchSettings, workers: Workers = SERIAL
 ) -> list[Index]:
     """Give `first`, followed by others up to ``settings.indices``. They keep to the search's limits."""
-    indices, own = [first], _smoothed_like(first, with_scale_decided(cohort, settings))
+    indices, own = (
+        [first],
+        with_smoother_of(first, with_scale_decided(cohort, settings)).model_copy(update=_BUDGET),
+    )
     with progress("Adding indices" if workers is not SERIAL else None, settings.indices - 1) as advance:
         while len(indices) < settings.indices:
             predicted = _predicted(indices, cohort, settings.seed)
-            *_, findings = evolve(
-                FormulaProblem(objectives_of(cohort).scorer_of_errors(cohort, own, predicted)),
-                own,
-                workers.threads,
-            )
+            scorer = objectives_of(cohort).scorer_of_errors(cohort, own, predicted)
+            *_, findings = evolve(FormulaProblem(scorer, cohort, own), workers.threads)
             outcome, taken = findings.outcome(), {index.formula for index in indices}
             fresh = [row for row in outcome["front"] + outcome["runners_up"] if row[0] not in taken]
             if not fresh:
-                warn(f"The features give only {len(indices)} of the {settings.indices} indices asked for.")
+                warn("too_few_indices", found=len(indices), asked=settings.indices)
                 break
             formula = max(fresh, key=lambda row: row[2])[0]
             indices.append(replace(first, formula=formula, origin={"scaling": dict(settings.scaling)}))

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, note
+from indexsearch.errors import InputError, option
+from indexsearch.notes import inform
 from indexsearch.search.archive import Archive, Findings
 from indexsearch.search.objectives.scorers import Scorer
 from indexsearch.search.space.genome import (
@@ -182,11 +183,12 @@ def announce_or_refuse(scorer: Scorer, settings: SearchSettings, workers: Worker
     estimate = f"{'over' if is_hopeless else 'about'} {_duration(seconds)} on {workers.threads} local cores"
     if seconds > limit:
         raise InputError(
-            f"An exact search of {size} formulas would take {estimate}. Lower --max-terms or "
-            "--max-coefficient, choose one --form or fewer features, or use --method nsga2. To wait that "
-            f"long, raise max_exact_hours (now {settings.max_exact_hours:g}) in a problem file."
+            f"An exact search of {size} formulas would take {estimate}. Lower {option('max_terms')} or "
+            f"{option('max_coefficient')}, choose one {option('form')} or fewer features, or use "
+            f"{option('method', 'nsga2')}. To wait that long, raise max_exact_hours (now "
+            f"{settings.max_exact_hours:g}) in a problem file."
         )
-    note(f"Exact search of {size} formulas: {estimate}.")
+    inform("exact_search", formulas=size, estimate=estimate)
 
 
 def enumerate_front(

@@ -2,15 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import pandas as pd
 
 from indexsearch.compatibility import public
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.formula.index import Index
 from indexsearch.search.goals import USUAL
 from indexsearch.settings.extraction import ExtractionSettings
+from indexsearch.support.files import PathLike
+
+if TYPE_CHECKING:
+    from indexsearch.study.study import Study
+
 
 COLUMNS = ["row", "formula", "form", "terms", "separation", "oscillation"]
 _AS_GOOD = 0.005
@@ -57,6 +62,8 @@ class Front:
     stability
         With ``repeats=N``: the ``share`` of those searches that chose each ``name``, a column, feature or
         channel by ``kind``; and the shares that put it above the line (``rising``) and below (``falling``).
+    study
+        The `Study` that was searched, with the settings of this search. A pickle or a copy leaves it behind.
     """
 
     table: pd.DataFrame
@@ -76,6 +83,7 @@ class Front:
     rivals: pd.DataFrame = field(default_factory=_empty("name validation standard_error"))
     without_fast_bands: pd.DataFrame = field(default_factory=_empty("formula terms separation oscillation"))
     stability: pd.DataFrame = field(default_factory=_empty("kind name share rising falling"))
+    study: "Study | None" = None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -136,9 +144,13 @@ class Front:
             self, table=self.table.assign(chosen=self.table["row"] == row), complements=complements
         )
 
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write a run folder with the report and any evaluations of this front. `Run.open` reads it."""
+        study_of(self)._save(self, folder, overwrite)
+
     def to_dict(self) -> dict[str, Any]:
         """Give everything in JSON's types."""
-        content = {each.name: getattr(self, each.name) for each in fields(self)}
+        content = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "study"}
         for name, value in content.items():
             if isinstance(value, pd.DataFrame):
                 content[name] = value.astype(object).where(value.notna(), None).to_dict("list")
@@ -177,6 +189,16 @@ class Front:
         )
 
 
+def study_of(front: Front) -> "Study":
+    """Return the study that a front was found in, or explain that the front has left it behind."""
+    if front.study is None:
+        raise InputError(
+            "This front has no data, since a pickle or a copy leaves that behind. Keep a front with "
+            "front.save(folder), and get it back with Run.open(folder).front."
+        )
+    return front.study
+
+
 def further_objectives(front: Front) -> dict[str, str]:
     """Give the direction of each objective beyond the usual three."""
     listed = front.origin.get("objectives")
@@ -204,5 +226,14 @@ def one_of_many(front: Front) -> str | None:
         f"{round(share * tries)} of {tries} {'searches of resampled people' if repeats else 'inner folds'}"
         + f", and {close} or more other sets of terms separate within {_AS_GOOD} of it" * (close > 1)
         + ". Do not read much into any one term."
-        + " --repeats 20 shows which features and channels recur." * (not repeats)
+        + f" {option('repeats', 20)} shows which features and channels recur." * (not repeats)
     )
+
+
+@public
+class SearchInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. ``front`` is the best found until then."""
+
+    def __init__(self, front: Front) -> None:
+        super().__init__()
+        self.front = front

@@ -3,43 +3,44 @@
 import inspect
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import comb
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.algorithm import LoopwiseAlgorithm
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
-from pymoo.core.termination import NoTermination
 from pymoo.operators.selection.tournament import TournamentSelection
 
+from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError
 from indexsearch.formula.index import Index
+from indexsearch.formula.named import PUBLISHED
+from indexsearch.notes import warn
 from indexsearch.search.archive import Archive, Findings
 from indexsearch.search.exploring import Explorer
 from indexsearch.search.goals import NO_EXTENSIONS, Extensions
-from indexsearch.search.objectives.dispatch import UNUSABLE, Memory, blank_memory
+from indexsearch.search.objectives.dispatch import BEYOND_ANY_UNIT, UNUSABLE, Memory, Scores, blank_memory
 from indexsearch.search.objectives.extended import ExtendedScorer
 from indexsearch.search.objectives.scorers import CompiledScorer, Scorer
 from indexsearch.search.space.genome import (
-    FORM,
     PRODUCT,
     RATIO,
     SIZE,
-    TERMS,
     Genomes,
     blank_genomes,
+    has_both_sides,
     nearest_genome,
     spell,
 )
 from indexsearch.search.space.moves import cross_each, draw_seeds, mutate_each, respell_each, sample_each
-from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import Workers, map_tasks, stop_if_abandoned
 
@@ -47,8 +48,8 @@ from indexsearch.support.parallel import Workers, map_tasks, stop_if_abandoned
 class FormulaProblem(Problem):
     """Formulas as rows of whole numbers, and their objectives, all of which are minimised."""
 
-    def __init__(self, scorer: Scorer, extraction: ExtractionSettings | None = None) -> None:
-        space, self.scorer, self._extraction = scorer.space, scorer, extraction
+    def __init__(self, scorer: Scorer, cohort: Cohort, settings: SearchSettings) -> None:
+        space, self.scorer, self.cohort, self.settings = scorer.space, scorer, cohort, settings
         lowest, highest = (
             [PRODUCT if space.products else RATIO, 1, *[0, -space.max_coefficient] * space.max_terms],
             [
@@ -78,23 +79,35 @@ class FormulaProblem(Problem):
     def _evaluate(self, rows: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
         genomes = self._genomes(rows)
         scores = self.scorer.as_written(genomes)
-        out["F"] = self.scorer.goals.minimised(scores, genomes[:, SIZE])
+        out["F"] = objectives = self._minimised(scores, genomes)
         # A formula outside the limits loses on every objective, and by more the further out it is.
-        out["F"][scores[:, 0] <= UNUSABLE] = -scores[scores[:, 0] <= UNUSABLE, :1]
+        is_outside = scores[:, 0] <= UNUSABLE
+        objectives[is_outside] = objectives[is_outside].max(axis=1, keepdims=True)
+
+    def _minimised(self, scores: Scores, genomes: Genomes) -> Scores:
+        """Turn scores into pymoo's objectives. Only those of the user's own need a penalty above millions."""
+        objectives = self.scorer.goals.minimised(scores, genomes[:, SIZE])
+        if not isinstance(self.scorer, ExtendedScorer):
+            objectives[objectives >= -UNUSABLE] /= BEYOND_ANY_UNIT
+        return objectives
 
     def decode(self, x: Any) -> Index:
         """Give the formula of one row of ``X``."""
         genomes = self._genomes(x)
-        signs = set(np.sign(genomes[0, TERMS + 1 :: 2])) - {0}
-        if len(genomes) != 1 or len(signs) < 1 + (genomes[0, FORM] == RATIO):
+        if len(genomes) != 1 or not has_both_sides(genomes[0]):
             raise InputError(
                 "Give decode one genome, with a term and, for a ratio, one on each side of the line."
             )
-        return Index(spell(genomes[0], self.scorer.terms), self._extraction)
+        return Index(spell(genomes[0], self.scorer.terms), self.cohort.extraction)
 
     def encode(self, index: Index | str) -> Genomes:
-        """Give the genome of a formula, with its coefficients rounded to fit the limits."""
-        return self._genomes(nearest_genome(str(index), self.scorer.terms, self.scorer.space))[0]
+        """Return the genome nearest to a formula. If that is another formula, a warning names it."""
+        genome = self._genomes(nearest_genome(str(index), self.scorer.terms, self.scorer.space))[0]
+        given = Index(PUBLISHED.get(str(index), str(index)))
+        nearest = self.decode(genome) if has_both_sides(genome) else given
+        if not np.allclose(self.cohort.values(given), self.cohort.values(nearest), atol=0, equal_nan=True):
+            warn("formula_rounded", given=given, nearest=nearest)
+        return genome
 
     def operators(self) -> dict[str, Any]:
         """Give the keywords that make any of pymoo's genetic algorithms search formulas."""
@@ -103,7 +116,6 @@ class FormulaProblem(Problem):
             "crossover": TermCrossover(),
             "mutation": TermMutation(),
             "repair": Orientation(),
-            "eliminate_duplicates": True,
         }
 
 
@@ -168,7 +180,14 @@ class TermMutation(Mutation):
 _log = logging.getLogger(__name__)
 
 
-def _algorithm(problem: FormulaProblem, settings: SearchSettings, own: Any) -> Any:
+def _takes_a_size(kind: Callable[..., Any]) -> bool:
+    """Tell whether an algorithm can be given a population size. Others have one member for each direction."""
+    parameters = inspect.signature(kind).parameters
+    return "pop_size" in parameters or "ref_dirs" not in parameters
+
+
+def _algorithm(problem: FormulaProblem, own: Any) -> Any:
+    settings = problem.settings
     # Climbing orients the offspring. pymoo would mate again for each duplicate, and climbs give many.
     given = problem.operators() | {
         "repair": None,
@@ -182,19 +201,43 @@ def _algorithm(problem: FormulaProblem, settings: SearchSettings, own: Any) -> A
     from pymoo.util.ref_dirs import get_reference_directions
 
     kind, count = own or {"nsga3": NSGA3, "sms-emoa": SMSEMOA}[settings.algorithm], problem.n_obj
-    if "ref_dirs" in inspect.signature(kind).parameters:
+    name, parameters = getattr(kind, "__name__", "The algorithm"), inspect.signature(kind).parameters
+    advice = "Give pymoo's minimize an IndexProblem for it, or choose another algorithm."
+    if inspect.isclass(kind) and issubclass(kind, LoopwiseAlgorithm):
+        raise InputError(
+            f"{name} breeds one formula at a time, and the search takes whole generations. {advice}"
+        )
+    if "ref_dirs" in parameters:
         parts = max(n for n in range(settings.population) if comb(n + count - 1, n) <= settings.population)
         given["ref_dirs"] = get_reference_directions("das-dennis", count, n_partitions=parts)
-    return kind(**given)
+    if not _takes_a_size(kind):
+        del given["pop_size"]
+    try:
+        return kind(**given)
+    except TypeError as error:
+        raise InputError(
+            f"{name} does not take the operators of a genetic algorithm ({error}). {advice}"
+        ) from error
+
+
+def _call_back(callback: Callable[[Any], Any], algorithm: Any) -> None:
+    """Show a user's callback the problem's own objectives, in place of those that breeding goes by."""
+    shown = Population.merge(algorithm.pop, algorithm.opt)
+    for_breeding = shown.get("F")
+    shown.set("F", algorithm.problem.evaluate(shown.get("X")))
+    callback(algorithm)
+    shown.set("F", for_breeding)
 
 
 class _LocalSearch:
     """Improves offspring before they compete. Every formula that it scores is offered to the archive."""
 
-    def __init__(self, scorer: Any, archive: Archive, settings: SearchSettings, threads: int) -> None:
-        self.scorer, self.archive, self.settings, self.threads = scorer, archive, settings, threads
+    def __init__(self, problem: FormulaProblem, archive: Archive, threads: int) -> None:
+        self.problem, self.archive, self.threads = problem, archive, threads
+        self.scorer, self.settings = problem.scorer, problem.settings
+        scorer = problem.scorer
         self.explorer = Explorer(scorer, archive) if isinstance(scorer, ExtendedScorer) else None
-        self.compiled: CompiledScorer = scorer.usual if self.explorer else scorer
+        self.compiled = scorer.usual if isinstance(scorer, ExtendedScorer) else cast(CompiledScorer, scorer)
         self.memories: dict[int, Memory] = defaultdict(blank_memory)
         self.tried = 0
 
@@ -236,28 +279,31 @@ class _LocalSearch:
                 self.archive.offer(tried, scores)
         self.tried += len(genomes) * (steps + 1) * (not self.explorer)
 
-    def population(self, genomes: Genomes, present: set[bytes]) -> Population:
-        """Score the genomes that are not in the population yet."""
+    def population(self, genomes: Genomes, present: set[bytes], least: int) -> Population:
+        """Score the genomes that are not in the population yet. They are repeated if fewer than `least`."""
         new = {genome.tobytes(): genome for genome in genomes if genome.tobytes() not in present}
         genomes = np.array(list(new.values()) or genomes[:1])
+        genomes = np.resize(genomes, (max(least, len(genomes)), genomes.shape[1]))
         scores = self.scorer.score(scored := genomes.copy())
         self.archive.offer(scored, scores)
         self.tried += len(genomes)
         # The log spreads crowding distances evenly over an oscillation that spans orders of magnitude.
         scores[:, 1] = np.log1p(scores[:, 1])
-        return Population.new("X", genomes, "F", self.scorer.goals.minimised(scores, scored[:, SIZE]))
+        return Population.new("X", genomes, "F", self.problem._minimised(scores, scored))
 
 
 def evolve(
-    problem: FormulaProblem, settings: SearchSettings, threads: int, extensions: Extensions = NO_EXTENSIONS
+    problem: FormulaProblem, threads: int, extensions: Extensions = NO_EXTENSIONS
 ) -> Iterator[Findings]:
     """Yield the findings at once, and again after each generation, until budget or patience runs out."""
     _log.debug("Generation %d", 0)
+    settings = problem.settings
     findings = Findings(problem.scorer, settings, Archive(settings.max_terms, problem.scorer.goals))
     yield findings
-    local = _LocalSearch(problem.scorer, findings.archive, settings, threads)
-    algorithm = _algorithm(problem, settings, extensions.algorithm)
-    algorithm.setup(problem, termination=NoTermination(), seed=settings.seed)
+    local = _LocalSearch(problem, findings.archive, threads)
+    algorithm = _algorithm(problem, extensions.algorithm)
+    takes_a_size = _takes_a_size(type(algorithm))
+    algorithm.setup(problem, termination=("n_gen", settings.generations), seed=settings.seed)
     for generation in range(1, settings.generations + 1):
         stop_if_abandoned()
         if (offspring := algorithm.ask()) is None:
@@ -268,12 +314,14 @@ def evolve(
             if generation == 1
             else local.improved(genomes, settings.local_steps, generator)
         )
-        algorithm.tell(local.population(genomes, {genome.tobytes() for genome in algorithm.pop.get("X")}))
+        present = {genome.tobytes() for genome in algorithm.pop.get("X")}
+        # An algorithm with one member for each direction waits for ever if it gets fewer.
+        algorithm.tell(local.population(genomes, present, 1 if takes_a_size else len(offspring)))
         findings.note(local.tried, generation / settings.generations)
         algorithm.evaluator.n_eval = local.tried
         _log.debug("Generation %d", generation)
         yield findings
         if extensions.callback:
-            extensions.callback(algorithm)
-        if settings.patience and findings.unchanged_for >= settings.patience:
+            _call_back(extensions.callback, algorithm)
+        if algorithm.termination.force_termination or 0 < settings.patience <= findings.unchanged_for:
             return

@@ -1,9 +1,8 @@
 """The whole procedure: make the problem, search everyone, repeat that in inner folds, and choose a size."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,26 +10,22 @@ import pandas as pd
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import labs_in
 from indexsearch.cohort.weights import MIN_PEOPLE
-from indexsearch.compatibility import public
 from indexsearch.designs import design_of
-from indexsearch.errors import InputError, ObjectiveError, listing
+from indexsearch.errors import InputError, ObjectiveError, listing, option
 from indexsearch.formula.index import Index, form_of
 from indexsearch.search import validation
 from indexsearch.search.archive import Outcome
 from indexsearch.search.exact import announce_or_refuse
-from indexsearch.search.front import COLUMNS, Front
+from indexsearch.search.front import COLUMNS, Front, SearchInterrupted
 from indexsearch.search.goals import NO_EXTENSIONS, USUAL, Extensions, Goals
 from indexsearch.search.nsga2 import FormulaProblem
 from indexsearch.search.objectives.designs import objectives_of
 from indexsearch.search.objectives.extended import value_of, wants_index
-from indexsearch.search.rivals import validated_rivals
+from indexsearch.search.references import classic_references, validated_rivals, without_fast_bands
+from indexsearch.search.scoring import FormulaScorer
 from indexsearch.search.space.terms import chain_for
 from indexsearch.search.strategies import strategy_of, with_scale_decided
-from indexsearch.settings.keywords import Settings
-from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.settings.search import SearchSettings
-from indexsearch.study.loading import load_cohort, with_normalisation
-from indexsearch.support.files import PathLike
 from indexsearch.support.parallel import (
     ALL_CORES,
     NO_CHECKPOINT,
@@ -43,79 +38,15 @@ from indexsearch.support.parallel import (
 from indexsearch.support.progress import progress
 
 
-@public
-class IndexProblem(FormulaProblem):
-    """The search for formulas as a pymoo ``Problem``. Its figures are training figures.
-
-    A row of ``X`` holds the form (0 a product, 1 a ratio), the number of terms, and a column and a signed
-    coefficient for each term. Other numbers within the bounds are rounded. A formula outside the limits, or
-    one that never varies, gets a million or more on every objective.
-
-    Parameters
-    ----------
-    source
-        A `Cohort`, or any input that `discover` takes.
-    problem, objective, ch_names, jobs, **settings
-        As for `discover`. For a cohort, the default problem is that of its design.
-
-    Attributes
-    ----------
-    cohort
-        The people and epochs that formulas are scored on.
-    settings
-        The settings of the search, with any choices made.
-
-    Examples
-    --------
-    >>> problem = IndexProblem("features.csv", max_terms=4)  # doctest: +SKIP
-    >>> result = minimize(problem, SMSEMOA(**problem.operators()), ("n_gen", 60))  # doctest: +SKIP
-    >>> [problem.decode(x) for x in result.X]  # doctest: +SKIP
-    """
-
-    def __init__(
-        self,
-        source: Any,
-        *,
-        problem: Problem | PathLike | None = None,
-        objective: Callable[..., Any] | None = None,
-        ch_names: Sequence[str] | None = None,
-        jobs: int | None = None,
-        **settings: Unpack[Settings],
-    ) -> None:
-        extensions, plain = Extensions.taken_from(settings, objective)
-        if not isinstance(source, Cohort):
-            cohort, asked = load_cohort(source, load_problem(problem, **plain), Workers(jobs), ch_names)
-        else:
-            cohort, asked = source, load_problem(problem or source.design, **plain)
-            if asked.study.design != cohort.design:
-                raise InputError(f"The cohort was loaded for the design {cohort.design}. Give that problem.")
-            cohort = with_normalisation(cohort, asked)[0] if "normalise" in plain else cohort
-        self._lay_out(cohort, with_scale_decided(cohort, asked.search), extensions)
-
-    def _lay_out(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> None:
-        self.cohort, self.settings = cohort, objectives_of(cohort).settled(cohort, settings)
-        super().__init__(
-            strategy_of(settings.objectives).scorer(cohort, self.settings, extensions), cohort.extraction
-        )
-
-
-def problem_of(cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> IndexProblem:
-    """Make the problem of a cohort from settings that are already parsed."""
-    problem = IndexProblem.__new__(IndexProblem)
-    problem._lay_out(cohort, settings, extensions)
-    return problem
+def problem_of(cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> FormulaProblem:
+    """Lay out a cohort for a search, with any choice that the settings leave to these people."""
+    settings = objectives_of(cohort).settled(cohort, settings)
+    return FormulaProblem(
+        strategy_of(settings.objectives).scorer(cohort, settings, extensions), cohort, settings
+    )
 
 
 _EVERYONE = "everyone"
-
-
-@public
-class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C during a search. ``front`` is the best found until then."""
-
-    def __init__(self, front: Front) -> None:
-        super().__init__()
-        self.front = front
 
 
 class _Search:
@@ -142,7 +73,7 @@ class _Search:
         """Search some of the people."""
         problem = problem_of(people, settings, self.extensions)
         quiet = self.extensions._replace(callback=None)
-        *_, findings = self.strategy.search(problem, problem.settings, workers, checkpoint, quiet)
+        *_, findings = self.strategy.search(problem, workers, checkpoint, quiet)
         return findings.front()
 
     def _own_score(self, formula: str, people: Cohort) -> float | None:
@@ -226,8 +157,8 @@ class _Search:
 
     def with_references(self, front: Front, workers: Workers, checkpoint: Checkpoint) -> Front:
         """Add what a reader compares the front with."""
+        chain = chain_for(self.cohort, self.settings)
         if self.folds:
-            chain = chain_for(self.cohort, self.settings)
             front = replace(front, rivals=validated_rivals(self.cohort, self.folds, chain))
         if repeats := range(self.asked.repeats):
             task = partial(self.repeat, front.best.terms)
@@ -239,10 +170,11 @@ class _Search:
             front = replace(
                 front, stability=validation.stability_table(formulas), origin={**front.origin, **counted}
             )
-        if "separation" in self.extensions.objectives:
+        if "separation" in self.extensions.objectives or not self.strategy.scores_references:
             return front
-        tables: dict[str, Any] = self.strategy.references(self.cohort, front, self.settings, workers)
-        return replace(front, **tables)
+        scorer = FormulaScorer(self.cohort, self.settings.model_copy(update={"objectives": "step"}))
+        slow = without_fast_bands(scorer, front, workers)
+        return replace(front, references=classic_references(scorer, chain), without_fast_bands=slow)
 
     def _table(self, rows: list[list[Any]]) -> pd.DataFrame:
         table = pd.DataFrame(rows, columns=["formula", "terms", *self.goals.columns])
@@ -283,10 +215,11 @@ def find_front(
     search, findings = _Search(cohort, settings, extensions), None
     people, words = search.design.rows.scorable(cohort), search.design.wording
     if search.folds and len(people) < MIN_PEOPLE:
+        shorter = f", or lower {option('min_window')}" if cohort.design == "step" else ""
         raise InputError(
             f"Too few people to validate: only {len(people)} ({listing(people)}) with a usable "
             f"{words.fragment}, and choosing a formula on people left out takes {MIN_PEOPLE} or more. "
-            f"{words.more_people}; `indexsearch inspect` shows who was left out."
+            f"Add people{shorter}; `inspect` shows who was left out."
         )
     outcome = checkpoint.load(_EVERYONE)
     try:
@@ -296,7 +229,7 @@ def find_front(
                 announce_or_refuse(problem.scorer, settings, workers, repeats=max(1, len(search.folds)))
             with progress("Searching", 100) as advance:
                 shown, shards = 0.0, checkpoint.within("shards")
-                for findings in search.strategy.search(problem, search.settings, workers, shards, extensions):
+                for findings in search.strategy.search(problem, workers, shards, extensions):
                     advance(100 * (findings.done - shown))
                     shown = findings.done
             assert findings is not None

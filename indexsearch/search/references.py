@@ -1,13 +1,14 @@
-"""What is scored by a search's own objectives, to stand beside its front."""
+"""What stands beside a front: the classic ratios, the single features, and formulas without muscle."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.labs import evened, lab_of
 from indexsearch.designs import design_of
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError
 from indexsearch.features.columns import (
     describe_column,
     is_fast_band,
@@ -15,53 +16,18 @@ from indexsearch.features.columns import (
     is_safe_from_muscle,
     split_column,
 )
+from indexsearch.formula.chain import Chain
+from indexsearch.formula.compute import with_chain
+from indexsearch.formula.expression import Column
 from indexsearch.formula.index import Index
-from indexsearch.formula.named import classic_formulas
+from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, classic_formulas
+from indexsearch.formula.parser import to_text
+from indexsearch.notes import Note
 from indexsearch.search.front import Front
-from indexsearch.search.nsga2 import FormulaProblem, evolve
-from indexsearch.search.objectives.designs import objectives_of
-from indexsearch.search.objectives.dispatch import UNUSABLE
-from indexsearch.search.space.genome import nearest_genome
-from indexsearch.settings.search import SearchSettings
+from indexsearch.search.scoring import SCORES, FormulaScorer
 from indexsearch.support.parallel import Workers
 
-COLUMNS = ["name", "formula", "terms", "separation", "oscillation"]
 _MOST_ROWS, _FOLLOWS = 5000, 0.5
-
-
-def _table(rows: list[list[Any]], columns: list[str], cohort: Cohort) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=columns)
-    return table if cohort.epochs["follows"].any() else table.assign(oscillation=np.nan)
-
-
-def classic_references(cohort: Cohort, settings: SearchSettings) -> pd.DataFrame:
-    """Score each classic ratio at its best channel, in whichever direction it rises."""
-    free = settings.model_copy(
-        update={
-            "form": "both",
-            "max_terms": 4,
-            "max_channels": None,
-            "require": (),
-            "forbid": (),
-            "scale_free": False,
-        }
-    )
-    by_name = classic_formulas(cohort.features.columns)
-    if not by_name:
-        return pd.DataFrame(columns=COLUMNS)
-    scorer, rows = objectives_of(cohort).scorer(cohort, free, calibrate=False), []
-    for name, by_channel in by_name.items():
-        indices = [Index(formula) for formula in by_channel.values()]
-        usable = [index for index in indices if set(index.columns) <= set(scorer.terms.columns)]
-        if usable:
-            genomes = np.array(
-                [nearest_genome(index.formula, scorer.terms, scorer.space) for index in usable]
-            )
-            scores = scorer.score(genomes)
-            best = scores[:, 0].argmax()
-            if scores[best, 0] > UNUSABLE:
-                rows.append([name, usable[best].formula, usable[best].terms, *scores[best]])
-    return _table(rows, COLUMNS, cohort)
 
 
 def muscle_columns(cohort: Cohort) -> list[str]:
@@ -88,32 +54,68 @@ def muscle_columns(cohort: Cohort) -> list[str]:
     return [*fast, *filter(follows, others)]
 
 
-def cautions(index: Index, cohort: Cohort) -> list[str]:
+def artefact_notes(index: Index, cohort: Cohort) -> list[Note]:
     """Say which of a formula's terms may be muscle or eye movement."""
     is_safe = all(is_safe_from_muscle(name, cohort.extraction) for name in index.columns)
-    muscle = [name for name in ([] if is_safe else muscle_columns(cohort)) if name in index.columns]
+    muscle = [] if is_safe else [name for name in muscle_columns(cohort) if name in index.columns]
     eyes = [name for name in index.columns if is_frontal_delta(name, cohort.extraction)]
-    doubts = [
-        f"{listing(names)} may be {what}"
-        for what, names in (("muscle", muscle), ("eye movement", eyes))
-        if names
-    ]
-    return [f"In this formula, {', and '.join(doubts)}. `evaluate` checks that."] * bool(doubts)
+    found = {kind: names for kind, names in (("muscle", muscle), ("eyes", eyes)) if names}
+    return [Note(f"may_be_{'_and_'.join(found)}", **found)] if found else []
 
 
-def without_fast_bands(
-    cohort: Cohort, front: Front, settings: SearchSettings, workers: Workers
-) -> pd.DataFrame:
-    """Give the best formula of each size without the `muscle_columns`, if any row of the front has one."""
-    fast = muscle_columns(cohort)
+def classic_references(scorer: FormulaScorer, chain: Chain) -> pd.DataFrame:
+    """Score each classic ratio at its best channel, with the steps that the formulas of the front have."""
+    rows = []
+    for name, by_channel in classic_formulas(scorer.cohort.features.columns).items():
+        scores = scorer.table([Index(with_chain(formula, chain)) for formula in by_channel.values()])
+        if scores["separation"].count():
+            rows.append([name, *scores.loc[scores["separation"].idxmax()]])
+    return pd.DataFrame(rows, columns=["name", *SCORES])
+
+
+def without_fast_bands(scorer: FormulaScorer, front: Front, workers: Workers) -> pd.DataFrame:
+    """Find the best formula of each size without the `muscle_columns`, if any row of the front has one."""
+    from indexsearch.search.nsga2 import FormulaProblem, evolve
+    from indexsearch.search.objectives.designs import objectives_of
+
+    cohort, settings, fast = scorer.cohort, scorer.settings, muscle_columns(scorer.cohort)
     if not any(set(fast) & set(index.columns) for index in front):
         return front.without_fast_bands
     slow = settings.model_copy(update={"forbid": (*settings.forbid, *fast), "start_from": ()})
     try:
-        *_, findings = evolve(
-            FormulaProblem(objectives_of(cohort).scorer(cohort, slow)), slow, workers.threads
-        )
-        rows = findings.outcome()["front"]
+        problem = FormulaProblem(objectives_of(cohort).scorer(cohort, slow), cohort, slow)
+        *_, findings = evolve(problem, workers.threads)
+        found = [Index(formula) for formula, *_ in findings.front()]
     except InputError:  # The limits, or the features, allow no such formula.
         return front.without_fast_bands
-    return _table(rows, COLUMNS[1:], cohort).drop_duplicates("terms", ignore_index=True)
+    # That search fitted a ridge of its own, so its formulas are scored again beside the front.
+    scores = scorer.table(found).sort_values(["terms", "separation"], ascending=[True, False], kind="stable")
+    return scores.drop_duplicates("terms", ignore_index=True)
+
+
+def candidate_rivals(cohort: Cohort, chain: Chain) -> dict[str, list[str]]:
+    """Give each classic ratio's formula at every channel, and every single feature, all with these steps."""
+    classic = classic_formulas(cohort.features.columns).items()
+    rivals = {name: [with_chain(each, chain) for each in formulas.values()] for name, formulas in classic}
+    # The steps work on logarithms, which a signed feature does not have.
+    is_signed = (cohort.features < 0).any()
+    return rivals | {
+        BEST_FEATURE: [to_text(Column(name), () if signed else chain) for name, signed in is_signed.items()]
+    }
+
+
+def validated_rivals(cohort: Cohort, folds: Sequence[Sequence[str]], chain: Chain) -> pd.DataFrame:
+    """Score the rivals in the search's inner folds, with channels and directions chosen in training."""
+    figures, splits = design_of(cohort).figures, [(cohort.without(each), cohort.only(each)) for each in folds]
+    results = {
+        name: [figures.in_folds(cohort.values(Index(each)), cohort, splits) for each in formulas]
+        for name, formulas in candidate_rivals(cohort, chain).items()
+    }
+    if classic := [each for name in results if name != BEST_FEATURE for each in results[name]]:
+        results[BEST_CLASSIC] = classic
+    rows = []
+    for name, own in results.items():
+        people = pd.concat([max(fold, key=lambda result: result[0])[1] for fold in zip(*own, strict=True)])
+        people = evened(people, lab_of(cohort)[people.index])
+        rows.append([name, people.mean(), people.sem()])
+    return pd.DataFrame(rows, columns=["name", "validation", "standard_error"])

@@ -17,7 +17,7 @@ from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.search.archive import Archive, Findings
 from indexsearch.search.goals import Goals
 from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
@@ -162,7 +162,8 @@ class StancinScorer:
     def __init__(self, cohort: Cohort, settings: SearchSettings) -> None:
         if settings.form != "ratio" or settings.smoother not in _LIMITERS:
             raise InputError(
-                "stancin2021 is defined for ratios and its limiter. Drop --form and --smoother smooth."
+                f"stancin2021 is defined for ratios and its limiter. Drop {option('form')} and "
+                f"{option('smoother', 'smooth')}."
             )
         self.terms = fit_terms(cohort, settings, calibrate=False)
         self.space = make_space(self.terms.columns, self.terms.degrees, settings)
@@ -194,6 +195,13 @@ class StancinScorer:
         return np.column_stack([np.where(is_usable, 1 / first, UNUSABLE), second])
 
     as_written = score
+
+    def score_formula(self, formula: str) -> tuple[float, float]:
+        """Score any formula, as one column over a column of ones."""
+        values = self.terms.values_of(formula, self._data.values)
+        data = self._data._replace(values=np.array([values, np.ones(len(values))]))
+        ((first, second),) = objectives(np.array([[1.0, 0.0]]), np.array([[0.0, 1.0]]), data).tolist()
+        return 1 / first, second
 
 
 LARGEST = 10.0
@@ -265,8 +273,8 @@ def evolve_dense(scorer: StancinScorer, settings: SearchSettings) -> Iterator[Fi
     """
     if settings.require or settings.max_channels or settings.start_from or settings.scale_free:
         raise InputError(
-            "stancin2021's dense search cannot take --require, --max-channels, --start-from or "
-            "--scale-free. Drop them."
+            f"stancin2021's dense search cannot take {option('require')}, {option('max_channels')}, "
+            f"{option('start_from')} or {option('scale_free')}. Drop them."
         )
     width, runs = 2 * scorer.space.columns, 3 if settings.pruned_terms else 2
     findings, is_free = Findings(scorer, settings, Archive(width)), np.ones((2, width // 2), dtype=bool)

@@ -15,10 +15,10 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Values
-from indexsearch.errors import InputError, listing, note, unknown, warn
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.features.columns import split_column
 from indexsearch.features.gain import degrees_of, scaling_of
-from indexsearch.search.front import Front
+from indexsearch.notes import Note, inform, warn
 from indexsearch.search.goals import Extensions, Goals, Objective
 from indexsearch.search.space.limits import channels_of
 from indexsearch.settings.search import SearchSettings
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from indexsearch.search.archive import Findings
     from indexsearch.search.nsga2 import FormulaProblem
     from indexsearch.search.objectives.scorers import Scorer
+    from indexsearch.search.stancin import StancinScorer
 
 
 def _worst_lab(values: Values, cohort: Cohort) -> float:
@@ -55,6 +56,8 @@ class Sparse:
     axes = ("Separation", "Oscillation (jitter / step)")
     methods = "search-sparse.html"
     """The template of its sentences in a methods section."""
+    scores_references = True
+    """Whether the classic ratios and the best formulas without fast bands are scored beside the front."""
 
     def prefers_scale_free(self, cohort: Cohort) -> bool:
         """Tell whether a difference in gain could be found as an index."""
@@ -90,7 +93,6 @@ class Sparse:
     def search(
         self,
         problem: FormulaProblem,
-        settings: SearchSettings,
         workers: Workers,
         checkpoint: Checkpoint,
         extensions: Extensions,
@@ -98,29 +100,20 @@ class Sparse:
         """Search by the method that the settings name, yielding what has been found as it goes."""
         from indexsearch.search.exact import enumerate_front
 
-        if settings.method == "exact":
-            return enumerate_front(problem.scorer, settings, workers, checkpoint)
-        return self._evolve(problem, settings, workers, extensions)
+        if problem.settings.method == "exact":
+            return enumerate_front(problem.scorer, problem.settings, workers, checkpoint)
+        return self._evolve(problem, workers, extensions)
 
     def _evolve(
-        self, problem: FormulaProblem, settings: SearchSettings, workers: Workers, extensions: Extensions
+        self, problem: FormulaProblem, workers: Workers, extensions: Extensions
     ) -> Iterator[Findings]:
         from indexsearch.search.nsga2 import evolve
 
-        return evolve(problem, settings, workers.threads, extensions)
+        return evolve(problem, workers.threads, extensions)
 
     def unvalidated_size(self, table: pd.DataFrame, settings: SearchSettings) -> int:
         """Choose the size where there are no folds."""
         return settings.max_terms
-
-    def references(
-        self, cohort: Cohort, front: Front, settings: SearchSettings, workers: Workers
-    ) -> dict[str, pd.DataFrame]:
-        """Score, by the same objectives, what a reader compares the front with."""
-        from indexsearch.search.references import classic_references, without_fast_bands
-
-        slow = without_fast_bands(cohort, front, settings, workers)
-        return {"references": classic_references(cohort, settings), "without_fast_bands": slow}
 
 
 class Published(Sparse):
@@ -128,6 +121,7 @@ class Published(Sparse):
 
     axes = ("Separation (1 / O1)", "Oscillation (O2)")
     methods = "search-published.html"
+    scores_references = False
 
     def prefers_scale_free(self, cohort: Cohort) -> bool:
         """Its ratios of powers are scale-free as they are."""
@@ -150,15 +144,15 @@ class Published(Sparse):
         return StancinScorer(cohort, settings)
 
     def _evolve(
-        self, problem: FormulaProblem, settings: SearchSettings, workers: Workers, extensions: Extensions
+        self, problem: FormulaProblem, workers: Workers, extensions: Extensions
     ) -> Iterator[Findings]:
         from indexsearch.search.stancin import evolve_dense
 
-        if settings.algorithm != "nsga2" or extensions.algorithm or extensions.callback:
+        if problem.settings.algorithm != "nsga2" or extensions.algorithm or extensions.callback:
             raise InputError(
                 "The dense search of stancin2021 is the paper's NSGA-II. Drop algorithm and callback."
             )
-        return evolve_dense(cast(Any, problem.scorer), settings)
+        return evolve_dense(cast("StancinScorer", problem.scorer), problem.settings)
 
     def unvalidated_size(self, table: pd.DataFrame, settings: SearchSettings) -> int:
         """Give the smallest size among the rows that are on the front of the two published objectives."""
@@ -166,19 +160,10 @@ class Published(Sparse):
         is_beaten = ordered["oscillation"] >= ordered["oscillation"].cummin().shift()
         return int(ordered["terms"][~is_beaten].min())
 
-    def references(
-        self, cohort: Cohort, front: Front, settings: SearchSettings, workers: Workers
-    ) -> dict[str, pd.DataFrame]:
-        """The paper scores none by its objectives."""
-        return {}
-
 
 def strategy_of(objectives: object) -> Sparse:
     """Give the strategy that the setting ``objectives`` asks for."""
     return Published() if objectives == "stancin2021" else Sparse()
-
-
-_SCALES = {"power": "scale as powers", "amplitude": "scale as amplitudes", "none": "do not scale"}
 
 
 def _has_such_formulas(cohort: Cohort, settings: SearchSettings) -> bool:
@@ -190,7 +175,7 @@ def with_scale_decided(cohort: Cohort, settings: SearchSettings) -> SearchSettin
     """Fix ``scale_free`` if it is left open. This looks at labels and recordings, not at signal."""
     names = [name for column in cohort.features for name in (column, split_column(column)[0])]
     if strangers := [name for name in settings.scaling if name not in names]:
-        raise unknown("feature in --scaling", strangers[0], dict.fromkeys(names))
+        raise unknown(f"feature in {option('scaling')}", strangers[0], dict.fromkeys(names))
     if settings.scale_free is not None:
         return settings
     is_wanted = strategy_of(settings.objectives).prefers_scale_free(cohort)
@@ -200,19 +185,13 @@ def with_scale_decided(cohort: Cohort, settings: SearchSettings) -> SearchSettin
 def announce_scale(cohort: Cohort, asked: SearchSettings, decided: SearchSettings) -> None:
     """Say why a search is scale-free, and how the columns that do not declare it are taken to scale."""
     if asked.scale_free is None and design_of(cohort).rows.compares_recordings(cohort):
-        kept = "so only scale-free formulas are searched; --no-scale-free allows the rest"
-        note(
-            "Different recordings are compared, and they may differ in gain, "
-            f"{kept if decided.scale_free else 'but these limits allow no scale-free formula'}."
-        )
-    assumed = defaultdict(list)
+        inform("only_scale_free" if decided.scale_free else "no_scale_free_formula")
+    assumed = defaultdict[tuple[str, str], dict[str, None]](dict)
     for column in cohort.features if decided.scale_free else ():
         if (scaling := scaling_of(column, cohort.extraction, decided.scaling)).source != "declared":
-            assumed[scaling].append(split_column(column)[0])
+            assumed[scaling][split_column(column)[0]] = None
     for (kind, source), features in assumed.items():
-        why, say = ("From their names", note) if source == "name" else ("Since their names do not tell", warn)
-        say(
-            f"{why}, it is assumed that these features {_SCALES[kind]} with the signal's gain: "
-            f"{listing(dict.fromkeys(features))}. If that is wrong, give --scaling NAME=power, amplitude or "
-            "none."
-        )
+        if source == "name":
+            inform("scaling_from_names", scale=Note(f"scales_as_{kind}"), features=features)
+        else:
+            warn("scaling_assumed", scale=Note(f"scales_as_{kind}"), features=features)

@@ -1,17 +1,17 @@
 """Settings of the evaluation on unseen people."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from indexsearch.settings.section import Names, Section
+from indexsearch.settings.section import IN_STEP, Names, Only, Section
 
 
 class EvaluationSettings(Section):
     """The ``[evaluation]`` table."""
 
     split: Literal["people", "leave-one-out", "lab", "mixed-epochs"] = "people"
-    """How people are left out.
+    """How people are left out. ``mixed-epochs`` is optimistic.
 
     - ``people`` makes `folds` folds by person, at random. A search needs 3 training people, so a run needs at
       least 4.
@@ -19,15 +19,15 @@ class EvaluationSettings(Section):
     - ``mixed-epochs`` puts every person in every fold, as Mu et al. and Abdi do. This is optimistic, and is
       marked so wherever it is printed. It has no timing and no controls.
     """
-    folds: int = Field(5, ge=2)
+    folds: Annotated[int, Only("split", "people", "mixed-epochs")] = Field(5, ge=2)
     """The number of folds."""
     classifiers: Names = ("svm", "xgboost")
-    """The classifiers that are fed with each method. The index itself, ``none``, is always scored too.
+    """The classifiers that are fed with each method: svm, svm_linear, svm_poly, svm_sigmoid, xgboost,
+    logistic, naive_bayes, knn, tree, forest, lda, qda, elm_sigmoid, elm_rbf; or none.
 
-    They are ``svm`` (RBF), ``svm_linear``, ``svm_poly``, ``svm_sigmoid``, ``xgboost``, ``logistic``,
-    ``naive_bayes``, ``knn``, ``tree``, ``forest`` (300 trees), ``lda``, ``qda``, and the extreme learning
-    machines ``elm_sigmoid`` and ``elm_rbf`` (20 nodes). ``graded`` has the regression models ``linear``,
-    ``svr``, ``xgboost`` and ``forest``.
+    The index itself, ``none``, is always scored too. ``svm`` has an RBF kernel, ``forest`` has 300 trees, and
+    the extreme learning machines have 20 nodes. ``graded`` has the regression models ``linear``, ``svr``,
+    ``xgboost`` and ``forest``.
 
     Inputs are turned into logarithms, normalised if you ask for that, and standardised. A missing value is
     replaced by the training mean, and an epoch with no input at all is not scored. Both states have equal
@@ -51,18 +51,22 @@ class EvaluationSettings(Section):
     in each fold. A model is fitted for a candidate only if two classes are too close to call, if you set a
     parameter other than ``shrinkage`` or ``reg_param``, or if you set that to almost zero.
     """
-    keep: int | None = Field(None, ge=1)
-    """Columns or electrodes to select. By default a ranking keeps half, and steps go on until nothing is
-    gained."""
+    keep: Annotated[
+        int | None, Only("selection", "fisher", "electrodes", "forest", "forward", "backward")
+    ] = Field(None, ge=1)
+    """Columns or electrodes to select.
+
+    By default a ranking keeps half, and steps go on until nothing is gained.
+    """
     normalise: Literal["none", "minmax", "baseline", "recording", "auto"] = "none"
-    """How each person's values are made comparable.
+    """How each person's values are made comparable. ``recording`` suits other labs.
 
     ``recording`` divides by each recording's own level. It is part of the formula, so it also shapes the
     search. ``auto`` is that for ``detect`` in several labs, and otherwise none. ``baseline`` and ``minmax``
     act only on the inputs of a threshold or classifier.
     """
-    baseline: float = Field(30.0, gt=0)
-    """Seconds at the start of the first state that make the baseline."""
+    baseline: Annotated[float, Only("normalise", "baseline")] = Field(30.0, gt=0)
+    """Seconds at the start of each recording, or fragment of ``step``, that make the baseline."""
     log_inputs: bool = True
     """Take the logarithm of inputs that are positive in the training data. Min-max never does."""
     feature_sets: dict[str, Names] = Field(default_factory=dict)
@@ -84,21 +88,21 @@ class EvaluationSettings(Section):
     """How often every fold is repeated, search included, with the link between signal and outcome broken.
 
     The p-value is (1 + the permutations that score as high) / (N + 1), so you need 19 to reach 0.05. With
-    ``--test``, the formula is fixed and only the test people are changed.
+    ``test``, the formula is fixed and only the test people are changed.
 
     - In ``step``, a random half of the people are played backwards.
     - In ``detect`` and ``trials``, the two states are swapped in a random half of the people.
     - In ``groups``, the groups are shuffled among the people of each fold.
     - In ``graded``, each person gets another person's target, which keeps its slow course.
     """
-    sham: bool = True
+    sham: Annotated[bool, Only("design", "step", "graded")] = True
     """For ``step``: also score two stretches that both lie in the first state."""
-    alarm: float = Field(10.0, ge=0)
+    alarm: Annotated[float, Only("design", "step", "detect", "trials")] = Field(10.0, ge=0)
     """Seconds for which the second state must be predicted before it counts as an alarm.
 
     A false alarm that stays on counts again every minute.
     """
-    turning_tolerance: float = Field(10.0, ge=0)
+    turning_tolerance: Annotated[float, IN_STEP] = Field(10.0, ge=0)
     """Seconds by which a correct turning point may miss the transition.
 
     A turning point is the single step that best fits the predictions.

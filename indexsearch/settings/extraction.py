@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from indexsearch.settings.section import Names, Section, split_pairs
+from indexsearch.settings.section import ON_SIGNAL, Names, Only, Section, split_pairs
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -35,7 +35,7 @@ class ExtractionSettings(Section):
     """The ``[extraction]`` table. An index keeps a resolved copy, to get the same numbers from raw signal."""
 
     channels: Names | None = None
-    """Channels and regions. ``Fz-Cz`` is derived from its two electrodes if the file lacks it.
+    """Channels and regions; by default the scalp EEG. ``Fz-Cz`` is derived from Fz and Cz if need be.
 
     By default the scalp EEG channels are chosen that keep the most data (channels times recordings). Warnings
     name the channels that are dropped, and the recordings that lack a chosen channel and are left out. A
@@ -46,9 +46,9 @@ class ExtractionSettings(Section):
     features: Names | None = None
     """Features, sets, or whole columns such as ``alpha@O1``. The default is ``bands`` for recordings, and
     every column for a table."""
-    columns: Names | None = None
+    columns: Annotated[Names | None, ON_SIGNAL] = None
     """Compute only these ``feature@channel`` columns. An index sets this to the columns of its formula."""
-    sfreq: float | None = Field(None, gt=0)
+    sfreq: Annotated[float | None, ON_SIGNAL] = Field(None, gt=0)
     """The rate of analysis, in Hz. Files that state no rate are taken to have it.
 
     By default it is the lowest EEG rate, and other recordings are resampled to it. Entropies and fractal
@@ -56,28 +56,28 @@ class ExtractionSettings(Section):
     whose rate is too low for a band is left out, and the message names the band.
     """
     reference: Names | None = None
-    """``average``, or the electrodes whose mean is subtracted from the EEG before it is filtered.
+    """Re-reference the EEG to its ``average``, or to the mean of these electrodes, before it is filtered.
 
     By default the EEG stays as recorded. A single electrode would itself be zero, so it gets no columns. EOG,
     ECG and PPG are not changed.
     """
-    average_channels: Names | None = None
-    """The channels of an average reference, which `channels` does not change.
+    average_channels: Annotated[Names | None, ON_SIGNAL] = None
+    """The channels of an average reference; by default all the EEG.
 
-    By default they are all scalp channels, and the mastoids if those were recorded with the same reference.
+    That is all scalp channels, whatever `channels` says, and the mastoids if they had the same reference.
     Bad channels are left out.
     """
-    channel_references: dict[str, str] = Field(default_factory=dict)
+    channel_references: Annotated[dict[str, str], ON_SIGNAL] = Field(default_factory=dict)
     """The reference that each channel had, filled in from the recordings. Others are brought to it."""
-    highpass: float = Field(1.0, ge=0)
+    highpass: Annotated[float, ON_SIGNAL] = Field(1.0, ge=0)
     """The lower edge of the filter, in Hz; 0 for none."""
-    lowpass: float = Field(40.0, ge=0)
+    lowpass: Annotated[float, ON_SIGNAL] = Field(40.0, ge=0)
     """The upper edge of the filter, in Hz; 0 for none."""
-    filter_order: int = Field(6, ge=1, le=12)
+    filter_order: Annotated[int, ON_SIGNAL] = Field(6, ge=1, le=12)
     """The order of the Butterworth filter."""
-    notch: float = Field(0.0, ge=0)
+    notch: Annotated[float, ON_SIGNAL] = Field(0.0, ge=0)
     """The frequency of a notch filter with a quality factor of 30, in Hz; 0 for none."""
-    causal: bool = False
+    causal: Annotated[bool, ON_SIGNAL] = False
     """Filter forwards only, as a live device must. Otherwise the filter runs forwards and backwards."""
     epoch: float = Field(5.0, gt=0)
     """The length of an epoch, in seconds.
@@ -94,7 +94,7 @@ class ExtractionSettings(Section):
     waves and K-complexes can pass a limit that suits wake, so check what it drops in deep sleep.
     """
     reject_outliers: float = Field(0.0, ge=0)
-    """Drop an epoch this many robust standard deviations above its recording's usual size; 0 for none.
+    """Drop an epoch this many robust standard deviations above its recording's usual size. Try 4.
 
     The rule needs no unit, and does not depend on the gain. Each filtered epoch has two sizes. Its
     peak-to-peak range shows movement. The RMS of the steps between its samples shows muscle, and slow waves
@@ -113,20 +113,22 @@ class ExtractionSettings(Section):
       4,000. The first ten good epochs are always kept.
     """
     bands: Annotated[dict[str, tuple[float, float]], BeforeValidator(_ranges)] = Field(default_factory=dict)
-    """Bands to add or redefine, in Hz, as in ``{mu = [8, 13]}``. The option ``--bands mu=8-13`` also adds
-    them to the features."""
-    parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Bands to add or redefine, in Hz, as in ``mu=8-13``.
+
+    Written as that text, they are also added to the features. In a problem file, write ``{mu = [8, 13]}``.
+    """
+    parameters: Annotated[dict[str, dict[str, Any]], ON_SIGNAL] = Field(default_factory=dict)
     """Parameters by feature or set, as in ``{bands = {segment = 4}, hrv_lf = {window = 300}}``."""
-    regions: dict[str, Names] = Field(default_factory=dict)
+    regions: Annotated[dict[str, Names], ON_SIGNAL] = Field(default_factory=dict)
     """Groups of channels to add or redefine, as in ``{left = ["F3", "C3"]}``.
 
     A region's feature is the mean over its channels. The standard regions take channels by their letters in
     the 10-10 system: ``frontal`` (Fp, AF, F), ``central`` (FC, C, CP), ``temporal`` (FT, T, TP), ``parietal``
     (P) and ``occipital`` (PO, O, I).
     """
-    pairs: Names | None = None
+    pairs: Annotated[Names | None, ON_SIGNAL] = None
     """Pairs such as ``F3~F4`` for features of two channels. The default is every pair."""
-    ica: bool = False
+    ica: Annotated[bool, ON_SIGNAL] = False
     """Remove eye components by independent component analysis.
 
     MNE's extended Infomax is fitted once for each recording, on up to ten minutes of good signal that are
@@ -136,15 +138,15 @@ class ExtractionSettings(Section):
     An index that is found with ICA needs all of `ica_channels` in every recording, and a fault on any of them
     drops the epoch. It cannot run live, because ICA is fitted on a whole recording.
     """
-    ica_channels: Names | None = None
+    ica_channels: Annotated[Names | None, Only("ica", True)] = None
     """The channels that ICA unmixes. The default is the scalp EEG."""
-    ica_threshold: float = Field(0.4, gt=0, le=1)
+    ica_threshold: Annotated[float, Only("ica", True)] = Field(0.4, gt=0, le=1)
     """A component is removed if it correlates with the EOG at least this much."""
-    eog: str | None = None
+    eog: Annotated[str | None, ON_SIGNAL] = None
     """The channel for blinks and ICA. By default it is found by its name."""
-    ecg: str | None = None
+    ecg: Annotated[str | None, ON_SIGNAL] = None
     """The channel for ``hrv``. By default it is found by its name."""
-    ppg: str | None = None
+    ppg: Annotated[str | None, ON_SIGNAL] = None
     """The channel for ``ppg_hrv``. By default it is found by its name."""
 
     @property

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from indexsearch.settings.section import Section, split_commas
+from indexsearch.settings.section import IN_STEP, Only, Section, split_commas
 
 
 def _two_sides(value: Any) -> Any:
@@ -17,13 +17,18 @@ def _two_sides(value: Any) -> Any:
 class FragmentSettings(Section):
     """The ``[fragments]`` table."""
 
-    states: Annotated[tuple[str, str], BeforeValidator(_two_sides)] = ("W", "N1")
-    """The first and the second state. A side may be a union, as in ``N1+N2``."""
-    window: float = Field(300.0, gt=0)
+    states: Annotated[
+        tuple[str, str], BeforeValidator(_two_sides), Only("design", "step", "detect", "trials", "groups")
+    ] = ("W", "N1")
+    """The two states to compare. A side may be a union, as in ``W,N1+N2``."""
+    window: Annotated[float, IN_STEP] = Field(300.0, gt=0)
     """Most seconds taken on each side of a transition."""
-    min_window: float = Field(60.0, ge=0)
-    """Fewest labelled seconds on each side, before screening. A shorter `window`, given alone, lowers it."""
-    min_epochs: int = Field(4, ge=2)
+    min_window: Annotated[float, IN_STEP] = Field(60.0, ge=0)
+    """Fewest labelled seconds on each side, before screening.
+
+    A shorter `window`, given alone, lowers it.
+    """
+    min_epochs: Annotated[int, Only("design", "step", "trials", "graded")] = Field(4, ge=2)
     """Fewest good epochs on each side."""
-    max_fragments: int | None = Field(None, ge=1)
+    max_fragments: Annotated[int | None, IN_STEP] = Field(None, ge=1)
     """Keep only this many of each person's first fragments. By default all are kept."""

@@ -1,4 +1,4 @@
-"""The settings as keywords, for type checkers and editors. A test holds them to the sections."""
+"""The settings as typed keywords. ``python -m tests.settings.keywords`` writes this file."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
@@ -9,7 +9,10 @@ Names = str | Sequence[str]
 
 
 class Settings(TypedDict, total=False):
-    """Every setting that the public functions take as ``**settings``. None leaves one as it is."""
+    """Every setting that the public functions take as ``**settings``.
+
+    None leaves a setting as it is. Given to a `Study` or its methods, None puts it back to its default.
+    """
 
     # [study]
     design: str | None
@@ -19,9 +22,9 @@ class Settings(TypedDict, total=False):
     leave_out_labels: bool | None
     # [reading]
     unit: str | None
-    rename: str | Mapping[str, str] | None
+    rename: str | Mapping[str, Any] | None
     labs: bool | None
-    roles: str | Mapping[str, str] | None
+    roles: str | Mapping[str, Any] | None
     values: str | None
     respell: bool | None
     epoch_step: float | None
@@ -36,25 +39,25 @@ class Settings(TypedDict, total=False):
     stage_skip: int | None
     # [extraction]
     channels: Names | None
+    any_channel: bool | None
     features: Names | None
     columns: Names | Mapping[str, str] | None
     sfreq: float | None
     reference: Names | None
     average_channels: Names | None
-    channel_references: Mapping[str, Any] | None
+    channel_references: str | Mapping[str, Any] | None
     highpass: float | None
     lowpass: float | None
     filter_order: int | None
     notch: float | None
-    any_channel: bool | None
     causal: bool | None
     epoch: float | None
     overlap: float | None
     reject: float | None
     reject_outliers: float | None
-    bands: str | Mapping[str, Sequence[float]] | None
-    parameters: Mapping[str, Any] | None
-    regions: Mapping[str, Any] | None
+    bands: str | Mapping[str, Any] | None
+    parameters: str | Mapping[str, Any] | None
+    regions: str | Mapping[str, Any] | None
     pairs: Names | None
     ica: bool | None
     ica_channels: Names | None
@@ -70,7 +73,7 @@ class Settings(TypedDict, total=False):
     max_fragments: int | None
     # [search]
     objectives: str | Sequence[Any] | None
-    feature_costs: str | Mapping[str, float] | None
+    feature_costs: str | Mapping[str, Any] | None
     evaluations: int | None
     method: str | None
     algorithm: str | Callable[..., Any] | None
@@ -83,9 +86,9 @@ class Settings(TypedDict, total=False):
     require: Names | None
     forbid: Names | None
     band_forms: bool | None
-    start_from: object
+    start_from: object | None
     scale_free: bool | None
-    scaling: str | Mapping[str, str] | None
+    scaling: str | Mapping[str, Any] | None
     smoother: str | None
     span: float | None
     limit: float | None
@@ -108,7 +111,7 @@ class Settings(TypedDict, total=False):
     split: str | None
     folds: int | None
     classifiers: Names | None
-    classifier_parameters: Mapping[str, Any] | None
+    classifier_parameters: str | Mapping[str, Any] | None
     kernel_rows: int | None
     tune: int | None
     tuning_folds: int | None
@@ -117,7 +120,7 @@ class Settings(TypedDict, total=False):
     normalise: str | None
     baseline: float | None
     log_inputs: bool | None
-    feature_sets: Mapping[str, Any] | None
+    feature_sets: str | Mapping[str, Any] | None
     references: bool | None
     classic_channels: str | None
     adjust: Names | None

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Unpack, cast
 
@@ -17,9 +17,9 @@ from indexsearch.settings.fragments import FragmentSettings
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.reading import ReadingSettings, gives_roles
 from indexsearch.settings.search import SearchSettings
-from indexsearch.settings.section import FORMAT_VERSION, Section, defaults_of
+from indexsearch.settings.section import Section, defaults_of
 from indexsearch.settings.study import StudySettings
-from indexsearch.support.files import PathLike, check_format_version
+from indexsearch.support.files import FORMAT_VERSION, PathLike, check_format_version
 
 MAX_FILE_BYTES = 1_000_000
 MAX_NESTING = 16
@@ -72,7 +72,7 @@ class Problem(Section):
     def from_dict(cls, content: dict[str, Any], name: str = "The problem") -> "Problem":
         """Take the content of a problem file of any version. Errors call it `name`."""
         version = content.get("format_version", FORMAT_VERSION)
-        check_format_version(version, FORMAT_VERSION, name)
+        check_format_version(version, name)
         migrated = {**content, "format_version": FORMAT_VERSION}
         for setting, value in defaults_of(version).items():
             if isinstance(section := migrated.get(SECTION_OF[setting], {}), dict):
@@ -105,6 +105,19 @@ class Problem(Section):
     def to_toml(self) -> str:
         """Write every setting as a problem file."""
         return tomli_w.dumps(self.model_dump(mode="json", exclude_none=True))
+
+
+def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
+    """Return a problem with some settings changed. None puts a setting back to the default of its design."""
+    if cleared := [name for name, value in settings.items() if value is None and name in SECTION_OF]:
+        content, design = problem.model_dump(), settings.get("design") or problem.study.design
+        usual = (
+            _read(builtin_problems()[design]) if design in builtin_problems() else Problem()
+        ).model_dump()
+        for name in cleared:
+            content[SECTION_OF[name]][name] = usual[SECTION_OF[name]][name]
+        problem = _validated(content, "Bad setting")
+    return load_problem(problem, **settings)
 
 
 def _with_short_window(problem: Problem, given: Collection[str]) -> Problem:

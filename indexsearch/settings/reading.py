@@ -5,7 +5,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StringConstraints, field_validator
 
-from indexsearch.settings.section import Names, Section, split_commas, split_pairs
+from indexsearch.settings.section import (
+    ON_A_TABLE,
+    ON_SIGNAL,
+    Names,
+    Section,
+    split_commas,
+    split_pairs,
+)
 
 STAGE_COLUMNS = ("state", "onset", "duration", "end", "epoch", "other")
 ROLES = ("subject", "recording", "lab", "time", "epoch", "state", "channel", "feature", "frequency", "value")
@@ -22,11 +29,12 @@ def gives_roles(columns: Any) -> bool:
 class ReadingSettings(Section):
     """The ``[reading]`` table."""
 
-    unit: str | None = None
+    unit: Annotated[str | None, ON_SIGNAL] = None
     """Unit of signals that state none, or whose size shows theirs to be wrong: V, mV, uV or arbitrary."""
     rename: Annotated[dict[Label, Label], BeforeValidator(split_pairs)] = Field(default_factory=dict)
-    """New names for channels, as in ``{EXG0 = "Fp1"}`` or ``"EXG0=Fp1,EXG1=O1"``.
+    """New names for channels, or for a table's sites, as in ``EXG0=Fp1,EXG1=O1``.
 
+    - In a problem file, write ``{EXG0 = "Fp1"}``.
     - The old name is a label in the file, or the name that ``inspect`` shows. Case and spaces do not matter.
     - The new name is read like any label. So ``EXG0=C3-M2`` also states the reference, and ``EXG7=ECG`` makes
       a channel the ECG.
@@ -39,31 +47,37 @@ class ReadingSettings(Section):
     """By default a column ``lab``, and the tables of a list, are taken for labs. True also takes a list's
     folders and manifests for labs, and false ignores labs."""
     roles: Annotated[dict[Label, Label], BeforeValidator(split_pairs)] = Field(default_factory=dict)
-    """The column that has each role, where its name does not say so, as in ``{subject = "ID"}``. It may
-    also be written ``columns``, like the option."""
-    values: Literal["linear", "db", "log10", "ln"] | None = None
-    """How a table's powers are written. None takes them as they are, and warns if they look logarithmic."""
-    respell: bool = True
+    """The column for subject, recording, lab, time, epoch, state, channel, feature, frequency or value.
+
+    Give those whose name does not say so, as in ``{subject = "ID"}``. It may also be written ``columns``,
+    like the option.
+    """
+    values: Annotated[Literal["linear", "db", "log10", "ln"] | None, ON_A_TABLE] = None
+    """How a table's powers are written.
+
+    By default they are taken as they are, with a warning if they look logarithmic.
+    """
+    respell: Annotated[bool, ON_A_TABLE] = True
     """Read headers such as ``F3_theta`` as ``theta@F3``. It is false in problem files of version 1 or 2."""
-    epoch_step: float | None = Field(None, gt=0)
+    epoch_step: Annotated[float | None, ON_A_TABLE] = Field(None, gt=0)
     """Seconds from one epoch to the next, in a table that only numbers them. None takes a given ``epoch``."""
     sheet: Label | None = None
     """The worksheet of a workbook, or ``all``."""
-    variable: Label | None = None
+    variable: Annotated[Label | None, ON_SIGNAL] = None
     """The array in a .mat or .npz file."""
-    channel_axis: int | None = Field(None, ge=0, le=2)
+    channel_axis: Annotated[int | None, ON_SIGNAL] = Field(None, ge=0, le=2)
     """The axis of an array along which its channels lie, counted from 0."""
-    markers: Label | None = None
+    markers: Annotated[Label | None, ON_SIGNAL] = None
     """The marker stream or trigger channel of an XDF file that holds the states. Commas join several."""
     hypnogram: str | None = None
     """The hypnogram of a single recording."""
     stage_coding: str | None = None
-    """What integer stages mean: a named coding, or pairs such as ``1=W,2=N1``."""
-    stage_epoch: float | None = Field(None, gt=0)
+    """What integer stages mean: nsrr, yasa, ucddb, dreams, or pairs such as ``1=W,2=N1``."""
+    stage_epoch: Annotated[float | None, ON_SIGNAL] = Field(None, gt=0)
     """Seconds that each label covers, in a hypnogram that gives no times."""
-    stage_columns: Names | None = None
+    stage_columns: Annotated[Names | None, ON_SIGNAL] = None
     """What each column of a hypnogram holds, in order: state, onset, duration, end, epoch or other."""
-    stage_skip: int | None = Field(None, ge=0)
+    stage_skip: Annotated[int | None, ON_SIGNAL] = Field(None, ge=0)
     """The number of lines above the first label or row of a hypnogram that has no header."""
 
     @field_validator("roles")

@@ -4,7 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from indexsearch.settings.section import Names, Section, split_commas, split_pairs
+from indexsearch.settings.section import (
+    IN_STEP,
+    Names,
+    Only,
+    Section,
+    split_commas,
+    split_pairs,
+)
+
+_BRED = Only("method", "nsga2")
 
 
 def _formulas(value: Any) -> Any:
@@ -21,9 +30,10 @@ class SearchSettings(Section):
     objectives: Annotated[Literal["step", "stancin2021"] | tuple[str, ...], BeforeValidator(_objectives)] = (
         "step"
     )
-    """What the front trades off: ``step`` for the design's own three, ``stancin2021`` for the published two,
-    or a list of names.
+    """What the front trades off: any of separation, oscillation, terms, channels, cost, worst_lab and
+    worst_quarter.
 
+    - ``step`` stands for the design's usual three, and ``stancin2021`` for the published two.
     - ``separation``, ``oscillation`` and ``terms`` are the usual three.
     - ``channels`` counts the channels of a formula.
     - ``cost`` is the microseconds that its features take for one epoch. Features that share work, as bands
@@ -33,15 +43,15 @@ class SearchSettings(Section):
 
     Each objective gets a column in the front and the report.
     """
-    feature_costs: Annotated[dict[str, PositiveFloat], BeforeValidator(split_pairs)] = Field(
-        default_factory=dict
-    )
+    feature_costs: Annotated[
+        dict[str, PositiveFloat], BeforeValidator(split_pairs), Only("objectives", "cost")
+    ] = Field(default_factory=dict)
     """For the objective ``cost``: microseconds for one epoch, by feature.
 
     Those not given are measured on your computer, and stored. Give them for another device, or to repeat a
     run.
     """
-    evaluations: int = Field(4000, ge=1)
+    evaluations: Annotated[int, _BRED] = Field(4000, ge=1)
     """Most formulas that local search tries in one search, where objectives are computed in Python.
 
     The offspring add up to three calls each, and with five inner folds there are six searches. A small model
@@ -64,10 +74,10 @@ class SearchSettings(Section):
     exponents: Literal["whole", "tenths"] = "whole"
     """With ``tenths``, a product whose powers go above 3 is written with a tenth of each."""
     indices: int = Field(1, ge=1, le=16)
-    """How many indices a classifier gets, in ``search``, ``evaluate``, ``detector`` and ``export``.
+    """How many indices a classifier gets. Each adds what the earlier ones get wrong.
 
-    Each after the first is searched on what the earlier ones get wrong. Small boosted trees are fitted to the
-    indices so far, and the epochs that they miss get more weight.
+    Small boosted trees are fitted to the indices so far, and the epochs that they miss get more weight in the
+    search for the next.
     """
     max_channels: int | None = Field(None, ge=1)
     """Most channels that one formula may use. A bipolar channel or a region counts as one."""
@@ -77,24 +87,23 @@ class SearchSettings(Section):
     """Channels, features or columns that no formula may use."""
     band_forms: bool = True
     """Whether a band in `require` or `forbid` also stands for its other forms, such as ``rel_gamma``."""
-    start_from: Annotated[tuple[str, ...], BeforeValidator(_formulas)] = ()
+    start_from: Annotated[tuple[str, ...], BeforeValidator(_formulas), _BRED] = ()
     """Formulas to put in the first population, rounded to fit the limits.
 
     If one was found on the same people, later held-out figures are optimistic.
     """
     scale_free: bool | None = None
-    """Keep only formulas that do not change with the signal's gain.
+    """Keep only formulas that ignore the signal's gain. It is on if the states differ in recording.
 
-    By default this is on if the two states come from different recordings. The search then starts from ratios
-    of each power to its channel's total power or, if that is absent, to its highest band. ``--features
-    bands,total_power`` offers the total.
+    The search then starts from ratios of each power to its channel's total power or, if that is absent, to
+    its highest band. The feature ``total_power`` offers the total.
     """
     scaling: Annotated[
         dict[str, Literal["power", "amplitude", "none", "irregular"]], BeforeValidator(split_pairs)
     ] = Field(default_factory=dict)
-    """How the columns of another program's table change when the signal is doubled, by column or feature.
+    """How a table's columns or features scale with the signal's gain: power, amplitude, none or irregular.
 
-    - ``power``: four times as large, like band powers.
+    - ``power``: four times as large when the signal is doubled, like band powers.
     - ``amplitude``: twice as large, like the standard deviation.
     - ``none``: unchanged, like relative powers, sample entropy and fractal dimensions.
     - ``irregular``: changed in another way. It cannot enter a scale-free formula.
@@ -114,15 +123,15 @@ class SearchSettings(Section):
     In a ``step`` search it starts again in each fragment, but ``apply`` and ``evaluate`` run it through the
     whole recording. The first values of a fragment therefore differ.
     """
-    span: float = Field(5.0, ge=1)
+    span: Annotated[float, Only("smoother", "smooth")] = Field(5.0, ge=1)
     """Epochs that ``smooth`` averages over."""
-    limit: float = Field(0.1, gt=0, lt=1)
+    limit: Annotated[float, Only("smoother", "limit", "limit_raw")] = Field(0.1, gt=0, lt=1)
     """The share by which ``limit`` and ``limit_raw`` let the index change in one epoch."""
     false_alarms: float | None = Field(None, ge=0)
     """For ``detect``: a budget of false alarms in an hour. The search and all thresholds are set for it."""
-    margin: float = Field(0.0, ge=0)
+    margin: Annotated[float, IN_STEP] = Field(0.0, ge=0)
     """Seconds on each side of the transition in which oscillation is not measured."""
-    shrinkage: float = Field(0.8, ge=0, le=1)
+    shrinkage: Annotated[float, Only("design", "step", "trials")] = Field(0.8, ge=0, le=1)
     """How far each fragment's variance is moved toward the cohort's mean, because that of a short fragment
     is noisy."""
     ridge: float = Field(1.0, ge=0)
@@ -139,8 +148,10 @@ class SearchSettings(Section):
       cancel.
     """
     population: int = Field(24, ge=4, le=10_000)
-    """The number of formulas in a generation. Half of the first are built from the columns that do best
-    alone."""
+    """The number of formulas in a generation.
+
+    Half of the first are built from the columns that do best alone.
+    """
     generations: int = Field(20, ge=1)
     """Most generations."""
     local_steps: int = Field(400, ge=0, le=100_000)
@@ -180,7 +191,7 @@ class SearchSettings(Section):
     also says so if its terms came out in at most half of the folds or repeats, or if two other sets of terms
     separate within 0.005.
     """
-    pruned_terms: int = Field(15, ge=0)
+    pruned_terms: Annotated[int, Only("objectives", "stancin2021")] = Field(15, ge=0)
     """Most terms that the dense search of ``stancin2021`` ends with; 0 prunes by band only.
 
     The half of the bands is kept whose coefficients most often exceed 5 in the last population, and the
@@ -188,7 +199,7 @@ class SearchSettings(Section):
     this many are left. Those are searched once more, and their coefficients are rounded down. Of the formulas
     that no other beats on both objectives, the one with the fewest terms is taken.
     """
-    max_exact_hours: float = Field(2.0, gt=0)
+    max_exact_hours: Annotated[float, Only("method", "exact")] = Field(2.0, gt=0)
     """An exact search that is estimated to take longer on your own cores is refused. Raise this for a
     cluster."""
     seed: int = Field(0, ge=0)

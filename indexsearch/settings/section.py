@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-FORMAT_VERSION = 3
 EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
     1: {
         "design": "step",
@@ -48,14 +47,27 @@ def split_pairs(value: Any) -> Any:
 Names = Annotated[tuple[str, ...], BeforeValidator(split_commas)]
 
 
+class Only:
+    """Marks a setting that does something only while another has one of these values."""
+
+    def __init__(self, setting: str, *values: object) -> None:
+        self.setting, self.values = setting, values
+
+
+ON_SIGNAL, ON_A_TABLE = Only("input", "signal"), Only("input", "table")
+IN_STEP = Only("design", "step")
+
+
 class Section(BaseModel):
     """One table of a problem file.
 
     A setting's name is unique over all sections, so each is also a keyword of the public functions.
+    It is declared only here: the command's option takes its type, its default and the first paragraph of its
+    docstring, and `keywords.Settings` is generated from it.
     TOML has no null, so only a setting whose default is None may be None.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # An earlier release pickled no value for a setting that it did not have.

@@ -1,7 +1,7 @@
 """An index over every epoch of any input."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
@@ -12,12 +12,17 @@ from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import features_for
 from indexsearch.formula.steps import Timeline
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, write_table
+from indexsearch.model.model import Model
 from indexsearch.search.front import Front
 from indexsearch.search.given import as_indices
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem
+from indexsearch.settings.scope import OF_A_FORMULA, given_to
 from indexsearch.study.outputs import check_output
 from indexsearch.support.files import PathLike, source_name
+
+if TYPE_CHECKING:
+    pass
 
 
 def apply(
@@ -36,19 +41,19 @@ def apply(
     Parameters
     ----------
     index
-        An `Index`, an index file, a published name or a formula; or a front or run folder, for its choice.
-        Any complements give the columns ``index2``, ``index3`` and so on.
+        An `Index`, an index file, a published name or a formula; or a front or run folder, for its choice;
+        or a list of those. Further indices give the columns ``index2``, ``index3`` and so on.
     source, output, problem, ch_names, jobs, scheduler, **settings
         As for `extract`. An index that knows how its features were computed takes only reading settings,
         ``reject``, ``reject_outliers`` and ``average_channels``; and ``reference`` if it has none.
     """
-    indices = as_indices(index)
+    indices, given = as_indices(index), given_to("apply", settings, OF_A_FORMULA)
     check_output(output, "table of results", source, index, settings.get("hypnogram"))
     features = features_for(
-        indices, source, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler, **settings
+        indices, source, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler, **given
     )
     with blaming(source_name(source)):
-        values = [index.compute(features) for index in indices]
+        values = Model(tuple(indices)).transform(features).T
         timeline = Timeline(features, len(features))
         for index, own in zip(indices, values, strict=True):
             warn_of_empty(

@@ -10,13 +10,12 @@ import pandas as pd
 
 from indexsearch import __version__
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.errors import InputError, listing
-from indexsearch.study.run import CHECKPOINTS, RECORD, Run, identity_of
-from indexsearch.support.files import PathLike, remove
+from indexsearch.errors import InputError, listing, option
+from indexsearch.support.files import remove
 from indexsearch.support.lock import acquire
 from indexsearch.support.parallel import Checkpoint
 
-LOCK = ".lock"
+LOCK, CHECKPOINTS = ".lock", "checkpoints"
 _JOB, _FINISHED = "job", "finished"
 
 
@@ -75,7 +74,7 @@ class Claim:
         if changes:
             raise InputError(
                 f"Cannot resume {self.folder}: {'; '.join(changes)}. "
-                "Put that back, or start afresh with --overwrite."
+                f"Put that back, or start afresh with {option('overwrite', True)}."
             )
         return store
 
@@ -101,7 +100,7 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
         release = acquire(folder / LOCK)
     except OSError as error:
         raise InputError(
-            f"Cannot use {folder} as a folder: {error.strerror}. Choose another with -o."
+            f"Cannot use {folder} as a folder: {error.strerror}. Choose another with {option('output')}."
         ) from error
     if release is None:
         raise InputError(
@@ -112,13 +111,14 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
     try:
         if not (_holds_no_work(folder) or overwrite or (resume and (folder / CHECKPOINTS).is_dir())):
             raise InputError(
-                f"{folder} already exists and is not empty. Choose another folder with -o, or give "
-                "--overwrite to replace the run or --resume to finish it."
+                f"{folder} already exists and is not empty. Choose another folder with {option('output')}, "
+                f"or give {option('overwrite', True)} to replace the run or {option('resume', True)} to "
+                "finish it."
             )
         if _has_foreign_checkpoints(folder):
             raise InputError(
                 f"{folder / CHECKPOINTS} was not written by indexsearch, and would be lost. "
-                "Choose another folder with -o."
+                f"Choose another folder with {option('output')}."
             )
         yield Claim(folder, resume and not overwrite)
     finally:
@@ -126,16 +126,3 @@ def claim(folder: Path, overwrite: bool = False, resume: bool = False) -> Iterat
         with contextlib.suppress(OSError):
             remove(folder if is_new and _holds_no_work(folder) else folder / LOCK)
         release()
-
-
-@contextlib.contextmanager
-def holding(given: Run | PathLike) -> Iterator[Run]:
-    """Lock a run for the length of a job that adds to it, and give it as it then is on disk."""
-    folder = given.folder if isinstance(given, Run) else Path(given)
-    if not (folder / RECORD).is_file() and not (folder / LOCK).exists():
-        Run.open(folder)  # So that a folder that is no run is refused before it is locked.
-    with claim(folder, overwrite=True):
-        run = Run.open(folder)
-        if isinstance(given, Run) and identity_of(given) != identity_of(run):
-            raise InputError(f"Another search has replaced the run in {folder}. Open it again.")
-        yield run

@@ -10,17 +10,17 @@ import pandas as pd
 
 from indexsearch.compatibility import public
 from indexsearch.designs import design_named
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.evaluation.comparisons import HeldOutScores, compared
 from indexsearch.evaluation.evaluation import Evaluation
-from indexsearch.evaluation.schema import DISCOVERED, NO_CLASSIFIER
+from indexsearch.evaluation.schema import DISCOVERED
 from indexsearch.io.labs import lab_names
 from indexsearch.metrics.statistics import Sample, holm
+from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.report.charts.scores import rows_of
 from indexsearch.report.comparison import render_comparison
 from indexsearch.study.claim import claim
-from indexsearch.study.report import evaluations_of
-from indexsearch.study.run import RECORD, REPORT, Run
+from indexsearch.study.run import RECORD, REPORT, Run, evaluations_of
 from indexsearch.support.files import PathLike, write_csv, write_text
 
 _TEST = [
@@ -103,7 +103,11 @@ def _why_unpaired(first: Evaluation, second: Evaluation) -> str | None:
         return "the people differ"
     if "mixed-epochs" in (first.settings["split"], second.settings["split"]):
         return "the folds mix each person's epochs"
-    return None if ours.equals(theirs) else "the folds differ; evaluate both with one --seed and --folds"
+    return (
+        None
+        if ours.equals(theirs)
+        else f"the folds differ; evaluate both with one {option('seed')} and {option('folds')}"
+    )
 
 
 def _tests(evaluations: dict[str, dict[str, Evaluation]]) -> Iterator[dict[str, Any]]:
@@ -190,7 +194,9 @@ def compare(
     if output is not None:
         folder = Path(output)
         if any((folder / name).exists() for name in (RECORD, "evaluation.json")):
-            raise InputError(f"{output} holds a run or an evaluation. Give -o another folder.")
+            raise InputError(
+                f"{output} holds a run or an evaluation. Give {option('output')} another folder."
+            )
         with claim(folder, overwrite):
             tables = {each.name: getattr(comparison, each.name) for each in fields(comparison)}
             for name, table in tables.items():

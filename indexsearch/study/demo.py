@@ -5,14 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from indexsearch.evaluation.evaluation import Evaluation
-from indexsearch.settings.problem import load_problem
 from indexsearch.simulate import simulate_cohort
 from indexsearch.study.claim import claim
-from indexsearch.study.discover import SearchJob
-from indexsearch.study.ev_job import evaluate
+from indexsearch.study.evaluate import evaluate
 from indexsearch.study.run import Run
+from indexsearch.study.study import prepared, searched
 from indexsearch.support.files import PathLike, remove
-from indexsearch.support.parallel import Workers
 
 RECORDINGS = "simulated-cohort"
 # Less than the default effort, so that a first look takes seconds. The planted change needs no more.
@@ -37,13 +35,9 @@ def demo(
     The run goes to `output`, or else to a new folder named ``demo-run``, ``demo-run-2`` and so on. The
     simulated recordings are kept inside it, to try other commands on.
     """
-    folder, problem, workers = (
-        Path(output) if output else _free_folder(),
-        load_problem(seed=seed, **QUICK),
-        Workers(jobs),
-    )
+    folder = Path(output) if output else _free_folder()
     with claim(folder, overwrite) as claimed:
         remove(folder / RECORDINGS)
         manifest = simulate_cohort(folder / RECORDINGS, seed=seed, jobs=jobs)
-        run = SearchJob(manifest, problem, workers).run_in(claimed, with_report=False)
-    return run, evaluate(folder, jobs=jobs)
+        searched(prepared(manifest, None, QUICK | {"seed": seed}, jobs=jobs), {}, claimed, with_report=False)
+    return (run := Run.open(folder)), evaluate(run, jobs=jobs)

@@ -1,7 +1,6 @@
 """Running a detector over new recordings, and showing each at a glance."""
 
 import contextlib
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -9,17 +8,17 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from indexsearch.errors import IndexSearchWarning, InputError, blaming, unknown
+from indexsearch.errors import InputError, blaming, option, unknown
 from indexsearch.formula.chain import level_in
 from indexsearch.formula.channels import RELATIVE, at_channel, single_channels
 from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import columns_of, features_for
+from indexsearch.formula.named import SOURCES
 from indexsearch.formula.steps import Timeline
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, write_table
 from indexsearch.io.tables.site_names import sites_of
 from indexsearch.model.card import NOT_CLINICAL
-from indexsearch.model.detector import Detector
-from indexsearch.model.judging import judged
+from indexsearch.model.detector import Detector, predicted, shipped
 from indexsearch.model.summary import (
     KEYS,
     alarm_events,
@@ -28,9 +27,11 @@ from indexsearch.model.summary import (
     summarise,
     write_events,
 )
+from indexsearch.notes import without_warnings
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem
+from indexsearch.settings.scope import OF_A_FORMULA, given_to
 from indexsearch.study.outputs import check_output
 from indexsearch.support.files import PathLike, replacing, source_name, write_text
 
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from indexsearch.report.night import Spectra
+
 
 _PICTURES = (".png", ".svg", ".pdf")
 _BANDS = ("delta", "theta", "alpha", "beta", "gamma")
@@ -51,7 +53,7 @@ def _detected(
     others = [[*each.indices, *signs] for each in (detector.fallbacks or {}).values()]
     features = features_for(detector.indices, source, or_else=others, **reading).reset_index(drop=True)
     with blaming(source_name(source)):
-        found = judged(detector, features, calibrate_on, **(reading | {"hypnogram": None}))
+        found = predicted(detector, features, calibrate_on, **(reading | {"hypnogram": None}))
     epochs, doubts = (
         features.filter([*KEY_COLUMNS, "lab"]).join(found.drop(columns="caution")),
         found["caution"],
@@ -81,7 +83,7 @@ def _spectra(detector: Detector, source: Any, features: pd.DataFrame, reading: d
     plain |= {"sfreq": reading.get("sfreq"), "channels": list(filter(None, best.unique())) or None}
     # The detector's own features have said all that there is to say of this input.
     with (
-        warnings.catch_warnings(action="ignore", category=IndexSearchWarning),
+        without_warnings(),
         contextlib.suppress(InputError),
     ):
         whole, half = ([Index(" + ".join(list(bands)[:count]), fine)] for count in (None, 29))
@@ -169,7 +171,7 @@ def detect(
         "table of results",
         "summary of nights",
         "file of alarms",
-        "report of nights" if is_page else None,
+        "report" if is_page else None,
     )
     for path, kind in zip((output, summary, events, report), kinds, strict=True):
         check_output(path, kind, named)
@@ -177,8 +179,14 @@ def detect(
     if events is not None:
         check_events_path(events)
     if report is not None and Path(report).suffix.lower() not in (".html", *_PICTURES):
-        raise InputError(f"End --report {report} in .html, .png, .svg or .pdf.")
-    reading = dict[str, Any](settings, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler)
+        raise InputError(f"End {option('report', str(report))} in .html, .png, .svg or .pdf.")
+    reading = dict(
+        given_to("detect", settings, OF_A_FORMULA),
+        problem=problem,
+        ch_names=ch_names,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
     epochs, features = _detected(fitted, source, calibrate_on, reading)
     if events is not None:
         write_events(alarm_events(epochs), events)
@@ -206,10 +214,32 @@ def plot_night(
     """
     from matplotlib import pyplot
 
-    fitted, reading = as_detector(detector), dict[str, Any](settings, ch_names=ch_names)
+    fitted, reading = (
+        as_detector(detector),
+        dict(given_to("plot_night", settings, OF_A_FORMULA), ch_names=ch_names),
+    )
     epochs, features = _detected(fitted, source, calibrate_on, reading)
     if recording is not None:
         if not (is_own := epochs["recording"] == recording).any():
             raise unknown("recording", recording, epochs["recording"].unique())
         epochs, features = epochs[is_own], features[is_own]
     return _figure(fitted, epochs, _spectra(fitted, source, features, reading), pyplot.figure())
+
+
+def list_formulas() -> pd.DataFrame:
+    """Give ``name, kind, formula, channels, source`` of the shipped detectors and the published indices."""
+    detectors = {name: Detector.load(path) for name, path in shipped().items()}
+    found = [
+        *(
+            (name, "detector", each.index, each.card.title if each.card else "")
+            for name, each in detectors.items()
+        ),
+        *((name, "index", Index.named(name), source) for name, source in SOURCES.items()),
+    ]
+    return pd.DataFrame(
+        [
+            (name, kind, index.formula, ",".join(sorted(sites_of(index.columns))) or "any", source)
+            for name, kind, index, source in found
+        ],
+        columns=["name", "kind", "formula", "channels", "source"],
+    )

@@ -15,6 +15,7 @@ from indexsearch.io.source import open_with_signal
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, feature_names, write_table
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.settings.scope import OF_FEATURES, given_to, warn_of_idle
 from indexsearch.study.outputs import check_output
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
@@ -51,9 +52,11 @@ def extract(
     pandas.DataFrame
         ``subject, recording, time, state`` and a column for each ``feature@channel``; last, any ``lab``.
     """
-    asked, workers = load_problem(problem, **settings), Workers(jobs, scheduler)
+    given = given_to("extract", settings, OF_FEATURES)
+    asked, workers = load_problem(problem, **given), Workers(jobs, scheduler)
     check_output(output, "feature table", source, settings.get("hypnogram"))
     opened = open_with_signal(source, asked, ch_names)
+    warn_of_idle(given, OF_FEATURES, asked, [opened.kind])
     if opened.table is None:
         plan = plan_for(opened.recordings, asked.extraction)
         warn_of_exclusions([*opened.excluded, *plan.excluded])

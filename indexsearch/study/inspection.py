@@ -19,7 +19,7 @@ from indexsearch.cohort.survey import Survey, survey, with_triggers
 from indexsearch.designs import selection_of
 from indexsearch.designs.checks import confounds_in
 from indexsearch.designs.protocol import Selection
-from indexsearch.errors import InputError, warn
+from indexsearch.errors import InputError
 from indexsearch.features.pipeline.extraction import dropped_epochs
 from indexsearch.features.pipeline.recipe import Recipe
 from indexsearch.io.finding.gathering import ColumnRole
@@ -28,9 +28,11 @@ from indexsearch.io.labs import own_names
 from indexsearch.io.recording import UNSCORED, Recording
 from indexsearch.io.source import Source, open_labs
 from indexsearch.io.tables.feature_table import feature_names
+from indexsearch.notes import warn
 from indexsearch.search.space.limits import channels_of
 from indexsearch.settings.keywords import Settings
-from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.settings.problem import Problem, load_problem, with_settings
+from indexsearch.settings.scope import OF_DATA, given_to, warn_of_idle
 from indexsearch.study.outputs import check_output
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers, map_tasks
@@ -68,8 +70,8 @@ def survey_losses(
     features = pd.DataFrame({"kept": np.where(dropped, np.nan, 1.0)}, keys(found.epochs))
     if not selection.advice:
         states = Sides(asked.fragments.states).names
-        for sentence in uneven_losses(Cohort(selection.epochs, features.loc[keys(selection.epochs)], states)):
-            warn(sentence)
+        for note in uneven_losses(Cohort(selection.epochs, features.loc[keys(selection.epochs)], states)):
+            warn(note)
     return count_losses(Cohort(found.epochs, features)).to_dict("records")
 
 
@@ -225,8 +227,8 @@ def _inspected(
         return Inspection(
             recordings, [], [*(each._asdict() for each in opened.excluded), *unusable], str(error)
         ), None
-    for sentence in (*found.notes, *confounds_in(found, selection.epochs, asked)):
-        warn(sentence)
+    for note in (*found.notes, *confounds_in(found, selection.epochs, asked)):
+        warn(note)
     return Inspection(
         recordings if opened.table is None else _describe_table(opened.table, found),
         selection.fragments,
@@ -294,8 +296,10 @@ def inspect(
         Write the pairing of people, recordings and hypnograms to this file, to edit and use as the input.
     """
     check_output(manifest, "manifest", source, settings.get("hypnogram"))
-    asked = load_problem(problem, **settings)
+    given = given_to("inspect", settings, OF_DATA)
+    asked = with_settings(load_problem(problem, **given), {"false_alarms": None})
     labs, name, workers = open_labs(source, asked, ch_names), source_name(source), Workers(jobs, scheduler)
+    warn_of_idle(given, OF_DATA, asked, {each.kind for each in labs.values()})
     asked = with_triggers(asked, labs.values())
     if manifest is not None:
         if any(each.table is not None for each in labs.values()):

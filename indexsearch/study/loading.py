@@ -1,6 +1,6 @@
 """From any input to a cohort, computing features only for the epochs that its design compares."""
 
-import warnings
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from indexsearch.cohort.whole import NOT_FITTED, ordered
 from indexsearch.designs import design_named, design_of, selection_of
 from indexsearch.designs.checks import cohort_checks, with_distinct_people
 from indexsearch.designs.protocol import Design
-from indexsearch.errors import IndexSearchWarning, InputError, blaming, listing, note
+from indexsearch.errors import InputError, blaming, option
 from indexsearch.features.columns import describe_column
 from indexsearch.features.pipeline.extraction import compute_rows, report_losses
 from indexsearch.features.pipeline.recipe import Recipe
@@ -28,10 +28,11 @@ from indexsearch.formula.channels import single_channels
 from indexsearch.io.recording import Recording
 from indexsearch.io.source import Source, open_labs, with_signal
 from indexsearch.io.tables.site_names import sites_of
+from indexsearch.notes import Note, inform, without_warnings
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.support.files import source_name
-from indexsearch.support.parallel import ALL_CORES, Workers, map_tasks
+from indexsearch.support.parallel import Workers, map_tasks
 
 SIMULATED_PREFIX = "simulated-"
 ALMOST_PERFECT = 0.98
@@ -89,7 +90,7 @@ def _lead_in(found: Survey, epochs: pd.DataFrame | None, problem: Problem, worke
     if epochs is None or epochs.empty or not problem.evaluation.sham:
         return None
     # Epochs that are screened out here are no loss to the cohort.
-    with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
+    with without_warnings():
         return Cohort(epochs.reset_index(drop=True), _features(found, epochs, workers)[0])
 
 
@@ -110,10 +111,7 @@ def _too_good(cohort: Cohort, design: Design) -> list[str]:
         for name in closeness.index[closeness > 0.3].sort_values(key=lambda names: -closeness[names])[:8]
         if design.figures.oriented(cohort.features[name].to_numpy(), cohort)[1] >= ALMOST_PERFECT
     ]
-    return [
-        f"Alone, each of these columns gives the outcome almost perfectly: {listing(perfect)}. If one is a "
-        "label or was made from one, leave it out with --features."
-    ] * bool(perfect)
+    return [Note("perfect_columns", columns=perfect)] if perfect else []
 
 
 def _resolved(problem: Problem, found: Survey) -> Problem:
@@ -138,26 +136,26 @@ def _with_whole(cohort: Cohort, found: Survey, workers: Workers) -> Cohort:
     keys = ["subject", "recording"]
     is_used = pd.MultiIndex.from_frame(found.epochs[keys]).isin(pd.MultiIndex.from_frame(cohort.epochs[keys]))
     epochs = ordered(found.epochs[is_used].assign(side=NOT_FITTED), found)
-    with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
+    with without_warnings():
         whole = Cohort(epochs.reset_index(drop=True), _features(found, epochs, workers)[0])
     places = pd.MultiIndex.from_arrays([epochs["recording"], epochs.index])
     rows = places.get_indexer(pd.MultiIndex.from_frame(cohort.epochs[["recording", "row"]]))
     return replace(cohort, epochs=cohort.epochs.assign(row=rows), whole=whole)
 
 
-def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: bool, whole: bool) -> Cohort:
+def has_steps(problem: Problem) -> bool:
+    """Tell whether a problem puts a smoother or a level after every formula."""
+    return problem.evaluation.normalise == "recording" or problem.search.smoother not in ("none", "auto")
+
+
+def _cohort_of(found: Survey, problem: Problem, workers: Workers, whole: bool) -> Cohort:
     design, selection = design_named(problem.study.design), selection_of(found, problem)
     if selection.advice:
         raise InputError(selection.advice)
     epochs, sides = selection.epochs, Sides(problem.fragments.states)
     if design.rows.states(problem) == sides.names and any(sides.of(state) < 2 for state in found.states):
         found.warn_of_unknown_states(state for side in sides.states for state in side)
-    has_steps = (
-        whole
-        or problem.evaluation.normalise == "recording"
-        or problem.search.smoother not in ("none", "auto")
-    )
-    needs_whole = has_steps and not design.rows.are_whole_recordings
+    needs_whole = (whole or has_steps(problem)) and not design.rows.are_whole_recordings
     features, screened = _features(found, epochs, workers)
     cohort = Cohort(
         _marked(
@@ -171,7 +169,7 @@ def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: 
         (*found.excluded, *selection.excluded),
         screened,
         design=design.name,
-        lead_in=_lead_in(found, selection.lead_in, problem, workers) if for_controls else None,
+        lead_in=_lead_in(found, selection.lead_in, problem, workers),
         facts=facts_of(found, epochs, problem) if design.rows.compares_groups else None,
     )
     with blaming(found.name):
@@ -196,52 +194,74 @@ def _cohort_of(found: Survey, problem: Problem, workers: Workers, for_controls: 
     return replace(cohort, simulated=simulated, notes=notes)
 
 
-def survey_labs(labs: Mapping[str, Source], name: str, problem: Problem) -> dict[str, Survey]:
+class Input:
+    """What a user gave as the source. It is opened once, however many cohorts are made of it."""
+
+    def __init__(
+        self, source: Any, ch_names: Sequence[str] | None = None, *, names_people: bool = True
+    ) -> None:
+        self.source, self.ch_names, self.name = source, ch_names, source_name(source)
+        self.names_people = names_people
+        """False if its subjects only stand in for people, so that nothing can be checked about them."""
+        self.labs: dict[str, Source] = {}
+        """Each lab's recordings or table. It is empty until the input is opened."""
+
+    @property
+    def path(self) -> str | None:
+        """The absolute path, if it is one file or folder."""
+        return os.path.abspath(self.source) if isinstance(self.source, str | os.PathLike) else None
+
+    @property
+    def kinds(self) -> set[str]:
+        """What its labs hold: ``signal``, a ``table``, or both."""
+        return {each.kind for each in self.labs.values()}
+
+    def open(self, problem: Problem) -> dict[str, Source]:
+        """Read the headers, labels and tables, unless that has been done."""
+        if not self.labs:
+            labs = open_labs(self.source, problem, self.ch_names)
+            self.labs = {lab: with_signal(each, lab or self.name) for lab, each in labs.items()}
+        return self.labs
+
+
+def _survey_labs(labs: Mapping[str, Source], name: str, problem: Problem) -> dict[str, Survey]:
     """List each lab's epochs. Recordings are analysed at one rate, the lowest, so that features compare."""
     found = {lab: survey(each, lab if len(labs) > 1 else name, problem) for lab, each in labs.items()}
     rates = {
         each.extraction.sfreq for each in found.values() if each.source.table is None and each.extraction
     }
     lowest = min(filter(None, rates), default=None)
-    return found if len(rates - {None}) < 2 else survey_labs(labs, name, problem.replace(sfreq=lowest))
+    return found if len(rates - {None}) < 2 else _survey_labs(labs, name, problem.replace(sfreq=lowest))
 
 
-def load_cohort(
-    source: Any,
-    problem: Problem,
-    workers: Workers = ALL_CORES,
-    ch_names: Sequence[str] | None = None,
-    for_controls: bool = False,
-    whole: bool = False,
+def read_cohort(
+    given: Input, problem: Problem, workers: Workers, whole: bool = False
 ) -> tuple[Cohort, Problem]:
-    """Read an input's fragments and their features; also give the problem with its settings resolved.
+    """Compute the rows that a design compares, and return them with the problem's settings resolved.
 
-    With `for_controls`, the cohort also gets the further epochs that its controls need; and with `whole`,
-    those for a smoother that the problem does not ask for.
+    With `whole`, the cohort also gets the other epochs of its recordings, for a step that the problem lacks.
     """
-    name = source_name(source)
-    labs = {lab: with_signal(each, lab or name) for lab, each in open_labs(source, problem, ch_names).items()}
+    labs = given.open(problem)
     problem = with_triggers(problem, labs.values())
-    found = survey_labs(labs, name, problem)
+    found = _survey_labs(labs, given.name, problem)
     try:
-        cohorts = {
-            lab: _cohort_of(each, problem, workers, for_controls, whole) for lab, each in found.items()
-        }
+        cohorts = {lab: _cohort_of(each, problem, workers, whole) for lab, each in found.items()}
     except InputError as error:
         if len(found) < 2 or not design_named(problem.study.design).rows.compares_groups:
             raise
-        if isinstance(source, Mapping | list | tuple):
+        if isinstance(given.source, Mapping | list | tuple):
             raise InputError(
                 f"{error} Each lab needs both groups, or the lab may pass for the group."
             ) from error
         # A lab that lacks a group cannot be weighted. It is then a fact about the person, and is checked.
-        return load_cohort(source, problem.replace(labs=False), workers, ch_names, for_controls, whole)
+        given.labs = {}
+        return read_cohort(given, problem.replace(labs=False), workers, whole)
     # A lab of recordings says most about how features are computed.
     resolved = _resolved(problem, min(found.values(), key=lambda each: each.source.table is not None))
     if len(cohorts) > 1:
         may_stand_in = problem.extraction.any_channel and problem.search.scale_free is not False
         if may_stand_in and (relative := with_relative_powers(cohorts)):
-            note("Some labs have only relative powers, so only scale-free formulas are searched.")
+            inform("only_relative_powers")
             cohorts, resolved = relative, resolved.replace(scale_free=True)
         cohort = pooled(cohorts)
         resolved = resolved.replace(
@@ -250,10 +270,12 @@ def load_cohort(
     else:
         ((lab, cohort),) = cohorts.items()
         cohort = relabelled(cohort, lab, {}) if lab else cohort
-    with blaming(name):
-        cohort = with_distinct_people(cohort)
-    failures = (each.detail for each in cohort_checks(cohort) if each.result == "failed")
-    return with_normalisation(replace(cohort, notes=(*cohort.notes, *failures)), resolved)
+    if given.names_people:
+        with blaming(given.name):
+            cohort = with_distinct_people(cohort)
+        failures = (each.detail for each in cohort_checks(cohort) if each.result == "failed")
+        cohort = replace(cohort, notes=(*cohort.notes, *failures))
+    return with_normalisation(cohort, resolved)
 
 
 def with_normalisation(cohort: Cohort, problem: Problem) -> tuple[Cohort, Problem]:
@@ -263,7 +285,7 @@ def with_normalisation(cohort: Cohort, problem: Problem) -> tuple[Cohort, Proble
     if cohort.normalised and not (rows.are_whole_recordings or cohort.whole):
         raise InputError(
             "A recording's level needs all its epochs, and this run keeps only some. Search again with "
-            "--normalise recording."
+            f"{option('normalise', 'recording')}."
         )
     settled = "recording" if cohort.normalised else "none"
     return cohort, problem.replace(normalise=settled) if asked == "auto" else problem

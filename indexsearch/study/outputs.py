@@ -26,7 +26,7 @@ _BEGINNINGS = _TABLES | {
     "test vector": r"(time,)?index\b",
     "file of alarms": r"(# MNE-Annotations\n# )?onset, ?duration, ?description\n([^\n]*,(alarm|recording "
     r"start)[^\n]*(\n|\Z))*[^\n]*\Z",
-    "report of nights": r".{0,600}<title>[^<]* · indexsearch</title>",
+    "report": r".{0,600}<title>[^<]* · indexsearch</title>",
 }
 """How each kind of file that we write begins."""
 _RECORDS = ("run.json", "evaluation.json")

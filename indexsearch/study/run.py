@@ -1,26 +1,37 @@
 """A run folder: what a search leaves behind, and what later commands read."""
 
+import contextlib
 import hashlib
 import json
+import os
 import tomllib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from indexsearch import __version__
+from indexsearch import __version__, notes
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.compatibility import public
-from indexsearch.errors import InputError
-from indexsearch.formula.index import Index, to_json
+from indexsearch.errors import InputError, option
+from indexsearch.evaluation.evaluation import RECORD as EVALUATION_RECORD
+from indexsearch.evaluation.evaluation import Evaluation, saved_evaluations
+from indexsearch.formula.compute import chain_in
+from indexsearch.formula.index import to_json
 from indexsearch.io.recording import Exclusion
-from indexsearch.search.front import Front
+from indexsearch.report.contents import Contents, Search
+from indexsearch.report.page import write_page
+from indexsearch.search.front import Front, study_of
+from indexsearch.search.references import validated_rivals
+from indexsearch.search.strategies import strategy_of
 from indexsearch.settings.problem import Problem, load_problem
-from indexsearch.settings.search import SearchSettings
+from indexsearch.study.claim import CHECKPOINTS, LOCK, claim
 from indexsearch.support.files import (
+    FORMAT_VERSION,
     PathLike,
     check_format_version,
     read_json,
@@ -31,11 +42,12 @@ from indexsearch.support.files import (
     write_json,
     write_text,
 )
-from indexsearch.support.parallel import Workers
 
-FORMAT_VERSION = 3
+if TYPE_CHECKING:
+    from indexsearch.study.study import Study
+
 RECORD, PROBLEM, FRONT, INDEX, REPORT = "run.json", "problem.toml", "front.csv", "index.json", "report.html"
-COHORT, EVALUATION, CHECKPOINTS = "cohort", "evaluation", "checkpoints"
+COHORT, EVALUATION = "cohort", "evaluation"
 SEARCHED = f"{COHORT}/epochs.parquet", f"{COHORT}/features.parquet"
 LEAD_IN = f"{COHORT}/lead-in-epochs.parquet", f"{COHORT}/lead-in-features.parquet"
 WHOLE = f"{COHORT}/whole-epochs.parquet", f"{COHORT}/whole-features.parquet"
@@ -77,6 +89,21 @@ class Run:
     own_objective: bool = False
     """Whether a Python function stood in for separation. The run cannot repeat such a search by itself."""
 
+    def __post_init__(self) -> None:
+        from indexsearch.study.study import Study
+
+        if self.front.study is None:
+            object.__setattr__(self, "front", replace(self.front, study=Study._of_run(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def study(self) -> "Study":
+        """The data and settings of the search, to search, score or evaluate again without the input."""
+        return study_of(self.front)
+
     def save(self) -> None:
         """Write every file but the report, in place of any earlier run and its evaluation.
 
@@ -115,9 +142,9 @@ class Run:
             "own_objective": self.own_objective,
             "states": cohort.states,
             "simulated": cohort.simulated,
-            "excluded": cohort.excluded,
+            "excluded": notes.to_json(cohort.excluded),
             "screened": cohort.screened,
-            "notes": cohort.notes,
+            "notes": notes.to_json(cohort.notes),
             "has_lead_in": cohort.lead_in is not None,
             "has_whole": cohort.whole is not None,
             "normalised": cohort.normalised,
@@ -129,9 +156,11 @@ class Run:
         write_json(folder / RECORD, record)
 
     def choose(self, row: int) -> "Run":
-        """Make another row the chosen one, on disk too."""
-        chosen = replace(self, front=self.front.choose(row))
-        chosen._save_front(self.folder)
+        """Make another row the chosen one, in ``front.csv``, ``index.json`` and the report too."""
+        with holding(self) as held:
+            chosen = replace(held, front=held.front.choose(row))
+            chosen._save_front(self.folder)
+            write_run_report(chosen)
         return chosen
 
     @classmethod
@@ -141,13 +170,13 @@ class Run:
         if not (folder / RECORD).is_file():
             if (folder / CHECKPOINTS).is_dir():
                 raise InputError(
-                    f"The search in {folder} has not finished. Repeat its command with --resume."
+                    f"The search in {folder} has not finished. Repeat it with {option('resume', True)}."
                 )
             cause = "is not a run folder" if folder.exists() else "does not exist"
-            raise InputError(f"{folder} {cause}. Make a run with `indexsearch search INPUT -o {folder}`.")
+            raise InputError(f"{folder} {cause}. A search with {option('output', str(folder))} makes one.")
         record = read_json(folder / RECORD, "run record")
         try:
-            check_format_version(record.get("format_version"), FORMAT_VERSION, folder / RECORD)
+            check_format_version(record.get("format_version"), folder / RECORD)
             run = cls._restored(folder, record)
             # A save takes the record away first, so an unchanged record means that all came from one search.
             is_whole = repr(read_json(folder / RECORD, "run record")) == repr(record)
@@ -166,12 +195,12 @@ class Run:
             *_read_tables(folder, SEARCHED),
             tuple(record["states"]),
             front.extraction,
-            tuple(Exclusion(*each) for each in record["excluded"]),
+            tuple(Exclusion(*each) for each in notes.from_json(record["excluded"])),
             record["screened"],
             record["simulated"],
             design=front.design,
             lead_in=Cohort(*_read_tables(folder, LEAD_IN)) if record.get("has_lead_in") else None,
-            notes=tuple(record.get("notes", ())),
+            notes=notes.stored_notes(record.get("notes", ())),
             normalised=record.get("normalised", False),
             whole=Cohort(*_read_tables(folder, WHOLE)) if record.get("has_whole") else None,
             facts=None if record.get("facts") is None else pd.DataFrame(record["facts"]),
@@ -193,17 +222,69 @@ class Run:
         )
 
 
-def identity_of(run: Run) -> str:
-    """Give a digest that tells a search from another that is later written to the same folder."""
-    found = run.front.table[["formula", "separation"]].to_numpy().tolist()
-    return hashlib.sha256(repr((run.cohort.people, found)).encode()).hexdigest()[:16]
+def identity_of(cohort: Cohort, front: Front) -> str:
+    """Return a digest that tells a search from another that is later written to the same folder."""
+    found = front.table[["formula", "separation"]].to_numpy().tolist()
+    return hashlib.sha256(repr((cohort.people, found)).encode()).hexdigest()[:16]
 
 
-def indices_of(run: Run, row: int | None, settings: SearchSettings, workers: Workers) -> list[Index]:
-    """Give a row of a run, by default the chosen one, with as many complements as the settings ask for."""
-    front = run.front if row is None else run.front.choose(row)
-    if settings.indices <= len(front.indices):
-        return front.indices[: settings.indices]
-    from indexsearch.search.complements import with_complements
+@contextlib.contextmanager
+def holding(given: Run | PathLike) -> Iterator[Run]:
+    """Lock a run for the length of a job that adds to it, and give it as it then is on disk."""
+    folder = given.folder if isinstance(given, Run) else Path(given)
+    if not (folder / RECORD).is_file() and not (folder / LOCK).exists():
+        Run.open(folder)  # So that a folder that is no run is refused before it is locked.
+    with claim(folder, overwrite=True):
+        run = Run.open(folder)
+        if isinstance(given, Run) and identity_of(given.cohort, given.front) != identity_of(
+            run.cohort, run.front
+        ):
+            raise InputError(f"Another search has replaced the run in {folder}. Open it again.")
+        yield run
 
-    return with_complements(front.best, run.cohort, settings, workers)
+
+def evaluations_of(run: Run) -> list[Evaluation]:
+    """Read the evaluations that belong to a run."""
+    found = saved_evaluations(run.folder / EVALUATION)
+    # Release 0.1.0 did not record the search.
+    own = [each for each in found if each.search in ("", identity_of(run.cohort, run.front))]
+    if len(own) < len(found):
+        notes.warn("foreign_evaluation", folder=run.folder.name)
+    return own
+
+
+def contents_of(run: Run, evaluations: Sequence[Evaluation]) -> Contents:
+    """Collect what the report of a run shows."""
+    front = run.front
+    if len(front.validation) and "inner_folds" not in front.origin:
+        # Releases up to 0.2.0 did not count the inner folds, and 0.1.0 stored no rivals.
+        folds = strategy_of("step").inner_folds(run.cohort, run.problem.search)
+        rivals = (
+            front.rivals if len(front.rivals) else validated_rivals(run.cohort, folds, chain_in(front.best))
+        )
+        front = replace(front, rivals=rivals, origin={**front.origin, "inner_folds": len(folds)})
+    # Only names go into a page that will be passed around, not the folders they lie in.
+    search = Search(run.problem, run.cohort, front, run.versions, run.source and Path(run.source).name)
+    return Contents(run.folder.resolve().name, search, evaluations)
+
+
+def write_run_report(run: Run, figures: PathLike | None = None, path: Path | None = None) -> Path:
+    """Write the report of a run whose lock the caller holds."""
+    return write_page(contents_of(run, evaluations_of(run)), path or run.folder / REPORT, figures)
+
+
+def note_latest(evaluation: Evaluation, run: Run) -> None:
+    """Put the two main tables of a run's latest evaluation where they are easy to find."""
+    for name in ("summary", "subjects"):
+        write_csv(run.folder / EVALUATION / f"{name}.csv", getattr(evaluation, name))
+
+
+def opened_run(given: object) -> Run | None:
+    """Open a run, or return None for what can only be an input."""
+    if not isinstance(given, str | os.PathLike):
+        return given if isinstance(given, Run) else None
+    path = Path(given)
+    if (path / EVALUATION_RECORD).exists():
+        raise InputError(f"{path} holds a finished evaluation. Give a run folder or an input.")
+    is_run = any((path / name).exists() for name in (RECORD, CHECKPOINTS))
+    return Run.open(path) if is_run or not (path.exists() or path.suffix) else None

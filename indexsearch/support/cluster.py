@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from indexsearch.errors import InputError, option
+from indexsearch.errors import InputError, is_spelled_as_command, option, spelled_as_command
 from indexsearch.notes import inform
 
 CONNECT_SECONDS = 10
@@ -26,8 +26,9 @@ def _go_on() -> str:
     return f"then run the job again. Add {resume} to a search or an evaluation, to keep its finished work."
 
 
-def _call(function: Callable[[Any], Any], task: Any) -> Any:
-    return function(task)
+def _call(function: Callable[[Any], Any], task: Any, is_command: bool) -> Any:
+    with spelled_as_command() if is_command and not is_spelled_as_command() else contextlib.nullcontext():
+        return function(task)
 
 
 def _worker_wait() -> float:
@@ -124,7 +125,10 @@ def on_cluster(
         try:
             # A task rather than scattered data, so that the scheduler can rebuild it when a worker dies.
             shared = client.submit(lambda: function, pure=False)
-            pending = {client.submit(_call, shared, task, pure=False): place for place, task in tasks.items()}
+            pending = {
+                client.submit(_call, shared, task, is_spelled_as_command(), pure=False): place
+                for place, task in tasks.items()
+            }
             threading.Thread(target=_collect, args=(client, pending, outcomes), daemon=True).start()
             for _ in tasks:
                 if isinstance(outcome := _next_outcome(client, address, outcomes, patience), BaseException):

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
+FORMAT_VERSION = 4
+"""Of problem files, index files, runs, evaluations, detectors and the descriptions of tables."""
+
 # Spreadsheets run a cell that starts with one of these. Apostrophes already in front are matched
 # too, so that guarding can be undone exactly.
 _RISKY_CELL = re.compile(r"'*[=+\-@\t\r]")
@@ -83,13 +86,13 @@ def read_json(path: PathLike, what: str) -> Any:
         raise InputError(f"{path} is not a valid {what}: {error}. Write it again.") from error
 
 
-def check_format_version(found: object, newest: int, path: PathLike) -> None:
+def check_format_version(found: object, path: PathLike) -> None:
     """Refuse a stored file that this release cannot know how to read."""
     if not isinstance(found, int) or found < 1:
         raise InputError(f"{path} has no valid format_version, so indexsearch did not write it.")
-    if found > newest:
+    if found > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format {found}; this release reads up to {newest}. Upgrade indexsearch."
+            f"{path} has format {found}; this release reads up to {FORMAT_VERSION}. Upgrade indexsearch."
         )
 
 

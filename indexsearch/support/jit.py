@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from indexsearch.errors import note
+from indexsearch.notes import inform
 
 _PACKAGE = Path(__file__).parents[1]
 _OURS: set[Callable[..., Any]] = set()
@@ -41,12 +41,8 @@ class _CompileNotice(event.Listener):
         dispatcher = happening.data["dispatcher"]
         if not self.is_given and dispatcher.py_func in _OURS:
             self.is_given = True
-            later = (
-                "Later runs will start sooner."
-                if getattr(getattr(dispatcher, "stats", None), "cache_path", True)
-                else "To keep the result, set NUMBA_CACHE_DIR to a folder that you can write to."
-            )
-            note(f"Compiling code for this machine, which can take up to a minute. {later}")
+            is_kept = getattr(getattr(dispatcher, "stats", None), "cache_path", True)
+            inform("compiling" if is_kept else "compiling_without_cache")
 
     def on_end(self, happening: event.Event) -> None:
         pass
@@ -55,11 +51,23 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
+_CONSTANTS_FROM = re.compile(
+    r"^from indexsearch\.([\w.]+) import (?:\([^)]*?|[^(\n]*?)\b[A-Z][A-Z0-9_]+\b", re.MULTILINE
+)
+
+
 @functools.cache
-def _kernels_digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    compiled = (source for source in sources if re.search(rb"@\w*(kernel|intrinsic)", source))
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
+def kernels_digest(folder: Path) -> str:
+    """Digest the files of a subpackage that hold kernels, and every file that they take a constant from."""
+    texts = {path: path.read_text(encoding="utf-8") for path in sorted(folder.rglob("*.py"))}
+    files = [path for path, text in texts.items() if re.search(r"@\w*(kernel|intrinsic)", text)]
+    for path in files:  # The list grows, since a constant may itself be imported.
+        for module in _CONSTANTS_FROM.findall(texts[path]):
+            source = folder.parent.joinpath(*module.split(".")).with_suffix(".py")
+            if source.is_file() and source not in files:
+                files.append(source)
+                texts[source] = source.read_text(encoding="utf-8")
+    return hashlib.sha256("".join(texts[path] for path in files).encode()).hexdigest()[:8]
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -74,7 +82,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     # the subpackage's kernels in the name makes an edit to an inlined helper count too.
     source = Path(inspect.getfile(function))
     subpackage = next((each for each in source.parents if each.parent == _PACKAGE), source.parent)
-    function.__qualname__ += "_" + _kernels_digest(subpackage)
+    function.__qualname__ += "_" + kernels_digest(subpackage)
     _OURS.add(function)
     usual = {"cache": True, "nogil": True, "error_model": "numpy", **_if_known(no_cfunc_wrapper=True)}
     options = usual | options

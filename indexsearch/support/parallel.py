@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.notes import users_line, work_for
 from indexsearch.support.files import write_text
 from indexsearch.support.progress import progress
@@ -82,7 +82,9 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.jobs == 0:
-            raise InputError("--jobs must be 1 or more, -1 for every core or -2 for all but one; got 0.")
+            raise InputError(
+                f"{option('jobs')} must be 1 or more, -1 for every core or -2 for all but one; got 0."
+            )
 
     @property
     def threads(self) -> int:

@@ -63,9 +63,9 @@ def test_a_person_who_lacks_a_state_is_named_and_has_no_accuracy(tmp_path):
     [
         (NIGHTS[NIGHTS["state"] != "N1"], {}, "has no state N1"),
         (NIGHTS[NIGHTS["subject"] < "p2"], {}, "Too few people"),
-        (NIGHTS, {"hold": "N1"}, "one of the two --states"),
-        (NIGHTS, {"hold": "deep"}, "--hold names deep"),
-        (NIGHTS, {"hold": "N2", "problem": "step"}, "give --problem detect"),
+        (NIGHTS, {"hold": "N1"}, "one of the two `states`"),
+        (NIGHTS, {"hold": "deep"}, "`hold` names deep"),
+        (NIGHTS, {"hold": "N2", "problem": "step"}, "give `problem='detect'`"),
     ],
 )
 def test_what_cannot_be_searched_is_refused(table, settings, message):

@@ -111,21 +111,21 @@ def test_the_search_works_as_a_transformer(name):
 @pytest.mark.parametrize(
     ("table", "settings", "offer"),
     [
-        (CASES["trials"].planted, {}, "try --problem trials\\."),
-        (CASES["groups"].planted, {}, "try --problem groups --states control,patient"),
+        (CASES["trials"].planted, {}, "try `problem='trials'`\\."),
+        (CASES["groups"].planted, {}, "try `problem='groups'` `states='control,patient'`"),
         (
             CASES["groups"].planted,
             {"problem": "trials", "states": "control,patient"},
-            "try --problem groups\\.",
+            "try `problem='groups'`\\.",
         ),
         (
             CASES["groups"].planted,
             {"problem": "detect", "states": "control,patient"},
-            "try --problem groups\\.",
+            "try `problem='groups'`\\.",
         ),
-        (CASES["step"].planted, {"problem": "groups"}, "are in both.*--problem trials"),
-        (CASES["graded"].planted, {}, "try --problem graded --target perclos"),
-        (CASES["graded"].planted, {"target": "perclos"}, "give --problem graded"),
+        (CASES["step"].planted, {"problem": "groups"}, "are in both.*`problem='trials'`"),
+        (CASES["graded"].planted, {}, "try `problem='graded'` `target='perclos'`"),
+        (CASES["graded"].planted, {"target": "perclos"}, "give `problem='graded'`"),
         (CASES["graded"].planted, {"problem": "graded"}, "It could be perclos"),
     ],
 )

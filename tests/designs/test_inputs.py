@@ -32,7 +32,7 @@ def test_alternating_epochs_are_trials_with_no_time_order():
         )
 
     people = {f"s{seed}": epochs_of(seed) for seed in range(4)}
-    with pytest.raises(InputError, match="--problem trials"):
+    with pytest.raises(InputError, match="`problem='trials'`"):
         indexsearch.discover(people, states="easy,hard")
     front = indexsearch.discover(
         people, problem="trials", states="easy,hard", features="alpha,beta", **QUICK_SEARCH

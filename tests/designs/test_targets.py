@@ -136,7 +136,7 @@ def test_a_folder_of_tables_takes_its_groups_from_participants_or_from_a_workboo
 
 def test_a_person_in_two_groups_and_an_unknown_column_are_refused():
     table = groups_table(6).rename(columns={"state": "dx"})
-    with pytest.raises(InputError, match="Choose a --target from: dx"):
+    with pytest.raises(InputError, match="Choose a `target` from: dx"):
         indexsearch.load_cohort(table, problem="groups", states="control,patient", target="diagnosis")
     table.loc[0, "dx"] = "patient"
     with pytest.raises(InputError, match=r"p0 of .* more than one dx"):

@@ -12,7 +12,6 @@ import indexsearch
 from indexsearch import Evaluation, Index, IndexSearchWarning, InputError, Run
 from indexsearch.cohort.copies import copies_in
 from indexsearch.cohort.facts import links_with_group
-from indexsearch.study.loading import load_cohort
 from tests.builders import (
     COLUMNS,
     FORMULA,
@@ -234,7 +233,7 @@ def test_adjust_refuses_an_unknown_fact_and_another_design():
 
 def test_a_lab_that_has_only_one_group_is_named():
     table = groups_table().assign(lab=lambda own: own["state"].map({"control": "north", "patient": "south"}))
-    assert "goes together with the lab" in load_cohort(table, indexsearch.load_problem(**GROUPS))[0].notes[-1]
+    assert "goes together with the lab" in indexsearch.load_cohort(table, **GROUPS).notes[-1]
 
 
 def test_the_day_of_recording_is_named_in_the_real_cohort(real_data):

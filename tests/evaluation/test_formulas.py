@@ -9,7 +9,7 @@ from indexsearch import Index
 from indexsearch.errors import IndexSearchWarning, InputError
 from indexsearch.evaluation.schema import COLUMNS
 from indexsearch.search.given import as_index
-from indexsearch.study.ev_job import evaluate
+from indexsearch.study.evaluate import evaluate
 from tests.builders import FORMULA, INDEX_ONLY, feature_table, row_of
 
 QUICK = {"folds": 3, "classifiers": "svm,xgboost", "classifier_parameters": {"xgboost": {"n_estimators": 5}}}

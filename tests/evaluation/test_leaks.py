@@ -8,7 +8,7 @@ from indexsearch.cohort.weights import folds_by_person
 from indexsearch.evaluation.folds import Contest, held_out_margins
 from indexsearch.evaluation.methods import Proposer
 from indexsearch.settings.problem import load_problem
-from indexsearch.study.ev_job import evaluate
+from indexsearch.study.evaluate import evaluate
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 from tests.builders import QUICK_SEARCH, cohort_of, feature_table, row_of, searched_run
 

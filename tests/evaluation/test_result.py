@@ -6,7 +6,7 @@ import pytest
 from indexsearch.errors import InputError
 from indexsearch.evaluation.evaluation import Evaluation
 from indexsearch.evaluation.schema import COLUMNS
-from indexsearch.study.ev_job import evaluate
+from indexsearch.study.evaluate import evaluate
 from tests.builders import FORMULA, feature_table
 
 
@@ -27,7 +27,7 @@ def test_a_saved_evaluation_comes_back_exactly_with_awkward_names_as_text(tmp_pa
 
 
 def test_format_1_still_opens():
-    loaded = Evaluation.load(Path(__file__).parents[2] / "samples/evaluation-1")
+    loaded = Evaluation.load(Path(__file__).parents[1] / "samples/evaluation-1")
     assert (loaded.kind, loaded.studied) == ("formulas", (FORMULA,))
     assert loaded.auc() == pytest.approx(loaded.subjects["auc"].mean())
     assert "sham control" in str(loaded)

@@ -12,7 +12,7 @@ from indexsearch import Index
 from indexsearch.errors import InputError
 from indexsearch.evaluation.evaluation import saved_evaluations
 from indexsearch.evaluation.folds import Contest
-from indexsearch.study.ev_job import evaluate
+from indexsearch.study.evaluate import evaluate
 from indexsearch.study.run import Run
 from tests.builders import INDEX_ONLY, feature_table, row_of, searched_run
 
@@ -35,7 +35,7 @@ def test_the_procedure_and_the_test_are_kept_apart_and_neither_replaces_the_othe
     assert procedure.formula is None
     assert set(pd.read_csv(run / "evaluation/summary.csv")["scored"]) == {"procedure"}
 
-    test = evaluate(run, test=feature_table(people=2, seed=1, name="new"), **QUICK)
+    test = evaluate(run, test=feature_table(people=2, seed=1, name="new"), **QUICK | {"folds": None})
     assert test.formula == Index.load(run / "index.json").formula
     assert set(pd.read_csv(run / "evaluation/summary.csv")["scored"]) == {"test"}
     assert set(pd.read_csv(run / "evaluation/subjects.csv")["subject"]) == {"new0", "new1"}
@@ -49,7 +49,9 @@ def test_a_test_scores_the_chosen_row_as_printed_even_where_it_falls_or_columns_
     index = Run.open(run).choose(0).front.best
     people = feature_table(people=1, steps={"theta@F3": -1.0, "alpha@O1": 1.0}, seed=9, name="new")
     with pytest.warns(UserWarning, match="The test people lack"):
-        found = evaluate(run, test=people[["subject", "time", "state", *index.columns]], **QUICK)
+        found = evaluate(
+            run, test=people[["subject", "time", "state", *index.columns]], **QUICK | {"folds": None}
+        )
     assert found.auc() == pytest.approx(roc_auc_score(people["state"] == "N1", index.compute(people)))
     assert found.auc() < 0.2
 
@@ -86,7 +88,7 @@ def test_a_run_holds_all_that_the_sham_needs(tmp_path):
 
 
 def test_what_would_mislead_or_destroy_is_refused(run, tmp_path):
-    with pytest.raises(InputError, match="already fixed window"):
+    with pytest.raises(InputError, match="which fixed `window`"):
         evaluate(run, window=100)
     with pytest.raises(InputError, match="is a run folder"):
         evaluate(feature_table(), output=run, overwrite=True)

@@ -233,9 +233,9 @@ def test_a_detector_from_a_table_runs_live_and_in_c_at_the_tables_epochs(tmp_pat
     live = replace(detector, levels=None).stream(100, ["F3", "O1"], **stated).push(samples.to_numpy().T)
     assert [each.probability for each in live] == pytest.approx(expected["probability"].tolist())
     assert_same(ported("c", detector, samples, tmp_path, sfreq=100, **stated), expected)
-    with pytest.warns(IndexSearchWarning, match="It had 30 s epochs.*--lowpass.*--bands") as caught:
+    with pytest.warns(IndexSearchWarning, match="It had 30 s epochs.*`lowpass`.*`bands`") as caught:
         detector.stream(100, ["F3", "O1"], highpass=0.5)
-    assert "--highpass" not in str(caught[0].message)
+    assert "highpass" not in str(caught[0].message)
 
 
 @pytest.mark.parametrize(
@@ -244,7 +244,7 @@ def test_a_detector_from_a_table_runs_live_and_in_c_at_the_tables_epochs(tmp_pat
         (
             "theta@F3 / lyapunov@F3 * wp_alpha@F3",
             {},
-            "cannot compute wp_alpha, lyapunov. Search with --features portable",
+            "cannot compute wp_alpha, lyapunov. Search with `features='portable'`",
         ),
         ("theta@F3", {"reject_outliers": 4}, "reject_outliers"),
         ("theta@F3", {"sfreq": 200}, "does not resample"),

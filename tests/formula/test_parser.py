@@ -3,7 +3,10 @@ import random
 import numpy as np
 import pytest
 
+import indexsearch
 from indexsearch import Index, InputError
+from indexsearch.search.given import as_index
+from tests.builders import feature_table
 
 VALUES = {"a@X": 2.0, "b@Fpz-Cz": 3.0, "c": 5.0, "odd name`s": 7.0, "3Hz@1": 11.0, "coh@F3~F4": 13.0}
 
@@ -76,3 +79,23 @@ def test_size_and_nesting_are_limited():
     with pytest.raises(InputError, match="limit is 20,000"):
         Index("a + " * 10_000 + "a")
     assert Index(" + ".join(["a"] * 4000)).compute({"a": [1]}) == [4000]
+
+
+def test_a_difference_is_refused_and_a_column_of_that_name_is_quoted():
+    with pytest.raises(InputError, match="no subtraction"):
+        Index("theta@O1-alpha@O1")
+    assert Index(Index("`theta@O1-alpha@O1` / alpha@Fpz-Cz").formula).columns == (
+        "theta@O1-alpha@O1",
+        "alpha@Fpz-Cz",
+    )
+
+
+@pytest.mark.parametrize("text", ["(theta+alpha)/beta@O1", " ( theta + alpha ) / beta@O1 "])
+def test_spaces_do_not_change_a_classic_ratio(text):
+    assert as_index(text).formula == "(theta@O1 + alpha@O1) / beta@O1"
+
+
+def test_a_list_of_formulas_gives_a_column_each():
+    table = feature_table(1)
+    found = indexsearch.apply(["theta@F3", Index("alpha@O1")], table)
+    np.testing.assert_array_equal(found[["index", "index2"]], table[["theta@F3", "alpha@O1"]])

@@ -23,5 +23,5 @@ def test_a_causal_index_streams_the_values_of_apply_whatever_the_chunks(formula)
 
 
 def test_other_indices_say_why_they_cannot_stream_the_same_values():
-    with pytest.warns(IndexSearchWarning, match="--causal"):
+    with pytest.warns(IndexSearchWarning, match="`causal=True`"):
         Index(FORMULA, load_problem().extraction).stream(SFREQ, CHANNELS)

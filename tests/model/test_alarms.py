@@ -12,11 +12,11 @@ import pytest
 import indexsearch
 from indexsearch import Detector, IndexSearchWarning, InputError, detect, fit_detector
 from indexsearch.evaluation import CLASSIFIERS
-from indexsearch.evaluation.folds import classifier_trainer
 from indexsearch.metrics.alarms import AlarmRates
-from indexsearch.model.model import Inputs
+from indexsearch.model.fitting import Fitter
+from indexsearch.model.model import Model
 from indexsearch.simulate import simulate_cohort
-from indexsearch.study import fit as workflow
+from indexsearch.study import detectors as workflow
 from tests.builders import FORMULA, QUICK_SEARCH, feature_table, nights_table
 
 NIGHTS, NEW = nights_table(8), nights_table(12, seed=1, name="new")
@@ -34,10 +34,8 @@ def run(tmp_path_factory):
 def test_a_stored_model_gives_what_the_library_gives(name, run, tmp_path):
     fit_detector(run, classifier=name, classifier_parameters=FEW_TREES).save(tmp_path / "detector.json")
     settings = run.problem.replace(classifier_parameters=FEW_TREES).evaluation
-    inputs, _ = Inputs((), tuple(map(str, run.front.indices))).prepared(
-        run.cohort, np.ones(len(NIGHTS), bool), settings
-    )
-    peer = classifier_trainer(inputs, run.cohort, (), settings, 0).fit(name)
+    fitter = Fitter(Model(tuple(run.front.indices)), run.cohort, settings, 0)
+    inputs, peer = fitter.inputs, fitter.fit(name).classifier
     probabilities = detect(tmp_path / "detector.json", NIGHTS)["probability"]
     if hasattr(peer.estimator, "predict_proba"):
         np.testing.assert_allclose(
@@ -168,7 +166,7 @@ def test_a_detector_that_depends_on_gain_warns_of_another_level():
 def test_a_detector_of_a_step_points_to_detect(caplog):
     with caplog.at_level(logging.INFO, "indexsearch"):
         assert "only near transitions" in fit_detector(feature_table(), FORMULA).notes[0]
-    assert "--problem detect" in caplog.text
+    assert "`problem='detect'`" in caplog.text
 
 
 @pytest.mark.parametrize(

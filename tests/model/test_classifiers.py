@@ -1,15 +1,17 @@
 import numpy as np
+import optuna
 import pandas as pd
 import pytest
 from sklearn.datasets import make_circles
 from sklearn.metrics import roc_curve
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from indexsearch.cli.evaluate import CLASSIFIER_NAMES
 from indexsearch.errors import InputError
 from indexsearch.evaluation import CLASSIFIERS, ELMClassifier, cross_classify, make_classifier
 from indexsearch.metrics.threshold import best_threshold
 from indexsearch.model.training import thinned
+from indexsearch.settings.evaluation import EvaluationSettings
+from tests.builders import feature_table
 
 SMALL = {"forest": {"n_estimators": 5}, "xgboost": {"n_estimators": 5}}
 
@@ -30,7 +32,9 @@ def test_every_classifier_learns_three_classes_and_its_ranges_can_be_tuned(name)
 
 
 def test_the_help_lists_every_classifier():
-    assert CLASSIFIER_NAMES.split(", ") == ["none", *CLASSIFIERS]
+    assert ", ".join(CLASSIFIERS) in " ".join(
+        EvaluationSettings.model_fields["classifiers"].description.split()
+    )
 
 
 def test_a_class_that_one_person_alone_has_is_never_predicted_for_them():
@@ -85,3 +89,10 @@ def test_an_extreme_learning_machine_separates_circles(activation):
 @parametrize_with_checks([ELMClassifier("rbf")])
 def test_the_extreme_learning_machine_is_a_scikit_learn_estimator(estimator, check):
     check(estimator)
+
+
+def test_tuning_leaves_optunas_verbosity_as_it_was(capfd):
+    optuna.logging.set_verbosity(optuna.logging.INFO)
+    table = feature_table()
+    cross_classify(table.filter(like="@"), table["state"], table["subject"], "lda", tune=2, jobs=2)
+    assert (optuna.logging.get_verbosity(), capfd.readouterr().err) == (optuna.logging.INFO, "")

@@ -62,10 +62,15 @@ def test_a_baseline_makes_the_gain_irrelevant_and_never_looks_ahead():
     np.testing.assert_allclose(detector.probabilities(shuffled), whole[shuffled.index])
 
 
-def test_a_recording_of_the_second_state_alone_takes_the_persons_previous_baseline():
+def test_a_recording_takes_its_own_baseline_whatever_its_labels_or_that_of_another_if_asked():
     detector = fit_detector(TRAINING, FORMULA, normalise="baseline")
     paired = NEW.assign(recording=NEW["state"], time=NEW["time"] % 200)
-    np.testing.assert_allclose(detector.probabilities(paired), detector.probabilities(NEW))
+    np.testing.assert_array_equal(
+        detector.probabilities(paired), detector.probabilities(paired.drop(columns="state"))
+    )
+    is_second = (NEW["state"] == "N1").to_numpy()
+    calibrated = detector.probabilities(paired[is_second], calibrate_on=paired[~is_second])
+    np.testing.assert_allclose(calibrated, detector.probabilities(NEW)[is_second])
 
 
 def test_format_1_still_opens():

@@ -4,7 +4,7 @@ import pytest
 from indexsearch.errors import InputError
 from indexsearch.formula.steps import Baseline, MinMax, Timeline, logged, run
 from indexsearch.model.scaling import log_floors
-from indexsearch.study.ev_job import evaluate
+from indexsearch.study.evaluate import evaluate
 from tests.builders import FORMULA, INDEX_ONLY, feature_table
 
 
@@ -45,5 +45,5 @@ def test_normalising_removes_differences_in_level_and_says_what_it_costs():
 
 
 def test_a_baseline_that_takes_the_whole_first_state_is_refused():
-    with pytest.raises(InputError, match="--baseline to 190 s or less"):
+    with pytest.raises(InputError, match="`baseline` to 190 s or less"):
         evaluate(feature_table(), normalise="baseline", baseline=200)

@@ -56,7 +56,7 @@ def test_a_budget_gives_a_detector_that_fires_or_the_nearest_that_does(classifie
     try:
         budget, found = 0.5, fit(0.5)
     except InputError as error:
-        budget = float(re.search(r"cannot be met.*--false-alarms ([\d.]*\d)", str(error))[1])
+        budget = float(re.search(r"cannot be met.*`false_alarms=([\d.]*\d)", str(error))[1])
         found = fit(budget)
     assert found.operating_point.false_alarms_per_hour <= budget
     assert found.operating_point.sensitivity > 0
@@ -108,7 +108,7 @@ def test_an_empty_column_is_named_with_its_recording(detector, column, value):
 
 
 def test_a_baseline_that_cannot_be_formed_is_named(detector):
-    with pytest.warns(IndexSearchWarning, match=r"q0.* \(no baseline, which takes 300 s of W.*theta@F3"):
+    with pytest.warns(IndexSearchWarning, match=r"q0.* \(no epoch after its baseline of 300 s.*theta@F3"):
         indexsearch.detect(replace(detector, normalise="baseline", baseline=300), NEW[:5])
 
 
@@ -238,5 +238,5 @@ def test_a_saved_detector_is_scored_as_it_stands(detector, command):
     with open("d-evaluation/report.html") as page:
         assert "The detector, as it stands" in page.read()
     assert "--overwrite" in command("evaluate", "d.json", "--test", "new.csv", status=2).err
-    assert "--test INPUT" in command("evaluate", "d.json", status=2).err
+    assert "with --test" in command("evaluate", "d.json", status=2).err
     assert "drop --tune" in command("evaluate", "d.json", "--test", "new.csv", "--tune", 3, status=2).err

@@ -30,6 +30,7 @@ def assert_same_front(front, stored):
 
 
 @pytest.mark.parametrize("name", ["pipeline-transformer", "pipeline-front", "pipeline-search"])
+@pytest.mark.filterwarnings("ignore:The step smooth needs the start of each epoch")
 def test_a_pickled_pipeline_predicts_the_same_and_can_be_pickled_again(name):
     pipeline = unpickled(name)
     for each in (pipeline, pickle.loads(pickle.dumps(pipeline))):

@@ -26,7 +26,7 @@ def test_a_pickled_search_for_two_indices_predicts_the_same():
 
 
 @pytest.mark.parametrize("classifier", ["none", "logistic", "svm", "xgboost", "tree", "baseline", "minmax"])
-@pytest.mark.filterwarnings("ignore:.*--calibrate-on")
+@pytest.mark.filterwarnings("ignore:.*`calibrate_on`")
 def test_a_detector_gives_the_same_probabilities_and_alarms(classifier):
     name = f"detector-{classifier}"
     found = indexsearch.detect(SAMPLES / f"{name}.json", TABLE)

@@ -2,8 +2,8 @@ import inspect
 import re
 
 import indexsearch
-from indexsearch.settings.problem import SECTION_OF
 from tests.release.surface import UNRELEASED, names_in, released, surface
+from tests.settings import keywords
 
 
 def test_nothing_released_is_gone():
@@ -16,7 +16,9 @@ def test_everything_new_is_listed():
 
 
 def test_the_typed_keywords_are_the_settings():
-    assert set(indexsearch.Settings.__annotations__) == set(SECTION_OF)
+    assert keywords.FILE.read_text(encoding="utf-8") == keywords.generated(), (
+        "Run python -m tests.settings.keywords"
+    )
 
 
 def test_the_source_of_every_public_function_and_class_can_be_shown():

@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import indexsearch
+from indexsearch import Note
 from indexsearch.designs import NAMES, design_named
 from indexsearch.io.recording import Exclusion
 from tests.builders import groups_table, nights_table, row_of
@@ -73,8 +75,12 @@ def test_the_paragraph_names_what_was_done_and_gives_the_same_figures(design, tm
 
 
 def test_those_left_out_are_named_with_their_reasons(tmp_path):
-    run, short = run_of(tmp_path, [FORMULA]), "too short (the longest has {} s)"
-    excluded = [Exclusion("a", short.format(3)), Exclusion("b", "no labels"), Exclusion("c", short.format(9))]
+    run, short = run_of(tmp_path, [FORMULA]), partial(Note, "longest_transition", reason="too short")
+    excluded = [
+        Exclusion("a", short(longest=3)),
+        Exclusion("b", "no labels"),
+        Exclusion("c", short(longest=9)),
+    ]
     methods = methods_of(page_of(replace(run, cohort=replace(run.cohort, excluded=tuple(excluded)))))
     assert "We left out a, c (n = 2: too short); b (n = 1: no labels)." in methods
 

@@ -1,5 +1,8 @@
+from pathlib import Path
+
 from jinja2 import DictLoader, Environment
 
+import indexsearch
 from indexsearch.report.page import TemplateCache
 
 
@@ -21,3 +24,7 @@ def test_an_edited_template_or_a_cut_file_is_compiled_again(tmp_path):
 def test_a_folder_that_cannot_be_made_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
     assert rendered(tmp_path / "file" / "cache", "{{ terms }} terms") == "3 terms"
+
+
+def test_nothing_is_written_into_the_installed_package():
+    assert not Path(TemplateCache().directory).is_relative_to(Path(indexsearch.__file__).parent)

@@ -107,7 +107,7 @@ def test_an_evaluation_kept_apart_from_its_run_still_says_that_it_searched(evalu
 
 def test_a_test_speaks_only_for_the_formula_that_it_scored(evaluated, tmp_path):
     folder = shutil.copytree(evaluated[0], tmp_path / "run")
-    tested = indexsearch.evaluate(folder, test=table(list("abcdef"), seed=1), **INDEX_ONLY)
+    tested = indexsearch.evaluate(folder, test=table(list("abcdef"), seed=1), **INDEX_ONLY | {"folds": None})
     top = top_of(page_of(folder))
     assert f"This formula, on new people New people simulated data {tested.auc():.3f}" in top
     assert "--test" not in top

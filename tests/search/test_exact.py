@@ -77,5 +77,5 @@ def test_nsga2_finds_the_exact_front_of_a_small_space(caplog):
 
 
 def test_a_hopeless_size_is_refused():
-    with pytest.raises(InputError, match=r"would take over .* years.*--max-terms"):
+    with pytest.raises(InputError, match=r"would take over .* years.*`max_terms`"):
         indexsearch.discover(feature_table(3, 8, WIDE), method="exact", max_terms=12, max_coefficient=9)

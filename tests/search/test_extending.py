@@ -6,10 +6,14 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from pymoo.algorithms.moo.ctaea import CTAEA
+from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.optimize import minimize
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+from pymoo.util.ref_dirs import get_reference_directions
 from sklearn.base import clone
 
 import indexsearch
@@ -35,6 +39,7 @@ from tests.builders import (
     graded_table,
     groups_table,
     nights_table,
+    warns,
 )
 
 TABLE = feature_table()
@@ -123,7 +128,7 @@ def test_the_front_of_any_objectives_is_that_of_trying_every_formula():
         "form": "product",
         "inner_folds": 0,
     }
-    problem = IndexProblem(TABLE, **small)
+    problem = IndexProblem(TABLE, **{name: small[name] for name in small.keys() - {"inner_folds"}})
     pairs = itertools.product(itertools.combinations(range(4), 2), itertools.product(range(-2, 3), repeat=2))
     scores = np.unique(
         problem.evaluate(np.array([[0, 2, a, p, b, q] for (a, b), (p, q) in pairs])).round(9), axis=0
@@ -175,7 +180,7 @@ def test_cost_is_measured_and_bands_share_theirs(tmp_path):
     )
     formulas = ["theta@F3 / alpha@F3", FORMULA, "sample_entropy@O1 / alpha@O1"]
     assert [problem.evaluate(problem.encode(each))[1] for each in formulas] == [2, 4, 52]
-    with pytest.raises(InputError, match="--feature-costs"):
+    with pytest.raises(InputError, match="`feature_costs"):
         discover(feature_table(columns=("a@F3", "b@F3")), objectives="separation,cost")
 
 
@@ -297,3 +302,60 @@ def test_a_transformer_needs_no_state_and_jobs_count_as_in_scikit_learn():
     fitted = IndexTransformer(FORMULA).fit(TABLE)
     np.testing.assert_array_equal(fitted.transform(TABLE.drop(columns="state")), fitted.transform(TABLE))
     assert [Workers(jobs).threads for jobs in (-2, -999)] == [max(1, Workers(-1).threads - 1), 1]
+
+
+def test_encoding_warns_of_whatever_it_changes():
+    problem = IndexProblem(TABLE, max_terms=3)
+    assert problem.decode(problem.encode("theta@F3^2 / alpha@O1")).columns == ("theta@F3", "alpha@O1")
+    for other in ("theta@F3^1.4 / alpha@O1", "smooth(theta@F3 / alpha@O1, 4)"):
+        with warns("formula_rounded"):
+            problem.encode(other)
+
+
+def test_the_front_does_not_depend_on_an_objectives_unit_or_on_what_it_does_to_the_cohort():
+    def error(unit, meddles):
+        def function(values, cohort):
+            found = unit * np.mean((values > np.median(values)) != cohort.sides)
+            if meddles:
+                cohort.epochs.sort_values("side", inplace=True, ignore_index=True)
+                cohort.features.iloc[:, :] = 1.0
+            return found
+
+        goals = [Objective("error", function, "min"), "terms"]
+        return (
+            indexsearch.discover(TABLE, objectives=goals, evaluations=40, **QUICK_SEARCH)
+            .table["formula"]
+            .tolist()
+        )
+
+    assert error(1, False) == error(2.0**30, False) == error(1, True)
+
+
+def test_algorithms_with_reference_directions_work_or_are_refused():
+    problem, directions = (
+        IndexProblem(TABLE, max_terms=2),
+        get_reference_directions("das-dennis", 3, n_partitions=3),
+    )
+    assert len(minimize(problem, MOEAD(directions, **problem.operators()), ("n_gen", 2), seed=0).X)
+    for kind in (RVEA, CTAEA):
+        assert indexsearch.discover(TABLE, algorithm=kind, **QUICK_SEARCH).best.terms
+    with pytest.raises(InputError, match="one formula at a time"):
+        indexsearch.discover(TABLE, algorithm=MOEAD)
+
+
+def test_a_callback_sees_the_problems_objectives_and_can_stop_the_search():
+    seen = []
+
+    def stop_at_two(algorithm):
+        np.testing.assert_array_equal(
+            algorithm.opt.get("F"), algorithm.problem.evaluate(algorithm.opt.get("X"))
+        )
+        seen.append(algorithm.n_gen)
+        if len(seen) == 2:
+            algorithm.termination.terminate()
+
+    stopped = indexsearch.discover(
+        TABLE, callback=stop_at_two, **QUICK_SEARCH | {"generations": 9, "patience": 0}
+    )
+    assert len(seen) == 2
+    assert stopped.convergence.equals(indexsearch.discover(TABLE, **QUICK_SEARCH).convergence)

@@ -175,11 +175,11 @@ def test_rows_without_times_leave_oscillation_out(table):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"require": "Pz"}, "--require Pz matches no"),
+        ({"require": "Pz"}, "`require='Pz'` matches no"),
         ({"require": "F3,C3", "max_channels": 1}, "No formula fits"),
         ({"start_from": "gamma@O1"}, "gamma@O1 is not among"),
         ({"forbid": "F3,C3,O1"}, "Too few features"),
-        ({"margin": 400}, "--margin 400"),
+        ({"margin": 400}, "`margin=400`"),
         ({"form": "ratio", "max_terms": 1}, "at least two terms"),
     ],
 )

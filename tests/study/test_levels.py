@@ -86,14 +86,15 @@ def test_labels_change_nothing_in_a_level(detector):
 
 @pytest.mark.parametrize("problem", ["step", "trials", "detect"])
 def test_a_design_scores_the_values_that_apply_gives_without_labels(problem, tmp_path):
-    settings = {"problem": problem, "normalise": "recording", "smoother": "smooth", "window": 150}
+    settings = {"problem": problem, "normalise": "recording", "smoother": "smooth"}
+    settings |= {"window": 150} if problem == "step" else {}
     index = indexsearch.discover(NIGHTS, output=tmp_path, **settings | QUICK_SEARCH).best
     cohort, applied = Run.open(tmp_path).cohort, indexsearch.apply(index, NIGHTS.drop(columns="state"))
     np.testing.assert_allclose(
         cohort.values(index), cohort.epochs.merge(applied, on=["subject", "time"])["index"]
     )
     for test in (None, NEW):
-        found = evaluate(tmp_path, test=test, folds=2, classifiers="lda")
+        found = evaluate(tmp_path, test=test, folds=2 if test is None else None, classifiers="lda")
         assert found.summary["balanced_accuracy"].iloc[0] > 0.75
         assert found.summary.query("method == 'all_features'")["balanced_accuracy"].min() > 0.75
 
@@ -111,7 +112,7 @@ def test_with_one_lab_the_option_is_a_rival_and_a_failed_threshold_is_named(tmp_
     other.rename(columns=lambda name: name.replace("F3", "Fz")).to_csv(tmp_path / "far.csv", index=False)
     found = evaluate(tmp_path, test=tmp_path / "far.csv", rename="Fz=F3", **INDEX_ONLY)
     assert found.score() == 0.5
-    helped = f"With --normalise recording it is {found.score('discovered (normalise recording)'):.3f}"
+    helped = f"With `normalise='recording'` it is {found.score('discovered (normalise recording)'):.3f}"
     for text in (str(found), (tmp_path / "report.html").read_text(encoding="utf-8")):
         for words in (
             "The threshold is what failed",
@@ -147,7 +148,7 @@ def test_what_has_no_level_of_its_own_is_refused(tmp_path):
         with pytest.raises(InputError, match="would take away the difference"):
             indexsearch.discover(table, normalise="recording", **settings)
     indexsearch.discover(feature_table(), output=tmp_path, **QUICK_SEARCH)
-    with pytest.raises(InputError, match="Search again with --normalise recording"):
+    with pytest.raises(InputError, match="Search again with `normalise='recording'`"):
         evaluate(tmp_path, normalise="recording")
 
 
@@ -156,7 +157,7 @@ def test_wake_alone_gets_no_silent_verdict_and_calibration_puts_it_right(normali
     fitted = fit_detector(NIGHTS, FORMULA, problem="detect", normalise=normalise)
     night = NEW[NEW["subject"] == "new0"]
     for wake, why in ((night[:20], "too short"), (nights_table(1, gap=0, seed=5), "too little spread")):
-        with pytest.warns(IndexSearchWarning, match=f"{why}.*--calibrate-on"):
+        with pytest.warns(IndexSearchWarning, match=f"{why}.*`calibrate_on`"):
             assert (detect(fitted, wake)["probability"] > 0.5).mean() > 0.3
     calibrated = detect(fitted, night[:20], calibrate_on=night)
     np.testing.assert_allclose(calibrated["probability"], detect(fitted, night)["probability"][:20])
@@ -245,7 +246,7 @@ def test_the_estimator_takes_a_level_only_if_it_can_tell_recordings_apart():
     fitted = clone(search).fit(NIGHTS, NIGHTS["state"])
     np.testing.assert_allclose(fitted.transform(NEW)[:, 0], indexsearch.apply(fitted.index_, NEW)["index"])
     assert fitted.index_.formula.startswith("over_level(")
-    with pytest.raises(InputError, match="Keep the subject column"):
+    with pytest.raises(InputError, match="`subject` and `recording`"):
         search.fit(NIGHTS.filter(like="@"), NIGHTS["state"], NIGHTS["subject"])
 
 

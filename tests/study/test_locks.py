@@ -4,7 +4,7 @@ import pytest
 
 import indexsearch
 from indexsearch import IndexSearchWarning, InputError, Run
-from indexsearch.study import ev_job as job
+from indexsearch.study import evaluate as job
 from tests.builders import INDEX_ONLY, QUICK_SEARCH, feature_table, searched_run
 
 QUICK = INDEX_ONLY | {"folds": 2, "references": False}

@@ -99,9 +99,9 @@ def test_an_input_that_states_no_reference_gets_only_a_note(stored, caplog):
 def test_a_missing_channel_lists_those_present_and_names_the_option(stored):
     saved, use = stored
     for source in (night("device"), indexsearch.extract(night("device"))):
-        with pytest.raises(InputError, match=r"EXG0, EXG1, EXG2.*--rename"):
+        with pytest.raises(InputError, match=r"EXG0, EXG1, EXG2.*`rename="):
             use(saved, source)
-    with pytest.raises(InputError, match=r"EXG0, EXG1, EXG2.*--rename"):
+    with pytest.raises(InputError, match=r"EXG0, EXG1, EXG2.*`rename="):
         live(saved, "device")
 
 
@@ -118,7 +118,7 @@ def test_test_people_are_brought_to_the_reference_of_the_run_or_noted(run, tmp_p
             notes = tested(source).notes
         assert "The test people have another reference: C3-AVG in place of C3-M2" in " ".join(notes)
     for source in (people("device", 10), indexsearch.extract(people("device", 10))):
-        with pytest.raises(InputError, match=r"EXG0, EXG1, EXG2.*--rename"):
+        with pytest.raises(InputError, match=r"EXG0, EXG1, EXG2.*`rename="):
             tested(source)
 
 
@@ -169,14 +169,14 @@ def test_a_table_cannot_be_given_a_reference_or_a_limit():
     with pytest.warns(IndexSearchWarning, match="C3-M2 in place of C3-AVG"):
         indexsearch.extract(table, reference="average")
     table.attrs.clear()
-    with pytest.warns(IndexSearchWarning, match="--reject, --reference cannot be applied"):
+    with pytest.warns(IndexSearchWarning, match="`reject`, `reference` cannot be applied"):
         indexsearch.extract(table, reference="average", reject=100)
 
 
 def test_a_table_description_holds_references_and_limits(tmp_path):
     path, sample = tmp_path / "table.csv", Path(__file__).parents[1] / "samples" / "table-description-v2.json"
     indexsearch.extract(night("inputs"), features="alpha", reference="average", reject=1000, output=path)
-    assert json.loads(Path(f"{path}.json").read_bytes())["format_version"] == 3
+    assert json.loads(Path(f"{path}.json").read_bytes())["format_version"] == 4
     Path(f"{path}.json").write_bytes(sample.read_bytes())
     made = TableProvenance.of(open_source(path, ReadingSettings()).table).extraction
     assert (made.channel_references["O1"], made.average_channels, made.reject) == (

@@ -74,7 +74,7 @@ def test_a_run_is_replaced_only_when_asked_and_only_by_a_finished_search(tmp_pat
     indexsearch.evaluate(run, classifiers="none", folds=2)
     (run / "notes.txt").write_text("mine")
     before = contents(run)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="`overwrite=True`"):
         indexsearch.discover(feature_table(seed=1), output=run)
     for bad in ({"states": "W,N3"}, {"require": "Pz"}):
         with pytest.raises(InputError):

@@ -165,7 +165,7 @@ def test_labs_are_named_after_what_tells_them_apart():
         (
             [NORTH, SOUTH.rename(columns=lambda name: name.replace("@", "@x"))],
             {},
-            "share no feature.*--rename",
+            "share no feature.*`rename`",
         ),
         ([NORTH.assign(lab="a"), SOUTH.assign(lab="a")], {}, "Two inputs hold the lab a"),
     ],

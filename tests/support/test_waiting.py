@@ -7,6 +7,7 @@ from functools import partial
 from rich.console import Console
 
 from indexsearch.support import progress as module
+from indexsearch.support.jit import kernels_digest
 from indexsearch.support.progress import progress
 
 ONE_KERNEL = """
@@ -42,3 +43,17 @@ def test_no_progress_is_written_to_a_file(capsys):
     with progress("Searching", 3) as advance:
         advance()
     assert capsys.readouterr() == ("", "")
+
+
+def test_compiled_code_is_dropped_when_a_constant_of_another_package_changes(tmp_path):
+    digests = set()
+    for reach in (1, 2):
+        for name, text in {
+            "search/step.py": "from indexsearch.metrics.curve import (\n    REACH,\n)\n@kernel\ndef f(): ...",
+            "metrics/curve.py": "from indexsearch.formula.steps import REACH, Array",
+            "formula/steps.py": f"REACH = {reach}",
+        }.items():
+            (path := tmp_path / str(reach) / name).parent.mkdir(parents=True)
+            path.write_text(text)
+        digests.add(kernels_digest(tmp_path / str(reach) / "search"))
+    assert len(digests) == 2

@@ -40,6 +40,11 @@ class Source:
     """By subject: a manifest's further columns, or a table's columns of text."""
     roles: tuple[ColumnRole, ...] = ()
 
+    @property
+    def kind(self) -> str:
+        """``signal`` or ``table``."""
+        return "signal" if self.table is None else "table"
+
     def by_lab(self) -> dict[str, "Source"]:
         """Give each lab's part, without the columns that it leaves empty. The first has the exclusions."""
         parts: dict[str, Source] = {}

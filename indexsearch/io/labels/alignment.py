@@ -45,10 +45,6 @@ def _count_labels(scoring: Scoring) -> int:
     return round(max(mark.onset for mark in scoring.marks) / scoring.epoch) + 1 if scoring.epoch else 0
 
 
-def _epoch_option(seconds: float) -> str:
-    return option("stage_epoch", seconds if seconds % 1 else int(seconds))
-
-
 def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path: Path) -> None:
     """Refuse a list of labels that does not span its recording, unless the user chose its epoch."""
     if _fits(labels, epoch, duration):
@@ -63,11 +59,11 @@ def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path
     )
     likely = min(COMMON_EPOCHS, key=lambda seconds: abs(labels * seconds - duration))
     if _fits(labels, likely, duration):
-        raise InputError(f"{lengths} The epoch is likely {likely} s: add {_epoch_option(likely)}.")
+        raise InputError(f"{lengths} The epoch is likely {likely} s: add {option('stage_epoch', likely)}.")
     if not chosen:
         raise InputError(
             f"{lengths} An epoch of {duration / labels:.3g} s would fit. Check that they belong together. "
-            f"If so, {_epoch_option(epoch)} lays the labels from the start as they are."
+            f"If so, {option('stage_epoch', epoch)} lays the labels from the start as they are."
         )
     warn("labels_laid_from_start", mismatch=lengths)
 
@@ -157,7 +153,7 @@ def _epochs_scored(
     if cuts.starts is None and scoring.epoch and spare > 0 and _fits(labels, scoring.epoch, duration):
         doubt = Note("epochs_may_be_dropped", path=path, count=spare)
         if spare > 1 and not chosen:
-            raise InputError(f"{doubt}. If not, add {_epoch_option(scoring.epoch)}.")
+            raise InputError(f"{doubt}. If not, add {option('stage_epoch', scoring.epoch)}.")
         warn("spare_labels", doubt=doubt)
     return cuts.origins, duration
 

@@ -9,9 +9,8 @@ from typing import Any
 from indexsearch.errors import InputError
 from indexsearch.io.damage import refuse_larger
 from indexsearch.notes import warn
-from indexsearch.support.files import check_format_version, read_json, replacing, write_text
+from indexsearch.support.files import FORMAT_VERSION, check_format_version, read_json, replacing, write_text
 
-FORMAT_VERSION = 3
 ATTRS_KEY = "indexsearch"
 MAX_BYTES = 100_000_000
 
@@ -55,7 +54,7 @@ def read_sidecar(table: Path, features: list[str]) -> dict[str, Any] | None:
     content = read_json(path, "description of a feature table")
     if not isinstance(content, dict) or "format_version" not in content:
         return None  # another program's file
-    check_format_version(content["format_version"], FORMAT_VERSION, path)
+    check_format_version(content["format_version"], path)
     described, provenance = content.get("features"), content.get("provenance")
     if not isinstance(described, list) or not isinstance(provenance, dict):
         raise InputError(f"{path} is damaged. Delete it, or write the table again.")

@@ -10,11 +10,12 @@ import pandas as pd
 
 from indexsearch.designs import design_named
 from indexsearch.designs.protocol import Figure
-from indexsearch.errors import InputError, unknown
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.evaluation.evaluation import Evaluation
-from indexsearch.evaluation.schema import COUNTS, NO_CLASSIFIER
+from indexsearch.evaluation.schema import COUNTS
 from indexsearch.formula.named import BEST_CLASSIC
 from indexsearch.metrics.nights import FLAGGED
+from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.report.chart import (
     BLUE,
     GREY,
@@ -267,7 +268,10 @@ def controls(results: Results) -> Chart:
     """Chart real figures beside those of the controls."""
     rows, figure = results.main_controls.to_dict("records"), results.figure
     if not rows:
-        raise InputError("This evaluation has no controls. Evaluate again with --sham or --permutations.")
+        raise InputError(
+            f"This evaluation has no controls. Evaluate again with {option('sham')} or "
+            f"{option('permutations')}."
+        )
     names = [f"{row['control'].title()}: {results.name(row['method'])}" for row in rows]
     scores = [
         Score(name, row[f"control_{figure.column}"], row["low"], row["high"])
@@ -324,7 +328,9 @@ def _against_false_alarms(
     caption: str,
 ) -> Chart:
     if results.evaluation.alarms.empty:
-        raise InputError("Only an evaluation of --problem detect has alarms over whole recordings.")
+        raise InputError(
+            f"Only an evaluation of {option('problem', 'detect')} has alarms over whole recordings."
+        )
     title, marks = results.title(title, method, classifier), list[Mark]()
 
     def points(rows: Columns) -> np.ndarray:

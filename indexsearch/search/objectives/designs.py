@@ -26,8 +26,8 @@ class Objectives(ABC):
     """By which XGBoost finds what some indices get wrong."""
 
     @abstractmethod
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> CompiledScorer:
-        """Make the objectives. Without `calibrate`, columns enter formulas as they are."""
+    def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
+        """Make the objectives."""
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
         """Choose the span for ``smoother = "auto"``, in epochs; 1 is no smoothing."""
@@ -50,17 +50,17 @@ class Objectives(ABC):
 class StepObjectives(Objectives):
     """An index should rise, in everybody, from the first side to the second."""
 
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> CompiledScorer:
+    def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
         """Make the step objectives."""
-        return StepScorer(cohort, settings, calibrate)
+        return StepScorer(cohort, settings)
 
 
 class TrialObjectives(Objectives):
     """The objectives of a step, on rows that are sorted by condition."""
 
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> CompiledScorer:
+    def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
         """Make the step objectives, with any smoother run in order of time."""
-        return StepScorer(cohort, settings, calibrate, in_order=False)
+        return StepScorer(cohort, settings, in_order=False)
 
 
 # With this many false alarms an hour the two states weigh equally, and with fewer the first weighs more.
@@ -78,9 +78,9 @@ def _budget_weights(cohort: Cohort, settings: SearchSettings) -> Values:
 class DetectObjectives(Objectives):
     """One threshold should tell the two states apart in a new person's whole recording."""
 
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> CompiledScorer:
+    def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
         """Make the objectives of one threshold."""
-        return ThresholdScorer(cohort, settings, _budget_weights(cohort, settings), calibrate)
+        return ThresholdScorer(cohort, settings, _budget_weights(cohort, settings))
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
         """Choose by a linear model of all terms."""
@@ -90,9 +90,9 @@ class DetectObjectives(Objectives):
 class GroupObjectives(Objectives):
     """An index should be higher in the people of one group than in those of the other."""
 
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> CompiledScorer:
+    def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
         """Make the objectives of a difference between groups."""
-        return GroupScorer(cohort, settings, calibrate)
+        return GroupScorer(cohort, settings)
 
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> CompiledScorer:
         """Weigh each person by how far off the prediction is."""
@@ -101,15 +101,13 @@ class GroupObjectives(Objectives):
         )
 
 
-def _graded_scorer(
-    cohort: Cohort, settings: SearchSettings, targets: Values, calibrate: bool = True
-) -> CompiledScorer:
+def _graded_scorer(cohort: Cohort, settings: SearchSettings, targets: Values) -> CompiledScorer:
     if len(kinds := set(kinds_of(cohort.epochs))) > 1:
         raise InputError(
             f"The target differs between {' in one lab and between '.join(sorted(kinds))} in another, which "
             "cannot be searched together. Search each lab alone."
         )
-    return (GradedScorer if compares_epochs(cohort) else LevelScorer)(cohort, settings, targets, calibrate)
+    return (GradedScorer if compares_epochs(cohort) else LevelScorer)(cohort, settings, targets)
 
 
 class GradedObjectives(Objectives):
@@ -117,9 +115,9 @@ class GradedObjectives(Objectives):
 
     loss = "reg:squarederror"
 
-    def scorer(self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True) -> CompiledScorer:
+    def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
         """Make the objectives of a correlation."""
-        return _graded_scorer(cohort, settings, targets_of(cohort), calibrate)
+        return _graded_scorer(cohort, settings, targets_of(cohort))
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
         """Choose by a linear model of all terms."""
@@ -127,7 +125,8 @@ class GradedObjectives(Objectives):
             return 1
         smoothed = settings.model_copy(update={"smoother": "smooth"})
         return shortest_good_span(
-            GradedScorer(cohort, smoothed, targets_of(cohort), False).sparse_fit, steps_of(cohort).max()
+            GradedScorer(cohort, smoothed, targets_of(cohort), calibrate=False).sparse_fit,
+            steps_of(cohort).max(),
         )
 
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> CompiledScorer:

@@ -33,7 +33,8 @@ from indexsearch.search.space.limits import Space
 from indexsearch.search.space.moves import change, draw
 
 MAX_OSCILLATION = 1000.0
-UNUSABLE = -1e6
+BEYOND_ANY_UNIT = 2.0**80
+UNUSABLE = -1e6 * BEYOND_ANY_UNIT
 """The separation of a formula outside the space, for each way in which it is outside."""
 _KERNELS: dict[type, Any] = {}
 Scores = NDArray[np.float64]

@@ -1,10 +1,12 @@
 """Objectives that are computed in Python, formula by formula: the user's own, and the optional ones."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort, timeline_of
 from indexsearch.errors import ObjectiveError
@@ -16,16 +18,31 @@ from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.space.genome import SIZE, TERMS, Genome, Genomes, expression_of, spell
 
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
 OfColumns = Callable[[list[str]], float]
 """An objective that depends only on which columns a formula uses."""
+
+
+def _for_user(cohort: Cohort) -> Cohort:
+    """Copy a cohort, so that a user's function can sort or change its tables without harm."""
+    for name in ("people", "fragments", "fragment_rows"):
+        getattr(cohort, name)  # They are worked out once, and the copy inherits them.
+    own = copy.copy(cohort)
+    for name in ("epochs", "features", "fragments"):
+        vars(own)[name] = getattr(cohort, name).copy(deep=not _COPIES_ON_WRITE)
+    return own
 
 
 def value_of(
     objective: Objective, values: Array, cohort: Cohort, formula: Callable[[], str], takes_index: bool
 ) -> float:
     """Call a user's function, and hold it to giving one number."""
+    given_cohort = cohort if objective.name in ("worst_lab", "worst_quarter") else _for_user(cohort)
     try:
-        given = objective.function(values, cohort, **{"index": Index(formula())} if takes_index else {})
+        given = objective.function(
+            values.copy(), given_cohort, **{"index": Index(formula())} if takes_index else {}
+        )
     except Exception as error:
         raise ObjectiveError(
             f"The objective {objective.name} raised {error!r} for the formula {formula()}. Correct it, or "
@@ -34,7 +51,12 @@ def value_of(
     if np.size(given) != 1 or np.asarray(given).dtype.kind not in "biuf":
         got = f"shape {np.shape(given)}" if np.size(given) != 1 else repr(given)
         raise ObjectiveError(f"The objective {objective.name} must give one number for a formula; got {got}.")
-    return float(np.asarray(given).item())
+    number = float(np.asarray(given).item())
+    if np.inf > abs(number) >= -UNUSABLE:
+        raise ObjectiveError(
+            f"The objective {objective.name} gave {number:g}, which is too large. Scale it down."
+        )
+    return number
 
 
 def wants_index(objective: Objective) -> bool:
@@ -79,10 +101,10 @@ class ExtendedScorer:
         values = self._values(genome) if self._of_values else np.empty(0)
         for name, (objective, takes_index) in self._of_values.items():
             found[name] = value_of(
-                objective, values.copy(), self.cohort, lambda: spell(genome, self.terms), takes_index
+                objective, values, self.cohort, lambda: spell(genome, self.terms), takes_index
             )
         scores = np.array([found[name] for name in self._names]) * self._signs
-        return scores if np.isfinite(scores).all() and scores[0] > UNUSABLE else self._unusable(UNUSABLE)
+        return scores if np.isfinite(scores).all() else self._unusable(UNUSABLE)
 
     def _unusable(self, how_far: float) -> Array:
         return np.r_[how_far, np.full(len(self._names) - 1, -UNUSABLE)]
@@ -95,6 +117,16 @@ class ExtendedScorer:
                 self.known[key] = self._extended(genomes[row], separation, oscillation)
             scores[row] = self.known[key] if separation > UNUSABLE else self._unusable(separation)
         return scores
+
+    def score_formula(self, formula: str) -> tuple[float, float]:
+        """Score any formula. A user's objective may stand in for separation."""
+        separation, oscillation = self.usual.score_formula(formula)
+        if "separation" in self._of_values:
+            own, takes_index = self._of_values["separation"]
+            separation = value_of(
+                own, self.cohort.values(Index(formula)), self.cohort, lambda: formula, takes_index
+            )
+        return separation, oscillation
 
     def score(self, genomes: Genomes) -> Scores:
         """Turn each formula to rise, unless the leading objective is better for its inverse."""

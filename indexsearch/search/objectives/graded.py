@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.formula.steps import exponential_mean
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import Lanes, filled, larger, load, root, total
@@ -122,7 +122,8 @@ class GradedScorer(FittedScorer):
         is_rated = ~np.isnan(ranks)
         if not is_rated.any():
             raise InputError(
-                "The target varies in no recording that has every feature. Choose other --features."
+                "The target varies in no recording that has every feature. Choose other "
+                f"{option('features')}."
             )
         keep = is_whole & np.isin(fragments, fragments[is_rated]) & (is_rated | (settings.smoother != "none"))
         self._blocks = blocks = Blocks(cohort, keep, sides=False)

@@ -79,10 +79,8 @@ def measure_groups(
 class GroupScorer(CompiledScorer):
     """Scores formulas by how far apart they put two groups. `emphasis` weighs the person of each row."""
 
-    def __init__(
-        self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True, emphasis: Array | None = None
-    ) -> None:
-        terms = fit_terms(cohort, settings, calibrate, between_people=True)
+    def __init__(self, cohort: Cohort, settings: SearchSettings, emphasis: Array | None = None) -> None:
+        terms = fit_terms(cohort, settings, between_people=True)
         logs = terms.logs(cohort)
         keep = np.asarray(np.isfinite(logs).all(axis=1))
         if cohort.epochs[keep].groupby("side")["subject"].nunique().reindex([0, 1], fill_value=0).min() < 2:

@@ -86,10 +86,8 @@ def _centred(values: Array, shares: Array, sets: NDArray[np.int64]) -> Array:
 class LevelScorer(FittedScorer):
     """Scores formulas by how well the recordings' levels follow the `targets` of a cohort's rows."""
 
-    def __init__(
-        self, cohort: Cohort, settings: SearchSettings, targets: Array, calibrate: bool = True
-    ) -> None:
-        terms = fit_terms(cohort, settings, calibrate, between_people=True)
+    def __init__(self, cohort: Cohort, settings: SearchSettings, targets: Array) -> None:
+        terms = fit_terms(cohort, settings, between_people=True)
         logs, (_, units, sets) = terms.logs(cohort), comparison_of(cohort)
         keep = np.isfinite(logs).all(axis=1) & ~np.isnan(targets)
         of_unit = pd.DataFrame({"target": targets, "set": sets})[keep].groupby(units[keep]).first()

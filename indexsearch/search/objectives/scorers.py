@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsearch.search.goals import Goals
-from indexsearch.search.objectives.dispatch import MAX_OSCILLATION, Memory, Scores, climb_each, score_each
+from indexsearch.search.objectives.dispatch import (
+    MAX_OSCILLATION,
+    UNUSABLE,
+    Memory,
+    Scores,
+    climb_each,
+    score_each,
+)
 from indexsearch.search.objectives.series import workspace
 from indexsearch.search.objectives.sparse_fit import SparseFit
 from indexsearch.search.space.genome import (
@@ -18,6 +25,7 @@ from indexsearch.search.space.genome import (
     Genomes,
     append_term,
     blank_genomes,
+    genome_spelled_as,
 )
 from indexsearch.search.space.limits import Space, make_space
 from indexsearch.search.space.moves import balance_each, draw_seeds, respell_each
@@ -98,6 +106,9 @@ class Scorer(Protocol):
     def as_written(self, genomes: Genomes) -> Scores:
         """Score genomes without turning any over. They are respelled in place."""
 
+    def score_formula(self, formula: str) -> tuple[float, float]:
+        """Return the separation and oscillation of any formula of the terms, or NaN if it has none."""
+
 
 class CompiledScorer:
     """Scores and climbs with the kernel that `measures` its data."""
@@ -132,13 +143,39 @@ class CompiledScorer:
         balance_each(guesses, self.space, draw_seeds(generator, len(guesses)))
         return guesses
 
+    def score_formula(self, formula: str) -> tuple[float, float]:
+        """Score any formula of the terms, in whichever direction it rises and whatever the limits.
+
+        One that no genome spells is computed here, and handed to the kernel as its only term.
+        """
+        data, genome = self._data_for(formula), genome_spelled_as(formula, self.terms, self.space)
+        if genome is None:
+            terms = data.terms
+            with np.errstate(all="ignore"):
+                logs = np.log(self.terms.values_of(formula, terms.values))
+            if not np.isfinite(logs).all():
+                return np.nan, np.nan
+            series = (logs - np.median(logs)).astype(np.float32)[None]
+            noise = np.array([self.terms.noise_of(formula, terms.levels, terms.noise)])
+            data = data._replace(terms=terms._replace(logs=series, noise=noise))
+            genome = np.array([PRODUCT, 1, 0, 1])
+        ((separation, oscillation),) = self._without_limits(genome[None], data).tolist()
+        return (separation, oscillation) if separation > UNUSABLE else (np.nan, np.nan)
+
+    def _data_for(self, formula: str) -> Any:
+        return self._data
+
+    def _without_limits(self, genomes: Genomes, data: Any) -> Scores:
+        free = self.space._replace(max_channels=0, requirements=0, degrees=0 * self.space.degrees)
+        scores = np.empty((len(genomes), 2))
+        score_each(genomes, free, data, *workspace(data.terms), scores)
+        return scores
+
     def score_columns(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """Give each column's own separation, whatever the limits, and 1 if it rises or -1 if it falls."""
-        genomes, scores = blank_genomes(self.space.columns, 1), np.empty((self.space.columns, 2))
+        genomes = blank_genomes(self.space.columns, 1)
         genomes[:, SIZE], genomes[:, TERMS], genomes[:, TERMS + 1] = 1, np.arange(len(genomes)), 1
-        free = self.space._replace(max_channels=0, requirements=0, degrees=0 * self.space.degrees)
-        score_each(genomes, free, self._data, *workspace(self._data.terms), scores)
-        return scores[:, 0], genomes[:, TERMS + 1]
+        return self._without_limits(genomes, self._data)[:, 0], genomes[:, TERMS + 1]
 
     def climb(
         self, genomes: Genomes, seeds: NDArray[np.uint64], steps: int, memory: Memory

@@ -18,7 +18,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, timeline_of
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.formula.steps import exponential_mean
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import (
@@ -72,7 +72,8 @@ def searchable(cohort: Cohort, logs: NDArray[np.float64]) -> NDArray[np.bool_]:
     keep = (is_whole & (before > 1) & (after > 1)).to_numpy()
     if not keep.any():
         raise InputError(
-            "No fragment has two epochs a side with every feature defined. Choose other --features."
+            "No fragment has two epochs a side with every feature defined. Choose other "
+            f"{option('features')}."
         )
     return keep
 
@@ -96,7 +97,7 @@ def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bo
     is_jump = blocks.follows & (side == np.roll(side, 1)) & is_outside & np.roll(is_outside, 1)
     if settings.margin and blocks.follows.any() and not is_jump.any():
         raise InputError(
-            f"--margin {settings.margin:g} leaves no epochs to measure oscillation on. Lower it."
+            f"{option('margin', settings.margin)} leaves no epochs to measure oscillation on. Lower it."
         )
     table = pd.DataFrame(logs, copy=False)
     means = table.groupby(2 * fragment + side).mean().to_numpy()
@@ -161,8 +162,6 @@ def measure_step(genome: Genome, data: Sided, series: Floats, summary: Floats) -
 class StepScorer(CompiledScorer):
     """The `step` objectives."""
 
-    def __init__(
-        self, cohort: Cohort, settings: SearchSettings, calibrate: bool = True, in_order: bool = True
-    ) -> None:
-        terms = fit_terms(cohort, settings, calibrate)
+    def __init__(self, cohort: Cohort, settings: SearchSettings, in_order: bool = True) -> None:
+        terms = fit_terms(cohort, settings)
         super().__init__(terms, settings, lay_out(cohort, terms, settings, in_order))

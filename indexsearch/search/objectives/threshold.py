@@ -20,8 +20,9 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort, steps_of, timeline_of
 from indexsearch.cohort.labs import labs_in
 from indexsearch.cohort.weights import is_held
-from indexsearch.errors import InputError
-from indexsearch.formula.chain import LEVEL
+from indexsearch.errors import InputError, option
+from indexsearch.formula.chain import LEVEL, level_in
+from indexsearch.formula.compute import chain_in
 from indexsearch.formula.steps import exponential_mean
 from indexsearch.metrics.threshold import REACH, Array
 from indexsearch.search.objectives.dispatch import measures
@@ -100,6 +101,10 @@ def _places_in_tiers(recordings: list[NDArray[np.int64]]) -> tuple[NDArray[np.in
     return np.concatenate(rows), lanes, np.concatenate(pieces), tiers, lengths
 
 
+def _cuts(lengths: NDArray[np.int64], percent: float) -> Floats:
+    return np.floor((lengths - 1).clip(0) * percent / 100).astype(np.float32)
+
+
 def lay_out(
     cohort: Cohort,
     logs: Array,
@@ -154,7 +159,7 @@ def lay_out(
         max(1, length // _SAMPLED_ROWS),
         float(weights[sides == 1].sum() / weights.sum()),
         tiers,
-        np.floor((lengths - 1).clip(0) * LEVEL.amount / 100).astype(np.float32),
+        _cuts(lengths, LEVEL.amount),
         by_epoch(np.zeros(len(logs)), np.nan),
     )
 
@@ -291,7 +296,8 @@ class _Rows:
         self.weights, self.sides = weights * self.is_whole, cohort.sides.astype(float)
         if not all(self.weights[self.sides == side].any() for side in (0, 1)):
             raise InputError(
-                "One of the states has no epoch with every feature defined. Choose other --features."
+                "One of the states has no epoch with every feature defined. Choose other "
+                f"{option('features')}."
             )
         crowding = np.clip(len(self.terms.columns) / len(cohort.people), 1, _MOST_CROWDING)
         self.centred = self.less_levels(self.logs)
@@ -340,13 +346,19 @@ class _Rows:
 class ThresholdScorer(FittedScorer):
     """Scores formulas by how well one threshold tells the sides of the weighted epochs apart."""
 
-    def __init__(
-        self, cohort: Cohort, settings: SearchSettings, weights: Array, calibrate: bool = True
-    ) -> None:
-        self._rows = rows = _Rows(cohort, settings, weights, calibrate)
+    def __init__(self, cohort: Cohort, settings: SearchSettings, weights: Array) -> None:
+        self._rows = rows = _Rows(cohort, settings, weights, calibrate=True)
         self._span = settings.span if settings.smoother == "smooth" else 1
         data = lay_out(cohort, rows.logs, rows.centred, rows.sides, rows.weights, rows.ridge, settings)
         super().__init__(rows.terms, settings, data)
+
+    def _data_for(self, formula: str) -> Labelled:
+        """Cut each recording at the percentile of the formula's own level."""
+        data, level = self._data, level_in(chain_in(formula))
+        if level is None or level == LEVEL:
+            return data
+        lengths = np.array([(data.padding[first:end] == 0).sum(axis=0) for first, end in data.tiers])
+        return data._replace(cuts=_cuts(lengths, level.amount))
 
     def sparse_fit(self) -> SparseFit:
         """Fit the same curve to real powers."""

@@ -8,7 +8,7 @@ coefficient multiplies its term; in a product it is the power.
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, option
 from indexsearch.formula.expression import (
     Column,
     Expression,
@@ -227,11 +227,13 @@ def nearest_genome(formula: str, terms: Terms, space: Space) -> Genome:
         if name not in terms.columns:
             reason = terms.left_out.get(name, "is not among the features")
             raise InputError(
-                f"Cannot start from {formula!r}: {name} {reason}. Change the formula or --features."
+                f"The search cannot hold {formula!r}: {name} {reason}. Change the formula or "
+                f"{option('features')}."
             )
     if len(leaves) > space.max_terms:
         raise InputError(
-            f"Cannot start from {formula!r}: it has {len(leaves)} terms. Raise --max-terms to that."
+            f"The search cannot hold {formula!r}: it has {len(leaves)} terms. Raise {option('max_terms')} to "
+            "that."
         )
     genome = blank_genomes(1, space.max_terms)[0]
     is_ratio = space.ratios and (has_sum(expression) or not space.products)
@@ -244,3 +246,19 @@ def nearest_genome(formula: str, terms: Terms, space: Space) -> Genome:
     coefficients = sizes.round().clip(1, space.max_coefficient) * np.sign(powers)
     genome[TERMS : TERMS + 2 * len(leaves)] = np.column_stack([columns, coefficients]).ravel()
     return genome
+
+
+def genome_spelled_as(formula: str, terms: Terms, space: Space) -> Genome | None:
+    """Return the genome that a search would print as exactly this formula, if there is one."""
+    try:
+        genome = nearest_genome(formula, terms, space)
+    except InputError:
+        return None
+    canonicalise(genome, space)
+    return genome if has_both_sides(genome) and spell(genome, terms) == formula else None
+
+
+def has_both_sides(genome: Genome) -> bool:
+    """Tell whether a genome is a formula at all: it has a term and, if it is a ratio, one on each side."""
+    signs = set(np.sign(genome[TERMS + 1 :: 2]).tolist()) - {0}
+    return len(signs) > int(genome[FORM] == RATIO)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.catalogue import find
 from indexsearch.features.columns import PAIR, split_column
 from indexsearch.io.channels import canonical_channel
@@ -49,7 +49,7 @@ def _is_form_of(band: str, column: str) -> bool:
     return bool(named and named.band and named.band.name == band)
 
 
-def matching(name: str, columns: Sequence[str], option: str, band_forms: bool) -> list[str]:
+def matching(name: str, columns: Sequence[str], setting: str, band_forms: bool) -> list[str]:
     """Find the columns that a column, feature, band or channel name stands for."""
     wanted = {name.casefold(), canonical_channel(name).casefold(), standard_name(name).casefold()}
     found = [
@@ -60,7 +60,8 @@ def matching(name: str, columns: Sequence[str], option: str, band_forms: bool) -
     ]
     if not found:
         raise InputError(
-            f"{option} {name} matches no usable column, feature or channel. Columns: {listing(columns)}."
+            f"{option(setting, name)} matches no usable column, feature or channel. Columns: "
+            f"{listing(columns)}."
         )
     return found
 
@@ -68,7 +69,9 @@ def matching(name: str, columns: Sequence[str], option: str, band_forms: bool) -
 def make_space(columns: Sequence[str], degrees: NDArray[np.int64], settings: SearchSettings) -> Space:
     """Turn the settings into a `Space` over these columns."""
     if len(settings.require) > MAX_REQUIREMENTS:
-        raise InputError(f"--require takes at most {MAX_REQUIREMENTS} names; got {len(settings.require)}.")
+        raise InputError(
+            f"{option('require')} takes at most {MAX_REQUIREMENTS} names; got {len(settings.require)}."
+        )
     numbers: dict[str, int] = {}
     channels = np.full((len(columns), 2), -1, dtype=np.int64)
     for position, column in enumerate(columns):
@@ -76,7 +79,7 @@ def make_space(columns: Sequence[str], degrees: NDArray[np.int64], settings: Sea
             channels[position, slot] = numbers.setdefault(channel, len(numbers))
     meets = np.zeros(len(columns), dtype=np.int64)
     for bit, name in enumerate(settings.require):
-        meets[np.isin(columns, matching(name, columns, "--require", settings.band_forms))] |= 1 << bit
+        meets[np.isin(columns, matching(name, columns, "require", settings.band_forms))] |= 1 << bit
     return Space(
         len(columns),
         settings.max_terms,

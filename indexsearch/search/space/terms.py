@@ -1,18 +1,31 @@
 """Which columns may enter formulas, and how each is calibrated. Fitted on the people searched."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.columns import describe_column
 from indexsearch.features.gain import degrees_of, denominators_of
-from indexsearch.formula.chain import LEVEL, Chain, Step, chain_of
-from indexsearch.formula.expression import Column, Expression, Number, Product, power_of
+from indexsearch.formula.chain import LEVEL, Chain, Step, chain_of, smoother_in
+from indexsearch.formula.channels import median_of, needed_readings
+from indexsearch.formula.compute import chain_in
+from indexsearch.formula.expression import (
+    Column,
+    Expression,
+    Number,
+    Product,
+    elasticities,
+    finite_value_of,
+    power_of,
+)
+from indexsearch.formula.parser import parse
 from indexsearch.search.space.limits import matching
 from indexsearch.settings.search import SearchSettings
 
@@ -29,6 +42,7 @@ WILD_LOG = 12.0
 MAX_EPOCHS_LOST = 0.1
 # Where they would cost more, a column that lacks at most this share of its values has them filled in.
 MAX_SHARE_FILLED = 0.25
+FORBIDDEN = "forbidden"
 IRREGULAR = "changes with the gain in no fixed way, so it cannot be in a scale-free formula"
 _LOGARITHMIC = re.compile(r"(?<![a-z])(db|log|log10|log2|ln)(?![a-z])", re.IGNORECASE)
 
@@ -55,6 +69,28 @@ class Terms:
         """Give the log of every term, (n_epochs, n_columns), with NaN where it has none."""
         logs = _bridged(_logs(cohort.features[self.columns].to_numpy() / self.scales, cohort), cohort)
         return np.clip(logs * self.exponents, -most, most)
+
+    def values_of(self, formula: str, calibrated: NDArray[np.floating]) -> NDArray[np.float64]:
+        """Compute any formula, without its steps, from the calibrated terms along the first axis."""
+        tree, channels = parse(formula)[0], []
+        for reading in needed_readings([formula], self.columns).values():
+            raw = {term: self._raw(name, calibrated) for term, name in reading.items()}
+            channels.append(finite_value_of(tree, raw.__getitem__))
+        return median_of(channels)
+
+    def noise_of(self, formula: str, levels: NDArray[np.float64], noise: NDArray[np.float64]) -> float:
+        """Do `series.granted_noise` for any formula, from each term's typical level and its noise."""
+        found, effects = needed_readings([formula], self.columns), defaultdict[tuple[int, bool], float](float)
+        for reading in found.values():
+            typical = {term: self._raw(name, levels) for term, name in reading.items()}
+            for term, effect in elasticities(parse(formula)[0], typical.__getitem__):
+                column = self.columns.index(reading[term])
+                effects[column, effect > 0] += effect / self.exponents[column] / len(found)
+        return sum(effect**2 * noise[column] for (column, _), effect in effects.items())
+
+    def _raw(self, name: str, calibrated: NDArray[np.floating]) -> Any:
+        column = self.columns.index(name)
+        return self.scales[column] * calibrated[column].astype(float) ** (1 / self.exponents[column])
 
     def expression(self, term: int, power: float = 1, in_sum: bool = False) -> Expression:
         """Write one term. Its scale is left out where it would only multiply the whole index."""
@@ -134,9 +170,9 @@ def _usable_logs(
     """Give the logs of the columns that can enter formulas."""
     names = list(cohort.features.columns)
     left_out |= {
-        column: "forbidden"
+        column: FORBIDDEN
         for name in settings.forbid
-        for column in matching(name, names, "--forbid", settings.band_forms)
+        for column in matching(name, names, "forbid", settings.band_forms)
     }
     if settings.scale_free:
         degrees = degrees_of(names, cohort.extraction, settings.scaling)
@@ -177,8 +213,8 @@ def fit_terms(
     if len(columns) < (2 if settings.form == "ratio" else 1):
         reasons = listing(f"{name} {reason}" for name, reason in left_out.items())
         raise InputError(
-            f"Too few features can enter a formula ({reasons or 'a ratio needs two'}). "
-            "Give positive features on a linear scale, such as band powers; for logarithms, give --values."
+            f"Too few features can enter a formula ({reasons or 'a ratio needs two'}). Give positive "
+            f"features on a linear scale, such as band powers; for logarithms, give {option('values')}."
         )
     in_tenths, medians = settings.exponents == "tenths", logs.median().to_numpy()
     is_power = np.array([describe_column(name, cohort.extraction).is_power for name in columns])
@@ -228,3 +264,9 @@ def _calibrated(
     digits = 3 + (exponents > 50)
     scales = np.array([float(f"{np.exp(median):.{n}g}") for median, n in zip(medians, digits, strict=True)])
     return scales, exponents
+
+
+def with_smoother_of(formula: object, settings: SearchSettings) -> SearchSettings:
+    """Return the settings of a search whose formulas have the same smoother as this one."""
+    kind, amount = smoother_in(chain_in(formula)) or ("none", settings.limit)
+    return settings.model_copy(update={"smoother": kind, "span" if kind == "smooth" else "limit": amount})

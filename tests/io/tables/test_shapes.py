@@ -168,7 +168,7 @@ def test_old_and_new_spellings_work_on_one_table():
     assert scores.summary["auc"].head(2).nunique() == 1
     assert list(indexsearch.load_cohort(table, channels="O1").features) == ["theta@O1", "alpha@O1"]
     for old in ({"features": "F3_theta,O1_alpha"}, {"require": "F3_theta"}, {"respell": False}):
-        assert "F3_theta" in indexsearch.load_cohort(table, **old).features
+        assert "F3_theta" in indexsearch.Study(table, **old).cohort.features
     assert list(indexsearch.extract(table, features="F3_theta", channels="F3").columns[4:]) == ["theta@F3"]
 
 

@@ -1,0 +1,300 @@
+"""Fitting a detector, and scoring a saved one as it stands."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.labs import labs_in
+from indexsearch.designs.checks import Check, cohort_checks, table_of
+from indexsearch.errors import InputError, option
+from indexsearch.evaluation.assessment import scored
+from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.evaluation.schema import DETECTOR, in_order
+from indexsearch.features.pipeline.plan import narrow
+from indexsearch.formula.chain import LEVEL, level_in
+from indexsearch.formula.compute import chain_in, with_level
+from indexsearch.formula.index import Index
+from indexsearch.formula.steps import Array
+from indexsearch.io.labels.states import STAGES
+from indexsearch.io.tables.feature_table import KEY_COLUMNS
+from indexsearch.metrics.nights import flagged_shares, missed_sleep
+from indexsearch.model.card import measured_card
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.model.detector import Detector, fitted_detector, model_of, shipped
+from indexsearch.model.fitting import check_fitting
+from indexsearch.model.operating_point import LeftOut, Wish
+from indexsearch.notes import Note, inform, stored_notes, warn
+from indexsearch.search.complements import with_complements
+from indexsearch.search.front import Front
+from indexsearch.search.given import as_indices
+from indexsearch.search.procedure import find_front
+from indexsearch.settings.keywords import Settings
+from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.settings.scope import EVERY_SETTING, OF_DATA, OF_FEATURES, given_to, settings_in
+from indexsearch.settings.search import SearchSettings
+from indexsearch.study.claim import claim
+from indexsearch.study.detect import detect
+from indexsearch.study.loading import timing_of
+from indexsearch.study.preparing import Prepared
+from indexsearch.study.report import write_report
+from indexsearch.study.run import Run, opened_run
+from indexsearch.study.study import Study, prepared_for, released_settings
+from indexsearch.support.files import PathLike, source_name
+from indexsearch.support.parallel import SERIAL
+
+
+def _used_in_fitting(data: Prepared, leaves_out: bool, searches: bool) -> frozenset[str]:
+    """Name the settings that shape a detector. Most of those of folds and searches often do not."""
+    used = OF_DATA | settings_in(
+        "indices seed normalise baseline log_inputs alarm classifier_parameters kernel_rows tune tuning_folds"
+    )
+    split = data.problem.evaluation.split
+    if leaves_out:
+        can_split = split != "mixed-epochs" and (split != "lab" or labs_in(data.cohort))
+        used |= {"folds", "split"} if can_split else {"folds"}
+    if (leaves_out and searches) or data.problem.search.indices > 1:
+        used |= settings_in("search") - settings_in("inner_folds size_rule size_tolerance repeats")
+    return used
+
+
+def fit_detector(  # type: ignore[misc]  # false_alarms is also a setting
+    run_or_input: Any,
+    index: Any = None,
+    *,
+    classifier: str = "logistic",
+    problem: Problem | PathLike | None = None,
+    ch_names: Sequence[str] | None = None,
+    jobs: int | None = None,
+    false_alarms: float | None = None,
+    sensitivity: float | None = None,
+    sleep_measures: bool = False,
+    **settings: Unpack[Settings],
+) -> Detector:
+    """Fit a normalisation and a classifier to an index, on everyone.
+
+    Parameters
+    ----------
+    run_or_input
+        A `Front`, a run or its folder, a `Study`, or any labelled input.
+    index
+        An `Index`, a formula, a published name or an index file. For a front it may be a row,
+        and is by default the chosen one.
+    classifier
+        A classifier's name, or ``"none"`` for a threshold.
+    problem, **settings
+        Settings such as ``indices=4``, ``normalise="recording"`` or ``tune=20``.
+    ch_names, jobs
+        As for `evaluate`.
+    false_alarms, sensitivity
+        Set the alarm's threshold for this many false alarms in an hour of the first state, or for this share
+        of the second, from predictions for people left out. Without either it is the run's own budget, if it
+        has one, or else a probability of a half.
+    sleep_measures
+        Measure, in people left out, the errors of sleep onset latency, total sleep time and the like, so
+        that `detect` can give those.
+    """
+    wish, source = Wish(false_alarms, sensitivity), opened_run(run_or_input) or run_or_input
+    front = source.front if isinstance(source, Run) else source if isinstance(source, Front) else None
+    is_row = index is None or isinstance(index, Integral)
+    if is_row and not front:
+        raise InputError("An input has no index of its own. Give a formula, a front or a run folder.")
+    asked = released_settings("fit_detector", source, problem, settings, EVERY_SETTING)
+    given, search = [] if is_row else as_indices(index), None
+    if given and level_in(chain_in(given[0])):
+        asked = {"normalise": "recording"} | asked
+    data = prepared_for(given, source, problem, asked, None, ch_names, jobs, only_those=True)
+    cohort, resolved = data.cohort, data.problem
+    if front and is_row:
+        given = data.with_complements(front if index is None else front.choose(int(index))).indices
+        is_own = data.lacks_objective or data.extensions.objectives
+        search = None if is_own else _search_of_size(resolved.search, given[0].terms)
+    wish = wish or Wish(resolved.search.false_alarms)
+    used = _used_in_fitting(data, leaves_out=bool(wish or sleep_measures), searches=search is not None)
+    data.warn_of_idle(given_to("fit_detector", asked, used), used)
+    data.including(map(str, given)).check_steps(given)
+    check_fitting(cohort, [classifier], resolved.evaluation)
+    is_of_sleep = cohort.states[0] == "W" and set(cohort.states[1].split("+")) <= set(STAGES)
+    if sleep_measures and not (is_of_sleep and cohort.design == "detect" and cohort.step > 0):
+        raise InputError(
+            f"{option('sleep_measures')} takes whole nights: search them with {option('problem', 'detect')} "
+            f"{option('states', 'W,N1')}."
+        )
+    given = [replace(each, origin={**timing_of(cohort, resolved), **each.origin}) for each in given]
+    detector = _fitted(given, None, classifier, resolved, cohort)
+    fitted = _responses(detector, cohort)
+    if wish or sleep_measures:
+        left_out = LeftOut(
+            partial(_predicted, given, search, classifier, resolved), cohort, resolved, data.workers
+        )
+        found_here = "was fitted on" if front and is_row else "may have been found on"
+        caveat = (
+            "" if search else f"The formula itself {found_here} these people, so the figures are optimistic."
+        )
+        if wish:
+            threshold, point = left_out.operating_point(wish, fitted, caveat)
+            detector = replace(detector, threshold=threshold, operating_point=point)
+        if sleep_measures:
+            method = "each lab left out" if left_out.is_by_lab else "people left out"
+            method += ", but not out of the formula, so optimistic" * bool(caveat)
+            alarms = detector.alarms(left_out.probabilities, cohort.epochs)
+            detector = replace(detector, card=measured_card(left_out.probabilities, alarms, cohort, method))
+    for note in missed_sleep(
+        flagged_shares(fitted - detector.threshold, cohort).mean().to_dict(), cohort.states
+    ):
+        warn(note)
+    for note in stored_notes(detector.notes):
+        inform(note)
+    return detector
+
+
+def _responses(detector: Detector, cohort: Cohort) -> Array:
+    model = model_of(detector)
+    return model.scores(model.inputs_of(cohort))
+
+
+def _predicted(
+    given: list[Index],
+    search: SearchSettings | None,
+    classifier: str,
+    problem: Problem,
+    training: Cohort,
+    held: Cohort,
+) -> Array:
+    return _responses(_fitted(given, search, classifier, problem, training), held)
+
+
+def _search_of_size(settings: SearchSettings, terms: int) -> SearchSettings:
+    return settings.model_copy(update={"max_terms": min(terms, settings.max_terms), "inner_folds": 0})
+
+
+def _fitted(
+    given: list[Index], search: SearchSettings | None, classifier: str, problem: Problem, cohort: Cohort
+) -> Detector:
+    """Fit to a cohort. With `search`, the indices are found again there, without anyone else."""
+    indices = [find_front(cohort, search, SERIAL, references=False).best] if search else given
+    if len(indices) < problem.search.indices:
+        indices = with_complements(indices[0], cohort, problem.search)
+    fitted = [_as_fitted(index, cohort) for index in indices]
+    return fitted_detector(cohort, fitted, classifier, problem.evaluation, problem.search.seed)
+
+
+def _as_fitted(index: Index, cohort: Cohort) -> Index:
+    """Give an index the cohort's level, and the settings by which its features were computed, if known."""
+    if cohort.normalised and (cohort.values(Index(with_level(index.formula, None))) < 0).any():
+        raise InputError(
+            f"{index} can be negative, so it has no level. Give {option('normalise', 'minmax')}, or none."
+        )
+    level = (level_in(chain_in(index)) or LEVEL) if cohort.normalised else None
+    index = replace(index, formula=with_level(index.formula, level))
+    if cohort.extraction is None or not set(index.columns) <= set(cohort.features):
+        return index
+    try:
+        return replace(index, extraction=narrow(cohort.extraction, index.columns))
+    except InputError:
+        # A column that was added to the table cannot be computed from signal.
+        return replace(index, extraction=None)
+
+
+_SCORING = ("states", "hold", "seed", "labs")
+
+
+def as_saved_detector(given: Any) -> Detector | None:
+    """Open a detector, or give None for a run or an input."""
+    if not isinstance(given, str | os.PathLike):
+        return given if isinstance(given, Detector) else None
+    is_named = given in shipped() and not os.path.isdir(given)
+    return Detector.load(given) if is_named or Path(given).suffix.lower() == ".json" else None
+
+
+def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluation:
+    scoring = {name: reading[name] for name in _SCORING if reading.get(name) is not None}
+    problem = load_problem("detect", states=detector.states, alarm=detector.alarm_seconds, normalise="none")
+    epochs = detect(
+        detector,
+        test,
+        **{name: value for name, value in reading.items() if name in ("labs", *reading.keys() - scoring)},
+    )
+    # A probability is the one feature of a cohort whose threshold is already set.
+    table = epochs.filter([*KEY_COLUMNS, "lab"]).assign(calls=epochs["probability"])
+    study = Study(table, problem, jobs=1, **scoring)
+    cohort, problem = study.cohort, study.problem
+    formula, margins = (
+        "; ".join(map(str, detector.indices)),
+        cohort.features["calls"].to_numpy() - detector.threshold,
+    )
+    facts = {
+        "method": DETECTOR,
+        "classifier": NO_CLASSIFIER,
+        "inputs": formula,
+        "fold": 0,
+        "is_chosen": False,
+    }
+    fitted = pd.DataFrame(
+        [facts | dict.fromkeys(("direction", "fit_seconds", "training_balanced_accuracy"), np.nan)]
+    )
+    tables, _ = scored(
+        {(DETECTOR, NO_CLASSIFIER): margins}, cohort, np.zeros(len(margins), int), fitted, [DETECTOR], problem
+    )
+    tables["summary"] = tables["summary"].assign(scored="detector")
+    tables["checks"] = table_of(
+        [Check("New people", "not possible", Note("detector_may_know_people")), *cohort_checks(cohort)]
+    )
+    del tables["folds"]
+    ordered: dict[str, Any] = {
+        name: in_order(
+            name, each.assign(**{"caveat": ""} if name in ("summary", "subjects", "comparisons") else {})
+        )
+        for name, each in tables.items()
+    }
+    name = Path(test).name if isinstance(test, str | Path) else source_name(test)
+    return Evaluation(
+        "detector",
+        **ordered,
+        studied=(DETECTOR,),
+        formula=formula,
+        design=f"nothing fitted, tested on {len(cohort.people)} "
+        f"{'person' if len(cohort.people) == 1 else 'people'}",
+        notes=(Note("detector_rule", rule=detector.rule), *detector.notes),
+        states=cohort.states,
+        simulated=cohort.simulated,
+        intervals="corrected",
+        tested_on=name,
+        study=cohort.design,
+        settings=problem.evaluation.model_dump(mode="json") | {"normalise": detector.normalise},
+    )
+
+
+def evaluate_detector(
+    detector: Detector,
+    test: Any,
+    output: PathLike | None,
+    overwrite: bool,
+    reading: dict[str, Any],
+    refused: dict[str, Any],
+) -> Evaluation:
+    """Score a detector on labelled people, and write the tables and a report to any `output`.
+
+    `refused` are the arguments of `evaluate` that mean nothing for a detector.
+    """
+    if test is None:
+        raise InputError(f"A detector is scored on people of your own. Give them with {option('test')}.")
+    refused |= {
+        name: value for name, value in reading.items() if name in EVERY_SETTING - OF_FEATURES - set(_SCORING)
+    }
+    if given := [name for name, value in refused.items() if value is not None]:
+        raise InputError(f"A detector is scored as it stands, so drop {option(given[0])}.")
+    if output is None:
+        return _scores(detector, test, reading)
+    with claim(Path(output), overwrite, False) as claimed:
+        (evaluation := _scores(detector, test, reading)).save(output)
+        claimed.finish()
+    write_report(output)
+    return evaluation

@@ -1,0 +1,237 @@
+"""Evaluating a search, or given formulas, on people left out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Unpack
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.errors import InputError, option
+from indexsearch.evaluation.assessment import assess, check_contest, notes_on
+from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.evaluation.methods import Proposer, as_normalised
+from indexsearch.evaluation.schema import DISCOVERED
+from indexsearch.evaluation.splits import caveat_of
+from indexsearch.formula.compute import with_level
+from indexsearch.formula.index import Index
+from indexsearch.formula.named import PUBLISHED
+from indexsearch.notes import Note
+from indexsearch.search.front import Front, study_of
+from indexsearch.search.given import named_indices
+from indexsearch.settings.keywords import Settings
+from indexsearch.settings.problem import Problem, with_settings
+from indexsearch.settings.scope import OF_DATA, settings_in
+from indexsearch.study.claim import claim
+from indexsearch.study.detectors import as_saved_detector, evaluate_detector
+from indexsearch.study.loading import Input
+from indexsearch.study.plan import Plan, completed, exclusion_notes, in_folds, on_new_people, procedure_notes
+from indexsearch.study.preparing import Prepared
+from indexsearch.study.report import write_report
+from indexsearch.study.run import (
+    EVALUATION,
+    RECORD,
+    Run,
+    holding,
+    identity_of,
+    note_latest,
+    opened_run,
+    write_run_report,
+)
+from indexsearch.study.study import Study, prepared_for, released_settings, searched
+from indexsearch.support.files import PathLike
+from indexsearch.support.parallel import NO_CHECKPOINT, Checkpoint, Workers
+
+_OF_TEST_PEOPLE = settings_in("reading", "fragments")
+
+
+def evaluate(
+    run_or_input: Any,
+    *,
+    test: Any = None,
+    formulas: Any = None,
+    output: PathLike | None = None,
+    problem: Problem | PathLike | None = None,
+    objective: Callable[..., Any] | None = None,
+    ch_names: Sequence[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    **settings: Unpack[Settings],
+) -> Evaluation:
+    """Score indices and classifiers on people that they were not fitted on.
+
+    Parameters
+    ----------
+    run_or_input
+        A `Front` or a run, whose whole search is repeated in each fold; or any input, on which `formulas` and
+        features are scored with no search; or a `Detector`, its file or ``"sleep"``, to score on `test`. A
+        `Study` is searched unless `formulas` or ``feature_sets`` are given.
+    test
+        An input with new people. They are scored in place of folds, and by a run's chosen formula.
+    formulas
+        One or more formulas, published names, index files or `Index` objects; or a dict that names them.
+    output
+        A folder for the tables. By default a run's go in its ``evaluation`` folder. A front keeps its own,
+        for its report and for `Front.save`.
+    problem
+        A problem's name or file. For a run, only its ``[evaluation]`` table is used.
+    objective
+        The objective of your own that the run was searched with, if it had one. Give a list of them, or a
+        class of algorithm, again too, as ``objectives=`` and ``algorithm=``.
+    ch_names
+        The channels of arrays.
+    jobs, scheduler
+        Local cores to use, or the address of a Dask scheduler. Neither changes the result.
+    resume, overwrite
+        Finish an interrupted evaluation, or replace what is in `output`.
+    **settings
+        Any setting, such as ``classifiers="svm,lda"``, ``split="lab"`` or ``permutations=99``.
+    """
+    if output is not None and (Path(output) / RECORD).exists():
+        raise InputError(
+            f"{output} is a run folder. Give {option('output')} another, or none to evaluate a run in place."
+        )
+    if detector := as_saved_detector(run_or_input):
+        refused = {"formulas": formulas, "objective": objective, "resume": resume or None}
+        reading = {"problem": problem, "ch_names": ch_names, "jobs": jobs, "scheduler": scheduler}
+        return evaluate_detector(detector, test, output, overwrite, {**settings, **reading}, refused)
+    indices, source = named_indices(formulas, as_published=True), opened_run(run_or_input) or run_or_input
+    if DISCOVERED in indices:
+        raise InputError(f"{DISCOVERED} is the search's own index. Call the formula something else.")
+    if resume and output is None and not isinstance(source, Run):
+        raise InputError(
+            f"There is nothing to resume without a folder. Give the same {option('output')} as before."
+        )
+    front = source.front if isinstance(source, Run) else source if isinstance(source, Front) else None
+    of_study = isinstance(source, Study) and not indices and not settings.get("feature_sets")
+    searches = of_study or (front is not None and test is None)
+    if objective is not None and not (searches or front):
+        raise InputError(f"Nothing is searched here, so drop {option('objective')}.")
+    used = OF_DATA | settings_in("evaluation", "seed", "indices", "false_alarms")
+    used |= settings_in("search") - {"repeats"} if searches or (settings.get("indices") or 0) > 1 else set()
+    given = released_settings(
+        "evaluate", source, problem, settings, used if test is None else used - {"folds"}
+    )
+    # With a test, data that has been read stays as it is, and these settings are for the new people.
+    is_read = isinstance(source, Study | Front | Run | Cohort)
+    of_test = {
+        name: given.pop(name)
+        for name in list(given)
+        if is_read and test is not None and name in _OF_TEST_PEOPLE
+    }
+    data = prepared_for(
+        list(indices.values()),
+        source,
+        problem,
+        given,
+        objective,
+        None if is_read and test is not None else ch_names,
+        jobs,
+        scheduler,
+    )
+    data.warn_of_idle(given, used)
+    # A published index is named with its limiter, which rows without times simply go without.
+    data.check_steps(index for name, index in indices.items() if name not in PUBLISHED)
+    if of_study and test is not None:
+        front = searched(data, {}, None)
+    tested = None if test is None else Input(test, ch_names)
+    plan = _plan(data, front, searches and test is None, indices, tested, of_test)
+    search = identity_of(study_of(front).cohort, front) if front else ""
+    if output is not None:
+        evaluation = _run_in(Path(output), plan, data.workers, search, overwrite, resume)
+        write_report(output)
+    elif isinstance(source, Run):
+        with holding(source) as run:
+            folder = run.folder / EVALUATION / plan.kind
+            evaluation = _run_in(folder, plan, data.workers, search, overwrite or not resume, resume)
+            note_latest(evaluation, run)
+            write_run_report(run)
+    else:
+        evaluation = _run(plan, data.workers, search, NO_CHECKPOINT)
+        if isinstance(source, Front):
+            kept = study_of(source)._evaluations
+            kept[:] = [*(each for each in kept if each.kind != evaluation.kind), evaluation]
+    return evaluation
+
+
+def _plan(
+    data: Prepared,
+    front: Front | None,
+    searches: bool,
+    indices: Mapping[str, Index],
+    test: Input | None,
+    of_test: Mapping[str, Any],
+) -> Plan:
+    """Decide what is scored, and on whom, and refuse what cannot work."""
+    fixed = {name: index.formula for name, index in indices.items()}
+    notes = [Note("seen_before")] if fixed or (searches and data.problem.search.start_from) else []
+    if searches:
+        data = data.for_search()
+        notes = [*procedure_notes(data, front), *notes]
+    elif front:
+        formula, cohort = front.best.formula, data.cohort
+        fixed = {
+            DISCOVERED: as_normalised(formula, cohort) if cohort.normalised else with_level(formula, None),
+            **fixed,
+        }
+        data, notes = data.including([formula]), [Note("tested_row", row=front.chosen), *notes]
+    if not front:
+        notes += exclusion_notes(data.cohort)
+    propose, inputs = Proposer(fixed, data.problem.search if searches else None, data.extensions), [data]
+    if test is None:
+        plan = in_folds("procedure" if searches else "formulas", data.cohort, data.problem, propose)
+    else:
+        if data.problem.evaluation.split in ("mixed-epochs", "lab"):
+            raise InputError(
+                f"{option('test')} holds out its own people, so there are no folds. Set "
+                f"{option('split', 'people')}."
+            )
+        problem = with_settings(data.problem, {"hypnogram": None} if front else {}).replace(**of_test)
+        inputs.append(Prepared.read(test, problem, data.workers, list(fixed.values()), only_those=True))
+        plan = on_new_people("test" if front else "formulas", data.cohort, inputs[1], propose)
+    plan = completed(plan.noting(*notes), inputs)
+    plan.contest.design.rows.check(plan.problem)
+    check_contest(plan.contest)
+    return plan
+
+
+def _run_in(
+    folder: Path, plan: Plan, workers: Workers, search: str, overwrite: bool, resume: bool
+) -> Evaluation:
+    described = {
+        **plan.problem.flat(),
+        "kind": plan.kind,
+        "search": search,
+        **plan.contest.propose.describe(),
+    }
+    with claim(folder, overwrite, resume) as claimed:
+        checkpoint = claimed.checkpoint(described, plan.contest.cohort)
+        if claimed.resumes_finished_job:
+            return Evaluation.load(folder)
+        evaluation = _run(plan, workers, search, checkpoint)
+        evaluation.save(folder)
+        claimed.finish()
+    return evaluation
+
+
+def _run(plan: Plan, workers: Workers, search: str, checkpoint: Checkpoint) -> Evaluation:
+    """Carry out a plan. `search` is the identity of the front that it belongs to, if any."""
+    contest, settings = plan.contest, plan.contest.settings
+    tables: dict[str, Any] = assess(contest, plan.problem, workers, checkpoint)
+    tables["summary"] = tables["summary"].assign(scored=plan.kind)
+    return Evaluation(
+        plan.kind,
+        **tables,
+        studied=tuple(contest.studied),
+        formula=contest.propose.fixed.get(DISCOVERED),
+        design=plan.description,
+        caveat=caveat_of(settings),
+        notes=(*plan.notes, *notes_on(tables, contest)),
+        states=contest.cohort.states,
+        simulated=contest.cohort.simulated,
+        intervals="corrected",
+        search=search,
+        tested_on=plan.tested_on,
+        study=contest.design.name,
+        settings=settings.model_dump(mode="json"),
+    )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from indexsearch import compatibility as _compatibility
 from indexsearch.support.lazy import on_first_use as _on_first_use
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Cohort",
     "Comparison",

@@ -96,4 +96,4 @@ def warns(*codes):
     with pytest.warns(indexsearch.IndexSearchWarning) as caught:
         yield found
     found |= {getattr(each.message, "code", repr(each.message)): each.message for each in caught}
-    assert set(found) == set(codes)
+    assert set(found) == set(codes), found

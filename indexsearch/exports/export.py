@@ -28,7 +28,7 @@ from indexsearch.notes import inform, warn, without_warnings
 from indexsearch.search.front import Front
 from indexsearch.search.given import as_indices
 from indexsearch.settings.keywords import Settings
-from indexsearch.settings.scope import OF_A_FORMULA, given_to, settings_in
+from indexsearch.settings.scope import OF_A_FORMULA, OF_A_STREAM, given_to
 from indexsearch.settings.section import split_commas
 from indexsearch.study.outputs import check_output
 from indexsearch.study.run import Run
@@ -97,9 +97,7 @@ class _Port:
         calibrate_on: Any,
         settings: dict[str, Any],
     ) -> "_Port":
-        live = for_live_use(
-            indices, {name: settings[name] for name in settings.keys() - settings_in("reading")}
-        )
+        live = for_live_use(indices, {name: settings[name] for name in settings.keys() & OF_A_STREAM})
         channel, *others = split_commas(settings.get("channels")) or [None]
         if others:
             raise InputError(
@@ -196,7 +194,8 @@ def export(  # type: ignore[misc]  # indices is also a setting
         raise unknown("format", format, FORMATS)
     if vectors and output is None:
         raise InputError(f"Test vectors are written beside the export. Give {option('output')}.")
-    source, given = _opened(run), given_to("export", settings, OF_A_FORMULA)
+    used = OF_A_STREAM | {"channels"} if calibrate_on is None else OF_A_FORMULA
+    source, given = _opened(run), given_to("export", settings, used)
     if isinstance(source, Detector) and settings.get("sfreq"):
         source = variant_at(source, settings["sfreq"] or 0)
     chosen, detector = _chosen(source, row, indices), source if isinstance(source, Detector) else None

@@ -25,7 +25,7 @@ from indexsearch.io.tables.site_names import missing_sites, sites_of
 from indexsearch.notes import Note, warn
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem, load_problem
-from indexsearch.settings.scope import OF_A_FORMULA, given_to, settings_in, warn_of_idle
+from indexsearch.settings.scope import OF_A_FORMULA, OF_A_STREAM, given_to, warn_of_idle
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
 
@@ -112,12 +112,13 @@ def extraction_for(
 
 def for_live_use(indices: Sequence[Any], settings: Mapping[str, Any]) -> list[Any]:
     """Give indices that say how they are computed from signal. What they leave open is causal."""
-    given = given_to("stream", settings, settings_in("extraction") - {"features", "any_channel"})
+    given = given_to("stream", settings, OF_A_STREAM)
     if extraction_of(indices) is None:
         given.setdefault("causal", True)
     elif not given:
         return list(indices)
-    extraction = extraction_for(indices, load_problem(**given).extraction, given)
+    warn_of_idle(given, OF_A_STREAM, asked := load_problem(**given), ["signal"])
+    extraction = extraction_for(indices, asked.extraction, given)
     return [replace(index, extraction=extraction) for index in indices]
 
 

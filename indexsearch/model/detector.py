@@ -309,7 +309,9 @@ def _variant_for(detector: Detector, features: pd.DataFrame) -> NDArray[np.objec
     return np.where(chosen == "", next(iter(usable), MAIN), chosen)
 
 
-def predicted(detector: Detector, features: pd.DataFrame, calibrate_on: Any, **reading: Any) -> pd.DataFrame:
+def predicted(
+    detector: Detector, features: pd.DataFrame, calibrate_on: Any, /, **reading: Any
+) -> pd.DataFrame:
     """Do `GuardedModel.predict` for each recording, with the first variant that it can serve."""
     features = features.reset_index(drop=True)
     if not detector.fallbacks or features.empty:

@@ -22,8 +22,10 @@ OF_FEATURES = settings_in("reading", "extraction", "target")
 """Those that turn an input into features."""
 OF_DATA = settings_in("study", "reading", "extraction", "fragments")
 """Those that turn an input into a cohort."""
-OF_A_FORMULA = OF_FEATURES - {"features", "any_channel"}
+OF_A_FORMULA = OF_FEATURES - {"features", "any_channel", "pairs"}
 """Those that are left when a formula says which features it needs."""
+OF_A_STREAM = OF_A_FORMULA & settings_in("extraction") - {"channels"}
+"""Those that are left when the samples come without a file."""
 
 
 def by_own_names(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -128,7 +128,8 @@ class Study:
             As for `discover`.
         **settings
             Those of the search and of a later evaluation. ``channels`` and ``features`` choose among the
-            columns that the study has. The other settings of the data cannot change.
+            columns that the study has, in the epochs that it kept. The other settings of the data cannot
+            change.
         """
         data = with_workers(self._data, jobs, scheduler).changed(settings, objective, callback)
         with _folder_for(output, overwrite, resume) as claimed:

@@ -132,7 +132,7 @@ def test_mne_epochs_keep_their_length():
     ("stretches", "settings", "message"),
     [
         ([("rest", 9), ("task", 9)], {}, "no state W, N1.*rest, task.*`states`"),
-        ([("0", 9), ("1", 9)], {}, "--stage-coding"),
+        ([("0", 9), ("1", 9)], {}, "`stage_coding`"),
         ([("N1", 9), ("W", 9)], {}, "no transition from W straight to N1"),
         ([("W", 9), ("N1", 5)], {}, "longest has 50 s. Lower `min_window`"),
         ([("W", 9), ("N1", 9)], {"window": 30}, "`window=40` or more"),

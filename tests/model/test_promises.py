@@ -209,7 +209,7 @@ def test_every_method_is_scored_at_the_budget(tmp_path):
         _budget_weights(run.cohort, run.problem.search)[run.cohort.sides == 0].sum()
         > 1.5 * side_weights(run.cohort)[run.cohort.sides == 0].sum()
     )
-    with pytest.raises(InputError, match="give --problem detect"):
+    with pytest.raises(InputError, match="give `problem='detect'`"):
         indexsearch.discover(table, false_alarms=4)
 
 

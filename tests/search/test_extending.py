@@ -312,6 +312,7 @@ def test_encoding_warns_of_whatever_it_changes():
             problem.encode(other)
 
 
+@pytest.mark.filterwarnings("ignore:.*inplace")
 def test_the_front_does_not_depend_on_an_objectives_unit_or_on_what_it_does_to_the_cohort():
     def error(unit, meddles):
         def function(values, cohort):

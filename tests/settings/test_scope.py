@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import indexsearch
@@ -17,14 +18,14 @@ EXAMPLES = {
     "design": "trials", "hold": "N2", "target": "y", "target_file": "y.csv", "leave_out_labels": False,
     "unit": "uV", "rename": "C3=Cz", "labs": False, "roles": "subject=subject", "values": "linear",
     "respell": False, "epoch_step": 10, "sheet": "one", "variable": "x", "channel_axis": 1, "markers": "m",
-    "hypnogram": "h.txt", "stage_coding": "nsrr", "stage_epoch": 20, "stage_columns": "state", "stage_skip": 1,
-    "channels": "F3,O1", "any_channel": True, "features": "theta,alpha", "columns": "theta@F3,alpha@O1",
-    "sfreq": 100, "reference": "average", "average_channels": "F3,O1", "channel_references": {"F3": "M2"},
-    "highpass": 2, "lowpass": 35, "filter_order": 4, "notch": 25, "causal": True, "epoch": 10, "overlap": 0.25,
-    "reject": 900, "reject_outliers": 9, "bands": {"mu": (8, 13)}, "parameters": {"bands": {"segment": 1}},
-    "regions": {"left": "F3,O1"}, "pairs": "F3~O1", "ica": True, "ica_channels": "F3,F4,O1",
-    "ica_threshold": 0.5, "eog": "F3", "ecg": "F4", "ppg": "F4",
-    "states": "N1,W", "window": 90, "min_window": 50, "min_epochs": 5, "max_fragments": 1,
+    "hypnogram": "h.txt", "stage_coding": "nsrr", "stage_epoch": 20, "stage_columns": "state",
+    "stage_skip": 1, "channels": "F3,O1", "any_channel": True, "features": "theta,alpha",
+    "columns": "theta@F3,alpha@O1", "sfreq": 100, "reference": "average", "average_channels": "F3,O1",
+    "channel_references": {"F3": "M2"}, "highpass": 2, "lowpass": 35, "filter_order": 4, "notch": 25,
+    "causal": True, "epoch": 10, "overlap": 0.25, "reject": 900, "reject_outliers": 9,
+    "bands": {"mu": (8, 13)}, "parameters": {"bands": {"segment": 1}}, "regions": {"left": "F3,O1"},
+    "pairs": "F3~O1", "ica": True, "ica_channels": "F3,F4,O1", "ica_threshold": 0.5, "eog": "F3", "ecg": "F4",
+    "ppg": "F4", "states": "N1,W", "window": 90, "min_window": 50, "min_epochs": 5, "max_fragments": 1,
     "objectives": "separation,terms", "feature_costs": "theta=1", "evaluations": 9, "method": "exact",
     "algorithm": "sms-emoa", "form": "product", "max_terms": 1, "max_coefficient": 2, "exponents": "tenths",
     "indices": 2, "max_channels": 1, "require": "O1", "forbid": "alpha@F3", "band_forms": False,
@@ -32,11 +33,11 @@ EXAMPLES = {
     "limit": 0.2, "false_alarms": 500, "margin": 10, "shrinkage": 0.5, "ridge": 0.5, "population": 6,
     "generations": 3, "local_steps": 5, "patience": 1, "inner_folds": 3, "size_rule": "shortest",
     "size_tolerance": 0.01, "repeats": 1, "pruned_terms": 5, "max_exact_hours": 1, "seed": 1,
-    "split": "leave-one-out", "folds": 3, "classifiers": "lda", "classifier_parameters": {"lda": {"tol": 0.1}},
-    "kernel_rows": 50, "tune": 1, "tuning_folds": 2, "selection": "fisher", "keep": 1, "normalise": "recording",
-    "baseline": 20, "log_inputs": False, "feature_sets": {"slow": "theta"}, "references": False,
-    "classic_channels": "all", "adjust": "age", "permutations": 1, "sham": False, "alarm": 20,
-    "turning_tolerance": 5,
+    "split": "leave-one-out", "folds": 3, "classifiers": "lda",
+    "classifier_parameters": {"lda": {"tol": 0.1}}, "kernel_rows": 50, "tune": 1, "tuning_folds": 2,
+    "selection": "fisher", "keep": 1, "normalise": "recording", "baseline": 20, "log_inputs": False,
+    "feature_sets": {"slow": "theta"}, "references": False, "classic_channels": "all", "adjust": "age",
+    "permutations": 1, "sham": False, "alarm": 20, "turning_tolerance": 5,
 }  # fmt: skip
 QUICK = load_problem(**QUICK_SEARCH | {"generations": 1, "folds": 4, "classifiers": "logistic"})
 # These act only together with another setting, whose own example does not bring it.
@@ -45,7 +46,19 @@ WITH = {
     "band_forms": {"forbid": "alpha@F3"},
     "tuning_folds": {"tune": 1},
     "average_channels": {"reference": "average"},
+    "keep": {"selection": "fisher", "feature_sets": {"slow": "theta"}},
 }
+NOT_TRIED = {
+    # These functions have an argument of their own by that name.
+    "cross_classify": {"features"},
+    "fit_detector": {"false_alarms"},
+    # These are looked at only with several labs, and with epochs before a fragment.
+    "load_cohort": {"scale_free", "sham"},
+    # The estimator gives its table no column that looks like a label.
+    "IndexSearch": {"leave_out_labels"},
+}
+OTHER_SIGNALS = {"eog", "ecg", "ppg"}
+"""They name the channel of features that the examples do not compute."""
 
 
 def front_of(source):
@@ -102,9 +115,34 @@ ENTRY_POINTS = {
 }
 
 
+class WasRead(BaseException):
+    """Ends a job as soon as it has looked at the setting."""
+
+
 @pytest.fixture(scope="module")
-def recordings(tmp_path_factory):
-    return simulate_cohort(tmp_path_factory.mktemp("cohort"), people=4, seconds=60)
+def inputs(tmp_path_factory):
+    """For each setting, an input of the kind that it is about."""
+    folder = tmp_path_factory.mktemp("inputs")
+    recordings = simulate_cohort(folder / "cohort", people=4, seconds=60)
+    TABLE.to_excel(folder / "table.xlsx", sheet_name="one", index=False)
+    np.savez(folder / "arrays.npz", x=np.random.default_rng(0).normal(0, 20, (4, 2000)))
+    (folder / "night.txt").write_text("W\nN1\n")
+    night = pd.DataFrame({"path": [next(folder.rglob("*.edf"))], "hypnogram": folder / "night.txt"})
+    night.assign(subject="a").to_csv(folder / "night.csv", index=False)
+    return (
+        {
+            name: recordings if ON_SIGNAL in SECTIONS[section].model_fields[name].metadata else TABLE
+            for name, section in SECTION_OF.items()
+        }
+        | dict.fromkeys(["epoch", "overlap"], recordings)
+        | dict.fromkeys(["stage_epoch", "stage_columns", "stage_skip"], folder / "night.csv")
+        | dict.fromkeys(["variable", "channel_axis"], folder / "arrays.npz")
+        | {
+            "sheet": folder / "table.xlsx",
+            "epoch_step": TABLE.assign(epoch=TABLE.groupby("subject").cumcount()).drop(columns="time"),
+            "leave_out_labels": TABLE.assign(stage_code=(TABLE["state"] == "N1") * 1.0),
+        }
+    )
 
 
 def test_every_setting_has_an_example_that_is_not_its_default():
@@ -114,36 +152,29 @@ def test_every_setting_has_an_example_that_is_not_its_default():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("entry_point", ENTRY_POINTS)
-def test_no_setting_is_ignored_in_silence(entry_point, recordings, monkeypatch):
-    read = []
+def test_no_setting_is_ignored_in_silence(entry_point, inputs, monkeypatch):
+    awaited = None
 
-    def noting(self, name):
+    def stop_when_read(self, name):
         value = object.__getattribute__(self, name)
-        if name in SECTION_OF:
-            read.append((name, value))
+        if awaited and name == awaited[0] and value == awaited[1]:
+            raise WasRead
         return value
 
-    monkeypatch.setattr(Section, "__getattribute__", noting, raising=False)
+    monkeypatch.setattr(Section, "__getattribute__", stop_when_read, raising=False)
     ignored = []
-    for name, example in EXAMPLES.items():
-        wanted = getattr(getattr(QUICK.replace(**{name: example}), SECTION_OF[name]), name)
-        needs_signal = ON_SIGNAL in SECTIONS[SECTION_OF[name]].model_fields[name].metadata or name in (
-            "overlap",
-            "epoch",
-        )
-        read.clear()
+    for name in (name for name in EXAMPLES if name not in OTHER_SIGNALS | NOT_TRIED.get(entry_point, set())):
+        awaited = None
+        awaited = name, getattr(getattr(QUICK.replace(**{name: EXAMPLES[name]}), SECTION_OF[name]), name)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                ENTRY_POINTS[entry_point](
-                    recordings if needs_signal else TABLE, **WITH.get(name, {}), **{name: example}
-                )
-            except InputError:
+                ENTRY_POINTS[entry_point](inputs[name], **WITH.get(name, {}), **{name: EXAMPLES[name]})
+            except (InputError, WasRead):
                 continue
-        is_named = any(getattr(each.message, "values", {}).get("setting") == name for each in caught)
-        if not is_named and (name, wanted) not in read:
+        if not any(getattr(each.message, "values", {}).get("setting") == name for each in caught):
             ignored.append(name)
-    assert ignored == []
+    assert not ignored, ", ".join(ignored)
 
 
 @pytest.mark.parametrize(
@@ -159,6 +190,7 @@ def test_a_setting_that_needs_something_else_says_so(settings, code):
         indexsearch.discover(TABLE, **QUICK_SEARCH, **settings)
 
 
+@pytest.mark.filterwarnings("default::indexsearch.IndexSearchWarning")
 def test_a_shared_option_of_the_commands_is_accepted_with_a_warning(command):
     assert (
         "--max-terms has no effect" in command("features", "table.csv", "-o", "out.csv", "--max-terms", 3).err

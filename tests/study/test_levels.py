@@ -1,7 +1,9 @@
 """`--normalise recording` from the search to a stream, on simulated nights."""
 
 import dataclasses
+import html
 import json
+import re
 
 import edfio
 import numpy as np
@@ -112,8 +114,9 @@ def test_with_one_lab_the_option_is_a_rival_and_a_failed_threshold_is_named(tmp_
     other.rename(columns=lambda name: name.replace("F3", "Fz")).to_csv(tmp_path / "far.csv", index=False)
     found = evaluate(tmp_path, test=tmp_path / "far.csv", rename="Fz=F3", **INDEX_ONLY)
     assert found.score() == 0.5
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
     helped = f"With `normalise='recording'` it is {found.score('discovered (normalise recording)'):.3f}"
-    for text in (str(found), (tmp_path / "report.html").read_text(encoding="utf-8")):
+    for text in (str(found), html.unescape(re.sub("</?code>", "`", page))):
         for words in (
             "The threshold is what failed",
             f"AUC is {found.auc():.3f}",

@@ -55,7 +55,7 @@ def study():
 
 @pytest.fixture(scope="module")
 def recordings(tmp_path_factory):
-    return simulate_cohort(tmp_path_factory.mktemp("cohort"), people=4, seconds=120)
+    return simulate_cohort(tmp_path_factory.mktemp("cohort"), people=4, seconds=200)
 
 
 @pytest.mark.parametrize(
@@ -76,15 +76,17 @@ def test_a_search_finds_what_discover_finds_and_leaves_the_study_as_it_was(study
     assert list(study.cohort.features) == list(TABLE.filter(like="@"))
 
 
+@pytest.mark.filterwarnings("ignore:.*epochs were screened out")
 def test_recordings_are_not_read_again_for_fewer_channels_or_features(recordings, tmp_path, monkeypatch):
     monkeypatch.setenv("INDEXSEARCH_CACHE", "off")
     folder = shutil.copytree(recordings.parent, tmp_path / "cohort")
-    study, narrow = Study(folder, **SEARCH), {"channels": "F3,O1", "features": "theta,alpha"}
+    # An epoch that the study screened out stays out, so the channels with faults are among these.
+    study, narrow = Study(folder, **SEARCH), {"channels": "F3,C4,O1", "features": "theta,alpha"}
     expected = discover(folder, **SEARCH | narrow)
     shutil.rmtree(folder)
     front = study.search(**narrow)
     pd.testing.assert_frame_equal(front.table, expected.table)
-    assert front.extraction.channels == ("F3", "O1")
+    assert front.extraction.channels == ("F3", "C4", "O1")
     np.testing.assert_allclose(
         *(indexsearch.apply(each.best, recordings)["index"] for each in (front, expected))
     )
@@ -140,6 +142,7 @@ def test_any_formula_gets_the_auc_of_scikit_learn_and_the_separation_of_its_defi
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*epochs were screened out")
 def test_a_formula_may_use_what_the_search_may_not(recordings):
     study = Study(recordings, features="theta,alpha", forbid="theta", max_terms=1)
     scores = study.score(
@@ -157,14 +160,14 @@ def test_a_formula_may_use_what_the_search_may_not(recordings):
 
 def test_an_index_without_a_logarithm_keeps_its_metric():
     with warns("no_separation"):
-        scores = Study(TABLE.assign(signed=np.log(TABLE["theta@F3"]))).score(["signed", "theta@F3"])
+        scores = Study(TABLE.assign(**{"log@F3": np.log(TABLE["theta@F3"])})).score(["log@F3", "theta@F3"])
     assert scores["separation"].isna().tolist() == [True, False]
     assert scores["auc"][0] == pytest.approx(scores["auc"][1])
 
 
 def test_an_index_of_other_features_is_named(recordings):
     other = Index("alpha@O1", indexsearch.load_problem(epoch=2).extraction)
-    with warns("computed_otherwise") as said:
+    with warns("computed_otherwise", "epochs_screened_out") as said:
         Study(recordings, channels="O1").score(other)
     assert said["computed_otherwise"].values["settings"] == ["epoch"]
 

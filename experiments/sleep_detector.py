@@ -11,7 +11,7 @@ from cohorts import NIGHTS, TWO_CHANNEL, data_parser
 import indexsearch
 from indexsearch import Detector, Index
 
-SHIPPED = Path(indexsearch.__file__).parent / "detectors" / "sleep.json"
+SHIPPED = Path(indexsearch.__file__).parent / "model" / "sleep.json"
 KEYS = ["subject", "recording", "time", "state"]
 # The ridge and the span are those that did best with each lab left out.
 SEARCH: dict[str, Any] = {

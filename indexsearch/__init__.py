@@ -14,9 +14,11 @@ __all__ = [
     "Comparison",
     "Detector",
     "ELMClassifier",
+    "EpochFeatures",
     "Evaluation",
     "Front",
     "Index",
+    "IndexClassifier",
     "IndexProblem",
     "IndexSearch",
     "IndexSearchWarning",
@@ -61,7 +63,10 @@ if TYPE_CHECKING:
     from indexsearch import evaluation, features, report, simulate
     from indexsearch.cohort.cohort import Cohort
     from indexsearch.errors import IndexSearchWarning, InputError, ObjectiveError
-    from indexsearch.estimators import IndexSearch, IndexTransformer
+    from indexsearch.estimators.classifier import IndexClassifier
+    from indexsearch.estimators.search import IndexSearch
+    from indexsearch.estimators.transformer import IndexTransformer
+    from indexsearch.estimators.trials import EpochFeatures
     from indexsearch.evaluation.evaluation import Evaluation
     from indexsearch.exports.export import export
     from indexsearch.formula.index import Index

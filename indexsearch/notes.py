@@ -163,9 +163,14 @@ def work_for(caller: Line) -> None:
 
 def warn(note: str, /, **values: Any) -> None:
     """Warn of something that does not stop the work. `note` is a `Note`, or a code for these values."""
+    note = note if isinstance(note, Note) else Note(note, **values)
+    if (said := getattr(_thread, "said", None)) is not None:
+        if note in said:
+            return
+        said.add(note)
     file, number, names = users_line()
     warnings.warn_explicit(
-        IndexSearchWarning(note if isinstance(note, Note) else Note(note, **values)),
+        IndexSearchWarning(note),
         IndexSearchWarning,
         file,
         number,
@@ -184,6 +189,16 @@ def without_warnings() -> Iterator[None]:
     """Silence our warnings in work whose input has already been warned of."""
     with warnings.catch_warnings(action="ignore", category=IndexSearchWarning):
         yield
+
+
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Give a warning only the first time, in work that is repeated on the same input."""
+    _thread.said = set()
+    try:
+        yield
+    finally:
+        _thread.said = None
 
 
 def code_of(text: str) -> str:

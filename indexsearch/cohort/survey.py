@@ -24,7 +24,7 @@ from indexsearch.io.tables.feature_table import KEY_COLUMNS, feature_names
 from indexsearch.io.tables.ratings import target_column
 from indexsearch.notes import Note, inform, warn
 from indexsearch.settings.extraction import ExtractionSettings
-from indexsearch.settings.problem import Problem
+from indexsearch.settings.problem import Problem, epoch_is_given
 
 Grids = dict[str, pd.DataFrame]
 
@@ -152,8 +152,8 @@ class Survey:
         )
 
 
-def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, asked: ExtractionSettings) -> Timing:
-    is_asked = asked.epoch != ExtractionSettings().epoch
+def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, problem: Problem) -> Timing:
+    asked, is_asked = problem.extraction, epoch_is_given(problem)
     if known and table["time"].notna().any():
         if is_asked and asked.epoch != known.epoch:
             warn("table_has_own_epoch", own=known.epoch, asked=asked.epoch)
@@ -274,7 +274,7 @@ def survey(opened: Source, name: str, problem: Problem) -> Survey:
         warn_of_unmet_settings(opened.table, problem.extraction)
         provenance = TableProvenance.of(opened.table)
         extraction = provenance.extraction
-        timing = _table_timing(opened.table, extraction, problem.extraction)
+        timing = _table_timing(opened.table, extraction, problem)
         people = _table_people(opened.table, provenance.pairing_order)
         with blaming(name):
             columns, left_out, notes = _chosen_columns(opened.table, problem)
@@ -282,7 +282,7 @@ def survey(opened: Source, name: str, problem: Problem) -> Survey:
     else:
         recordings, extraction = opened.recordings, problem.extraction
         if any(recording.channels for recording in recordings):
-            plan = plan_for(recordings, extraction)
+            plan = plan_for(recordings, problem)
             recordings, extraction, columns = tuple(plan.recordings), plan.settings, plan.columns
             excluded += plan.excluded
         timing = Timing(extraction.epoch, extraction.step, cut_by_us=True)

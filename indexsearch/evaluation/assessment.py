@@ -41,7 +41,7 @@ CONTROLS: dict[str, Control] = {"permutation": permutation, "sham": sham, "trend
 def check_contest(contest: Contest) -> None:
     """Refuse what cannot work, before any search starts."""
     settings = contest.settings
-    check_fitting(contest.cohort, contest.classifiers, settings)
+    check_fitting(contest.cohort, contest.classifiers, settings, contest.own_classifiers)
     if taken := [name for name in contest.studied if name in RESERVED or contest.studied.count(name) > 1]:
         raise InputError(f"Another method is already called {taken[0]}. Choose a different name.")
     if feature_set_methods(list(contest.cohort.features.columns), settings) and not contest.classifiers:

@@ -3,7 +3,7 @@
 import base64
 import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
@@ -23,7 +23,7 @@ from indexsearch.formula.index import Index
 from indexsearch.formula.steps import Array
 from indexsearch.metrics.alarms import AlarmRates
 from indexsearch.metrics.threshold import logs_if_positive
-from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.model.classifiers import NO_CLASSIFIER, Recipe
 from indexsearch.model.fitting import Fitter
 from indexsearch.model.model import Model, Threshold
 from indexsearch.model.scaling import has_value
@@ -66,6 +66,8 @@ class Contest:
     seed: int
     low_passed: Callable[[], Cohort | None] | None = None
     """Computes the same rows again from low-passed signal, or gives None if that signal is not at hand."""
+    own_classifiers: Mapping[str, Recipe] = field(default_factory=dict)
+    """The user's estimators, under names that the settings list."""
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers are sent a contest, and need no signal.
@@ -146,7 +148,15 @@ class Contest:
         """Fit without a fold, and return each classifier's margins on that fold, in JSON's types."""
         is_held, names = self.fold_of == task.fold, task.model.names
         settings = self.settings.model_copy(update={"selection": "none", "tune": 0} if task.is_plain else {})
-        fitter = Fitter(task.model, self.cohort, settings, self.seed, ~is_held, self.without(task.fold))
+        fitter = Fitter(
+            task.model,
+            self.cohort,
+            settings,
+            self.seed,
+            ~is_held,
+            self.without(task.fold),
+            self.own_classifiers,
+        )
         if task.direction:
             margins = self._margins(fitter.fit(NO_CLASSIFIER, task.direction), fitter.inputs, task.fold)
             return [{"classifier": NO_CLASSIFIER, "inputs": names[0], "margins": packed(margins)}]

@@ -10,13 +10,18 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.features.columns import select_columns
 from indexsearch.features.pipeline.extraction import extract_table
 from indexsearch.features.pipeline.plan import Plan, narrow, resolve, with_own_epochs
-from indexsearch.features.pipeline.provenance import TableProvenance, warn_of_unmet_settings
+from indexsearch.features.pipeline.provenance import (
+    TableProvenance,
+    warn_if_computed_otherwise,
+    warn_of_unmet_settings,
+)
 from indexsearch.features.pipeline.references import reference_differences, reference_name
 from indexsearch.features.pipeline.sites import REGIONS, scalp_channels, spell_channel
+from indexsearch.features.signal.epochs import count_epochs
 from indexsearch.formula.channels import at_channel, for_any_channel, own_spellings
 from indexsearch.formula.steps import GAP_RATIO, Timeline
 from indexsearch.io.recording import Exclusion, Recording, warn_of_exclusions
@@ -24,12 +29,11 @@ from indexsearch.io.source import open_with_signal
 from indexsearch.io.tables.site_names import missing_sites, sites_of
 from indexsearch.notes import Note, warn
 from indexsearch.settings.extraction import ExtractionSettings
-from indexsearch.settings.problem import Problem, load_problem
+from indexsearch.settings.problem import Problem, epoch_is_given, load_problem
 from indexsearch.settings.scope import OF_A_FORMULA, OF_A_STREAM, given_to, warn_of_idle
 from indexsearch.support.files import PathLike, source_name
 from indexsearch.support.parallel import Workers
 
-_SHAPING = ("highpass", "lowpass", "filter_order", "notch", "causal", "epoch")
 _GRID = ("epoch", "overlap")
 # The rate of a file that states none; and choices of columns, which change no column's values.
 _FREE = ("sfreq", "channels", "any_channel", "features")
@@ -96,13 +100,25 @@ def _assumed(
 
 
 def extraction_for(
-    indices: Sequence[Computable], asked: ExtractionSettings, given: dict[str, Any]
+    indices: Sequence[Computable], asked: ExtractionSettings, given: dict[str, Any], longest: float = np.inf
 ) -> ExtractionSettings:
-    """Say how to compute some indices from signal: as they were found, with what the user may change."""
+    """Say how to compute some indices from signal: as they were found, with what the user may change.
+
+    The epoch may change only if it exceeds the `longest` trial or recording, in seconds.
+    """
     if (stored := extraction_of(indices)) is None:
         return _assumed(indices[0].origin, asked, given) if indices[0].origin else asked
     fixed = [name for name in given if name in ExtractionSettings.model_fields and name not in _FREE]
     adjusted = _adjusted(stored, asked, given)
+    if not count_epochs(longest if np.isfinite(longest) else stored.epoch, stored):
+        if "epoch" not in given:
+            raise InputError(
+                f"The index was found on epochs of {stored.epoch:g} s, but no trial or recording here lasts "
+                f"more than {longest:g} s. Give longer ones, or compute it on shorter epochs with "
+                f"{option('epoch', round(longest, 6))}, which changes its values."
+            )
+        warn("epoch_shortened", needed=stored.epoch, epoch=asked.epoch)
+        adjusted = adjusted.model_copy(update={name: getattr(asked, name) for name in _GRID if name in given})
     if reference_name(asked.reference) == reference_name(adjusted.reference):
         asked = asked.model_copy(update={"reference": adjusted.reference})
     if clashing := [name for name in fixed if getattr(asked, name) != getattr(adjusted, name)]:
@@ -122,11 +138,13 @@ def for_live_use(indices: Sequence[Any], settings: Mapping[str, Any]) -> list[An
     return [replace(index, extraction=extraction) for index in indices]
 
 
-def _warn_if_made_otherwise(indices: Sequence[Computable], table: pd.DataFrame) -> None:
-    wanted, made, origin = extraction_of(indices), TableProvenance.of(table).extraction, indices[0].origin
+def warn_if_made_otherwise(
+    indices: Sequence[Computable], table: pd.DataFrame, wanted: ExtractionSettings | None
+) -> None:
+    """Say how a table's features differ from those that some indices were found on, as far as it tells."""
+    made, origin = TableProvenance.of(table).extraction, indices[0].origin
     if made and wanted:
-        if names := [name for name in _SHAPING if getattr(made, name) != getattr(wanted, name)]:
-            warn("table_computed_otherwise", settings=names)
+        warn_if_computed_otherwise(indices[0].formula, wanted, made, columns_of(indices))
     elif origin and (
         step := wanted.step if wanted else origin.get("epoch", 0) * (1 - origin.get("overlap", 0))
     ):
@@ -205,16 +223,14 @@ def features_for(
         spelled = own_spellings(columns, opened.table.columns).values()
         if advice := missing_sites(spelled, opened.table.columns):
             raise InputError(f"{source_name(source)}: The index needs {listing(columns)}. {advice}")
-        _warn_if_made_otherwise(indices, opened.table)
         wanted = _adjusted(stored, asked.extraction, given) if stored else asked.extraction
-        warn_of_unmet_settings(opened.table, wanted, sites_of(columns) if wanted.channels else None)
+        warn_if_made_otherwise(indices, opened.table, wanted if stored else None)
+        warn_of_unmet_settings(opened.table, wanted, is_of_an_index=stored is not None)
         return _on_asked_channels(opened.table, columns, asked.extraction)
-    extraction, workers = (
-        extraction_for(every, asked.extraction, given),
-        Workers(jobs, scheduler),
-    )
+    longest, workers = max(each.longest_piece for each in opened.recordings), Workers(jobs, scheduler)
+    extraction = extraction_for(every, asked.extraction, given, longest)
     if not stored:
-        extraction = with_own_epochs(opened.recordings, extraction)
+        extraction = with_own_epochs(opened.recordings, extraction, epoch_is_given(asked))
     if not for_any_channel(columns):
         plan = resolve(opened.recordings, narrow(extraction, columns))
         warn_of_exclusions([*opened.excluded, *plan.excluded])

@@ -85,8 +85,15 @@ class Recording:
     """How the intervals were read, in words for the user."""
     own_epoch: float | None = None
     """The seconds in an epoch, if the signal came cut into epochs."""
+    piece_starts: tuple[float, ...] = (0.0,)
+    """When each trial begins, or each of the pieces that were joined. Epochs are laid from there."""
     date: str | None = None
     """The day on which it began, as ``2020-12-31``, if its file says."""
+
+    @property
+    def longest_piece(self) -> float:
+        """The seconds in a trial, or else in the longest stretch without a join."""
+        return self.own_epoch or float(np.diff([*self.piece_starts, self.duration]).max())
 
 
 def warn_of_exclusions(excluded: Sequence[Exclusion]) -> None:

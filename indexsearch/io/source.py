@@ -41,6 +41,7 @@ from indexsearch.io.tables.column_roles import advice, with_told_roles
 from indexsearch.io.tables.feature_table import read_table
 from indexsearch.io.tables.shapes import joined
 from indexsearch.io.tables.site_names import sites_of, with_renamed_sites
+from indexsearch.notes import warn
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.reading import ReadingSettings
 from indexsearch.support.files import source_name
@@ -80,7 +81,10 @@ class _Opener:
         if isinstance(source, Mapping | list | tuple):
             return gather(source, self.open)
         found = describe_object(source, self.sfreq, self.ch_names, self.reading)
-        return Source((assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram),))
+        named = [self.reading.roles.get(role) for role in ("subject", "recording")]
+        if not self.hypnogram and (absent := [name for name in named if name and name not in found.metadata]):
+            warn("no_such_metadata", absent=absent, columns=list(found.metadata) or ["none"])
+        return Source(assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram))
 
     def _path(self, path: Path) -> Source:
         if os.path.isdir(path):
@@ -100,7 +104,7 @@ class _Opener:
         if role != "recording" and _is_sheet(path):
             return self._tables([path], path)
         entry = Entry(infer_subjects([path])[0], path.stem, path, self.hypnogram)
-        return Source((open_entry(entry, self.reading, self.sfreq, self.ch_names),))
+        return Source(open_entry(entry, self.reading, self.sfreq, self.ch_names))
 
     def _frame(self, frame: pd.DataFrame) -> Source:
         if self.ch_names is not None and isinstance(frame.columns, pd.RangeIndex):
@@ -119,7 +123,7 @@ class _Opener:
             scorings = read_page(sheet_page(sheet, Path(sheet.where), self.reading))
             return Source(scored_only(scorings, Path(UNNAMED), self.reading))
         found = from_sheet(sheet, self.sfreq, self.reading.roles)
-        return Source((assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram),))
+        return Source(assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram))
 
     def _tables(self, files: Sequence[Path], given: Path) -> Source:
         """Open the chosen sheets of one file, or the files of a folder, as one table."""
@@ -146,10 +150,10 @@ class _Opener:
     def _manifest(self, sheet: Sheet, folder: Path) -> Source:
         sheet = with_told_roles(sheet, self.reading.roles)
         entries, excluded, labs, facts = read_manifest(sheet, folder, self.reading.labs is not False)
-        recordings = []
+        recordings: list[Recording] = []
         with progress("Reading headers", len(entries)) as advance:
             for entry in entries:
-                recordings.append(open_entry(entry, self.reading, self.sfreq))
+                recordings += open_entry(entry, self.reading, self.sfreq)
                 advance()
         known = {name: role for role, name in sheet.columns.items()} | {sheet.lab_column: "lab"}
         roles = tuple(ColumnRole(name, known.get(name, "other")) for name in sheet.frame.columns)
@@ -167,7 +171,7 @@ class _Opener:
         with progress("Reading headers", len(entries)) as advance:
             for entry in entries:
                 try:
-                    recordings.append(open_entry(entry, self.reading, self.sfreq))
+                    recordings += open_entry(entry, self.reading, self.sfreq)
                 except InputError as error:
                     contents.exclude(entry.file, str(error))
                 advance()

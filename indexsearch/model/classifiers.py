@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from indexsearch.cohort.weights import resampled
 from indexsearch.errors import InputError, option, unknown
 from indexsearch.support.lazy import why_no_xgboost
 
@@ -19,8 +20,8 @@ NO_CLASSIFIER = "none"
 class Recipe(NamedTuple):
     """How to make one classifier."""
 
-    estimator: str
-    """Its import path, so that only the libraries in use are loaded."""
+    estimator: Any
+    """Its import path, so that only the libraries in use are loaded; or the user's own estimator."""
     defaults: Mapping[str, Any]
     ranges: Mapping[str, tuple[float, float]]
     """Tuned on a log scale, in whole numbers if the bounds are."""
@@ -93,21 +94,74 @@ def make_classifier(name: str, seed: int = 0, parameters: Mapping[str, Any] | No
 
 def made_from(recipe: Recipe, name: str, seed: int, parameters: Mapping[str, Any] | None) -> Any:
     """Make the estimator of a recipe, which messages call `name`."""
-    module, _, kind = recipe.estimator.rpartition(".")
-    if module == "xgboost" and (advice := why_no_xgboost()):
-        raise InputError(advice)
-    estimator = getattr(importlib.import_module(module), kind)(**recipe.defaults)
+    if isinstance(recipe.estimator, str):
+        module, _, kind = recipe.estimator.rpartition(".")
+        if module == "xgboost" and (advice := why_no_xgboost()):
+            raise InputError(advice)
+        estimator = getattr(importlib.import_module(module), kind)(**recipe.defaults)
+    else:
+        from sklearn.base import clone
+
+        estimator = clone(recipe.estimator)
     allowed, given = estimator.get_params(), dict(parameters or {})
     if strangers := [parameter for parameter in given if parameter not in allowed]:
         raise unknown(f"parameter of {name}", strangers[0], allowed)
-    seeded = {"random_state": seed} if "random_state" in allowed else {}
+    seeded = {key: seed for key, value in allowed.items() if key.endswith("random_state") and value is None}
     return estimator.set_params(**seeded | given)
 
 
-def check_classifiers(names: Iterable[str], parameters: Mapping[str, Mapping[str, Any]]) -> None:
+def check_classifiers(
+    names: Iterable[str],
+    parameters: Mapping[str, Mapping[str, Any]],
+    recipes: Mapping[str, Recipe] = CLASSIFIERS,
+    kind: str = "classifier",
+) -> None:
     """Refuse unknown classifiers and parameters before any long work starts."""
-    for name in [*names, *parameters]:
-        make_classifier(name, parameters=parameters.get(name))
+    for name in names:
+        if name not in recipes:
+            raise unknown(kind, name, recipes)
+        made_from(recipes[name], name, 0, parameters.get(name))
+
+
+def own_classifiers(given: Any) -> tuple[Any, dict[str, Recipe]]:
+    """Split the keyword ``classifiers`` into the setting, which holds names, and the user's own estimators.
+
+    A dict names its estimators, and in a list they are named after their class.
+    """
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    if all(each is None or isinstance(each, str) for each in items):
+        return given, {}
+    from sklearn.utils.validation import has_fit_parameter
+
+    names, recipes = [], {}
+    for item in items:
+        named = (
+            item
+            if isinstance(item, Mapping)
+            else {item if isinstance(item, str) else type(item).__name__: item}
+        )
+        for name, estimator in named.items():
+            if name in names:
+                raise InputError(f"Two classifiers are called {name}. Name them in a dict.")
+            names.append(name)
+            if isinstance(estimator, str) and estimator == name:
+                continue
+            if isinstance(estimator, type) or not all(
+                hasattr(estimator, each) for each in ("fit", "predict", "get_params")
+            ):
+                raise InputError(
+                    f"The classifier {name} must be a scikit-learn estimator, such as SVC(); got "
+                    f"{estimator!r}."
+                )
+            if not isinstance(name, str) or name in (NO_CLASSIFIER, "linear", "svr", *CLASSIFIERS):
+                raise InputError(
+                    f"Your own classifier cannot be called {name!r}. Give it a name, as text, that no "
+                    "built-in one has."
+                )
+            recipes[name] = Recipe(
+                estimator, {}, {}, takes_weights=has_fit_parameter(estimator, "sample_weight")
+            )
+    return names, recipes
 
 
 def fit_balanced(
@@ -115,6 +169,7 @@ def fit_balanced(
 ) -> Any:
     """Fit a classifier by the rows' `shares`, or else so that each class counts equally; k-NN cannot."""
     from sklearn.utils.class_weight import compute_sample_weight
+    from sklearn.utils.validation import has_fit_parameter
 
     given, classes = estimator.get_params(), len(np.unique(labels))
     weights = {}
@@ -123,11 +178,16 @@ def fit_balanced(
     elif "n_neighbors" in given:
         estimator.set_params(n_neighbors=min(given["n_neighbors"], len(rows)))
     elif "priors" in given:
-        estimator.set_params(priors=given["priors"] or np.full(classes, 1 / classes))
+        estimator.set_params(
+            priors=np.full(classes, 1 / classes) if given["priors"] is None else given["priors"]
+        )
     elif "class_weight" in given:
         estimator.set_params(class_weight=given["class_weight"] or "balanced")
-    else:
+    elif has_fit_parameter(estimator, "sample_weight"):
         weights = {"sample_weight": compute_sample_weight("balanced", labels)}
+    else:
+        drawn = resampled(compute_sample_weight("balanced", labels), len(labels))
+        rows, labels = rows[drawn], labels[drawn]
     try:
         return estimator.fit(rows, labels, **weights)
     except ValueError as error:

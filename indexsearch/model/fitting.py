@@ -1,6 +1,6 @@
 """Fitting a model to the training rows of a cohort."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,19 +11,40 @@ from indexsearch.cohort.comparison import comparison_of
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, option
 from indexsearch.formula.steps import Flags
-from indexsearch.model.classifiers import NO_CLASSIFIER, check_classifiers
+from indexsearch.model.classifiers import CLASSIFIERS, NO_CLASSIFIER, Recipe, check_classifiers
 from indexsearch.model.model import Model, Threshold, normalising_step, places_in_whole
 from indexsearch.model.scaling import has_value, log_floors
-from indexsearch.model.training import RegressionTrainer, Trainer, check_regressors
+from indexsearch.model.training import REGRESSORS, RegressionTrainer, Trainer
+from indexsearch.notes import warn
 from indexsearch.settings.evaluation import EvaluationSettings
 
 
-def check_fitting(cohort: Cohort, classifiers: Iterable[str], settings: EvaluationSettings) -> None:
+def _recipes(cohort: Cohort, own: Mapping[str, Recipe]) -> dict[str, Recipe]:
+    return {**(REGRESSORS if design_of(cohort).figures.is_regression else CLASSIFIERS), **own}
+
+
+def check_fitting(
+    cohort: Cohort, classifiers: Iterable[str], settings: EvaluationSettings, own: Mapping[str, Recipe] = {}
+) -> None:
     """Refuse classifiers and settings that cannot work, before any long work starts."""
     design = design_of(cohort)
     design.figures.check(settings, design.name)
-    check = check_regressors if design.figures.is_regression else check_classifiers
-    check([name for name in classifiers if name != NO_CLASSIFIER], settings.classifier_parameters)
+    names, parameters = (
+        [name for name in classifiers if name != NO_CLASSIFIER],
+        settings.classifier_parameters,
+    )
+    if design.figures.is_regression:
+        check_classifiers(names, parameters, _recipes(cohort, own), "model of a graded target")
+    else:
+        check_classifiers([*names, *parameters], parameters, _recipes(cohort, own))
+    for name, recipe in own.items():
+        from sklearn.base import is_classifier, is_regressor
+
+        if (is_classifier if design.figures.is_regression else is_regressor)(recipe.estimator):
+            wanted = "regressor" if design.figures.is_regression else "classifier"
+            raise InputError(f"The design {design.name} needs a {wanted}, and {name} is none. Give another.")
+        if settings.tune:
+            warn("own_classifier_not_tuned", name=name)
     if settings.normalise == "baseline":
         before = cohort.epochs[cohort.sides == 0].groupby("fragment")["offset"]
         if (longest := (before.max() - before.min()).max()) < settings.baseline - 1e-6:
@@ -37,6 +58,7 @@ class Fitter:
     """Fits any number of classifiers to the same indices and columns, which are prepared once.
 
     Only the rows marked in `is_training` are learnt from; `training` is their cohort. By default that is all.
+    `own` are the user's estimators, by name.
 
     Attributes
     ----------
@@ -52,7 +74,9 @@ class Fitter:
         seed: int,
         is_training: Flags | None = None,
         training: Cohort | None = None,
+        own: Mapping[str, Recipe] = {},
     ) -> None:
+        self._recipes = _recipes(cohort, own)
         self._training, self._settings, self._seed = training or cohort, settings, seed
         self._rows = slice(None) if is_training is None else is_training
         source, step = cohort.whole or cohort, normalising_step(settings.normalise, settings.baseline)
@@ -72,9 +96,13 @@ class Fitter:
         if design.figures.is_regression:
             assert shares is not None
             sets = comparison_of(training).sets[rows]
-            return RegressionTrainer(inputs, outcomes, sets, shares, self._settings, self._seed)
+            return RegressionTrainer(
+                inputs, outcomes, sets, shares, self._settings, self._seed, self._recipes
+            )
         people, sides = training.epochs["subject"].to_numpy()[rows], outcomes.astype(np.int64)
-        return Trainer(inputs, sides, people, self._model.columns, self._settings, self._seed, shares)
+        return Trainer(
+            inputs, sides, people, self._model.columns, self._settings, self._seed, shares, self._recipes
+        )
 
     @property
     def can_learn(self) -> bool:

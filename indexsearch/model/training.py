@@ -1,7 +1,7 @@
 """Fitting one classifier or regression: scaling, selection and tuning, all from the training rows."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,14 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.weights import inner_splits, resampled
-from indexsearch.errors import unknown
 from indexsearch.formula.steps import Array
 from indexsearch.model.classifiers import (
     CLASSIFIERS,
     Recipe,
     fit_balanced,
     made_from,
-    make_classifier,
     tuned_parameters,
 )
 from indexsearch.model.discriminants import DiscriminantSteps, balanced_accuracy
@@ -64,8 +62,10 @@ class Trained:
             scores[is_known] = self.estimator.predict(rows)
         elif hasattr(self.estimator, "decision_function"):
             scores[is_known] = self.estimator.decision_function(rows)
-        else:
+        elif hasattr(self.estimator, "predict_proba"):
             scores[is_known] = self.estimator.predict_proba(rows)[:, 1].astype(float) - 0.5
+        else:
+            scores[is_known] = self.estimator.predict(rows) - 0.5
         return scores
 
 
@@ -94,8 +94,9 @@ class Trainer:
         settings: EvaluationSettings,
         seed: int,
         weights: Array | None = None,
+        recipes: Mapping[str, Recipe] = CLASSIFIERS,
     ) -> None:
-        self._weights = weights
+        self._weights, self._recipes = weights, recipes
         self._standardise = Standardiser.fit(values)
         self._rows, self._labels, self._people = self._standardise(values), labels, people
         self._selectable, self._settings, self._seed = selectable, settings, seed
@@ -109,7 +110,11 @@ class Trainer:
     def fit(self, classifier: str) -> Trained:
         """Select, tune and fit."""
         selected = self._select(classifier) + self._always
-        tuned = self._tune(classifier, selected) if self._settings.tune else {}
+        tuned = (
+            self._tune(classifier, selected)
+            if self._settings.tune and self._recipes[classifier].ranges
+            else {}
+        )
         started = time.thread_time()
         estimator, classes = self._fitted(classifier, tuned, np.arange(len(self._rows)), selected)
         return Trained(self._standardise, selected, estimator, classes, tuned, time.thread_time() - started)
@@ -120,14 +125,14 @@ class Trainer:
         stop_if_abandoned()
         rows, weights = self._sample(classifier, rows)
         given = self._settings.classifier_parameters.get(classifier, {})
-        estimator = make_classifier(classifier, self._seed, tuned | given)
+        estimator = made_from(self._recipes[classifier], classifier, self._seed, tuned | given)
         # XGBoost wants classes numbered without gaps, and a fold may lack one.
         classes, codes = np.unique(self._labels[rows], return_inverse=True)
         return fit_balanced(estimator, self._rows[rows][:, columns], codes, weights), classes
 
     def _sample(self, classifier: str, rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], Array | None]:
         """Give the rows to fit and their weights. One that takes no weights gets rows drawn by them."""
-        recipe, most = CLASSIFIERS[classifier], self._settings.kernel_rows
+        recipe, most = self._recipes[classifier], self._settings.kernel_rows
         if self._weights is None:
             return rows[thinned(self._labels[rows], most)] if recipe.keeps_rows else rows, None
         weights = self._weights[rows]
@@ -173,7 +178,7 @@ class Trainer:
     def _tune(self, classifier: str, columns: list[int]) -> dict[str, Any]:
         given = self._settings.classifier_parameters.get(classifier, {})
         ranges = {
-            name: bounds for name, bounds in CLASSIFIERS[classifier].ranges.items() if name not in given
+            name: bounds for name, bounds in self._recipes[classifier].ranges.items() if name not in given
         }
         return tuned_parameters(
             lambda tuned: self._inner_score(classifier, tuned, columns),
@@ -193,14 +198,6 @@ REGRESSORS = {
 }
 
 
-def check_regressors(names: Iterable[str], parameters: Mapping[str, Mapping[str, Any]]) -> None:
-    """Refuse unknown models and parameters before any long work starts."""
-    for name in names:
-        if name not in REGRESSORS:
-            raise unknown("model of a graded target", name, REGRESSORS)
-        made_from(REGRESSORS[name], name, 0, parameters.get(name))
-
-
 class RegressionTrainer:
     """Fits models to one set of training rows, with people weighted equally."""
 
@@ -212,8 +209,9 @@ class RegressionTrainer:
         weights: Array,
         settings: EvaluationSettings,
         seed: int,
+        recipes: Mapping[str, Recipe] = REGRESSORS,
     ) -> None:
-        self._standardise = Standardiser.fit(values)
+        self._standardise, self._recipes = Standardiser.fit(values), recipes
         self._rows, self._targets = (
             self._standardise(values),
             Standardiser.fit(targets[:, None])(targets[:, None]),
@@ -231,7 +229,7 @@ class RegressionTrainer:
     def fit(self, name: str) -> Trained:
         """Fit one of `REGRESSORS`."""
         stop_if_abandoned()
-        recipe, rows, targets = REGRESSORS[name], self._rows, self._targets
+        recipe, rows, targets = self._recipes[name], self._rows, self._targets
         estimator, started = (
             made_from(recipe, name, self._seed, self._settings.classifier_parameters.get(name)),
             time.thread_time(),
@@ -239,8 +237,10 @@ class RegressionTrainer:
         if name == "linear":
             # It is scored within recordings, so levels that differ between them must not shape its slopes.
             rows, targets = self._within_recordings(rows), self._within_recordings(targets)
-        if recipe.keeps_rows:
-            drawn = resampled(self._weights, min(self._settings.kernel_rows, len(rows)))
+        if recipe.keeps_rows or not recipe.takes_weights:
+            drawn = resampled(
+                self._weights, min(self._settings.kernel_rows, len(rows)) if recipe.keeps_rows else len(rows)
+            )
             estimator.fit(rows[drawn], targets[drawn, 0])
         else:
             estimator.fit(rows, targets[:, 0], sample_weight=self._weights / self._weights.mean())

@@ -24,7 +24,7 @@ from indexsearch.evaluation.schema import (
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
 from indexsearch.io.labels.states import STAGES
 from indexsearch.metrics.nights import ONSET_SECONDS
-from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.model.classifiers import CLASSIFIERS, NO_CLASSIFIER
 from indexsearch.report.chart import Basis
 
 MISSING = "–"
@@ -133,7 +133,9 @@ def algorithm_name(name: str) -> str:
 
 
 def classifier_name(classifier: str) -> str:
-    """Name a classifier."""
+    """Name a classifier. The user's own keeps its name."""
+    if classifier not in {*_CLASSIFIERS, *CLASSIFIERS, "linear"}:
+        return classifier
     words = classifier.replace("_", " ").capitalize()
     plain = re.sub(r"(?i)\b(svm|lda|qda|elm|rbf|bayes)\b", lambda word: word[0].upper(), words)
     return _CLASSIFIERS.get(classifier, plain.replace("BAYES", "Bayes"))

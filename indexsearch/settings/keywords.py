@@ -110,7 +110,7 @@ class Settings(TypedDict, total=False):
     # [evaluation]
     split: str | None
     folds: int | None
-    classifiers: Names | None
+    classifiers: object | None
     classifier_parameters: str | Mapping[str, Any] | None
     kernel_rows: int | None
     tune: int | None

@@ -139,6 +139,13 @@ def _with_epoch_step(problem: Problem, given: Collection[str]) -> Problem:
     return problem.model_copy(update={"reading": problem.reading.model_copy(update={"epoch_step": step})})
 
 
+def epoch_is_given(problem: Problem) -> bool:
+    """Tell whether the user asked for the length of an epoch, even if it is the default one."""
+    extraction = problem.extraction
+    is_noted = problem.reading.epoch_step in (extraction.epoch, extraction.step)
+    return is_noted or extraction.epoch != ExtractionSettings().epoch
+
+
 def _validated(content: dict[str, Any], where: str) -> Problem:
     try:
         return Problem.model_validate(content)

@@ -1,6 +1,7 @@
 """Evaluating a search, or given formulas, on people left out."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -14,6 +15,7 @@ from indexsearch.evaluation.splits import caveat_of
 from indexsearch.formula.compute import with_level
 from indexsearch.formula.index import Index
 from indexsearch.formula.named import PUBLISHED
+from indexsearch.model.classifiers import Recipe, own_classifiers
 from indexsearch.notes import Note
 from indexsearch.search.front import Front, study_of
 from indexsearch.search.given import named_indices
@@ -86,6 +88,7 @@ def evaluate(
         Finish an interrupted evaluation, or replace what is in `output`.
     **settings
         Any setting, such as ``classifiers="svm,lda"``, ``split="lab"`` or ``permutations=99``.
+        ``classifiers`` also takes scikit-learn estimators, as in ``{"mine": SVC(C=10)}``.
     """
     if output is not None and (Path(output) / RECORD).exists():
         raise InputError(
@@ -95,6 +98,9 @@ def evaluate(
         refused = {"formulas": formulas, "objective": objective, "resume": resume or None}
         reading = {"problem": problem, "ch_names": ch_names, "jobs": jobs, "scheduler": scheduler}
         return evaluate_detector(detector, test, output, overwrite, {**settings, **reading}, refused)
+    own: Mapping[str, Recipe] = {}
+    if "classifiers" in settings:
+        settings["classifiers"], own = own_classifiers(settings["classifiers"])
     indices, source = named_indices(formulas, as_published=True), opened_run(run_or_input) or run_or_input
     if DISCOVERED in indices:
         raise InputError(f"{DISCOVERED} is the search's own index. Call the formula something else.")
@@ -136,6 +142,8 @@ def evaluate(
         front = searched(data, {}, None)
     tested = None if test is None else Input(test, ch_names)
     plan = _plan(data, front, searches and test is None, indices, tested, of_test)
+    plan = replace(plan, contest=replace(plan.contest, own_classifiers=own))
+    check_contest(plan.contest)
     search = identity_of(study_of(front).cohort, front) if front else ""
     if output is not None:
         evaluation = _run_in(Path(output), plan, data.workers, search, overwrite, resume)
@@ -191,7 +199,6 @@ def _plan(
         plan = on_new_people("test" if front else "formulas", data.cohort, inputs[1], propose)
     plan = completed(plan.noting(*notes), inputs)
     plan.contest.design.rows.check(plan.problem)
-    check_contest(plan.contest)
     return plan
 
 
@@ -203,6 +210,9 @@ def _run_in(
         "kind": plan.kind,
         "search": search,
         **plan.contest.propose.describe(),
+        "own_classifiers": {
+            name: repr(each.estimator.get_params()) for name, each in plan.contest.own_classifiers.items()
+        },
     }
     with claim(folder, overwrite, resume) as claimed:
         checkpoint = claimed.checkpoint(described, plan.contest.cohort)

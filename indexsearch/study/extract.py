@@ -58,7 +58,7 @@ def extract(
     opened = open_with_signal(source, asked, ch_names)
     warn_of_idle(given, OF_FEATURES, asked, [opened.kind])
     if opened.table is None:
-        plan = plan_for(opened.recordings, asked.extraction)
+        plan = plan_for(opened.recordings, asked)
         warn_of_exclusions([*opened.excluded, *plan.excluded])
         table = extract_table(plan, workers)
         TableProvenance.stamp(table, plan.settings, plan.recordings)

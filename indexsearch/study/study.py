@@ -15,7 +15,9 @@ from indexsearch.designs import design_of
 from indexsearch.designs.checks import with_distinct_people
 from indexsearch.errors import InputError, ObjectiveError, option
 from indexsearch.evaluation.evaluation import Evaluation
-from indexsearch.features.pipeline.provenance import differing_references, differing_settings
+from indexsearch.features.pipeline.provenance import (
+    warn_if_computed_otherwise,
+)
 from indexsearch.formula.index import Index
 from indexsearch.io.recording import warn_of_exclusions
 from indexsearch.notes import warn
@@ -157,9 +159,9 @@ class Study:
                 return own.score(formulas)
         labels, indices = listed_indices(formulas)
         self._data.check_steps(indices)
-        self._warn_if_computed_otherwise(indices)
         design, rows = design_of(self.cohort), []
         for index in indices:
+            warn_if_computed_otherwise(index.formula, index.extraction, self.cohort.extraction, index.columns)
             scorer = self._scorer_for(index)
             metric = design.figures.oriented(scorer.cohort.values(index), scorer.cohort)[1]
             objectives = (self._scorer if self._scorer.has_columns_of(index) else scorer).objectives(index)
@@ -184,16 +186,6 @@ class Study:
         if (wider := data.including([index.formula])) is not data:
             self._widest[1:] = [(wider, wider.scorer())]
         return self._widest[-1][1]
-
-    def _warn_if_computed_otherwise(self, indices: Sequence[Index]) -> None:
-        made = self.cohort.extraction
-        for index in indices:
-            if made and index.extraction and index.extraction != made:
-                names = differing_settings(index.extraction, made)
-                if differing_references(index.extraction, made):
-                    names.append("reference")
-                if names:
-                    warn("computed_otherwise", formula=index, settings=names)
 
     def evaluate(self, formulas: Any = None, **arguments: Any) -> Evaluation:
         """Score on people left out, as `evaluate` does, with the same further arguments.

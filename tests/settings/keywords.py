@@ -33,6 +33,7 @@ WIDER = {
     "objectives": "str | Sequence[Any]",
     "algorithm": "str | Callable[..., Any]",
     "start_from": "object",
+    "classifiers": "object",
 }
 
 

@@ -19,7 +19,7 @@ from indexsearch.features.pipeline.measuring import Measurer
 from indexsearch.features.pipeline.plan import Plan
 from indexsearch.features.pipeline.recipe import Measure, Recipe
 from indexsearch.features.registry import Array
-from indexsearch.features.signal.epochs import count_epochs, epoch_grid, epoch_numbers, start_times
+from indexsearch.features.signal.epochs import epoch_grid, epoch_numbers
 from indexsearch.features.signal.filtering import design_filter
 from indexsearch.features.signal.montage import Derivation
 from indexsearch.features.signal.rejection import find_outliers
@@ -57,7 +57,7 @@ def _entry(measurer: Measurer) -> Path | None:
         for signal, each in measurer.channels.items()
         if settings.ica and signal.kind in ("eeg", "eog")
     ]
-    identity = recording.variant, recording.duration, recording.gaps, sorted(unmixed)
+    identity = recording.variant, recording.duration, recording.gaps, recording.own_epoch, sorted(unmixed)
     return cache.entry_path(recording.files, identity, settings.model_dump(exclude=_CHOICES))
 
 
@@ -79,8 +79,7 @@ def measure_epochs(
     measurer: Measurer, measures: Sequence[Measure], numbers: NDArray[np.int64]
 ) -> dict[Measure, Array]:
     """Return some measures of the recipe for the epochs with these numbers on the grid."""
-    settings = measurer.recipe.settings
-    size, total = _block_size(settings), count_epochs(measurer.recording.duration, settings)
+    size = _block_size(measurer.recipe.settings)
     blocks, places = np.unique(numbers // size, return_inverse=True)
     entry = _entry(measurer) if len(blocks) else None
     keys = _keys(measurer, measures) if entry else {}
@@ -91,7 +90,7 @@ def measure_epochs(
         for place, block in enumerate(blocks.tolist()):
             stop_if_abandoned()
             known = {each: stored[key, block] for each, key in keys.items() if (key, block) in stored}
-            times = start_times(np.arange(block * size, min((block + 1) * size, total)), settings)
+            times = measurer.starts[block * size : (block + 1) * size]
             computed = measurer.measure([each for each in measures if each not in known], times)
             for measure, run in {**known, **computed}.items():
                 values[measure][place, : len(run)] = run
@@ -110,13 +109,11 @@ def _measure(
 ) -> dict[Measure, Array]:
     """Measure some epochs, and count the rejected ones among the faults."""
     settings, measurer = recipe.settings, Measurer(recipe, recording)
-    numbers = epoch_numbers(times, recording, settings)
+    numbers = epoch_numbers(times, measurer.starts, recording.name)
     measured, outliers = measure_epochs(measurer, measures, numbers), None
     if settings.reject_outliers and recipe.sizes and len(numbers):
         # An epoch is judged against its whole recording, whichever epochs are asked for.
-        every = np.arange(
-            numbers.max() + 1 if settings.causal else count_epochs(recording.duration, settings)
-        )
+        every = np.arange(numbers.max() + 1 if settings.causal else len(measurer.starts))
         whole = measured if np.array_equal(numbers, every) else measure_epochs(measurer, recipe.sizes, every)
         sizes = recipe.stacked_sizes(whole)
         outliers = find_outliers(sizes, settings.reject_outliers, settings.causal)[numbers]

@@ -13,6 +13,7 @@ from indexsearch.features.pipeline.rereferencing import find_eeg
 from indexsearch.features.pipeline.sites import find_auxiliary
 from indexsearch.features.registry import Array
 from indexsearch.features.signal.conditioning import Conditioner, Windows
+from indexsearch.features.signal.epochs import epoch_starts
 from indexsearch.features.signal.ica import EyeRemover
 from indexsearch.features.signal.montage import Montage
 from indexsearch.features.signal.rejection import SIZES
@@ -61,6 +62,11 @@ class Measurer:
             eeg = {signal.name: each for signal, each in self._conditioners.items() if signal.kind == "eeg"}
             eog = Conditioner(self.channels[Signal("eog", "EOG")], settings, sampler, is_eeg=True)
             self._eye_remover = EyeRemover(recording, eeg, eog, settings)
+
+    @functools.cached_property
+    def starts(self) -> Array:
+        """When each epoch of the recording starts."""
+        return epoch_starts(self.recording, self.recipe.settings)
 
     def measure(self, measures: Iterable[Measure], times: Array) -> dict[Measure, Array]:
         """Return each measure for the epochs that start at these ascending times."""

@@ -33,10 +33,12 @@ from indexsearch.features.pipeline.suitability import (
     warn_of_filtered_bands,
     warn_of_mixtures,
     warn_of_rates,
+    warn_of_short_pieces,
 )
 from indexsearch.io.recording import Exclusion, Recording
 from indexsearch.notes import warn
 from indexsearch.settings.extraction import STANDARD_BANDS, ExtractionSettings
+from indexsearch.settings.problem import Problem, epoch_is_given
 
 _WITHOUT_EEG = {"ica": False, "ica_channels": None, "reference": None, "average_channels": None}
 
@@ -81,6 +83,7 @@ def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Pl
     warn_of_filtered_bands(recipe)
     warn_of_rates(rates, recipe.settings)
     warn_of_mixtures(found)
+    warn_of_short_pieces(usable, settings)
     if settings.reference and (kept := list(filter(own_reference, settings.channels or ()))):
         warn("own_reference_kept", channels=kept)
     report_references(settings, usable, found)
@@ -90,17 +93,21 @@ def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Pl
     )
 
 
-def plan_for(recordings: Sequence[Recording], asked: ExtractionSettings) -> Plan:
+def plan_for(recordings: Sequence[Recording], problem: Problem) -> Plan:
     """Resolve settings as a user gives them."""
-    return resolve(recordings, with_own_epochs(recordings, asked))
+    return resolve(recordings, with_own_epochs(recordings, problem.extraction, epoch_is_given(problem)))
 
 
-def with_own_epochs(recordings: Sequence[Recording], asked: ExtractionSettings) -> ExtractionSettings:
-    """Let signal that comes cut into epochs keep them, unless others are asked for."""
-    lengths = {recording.own_epoch for recording in recordings}
-    if len(lengths) == 1 and (length := lengths.pop()) and asked.step == ExtractionSettings().step:
-        return _changed(asked, epoch=length, overlap=0.0)
-    return asked
+def with_own_epochs(
+    recordings: Sequence[Recording], asked: ExtractionSettings, is_given: bool
+) -> ExtractionSettings:
+    """Let signal that comes cut into trials keep them, unless an epoch `is_given` or overlapping ones fit."""
+    length, *others = {recording.own_epoch for recording in recordings} or {None}
+    if is_given or others or not length:
+        return asked
+    if asked.overlap != ExtractionSettings().overlap and asked.epoch <= length:
+        return asked
+    return _changed(asked, epoch=length, overlap=0.0)
 
 
 def narrow(settings: ExtractionSettings, columns: Iterable[str]) -> ExtractionSettings:

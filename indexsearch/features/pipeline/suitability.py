@@ -12,7 +12,7 @@ from indexsearch.features.families.bands import spell
 from indexsearch.features.pipeline.measuring import find_signals
 from indexsearch.features.pipeline.recipe import Recipe, Signal
 from indexsearch.features.signal.conditioning import samples_in
-from indexsearch.features.signal.epochs import count_epochs
+from indexsearch.features.signal.epochs import epochs_in_pieces
 from indexsearch.features.signal.filtering import design_filter
 from indexsearch.io.recording import Channel, Recording
 from indexsearch.notes import warn
@@ -24,9 +24,16 @@ Channels = Mapping[Signal, Channel]
 def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
     """Return the channels to read, or raise the reason why the recording cannot serve."""
     channels = find_signals(recipe, recording)
-    if not count_epochs(recording.duration, recipe.settings):
+    if not any(epochs_in_pieces(recording, recipe.settings)):
+        lasts = (
+            "has trials of"
+            if recording.own_epoch
+            else "has pieces of up to"
+            if recording.piece_starts[1:]
+            else "lasts"
+        )
         raise InputError(
-            f"lasts {recording.duration:g} s, less than one epoch of {recipe.settings.epoch:g} s; "
+            f"{lasts} {recording.longest_piece:g} s, less than one epoch of {recipe.settings.epoch:g} s; "
             f"shorten {option('epoch')}"
         )
     if recipe.settings.reject and any(
@@ -126,3 +133,17 @@ def warn_of_mixtures(found: Sequence[Channels]) -> None:
         warn("mixed_references", channels=mixed)
     if {"uV", "arbitrary"} <= {channel.unit for _, channel in eeg}:
         warn("mixed_units")
+
+
+def warn_of_short_pieces(recordings: Sequence[Recording], settings: ExtractionSettings) -> None:
+    """Count the pieces of joined recordings that are too short to give a row."""
+    counts = {each.name: epochs_in_pieces(each, settings) for each in recordings}
+    if short := {name: own.count(0) for name, own in counts.items() if 0 in own}:
+        pieces = sum(map(len, counts.values()))
+        warn(
+            "pieces_too_short",
+            short=sum(short.values()),
+            pieces=pieces,
+            epoch=settings.epoch,
+            recordings=short,
+        )

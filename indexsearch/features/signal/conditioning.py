@@ -56,8 +56,33 @@ class Conditioner:
         after = 1 / rate if self.causal else self.margin
         stop = min(round(recording.duration * rate), math.ceil((starts[-1] + seconds + after) * rate))
         raw, faults = self._sampler.read(recording, self.channel, first, stop, is_eeg=self.is_eeg)
-        cuts = [round(start * rate) - first for start, _ in recording.gaps]
-        length = samples_in(seconds, self.sfreq)
+        cuts = [cut for start, _ in recording.gaps if 0 < (cut := round(start * rate) - first) < len(raw)]
+        if not (recording.own_epoch and self._resample.up != self._resample.down):
+            return self._cut(raw, faults, first, cuts, starts, seconds)
+        # A trial is resampled from its own first sample, so that its place among the others changes nothing.
+        trial_starts, parts = np.array(recording.piece_starts), []
+        trials = np.searchsorted(trial_starts, starts + seconds - 0.5 / rate) - 1
+        for trial in np.unique(trials):
+            begins = round(trial_starts[trial] * rate)
+            low, high = max(first - begins, 0), round(recording.own_epoch * rate)
+            own, joins = (
+                slice(begins + low - first, begins + high - first),
+                np.add(cuts, first - begins - low),
+            )
+            own_starts = np.round(starts[trials == trial] - trial_starts[trial], 7)
+            joins = joins[(joins > 0) & (joins < high)].astype(int).tolist()
+            parts.append(self._cut(raw[own], faults[own], low, joins, own_starts, seconds))
+        return Windows(
+            np.concatenate([each.data for each in parts]),
+            np.concatenate([each.faults for each in parts]),
+            self.sfreq,
+        )
+
+    def _cut(
+        self, raw: Array, faults: Faults, first: int, cuts: list[int], starts: Array, seconds: float
+    ) -> Windows:
+        """Clean the samples that begin at sample `first`, and cut windows from them."""
+        rate, stop, length = self.channel.sfreq, first + len(raw), samples_in(seconds, self.sfreq)
         clean = self._clean(raw, first, good_stretches(faults, cuts), shortest=samples_in(seconds, rate) - 1)
         if len(clean) < length:
             return Windows(
@@ -96,7 +121,7 @@ class Conditioner:
             # An epoch may be shorter than the run of equal samples that marks a flat stretch.
             if raw[first] == raw[first + 1] and (raw[first : first + length] == raw[first]).all():
                 found[window] = found[window] or FLAT
-        for cut in cuts:
-            if 0 < cut < len(raw):
-                found[(firsts + 1 < cut) & (cut < firsts + length - 1)] = MISSING
+        found[np.searchsorted(cuts, firsts + 1, "right") < np.searchsorted(cuts, firsts + length - 1)] = (
+            MISSING
+        )
         return found

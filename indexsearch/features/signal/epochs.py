@@ -1,4 +1,4 @@
-"""A recording's one grid of epochs, and the state of each."""
+"""Where a recording's epochs lie, and the state of each."""
 
 import math
 
@@ -25,18 +25,28 @@ def start_times(numbers: ArrayLike, settings: ExtractionSettings) -> Array:
     return np.round(np.asarray(numbers) * settings.step, 9)
 
 
-def epoch_numbers(times: ArrayLike, recording: Recording, settings: ExtractionSettings) -> NDArray[np.int64]:
-    """Return the place on the grid of the epochs that start at these times."""
+def epochs_in_pieces(recording: Recording, settings: ExtractionSettings) -> list[int]:
+    """Count the epochs in each trial, or in each piece of a joined recording."""
+    if recording.own_epoch:
+        return [count_epochs(recording.own_epoch, settings)] * len(recording.piece_starts)
+    return [count_epochs(each, settings) for each in np.diff([*recording.piece_starts, recording.duration])]
+
+
+def epoch_starts(recording: Recording, settings: ExtractionSettings) -> Array:
+    """Return when each epoch of a recording starts, also of those that touch a gap."""
+    counts = np.array(epochs_in_pieces(recording, settings))
+    numbers = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+    return np.round(np.repeat(recording.piece_starts, counts) + numbers * settings.step, 9)
+
+
+def epoch_numbers(times: ArrayLike, starts: Array, name: str) -> NDArray[np.int64]:
+    """Return the places of some times among the `epoch_starts` of the recording with this name."""
     seconds = np.asarray(times, dtype=np.float64)
-    numbers = np.rint(seconds / settings.step)
-    on_grid = np.abs(start_times(numbers, settings) - seconds) <= _INSTANT
-    on_grid &= (numbers >= 0) & (numbers < count_epochs(recording.duration, settings))
-    if not on_grid.all():
-        raise InputError(
-            f"No epoch of {recording.name} starts at {seconds[~on_grid][0]:g} s. Its epochs start every "
-            f"{settings.step:g} s from 0, and end by {recording.duration:g} s."
-        )
-    return numbers.astype(np.int64)
+    numbers = np.searchsorted(starts, seconds - _INSTANT)
+    is_start = np.abs(np.append(starts, np.inf)[numbers] - seconds) <= _INSTANT
+    if not is_start.all():
+        raise InputError(f"No epoch of {name} starts at {seconds[~is_start][0]:g} s.")
+    return numbers
 
 
 def _states(recording: Recording, times: Array, epoch: float) -> list[str]:
@@ -66,7 +76,7 @@ def epoch_grid(recording: Recording, settings: ExtractionSettings) -> pd.DataFra
     The ``state`` is the one that covers the whole epoch, ``W|N1`` for an epoch that straddles a change,
     ``?`` for unscored time, and empty if the recording has no labels.
     """
-    times = start_times(np.arange(count_epochs(recording.duration, settings)), settings)
+    times = epoch_starts(recording, settings)
     unbroken = np.ones(len(times), dtype=bool)
     for start, stop in recording.gaps:
         first, after = np.searchsorted(times, [start - settings.epoch + _INSTANT, stop - _INSTANT])

@@ -8,7 +8,7 @@ from indexsearch.errors import InputError
 from indexsearch.features.registry import Array
 from indexsearch.features.signal.epochs import count_epochs
 from indexsearch.features.signal.montage import Derivation, Terms, inputs_of
-from indexsearch.features.signal.screening import GOOD, Faults, find_faults
+from indexsearch.features.signal.screening import GOOD, MISSING, Faults, find_faults, suspect_samples
 from indexsearch.io.recording import Channel, Recording
 from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
@@ -44,10 +44,9 @@ class Sampler:
         self, recording: Recording, channel: Channel, first: int, stop: int, *, is_eeg: bool
     ) -> tuple[Array, Faults]:
         """Return these samples, and the fault of each."""
-        causal = self._settings.causal
         if not isinstance(channel, Derivation):
             raw = _read(recording, channel, first, stop)
-            return raw, find_faults(raw, channel, is_eeg=is_eeg, causal=causal)
+            return raw, self._faults(recording, raw, channel, first, is_eeg)
         self._find_zeros(recording)
         plus, own_faults = self._sum(recording, channel.plus, first, stop)
         if not self._last_reference or self._last_reference[0] != (channel.minus, first, stop):
@@ -55,9 +54,22 @@ class Sampler:
             self._last_reference = (channel.minus, first, stop), reference
         minus, shared_faults = self._last_reference[1]
         raw = plus - minus
-        return raw, np.max(
-            [own_faults, shared_faults, find_faults(raw, channel, is_eeg=True, causal=causal)], 0
-        )
+        return raw, np.max([own_faults, shared_faults, self._faults(recording, raw, channel, first)], 0)
+
+    def _faults(
+        self, recording: Recording, raw: Array, channel: Channel, first: int, is_eeg: bool = True
+    ) -> Faults:
+        """Screen samples. A trial is judged by itself, since its neighbours need not have come next to it."""
+        if not recording.own_epoch:
+            return find_faults(raw, channel, is_eeg=is_eeg, causal=self._settings.causal)
+        faults, suspects = np.where(np.isfinite(raw), GOOD, MISSING).astype(np.uint8), suspect_samples(raw)
+        starts = np.rint(np.multiply(recording.piece_starts, channel.sfreq)).astype(np.int64) - first
+        length = round(recording.own_epoch * channel.sfreq)
+        has_suspects = np.searchsorted(suspects, starts + length) > np.searchsorted(suspects, starts)
+        for start in starts[has_suspects].tolist():
+            trial = slice(max(start, 0), start + length)
+            faults[trial] = find_faults(raw[trial], channel, is_eeg=is_eeg, causal=self._settings.causal)
+        return faults
 
     def _sum(self, recording: Recording, terms: Terms, first: int, stop: int) -> tuple[Array, Faults]:
         total, worst = np.zeros(stop - first), np.full(stop - first, GOOD, np.uint8)
@@ -65,7 +77,7 @@ class Sampler:
             raw = _read(recording, channel, first, stop)
             raw = np.where(np.isfinite(raw), raw, np.nan)
             raw = np.append(raw, raw[-1:])[: stop - first]  # a reader may be one sample short
-            faults = find_faults(raw, channel, is_eeg=True, causal=self._settings.causal)
+            faults = self._faults(recording, raw, channel, first)
             faults[raw == (self._zeros or {}).get(channel.position, math.nan)] = GOOD
             total += weight * raw
             np.maximum(worst, faults, out=worst)

@@ -99,6 +99,12 @@ def lengths_at(sfreq: float, is_eeg: bool = True) -> dict[str, int]:
     }
 
 
+def suspect_samples(signal: Array) -> NDArray[np.int64]:
+    """Return the samples that begin a plateau. Without one, only a missing sample can be a fault."""
+    is_same = signal[1:] == signal[:-1]
+    return np.flatnonzero(is_same[1:] & is_same[:-1])
+
+
 def find_faults(signal: Array, channel: Channel, *, is_eeg: bool, causal: bool) -> Faults:
     """Return each sample's fault. Blinks and heartbeats often clip and are still found, so only EEG can."""
     flat, rail, memory, slope, usual = lengths_at(channel.sfreq, is_eeg).values()

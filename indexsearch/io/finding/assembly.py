@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexsearch.errors import InputError, listing
+from indexsearch.errors import InputError, listing, option
 from indexsearch.io.finding.people import infer_subjects, numbered_apart
 from indexsearch.io.hypnograms.formats import read_hypnogram
 from indexsearch.io.labels.alignment import MAX_SECONDS, attach, stand_alone
 from indexsearch.io.labels.scoring import Scoring, cut_gaps, to_intervals
 from indexsearch.io.labels.states import decode_state, is_stage_label
+from indexsearch.io.metadata import keys_in
 from indexsearch.io.recording import UNSCORED, Channel, Interval, Recording, natural_key
 from indexsearch.io.signals.base import Samples, SignalFile, make_channels
 from indexsearch.io.signals.bids import TASK, has_other_tasks, is_events
@@ -69,13 +70,11 @@ def _states_in(
     return laid(found.named[TASK]()), "the task in its name", found
 
 
-def _own_epoch(found: SignalFile) -> float | None:
-    """Give the length of the epochs, also where equal ones were joined into a continuous file."""
+def _piece_starts(found: SignalFile) -> tuple[float, ...]:
+    """Return when each trial starts, or else each piece of a joined recording."""
     if found.cuts:
-        return found.cuts.length
-    lengths = np.diff([0.0, *(start for start, _ in found.gaps), found.duration])
-    are_joins = found.gaps and all(start == stop for start, stop in found.gaps)
-    return found.gaps[0][0] if are_joins and np.ptp(lengths) < 1e-6 else None
+        return tuple(np.unique(found.cuts.places).tolist())
+    return 0.0, *(start for start, stop in found.gaps if start == stop)
 
 
 def assemble(
@@ -85,6 +84,45 @@ def assemble(
     reading: ReadingSettings,
     hypnogram: Path | None = None,
     state: str | None = None,
+) -> tuple[Recording, ...]:
+    """Make a recording, or one for each person, session and run that the metadata of its epochs name."""
+    keys = keys_in(found.metadata, reading.roles, found.files[0] if found.files else "The Epochs")
+    # The name of a file or a row of a manifest can stand for only one person.
+    if "subject" not in keys or (found.files and keys["subject"].nunique() == 1):
+        keys["subject"] = subject
+    elif not found.files:
+        name = ""
+    parts = keys.groupby(list(keys), sort=False).indices.values()
+    if len(parts) < 2 or found.subset is None:
+        subject = keys["subject"].iloc[0] if len(keys) else subject
+        return (_recording(found, subject, name or subject, reading, hypnogram, state),)
+    if hypnogram:
+        raise InputError(
+            f"The metadata divide these epochs into {len(parts)} recordings, and {hypnogram.name} can "
+            "describe only one. Put the states in the metadata, and name them with "
+            f"{option('columns', 'state=NAME')}."
+        )
+    recordings = []
+    for rows in parts:
+        person, part = (
+            keys["subject"].iloc[rows[0]],
+            keys["recording"].iloc[rows[0]] if "recording" in keys else "",
+        )
+        label = "_".join(filter(None, [name, person if person != subject else "", part]))
+        own = _recording(
+            dataclasses.replace(found.subset(rows), files=found.files), person, label, reading, None, state
+        )
+        recordings.append(dataclasses.replace(own, variant=f"{own.variant} part={person} {part}"))
+    return tuple(recordings)
+
+
+def _recording(
+    found: SignalFile,
+    subject: str,
+    name: str,
+    reading: ReadingSettings,
+    hypnogram: Path | None,
+    state: str | None,
 ) -> Recording:
     """Name the channels and attach the states: one for the whole file, a hypnogram's, or the file's own."""
     where = str(found.files[0]) if found.files else name
@@ -117,7 +155,8 @@ def assemble(
         ),
         layout=layout if intervals else None,
         date=found.date,
-        own_epoch=_own_epoch(found),
+        own_epoch=found.cuts.length if found.cuts else None,
+        piece_starts=_piece_starts(found),
     )
 
 
@@ -160,8 +199,8 @@ def _notes_beside(file: Path) -> Path | None:
 
 def open_entry(
     entry: Entry, reading: ReadingSettings, sfreq: float | None, ch_names: Sequence[str] | None = None
-) -> Recording:
-    """Read the header and the labels of one recording on disk."""
+) -> tuple[Recording, ...]:
+    """Read the header and the labels of one file of signal."""
     found = open_signals(entry.file, sfreq, reading, ch_names)
     hypnogram = entry.hypnogram or (None if entry.state else _notes_beside(main_file(entry.file)))
     return assemble(found, entry.subject, entry.name, reading, hypnogram, entry.state)

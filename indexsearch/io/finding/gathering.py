@@ -78,8 +78,23 @@ def _subjects_of(items: Sequence[Any]) -> list[str | None]:
 def _given_to(subject: str | None, recording: Recording) -> Recording:
     if subject is None:
         return recording
-    is_unnamed = not recording.files and recording.name.startswith(UNNAMED)
-    return dataclasses.replace(recording, subject=subject, name=subject if is_unnamed else recording.name)
+    if recording.files or not recording.name.startswith(UNNAMED):
+        return dataclasses.replace(recording, subject=subject)
+    part = recording.name.removeprefix(UNNAMED) if recording.name.startswith(f"{UNNAMED}_") else ""
+    return dataclasses.replace(recording, subject=subject, name=subject + part)
+
+
+def _beside_metadata(subject: str | None, people: set[str], item: Any, is_key: bool) -> str | None:
+    """Decide between the people that Epochs name themselves, and the name that they got in a list or dict."""
+    has_file = _recording_file(item) is not None
+    if isinstance(item, Mapping | list | tuple | Recording | str | os.PathLike) and not has_file:
+        return subject
+    if is_key and len(people) > 1:
+        raise InputError(
+            f"The dict calls these epochs {subject}, but their metadata name {len(people)} people. Give a "
+            "list in place of the dict, or drop that column of the metadata."
+        )
+    return subject if is_key or (len(people) == 1 and has_file) else None
 
 
 def gather(collection: Mapping[Any, Any] | Sequence[Any], open_one: Callable[[Any], Source]) -> Source:
@@ -98,8 +113,11 @@ def gather(collection: Mapping[Any, Any] | Sequence[Any], open_one: Callable[[An
         if opened.table is not None:
             raise InputError("Here a list or dict holds recordings. Join feature tables with pandas.concat.")
         excluded += opened.excluded
+        people = {recording.subject for recording in opened.recordings}
+        if people != {UNNAMED} and all(recording.own_epoch for recording in opened.recordings):
+            subject = _beside_metadata(subject, people, item, isinstance(collection, Mapping))
         for recording in opened.recordings:
-            identity = recording.files[0].resolve() if recording.files else len(kept)
+            identity = (recording.files[0].resolve(), recording.variant) if recording.files else len(kept)
             if identity in kept:
                 excluded.append(Exclusion(recording.name, "duplicate: listed twice, and used once"))
             else:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, option
@@ -109,6 +110,10 @@ class SignalFile:
     """Other sources of states, which the user may choose: columns of metadata, or streams of markers."""
     cuts: Cuts | None = None
     """Set if the signal came in epochs. `clock` is then that of the recording which they were cut from."""
+    metadata: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
+    """A row for each epoch, which may name its person, session and run."""
+    subset: "Callable[[NDArray[np.int64]], SignalFile] | None" = None
+    """Describes only the epochs in these rows of `metadata`."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError
@@ -17,7 +18,7 @@ from indexsearch.io.labels.scoring import Mark, Scoring, time_of_day
 from indexsearch.io.labels.states import integer_code, is_stage_word
 from indexsearch.io.recording import SignalKind
 from indexsearch.io.signals.arrays import end_to_end
-from indexsearch.io.signals.bad_marks import Annotation, annotated, with_bad_marks
+from indexsearch.io.signals.bad_marks import Annotation, annotated, is_about_signal, with_bad_marks
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
 from indexsearch.io.signals.epochs import as_epochs, on_epochs, scored_by
 from indexsearch.notes import warn
@@ -200,8 +201,23 @@ def from_epochs(epochs: Any, where: object) -> SignalFile:
         found = scored_by(found, Scoring(stages), origins, where)
     began = loaded.info["meas_date"]
     return dataclasses.replace(
-        found, clock=None if began is None else time_of_day(began), date=began and f"{began:%Y-%m-%d}"
+        found,
+        clock=None if began is None else time_of_day(began),
+        date=began and f"{began:%Y-%m-%d}",
+        metadata=pd.DataFrame(metadata),
+        subset=lambda rows: from_epochs(_some_of(loaded, rows), where),
     )
+
+
+def _some_of(epochs: Any, rows: NDArray[np.int64]) -> Any:
+    """Select loaded epochs, and number them as if those that are not selected had never been cut."""
+    part = epochs[rows]
+    others = np.setdiff1d(epochs.selection, part.selection)
+    part.drop_log = tuple(
+        part.drop_log[place] for place in np.setdiff1d(np.arange(len(part.drop_log)), others)
+    )
+    part.selection = part.selection - np.searchsorted(others, part.selection)
+    return part
 
 
 @dataclass(frozen=True)
@@ -221,3 +237,27 @@ def raw_on_disk(raw: Any, path: Path, annotations: Sequence[Annotation] | None =
     found = from_raw(raw, path, annotations)
     others = (Path(name) for name in raw.filenames if name and not path.samefile(name))
     return dataclasses.replace(found, read=_CheckedReader(found.read, path), files=(path, *others))
+
+
+def from_trials(trials: Sequence[Any], where: object) -> SignalFile:
+    """Describe loaded Epochs that are recorded alike, as unrelated trials in just the order given."""
+    first = trials[0]
+    data = np.concatenate(
+        [each.get_data(picks=np.arange(len(first.ch_names)), copy=False) for each in trials]
+    )
+    found = as_epochs(
+        _as_mne_reads(end_to_end(data, signals_of(first.info)), first.info, where), data.shape[2]
+    )
+    assert found.cuts
+    length, marks, places = found.cuts.length, [], iter(found.cuts.places)
+    for epochs in trials:
+        has_marks = epochs.annotations is not None and any(
+            map(is_about_signal, set(epochs.annotations.description))
+        )
+        for own in epochs.get_annotations_per_epoch() if has_marks else [()] * len(epochs):
+            place = next(places)
+            for onset, duration, label, *_ in own:
+                start, stop = np.clip(np.array([onset, onset + duration]) - epochs.tmin, 0, length)
+                if stop > start or 0 < start < length:
+                    marks.append(Annotation(place + start, stop - start, label))
+    return with_bad_marks(found, marks)

@@ -5,20 +5,20 @@ import sklearn
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import (
+    check_no_attributes_set_in_init,
+    check_parameters_default_constructible,
+    check_set_params,
+    parametrize_with_checks,
+)
 from xgboost import XGBClassifier
 
-from indexsearch import Index, IndexSearch, IndexTransformer
-from indexsearch.errors import IndexSearchWarning, InputError
-from tests.builders import COLUMNS, FORMULA, PLANTED, QUICK_SEARCH, feature_table
+from indexsearch import EpochFeatures, Index, IndexClassifier, IndexSearch, IndexTransformer
+from indexsearch.errors import InputError
+from tests.builders import COLUMNS, FORMULA, PLANTED, QUICK_SEARCH, feature_table, warns
 
 TABLE = feature_table(levels=0.1)
 X, Y, PEOPLE = TABLE[list(COLUMNS)], TABLE["state"], TABLE["subject"]
-INAPPLICABLE = {
-    "check_positive_only_tag_during_fit": "a signed column is left out, and the positive ones are searched",
-    "check_estimators_dtypes": "its integer columns are a third zeros, which no formula can divide by",
-    "check_fit2d_1feature": "ten rows are too few to choose a size on rows left out",
-}
 
 
 def quick_search(**parameters):
@@ -27,8 +27,11 @@ def quick_search(**parameters):
 
 @pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
 @parametrize_with_checks(
-    [IndexTransformer("x0"), IndexSearch(settings=QUICK_SEARCH | {"generations": 1, "inner_folds": 0})],
-    expected_failed_checks=lambda estimator: INAPPLICABLE if isinstance(estimator, IndexSearch) else {},
+    [
+        IndexTransformer("x0"),
+        IndexSearch(settings=QUICK_SEARCH | {"generations": 1, "inner_folds": 0}),
+        IndexClassifier(settings=QUICK_SEARCH | {"generations": 1, "inner_folds": 0}),
+    ]
 )
 def test_the_estimator_checks_pass(estimator, check):
     check(estimator)
@@ -86,8 +89,35 @@ def test_a_whole_feature_table_gives_its_own_groups_and_more_indices_are_distinc
     assert abs(pd.DataFrame(values).corr("spearman").iloc[0, 1]) < 0.9
 
 
-def test_missing_groups_are_warned_of_and_a_third_state_is_refused():
-    with pytest.warns(IndexSearchWarning, match="no groups"):
+def test_too_few_groups_are_warned_of():
+    with warns("no_groups"):
         quick_search().fit(X, Y)
-    with pytest.raises(InputError, match="3 class"):
-        quick_search().fit(X, np.arange(len(X)) % 3, PEOPLE)
+    with warns("few_groups"):
+        search = quick_search().fit(X, Y, PEOPLE.factorize()[0] % 2)
+    assert len(search.front_.validation)
+
+
+def test_a_fitted_estimator_needs_only_its_columns_in_any_order_and_spelling():
+    def respelled(name):
+        return "_".join(name.split("@")[::-1])
+
+    search = quick_search().fit(X.rename(columns=respelled), Y, PEOPLE)
+    used = X[list(search.index_.columns)[::-1]]
+    for fitted in (search, IndexTransformer(search.index_).fit(X)):
+        for table in (used, used.rename(columns=respelled), TABLE):
+            np.testing.assert_array_equal(fitted.transform(table)[:, 0], search.index_.compute(X))
+        with pytest.raises(InputError, match=used.columns[0]):
+            fitted.transform(used.iloc[:, 1:])
+
+
+def test_another_row_of_the_front_needs_no_new_search():
+    search = quick_search().fit(X, Y, PEOPLE)
+    np.testing.assert_array_equal(search.choose(0).transform(X)[:, 0], search.front_[0].compute(X))
+    assert search.index_ == search.front_.best != search.front_[0]
+
+
+@pytest.mark.parametrize(
+    "check", [check_no_attributes_set_in_init, check_parameters_default_constructible, check_set_params]
+)
+def test_epoch_features_pass_the_checks_that_need_no_table(check):
+    check("EpochFeatures", EpochFeatures())

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from indexsearch.report.chart import (
@@ -31,6 +32,25 @@ _WIDTH, _HEADER_HEIGHT = 4.6, 0.55
 _LONGEST_NAME, _KEY_WIDTH, _LEGEND_WIDTH = 40, 7, 70
 # Users' names may hold dollar signs and backslashes.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook shows once, even if it is also the value of its cell."""
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        from matplotlib import pyplot
+
+        # The inline backend shows every open figure when the cell ends. IPython itself adds the picture here.
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+        return {}
+
+
+def new_figure(**options: Any) -> Figure:
+    """Open a figure in pyplot."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(FigureClass=NotebookFigure, **options)
 
 
 def figure_options(chart: Chart) -> dict[str, Any]:
@@ -133,7 +153,8 @@ def _scale(drawn: Any, axis: Axis) -> None:
 def _header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
     """Put the legend over the axes, and over that the title, which says whom the figures come from."""
     is_one_row = sum(len(label) + _KEY_WIDTH for label in entries) <= _LEGEND_WIDTH * chart.width
-    columns = max(1, len(entries) if is_one_row else -(-len(entries) // 2))
+    widest = max((len(_shortened(label)) for label in entries), default=0) + _KEY_WIDTH
+    columns = max(1, len(entries) if is_one_row else int(_LEGEND_WIDTH * chart.width // widest))
     if entries:
         place: dict[str, Any] = {
             "loc": "lower left",
@@ -184,4 +205,10 @@ def draw(chart: Chart, ax: Axes) -> Figure:
         ax.set_axis_off()
     _header(ax, chart, entries)
     figure: Any = ax.figure
+    if bar := chart.colour_bar:
+        colours = ScalarMappable(Normalize(*bar.limits), LinearSegmentedColormap.from_list("", bar.colours))
+        # As an inset it takes no width, so that charts one above another keep one scale of time.
+        key = figure.colorbar(colours, cax=ax.inset_axes((1.015, 0.1, 0.025 / chart.width, 0.8)))
+        key.set_label(bar.label, size=8, **_PLAIN)
+        key.ax.tick_params(labelsize=7)
     return figure.figure  # The whole figure, even if the axes lie in a subfigure.

@@ -14,6 +14,7 @@ INK, GREY, PALE, WHITE = "#1d2733", "#66717e", "#c3cad2", "#ffffff"
 BLACK = "#000000"
 # Steps of viridis, which differ in lightness as well as in hue.
 RAMP = ("#b59a00", "#56a832", "#1fa187", "#2c728e", "#424086", "#440154")
+CIVIDIS = ("#00204d", "#414d6b", "#7c7b78", "#bcaf6f", "#ffea46")
 ON_DARK = {
     BLUE: "#56b4e9",
     VERMILION: "#ff8a47",
@@ -71,6 +72,8 @@ class Lines:
     """Its name in saved data, if that is not its label."""
     says: Sequence[str] | None = None
     """Where the height means nothing: the words that stand for it in saved data, repeated as needed."""
+    depth: int | None = None
+    """The bytes that a page keeps for each point of several lines. By default many points get one."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,26 @@ class Shades:
     grid: Any
     span: tuple[float, float] = (0, 1)
     """The decibels that 0 and 1 stand for."""
-    colours: Sequence[str] = ("#00204d", "#414d6b", "#7c7b78", "#bcaf6f", "#ffea46")
+    colours: Sequence[str] = CIVIDIS
+
+
+@dataclass(frozen=True)
+class ColourBar:
+    """The key to colours that stand for numbers, from ``limits[0]`` to ``limits[1]``."""
+
+    label: str
+    limits: tuple[float, float]
+    colours: Sequence[str] = CIVIDIS
+
+    def share(self, value: float) -> float:
+        """Return how far along the bar a value lies, from 0 to 1."""
+        return float(np.clip((value - self.limits[0]) / (self.limits[1] - self.limits[0] or 1), 0, 1))
+
+    def colour(self, value: float) -> str:
+        """Return the colour of a value."""
+        stops = np.array([list(bytes.fromhex(each[1:])) for each in self.colours])
+        mixed = (np.interp(self.share(value), np.linspace(0, 1, len(stops)), part) for part in stops.T)
+        return "#" + bytes(round(part) for part in mixed).hex()
 
 
 Mark = Lines | Band | Points | Labels | Shades
@@ -144,6 +166,7 @@ class Chart:
     """A map has one scale for both directions and shows no axes."""
     table: Sequence[Sequence[Any]] = ()
     """Its data under a row of headings. Without that, the page saves the marks with a label or a name."""
+    colour_bar: ColourBar | None = None
 
 
 def segments(x0: Any, y0: Any, x1: Any, y1: Any, colour: str, **style: Any) -> Lines:
@@ -192,19 +215,19 @@ _NUMBERS = {"rows", "people"}
 _MOST_FINE_POINTS = 3000
 
 
-def as_bytes(values: np.ndarray, axis: Axis) -> dict[str, Any]:
+def as_bytes(values: np.ndarray, axis: Axis, depth: int | None = None) -> dict[str, Any]:
     """Keep lines as steps along their axis. They are most of the page, so many get a byte a point."""
-    (low, high), depth = axis.limits, 2 if values.size <= _MOST_FINE_POINTS else 1
+    (low, high), depth = axis.limits, depth or (2 if values.size <= _MOST_FINE_POINTS else 1)
     no_value = 256**depth - 1
     levels = (((values - low) / (high - low)).clip(0, 1) * (no_value - 1)).round()
     packed = np.where(np.isnan(levels), no_value, levels).astype(f"<u{depth}")
     return {"levels": base64.b64encode(packed.tobytes()).decode(), "length": values.shape[1], "depth": depth}
 
 
-def _coordinates(values: Any, axis: Axis) -> Any:
+def _coordinates(values: Any, axis: Axis, depth: int | None) -> Any:
     array = np.asarray(values, dtype=float)
     if array.ndim == 2:
-        return as_bytes(array, axis)
+        return as_bytes(array, axis, depth)
     finest = min(axis.limits) if axis.log else abs(axis.limits[1] - axis.limits[0])
     rounded = array.round(max(0, 3 - math.floor(math.log10(finest)))).tolist()
     return [value if math.isfinite(value) else None for value in rounded]
@@ -218,7 +241,7 @@ def _mark(mark: Mark, chart: Chart) -> dict[str, Any]:
     packed: dict[str, Any] = {"kind": type(mark).__name__.lower()}
     for name, value in vars(mark).items():
         if name in _COORDINATES:
-            packed[name] = _coordinates(value, chart.x if name == "x" else chart.y)
+            packed[name] = _coordinates(value, chart.x if name == "x" else chart.y, vars(mark).get("depth"))
         elif name == "grid":
             packed[name] = as_bytes(value, Axis("", (0, 1)))
         elif value is not None:
@@ -234,6 +257,7 @@ def packed(chart: Chart) -> dict[str, Any]:
         "title": chart.basis.after(chart.title),
         "width": chart.width,
         "isMap": chart.is_map,
+        "colourBar": chart.colour_bar and vars(chart.colour_bar),
         "table": [[_cell(value) for value in row] for row in chart.table],
         "marks": [_mark(mark, chart) for mark in chart.marks],
     }

@@ -24,14 +24,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _drawn(chart: Chart, ax: Axes | None) -> Figure:
-    from indexsearch.report.canvas import draw, figure_options
+def drawn(chart: Chart, ax: Axes | None) -> Figure:
+    """Draw a chart on some axes, or on a new figure."""
+    from indexsearch.report.canvas import draw, figure_options, new_figure
 
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.figure(**figure_options(chart)).subplots()
-    return draw(chart, ax)
+    return draw(chart, ax or new_figure(**figure_options(chart)).subplots())
 
 
 def plot_front(front: Front, *, close_up: bool = False, ax: Axes | None = None) -> Figure:
@@ -41,27 +38,25 @@ def plot_front(front: Front, *, close_up: bool = False, ax: Axes | None = None) 
     plot without the ratios.
     """
     if ax is not None or close_up:
-        return _drawn(fronts.pareto_front(front, close_up), ax)
-    from matplotlib import pyplot
+        return drawn(fronts.pareto_front(front, close_up), ax)
+    from indexsearch.report.canvas import new_figure, side_by_side
 
-    from indexsearch.report.canvas import side_by_side
-
-    return side_by_side(fronts.front_panels(front), pyplot.figure())
+    return side_by_side(fronts.front_panels(front), new_figure())
 
 
 def plot_size(front: Front, *, ax: Axes | None = None) -> Figure:
     """Plot the inner-fold AUC of searching at each size, beside its training AUC."""
-    return _drawn(fronts.score_by_size(front), ax)
+    return drawn(fronts.score_by_size(front), ax)
 
 
 def plot_recurrence(front: Front, of: fronts.Part = "feature", *, ax: Axes | None = None) -> Figure:
     """Plot how often each ``feature`` or ``channel`` is on the front, or each ``column`` in inner folds."""
-    return _drawn(fronts.recurrence(front, of), ax)
+    return drawn(fronts.recurrence(front, of), ax)
 
 
 def plot_convergence(front: Front, *, ax: Axes | None = None) -> Figure:
     """Plot the front's hypervolume against the number of formulas scored."""
-    return _drawn(fronts.convergence(front), ax)
+    return drawn(fronts.convergence(front), ax)
 
 
 def _of_index(index: Index, cohort: Cohort, name: str) -> Chart:
@@ -75,7 +70,7 @@ def plot_levels(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figu
     names = (
         name for name in design_of(cohort).wording.index_charts if name in ("stages", "groups", "target")
     )
-    return _drawn(_of_index(index, cohort, next(names, "conditions")), ax)
+    return drawn(_of_index(index, cohort, next(names, "conditions")), ax)
 
 
 def plot_recording(index: Index, cohort: Cohort, recording: str, *, ax: Axes | None = None) -> Figure:
@@ -87,34 +82,34 @@ def plot_recording(index: Index, cohort: Cohort, recording: str, *, ax: Axes | N
     places = {name: place for place, (_, name) in enumerate(whole.names)}
     if recording not in places:
         raise unknown("recording", recording, places)
-    return _drawn(whole.chart(whole.series(Values(index, cohort)), places[recording]), ax)
+    return drawn(whole.chart(whole.series(Values(index, cohort)), places[recording]), ax)
 
 
 def plot_trace(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
     """Plot an index's mean course around the transition in the people searched, with its spread."""
-    return _drawn(_of_index(index, cohort, "trace"), ax)
+    return drawn(_of_index(index, cohort, "trace"), ax)
 
 
 def plot_traces(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
     """Plot an index's course in each of the people searched."""
-    return _drawn(_of_index(index, cohort, "traces"), ax)
+    return drawn(_of_index(index, cohort, "traces"), ax)
 
 
 def plot_auc(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
     """Plot the index AUC, or the design's other figure, of each of the people searched."""
-    return _drawn(_of_index(index, cohort, "auc"), ax)
+    return drawn(_of_index(index, cohort, "auc"), ax)
 
 
 def plot_electrodes(index: Index, cohort: Cohort, *, ax: Axes | None = None) -> Figure:
     """Plot the electrodes of the numerator and of the denominator, among those of the cohort."""
-    return _drawn(_of_index(index, cohort, "electrodes"), ax)
+    return drawn(_of_index(index, cohort, "electrodes"), ax)
 
 
 def plot_methods(
     evaluation: Evaluation, classifier: str = NO_CLASSIFIER, *, ax: Axes | None = None
 ) -> Figure:
     """Plot every method's held-out AUC with its interval; by default that of the index alone."""
-    return _drawn(scores.all_methods(scores.Results(evaluation), classifier), ax)
+    return drawn(scores.all_methods(scores.Results(evaluation), classifier), ax)
 
 
 def _result(
@@ -135,7 +130,7 @@ def plot_roc(
     ax: Axes | None = None,
 ) -> Figure:
     """Plot the ROC curve of a method, by default the first, beside those of the classic ratios."""
-    return _drawn(_result(scores.roc, evaluation, method, classifier), ax)
+    return drawn(_result(scores.roc, evaluation, method, classifier), ax)
 
 
 def plot_confusion(
@@ -146,7 +141,7 @@ def plot_confusion(
     ax: Axes | None = None,
 ) -> Figure:
     """Plot the confusion matrix of a method, by default the first."""
-    return _drawn(_result(scores.confusion, evaluation, method, classifier), ax)
+    return drawn(_result(scores.confusion, evaluation, method, classifier), ax)
 
 
 def plot_people(
@@ -157,12 +152,12 @@ def plot_people(
     ax: Axes | None = None,
 ) -> Figure:
     """Plot each person's held-out AUC under a method, by default the first, and the best classic ratio."""
-    return _drawn(_result(scores.by_person, evaluation, method, classifier), ax)
+    return drawn(_result(scores.by_person, evaluation, method, classifier), ax)
 
 
 def plot_controls(evaluation: Evaluation, *, ax: Axes | None = None) -> Figure:
     """Plot real AUCs beside those of the sham stretches and of the permutations."""
-    return _drawn(scores.controls(scores.Results(evaluation)), ax)
+    return drawn(scores.controls(scores.Results(evaluation)), ax)
 
 
 def plot_alarms(
@@ -173,4 +168,4 @@ def plot_alarms(
     ax: Axes | None = None,
 ) -> Figure:
     """Plot sensitivity against false alarms an hour, for an evaluation of the design ``detect``."""
-    return _drawn(_result(scores.alarms, evaluation, method, classifier), ax)
+    return drawn(_result(scores.alarms, evaluation, method, classifier), ax)

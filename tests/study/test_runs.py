@@ -8,7 +8,7 @@ import pytest
 import indexsearch
 from indexsearch import Index, IndexSearchWarning, InputError, Run
 from indexsearch.simulate import PLANTED_FALL, PLANTED_RISE, simulate_cohort
-from tests.builders import QUICK_SEARCH, feature_table, searched_run
+from tests.builders import QUICK_SEARCH, feature_table, searched_run, warns
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 pytestmark = pytest.mark.filterwarnings("ignore:.*screened out")
@@ -53,7 +53,7 @@ def test_an_index_refuses_settings_that_would_change_its_features(simulated):
     manifest, run = simulated
     with pytest.raises(InputError, match="drop epoch"):
         indexsearch.apply(run.front.best, manifest, epoch=8)
-    with pytest.warns(IndexSearchWarning, match="differ in epoch"):
+    with warns("computed_otherwise"):
         indexsearch.apply(run.front.best, indexsearch.extract(manifest, epoch=8))
     with pytest.raises(InputError, match="is the input"):
         indexsearch.apply(run.front.best, manifest, output=manifest)

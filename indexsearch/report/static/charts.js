@@ -209,10 +209,31 @@ function legendEntry(mark) {
   return entry;
 }
 
+// Draws a colour bar with its label and its two ends, and returns the width that it takes.
+function drawColourBar(parent, { label, limits, colours }) {
+  const [low, high] = limits.map((value) => `${Number(value.toPrecision(3))}`.replace("-", "−"));
+  const start = ruler.measureText(`${label}: ${low}`).width + 8;
+  const id = `ramp${colours.join("").replaceAll("#", "")}${drawColourBar.count = (drawColourBar.count ?? 0) + 1}`;
+  const ramp = add(parent, "linearGradient", { id });
+  colours.forEach((colour, at) => add(ramp, "stop", { offset: at / (colours.length - 1), "stop-color": colour }));
+  write(parent, { x: start - 4, y: 6.5, fill: GREY, "font-size": 11, "text-anchor": "end" }, `${label}: ${low}`);
+  add(parent, "rect", { class: "colour-bar", x: start, y: 1, width: 80, height: 11, fill: `url(#${id})` });
+  write(parent, { x: start + 84, y: 6.5, fill: GREY, "font-size": 11 }, high);
+  return start + 90 + ruler.measureText(high).width;
+}
+
+function colourBarEntry(bar) {
+  const entry = document.createElement("span");
+  const svg = add(entry, "svg", { height: 13 });
+  svg.setAttribute("width", drawColourBar(svg, bar));
+  return entry;
+}
+
 // With `taken`, dots that can be selected are moved off each other.
 function paint(parent, chart, width, height, taken) {
   const frame = chart.isMap ? mapFrame(chart, width, height) : axesFrame(parent, chart, width, height);
   for (const mark of chart.marks) PAINTERS[mark.kind](parent, mark, { ...frame, yAxis: chart.y, taken });
+  return frame;
 }
 
 function drawChart(figure, chart) {
@@ -220,9 +241,9 @@ function drawChart(figure, chart) {
   const [width, height] = [plot.clientWidth, plot.clientHeight];
   if (width < 100) return;
   const drawn = document.createDocumentFragment();
-  paint(add(drawn, "svg", { viewBox: `0 0 ${width} ${height}` }), chart, width, height, []);
+  figure.frame = { ...paint(add(drawn, "svg", { viewBox: `0 0 ${width} ${height}` }), chart, width, height, []), chart };
   plot.replaceChildren(drawn);
-  figure.querySelector(".legend")?.replaceChildren(...keyed(chart).map(legendEntry));
+  figure.querySelector(".legend")?.replaceChildren(...keyed(chart).map(legendEntry), ...(chart.colourBar ? [colourBarEntry(chart.colourBar)] : []));
 }
 
 // Saving. A saved chart has the same size and colours on any screen, and says whom it shows.
@@ -242,17 +263,39 @@ function savedSvg(chart, height) {
   let [x, y] = [width, MARGIN + LINE * (titles.length - 1)];
   for (const mark of keyed(chart)) {
     const label = shortened(mark.label, width - 40);
-    const room = 36 + ruler.measureText(label).width;
+    const room = 36 + 1.1 * ruler.measureText(label).width; // The reader of the file may have a wider font.
     if (x + room > width) [x, y] = [0, y + LINE];
     const entry = add(svg, "g", { transform: `translate(${MARGIN + x},${y + 2})` });
     drawKey(entry, mark);
     write(entry, { x: 22, y: 6.5, fill: GREY, "font-size": 11 }, label);
     x += room;
   }
+  if (chart.colourBar) drawColourBar(add(svg, "g", { transform: `translate(${MARGIN},${(y += LINE) + 2})` }), chart.colourBar);
   paint(add(svg, "g", { transform: `translate(${MARGIN},${y + LINE + 4})` }), chart, width, height);
   const size = { width: width + 2 * MARGIN, height: y + LINE + 4 + height + MARGIN };
   Object.entries({ ...size, viewBox: `0 0 ${size.width} ${size.height}` }).forEach((pair) => svg.setAttribute(...pair));
   return new XMLSerializer().serializeToString(svg);
+}
+
+function crc32(bytes) {
+  let crc = -1;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
+  }
+  return ~crc >>> 0;
+}
+
+// A canvas writes no resolution, so the chunk that holds it is put in after the PNG's header of 33 bytes.
+function withDpi(png) {
+  const chunk = new Uint8Array(21);
+  const numbers = new DataView(chunk.buffer);
+  numbers.setUint32(0, 9);
+  chunk.set(new TextEncoder().encode("pHYs"), 4);
+  [8, 12].forEach((at) => numbers.setUint32(at, Math.round(DPI / 0.0254)));
+  chunk[16] = 1; // The unit is pixels a metre.
+  numbers.setUint32(17, crc32(chunk.subarray(4, 17)));
+  return new Blob([png.slice(0, 33), chunk, png.slice(33)], { type: "image/png" });
 }
 
 async function savedPng(svg) {
@@ -261,7 +304,7 @@ async function savedPng(svg) {
   const [width, height] = [image.width, image.height].map((pixels) => Math.round((pixels * DPI) / 96));
   const canvas = Object.assign(document.createElement("canvas"), { width, height });
   canvas.getContext("2d").drawImage(image, 0, 0, width, height);
-  return new Promise((done) => canvas.toBlob(done));
+  return withDpi(await new Promise((done) => canvas.toBlob(done)));
 }
 
 // One row for each point of each mark that has a label or a name.

@@ -69,11 +69,28 @@ function saveButtons() {
   return buttons;
 }
 
+// What a figure is of: its evaluation, the selected row or method, and the selected recording.
+// The first element of a choice's template names that choice, in `data-name`.
+function subjectOf(figure) {
+  const own = figure.closest("[data-stage]")?.firstElementChild.dataset.name;
+  if (!recordings?.contains(figure)) return [figure.closest("[data-section]")?.dataset.section, own].filter(Boolean);
+  const row = recordings.querySelector("[data-row]").textContent;
+  return [row, ...[...selectedIn(recordings).cells].slice(0, 2).map((cell) => cell.textContent)];
+}
+
+function fileName(parts, format) {
+  const words = [...new Set(parts)].map((part) => part.toLowerCase().replace(/[^\p{L}\p{N}+]+/gu, "-").replace(/^-|-$/g, ""));
+  return `${words.map((each) => each.slice(0, 60)).filter(Boolean).join("_")}.${format}`;
+}
+
 async function save(button) {
   const [figure, format] = [button.closest("figure"), button.dataset.save];
   const people = [...(personMenu?.options ?? [])].slice(1).map((option) => option.textContent);
-  const file = await savedFile(chartOf(figure), format, parseInt(figure.querySelector(".plot").style.height), people);
-  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: `${figure.dataset.chart}.${format}` });
+  const [chart, subject] = [chartOf(figure), subjectOf(figure)];
+  const title = [...subject.filter((each) => !chart.title.includes(each)), chart.title].join(" · ");
+  const download = fileName([document.body.dataset.name, ...subject, figure.dataset.chart], format);
+  const file = await savedFile({ ...chart, title }, format, parseInt(figure.querySelector(".plot").style.height), people);
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }

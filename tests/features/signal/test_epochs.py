@@ -45,4 +45,6 @@ def test_a_recording_shorter_than_an_epoch_has_none():
 @pytest.mark.parametrize("time", [1.0, -2.5, 57.5, float("nan")])
 def test_a_time_off_the_grid_is_refused(time):
     with pytest.raises(InputError, match="No epoch of night starts at"):
-        epoch_numbers([0, time], labels_only(60), ExtractionSettings())
+        epoch_numbers(
+            [0, time], epoch_grid(labels_only(60), ExtractionSettings())["time"].to_numpy(), "night"
+        )

@@ -96,8 +96,8 @@ def _introduction(module: str, level: int) -> str:
 def _features() -> Iterator[str]:
     bands = ", ".join(f"`{name}` {low:g}-{high:g}" for name, (low, high) in STANDARD_BANDS.items())
     yield (
-        f"The standard bands are, in Hz: {bands.replace('-inf', ' and above')}. Each feature below that has "
-        "`alpha` in its name exists for every band, your own included. Its set holds the standard bands."
+        f"The standard bands are, in Hz: {bands.replace('-inf', ' and above')}. Each feature below whose "
+        "name ends in `alpha` exists for every band, your own included. Its set holds the standard bands."
     )
     families: dict[str, list[str]] = {}
     for row in describe().itertuples():

@@ -16,6 +16,7 @@ from indexsearch.settings.extraction import STANDARD_BANDS, Ranges
 _FAMILIES = (
     "spectral",
     "spectral_shape",
+    "aperiodic",
     "wavelets",
     "morlet",
     "coherence",

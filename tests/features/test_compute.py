@@ -12,7 +12,7 @@ from indexsearch.features.catalogue import feature_sets, lookup
 from tests.features.builders import noise
 
 SETS = feature_sets()
-FAMILIES = ("bands", "rel_bands", "wp_bands", "spectral", "statistics", "hjorth", "morlet")
+FAMILIES = ("bands", "rel_bands", "wp_bands", "spectral", "statistics", "hjorth", "morlet", "aperiodic")
 NAMES = [name for family in FAMILIES for name in SETS[family]] + ["rms_8-16Hz"]
 
 
@@ -28,7 +28,7 @@ def test_flat_or_missing_epochs_give_nan_and_leave_the_others_alone(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_feature_scales_as_its_unit_says(name):
-    power = {"µV": 1, "µV²": 2}.get(lookup(name, {}).unit, 0)
+    power = {"µV": 1, "µV²": 2, "µV²/Hz": 2}.get(lookup(name, {}).unit, 0)
     assert compute(name, 1e-6 * noise(5), 200) == pytest.approx(
         compute(name, noise(5), 200) * 1e-6**power, abs=0, rel=1e-6
     )

@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from cohorts import MANIFEST, NIGHTS, data_parser, print_table
+from cohorts import MANIFEST, NIGHTS, SHUFFLES, data_parser, print_table
 from sklearn.base import clone
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
@@ -29,10 +29,16 @@ def logs(table: Any) -> Any:
     return np.log(table.where(table > 0))
 
 
-def logistic() -> Any:
-    """Return a logistic model of all log features that counts the classes equally."""
-    model = LogisticRegression(class_weight="balanced", max_iter=1000)
-    return make_pipeline(FunctionTransformer(logs), SimpleImputer(), StandardScaler(), model)
+def models() -> dict[str, Any]:
+    """Return the classifiers by name."""
+    logistic = LogisticRegression(class_weight="balanced", max_iter=1000)
+    return {
+        "`IndexClassifier()`": indexsearch.IndexClassifier(),
+        "Logistic, all features": make_pipeline(
+            FunctionTransformer(logs), SimpleImputer(), StandardScaler(), logistic
+        ),
+        "XGBoost, all features": XGBClassifier(n_jobs=1),
+    }
 
 
 def fitted(model: Any, table: pd.DataFrame, labels: Any, people: Any) -> tuple[Any, float]:
@@ -59,33 +65,29 @@ def arithmetic_trials(data: Path) -> mne.BaseEpochs:
 
 
 def trials(data: Path) -> Iterator[list[Any]]:
-    """Score by the AUC within each person, in the folds that `evaluate` deals for the table."""
+    """Score by the AUC within each person, in three shuffles of the folds that `evaluate` deals."""
     settings = {"problem": "trials", "states": "rest,task", "epoch": SECONDS, "overlap": 0}
     study, start = indexsearch.Study(data / MANIFEST, jobs=1, **settings), time.process_time()
     study.search()
-    seconds, evaluation = time.process_time() - start, study.evaluate(classifiers="none", sham=False)
-    yield ["`trials` search of the table", evaluation.auc(), f"{seconds:.1f}"]
+    seconds = time.process_time() - start
+    found = [study.evaluate(classifiers="none", references=False, seed=seed) for seed in SHUFFLES]
+    yield ["`trials` search of the table", np.mean([each.auc() for each in found]), f"{seconds:.1f}"]
 
     epochs = arithmetic_trials(data)
-    table = indexsearch.EpochFeatures().fit_transform(epochs).dropna()
-    rows = epochs.metadata.reset_index(drop=True).loc[table.index]
+    table = indexsearch.EpochFeatures().fit_transform(epochs)
+    rows = epochs.metadata.reset_index(drop=True)
     labels, people = (rows["state"] == "task").astype(int), rows["subject"]
-    fold = people.map(evaluation.subjects.groupby("subject")["fold"].first())
-    assert fold.notna().all()
-    models = {
-        "`IndexClassifier()`": indexsearch.IndexClassifier(),
-        '`IndexClassifier(problem="trials")`': indexsearch.IndexClassifier(problem="trials"),
-        "Logistic, all features": logistic(),
-        "XGBoost, all features": XGBClassifier(n_jobs=1),
-    }
-    for name, model in models.items():
-        scores, times = pd.Series(np.nan, table.index), []
-        for is_held in (fold == number for number in fold.unique()):
-            own, seconds = fitted(model, table[~is_held], labels[~is_held], people[~is_held])
-            scores[is_held] = own.predict_proba(table[is_held])[:, 1]
-            times.append(seconds)
-        each = scores.groupby(people).apply(lambda own: roc_auc_score(labels[own.index], own))
-        yield [name, each.mean(), f"{np.median(times):.1f}"]
+    for name, model in models().items():
+        aucs, times = [], []
+        for evaluation in found:
+            fold = people.map(evaluation.subjects.groupby("subject")["fold"].first())
+            scores = pd.Series(np.nan, table.index)
+            for is_held in (fold == number for number in fold.unique()):
+                own, seconds = fitted(model, table[~is_held], labels[~is_held], people[~is_held])
+                scores[is_held] = own.predict_proba(table[is_held])[:, 1]
+                times.append(seconds)
+            aucs += [roc_auc_score(labels[own.index], own) for _, own in scores.groupby(people)]
+        yield [name, np.mean(aucs), f"{np.median(times):.1f}"]
 
 
 def stages(data: Path) -> Iterator[list[Any]]:
@@ -94,12 +96,7 @@ def stages(data: Path) -> Iterator[list[Any]]:
     nights = nights[nights["state"].isin(["W", "N1", "N2", "N3", "REM"])]
     table, people = nights.filter(like="@"), nights["subject"].to_numpy()
     labels = LabelEncoder().fit_transform(nights["state"])
-    models = {
-        "`IndexClassifier()`": indexsearch.IndexClassifier(),
-        "Logistic, all features": logistic(),
-        "XGBoost, all features": XGBClassifier(n_jobs=1),
-    }
-    for name, model in models.items():
+    for name, model in models().items():
         predicted, times = np.empty_like(labels), []
         for train, test in GroupKFold(5).split(table, labels, people):
             own, seconds = fitted(model, table.iloc[train], labels[train], people[train])

@@ -16,6 +16,7 @@ __all__ = [
     "ELMClassifier",
     "EpochFeatures",
     "Evaluation",
+    "Explanation",
     "Front",
     "Index",
     "IndexClassifier",
@@ -75,6 +76,7 @@ if TYPE_CHECKING:
     from indexsearch.model.elm import ELMClassifier
     from indexsearch.model.summary import summarise
     from indexsearch.notes import Note
+    from indexsearch.search.explaining import Explanation
     from indexsearch.search.front import Front, SearchInterrupted
     from indexsearch.search.goals import Objective
     from indexsearch.settings.keywords import Settings

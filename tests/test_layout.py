@@ -46,9 +46,16 @@ def imported_modules(path):
 
 
 # A front and a run lead back to their study, and `Study.evaluate` is `evaluate`.
-BACK_LINKS = {"search.front": "study.study", "study.run": "study.study", "study.study": "study.evaluate"}
+# An explanation draws itself.
+BACK_LINKS = {
+    "search.front": {"study.study"},
+    "study.run": {"study.study"},
+    "study.study": {"study.evaluate"},
+    "search.explaining": {"report.charts.explanation", "report.plots"},
+}
 IMPORTS = {
-    name: (MODULES.keys() & imported_modules(path)) - {BACK_LINKS.get(name)} for name, path in MODULES.items()
+    name: (MODULES.keys() & imported_modules(path)) - BACK_LINKS.get(name, set())
+    for name, path in MODULES.items()
 }
 
 

@@ -24,6 +24,7 @@ for panel, commands in {
         inspect.inspect,
         search.search,
         front.front,
+        front.explain,
         evaluate.evaluate,
         report.report,
         report.compare,

@@ -149,7 +149,8 @@ Sources = Annotated[
     list[str],
     typer.Argument(
         metavar="INPUT...",
-        help="A feature table, manifest, folder or recording. Several tables, manifests or folders are labs.",
+        help="A feature table, manifest, folder, recording or run. Several tables, manifests or folders "
+        "are labs.",
         show_default=False,
     ),
 ]

@@ -1,5 +1,6 @@
 """The same data under two names, found by content in linear time."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -92,6 +93,12 @@ def people_with_the_same_data(cohorts: Sequence[Cohort]) -> list[tuple[int, int]
             rows = pd.concat([each.features[columns] for each in cohorts]).astype(np.float32)
         pairs += _sharing(people[is_good], rows[is_good])
     return sorted(set(pairs))
+
+
+def people_digests(cohort: Cohort) -> list[str]:
+    """Return a digest of each person's name with each of their recordings' names, in sorted order."""
+    pairs = cohort.epochs[["subject", "recording"]].drop_duplicates().itertuples(index=False)
+    return sorted({hashlib.sha256(repr(tuple(pair)).encode()).hexdigest()[:10] for pair in pairs})
 
 
 def copies_in(cohort: Cohort) -> dict[str, str]:

@@ -235,6 +235,11 @@ class Figures(ABC):
         """Say what is wrong with a chosen formula, though its figure may be good."""
         return []
 
+    @property
+    def has_detectors(self) -> bool:
+        """Whether an index of this design can become a detector."""
+        return type(self).detector_notes is not Figures.detector_notes
+
     def detector_notes(self, design: str) -> tuple[Note, ...]:
         """Say what the user of a detector must know, or refuse to have one."""
         raise InputError(

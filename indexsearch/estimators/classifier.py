@@ -43,7 +43,10 @@ class IndexClassifier(ClassifierMixin, SearchingEstimator):
         As for `IndexSearch`.
     problem : str, optional
         A problem's name or file. The default is ``"detect"``, which seeks one threshold for everybody; or
-        ``"groups"``, if nobody has two classes.
+        ``"groups"``, if nobody has two classes. With more columns than people, scale-free formulas are also
+        searched as ``"trials"``, and the search with the higher validation AUC is kept. With more people than
+        columns and more than two classes, each formula imitates that class's score in a logistic model of all
+        features.
 
     Attributes
     ----------

@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from sklearn.linear_model import LogisticRegression
 
 from indexsearch.cohort.weights import MIN_PEOPLE
 from indexsearch.designs import design_named
 from indexsearch.designs.protocol import Design
 from indexsearch.errors import InputError, listing
 from indexsearch.formula.chain import LEVEL, Step, chain_of, check_order
-from indexsearch.formula.steps import Timeline
+from indexsearch.formula.steps import Timeline, logged
 from indexsearch.io.finding.gathering import Source
 from indexsearch.io.labels.states import canonical_state
 from indexsearch.io.labs import own_names
 from indexsearch.io.recording import UNSCORED
 from indexsearch.io.tables.feature_table import KEY_COLUMNS
+from indexsearch.model.scaling import Standardiser, has_value, log_floors
 from indexsearch.notes import warn
 from indexsearch.settings.problem import Problem
 from indexsearch.study.loading import Input, has_steps
 
 _MOST_BLOCKS, _ROWS_IN_A_BLOCK = 5, 4
+_ROWS_TO_IMITATE = 10_000
 
 
 def _state_names(labels: NDArray[Any]) -> dict[Any, str]:
@@ -58,6 +61,36 @@ def _people(states: pd.Series, groups: Any, design: Design, may_split: bool) -> 
 def has_one_class_each(outcomes: NDArray[Any], groups: Any) -> bool:
     """Tell whether the classes differ only between people."""
     return bool(pd.Series(outcomes).groupby(np.asarray(groups).astype(str)).nunique().max() == 1)
+
+
+def _features(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=[*KEY_COLUMNS, "lab"], errors="ignore").select_dtypes("number")
+
+
+def has_many_people(table: pd.DataFrame, groups: Any) -> bool:
+    """Tell whether there are at least as many people as feature columns."""
+    return groups is not None and len(pd.unique(np.asarray(groups))) >= max(
+        _features(table).shape[1], MIN_PEOPLE
+    )
+
+
+def thinned(table: pd.DataFrame) -> NDArray[np.bool_]:
+    """Mark a sample of the rows that does not depend on their order."""
+    hashes = pd.util.hash_pandas_object(_features(table), index=False).to_numpy()
+    return np.asarray(hashes <= np.sort(hashes)[:_ROWS_TO_IMITATE][-1])
+
+
+def dense_scores(table: pd.DataFrame, labels: NDArray[Any]) -> NDArray[np.float64]:
+    """Return a score for each row and class, from a logistic model of the logarithms of all features."""
+    values = _features(table).to_numpy(float)
+    logs = logged(values, log_floors(np.where(values == 0, np.nan, values)))
+    inputs, is_known = Standardiser.fit(logs)(logs), has_value(values)
+    model = LogisticRegression(class_weight="balanced", max_iter=2000).fit(inputs[is_known], labels[is_known])
+    if len(model.classes_) < len(np.unique(labels)):
+        raise InputError(
+            f"No row of the class {listing(np.setdiff1d(labels, model.classes_))} has a value. Drop it."
+        )
+    return np.asarray(model.decision_function(inputs))
 
 
 def as_input(

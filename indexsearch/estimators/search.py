@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from indexsearch.compatibility import public
 from indexsearch.designs import design_named
 from indexsearch.errors import InputError, listing
-from indexsearch.estimators.rows import as_input, has_one_class_each
+from indexsearch.estimators.rows import as_input, dense_scores, has_many_people, has_one_class_each, thinned
 from indexsearch.estimators.transformer import IndexColumns, numbered
 from indexsearch.estimators.trials import OF_TRIALS, holds_trials, own_settings
 from indexsearch.io.tables.feature_table import KEY_COLUMNS
@@ -108,7 +108,7 @@ class SearchingEstimator(IndexColumns):
         groups, times = (
             table.get(name) if own is None else own for name, own in (("subject", groups), ("time", times))
         )
-        if self.problem is None and "design" not in settings:
+        if is_usual := self.problem is None and "design" not in settings:
             is_between_people = groups is not None and has_one_class_each(outcomes, groups)
             problem = load_problem("groups" if is_between_people else usual, **plain)
         self.states_ = states = _classes(outcomes, states, problem)
@@ -119,18 +119,49 @@ class SearchingEstimator(IndexColumns):
             if name in _OF_A_SEARCH and SECTION_OF[name] != "reading"
         }
 
-        def front_of(outcomes: NDArray[Any], states: list[Any] | None) -> Front:
-            given, chosen = as_input(table, outcomes, states, groups, times, problem, settings)
+        def search(
+            problem: Problem, outcomes: NDArray[Any], states: list[Any] | None, rows: Any = slice(None)
+        ) -> Front:
+            people = None if groups is None else np.asarray(groups)[rows]
+            given, chosen = as_input(
+                table.iloc[rows], outcomes[rows], states, people, times, problem, settings
+            )
             study = Study(
                 given, problem.replace(**chosen), objective=objective, jobs=self.n_jobs or 1, **own | chosen
             )
-            return searched(study._data, settings, None)
+            return searched(
+                study._data, settings, None, references=usual is None and len(self.states_ or ()) < 3
+            )
 
-        if states is None or len(states) == 2:
-            self._use([front_of(outcomes, states)])
-        else:
-            others = np.where(np.isin(outcomes, states), "other classes", "unused")
-            with each_warning_once():
+        def front_of(outcomes: NDArray[Any], states: list[Any] | None) -> Front:
+            front = search(problem, outcomes, states)
+            if (
+                not is_usual
+                or front.design != "detect"
+                or front.validation.empty
+                or has_many_people(table, groups)
+            ):
+                return front
+            # One threshold for few people can fit their levels by chance. A formula that is found within
+            # people cannot, and one that ignores the gain may serve new people as well.
+            try:
+                within = search(load_problem(load_problem("trials", scale_free=True), **plain), outcomes, states)
+            except InputError:  # The features or the settings allow no such search.
+                return front
+            return max(front, within, key=lambda each: each.table["validation_auc"].iloc[each.chosen])
+
+        with each_warning_once():
+            if states is None or len(states) == 2:
+                self._use([front_of(outcomes, states)])
+            elif is_usual and problem.study.design == "detect" and has_many_people(table, groups):
+                # Each class against the rest would spend several formulas on the same contrast.
+                graded, rows = (
+                    load_problem("graded", **plain),
+                    thinned(table) if times is None else slice(None),
+                )
+                self._use([search(graded, scores, None, rows) for scores in dense_scores(table, outcomes).T])
+            else:
+                others = np.where(np.isin(outcomes, states), "other classes", "unused")
                 self._use(
                     [
                         front_of(np.where(outcomes == state, "class", others), ["other classes", "class"])

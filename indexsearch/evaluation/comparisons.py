@@ -15,6 +15,7 @@ Row = tuple[str, str]
 """A method and a classifier."""
 
 
+_ROUNDING = 1e-9
 KEYS = ["method", "classifier"]
 
 
@@ -44,7 +45,9 @@ class HeldOutScores:
         column = column or figure.column
         lowest, chance = (figure.lowest, figure.chance) if column == figure.column else (0.0, 0.5)
         values, variance = self.design.figures.contributions(people, column)
-        sample = Sample(values, self._widening, (lowest, 1.0), variance, labs=self._labs)
+        sample = Sample(
+            values, self._widening, (lowest, 1.0), variance, labs=self._labs, shown=people[column]
+        )
         has_threshold = column == "balanced_accuracy"
         if self._widening == 1 or row[1] != NO_CLASSIFIER or row[0] not in self._given or has_threshold:
             return sample
@@ -72,7 +75,8 @@ def compared(sample: Sample, null: float, seed: int) -> dict[str, Any]:
         "difference": sample.mean - null,
         "low": low - null,
         "high": high - null,
-        "wins": int((sample.values > null).sum()),
+        "wins": int((sample.scores > null + _ROUNDING).sum()),
+        "ties": int(((sample.scores - null).abs() <= _ROUNDING).sum()),
         "people": sample.people,
         "p_value": sample.p_value(null, seed),
     }
@@ -89,5 +93,5 @@ def compare_methods(scores: HeldOutScores, studied: Sequence[str], seed: int) ->
             else:
                 found = compared(samples[method] - samples[rival], 0, seed)
             rows.append({"method": method, "classifier": classifier, "against": rival} | found)
-    table = pd.DataFrame(rows, columns=COLUMNS["comparisons"])
+    table = pd.DataFrame(rows, columns=[*COLUMNS["comparisons"], "ties"])
     return table.assign(p_holm=table.groupby(["method", "classifier"])["p_value"].transform(holm))

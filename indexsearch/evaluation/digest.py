@@ -3,12 +3,13 @@
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import NormalDist
+from typing import Any
 
 import pandas as pd
 
 from indexsearch.designs.protocol import TIME_ALONE, Design
 from indexsearch.errors import option
-from indexsearch.evaluation.schema import ALL_FEATURES, CHANCE, WITH_LEVEL
+from indexsearch.evaluation.schema import ALL_FEATURES, CHANCE, OPTIMISTIC, WITH_LEVEL
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
 from indexsearch.metrics.nights import FLAGGED
 from indexsearch.metrics.statistics import SIGNIFICANCE
@@ -56,7 +57,9 @@ def side_by_side(summary: pd.DataFrame, design: Design) -> pd.DataFrame:
     for _, row in summary.iterrows():
         cells.loc[row["method"], row["classifier"]] = _cell(row, design)
     heading = design.figure.of_index.replace("Index", "index").replace("Balanced", "balanced")
-    return cells.fillna("-").rename(columns={NO_CLASSIFIER: f"{heading} (95% CI)"})
+    seen = summary["method"][summary["caveat"].astype(str).str.endswith(OPTIMISTIC)]
+    marked = {method: f"{method} ({OPTIMISTIC})" for method in seen}
+    return cells.fillna("-").rename(index=marked, columns={NO_CLASSIFIER: f"{heading} (95% CI)"})
 
 
 def shape_of(tests: pd.DataFrame, method: str) -> tuple[str, str] | None:
@@ -138,7 +141,7 @@ def _findings(tables: Tables, method: str, studied: Sequence[str], design: Desig
         interval = _interval(" ({:+.3f} to {:+.3f})", row.low, row.high)
         yield (
             f"  against {row.against}: {row.difference:+.3f}{interval}, "
-            f"higher in {row.wins} of {row.people} people, p = {row.p_value:.2g}"
+            f"higher in {wins_and_ties(row._asdict())}, p = {row.p_value:.2g}"
         )
     if _shows_accuracy_too(design):
         for accuracy in summary["balanced_accuracy"][summary["classifier"] == NO_CLASSIFIER]:
@@ -204,3 +207,9 @@ def digest(tables: Tables, studied: Sequence[str], design: Design) -> str:
             "These p-values are not corrected for multiple comparisons; `p_holm` in the comparisons is."
         )
     return "\n".join(lines)
+
+
+def wins_and_ties(row: Mapping[str, Any]) -> str:
+    """Write how many people score higher in a row of comparisons, and how many are tied."""
+    ties = f", and {row['ties']:.0f} tied" if row.get("ties", 0) > 0 else ""
+    return f"{row['wins']:.0f} of {row['people']:.0f} {'person' if row['people'] == 1 else 'people'}{ties}"

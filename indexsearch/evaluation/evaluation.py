@@ -1,9 +1,8 @@
 """What an evaluation hands on, and its folder on disk."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,9 +13,10 @@ from indexsearch.designs import design_named
 from indexsearch.errors import InputError
 from indexsearch.evaluation.digest import digest, failed_threshold, key_to_cells, listed, side_by_side
 from indexsearch.evaluation.schema import COLUMNS, SINCE_VERSION, empty_table, read_table
+from indexsearch.formula.display import summary_html
 from indexsearch.metrics.nights import FLAGGED, missed_sleep
 from indexsearch.model.classifiers import NO_CLASSIFIER
-from indexsearch.notes import Note, stored_notes, to_json
+from indexsearch.notes import Note, code_of, stored_notes, to_json, values_of
 from indexsearch.support.files import (
     FORMAT_VERSION,
     PathLike,
@@ -225,9 +225,13 @@ class Evaluation:
         ).rstrip()
 
     def _repr_html_(self) -> str:
-        design = design_named(self.study)
-        table = side_by_side(self.summary, design).to_html()
-        return f"<p>{escape(self.heading)}</p>{table}<p>{key_to_cells(design)}</p>"
+        design, failed = design_named(self.study), self.checks[self.checks["result"] == "failed"]
+        return summary_html(
+            self.heading,
+            side_by_side(self.summary, design).reset_index(names="method"),
+            key_to_cells(design),
+            *(f"Failed: {row.check}. {row.detail}" for row in failed.itertuples()),
+        )
 
 
 def _check_whole(tables: dict[str, pd.DataFrame], rows: dict[str, int], facts: dict[str, Any]) -> None:
@@ -239,6 +243,11 @@ def _check_whole(tables: dict[str, pd.DataFrame], rows: dict[str, int], facts: d
         short = [name for name in needed if tables[name].empty]
     if short:
         raise ValueError(f"{short[0]}.csv does not have the rows that were written")
+
+
+def optimistic_methods(notes: Iterable[str]) -> list[str]:
+    """Return the methods that an evaluation's notes say were made after seeing the people scored."""
+    return [name for note in notes if code_of(note) == "optimistic" for name in values_of(note)["methods"]]
 
 
 def threshold_failures(evaluation: Evaluation) -> Iterator[tuple[str, str]]:

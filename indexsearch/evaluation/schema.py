@@ -15,6 +15,8 @@ WITH_LEVEL = " (normalise recording)"
 """Ends the name of the rival that shows what that option would give."""
 ADJUSTED, COVARIATES_ALONE = " (adjusted)", "covariates_alone"
 WITHOUT_MUSCLE, WITHOUT_EYES = " (without muscle)", " (without frontal delta)"
+OPTIMISTIC = "optimistic"
+"""The caveat of a formula that was found, edited or chosen after seeing the people scored."""
 RATES = ["accuracy", "precision", "sensitivity", "specificity", "f1", "mcc"]
 
 _ROW = "method classifier"

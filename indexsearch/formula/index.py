@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from indexsearch.compatibility import public
 from indexsearch.errors import InputError, unknown
 from indexsearch.features.gain import degrees_of
-from indexsearch.formula import export_python, typeset
+from indexsearch.formula import editing, export_python, typeset
 from indexsearch.formula.chain import Chain, level_in, rows_without_order
 from indexsearch.formula.compute import computed, with_chain
 from indexsearch.formula.expression import Expression, degree_of, has_sum, signed_columns
@@ -28,6 +28,9 @@ from indexsearch.support.files import FORMAT_VERSION, PathLike, check_format_ver
 
 if TYPE_CHECKING:
     from indexsearch.formula.stream import IndexStream
+
+_OF_A_ROW = ("row", "suggested_row", "agreement", "training_", "validation_")
+"""How the entries of an origin begin that hold only for the formula as it was found."""
 
 
 class _IndexFile(BaseModel):
@@ -116,6 +119,79 @@ class Index:
         # A level takes out any power of the gain.
         return bool(np.isfinite(degree)) if level_in(self._parsed[1]) else abs(degree) < 1e-6
 
+    def drop(self, column: str) -> "Index":
+        """Return the index without a term. Its features are computed as before.
+
+        Parameters
+        ----------
+        column
+            A column such as ``"gamma@Fp1"``; or a feature or a channel, to drop all of its terms.
+
+        Returns
+        -------
+        Index
+
+        Examples
+        --------
+        >>> Index("(theta@F3 + 2*gamma@F3) / alpha@O1").drop("gamma")
+        Index(formula='theta@F3 / alpha@O1')
+        """
+        dropped = dict.fromkeys(editing.substitutions(self.columns, column, column))
+        return self._edited(editing.with_columns(self._parsed[0], dropped))
+
+    def replace(self, old: str, new: str) -> "Index":
+        """Return the index with another channel, feature or column. Its features are computed as before.
+
+        Parameters
+        ----------
+        old, new
+            Two channels, two features or two columns.
+
+        Returns
+        -------
+        Index
+
+        Examples
+        --------
+        >>> Index("theta@T8 / alpha@T8").replace("T8", "T7").replace("alpha", "beta")
+        Index(formula='theta@T7 / beta@T7')
+        """
+        names = editing.substitutions(self.columns, old, new)
+        if not new or any(after.count("@") != before.count("@") for before, after in names.items()):
+            raise InputError(f"Replace {old!r} by a name of the same kind: a channel, a feature or a column.")
+        return self._edited(editing.with_columns(self._parsed[0], {**names}))
+
+    def round(self, decimals: int = 0) -> "Index":
+        """Return the index with rounded coefficients and exponents. Its features are computed as before.
+
+        A term whose weight becomes zero is dropped. A number that divides a feature stays as it is if
+        rounding would change the term by a tenth or more, as it does under a large exponent.
+
+        Parameters
+        ----------
+        decimals
+            How many decimals to keep.
+
+        Returns
+        -------
+        Index
+
+        Examples
+        --------
+        >>> Index("theta@F3^0.87 * beta@F3^0.04 / alpha@O1").round(1)
+        Index(formula='theta@F3^0.9 / alpha@O1')
+        """
+        return self._edited(editing.rounded(self._parsed[0], decimals))
+
+    def _edited(self, expression: Expression | None) -> "Index":
+        """Return another formula with the same steps and extraction, and without the scores of this one."""
+        if expression is None:
+            raise InputError(f"That would leave no term of {self.formula}.")
+        if (formula := to_text(expression, self._parsed[1])) == self.formula:
+            return self
+        kept = {name: value for name, value in self.origin.items() if not name.startswith(_OF_A_ROW)}
+        return Index(formula, self.extraction, {"edited_from": self.formula, **kept})
+
     def compute(
         self, features: pd.DataFrame | Mapping[str, Any], restarts: Any = None
     ) -> NDArray[np.float64]:
@@ -167,6 +243,18 @@ class Index:
     def to_latex(self) -> str:
         """Write the formula for a LaTeX maths environment; it needs amsmath."""
         return typeset.to_latex(*self._parsed)
+
+    def to_sympy(self) -> Any:
+        """Return the formula as a SymPy expression, with a positive symbol for each column.
+
+        A step becomes a function of its name, as in ``smooth(..., 2)``. This needs ``pip install sympy``.
+
+        Examples
+        --------
+        >>> Index("theta@O1^2 / alpha@O1").to_sympy()
+        theta@O1**2/alpha@O1
+        """
+        return typeset.to_sympy(*self._parsed)
 
     def to_python(self) -> str:
         """Write a module that needs only NumPy, whose ``index(features)`` computes the formula."""

@@ -1,7 +1,8 @@
-"""A formula as LaTeX, and as MathML, which browsers typeset with no script or font to fetch."""
+"""A formula for SymPy, as LaTeX, and as MathML, which browsers typeset with no script or font to fetch."""
 
 import re
 from html import entities, escape
+from typing import Any
 
 from indexsearch.formula.chain import Chain
 from indexsearch.formula.expression import Column, Expression, Number, Power, Product, Sum
@@ -19,15 +20,16 @@ _ESCAPES = {
 }
 
 
-def _text(words: str) -> str:
+def latex_text(words: str) -> str:
+    """Escape words, so that they stay text inside or outside a maths environment."""
     return r"\text{" + "".join(_ESCAPES.get(c, c if c.isprintable() else " ") for c in words) + "}"
 
 
 def _column(name: str) -> str:
     feature, _, channel = name.partition("@")
     band = GREEK_BAND.fullmatch(feature)
-    symbol = "\\" + band[1] if band else _text(feature)
-    subscripts = [part for part in (band and band[2], channel and _text(channel)) if part]
+    symbol = "\\" + band[1] if band else latex_text(feature)
+    subscripts = [part for part in (band and band[2], channel and latex_text(channel)) if part]
     return symbol + ("_{" + ",".join(subscripts) + "}" if subscripts else "")
 
 
@@ -66,7 +68,7 @@ def to_latex(expression: Expression, chain: Chain) -> str:
     """Write the formula for a maths environment; it needs amsmath."""
     text = _math(expression)
     for kind, amount in chain:
-        text = rf"{_text(kind)}\left({text},\ {_number(amount)}\right)"
+        text = rf"{latex_text(kind)}\left({text},\ {_number(amount)}\right)"
     return text
 
 
@@ -119,3 +121,28 @@ def to_mathml(expression: Expression, chain: Chain) -> str:
     for kind, amount in chain:
         body = f"<mtext>{kind}</mtext>" + _in_brackets(_row([body, _element(Number(amount))], ","))
     return f'<math displaystyle="true">{body}</math>'
+
+
+def to_sympy(expression: Expression, chain: Chain) -> Any:
+    """Build the formula from SymPy's objects. No text is parsed, so a column may have any name."""
+    try:
+        import sympy
+    except ImportError as error:
+        raise ImportError("to_sympy needs SymPy. Install it with `pip install sympy`.") from error
+
+    def built(part: Expression) -> Any:
+        match part:
+            case Number(value):
+                return sympy.Integer(value) if float(value).is_integer() else sympy.Float(value)
+            case Column(name):
+                return sympy.Symbol(name, positive=True)
+            case Sum(terms):
+                return sympy.Add(*map(built, terms))
+            case Power(base, exponent):
+                return sympy.Pow(built(base), built(Number(exponent)))
+        return sympy.Mul(*map(built, part.above), *(1 / built(each) for each in part.below))
+
+    result = built(expression)
+    for kind, amount in chain:
+        result = sympy.Function(kind)(result, built(Number(amount)))
+    return result

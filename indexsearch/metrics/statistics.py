@@ -95,6 +95,14 @@ class Sample:
     labs: pd.Series | None = None
     """Each person's lab, if there are several. Labs weigh equally."""
 
+    shown: pd.Series | None = None
+    """Each person's own score as the table of people has it, where `values` are derived from those."""
+
+    @property
+    def scores(self) -> pd.Series:
+        """Each person's own score, or difference of two scores."""
+        return self.values if self.shown is None else self.shown
+
     @cached_property
     def _evened(self) -> pd.Series:
         return self.values if self.labs is None else evened(self.values, self.labs[self.values.index])
@@ -128,6 +136,7 @@ class Sample:
             max(self.widening, other.widening),
             least_variance=least,
             labs=self.labs,
+            shown=self.scores - other.scores,
         )
 
     def interval(self) -> tuple[float, float]:

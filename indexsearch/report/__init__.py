@@ -3,9 +3,11 @@
 from indexsearch.report.plots import (
     plot_alarms,
     plot_auc,
+    plot_channels,
     plot_confusion,
     plot_controls,
     plot_convergence,
+    plot_electrode_use,
     plot_electrodes,
     plot_front,
     plot_levels,
@@ -22,9 +24,11 @@ from indexsearch.report.plots import (
 __all__ = [
     "plot_alarms",
     "plot_auc",
+    "plot_channels",
     "plot_confusion",
     "plot_controls",
     "plot_convergence",
+    "plot_electrode_use",
     "plot_electrodes",
     "plot_front",
     "plot_levels",

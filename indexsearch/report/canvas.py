@@ -177,6 +177,8 @@ def _header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
             **place,
             **spacing,
         )
+        for key in legend.get_lines():
+            key.set_markersize(min(key.get_markersize(), 7))  # A larger one would run into its neighbours.
         for text, label in zip(legend.get_texts(), entries, strict=True):
             text.set(text=_shortened(label), **_PLAIN)
     title = textwrap.fill(chart.basis.after(chart.title), round(48 * chart.width))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ from indexsearch.report.charts.scores import Score, score_list
 from indexsearch.report.page import render
 from indexsearch.report.wording import capitalised, inner_folds
 from indexsearch.search.front import Front
+
+WHAT_WAS_SCORED = {"procedure": "the search", "test": "one formula, on new people"}
 
 
 def _by_size(fronts: Mapping[str, Front], measure: str, simulated: bool) -> Chart:
@@ -55,20 +58,40 @@ def _by_size(fronts: Mapping[str, Front], measure: str, simulated: bool) -> Char
     )
 
 
-def render_comparison(fronts: Mapping[str, Front], tables: Mapping[str, pd.DataFrame]) -> str:
-    """Write the page. Runs with different figures get charts of their own."""
-    charts, runs = {}, tables["runs"]
-    simulated = any(front.origin.get("simulated") for front in fronts.values())
-    for number, (measure, rows) in enumerate(runs.groupby("figure", sort=False)):
-        if len(scored := rows.dropna(subset="held_out")):
-            scores = [
-                Score(f"{r.run} ({r.scored})", r.held_out, r.low, r.high, True) for r in scored.itertuples()
-            ]
-            basis = Basis("held-out", "Held out", "; ".join(filter(None, scored["caveat"].unique())))
-            chance = design_named(rows["design"].iloc[0]).figure.chance
-            charts[f"held-out-{number}"] = score_list(
-                "On people left out", scores, basis, capitalised(measure), chance
+def _charts(
+    rows: pd.DataFrame, fronts: Mapping[str, Front], number: int, simulated: bool
+) -> dict[str, Chart]:
+    """Chart the runs of one study."""
+    charts, figure = {}, design_named(rows["design"].iloc[0]).figure
+    if len(scored := rows.dropna(subset="held_out")):
+        scores = [
+            Score(
+                f"{row.run}: {WHAT_WAS_SCORED[row.scored]}",
+                row.held_out,
+                row.low,
+                row.high,
+                not row.failed_checks,
             )
-        if validated := {name: fronts[name] for name in rows["run"] if len(fronts[name].validation)}:
-            charts[f"sizes-{number}"] = _by_size(validated, capitalised(measure), simulated)
-    return render("comparison.html", by_run=fronts, charts=charts, simulated=simulated, **tables)
+            for row in scored.itertuples()
+        ]
+        basis = Basis("held-out", "Held out", "; ".join(filter(None, scored["caveat"].unique())))
+        chart = score_list("On people left out", scores, basis, capitalised(figure.name), figure.chance)
+        caption = "Grey runs failed a check." if scored["failed_checks"].any() else ""
+        charts[f"held-out-{number}"] = replace(chart, caption=caption)
+    if validated := {name: fronts[name] for name in rows["run"] if len(fronts[name].validation)}:
+        charts[f"sizes-{number}"] = _by_size(validated, capitalised(figure.name), simulated)
+    return charts
+
+
+def render_comparison(
+    fronts: Mapping[str, Front], tables: Mapping[str, pd.DataFrame], links: Mapping[str, str]
+) -> str:
+    """Write the page. Only runs of the same design and states share a table and charts."""
+    simulated = any(front.origin.get("simulated") for front in fronts.values())
+    studies = [
+        (name, rows, _charts(rows, fronts, number, simulated))
+        for number, (name, rows) in enumerate(tables["runs"].groupby("study", sort=False))
+    ]
+    return render(
+        "comparison.html", links=links, studies=studies, simulated=simulated, scored=WHAT_WAS_SCORED, **tables
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
+from indexsearch.cohort.losses import count_losses
 from indexsearch.designs import design_named
 from indexsearch.designs.protocol import Design
 from indexsearch.errors import listing
@@ -22,7 +23,7 @@ from indexsearch.metrics.alarms import AlarmRates
 from indexsearch.notes import values_of
 from indexsearch.report.charts.people import Values
 from indexsearch.report.wording import in_words
-from indexsearch.search.front import Front
+from indexsearch.search.front import Front, is_chosen_by_hand
 from indexsearch.search.strategies import Sparse, strategy_of
 from indexsearch.settings.problem import Problem
 
@@ -133,7 +134,54 @@ class Search(NamedTuple):
     @property
     def is_chosen_by_hand(self) -> bool:
         """Whether the chosen row is another than the search suggested."""
-        return bool(self.front.origin.get("suggested_row", self.front.chosen) != self.front.chosen)
+        return is_chosen_by_hand(self.front)
+
+    @property
+    def spectra(self) -> list[str]:
+        """Sentences for a methods section on how the spectra were computed, and on the edges of the bands."""
+        if (signal := self.cohort.extraction) is None:
+            return []
+        features = [each for name in self.offered[0] if (each := find(name, signal.bands))]
+        segments = {
+            min(signal.parameters.get(each.name, {}).get("segment", each.parameters["segment"]), signal.epoch)
+            for each in features
+            if "segment" in each.parameters
+        }
+        bands = dict.fromkeys(each.band for each in features if each.band)
+        edges = [
+            f"{name} from {low:g} Hz to the Nyquist frequency"
+            if np.isinf(high)
+            else f"{name} {low:g}–{high:g} Hz"
+            for name, low, high in bands
+        ]
+        sentences = [
+            f"Spectra were estimated by Welch's method, with Hann segments of {length:g} s that overlapped "
+            "by half."
+            for length in sorted(segments)
+        ]
+        sentences += [
+            f"{each.name} was computed as follows: {each.description}"
+            for each in {
+                each.function: each for each in features if each.band and "segment" not in each.parameters
+            }.values()
+        ]
+        if edges:
+            sentences.append(
+                f"The bands were {in_words(edges)}, each with its lower edge and without its upper one."
+            )
+        return sentences
+
+    @property
+    def dropped_epochs(self) -> str:
+        """A sentence for a methods section on the epochs that were dropped, by reason and by state."""
+        counts = count_losses(self.cohort).groupby("state", sort=False)["dropped"].sum()
+        total, reasons = sum(self.cohort.screened.values()), self.cohort.screened.items()
+        if not total:
+            return f"None of the {len(self.cohort.epochs):,} epochs was dropped."
+        why = ", ".join(f"{reason}: {amount:,}" for reason, amount in reasons)
+        where = in_words(f"{amount:,} in {state}" for state, amount in counts.items() if state)
+        by_state = f", of them {where}" if counts.sum() == total and all(counts.index) else ""
+        return f"Of {len(self.cohort.epochs):,} epochs, {total:,} were dropped ({why}){by_state}."
 
 
 class Contents(NamedTuple):

@@ -16,13 +16,14 @@ from markupsafe import Markup, escape
 
 from indexsearch import __version__
 from indexsearch.cohort.losses import count_losses
-from indexsearch.evaluation.digest import lab_by_lab
+from indexsearch.evaluation.digest import lab_by_lab, wins_and_ties
 from indexsearch.formula.index import Index
 from indexsearch.metrics.statistics import EXACT_PEOPLE
-from indexsearch.notes import code_of
+from indexsearch.notes import Note, code_of, values_of
 from indexsearch.report import sections, wording
 from indexsearch.report.chart import ON_DARK, packed
 from indexsearch.report.charts import scores
+from indexsearch.report.charts.front import size_charts
 from indexsearch.report.charts.people import Values
 from indexsearch.report.contents import Contents
 from indexsearch.report.verdict import cautions, verdicts
@@ -62,8 +63,11 @@ def _one_line(text: Markup) -> Markup:
     return Markup(" ").join(text.split())
 
 
-def _with_code(text: str) -> Markup:
-    """Set what a message has in backticks as code."""
+def _with_code(text: str, run: str) -> Markup:
+    """Set what a message has in backticks as code, and make its advice to adjust a command for this run."""
+    if code_of(text) == "confounded_group" and (advice := values_of(text).get("advice")):
+        command = f"indexsearch evaluate {run} --adjust {shlex.quote(advice.values['facts'])}"
+        text = Note("confounded_group", **values_of(text) | {"advice": Note("adjust_by", command=command)})
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
@@ -103,6 +107,7 @@ def _environment() -> Environment:
         typeset=_typeset,
         setting=_setting,
         for_shell=shlex.quote,
+        for_python=repr,
     )
     environment.globals.update(
         count_losses=count_losses,
@@ -110,6 +115,7 @@ def _environment() -> Environment:
         one_of_many=one_of_many,
         inlined=_inlined,
         lab_by_lab=lab_by_lab,
+        wins_and_ties=wins_and_ties,
         Index=Index,
         cautions=cautions,
         Values=Values,
@@ -117,6 +123,7 @@ def _environment() -> Environment:
         EXACT_PEOPLE=EXACT_PEOPLE,
         ON_DARK=ON_DARK,
         scores=scores,
+        size_charts=size_charts,
         sections=sections,
         wording=wording,
     )

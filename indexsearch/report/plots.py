@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs import design_of
-from indexsearch.errors import InputError, unknown
+from indexsearch.errors import InputError, option, unknown
 from indexsearch.evaluation.evaluation import Evaluation
 from indexsearch.formula.index import Index
 from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import front as fronts
 from indexsearch.report.charts import scores
+from indexsearch.report.charts.head import mne_position
 from indexsearch.report.charts.people import Values
 from indexsearch.report.sections import IndexCharts
 from indexsearch.search.front import Front
@@ -49,9 +50,28 @@ def plot_size(front: Front, *, ax: Axes | None = None) -> Figure:
     return drawn(fronts.score_by_size(front), ax)
 
 
+def plot_channels(front: Front, *, ax: Axes | None = None) -> Figure:
+    """Plot the inner-fold score of searching with each number of electrodes."""
+    if front.validation_by_channels.empty:
+        raise InputError(
+            f"That takes a search with inner folds and {option('objectives', 'separation,terms,channels')}."
+        )
+    return drawn(fronts.gain_by_size(front, "channels"), ax)
+
+
 def plot_recurrence(front: Front, of: fronts.Part = "feature", *, ax: Axes | None = None) -> Figure:
-    """Plot how often each ``feature`` or ``channel`` is on the front, or each ``column`` in inner folds."""
+    """Plot how often each ``feature``, ``channel`` or ``column`` is chosen in the searches of ``repeats``.
+
+    Without repeats, columns are counted in the inner folds, and the others in the rows of the front.
+    """
     return drawn(fronts.recurrence(front, of), ax)
+
+
+def plot_electrode_use(front: Front, *, ax: Axes | None = None) -> Figure:
+    """Plot a scalp map of how often each electrode is chosen, counted as in `plot_recurrence`."""
+    if not (chart := fronts.electrode_use(front, mne_position)):
+        raise InputError("No channel of this search has a known place on the scalp. Use plot_recurrence.")
+    return drawn(chart, ax)
 
 
 def plot_convergence(front: Front, *, ax: Axes | None = None) -> Figure:

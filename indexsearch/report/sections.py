@@ -2,19 +2,30 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.comparison import comparison_of
 from indexsearch.designs import design_of
+from indexsearch.features.columns import split_column
+from indexsearch.formula.index import Index
 from indexsearch.report.chart import Chart
 from indexsearch.report.charts import front as fronts
 from indexsearch.report.charts import people, scores
 from indexsearch.report.charts.head import Heads
 from indexsearch.report.charts.people import Alignment, Values
 from indexsearch.report.charts.recordings import Nights, Stretches, Targets, Transitions
-from indexsearch.search.front import Front
+from indexsearch.search.explaining import Explainer
+from indexsearch.search.filtering import electrodes_of
+from indexsearch.search.front import Front, further_objectives, index_of, other_formulas
+from dataclasses import dataclass
 
-_MOST_CHARTED, _MOST_POINTS, _MOST_SIZES = 120, 4_000_000, 8
+_MOST_CHARTED, _MOST_POINTS, _MOST_SIZES = 180, 4_000_000, 8
+# Epochs times formulas. Scoring few epochs takes as long as scoring the least.
+_MOST_SCORED, _LEAST_EPOCHS, _MOST_TERMS = 20_000_000, 15_000, 16
 
 
 class IndexCharts:
@@ -65,21 +76,73 @@ class IndexCharts:
         return Transitions(self._aligned) if has_transitions else self.recordings(alarm_seconds)
 
 
-def charted_rows(front: Front, points: int = 0) -> set[int]:
-    """Give every row or, if their charts would swamp the page, the chosen one and the best of each size."""
-    if len(front) <= _MOST_CHARTED and len(front) * points <= _MOST_POINTS:
-        return set(range(len(front)))
-    return {front.chosen, *front.table.drop_duplicates("terms")["row"].head(_MOST_SIZES)}
+@dataclass(frozen=True)
+class Row:
+    """A formula that the page offers."""
+
+    number: int
+    """Its row of the front. The other formulas are numbered after those."""
+    kind: str
+    """``front``, ``near-best`` or ``without muscle``."""
+    index: Index
+    scores: list[float]
+    """Separation, oscillation, any further objectives, and the validation of its size."""
+
+    @property
+    def name(self) -> str:
+        """What a heading calls it."""
+        return f"Row {self.number}" if self.kind == "front" else f"Formula {self.number} ({self.kind})"
+
+    @property
+    def electrodes(self) -> list[str]:
+        """The channels that it reads."""
+        return electrodes_of(self.index)
+
+    @property
+    def features(self) -> list[str]:
+        """The features that it reads."""
+        return list(dict.fromkeys(split_column(column)[0] for column in self.index.columns))
+
+
+def rows_of(front: Front) -> list[Row]:
+    """Return the rows of a front, followed by the near-best formulas and those without muscle."""
+    names = ["separation", "oscillation", *further_objectives(front), front.validated[0]]
+    own = zip(front, front.table[names].to_numpy(float).tolist(), strict=True)
+    rows = [Row(number, "front", *pair) for number, pair in enumerate(own)]
+    others = other_formulas(front)
+    for kind, formula, values in zip(
+        others["kind"], others["formula"], others.reindex(columns=names).to_numpy(float).tolist(), strict=True
+    ):
+        rows.append(Row(len(rows), kind, index_of(front, formula), values))
+    return rows
+
+
+def _within_budget(front: Front, rows: list[Row], costs: list[float]) -> set[int]:
+    """Pick the chosen row and the best of each size, and then others while all costs add up to one."""
+    first = [front.chosen, *front.table.drop_duplicates("terms")["row"].head(_MOST_SIZES)]
+    order = list(dict.fromkeys([*first, *range(len(rows))]))
+    return {*first, *compress(order, np.cumsum(np.take(costs, order)) <= 1 + 1e-9)}
+
+
+def charted_rows(front: Front, rows: list[Row], points: int = 0) -> set[int]:
+    """Return the numbers of as many rows as can be charted without swamping the page."""
+    return _within_budget(front, rows, [max(1 / _MOST_CHARTED, points / _MOST_POINTS)] * len(rows))
+
+
+def term_scores(front: Front, rows: list[Row], cohort: Cohort) -> dict[int, tuple[float, dict[str, float]]]:
+    """Return each row's metric, and that without each of its terms, for as many rows as time allows."""
+    explainer, epochs = Explainer(cohort), max(len(cohort.epochs), _LEAST_EPOCHS)
+    wanted = _within_budget(front, rows, [(row.index.terms + 1) * epochs / _MOST_SCORED for row in rows])
+    return {
+        row.number: (explainer.score(row.index.formula), explainer.without_each(row.index))
+        for row in rows
+        if row.number in wanted and row.index.terms <= _MOST_TERMS
+    }
 
 
 def front_charts(front: Front) -> dict[str, Chart]:
     """Give the whole front beside the classic ratios, and a close-up of its crowded end."""
     return {"front": fronts.pareto_front(front), "front-close-up": fronts.pareto_front(front, close_up=True)}
-
-
-def size_charts(front: Front) -> dict[str, Chart]:
-    """Give what each term buys, if the search had inner folds."""
-    return {"gain": fronts.gain_by_size(front)} if len(front.validation) else {}
 
 
 def search_charts(front: Front) -> dict[str, Chart]:
@@ -92,8 +155,11 @@ def search_charts(front: Front) -> dict[str, Chart]:
 
 
 def recurrence_charts(front: Front) -> dict[str, Chart]:
-    """Give the charts of what recurs, as far as there is anything to count."""
-    return {f"{of}s": fronts.recurrence(front, of) for of in fronts.PARTS if len(fronts.shares(front, of))}
+    """Return the charts of what recurs, as far as there is anything to count."""
+    charts = {f"{of}s": fronts.recurrence(front, of) for of in fronts.PARTS if len(fronts.shares(front, of))}
+    if scalp := fronts.electrode_use(front):
+        charts["electrode-use"] = scalp
+    return charts
 
 
 def result_charts(results: scores.Results, method: str, classifier: str) -> dict[str, Chart]:

@@ -10,7 +10,7 @@ import pandas as pd
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import TIME_ALONE
 from indexsearch.errors import option
-from indexsearch.evaluation.digest import shape_of
+from indexsearch.evaluation.digest import shape_of, wins_and_ties
 from indexsearch.evaluation.evaluation import Evaluation, missed_sleep_in, threshold_failures
 from indexsearch.evaluation.schema import ADJUSTED, CHANCE, COVARIATES_ALONE, DISCOVERED, WITH_LEVEL
 from indexsearch.formula.compute import chain_in, with_chain
@@ -85,7 +85,7 @@ def _compared(row: dict[str, Any], named: str) -> Finding:
         return Finding("doubt", f"Not compared with {rival}", "Nobody has a score for both.")
     detail = (
         f"{number(row['difference'], sign='+')} ({interval(row['low'], row['high'], '+')}), higher in "
-        f"{row['wins']} of {count(int(row['people']), 'person')}, "
+        f"{wins_and_ties(row)}, "
         f"uncorrected p {p_value(row['p_value'])}.{named}"
     )
     if is_clear and row["low"] > 0:
@@ -212,7 +212,7 @@ def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None)
         return "The detector, as it stands", f"It was scored with its own threshold: {design}."
     if method != DISCOVERED:
         warning = "Anything derived from the people scored does too well."
-        return method_name(method), f"Scored as given, with no search: {design}. {warning}"
+        return method_name(method, evaluation), f"Scored as given, with no search: {design}. {warning}"
     if evaluation.kind == "procedure":
         whole = f"The whole search was repeated ({design}). Each fold found a formula of its own, so this"
         if search and search.is_chosen_by_hand:

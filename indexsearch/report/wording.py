@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from indexsearch.designs.protocol import TIME_ALONE
-from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.evaluation.evaluation import Evaluation, optimistic_methods
 from indexsearch.evaluation.schema import (
     ADJUSTED,
     ALL_FEATURES,
@@ -124,6 +124,8 @@ def method_name(method: str, evaluation: Evaluation | None = None) -> str:
             return f"{method_name(method.removesuffix(ending), evaluation)}, {words}"
     if method == DISCOVERED:
         return "The tested formula" if evaluation and evaluation.kind == "test" else "The search"
+    if evaluation and method in optimistic_methods(evaluation.notes):
+        return f"{method} (optimistic)"
     return _METHODS.get(method, method)
 
 

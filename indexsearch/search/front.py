@@ -1,14 +1,22 @@
 """The Pareto front that a search hands on."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 import pandas as pd
 
 from indexsearch.compatibility import public
-from indexsearch.errors import InputError, option
-from indexsearch.formula.index import Index
+from indexsearch.designs import design_named
+from indexsearch.errors import InputError, is_spelled_as_command, option
+from indexsearch.formula.display import summary_html
+from indexsearch.formula.editing import is_first_of_its_kind
+from indexsearch.formula.index import Index, form_of
+from indexsearch.formula.typeset import latex_text
+from indexsearch.notes import Note
+from indexsearch.search.filtering import electrodes_of, within_limits
 from indexsearch.search.goals import USUAL
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.support.files import PathLike
@@ -18,6 +26,7 @@ if TYPE_CHECKING:
 
 
 COLUMNS = ["row", "formula", "form", "terms", "separation", "oscillation"]
+_SCORES = ["formula", "terms", "separation", "oscillation"]
 _AS_GOOD = 0.005
 
 
@@ -30,7 +39,8 @@ def _empty(columns: str) -> Callable[[], pd.DataFrame]:
 class Front:
     """The formulas that no other beats on separation, oscillation and size at once.
 
-    ``front.best`` is the chosen `Index`, and ``front[3]`` the one in row 3.
+    ``front.best`` is the chosen `Index`, and ``front[3]`` the one in row 3. ``front[mask]`` and `filter`
+    return a smaller front, whose rows are numbered afresh.
 
     Attributes
     ----------
@@ -39,8 +49,12 @@ class Front:
         Separation and oscillation are training figures. ``validation_auc`` belongs to a size, not to a
         formula: it is the index AUC, on people left out, of searching at that size. A design with another
         figure adds a column for it, such as ``validation_balanced_accuracy``. Other objectives follow.
+        A filtered front also has ``original_row``.
     validation
         ``terms, validation_auc, standard_error, training_auc`` for each size.
+    validation_by_channels
+        The same for each number of ``channels``, if that was an objective. A row's value in `table` is then
+        that of searching with its numbers of terms and of channels.
     alternatives
         ``formula, form, terms, separation, oscillation`` of near-best formulas that are not on the front.
     recurrence
@@ -83,6 +97,9 @@ class Front:
     rivals: pd.DataFrame = field(default_factory=_empty("name validation standard_error"))
     without_fast_bands: pd.DataFrame = field(default_factory=_empty("formula terms separation oscillation"))
     stability: pd.DataFrame = field(default_factory=_empty("kind name share rising falling"))
+    validation_by_channels: pd.DataFrame = field(
+        default_factory=_empty("channels validation_auc standard_error training_auc")
+    )
     study: "Study | None" = None
 
     def __len__(self) -> int:
@@ -95,7 +112,17 @@ class Front:
     def __getitem__(self, row: int) -> Index: ...
     @overload
     def __getitem__(self, row: slice) -> list[Index]: ...
-    def __getitem__(self, row: int | slice) -> Index | list[Index]:
+    @overload
+    def __getitem__(self, row: "Sequence[bool] | pd.Series | np.ndarray") -> "Front": ...
+    def __getitem__(self, row: Any) -> "Index | list[Index] | Front":
+        if np.ndim(row):
+            if (mask := np.asarray(row)).dtype != bool or mask.shape != (len(self),):
+                raise InputError(f"Give a row's number, or True or False for each of the {len(self)} rows.")
+            if isinstance(row, pd.Series) and set(row.index) == set(self.table.index):
+                mask = row[self.table.index].to_numpy()
+            return self._only(
+                mask, "No row of the front is selected. To search within limits, use study.search(...)."
+            )
         if isinstance(row, slice):
             return [self[number] for number in range(len(self))[row]]
         if not -len(self) <= row < len(self):
@@ -132,17 +159,144 @@ class Front:
     @property
     def indices(self) -> list[Index]:
         """The chosen index, followed by its `complements`."""
-        origin = {"scaling": self.origin.get("scaling", {})}
-        return [self.best, *(Index(formula, self.extraction, origin) for formula in self.complements)]
+        return [self.best, *(index_of(self, formula) for formula in self.complements)]
 
-    def choose(self, row: int) -> "Front":
-        """Return the same front with another row chosen."""
-        if not 0 <= row < len(self):
+    def filter(
+        self,
+        *,
+        max_terms: int | None = None,
+        channels: str | Sequence[str] | None = None,
+        features: str | Sequence[str] | None = None,
+        forbid: str | Sequence[str] | None = None,
+        require: str | Sequence[str] | None = None,
+        max_channels: int | None = None,
+        scale_free: bool | None = None,
+        form: str | None = None,
+    ) -> "Front":
+        """Keep the rows that a search with these limits could have found.
+
+        Such a search, by `Study.search`, may find better ones. If the chosen row is not kept, the one that
+        separates best at up to its size is chosen.
+
+        Parameters
+        ----------
+        max_terms, max_channels
+            The most terms and channels of a formula.
+        channels, features
+            The only ones that it may use.
+        forbid, require
+            Channels, features or columns that it must not use, and that it must use.
+        scale_free
+            Keep only the formulas that ignore the signal's gain.
+        form
+            ``"ratio"`` or ``"product"``.
+
+        Returns
+        -------
+        Front
+        """
+        limits = {name: value for name, value in locals().items() if name != "self" and value is not None}
+        columns = [name for formula in other_formulas(self)["formula"] for name in Index(formula).columns]
+        columns += [name for index in self for name in index.columns]
+        columns += list(self.study.cohort.features) if self.study else []
+        is_within = within_limits(limits, list(dict.fromkeys(columns)), self.study is not None)
+
+        def mask(rows: pd.DataFrame) -> np.ndarray:
+            return np.array([is_within(index_of(self, formula)) for formula in rows["formula"]], dtype=bool)
+
+        if is_spelled_as_command():
+            words = (
+                option(name, ",".join(v) if isinstance(v, list | tuple) else v) for name, v in limits.items()
+            )
+            search = f"indexsearch search RUN {' '.join(words)} -o NEW_RUN"
+        else:
+            search = f"study.search({', '.join(f'{name}={value!r}' for name, value in limits.items())})"
+        return replace(
+            self._only(
+                mask(self.table), f"No row of the front keeps to these limits. Search within them: {search}"
+            ),
+            alternatives=self.alternatives[mask(self.alternatives)].reset_index(drop=True),
+            without_fast_bands=self.without_fast_bands[mask(self.without_fast_bands)].reset_index(drop=True),
+        )
+
+    def _only(self, mask: np.ndarray, if_empty: str) -> "Front":
+        """Keep some rows, number them afresh, and choose the one that is nearest to the chosen row."""
+        if not mask.any():
+            raise InputError(if_empty)
+        table = self.table.assign(original_row=self.table.get("original_row", self.table["row"]))[mask]
+        table = table.reset_index(drop=True).assign(row=range(len(table)))
+        suggested = np.flatnonzero(self.table["row"][mask] == self.origin.get("suggested_row", self.chosen))
+        origin = {**self.origin, "suggested_row": int(suggested[0]) if len(suggested) else -1}
+        if table["chosen"].any():
+            return replace(self, table=table, origin=origin)
+        fitting = table[table["terms"] <= max(self.best.terms, table["terms"].min())]
+        chosen = table["row"] == fitting["separation"].fillna(-np.inf).idxmax()
+        return replace(self, table=table.assign(chosen=chosen), origin=origin, complements=())
+
+    def choose(self, row: int | str | Index) -> "Front":
+        """Return the same front with another row chosen.
+
+        Parameters
+        ----------
+        row
+            A row's number, or any formula, such as a near-best or an edited one. A formula that is not on the
+            front is scored on the people of the study, and becomes the last row.
+
+        Returns
+        -------
+        Front
+        """
+        if isinstance(row, str | Index):
+            rows = np.flatnonzero(self.table["formula"] == Index(str(row)).formula)
+            return self.choose(int(rows[0])) if len(rows) else self._with_row(row).choose(len(self))
+        if not isinstance(row, Integral) or not 0 <= int(row) < len(self):
             raise InputError(f"There is no row {row}. Choose one from 0 to {len(self) - 1}.")
         complements = self.complements if row == self.chosen else ()
         return replace(
             self, table=self.table.assign(chosen=self.table["row"] == row), complements=complements
         )
+
+    def _with_row(self, formula: str | Index) -> "Front":
+        study = study_of(self)
+        row = study.score(formula).iloc[0].to_dict()
+        index = index_of(self, row["formula"])
+        if missing := [name for name in index.columns if name not in study.cohort.features]:
+            raise InputError(f"The search had no column {missing[0]}, so this formula cannot join its front.")
+        row |= {
+            "row": len(self),
+            "form": form_of(index.formula),
+            "chosen": False,
+            "scale_free": index.scale_free,
+        }
+        row |= {"channels": len(electrodes_of(index)), "original_row": -1}
+        table = pd.concat([self.table, pd.DataFrame([row]).filter(self.table.columns)], ignore_index=True)
+        added = [*self.origin.get("added", ()), index.formula]
+        return replace(
+            self, table=table, origin={"suggested_row": self.chosen, **self.origin, "added": added}
+        )
+
+    def to_latex(self) -> str:
+        """Write the front as a ``tabular`` for a paper. It needs amsmath, and a star marks the chosen row.
+
+        Returns
+        -------
+        str
+        """
+        headings = {"separation": "Separation", "oscillation": "Oscillation"}
+        headings |= {name: name for name in further_objectives(self)}
+        headings = {name: f"{words} (training)" for name, words in headings.items()}
+        headings[self.validated[0]] = (
+            f"{design_named(self.design).figure.of_index} of the search (inner folds)"
+        )
+        table = self.table[list(headings)].dropna(axis=1, how="all")
+        lines = [["Row", "Formula", "Terms", *(latex_text(headings[name]) for name in table)]]
+        for row, (index, scores) in enumerate(zip(self, table.itertuples(index=False), strict=True)):
+            numbers = ("--" if pd.isna(v) else f"{v:.3f}" if isinstance(v, float) else str(v) for v in scores)
+            number = f"{row}$^*$" if row == self.chosen else str(row)
+            lines.append([number, f"${index.to_latex()}$", str(index.terms), *numbers])
+        head, *body = (" & ".join(cells) + r" \\" for cells in lines)
+        begin = r"\begin{tabular}{rl" + "r" * (table.shape[1] + 1) + "}"
+        return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write a run folder with the report and any evaluations of this front. `Run.open` reads it."""
@@ -181,11 +335,23 @@ class Front:
         return f"<Front of {len(self)} formulas; chosen row {self.chosen}: {self.best}>"
 
     def _repr_html_(self) -> str:
-        table = self.table.to_html(index=False, float_format="{:.3f}".format, justify="left")
-        return (
-            f"<p>Chosen row {self.chosen}: {self.best._repr_html_()}</p>{table}<p>Separation and "
-            "oscillation are training figures; validation scores the search at that size on people "
-            "left out.</p>"
+        table = best_of_each_size(self)
+        table = table.assign(row=[f"{row} ★" if row == self.chosen else row for row in table["row"]])
+        columns = [
+            "row",
+            "formula",
+            "separation",
+            "oscillation",
+            *further_objectives(self),
+            self.validated[0],
+        ]
+        return summary_html(
+            f"A front of {len(self)} formulas, with row {self.chosen} chosen. The best of each size:",
+            table[columns].dropna(axis=1, how="all"),
+            "Separation and oscillation are training figures. Validation scores the search at that size on "
+            "people "
+            "left out. The attribute table has every row.",
+            Note("chosen_by_hand") if is_chosen_by_hand(self) else None,
         )
 
 
@@ -197,6 +363,36 @@ def study_of(front: Front) -> "Study":
             "front.save(folder), and get it back with Run.open(folder).front."
         )
     return front.study
+
+
+def index_of(front: Front, formula: str) -> Index:
+    """Make an index of any formula whose features are computed as those of a front."""
+    return Index(formula, front.extraction, {"scaling": front.origin.get("scaling", {})})
+
+
+def is_chosen_by_hand(front: Front) -> bool:
+    """Tell whether the chosen row is another than the search suggested."""
+    return bool(front.origin.get("suggested_row", front.chosen) != front.chosen)
+
+
+def best_of_each_size(front: Front) -> pd.DataFrame:
+    """Return the chosen row and the best of each size, in channels if those were an objective."""
+    table, size = front.table, "channels" if len(front.validation_by_channels) else "terms"
+    if size == "channels":
+        table = table.sort_values([size, "separation"], ascending=[True, False], kind="stable")
+    return table[~table[size].duplicated() | table["chosen"]]
+
+
+def other_formulas(front: Front) -> pd.DataFrame:
+    """Return the near-best formulas and those without fast bands, each with its ``kind``."""
+    parts = {"without muscle": front.without_fast_bands, "near-best": front.alternatives}
+    rows = [[kind, *row] for kind, part in parts.items() for row in part[_SCORES].itertuples(index=False)]
+    table = pd.DataFrame(rows, columns=["kind", *_SCORES])
+    is_new = is_first_of_its_kind([*front.table["formula"], *table["formula"]])[len(front) :]
+    table = table[np.array(is_new, dtype=bool)]
+    return table.sort_values(
+        ["kind", "terms", "separation"], ascending=[False, True, False], ignore_index=True
+    )
 
 
 def further_objectives(front: Front) -> dict[str, str]:
@@ -222,10 +418,10 @@ def one_of_many(front: Front) -> str | None:
         return None
     tries = repeats or front.origin["inner_folds"]
     return (
-        "This formula is one of many that are about equally good. Its terms were chosen in "
+        "This formula is one of many that are about equally good. Exactly this set of terms was chosen in "
         f"{round(share * tries)} of {tries} {'searches of resampled people' if repeats else 'inner folds'}"
         + f", and {close} or more other sets of terms separate within {_AS_GOOD} of it" * (close > 1)
-        + ". Do not read much into any one term."
+        + ". Single terms may recur more often. Do not read much into one that does not."
         + f" {option('repeats', 20)} shows which features and channels recur." * (not repeats)
     )
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from indexsearch.cohort.labs import labs_in
 from indexsearch.cohort.weights import MIN_PEOPLE
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, ObjectiveError, listing, option
+from indexsearch.formula.editing import is_first_of_its_kind
 from indexsearch.formula.index import Index, form_of
 from indexsearch.search import validation
 from indexsearch.search.archive import Outcome
@@ -74,7 +76,13 @@ class _Search:
         problem = problem_of(people, settings, self.extensions)
         quiet = self.extensions._replace(callback=None)
         *_, findings = self.strategy.search(problem, workers, checkpoint, quiet)
-        return findings.front()
+        return self._without_rewrites(findings.front())
+
+    def _without_rewrites(self, rows: list[list[Any]]) -> list[list[Any]]:
+        """Drop the rows that rank epochs as an earlier one does, unless the user has an objective."""
+        if self.extensions.objectives:
+            return rows
+        return list(compress(rows, is_first_of_its_kind(row[0] for row in rows)))
 
     def _own_score(self, formula: str, people: Cohort) -> float | None:
         own = self.extensions.objectives[self.goals.lead]
@@ -85,7 +93,9 @@ class _Search:
         training, held_out = self.cohort.without(self.folds[number]), self.cohort.only(self.folds[number])
         front = self.front_of(training, self.asked, workers, checkpoint.within(f"shards-{number}"))
         own = self._own_score if self.goals.lead in self.extensions.objectives else None
-        return validation.score_fold(front, training, held_out, self.asked.max_terms, own)
+        return validation.score_fold(
+            front, training, held_out, self.asked.max_terms, own, "channels" in self.goals.directions
+        )
 
     def repeat(self, size: int, number: int) -> str:
         """Search two thirds of the people, drawn at random, for a formula of this size."""
@@ -103,21 +113,25 @@ class _Search:
         )
 
     def front(self, outcome: Outcome, folds: list[validation.FoldResult], complete: bool) -> Front:
-        table, runners_up = self._table(outcome["front"]), self._table(outcome["runners_up"])
+        rows = self._without_rewrites(outcome["front"])
+        table = self._table(rows)
+        runners_up = self._table(self._without_rewrites(rows + outcome["runners_up"]))
         extras: dict[str, Any] = {}
         figure = self.design.figure
         validated = list(dict.fromkeys([f"validation_{figure.column}", "validation_auc"]))
         table[validated] = np.nan
         if folds:
             sizes = extras["validation"] = validation.validation_table(folds, figure.column)
-            size = validation.chosen_size(folds, outcome["front"], self.settings)
+            size = validation.chosen_size(folds, rows, self.settings)
             for name in sizes.columns.intersection(validated):
                 table[name] = table["terms"].map(sizes.set_index("terms")[name])
+            if "by_channels" in folds[0][0]:
+                extras["validation_by_channels"] = self._validate_channels(table, folds, validated)
             extras["recurrence"] = validation.recurrence_table(folds, size)
         else:
             size = self.strategy.unvalidated_size(table, self.settings)
         best, own = (
-            validation.best_up_to(outcome["front"], size),
+            validation.best_up_to(rows, size),
             self.extensions.objectives.get("separation"),
         )
         chosen, others = table["formula"] == best, [name for name in self.goals.columns if name not in USUAL]
@@ -154,6 +168,17 @@ class _Search:
             complete=complete,
             **extras,
         )
+
+    def _validate_channels(
+        self, table: pd.DataFrame, folds: list[validation.FoldResult], validated: list[str]
+    ) -> pd.DataFrame:
+        """Score each row by its numbers of terms and channels, and return the scores by channels alone."""
+        channels, longest = table["channels"].clip(lower=1), self.settings.max_terms
+        sizes = table["terms"] if "terms" in self.goals.directions else pd.Series(longest, table.index)
+        for terms in sorted({*sizes, longest}):
+            scores = validation.channel_table(folds, terms, channels.max(), self.design.figure.column)
+            table.loc[sizes == terms, validated] = scores[validated].to_numpy()[channels[sizes == terms] - 1]
+        return scores
 
     def with_references(self, front: Front, workers: Workers, checkpoint: Checkpoint) -> Front:
         """Add what a reader compares the front with."""

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from indexsearch.cohort.labs import evened, lab_of, mean_of
 from indexsearch.designs import design_of
 from indexsearch.features.columns import split_column
 from indexsearch.formula.index import Index
+from indexsearch.search.filtering import electrodes_of
 from indexsearch.search.space.limits import channels_of
 from indexsearch.settings.search import SearchSettings
 
@@ -34,13 +37,35 @@ def score_fold(
     held_out: Cohort,
     max_terms: int,
     own: Callable[[str, Cohort], float | None] | None = None,
+    by_channels: bool = False,
 ) -> FoldResult:
-    """Score the best formula of each size of a front from `training`, also by any `own` objective."""
-    formulas = [best_up_to(front, terms) for terms in range(1, max_terms + 1)]
-    scored = {formula: _scored(formula, training, held_out) for formula in set(formulas)}
-    for formula in scored if own else ():
-        scored[formula]["objective"] = own and own(formula, held_out)
-    return [scored[formula] for formula in formulas]
+    """Score the best formula of each size of a front from `training`, also by any `own` objective.
+
+    With `by_channels`, each size also lists the results with at most 1, 2, ... channels.
+    """
+
+    @cache
+    def scored(formula: str) -> dict[str, Any]:
+        return _scored(formula, training, held_out) | ({"objective": own(formula, held_out)} if own else {})
+
+    results = [dict(scored(best_up_to(front, terms))) for terms in range(1, max_terms + 1)]
+    if by_channels:
+        counts = np.array([len(electrodes_of(Index(row[0]))) for row in front])
+        limited = [
+            list(compress(front, counts <= max(most, counts.min())))
+            for most in range(1, max(counts.max(), 1) + 1)
+        ]
+        for terms, result in enumerate(results, 1):
+            result["by_channels"] = [scored(best_up_to(rows, terms)) for rows in limited]
+    return results
+
+
+def channel_table(folds: Sequence[FoldResult], terms: int, most_channels: int, figure: str) -> pd.DataFrame:
+    """Do `validation_table` for each number of channels, with at most this many terms."""
+    results = [fold[terms - 1]["by_channels"] for fold in folds]
+    # A fold whose front needs fewer channels has the same result with more.
+    padded = [[own[min(place, len(own) - 1)] for place in range(most_channels)] for own in results]
+    return validation_table(padded, figure).rename(columns={"terms": "channels"})
 
 
 def _scored(formula: str, training: Cohort, held_out: Cohort) -> dict[str, Any]:

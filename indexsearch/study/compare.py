@@ -1,10 +1,12 @@
 """Several runs side by side."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -14,11 +16,13 @@ from indexsearch.errors import InputError, option
 from indexsearch.evaluation.comparisons import HeldOutScores, compared
 from indexsearch.evaluation.evaluation import Evaluation
 from indexsearch.evaluation.schema import DISCOVERED
+from indexsearch.formula.display import summary_html
 from indexsearch.io.labs import lab_names
 from indexsearch.metrics.statistics import Sample, holm
 from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.report.charts.scores import rows_of
-from indexsearch.report.comparison import render_comparison
+from indexsearch.report.comparison import WHAT_WAS_SCORED, render_comparison
+from indexsearch.search.front import is_chosen_by_hand
 from indexsearch.study.claim import claim
 from indexsearch.study.run import RECORD, REPORT, Run, evaluations_of
 from indexsearch.support.files import PathLike, write_csv, write_text
@@ -35,6 +39,7 @@ _TEST = [
     "p_value",
     "p_holm",
     "note",
+    "ties",
 ]
 
 
@@ -47,14 +52,17 @@ class Comparison:
     ----------
     runs
         ``run, design, people, terms, formula``; and for each of its evaluations ``scored`` (its kind),
-        ``figure`` (its name), the ``held_out`` value, ``low, high`` and any ``caveat``.
+        ``figure`` (its name), the ``held_out`` value, ``low, high``, any ``caveat`` and its
+        ``failed_checks``. The value is that of the search, unless a ``test`` scored the ``tested_formula``.
+        ``study`` says what was compared, and only runs with the same one can be ranked.
     fronts
         ``run`` and the columns of `Front.table`, for every row of every front.
     settings
         A row for each ``setting`` that differs, with a column for each run.
     tests
         For each pair of runs: the mean ``difference`` of ``first`` less ``second`` within people, ``low,
-        high``, ``wins`` out of ``people``, ``p_value`` and ``p_holm``; or a ``note`` on why there is no test.
+        high``, ``wins`` and ``ties`` out of ``people``, ``p_value`` and ``p_holm``; or a ``note`` on why
+        there is no test.
     """
 
     runs: pd.DataFrame
@@ -62,26 +70,37 @@ class Comparison:
     settings: pd.DataFrame
     tests: pd.DataFrame
 
-    def __repr__(self) -> str:
+    def _parts(self) -> dict[str, pd.DataFrame]:
+        """Return the tables that a summary shows, under their titles."""
         best = self.fronts[~self.fronts.duplicated(["run", "terms"])]
         validation = best.filter(like="validation_").bfill(axis=1).iloc[:, 0]
         sizes = best.assign(value=validation).pivot(index="terms", columns="run", values="value")
-        parts = {
-            "On people left out": self.runs.drop(
-                columns=["formula", "caveat"][: 2 - self.runs["caveat"].any()]
-            ),
+        scores = self.runs.assign(scored=self.runs["scored"].replace(WHAT_WAS_SCORED)).replace("", None)
+        scores = scores.drop(columns=["formula", "design"]).dropna(axis=1, how="all")
+        studies = scores.groupby(scores.get("study", scores["figure"]), sort=False)
+        return {
+            **{
+                f"On people left out: {name}": own.drop(columns="study", errors="ignore")
+                for name, own in studies
+            },
             "Chosen formulas": self.runs[["run", "formula"]].drop_duplicates(),
             "Inner folds, by size": sizes[self.runs["run"].unique()].rename_axis(columns=None).reset_index(),
             "Settings that differ": self.settings,
             "Paired tests, first less second": self.tests.dropna(axis=1, how="all"),
         }
+
+    def __repr__(self) -> str:
         texts = {
             title: each.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
-            for title, each in parts.items()
+            if len(each)
+            else "none"
+            for title, each in self._parts().items()
         }
-        return "\n\n".join(
-            f"{title}\n{texts[title] if len(each) else 'none'}" for title, each in parts.items()
-        )
+        return "\n\n".join(f"{title}\n{text}" for title, text in texts.items())
+
+    def _repr_html_(self) -> str:
+        parts = (part for title, table in self._parts().items() if len(table) for part in (title, table))
+        return summary_html(f"{self.runs['run'].nunique()} runs, side by side", *parts)
 
 
 def _own_rows(table: pd.DataFrame) -> pd.DataFrame:
@@ -122,27 +141,47 @@ def _tests(evaluations: dict[str, dict[str, Evaluation]]) -> Iterator[dict[str, 
 
 
 def _described(name: str, run: Run, evaluations: dict[str, Evaluation]) -> Iterator[dict[str, Any]]:
-    best, figure = run.front.best, design_named(run.cohort.design).figure
-    facts = {"run": name, "design": run.cohort.design, "people": len(run.cohort.people), "terms": best.terms}
-    facts |= {"formula": best.formula, "scored": "not evaluated", "figure": figure.name}
-    simulated = ["simulated"] * run.cohort.simulated
+    cohort, best, design = run.cohort, run.front.best, design_named(run.cohort.design)
+    caveats = ["simulated"] if cohort.simulated else []
+    row = {"run": name, "design": cohort.design, "people": len(cohort.people), "terms": best.terms}
+    row |= {"formula": best.formula, "scored": "not evaluated", "figure": design.figure.name}
+    row |= dict.fromkeys(["held_out", "low", "high"], float("nan"))
+    row |= {"caveat": "".join(caveats), "failed_checks": "", "tested_formula": ""}
+    row["study"] = f"{design.wording.subject(cohort.states)}, design {cohort.design}"
     if not evaluations:
-        yield (
-            facts | dict.fromkeys(["held_out", "low", "high"], float("nan")) | {"caveat": "".join(simulated)}
-        )
+        yield row
     for kind, evaluation in evaluations.items():
-        value, low, high = _own_rows(evaluation.summary).iloc[0][
-            [figure.column + end for end in ("", "_low", "_high")]
-        ]
-        caveat = "; ".join(filter(None, [*simulated, evaluation.caveat]))
-        yield facts | {
+        summary, checks = _own_rows(evaluation.summary).iloc[0], evaluation.checks
+        by_hand = (
+            "optimistic for a row chosen by hand" if is_chosen_by_hand(run.front) and kind != "test" else ""
+        )
+        yield row | {
             "scored": kind,
-            "held_out": value,
-            "low": low,
-            "high": high,
-            "caveat": caveat,
+            "held_out": summary[design.figure.column],
+            "low": summary[f"{design.figure.column}_low"],
+            "high": summary[f"{design.figure.column}_high"],
+            "caveat": "; ".join(filter(None, [*caveats, evaluation.caveat, by_hand])),
             "people": evaluation.subjects["subject"].nunique(),
+            "failed_checks": "; ".join(checks["check"][checks["result"] == "failed"]),
+            "tested_formula": evaluation.formula or "",
         }
+
+
+def _as_typed(value: Any) -> str:
+    """Write a setting as it would be typed in a command."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        pairs = ((name, _as_typed(each), isinstance(each, Mapping)) for name, each in value.items())
+        return (
+            ", ".join(
+                f"{name} ({text})" if is_nested else f"{name}={text}" for name, text, is_nested in pairs
+            )
+            or "-"
+        )
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_as_typed, value)) or "-"
+    return "-" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _differing(runs: dict[str, Run], evaluations: dict[str, dict[str, Evaluation]]) -> pd.DataFrame:
@@ -157,9 +196,17 @@ def _differing(runs: dict[str, Run], evaluations: dict[str, dict[str, Evaluation
         settings |= {
             key: run.front.origin[key] for key in ("objective", "algorithm") if key in run.front.origin
         }
-        columns[name] = {key: "-" if value is None else str(value) for key, value in settings.items()}
-    table = pd.DataFrame(columns)
+        columns[name] = {key: _as_typed(value) for key, value in settings.items()}
+    table = pd.DataFrame(columns).fillna("-")
     return table[table.nunique(axis=1) > 1].rename_axis("setting").reset_index(allow_duplicates=True)
+
+
+def _link(page: Path, folder: Path) -> str:
+    """Return the address of a page as seen from a folder."""
+    try:
+        return quote(Path(os.path.relpath(page.resolve(), folder.resolve())).as_posix())
+    except ValueError:  # They are on different drives.
+        return page.resolve().as_uri()
 
 
 def compare(
@@ -201,5 +248,7 @@ def compare(
             tables = {each.name: getattr(comparison, each.name) for each in fields(comparison)}
             for name, table in tables.items():
                 write_csv(folder / f"{name}.csv", table)
-            write_text(folder / REPORT, render_comparison({n: run.front for n, run in named.items()}, tables))
+            links = {name: _link(run.folder / REPORT, folder) for name, run in named.items()}
+            page = render_comparison({name: run.front for name, run in named.items()}, tables, links)
+            write_text(folder / REPORT, page)
     return comparison

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.copies import people_digests
 from indexsearch.errors import InputError, option
 from indexsearch.evaluation.assessment import assess, check_contest, notes_on
-from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.evaluation.evaluation import Evaluation, optimistic_methods
 from indexsearch.evaluation.methods import Proposer, as_normalised
-from indexsearch.evaluation.schema import DISCOVERED
+from indexsearch.evaluation.schema import DISCOVERED, OPTIMISTIC
 from indexsearch.evaluation.splits import caveat_of
-from indexsearch.formula.compute import with_level
+from indexsearch.formula.compute import with_chain, with_level
 from indexsearch.formula.index import Index
-from indexsearch.formula.named import PUBLISHED
+from indexsearch.formula.named import PUBLISHED, classic_formulas
 from indexsearch.model.classifiers import Recipe, own_classifiers
 from indexsearch.notes import Note
 from indexsearch.search.front import Front, study_of
@@ -158,8 +159,26 @@ def evaluate(
         evaluation = _run(plan, data.workers, search, NO_CHECKPOINT)
         if isinstance(source, Front):
             kept = study_of(source)._evaluations
-            kept[:] = [*(each for each in kept if each.kind != evaluation.kind), evaluation]
+            kept[:] = [
+                *(each for each in kept if (each.kind, each.search) != (plan.kind, search)),
+                evaluation,
+            ]
     return evaluation
+
+
+def _seen_here(indices: Mapping[str, Index], data: Prepared, is_searched: bool) -> list[str]:
+    """Name the given indices that were found in these people, or that were written after a search of them."""
+    published = {each for name in PUBLISHED for each in (PUBLISHED[name], Index.named(name).formula)}
+    published |= {each for own in classic_formulas(data.cohort.features).values() for each in own.values()}
+    people, seen = people_digests(data.cohort), []
+    for name, index in indices.items():
+        if known := index.origin.get("people_digests"):
+            is_seen = not set(known).isdisjoint(people)
+        else:
+            is_seen = is_searched and with_chain(index.formula, ()) not in published
+        if is_seen:
+            seen.append(name)
+    return seen
 
 
 def _plan(
@@ -173,6 +192,8 @@ def _plan(
     """Decide what is scored, and on whom, and refuse what cannot work."""
     fixed = {name: index.formula for name, index in indices.items()}
     notes = [Note("seen_before")] if fixed or (searches and data.problem.search.start_from) else []
+    if test is None and (seen := _seen_here(indices, data, is_searched=front is not None)):
+        notes.append(Note("optimistic", methods=seen))
     if searches:
         data = data.for_search()
         notes = [*procedure_notes(data, front), *notes]
@@ -229,6 +250,9 @@ def _run(plan: Plan, workers: Workers, search: str, checkpoint: Checkpoint) -> E
     contest, settings = plan.contest, plan.contest.settings
     tables: dict[str, Any] = assess(contest, plan.problem, workers, checkpoint)
     tables["summary"] = tables["summary"].assign(scored=plan.kind)
+    for table in (tables["summary"], tables["subjects"], tables["comparisons"]):
+        is_seen = table["method"].isin(optimistic_methods(plan.notes))
+        table.loc[is_seen, "caveat"] = "; ".join(filter(None, [caveat_of(settings), OPTIMISTIC]))
     return Evaluation(
         plan.kind,
         **tables,

@@ -19,9 +19,10 @@ from indexsearch.cohort.survey import Survey, survey, with_triggers
 from indexsearch.designs import selection_of
 from indexsearch.designs.checks import confounds_in
 from indexsearch.designs.protocol import Selection
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, listing
 from indexsearch.features.pipeline.extraction import dropped_epochs
 from indexsearch.features.pipeline.recipe import Recipe
+from indexsearch.formula.display import summary_html
 from indexsearch.io.finding.gathering import ColumnRole
 from indexsearch.io.finding.manifest import write_manifest
 from indexsearch.io.labs import own_names
@@ -78,7 +79,7 @@ def survey_losses(
 SHOWN_INTERVALS = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Inspection:
     """What `inspect` found. Each list holds dicts, in JSON's types.
 
@@ -118,6 +119,33 @@ class Inspection:
     labs: list[dict[str, Any]] = field(default_factory=list)
     shared: list[str] = field(default_factory=list)
     columns: list[dict[str, Any]] = field(default_factory=list)
+
+    def _summary(self) -> list[str]:
+        def each(key: str) -> list[Any]:
+            return list(dict.fromkeys(name for recording in self.recordings for name in recording[key]))
+
+        people = {recording["subject"] for recording in self.recordings}
+        epochs = sum(row["epochs"] for row in self.compared)
+        facts = {
+            "Labs": listing(lab["lab"] for lab in self.labs),
+            "Channels": listing(each("channels"), 20),
+            "States": listing(each("states")),
+            f"Compared in the design {self.design}": f"{epochs:,} epochs" if epochs else "",
+            "Fragments": len(self.fragments),
+            "Left out": listing((f"{row['name']} ({row['reason']})" for row in self.excluded), 3),
+            "Advice": self.advice,
+        }
+        return [
+            f"Recordings: {len(self.recordings):,}. People: {len(people):,}.",
+            *(f"{name}: {value}" for name, value in facts.items() if value),
+            "The attributes recordings, fragments, compared and excluded have the details.",
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary_html(*self._summary())
 
 
 def _describe_recording(recording: Recording, chosen: Sequence[str] | None) -> dict[str, Any]:

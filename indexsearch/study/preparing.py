@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from indexsearch.cohort.cohort import Cohort, timeline_of
+from indexsearch.cohort.copies import people_digests
 from indexsearch.cohort.labs import labs_in
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, blaming, listing, option
@@ -37,6 +38,8 @@ from indexsearch.support.lazy import why_no_xgboost
 from indexsearch.support.parallel import NO_CHECKPOINT, Checkpoint, Workers
 from indexsearch.support.progress import progress
 
+# The lowest digests are a random sample, which finds any large overlap and keeps an index file short.
+_MOST_DIGESTS = 16
 NARROWING = frozenset({"channels", "features"})
 """The settings of the data that can still change once it has been read."""
 
@@ -236,7 +239,7 @@ class Prepared:
             settings = settings.model_copy(update={"feature_costs": costs.by_feature})
         return replace(self, cohort=cohort, problem=self.problem.model_copy(update={"search": settings}))
 
-    def search(self, checkpoint: Checkpoint = NO_CHECKPOINT) -> Front:
+    def search(self, checkpoint: Checkpoint = NO_CHECKPOINT, references: bool = True) -> Front:
         """Find the front of what `for_search` returned, and say what its user must know."""
         from indexsearch.search.procedure import find_front
 
@@ -245,7 +248,7 @@ class Prepared:
             warn(note)
         announce_scale(cohort, self.asked.search, settings)
         with blaming(self.name):
-            front = find_front(cohort, settings, self.workers, checkpoint, self.extensions)
+            front = find_front(cohort, settings, self.workers, checkpoint, self.extensions, references)
             if settings.indices > 1 and (advice := why_no_xgboost()):
                 warn("only_one_index", advice=advice)
             else:
@@ -256,7 +259,8 @@ class Prepared:
             warn(note)
         for note in artefact_notes(front.best, cohort):
             inform(note)
-        return replace(front, origin={**front.origin, **timing_of(cohort, self.problem)})
+        seen = {"people_digests": people_digests(cohort)[:_MOST_DIGESTS]}
+        return replace(front, origin={**front.origin, **timing_of(cohort, self.problem), **seen})
 
     def with_complements(self, front: Front) -> Front:
         """Give the chosen row of a front as many complements as the settings ask for."""

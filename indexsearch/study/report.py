@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from indexsearch.evaluation.evaluation import saved_evaluations
+from indexsearch.formula.index import Index
 from indexsearch.report.contents import Contents
 from indexsearch.report.page import write_page
 from indexsearch.search.front import Front, study_of
@@ -41,7 +42,9 @@ def write_report(
     if isinstance(given, Front):
         study = study_of(given)
         assert path is not None
-        return write_page(contents_of(study._as_run(given, path.parent), study._evaluations), path, figures)
+        return write_page(
+            contents_of(study._as_run(given, path.parent), study._evaluations_of(given)), path, figures
+        )
     folder = given.folder if isinstance(given, Run) else Path(given)
     if not (folder / RECORD).exists():
         if isinstance(given, Run):
@@ -54,6 +57,6 @@ def write_report(
         return write_run_report(given if isinstance(given, Run) else run, figures, path)
 
 
-def choose(run: PathLike, row: int) -> Front:
-    """Make a row the chosen one in a run's ``front.csv``, ``index.json`` and report."""
+def choose(run: PathLike, row: int | str | Index) -> Front:
+    """Make a row, or any formula, the chosen one in a run's ``front.csv``, ``index.json`` and report."""
     return Run.open(run).choose(row).front

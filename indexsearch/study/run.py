@@ -21,7 +21,8 @@ from indexsearch.errors import InputError, option
 from indexsearch.evaluation.evaluation import RECORD as EVALUATION_RECORD
 from indexsearch.evaluation.evaluation import Evaluation, saved_evaluations
 from indexsearch.formula.compute import chain_in
-from indexsearch.formula.index import to_json
+from indexsearch.formula.display import summary_html
+from indexsearch.formula.index import Index, to_json
 from indexsearch.io.recording import Exclusion
 from indexsearch.report.contents import Contents, Search
 from indexsearch.report.page import write_page
@@ -104,6 +105,16 @@ class Run:
         """The data and settings of the search, to search, score or evaluate again without the input."""
         return study_of(self.front)
 
+    def __repr__(self) -> str:
+        return (
+            f"<Run in {self.folder}: {len(self.front)} formulas; chosen row {self.front.chosen}: "
+            f"{self.front.best}>"
+        )
+
+    def _repr_html_(self) -> str:
+        heading = summary_html(f"The run in {self.folder}", f"{self.study._heading()}.")
+        return heading + self.front._repr_html_()
+
     def save(self) -> None:
         """Write every file but the report, in place of any earlier run and its evaluation.
 
@@ -155,8 +166,8 @@ class Run:
         }
         write_json(folder / RECORD, record)
 
-    def choose(self, row: int) -> "Run":
-        """Make another row the chosen one, in ``front.csv``, ``index.json`` and the report too."""
+    def choose(self, row: int | str | Index) -> "Run":
+        """Choose another row or any formula, in ``front.csv``, ``index.json`` and the report too."""
         with holding(self) as held:
             chosen = replace(held, front=held.front.choose(row))
             chosen._save_front(self.folder)
@@ -224,7 +235,8 @@ class Run:
 
 def identity_of(cohort: Cohort, front: Front) -> str:
     """Return a digest that tells a search from another that is later written to the same folder."""
-    found = front.table[["formula", "separation"]].to_numpy().tolist()
+    searched = front.table[~front.table["formula"].isin(front.origin.get("added", ()))]
+    found = searched[["formula", "separation"]].to_numpy().tolist()
     return hashlib.sha256(repr((cohort.people, found)).encode()).hexdigest()[:16]
 
 

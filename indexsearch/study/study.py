@@ -1,6 +1,7 @@
 """The `Study`, and the functions that make one for a single question."""
 
 import contextlib
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,16 +14,19 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.compatibility import public
 from indexsearch.designs import design_of
 from indexsearch.designs.checks import with_distinct_people
-from indexsearch.errors import InputError, ObjectiveError, option
+from indexsearch.errors import InputError, ObjectiveError, listing, option
 from indexsearch.evaluation.evaluation import Evaluation
+from indexsearch.features.columns import split_column
 from indexsearch.features.pipeline.provenance import (
     warn_if_computed_otherwise,
 )
+from indexsearch.formula.display import summary_html
 from indexsearch.formula.index import Index
 from indexsearch.io.recording import warn_of_exclusions
 from indexsearch.notes import warn
+from indexsearch.search.explaining import Explainer, Explanation
 from indexsearch.search.front import Front, SearchInterrupted, study_of
-from indexsearch.search.given import listed_indices
+from indexsearch.search.given import as_index, listed_indices
 from indexsearch.search.goals import Extensions
 from indexsearch.search.scoring import SCORES, FormulaScorer
 from indexsearch.settings.keywords import Settings
@@ -38,7 +42,15 @@ from indexsearch.settings.scope import (
 from indexsearch.study.claim import CHECKPOINTS, Claim, claim
 from indexsearch.study.loading import Input
 from indexsearch.study.preparing import Prepared, with_extraction_of
-from indexsearch.study.run import EVALUATION, Run, library_versions, note_latest, write_run_report
+from indexsearch.study.run import (
+    EVALUATION,
+    RECORD,
+    Run,
+    identity_of,
+    library_versions,
+    note_latest,
+    write_run_report,
+)
 from indexsearch.support.files import PathLike, remove
 from indexsearch.support.parallel import ALL_CORES, NO_CHECKPOINT, Workers
 
@@ -50,7 +62,8 @@ class Study:
     Parameters
     ----------
     source
-        Anything that `discover` takes. A `Study`, a `Front` or a `Run` gives its data and its settings.
+        Anything that `discover` takes. A `Study`, a `Front`, a `Run` or its folder gives its data and
+        settings.
     problem, **settings
         See `load_problem`. Here and in the methods, None puts a setting back to the default of the design.
     objective, ch_names, jobs, scheduler
@@ -103,12 +116,30 @@ class Study:
         """Every setting, with those filled in that the data decided."""
         return self._data.problem
 
-    def __repr__(self) -> str:
+    def _heading(self) -> str:
         cohort, words = self.cohort, design_of(self.cohort).wording
-        amounts = words.amounts(len(cohort.fragments), len(cohort.people)) + (
-            " (simulated)" if cohort.simulated else ""
+        amounts = words.amounts(len(cohort.fragments), len(cohort.people))
+        simulated = " (simulated)" if cohort.simulated else ""
+        return (
+            f"Study of {words.subject(cohort.states)}: {amounts}{simulated}, {cohort.features.shape[1]} "
+            "columns"
         )
-        return f"<Study of {words.subject(cohort.states)}: {amounts}, {cohort.features.shape[1]} columns>"
+
+    def __repr__(self) -> str:
+        return f"<{self._heading()}>"
+
+    def _repr_html_(self) -> str:
+        cohort, made = self.cohort, self.cohort.extraction
+        features, channels = zip(*map(split_column, cohort.features), strict=True)
+        facts = {
+            "Design": cohort.design,
+            "Features": listing(dict.fromkeys(features), 20),
+            "Channels": listing(dict.fromkeys(filter(None, channels)), 20),
+            "Epochs": f"{len(cohort.epochs):,}" + (f" of {made.epoch:g} s" if made else ""),
+            "Epochs dropped": listing(f"{count} ({reason})" for reason, count in cohort.screened.items()),
+            "Left out": listing((each.name for each in cohort.excluded), 5),
+        }
+        return summary_html(self._heading(), *(f"{name}: {value}" for name, value in facts.items() if value))
 
     def search(
         self,
@@ -171,6 +202,24 @@ class Study:
             warn("no_separation", formulas=undefined)
         return table
 
+    def explain(self, index: Any) -> Explanation:
+        """Measure what each term of a formula adds, and how much its electrodes matter, on all the people.
+
+        Parameters
+        ----------
+        index
+            An `Index`, a formula, a published name, an index file, or a `Front` for its chosen row.
+
+        Returns
+        -------
+        Explanation
+        """
+        index = as_index(index, as_published=True)
+        self._data.check_steps([index])
+        warn_if_computed_otherwise(index.formula, index.extraction, self.cohort.extraction, index.columns)
+        cohort = self._scorer_for(index).cohort
+        return Explainer(cohort).explain(replace(index, extraction=index.extraction or cohort.extraction))
+
     @cached_property
     def _scorer(self) -> FormulaScorer:
         return self._data.scorer()
@@ -201,6 +250,10 @@ class Study:
             else evaluate(self, formulas=formulas, **arguments)
         )
 
+    def _evaluations_of(self, front: Front) -> list[Evaluation]:
+        """Return the evaluations of one front. Filtered fronts share their study with the whole one."""
+        return [each for each in self._evaluations if each.search == identity_of(self.cohort, front)]
+
     def _as_run(self, front: Front, folder: Path) -> Run:
         data = self._data
         own_objective = data.lacks_objective or bool(data.extensions.objectives)
@@ -211,7 +264,7 @@ class Study:
         with claim(Path(folder), overwrite) as claimed:
             (run := self._as_run(front, claimed.folder)).save()
             remove(run.folder / CHECKPOINTS)
-            for evaluation in self._evaluations:
+            for evaluation in self._evaluations_of(front):
                 evaluation.save(run.folder / EVALUATION / evaluation.kind)
                 note_latest(evaluation, run)
             write_run_report(run)
@@ -232,6 +285,8 @@ def prepared(
     scheduler: str | None = None,
 ) -> Prepared:
     """Read an input, or take the data that a study, a front, a run or a cohort already holds."""
+    if isinstance(source, str | os.PathLike) and Path(source, RECORD).is_file():
+        source = Run.open(source)
     if not isinstance(source, Study | Front | Run | Cohort):
         extensions, plain = Extensions.taken_from(by_own_names(settings), objective)
         given = source if isinstance(source, Input) else Input(source, ch_names)
@@ -325,7 +380,11 @@ def _folder_for(output: PathLike | None, overwrite: bool, resume: bool) -> Itera
 
 
 def searched(
-    data: Prepared, settings: Mapping[str, Any], claimed: Claim | None, with_report: bool = True
+    data: Prepared,
+    settings: Mapping[str, Any],
+    claimed: Claim | None,
+    with_report: bool = True,
+    references: bool = True,
 ) -> Front:
     """Search, and write any run folder. An earlier run there is replaced only once there is a front."""
     data = data.for_search()
@@ -346,7 +405,7 @@ def searched(
             data = replace(data, problem=data.problem.replace(feature_costs=costs))
     study = Study._of(replace(data, extensions=data.extensions._replace(callback=None)))
     try:
-        front = replace(data.search(checkpoint), study=study)
+        front = replace(data.search(checkpoint, references), study=study)
     except (SearchInterrupted, ObjectiveError) as stop:
         if stop.front is not None:
             stop.front = replace(stop.front, study=study)

@@ -49,9 +49,9 @@ def test_its_probabilities_are_those_of_a_logistic_model_of_the_logs():
 def test_several_classes_get_a_formula_each(between_people):
     (table, labels, people), (new, expected, _) = (three_classes(seed, between_people) for seed in (0, 1))
     model = IndexClassifier(settings=QUICK_SEARCH).fit(table, labels, people)
-    assert [index.numerator for index in model.indices_] == [(name,) for name in COLUMNS[:3]]
+    assert all(name in index.numerator for name, index in zip(COLUMNS, model.indices_, strict=False))
     assert model.score(new, expected) > 0.9
-    assert model.front_.design == ("groups" if between_people else "detect")
+    assert model.front_.design == ("groups" if between_people else "graded")
     search = IndexSearch(settings=QUICK_SEARCH).fit(table, labels, people)
     assert search.get_feature_names_out().tolist() == ["index_a", "index_b", "index_c"]
 
@@ -127,3 +127,13 @@ def test_moabb_can_evaluate_it(kind, return_epochs, tmp_path, monkeypatch):
     assert results.groupby("pipeline").size().to_dict() == {"direct": 3, "table": 3}
     # The fake signal is noise.
     assert results["score"].mean() == pytest.approx(0.5, abs=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
+def test_few_people_whose_levels_differ_widely_are_searched_within_people():
+    random, people, labels = np.random.default_rng(0), np.repeat(np.arange(12), 20), np.tile([0, 1], 120)
+    logs = random.normal(0, 3, (12, 24))[people] + random.normal(0, 0.5, (240, 24))
+    logs[:, :2] += np.outer(labels, [0.3, -0.3])
+    table = pd.DataFrame(np.exp(logs), columns=[f"alpha@E{number}" for number in range(24)])
+    index = IndexClassifier(settings=QUICK_SEARCH).fit(table, labels, people).indices_[0]
+    assert (index.numerator, index.denominator) == (("alpha@E0",), ("alpha@E1",))

@@ -56,7 +56,8 @@ def words(html):
 
 
 def top_of(page):
-    return words(re.search(r"(?s)<header.*?</header>", page)[0])
+    parts = r'(?s)<header.*?</header>|<div id="verdict">.*?(?=<details class="part")'
+    return words(" ".join(re.findall(parts, page)))
 
 
 def methods_of(page):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import image
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import indexsearch
@@ -51,7 +52,7 @@ def visit(browser):
             ),
         )
         page.goto(report.as_uri())
-        for heading in page.locator(".part > summary").all() if unfolded else ():
+        for heading in page.locator(".part:not([open]) > summary").element_handles() if unfolded else ():
             heading.click()
         page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
         return page
@@ -75,7 +76,7 @@ def shown(page):
 def saved(page, chart, kind):
     with page.expect_download() as download:
         page.locator(f'[data-chart="{chart}"]').first.get_by_role("button", name=kind).click()
-    assert download.value.suggested_filename == f"{chart}.{kind.lower()}"
+    assert download.value.suggested_filename.endswith(f"_{chart}.{kind.lower()}")
     return io.BytesIO(download.value.path().read_bytes())
 
 
@@ -127,7 +128,7 @@ def test_each_format_is_copied_exactly(visit, three_rows):
         ("Text", index.formula),
     ):
         page.get_by_role("button", name=name).click()
-        page.locator("#selected-row [data-copy]").click()
+        page.locator("#selected-row .exports [data-copy]").click()
         assert page.evaluate("navigator.clipboard.readText()") == expected
 
 
@@ -162,7 +163,7 @@ def test_selecting_a_method_and_classifier_shows_its_results(visit, evaluated):
     assert stage.locator("h3").text_content() == "Best classic ratio · LDA"
     assert stage.locator("dd").first.text_content() == f"{evaluation.auc('best_classic', 'lda'):.3f}"
     assert stage.locator('[data-chart="roc"] .plot').inner_html() != before
-    assert page.locator("figure:visible").count() == page.locator("figure .plot > svg").count() == 17
+    assert page.locator("figure:visible").count() == page.locator("figure .plot > svg").count() == 18
 
 
 def test_nothing_spills_over_at_phone_width(visit, evaluated, tmp_path):
@@ -196,14 +197,15 @@ def test_hostile_names_stay_text(visit, tmp_path):
     assert page.locator("h1").text_content().endswith("from <i>rest to <img src=y>")
     assert markup in page.locator(".chosen math").text_content()
     assert markup in page.locator("#methods").text_content()
-    assert markup in page.locator(".matrix tbody th").all_text_contents()
+    assert f"{markup} (optimistic)" in page.locator(".matrix tbody th").all_text_contents()
     assert sorted(data_of(page, "auc")["Person"]) == [f"'{person}" for person in people]
     assert not ET.parse(saved(page, "auc", "SVG")).findall(".//{*}img")
 
 
-def test_the_page_opens_on_the_summary_and_the_menu_unfolds_the_rest(visit, evaluated):
+def test_the_page_opens_on_the_front_and_the_menu_unfolds_the_rest(visit, evaluated):
     page = visit(indexsearch.write_report(evaluated[0]), unfolded=False)
-    assert page.locator("figure:visible").count() == 1
+    assert page.locator("#front-table").is_visible()
+    assert not page.locator(".matrix").is_visible()
     assert page.locator(".checks").is_visible()
     page.get_by_role("button", name="Copy the formula").click()
     formula = indexsearch.Run.open(evaluated[0]).front.best.formula
@@ -256,7 +258,7 @@ def test_print_shows_every_row_and_chart_and_then_folds_them_again(visit, evalua
     assert page.locator("figure:visible").count() == page.locator("figure .plot > svg").count()
     assert not page.locator(".save:visible").count()
     page.emulate_media(media="screen")
-    page.locator("#front-table").wait_for(state="hidden")
+    page.locator(".matrix").wait_for(state="hidden")
 
 
 def test_a_phone_shows_the_menu_the_formulas_and_the_results_whole(visit, evaluated):
@@ -334,3 +336,54 @@ def test_each_night_of_a_detector_is_drawn_with_its_spectrogram(visit, tmp_path)
     assert not page.locator("b").count()
     assert data_of(page, "spectrogram")["Power as drawn (dB)"].std() > 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_front_is_filtered_and_the_command_searches_within_the_filter(visit, three_rows):
+    page = visit(three_rows, unfolded=False)
+    assert page.locator("#front-table").bounding_box()["y"] < page.locator("#verdict").bounding_box()["y"]
+    page.click('[data-filter="channels"] summary')
+    page.uncheck('[data-filter="channels"] [value="O1"]')
+    page.select_option("#max-terms", "2")
+    assert page.locator(f"{ROW}:visible .electrodes").all_inner_texts() == ["C4"]
+    assert page.inner_text("#selected-row h3") == "Row 1"
+    assert "--channels F3,C4 --max-terms 2 -o" in page.inner_text("#selected-row [data-search-again]")
+    page.click('[data-filter="channels"] [data-tick="none"]')
+    assert page.is_visible("#nothing-left")
+
+
+def test_a_near_best_formula_is_selected_marked_and_saved_under_its_name(visit, tmp_path):
+    other = {
+        "formula": "theta@F3 / beta@O1",
+        "form": "ratio",
+        "terms": 2,
+        "separation": 0.3,
+        "oscillation": 9.0,
+    }
+    page = visit(
+        indexsearch.write_report(run_of(tmp_path / "run", FORMULAS, alternatives=pd.DataFrame([other])))
+    )
+    page.locator(ROW).last.click()
+    assert page.locator(".terms tbody td:first-child").all_inner_texts() == ["theta@F3", "beta@O1"]
+    assert "--choose 'theta@F3 / beta@O1'" in page.inner_text(".commands")
+    assert page.locator(".zoom .undrawn .on:visible").count() == 1
+    for kind in ("svg", "png"):
+        with page.expect_download() as saved:
+            page.click(f'#selected-row [data-chart="trace"] [data-save="{kind}"]')
+        assert saved.value.suggested_filename == f"run_formula-3-near-best_trace.{kind}"
+    with Image.open(saved.value.path()) as picture:
+        assert picture.info["dpi"] == pytest.approx((300, 300), abs=0.1)
+
+
+def test_a_sorted_table_stays_in_order_when_its_numbers_change(visit, three_rows):
+    page = visit(three_rows)
+    page.locator("#recordings [data-sort]").last.click()
+    page.locator(ROW).nth(1).click()
+    steps = [float(text.replace("−", "-")) for text in page.locator("[data-fact]").all_inner_texts()]
+    assert steps == sorted(steps)
+
+
+def test_buttons_suit_a_finger(visit, three_rows):
+    sizes = visit(three_rows, 390).evaluate(
+        'all("button").filter(b => b.offsetParent).flatMap(b => [b.offsetWidth, b.offsetHeight])'
+    )
+    assert min(sizes) >= 44

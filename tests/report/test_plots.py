@@ -11,7 +11,7 @@ import indexsearch
 from indexsearch import Index, report
 from tests.report.builders import PEOPLE, run_of, table
 
-OF_A_FRONT = {"plot_front", "plot_size", "plot_recurrence", "plot_convergence"}
+OF_A_FRONT = {"plot_front", "plot_size", "plot_recurrence", "plot_convergence", "plot_electrode_use"}
 OF_AN_INDEX = {"plot_trace", "plot_traces", "plot_auc", "plot_electrodes", "plot_levels"}
 
 
@@ -26,7 +26,9 @@ def markers(ax, shape="o"):
     return np.vstack([line.get_xydata() for line in lines])
 
 
-@pytest.mark.parametrize("name", sorted(set(report.__all__) - {"plot_alarms", "plot_recording"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(report.__all__) - {"plot_alarms", "plot_channels", "plot_recording"})
+)
 def test_every_plot_draws_on_the_given_axes_and_says_whom_it_shows(name, searched, evaluated):
     if name in OF_A_FRONT | OF_AN_INDEX:
         arguments = [searched.front] if name in OF_A_FRONT else [searched.front.best, searched.cohort]
@@ -150,6 +152,7 @@ def test_figures_are_saved_in_both_formats_with_names_as_plain_text(tmp_path, mo
         f"formulas-{name}"
         for name in ("methods-none", "roc-none", "confusion-none", "people-none", "controls")
     ]
+    names.append("electrode-use")
     saved = {path.name: path for path in (tmp_path / "figures").iterdir()}
     assert set(saved) == {f"{name}.{suffix}" for name in names for suffix in ("svg", "png")}
     assert image.imread(saved["front.png"]).std() > 0

@@ -22,7 +22,9 @@ from indexsearch.report.chart import (
     RAMP,
     Axis,
     Band,
+    Basis,
     Chart,
+    ColourBar,
     Labels,
     Lines,
     Mark,
@@ -32,6 +34,7 @@ from indexsearch.report.chart import (
     listed,
     segments,
 )
+from indexsearch.report.charts.head import Placer, position, scalp_maps
 from indexsearch.report.wording import (
     USUAL_RATIO,
     count,
@@ -42,7 +45,8 @@ from indexsearch.report.wording import (
     number,
     training,
 )
-from indexsearch.search.front import Front
+from indexsearch.search.front import Front, best_of_each_size
+from indexsearch.search.space.limits import channels_of
 from indexsearch.search.strategies import strategy_of
 
 # Shares of the plot: the width kept for the names of the classic ratios, and the height of one name.
@@ -199,20 +203,24 @@ def _rival_levels(rivals: pd.DataFrame, x: Axis, names_at: float, y: Axis) -> li
     ]
 
 
-def gain_by_size(front: Front) -> Chart:
-    """Chart what searching at each size scores on people left out, over the levels of the simple rivals."""
-    figure, best = design_named(front.design).figure, front.table.drop_duplicates("terms")
-    sizes = front.validation.set_index("terms").loc[best["terms"]].astype(float)
+def gain_by_size(front: Front, size: Literal["terms", "channels"] = "terms") -> Chart:
+    """Chart what searching with so many terms or channels scores on people left out, and the baselines."""
+    figure, noun = design_named(front.design).figure, {"terms": "term", "channels": "electrode"}[size]
+    validation = (front.validation if size == "terms" else front.validation_by_channels).set_index(size)
+    rows = front.table if size == "terms" else best_of_each_size(front)
+    best = rows[rows[size].isin(validation.index)].drop_duplicates(size).sort_values(size)
+    sizes = validation.loc[best[size]].astype(float)
     terms, score, error = (
-        best["terms"].to_numpy(),
+        best[size].to_numpy(),
         sizes[f"validation_{figure.column}"].to_numpy(),
         sizes["standard_error"].to_numpy(),
     )
     rivals = front.rivals[front.rivals["name"].isin([BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO])]
-    x, names_at = _across("Terms", np.r_[terms - 0.2, terms + 0.2], 0.45 if len(rivals) else 0, whole=True)
+    room = 0.45 if len(rivals) else 0
+    x, names_at = _across(f"{noun.capitalize()}s", np.r_[terms - 0.2, terms + 0.2], room, whole=True)
     x = replace(x, ticks=terms.tolist() if len(terms) <= 12 else None)
     y = Axis(figure.of_index, around(score - error, score + error, rivals["validation"], margin=0.1))
-    is_chosen, lift = terms == front.table["terms"].iloc[front.chosen], 0.04 * (y.limits[1] - y.limits[0])
+    is_chosen, lift = terms == front.table[size].iloc[front.chosen], 0.04 * (y.limits[1] - y.limits[0])
     marks: list[Mark] = [
         *(_rival_levels(rivals, x, names_at, y) if len(rivals) else []),
         segments(terms, score - error, terms, score + error, PALE, width=2.5, label="± 1 SE"),
@@ -225,25 +233,35 @@ def gain_by_size(front: Front) -> Chart:
             Labels(terms, score + np.nan_to_num(error) + lift, [number(each) for each in score], INK, 10)
         )
     caption = (
-        "Each inner fold searches afresh, and is scored on the people that it left out. So are the dashed "
-        "rivals."
+        "Each inner fold searches afresh, and is scored on the people that it left out. So are the "
+        "dashed baselines."
     )
     table = [
         ("Method", figure.of_index, "Standard error"),
-        *zip((f"The search, {count(each, 'term')}" for each in terms), score, error, strict=True),
+        *zip((f"The search, {count(each, noun)}" for each in terms), score, error, strict=True),
         *((method_name(name), *figures) for name, *figures in rivals.itertuples(index=False)),
     ]
     return Chart(
-        "What each term buys", inner_folds(is_simulated(front)), x, y, marks, caption, 350, table=table
+        f"What each {noun} buys", inner_folds(is_simulated(front)), x, y, marks, caption, 350, table=table
     )
 
 
+def size_charts(front: Front) -> dict[str, Chart]:
+    """Chart what each term buys and, if channels were an objective, each electrode."""
+    charts = (
+        {"gain": gain_by_size(front)} if front.table["terms"].isin(front.validation["terms"]).any() else {}
+    )
+    if len(front.validation_by_channels):
+        charts["gain-by-electrodes"] = gain_by_size(front, "channels")
+    return charts
+
+
 def front_panels(front: Front) -> list[Chart]:
-    """Give the picture of a front: its sizes on people left out, beside what oscillation costs."""
-    if front.validation.empty:
+    """Return the picture of a front: its sizes on people left out, beside what oscillation costs."""
+    if not (sizes := list(size_charts(front).values())):
         return [pareto_front(front)]
     has_oscillation = front.table["oscillation"].notna().all()
-    return [gain_by_size(front), *([pareto_front(front, close_up=True)] if has_oscillation else [])]
+    return [*sizes, pareto_front(front, close_up=True)] if has_oscillation else sizes
 
 
 Part = Literal["feature", "channel", "column"]
@@ -295,13 +313,37 @@ def _used_by(formula: str) -> dict[str, list[str]]:
 
 
 def shares(front: Front, of: Part) -> pd.Series:
-    """Give the share of inner folds that use each column, or of rows that use each feature or channel."""
+    """Return the share of repeated searches that use each column, feature or channel.
+
+    Without repeats, columns are counted in the inner folds, and the others in the rows of the front.
+    """
     if of not in PARTS:
         raise unknown("part of a formula", of, PARTS)
+    if len(front.stability):
+        return front.stability[front.stability["kind"] == of].set_index("name")["share"].astype(float)
     if of == "column":
         return front.recurrence.set_index("column")["share"].astype(float)
     counts = Counter(name for formula in front.table["formula"] for name in _used_by(formula)[of])
     return pd.Series(dict(counts.most_common()), dtype=float) / len(front)
+
+
+def _counted_in(front: Front, of: Part) -> tuple[str, Basis]:
+    """Return the label of `shares`, and whom they come from."""
+    if len(front.stability):
+        return "Repeated searches that use it (%)", training(is_simulated(front))
+    if of == "column":
+        return "Inner folds that use it (%)", inner_folds(is_simulated(front))
+    return "Rows of the front that use it (%)", training(is_simulated(front))
+
+
+def electrode_use(front: Front, place: Placer = position) -> Chart | None:
+    """Map how often each electrode is chosen; None if none has a place on the scalp."""
+    offered = front.study.cohort.features if front.study else ()
+    used = 100 * shares(front, "channel")
+    channels = dict.fromkeys([*used.index, *(name for column in offered for name in channels_of(column))])
+    label, basis = _counted_in(front, "channel")
+    values = {"": used.reindex(list(channels), fill_value=0.0)}
+    return scalp_maps(values, "Electrodes that recur", basis, ColourBar(label, (0, 100)), {}, place)
 
 
 def recurrence(front: Front, of: Part) -> Chart:
@@ -310,15 +352,15 @@ def recurrence(front: Front, of: Part) -> Chart:
     if found.empty:
         raise InputError(f"This search has no {of}s to count. Plot how often its features recur instead.")
     top = 100 * found.iloc[:_MOST_BARS]
-    place, in_folds = np.arange(len(top)), of == "column"
+    place, (label, basis) = np.arange(len(top)), _counted_in(front, of)
     marks: list[Mark] = [
-        segments(0, place, top, place, BLUE if in_folds else GREY, width=13),
+        segments(0, place, top, place, BLUE if basis.kind == "inner" else GREY, width=13),
         Labels(top + 2, place, [f"{share:.0f}" for share in top], align="left"),
     ]
     return Chart(
         f"{of.capitalize()}s that recur",
-        (inner_folds if in_folds else training)(is_simulated(front)),
-        Axis("Inner folds that use it (%)" if in_folds else "Rows of the front that use it (%)", (0, 116)),
+        basis,
+        Axis(label, (0, 116)),
         listed(list(top.index)),
         marks,
         f"The commonest {len(top)} of {len(found)}." if len(found) > len(top) else "",

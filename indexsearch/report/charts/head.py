@@ -5,12 +5,15 @@ A head is seen from above, nose up, with the ring of Fpz and T7 at 1.
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from indexsearch.errors import listing
 from indexsearch.features.columns import PAIR, split_column
 from indexsearch.formula.index import Index
 from indexsearch.io.channels import canonical_channel
@@ -21,9 +24,12 @@ from indexsearch.report.chart import (
     INK,
     ORANGE,
     PALE,
+    VERMILION,
     WHITE,
     Axis,
+    Basis,
     Chart,
+    ColourBar,
     Labels,
     Lines,
     Mark,
@@ -65,7 +71,33 @@ def position(electrode: str) -> tuple[float, float] | None:
     return side * share * math.sin(angle), ahead
 
 
-def site_of(column: str, regions: Mapping[str, Sequence[str]]) -> Site:
+Placer = Callable[[str], tuple[float, float] | None]
+"""Returns the place of an electrode on a head, or None if it has none."""
+
+
+@cache
+def _mne_positions() -> dict[str, tuple[float, float]]:
+    import mne
+
+    # Later versions of MNE have renamed this montage.
+    name = "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
+    points = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
+    # The centre lies in the plane of the ring, so that a point's angle from Cz gives its radius.
+    centre = np.mean([points[name] for name in ("Fpz", "T7", "Oz", "T8")], axis=0)
+    right, ahead = points["T8"] - points["T7"], points["Fpz"] - points["Oz"]
+    axes = np.column_stack([right / 2, ahead / 2, points["Cz"] - centre])
+    x, y, z = np.linalg.solve(axes, (np.array(list(points.values())) - centre).T)
+    across = np.hypot(x, y).clip(1e-9)
+    radius = (np.arctan2(across, z) / (np.pi / 2)).clip(max=RIM)
+    return dict(zip(points, zip(x / across * radius, y / across * radius, strict=True), strict=True))
+
+
+def mne_position(electrode: str) -> tuple[float, float] | None:
+    """Place an electrode as MNE's 10-05 montage does. `position` spares a report that import."""
+    return _mne_positions().get(electrode)
+
+
+def site_of(column: str, regions: Mapping[str, Sequence[str]], place: Placer = position) -> Site:
     """Name the electrodes of a column that can be placed: none if it has no channel or an unknown one."""
     site = split_column(column)[1] or ""
     ends = site.split(PAIR)
@@ -73,7 +105,7 @@ def site_of(column: str, regions: Mapping[str, Sequence[str]]) -> Site:
     names = dict.fromkeys(
         canonical_channel(name) for channel in channels for name in canonical_channel(channel).split("-")
     )
-    placed = tuple(filter(position, names))
+    placed = tuple(filter(place, names))
     return Site(placed, linked=len(placed) > 1 and not any(end in regions for end in ends))
 
 
@@ -150,3 +182,58 @@ class Heads:
             for column in sides[side]
         ]
         return Chart("Electrodes", training(simulated), x, y, marks, caption, is_map=True, table=table)
+
+
+_HEADS_IN_A_ROW, _MOST_LABELLED = 3, 40
+
+
+def scalp_maps(
+    maps: Mapping[str, pd.Series],
+    title: str,
+    basis: Basis,
+    bar: ColourBar,
+    ringed: Mapping[str, str | None],
+    place: Placer = position,
+) -> Chart | None:
+    """Draw a head for each series of values by channel; None if no channel has a place on the scalp.
+
+    `ringed` names a channel to mark on each head. A bipolar channel is drawn between its two electrodes.
+    """
+    marks: list[Mark] = []
+    across, unplaced = min(len(maps), _HEADS_IN_A_ROW), dict[str, None]()
+    for number, (name, values) in enumerate(maps.items()):
+        centre = np.array([3.0 * (number % across), -3.3 * (number // across)])
+        outline, is_labelled = _outline(centre[0]), len(values) <= _MOST_LABELLED
+        marks += [
+            replace(outline, y=outline.y + centre[1]),
+            Labels([centre[0]], [centre[1] - 1.5], [name], INK),
+        ]
+        for channel, value in values.dropna().items():
+            if not (electrodes := site_of(f"@{channel}", {}, place).electrodes):
+                unplaced[str(channel)] = None
+                continue
+            x, y = (np.mean([place(each) or () for each in electrodes], axis=0) + centre)[:, None]
+            size = (22 if len(values) <= _MOST_NAMED else 15) if is_labelled else 7
+            marks.append(Points(x, y, bar.colour(value), size, tips=[f"{channel}: {value:.3g}"]))
+            if channel == ringed.get(name):
+                marks.append(Points(x, y, VERMILION, size + 5, "ring", "In the formula"))
+            if is_labelled:
+                ink = (
+                    BLACK if bar.share(value) > 0.5 else "#fefefe"
+                )  # WHITE would turn dark on a dark screen.
+                marks.append(Labels(x, y, [str(channel)], ink, size=0.42 * size))
+    if not any(isinstance(mark, Points) for mark in marks):
+        return None
+    down = -(-len(maps) // across)
+    x_axis, y_axis = Axis("", (-1.5, 3.0 * across - 1.5)), Axis("", (1.55 - 3.3 * down, 1.5))
+    caption = "Seen from above, nose up."
+    if unplaced:
+        caption += f" No known place on the scalp: {listing(unplaced)}."
+    table = [
+        ("Map", "Channel", bar.label),
+        *((name, *row) for name, own in maps.items() for row in own.items()),
+    ]
+    height, width = 250 * down, max(0.8, 0.62 * across)
+    return Chart(
+        title, basis, x_axis, y_axis, marks, caption, height, width, is_map=True, table=table, colour_bar=bar
+    )

@@ -13,9 +13,30 @@ function highlight(elements, isOn) {
   }
 }
 
+// A selected formula that has no dot is marked where it lies or, if that is out of view, at the nearest edge.
+function markIfUndrawn(figure, row) {
+  const svg = figure.querySelector(".plot svg");
+  svg?.querySelector(".undrawn")?.remove();
+  if (!svg || svg.querySelector(`[data-pick="${row.dataset.choice}"]`)) return;
+  const { x, y, chart } = figure.frame;
+  const [terms, separation, oscillation] = [1, 2, 3].map((at) => Number(row.cells[at].dataset.value));
+  const wanted = [chart.x.whole ? terms : oscillation, separation];
+  const place = [chart.x, chart.y].map(({ limits: [low, high] }, at) => Math.min(high, Math.max(low, wanted[at])));
+  if (place.some(Number.isNaN)) return;
+  const group = add(svg, "g", { class: "undrawn" });
+  const [left, top] = [x(place[0]), y(place[1])];
+  marker(group, { shape: "diamond", size: 7, colour: INK }, left, top, { "data-pick": row.dataset.choice });
+  if (place.every((value, at) => value === wanted[at])) return;
+  const isRight = left > svg.clientWidth / 2;
+  write(group, { class: "label", x: left + (isRight ? -12 : 12), y: top - 10 * (place[1] > wanted[1]), fill: INK, "font-size": 10, "text-anchor": isRight ? "end" : "start" }, "Selected, out of view");
+}
+
 function showHighlights() {
   if (!frontRows) return;
   const row = selectedIn(frontRows).dataset.choice;
+  const hidden = new Set(all("#front-table tr[hidden]").map((each) => each.dataset.choice));
+  all(".zoom figure").forEach((figure) => markIfUndrawn(figure, selectedIn(frontRows)));
+  all("[data-pick]").forEach((dot) => dot.classList.toggle("filtered", hidden.has(dot.dataset.pick)));
   highlight(all("[data-pick]"), (dot) => dot.dataset.pick === row);
   highlight(all("[data-person]"), (mark) => mark.dataset.person === personMenu.value);
 }
@@ -47,10 +68,11 @@ function chartOf(figure) {
 
 function followRow() {
   const changes = rowChanges();
-  recordings.querySelector("[data-row]").textContent = changes ? selectedIn(frontRows).dataset.choice : recordings.dataset.chosen;
+  recordings.querySelector("[data-row]").textContent = changes ? document.querySelector("#selected-row h3").dataset.name : recordings.dataset.chosen;
   for (const row of all("[data-choice]", recordings)) {
     all("[data-fact]", row).forEach((cell, at) => (cell.textContent = changes?.facts[at][row.dataset.choice] ?? cell.dataset.fact));
   }
+  all("[aria-sort]", recordings).forEach(putInOrder);
   drawWithin(recordings);
 }
 
@@ -141,6 +163,7 @@ function show(choice) {
   stage.replaceChildren(template.content.cloneNode(true));
   drawWithin(stage);
   reveal(choice);
+  if (chooser === frontRows) showSearchCommand();
   if (chooser === frontRows && recordings) followRow();
 }
 
@@ -152,7 +175,7 @@ function select(choice) {
 }
 
 function neighbour(choice, key) {
-  const choices = all("[data-choice]", choice.closest("table"));
+  const choices = all("[data-choice]:not([hidden])", choice.closest("table"));
   const column = choices.filter((each) => each.cellIndex === choice.cellIndex);
   const [along, down] = [choices.indexOf(choice), column.indexOf(choice)];
   const inRow = (other) => (other?.closest("tr") === choice.closest("tr") ? other : undefined);
@@ -168,19 +191,26 @@ function neighbour(choice, key) {
   }[key];
 }
 
-function sortBy(button) {
-  const heading = button.closest("th");
-  const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  all("th", heading.parentNode).forEach((each) => each.removeAttribute("aria-sort"));
-  heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+// Cells without a number come last in either direction, and a number may be followed by its unit.
+function putInOrder(heading) {
+  const sign = heading.getAttribute("aria-sort") === "ascending" ? 1 : -1;
   const body = heading.closest("table").tBodies[0];
-  const valueOf = (cell) => [Number(cell.dataset.value ?? cell.textContent.replace("−", "-")), 1e9].find(Number.isFinite);
+  const valueOf = (cell) => parseFloat(cell.dataset.value ?? cell.textContent.replace("−", "-").replace("never", "Infinity"));
   const compare = (...rows) => {
     const [a, b] = rows.map((row) => row.cells[heading.cellIndex]);
-    return a.matches(".figure") ? valueOf(a) - valueOf(b) : a.textContent.localeCompare(b.textContent);
+    if (!a.matches(".figure")) return sign * a.textContent.localeCompare(b.textContent, undefined, { numeric: true });
+    return Number.isNaN(valueOf(a)) - Number.isNaN(valueOf(b)) || sign * (valueOf(a) - valueOf(b)) || 0;
   };
-  body.append(...[...body.rows].sort((a, b) => sign * compare(a, b) || 0));
-  body.closest(".rows").scrollTop = 0;
+  body.append(...[...body.rows].sort(compare));
+}
+
+function sortBy(button) {
+  const heading = button.closest("th");
+  const order = heading.getAttribute("aria-sort") === "ascending" ? "descending" : "ascending";
+  all("th", heading.parentNode).forEach((each) => each.removeAttribute("aria-sort"));
+  heading.setAttribute("aria-sort", order);
+  putInOrder(heading);
+  heading.closest(".rows").scrollTop = 0;
 }
 
 async function copy(button) {
@@ -213,7 +243,7 @@ function unfold(hash) {
 let foldedBeforePrinting;
 function setPrinting(isOn) {
   if (isOn === Boolean(foldedBeforePrinting)) return;
-  const folded = foldedBeforePrinting ?? all("details:not([open])");
+  const folded = foldedBeforePrinting ?? all("details:not([open], .choices)");
   foldedBeforePrinting = isOn ? folded : undefined;
   folded.forEach((each) => (each.open = isOn));
   document.documentElement.classList.toggle("printing", isOn);
@@ -224,6 +254,7 @@ const CLICKS = {
   "[data-choice]": select,
   "[data-pick]": (dot) => select(document.querySelector(`#rows [data-choice="${dot.dataset.pick}"]`)),
   "[data-sort]": sortBy,
+  "[data-tick]": tickAll,
   "[data-copy]": copy,
   "[data-tab]": (tab) => (tab.closest("[data-export]").dataset.export = tab.dataset.tab),
   "[data-person]": (mark) => {
@@ -251,6 +282,9 @@ document.addEventListener("pointerover", showTip);
 document.addEventListener("scroll", () => (tip.hidden = true));
 document.getElementById("close-up")?.addEventListener("change", ({ target }) => drawWithin(target.closest(".zoom")));
 personMenu?.addEventListener("change", followPerson);
+document.getElementById("filters")?.addEventListener("change", applyFilters);
+// After Back, a browser may put the menus back as they were, on a page that was drawn afresh.
+addEventListener("pageshow", () => frontRows && setTimeout(() => (applyFilters(), followPerson())));
 document.addEventListener("toggle", ({ target }) => {
   if (!target.open || foldedBeforePrinting) return;
   drawWithin(target);
@@ -269,3 +303,4 @@ addEventListener("resize", () => {
 unfold(location.hash);
 drawWithin(document);
 all("[data-chooser]").map(selectedIn).forEach(show);
+if (frontRows) applyFilters();

@@ -1,4 +1,4 @@
-"""Features against other libraries: ``python experiments/feature_speed.py [DATA]``.
+"""Features against other libraries: ``python experiments/feature_speed.py [DATA [FEATURE ...]]``.
 
 Prints the time an epoch on one core, the gain from a second core, and the cost of long epochs.
 DATA, or else INDEXSEARCH_TEST_DATA, is a folder whose ``arithmetic/`` holds the EDF files of PhysioNet's
@@ -23,7 +23,6 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_features
 from mne_features import univariate
 from numba import config
-from pyunicorn.timeseries import RecurrencePlot
 from scipy.signal import welch
 from threadpoolctl import threadpool_limits
 
@@ -40,6 +39,8 @@ def each(function: Work) -> Work:
 
 def pyunicorn_rqa(epoch: np.ndarray) -> list[float]:
     """Return the seven of our nine measures that pyunicorn has."""
+    from pyunicorn.timeseries import RecurrencePlot
+
     plot = RecurrencePlot(epoch, threshold=15, silence_level=2)
     diagonal = [plot.determinism(), plot.diag_entropy(), plot.max_diaglength()]
     return [plot.recurrence_rate(), *diagonal, plot.laminarity(), plot.trapping_time(), plot.max_vertlength()]
@@ -76,6 +77,10 @@ CASES: dict[str, tuple[int, dict[str, Work]]] = {
         {"NeuroKit2": each(lambda x: nk.fractal_correlation(x, delay=5, dimension=8))},
     ),
     "rqa_det": (20, {"pyunicorn": each(pyunicorn_rqa)}),
+    "multiscale_entropy": (25, {"NeuroKit2": each(lambda x: nk.entropy_multiscale(x, scale=5, dimension=2))}),
+    "lempel_ziv": (3, {"antropy": each(lambda x: antropy.lziv_complexity(x > np.median(x), normalize=True))}),
+    "dfa": (3, {"antropy": each(antropy.detrended_fluctuation)}),
+    "svd_entropy": (3, {"antropy": each(lambda x: antropy.svd_entropy(x, normalize=True))}),
     "higuchi": (
         1,
         {
@@ -88,7 +93,7 @@ CASES: dict[str, tuple[int, dict[str, Work]]] = {
     "permutation_entropy": (1, {"antropy": lambda epochs: antropy.perm_entropy(epochs, normalize=True)}),
     "alpha": (1, {"SciPy": scipy_alpha}),
 }
-PAIRWISE = [name for name, (target, _) in CASES.items() if target > 1]
+PAIRWISE = [name for name, (target, _) in CASES.items() if target >= 20]
 
 
 def ours(name: str) -> Work:
@@ -167,6 +172,8 @@ if __name__ == "__main__":
     data = sys.argv[1] if len(sys.argv) > 1 else os.environ.get("INDEXSEARCH_TEST_DATA")
     if not data:
         sys.exit(__doc__)
+    CASES = {name: CASES[name] for name in sys.argv[2:] or CASES}
+    PAIRWISE = [name for name in PAIRWISE if name in CASES]
     recording = edfio.read_edf(Path(data) / "arithmetic" / "Subject00_1.edf")
     eeg = np.array([signal.data[:LONG_SAMPLES] for signal in recording.signals[:16]])
     print(instructions(), end="\n\n")

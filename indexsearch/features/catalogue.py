@@ -26,6 +26,8 @@ _FAMILIES = (
 )
 _SUB_BAND = re.compile(r"(?P<base>.+)_(?:(?P<low>\d{1,4})-(?P<high>\d{1,4})Hz|wp_(?P<band>.+))")
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+# Scripts written before these were built in may register a feature of their own under the same name.
+_REPLACEABLE = re.compile(r"lempel_ziv|dfa|(svd|multiscale)_entropy|alpha_peak|a?periodic_\w+")
 
 PORTABLE = (
     *("hjorth_activity", "hjorth_mobility", "hjorth_complexity", "higuchi", "petrosian", "katz"),
@@ -134,7 +136,8 @@ def check_new_name(name: str, what: str) -> None:
     if not _PLAIN_NAME.fullmatch(name):
         raise InputError(f"The {what} {name!r} needs a name of letters, digits and _, with a letter first.")
     taken = find(name, {})
-    if name in feature_sets() or (taken and not (taken.from_user and what == "feature")):
+    may_replace = what == "feature" and taken and (taken.from_user or _REPLACEABLE.fullmatch(name))
+    if name in feature_sets() or (taken and not may_replace):
         raise InputError(f"The name {name!r} is that of an existing feature or set. Rename your {what}.")
 
 

@@ -5,6 +5,7 @@ from indexsearch.errors import InputError
 from indexsearch.features import compute, describe, register
 from indexsearch.features.pipeline.extraction import extract_table
 from indexsearch.features.pipeline.stream import FeatureStream
+from indexsearch.features.registry import FEATURES
 from tests.builders import warns
 from tests.features.builders import noise, plan_for, recording, table_of, values
 
@@ -77,3 +78,9 @@ def test_a_function_that_cannot_be_a_feature_is_refused(name, function, message)
     with pytest.raises(InputError, match=message):  # noqa: PT012
         register(name)(function)
         compute(name, noise(5), 200)
+
+
+def test_a_script_may_keep_its_own_feature_under_a_name_that_was_built_in_later(monkeypatch):
+    monkeypatch.setitem(FEATURES, "dfa", FEATURES["dfa"])
+    register("dfa")(lambda epoch: 7.0)
+    assert compute("dfa", noise(5), 200) == 7

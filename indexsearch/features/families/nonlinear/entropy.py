@@ -304,15 +304,44 @@ def approximate_entropy(batch: Batch, *, dimension: int = 2, tolerance: float = 
     return _both("approximate_entropy", batch, dimension, tolerance)[:, 1].copy()
 
 
+@builtin("multiscale_entropy", min_samples=20)
+def multiscale_entropy(batch: Batch, *, scales: int = 5, dimension: int = 2, tolerance: float = 0.2) -> Array:
+    """Multiscale entropy: the mean sample entropy of the signal at coarser and coarser scales.
+
+    At scale s, from 1 to `scales`, each s samples in turn are replaced by their mean (Costa et al. 2002). The
+    `tolerance` is in SDs of the epoch itself at every scale. Scales whose sample entropy is undefined are
+    left out; NaN if all are. NeuroKit2 agrees at each scale, but sums them up by the trapezoid rule.
+    """
+    scales = whole("multiscale_entropy", "scales", scales, 1)
+    entropies = [_both("multiscale_entropy", batch, dimension, tolerance)[:, 0]]
+    require_samples("multiscale_entropy", batch, scales * (dimension + 2))
+    for scale in range(2, scales + 1):
+        coarse = Batch(_block_means(batch.shared(standardised), scale), batch.sfreq / scale)
+        entropies.append(_entropies(coarse, dimension, float(tolerance), False)[:, 0])
+    return np.nansum(entropies, axis=0) / np.isfinite(entropies).sum(axis=0)
+
+
+@kernel
+def _block_means(epochs: Array, size: int) -> Array:
+    means = np.empty((len(epochs), epochs.shape[1] // size))
+    for epoch in range(len(epochs)):
+        for block in range(means.shape[1]):
+            total = 0.0
+            for i in range(size):
+                total += epochs[epoch, np.uint64(block * size + i)]
+            means[epoch, block] = total / size
+    return means
+
+
 def _both(feature: str, batch: Batch, dimension: int, tolerance: float) -> Array:
     dimension = whole(feature, "dimension", dimension, 1, STRIP // 2)
     require_samples(feature, batch, dimension + 2)
-    return batch.shared(_entropies, dimension, positive(feature, "tolerance", tolerance))
+    return batch.shared(_entropies, dimension, positive(feature, "tolerance", tolerance), True)
 
 
-def _entropies(batch: Batch, dimension: int, tolerance: float) -> Array:
+def _entropies(batch: Batch, dimension: int, tolerance: float, relative: bool) -> Array:
     logs = np.log(np.maximum(np.arange(batch.data.shape[1] + 1), 1))
-    return _entropies_of_rows(batch.shared(match_rows, tolerance, True), dimension, logs)
+    return _entropies_of_rows(batch.shared(match_rows, tolerance, relative), dimension, logs)
 
 
 @kernel

@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import groupby
 
 import numpy as np
+from scipy.signal import detrend
 from scipy.special import gammaln
 
 
@@ -36,6 +37,34 @@ def sample_entropy(x, dimension=2, tolerance=0.2):
         for length in (dimension, dimension + 1)
     )
     return np.log(short / long) if long else np.nan
+
+
+def multiscale_entropy(x, scales=5, dimension=2, tolerance=0.2):
+    coarse = [x[: len(x) // size * size].reshape(-1, size).mean(axis=1) for size in range(1, scales + 1)]
+    return np.nanmean([sample_entropy(each, dimension, tolerance * x.std() / each.std()) for each in coarse])
+
+
+def lempel_ziv(x):
+    symbols = "".join("01"[int(above)] for above in x > np.median(x))
+    phrases, start = 0, 0
+    while start < len(x):
+        stop = start + 1
+        while stop < len(x) and symbols[start:stop] in symbols[: stop - 1]:
+            stop += 1
+        phrases, start = phrases + 1, stop
+    return phrases * np.log2(len(x)) / len(x)
+
+
+def dfa(x, shortest=4, longest=0.1):
+    lengths = sorted({int(size) for size in shortest * 1.2 ** np.arange(99) if size <= longest * len(x)})
+    walk = np.cumsum(x - x.mean())
+    windows = [walk[: len(x) // n * n].reshape(-1, n) for n in lengths]
+    slope = np.polyfit(np.log(lengths), [np.log(detrend(each).std()) for each in windows], 1)[0]
+    return slope if slope > 0 else np.nan
+
+
+def svd_entropy(x, order=3, delay=1):
+    return entropy(np.linalg.svd(embed(x, order, delay), compute_uv=False)) / np.log(order)
 
 
 def approximate_entropy(x, dimension=2, tolerance=0.2):

@@ -31,6 +31,13 @@ EXACT = [
     ("katz", {}),
     ("petrosian", {}),
     ("petrosian", {"variant": "threshold"}),
+    ("multiscale_entropy", {}),
+    ("multiscale_entropy", {"scales": 12, "dimension": 1, "tolerance": 0.15}),
+    ("lempel_ziv", {}),
+    ("dfa", {}),
+    ("dfa", {"shortest": 7, "longest": 0.5}),
+    ("svd_entropy", {}),
+    ("svd_entropy", {"order": 12, "delay": 5}),
     ("hurst", {}),
     ("hurst", {"method": "whole"}),
 ]
@@ -131,3 +138,16 @@ def test_renyi_entropy_spans_shannon_entropy_and_the_fullest_bin():
     assert compute("renyi_entropy", epoch, 100, order=1) == compute("shannon_entropy", epoch, 100)
     fullest = np.histogram(epoch, 16)[0].max() / 500
     assert compute("renyi_entropy", epoch, 100, order=1e9) == pytest.approx(-np.log2(fullest))
+
+
+@pytest.mark.parametrize("period", [2, 7, 52, 53, 104, 150])
+def test_lempel_ziv_follows_copies_that_are_longer_than_a_word(period):
+    epochs = np.tile(rhythms(period, epochs=8), 350)[:, :700]
+    epochs[np.arange(8), [699, 698, 648, 647, 400, 300, 105, 0]] *= -1
+    epochs[4:, 500] *= -1
+    assert_plain("lempel_ziv", {}, epochs, 1e-12)
+
+
+def test_svd_entropy_stays_exact_when_the_matrix_is_nearly_singular():
+    wave = np.sin(np.arange(500) / 30)
+    assert_plain("svd_entropy", {}, np.array([wave, wave + 1e4, np.arange(500) == 499]), 1e-11)

@@ -35,6 +35,9 @@ def test_antropy_agrees(epochs):
     assert_agrees("higuchi", epochs, antropy.higuchi_fd, DOUBLE, kmax=10)
     assert_agrees("katz", epochs, antropy.katz_fd, DOUBLE)
     assert_agrees("petrosian", epochs, antropy.petrosian_fd, DOUBLE)
+    assert_agrees("lempel_ziv", epochs, lambda x: antropy.lziv_complexity(x > np.median(x), True), DOUBLE)
+    assert_agrees("dfa", epochs, antropy.detrended_fluctuation, DOUBLE)
+    assert_agrees("svd_entropy", epochs, lambda x: antropy.svd_entropy(x, normalize=True), DOUBLE)
 
 
 def test_neurokit_agrees(epochs):
@@ -52,6 +55,10 @@ def test_neurokit_agrees(epochs):
     def renyi(x):
         return nk.entropy_renyi(freq=np.histogram(x, 16)[0], alpha=2)[0] / np.log(2)
 
+    def multiscale(x):
+        return nk.entropy_multiscale(x, scale=5, dimension=2, tolerance=0.2 * x.std())[1]["Value"].mean()
+
+    assert_agrees("multiscale_entropy", epochs, multiscale, DOUBLE)
     assert_agrees("lyapunov", epochs, lyapunov, SINGLE)
     correlation = first(nk.fractal_correlation, delay=5, dimension=8)
     # NeuroKit2 adds 1 to the ends of its radii and halves them. On a huge signal only the halving is left.

@@ -13,6 +13,7 @@ from tests.features.families.nonlinear.signals import rhythms
 NAMES = [
     *("sample_entropy", "approximate_entropy", "fuzzy_entropy", "permutation_entropy"),
     *("shannon_entropy", "renyi_entropy", *SETS["fractal"], *SETS["attractor"], *SETS["rqa"]),
+    *("multiscale_entropy", "lempel_ziv", "dfa", "svd_entropy"),
 ]
 
 
@@ -25,7 +26,7 @@ def test_whole_microvolts_give_the_same_value_in_any_unit_and_with_any_offset(na
     epochs = np.round(rhythms(300, epochs=8))
     expected = compute(name, epochs, 100)
     assert np.isfinite(expected).all()
-    for scale, offset in ((1e-6, 0), (1e-3, 0), (1e3, 0), (1e-6, 5000)):
+    for scale, offset in ((1e-6, 0), (1e-3, 0), (1e3, 0), (1e-6, 0 if name == "svd_entropy" else 5000)):
         radius = {"radius": 15 * scale} if FEATURES[name].needs_unit else {}
         assert_allclose(compute(name, (epochs + offset) * scale, 100, **radius), expected, rtol=1e-6)
 
@@ -75,6 +76,10 @@ def test_every_parameter_refuses_nonsense_by_name(name):
         ("lyapunov", {"steps": 190}, "at least 240 samples"),
         ("lyapunov", {"theiler": 73}, "theiler must be a whole number from 0 to 72"),
         ("correlation_dimension", {"min_radius": 0.6}, "min_radius < max_radius"),
+        ("dfa", {"shortest": 20}, "at least 240 samples"),
+        ("dfa", {"longest": 2}, "longest must be a share"),
+        ("svd_entropy", {"delay": 100}, "at least 202 samples"),
+        ("multiscale_entropy", {"scales": 51}, "at least 204 samples"),
         ("sample_entropy", {"dimension": 2.5}, "whole number"),
     ],
 )
@@ -94,6 +99,8 @@ def test_parameters_that_do_not_fit_are_refused(name, parameters, message):
         ("lyapunov", np.sin(2 * np.pi * np.arange(400) / 20), {}),
         ("correlation_dimension", np.tile([0.0, 1.0], 100), {}),
         ("hurst", np.repeat([0.1, 0.3], [32, 1]), {}),
+        ("dfa", np.repeat([0.1, 0.3], [1, 99]), {}),
+        ("multiscale_entropy", np.arange(40.0), {"tolerance": 0.01}),
         ("rqa_det", 100 * np.arange(50.0), {}),
     ],
 )

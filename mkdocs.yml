@@ -41,12 +41,13 @@ plugins:
 
 nav:
   - Start here: index.md
+  - Run a search: [tutorial.md, example.md, designs.md, search.md]
+  - Inspect the front: [front.md, report.md, evaluation.md, statistics.md]
+  - Use an index in a classifier: scikit-learn.md
   - One night, no labels: one-night.md
-  - Find a formula: [tutorial.md, example.md, designs.md, search.md]
-  - Test it and publish it: [evaluation.md, statistics.md, report.md]
   - Use it in another lab: [detectors.md, other-labs.md, references.md]
   - Put it on a device: [live.md, device.md]
-  - Extend the search: [extending.md, scikit-learn.md, long-runs.md]
+  - Extend the search: [extending.md, long-runs.md]
   - Reference:
       - Your files: [inputs.md, recordings.md, hypnograms.md, public-data.md]
       - Features: [features.md, artefacts.md, feature-list.md]

@@ -39,6 +39,13 @@ NIGHTS = {
     "Sleep-EDF, 102 nights": "sleep-edf/nights.parquet",
     "HMC": "hmc/nights.parquet",
 }
+CAPS = {
+    "Arithmetic": (MANIFEST, {"problem": "step", **ARITHMETIC}),
+    "Eyes open and closed": ("resting/manifest.csv", {"problem": "step", "states": "open,closed"}),
+    "Depression": ("resting/depression.csv", {"problem": "groups", "states": "control,depression"}),
+    "ADHD": ("adhd/manifest.csv", {"problem": "groups", "states": "control,adhd", "unit": "arbitrary"}),
+    "Epilepsy": ("epilepsy/manifest.csv", {"problem": "groups", "states": "control,epilepsy"}),
+}
 SHUFFLES = range(3)
 WIDE = {"Arithmetic, 19 channels, `bands,chaos`": (MANIFEST, {**ARITHMETIC, "features": "bands,chaos"})}
 

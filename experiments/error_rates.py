@@ -25,7 +25,19 @@ from indexsearch.notes import without_warnings
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
 
 DESIGNS = ["step", "detect", "trials", "groups", "graded"]
-PEOPLE = [6, 10, 30]
+PEOPLE = {"groups": (12, 24, 48)}
+NULL_TESTS = {
+    "The search and chance": ("discovered", "chance"),
+    "The search and a formula": ("discovered", "first"),
+    "A formula and chance": ("first", "chance"),
+    "Two formulas": ("first", "second"),
+}
+# Effects are in SDs of the noise.
+EFFECTS = [
+    *(("groups", people, effect) for effect in (0.5, 0.72) for people in (24, 48, 96)),
+    *(("step", people, 0.45) for people in (12, 24)),
+    *((design, 12, 0.6) for design in ("detect", "trials", "graded")),
+]
 # Four columns need little searching, and two terms keep thousands of searches affordable.
 SEARCH = {
     "max_terms": 2,
@@ -34,6 +46,7 @@ SEARCH = {
     "local_steps": 40,
     "inner_folds": 0,
     "smoother": "none",
+    "scale_free": False,
 }
 
 
@@ -44,27 +57,28 @@ def problem_of(design: str) -> indexsearch.Problem:
     return indexsearch.load_problem(design, classifiers=(), references=False, target=target, **SEARCH)
 
 
-def contest_of(design: str, table: pd.DataFrame, with_search: bool) -> Contest:
-    """Hold out people in five folds, for two given formulas or for the search and one formula."""
-    problem, rules = problem_of(design), design_named(design)
+def cohort_of(design: str, table: pd.DataFrame) -> indexsearch.Cohort:
+    """Read a simulated table."""
     with without_warnings():
-        cohort = indexsearch.load_cohort(table, problem=problem, jobs=1)
-    fold_of = assign_folds(
-        cohort.epochs["subject"], [], problem.evaluation, 0, partial(rules.rows.folds, cohort)
-    )
-    propose = (
-        Proposer({"first": FORMULA}, problem.search)
-        if with_search
-        else Proposer({"first": FORMULA, "second": OTHER_FORMULA})
-    )
+        return indexsearch.load_cohort(table, problem=problem_of(design), jobs=1)
+
+
+def contest_of(design: str, table: pd.DataFrame, with_search: bool) -> Contest:
+    """Hold out people in five folds, for two given formulas and any search."""
+    problem, cohort = problem_of(design), cohort_of(design, table)
+    deal = partial(design_named(design).rows.folds, cohort)
+    fold_of = assign_folds(cohort.epochs["subject"], [], problem.evaluation, 0, deal)
+    propose = Proposer({"first": FORMULA, "second": OTHER_FORMULA}, problem.search if with_search else None)
     return Contest(cohort, fold_of, propose, problem.evaluation, 0)
 
 
-def comparisons(design: str, table: pd.DataFrame, with_search: bool = False) -> pd.DataFrame:
-    """Give the table of comparisons that `evaluate` gives, by method and rival."""
-    contest = contest_of(design, table, with_search)
+def comparisons_of(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the comparisons that `evaluate` gives, by method and baseline, and what each fold fitted."""
     margins, fitted = held_out_margins(contest, SERIAL, NO_CHECKPOINT)
-    facts = {"fold": contest.fold_of_person, "state": table.groupby("subject")["state"].first()}
+    facts = {
+        "fold": contest.fold_of_person,
+        "state": contest.cohort.epochs.groupby("subject")["side"].first(),
+    }
     subjects = pd.concat(
         contest.design.figures.scores(each, contest.cohort).assign(
             method=method, classifier=classifier, **facts
@@ -72,13 +86,48 @@ def comparisons(design: str, table: pd.DataFrame, with_search: bool = False) -> 
         for (method, classifier), each in margins.items()
     )
     scores = HeldOutScores(subjects.rename_axis("subject").reset_index(), fitted, contest.design)
-    return compare_methods(scores, contest.studied, 0).set_index(["method", "against"])
+    return compare_methods(scores, contest.studied).set_index(["method", "against"]), fitted
 
 
-def wrong(compared: pd.DataFrame, method: str, against: str) -> list[bool]:
-    """Say whether the test rejects, and whether the interval misses, a difference of zero."""
-    row = compared.loc[method, against]
-    return [row["p_value"] <= 0.05, not row["low"] <= 0 <= row["high"]]
+def true_lead(contest: Contest, fitted: pd.DataFrame, population: indexsearch.Cohort) -> float:
+    """Return how far above chance the folds' own formulas and thresholds score in very many new people."""
+    figures, scores = contest.design.figures, []
+    for fold in fitted[fitted["method"] == "discovered"].itertuples():
+        index, training = indexsearch.Index(fold.inputs), contest.without(fold.fold)
+        level, scale = figures.cut(fold.direction * np.log(training.values(index)), training)
+        margins = (fold.direction * np.log(population.values(index)) - level) * scale
+        scores.append(figures.scores(margins, population)[figures.figure.column].mean())
+    return float(np.mean(scores) - figures.figure.chance)
+
+
+def false_findings(design: str, people: int, cohorts: int, epochs: int = 60) -> pd.Series:
+    """Return the share of cohorts with p ≤ 0.05 in each comparison, where there is nothing to find."""
+    tables = (simulated(design, people, seed, epochs=epochs) for seed in range(cohorts))
+    found = [
+        comparisons_of(contest_of(design, table, with_search=True))[0]["p_value"] <= 0.05 for table in tables
+    ]
+    return pd.concat(found, axis=1).mean(axis=1)[list(NULL_TESTS.values())]
+
+
+def power(design: str, people: int, effect: float, cohorts: int, epochs: int = 60) -> dict[str, float]:
+    """Return the search's true score, its power, and the coverage and width of its interval."""
+    population = cohort_of(
+        design, simulated(design, 4000 if design == "groups" else 400, 10**6, effect, epochs=epochs)
+    )
+    rows = []
+    for seed in range(cohorts):
+        contest = contest_of(design, simulated(design, people, seed, effect, epochs=epochs), with_search=True)
+        compared, fitted = comparisons_of(contest)
+        rows.append({**compared.loc["discovered", "chance"], "true": true_lead(contest, fitted, population)})
+    found = pd.DataFrame(rows)
+    width = (found["high"] - found["low"]).mean()
+    return {
+        "True score": design_named(design).figure.chance + found["true"].mean(),
+        "Power": (found["p_value"] <= 0.05).mean(),
+        "Coverage": found["true"].between(found["low"], found["high"]).mean(),
+        "Width": width,
+        "Over the width needed": width / (2 * 1.96 * found["difference"].std()),
+    }
 
 
 def controls_passed(design: str, table: pd.DataFrame, with_search: bool = True) -> list[bool]:
@@ -86,50 +135,6 @@ def controls_passed(design: str, table: pd.DataFrame, with_search: bool = True) 
     tables = assess(contest_of(design, table, with_search), problem_of(design), SERIAL, NO_CHECKPOINT)
     tests = [tables["controls"].head(1), tables.get("shape_tests", pd.DataFrame()).head(2)]
     return list(pd.concat(tests)["p_value"] <= 0.05)
-
-
-def shares(outcomes: list[list[bool]]) -> list[str]:
-    """Write the share of cohorts for each pair of outcomes."""
-    pairs = np.mean(outcomes, axis=0).reshape(-1, 2) if outcomes else []
-    return [f"{p:.1%} / {interval:.1%}" for p, interval in pairs]
-
-
-def false_findings(
-    designs: list[str], cohorts: int, searches: int, sizes: list[int], first: int
-) -> Iterator[list[Any]]:
-    """Test where there is nothing to find: no effect, or the same effect in both formulas."""
-    for design in designs:
-        for people in sizes:
-            plain, whole = [], []
-            for seed in range(first, first + cohorts):
-                null = comparisons(design, simulated(design, people, seed))
-                equal = comparisons(design, simulated(design, people, seed, effect=0.7, both=True))
-                plain.append(
-                    wrong(null, "first", "chance")
-                    + wrong(null, "first", "second")
-                    + wrong(equal, "first", "second")
-                )
-            # Two groups of three leave too few people to search in a fold.
-            for seed in range(first, first + searches * ((design, people) != ("groups", 6))):
-                found = comparisons(design, simulated(design, people, seed), with_search=True)
-                whole.append(wrong(found, "discovered", "chance") + wrong(found, "discovered", "first"))
-            yield [design, people, *(shares(plain) or ["–"] * 3), *(shares(whole) or ["–"] * 2)]
-
-
-def power(designs: list[str], cohorts: int, searches: int) -> Iterator[list[Any]]:
-    """Test an effect of 1.25 SD of the noise against chance, and see whether the interval holds the truth."""
-    for design in designs:
-        people = 30 if design == "groups" else 10
-        tables = [simulated(design, people, seed, effect=1.25) for seed in range(cohorts)]
-        plain = [comparisons(design, table) for table in tables]
-        rows = pd.concat([each.head(1) for each in plain])
-        truth = rows["difference"].mean()
-        whole = [
-            wrong(comparisons(design, table, with_search=True), "discovered", "chance")[0]
-            for table in tables[:searches]
-        ]
-        missed = (rows["low"] > truth) | (rows["high"] < truth)
-        yield [design, people, *(f"{np.mean(each):.1%}" for each in (rows["p_value"] <= 0.05, missed, whole))]
 
 
 def controls(cohorts: int) -> Iterator[list[Any]]:
@@ -149,29 +154,33 @@ def controls(cohorts: int) -> Iterator[list[Any]]:
 
 
 def main() -> None:
-    """Print the three tables."""
+    """Print the tables that are asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["null", "power", "controls"])
     parser.add_argument("--designs", nargs="+", default=DESIGNS)
-    parser.add_argument("--cohorts", type=int, default=300, help="for given formulas")
-    parser.add_argument("--searches", type=int, default=150, help="cohorts for the whole search")
-    parser.add_argument("--people", type=int, nargs="+", default=PEOPLE)
-    parser.add_argument(
-        "--after", type=int, default=0, help="skip so many seeds; prints the first table only"
-    )
+    parser.add_argument("--cohorts", type=int, default=300, help="without an effect; half as many have one")
     options = parser.parse_args()
-    counts = options.designs, options.cohorts, options.searches
-    headers = ["A formula and chance", "Two useless formulas", "Two good formulas", "The search and chance"]
-    print_table(
-        ["Design", "People", *headers, "The search and a formula"],
-        false_findings(*counts, options.people, options.after),
-    )
-    if options.after:
-        return
-    print_table(
-        ["Design", "People", "A formula is found", "Its interval misses", "The search is found"],
-        power(*counts),
-    )
-    print_table(["Simulated", "Sham", "Step", "Trend", "Swap"], controls(options.searches // 2))
+    if "null" in options.tables:
+        cases = [(design, people) for design in options.designs for people in PEOPLE.get(design, (8, 24))]
+        rows = (
+            [f"`{design}`, {people}", *map("{:.1%}".format, false_findings(design, people, options.cohorts))]
+            for design, people in cases
+        )
+        print_table(["Design, people", *NULL_TESTS], rows)
+    if "power" in options.tables:
+        rows = (
+            [
+                f"`{design}`, {people}",
+                *map("{:.2f}".format, power(design, people, effect, options.cohorts // 2).values()),
+            ]
+            for design, people, effect in EFFECTS
+            if design in options.designs
+        )
+        print_table(
+            ["Design, people", "True score", "Power", "Coverage", "Width", "Over the width needed"], rows
+        )
+    if "controls" in options.tables:
+        print_table(["Simulated", "Sham", "Step", "Trend", "Swap"], controls(options.cohorts // 4))
 
 
 if __name__ == "__main__":

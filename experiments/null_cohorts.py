@@ -49,10 +49,12 @@ def simulated(
         logs += np.outer(outcome, rises)
         logs[:, 0] += drift * progress + (design == "graded") * _slow(random, epochs)
         logs[:, 2] += (design == "graded") * _slow(random, epochs)
-        table = pd.DataFrame(np.exp(logs / 2), columns=COLUMNS)
-        table = table.assign(subject=f"simulated-{person}", time=STEP_SECONDS * np.arange(epochs))
-        if design == "graded":
-            parts.append(table.assign(state="", target=outcome + drift * progress))
-        else:
-            parts.append(table.assign(state=np.where(outcome, "N1", "W")))
-    return pd.concat(parts, ignore_index=True)
+        parts.append(np.column_stack([np.exp(logs / 2), outcome]))
+    rows = np.vstack(parts)
+    table = pd.DataFrame(rows[:, :-1], columns=COLUMNS).assign(
+        subject=np.repeat([f"simulated-{person}" for person in range(people)], epochs),
+        time=np.tile(STEP_SECONDS * np.arange(epochs), people),
+    )
+    if design == "graded":
+        return table.assign(state="", target=rows[:, -1] + drift * np.tile(progress, people))
+    return table.assign(state=np.where(rows[:, -1], "N1", "W"))

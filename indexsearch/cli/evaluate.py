@@ -30,6 +30,7 @@ EVALUATION = group(
     selection="",
     keep="",
     references="",
+    without="NAME,...",
     adjust="age,sex",
     permutations="",
     sham="",
@@ -45,7 +46,7 @@ EVALUATION = group(
     FRAGMENTS,
     SEARCH,
     WORKERS,
-    usual=("split", "classifiers", "permutations", "adjust", "problem", "states"),
+    usual=("split", "classifiers", "without", "permutations", "adjust", "problem", "states"),
     idle=("repeats",),
 )
 def evaluate(

@@ -32,6 +32,7 @@ def print_front(found: "Front", every_row: bool) -> None:
     from indexsearch.formula.compute import chain_in
     from indexsearch.notes import Note
     from indexsearch.search.front import best_of_each_size, further_objectives, is_chosen_by_hand, one_of_many
+    from indexsearch.search.references import chaos_notes
 
     table, origin, others = found.table, found.origin, list(further_objectives(found))
     if not every_row:
@@ -89,6 +90,8 @@ def print_front(found: "Front", every_row: bool) -> None:
         typer.echo(explain_level(level))
     for number, formula in enumerate(found.complements, 2):
         typer.echo(f"Index {number}: {formula}")
+    for note in chaos_notes(found):
+        typer.echo(note)
     if sentence := one_of_many(found):
         typer.echo(sentence)
     if len(found.stability):

@@ -136,11 +136,10 @@ class Cohort:
         """Keep the rows marked in a boolean array."""
         keep = np.asarray(keep, dtype=bool)
         follows = self.epochs["follows"].to_numpy() & np.roll(keep, 1)
-        return replace(
-            self,
-            epochs=self.epochs.assign(follows=follows)[keep].reset_index(drop=True),
-            features=self.features[keep].reset_index(drop=True),
-        )
+        rows = np.flatnonzero(keep)
+        epochs, features = (each.take(rows).reset_index(drop=True) for each in (self.epochs, self.features))
+        epochs["follows"] = follows[rows]
+        return replace(self, epochs=epochs, features=features)
 
     def only(self, people: Iterable[str]) -> "Cohort":
         """Keep these people."""
@@ -179,6 +178,21 @@ def once_a_cohort(work: Callable[[Cohort], Result]) -> Callable[[Cohort], Result
         return known[cohort]
 
     return remembered
+
+
+def calculator(cohort: Cohort) -> Callable[[str], NDArray[np.float64]]:
+    """Return a function that does `Cohort.values` for the text of a formula, and is faster for many."""
+    columns, whole = (
+        dict(zip(cohort.features, cohort.features.to_numpy(float).T.copy(), strict=True)),
+        cohort.whole,
+    )
+
+    def values(formula: str) -> NDArray[np.float64]:
+        if whole and chain_in(formula):
+            return cohort.values(Index(formula))
+        return computed(formula, columns, lambda _: timeline_of(cohort))
+
+    return values
 
 
 @once_a_cohort

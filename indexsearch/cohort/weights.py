@@ -1,5 +1,6 @@
 """How people count: equally, however many epochs each has, and in one fold each."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,18 +25,35 @@ def person_numbers(cohort: Cohort) -> NDArray[np.int64]:
 
 
 @once_a_cohort
-def _owners(cohort: Cohort) -> tuple[NDArray[np.int64], pd.Index]:
+def owners_of_fragments(cohort: Cohort) -> tuple[NDArray[np.int64], pd.Index]:
     """Give each fragment its person's place among the people, and their names."""
     places, people = pd.factorize(cohort.fragments["subject"], sort=True)
     return places, people.rename("subject")
 
 
+def group_means(values: Weights, groups: NDArray[np.int64]) -> Weights:
+    """Average the values of each numbered group, leaving out NaN."""
+    is_known = ~np.isnan(values)
+    sums, counts = np.bincount(groups, np.where(is_known, values, 0)), np.bincount(groups, is_known)
+    return sums / np.where(counts > 0, counts, np.nan)
+
+
 def mean_by_person(figures: ArrayLike, cohort: Cohort, name: str | None = None) -> pd.Series:
-    """Average a figure of each fragment within each person, leaving out NaN."""
-    (places, people), numbers = _owners(cohort), np.asarray(figures, dtype=float)
-    is_known = ~np.isnan(numbers)
-    sums, counts = (np.bincount(places, each) for each in (np.where(is_known, numbers, 0), is_known))
-    return pd.Series(sums / np.where(counts > 0, counts, np.nan), index=people, name=name)
+    """Average a score of each fragment within each person, leaving out NaN."""
+    places, people = owners_of_fragments(cohort)
+    return pd.Series(group_means(np.asarray(figures, dtype=float), places), index=people, name=name)
+
+
+@once_a_cohort
+def lab_numbers(cohort: Cohort) -> NDArray[np.int64]:
+    """Number the lab of each of `Cohort.people`."""
+    return pd.factorize(lab_of(cohort))[0]
+
+
+def mean_over_people(scores: Weights, cohort: Cohort) -> float:
+    """Average a score of each of `Cohort.people` within each lab, and then over labs."""
+    labs = [mean for mean in group_means(scores, lab_numbers(cohort)).tolist() if not math.isnan(mean)]
+    return sum(labs) / len(labs) if labs else math.nan
 
 
 @once_a_cohort

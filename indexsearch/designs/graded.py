@@ -28,10 +28,8 @@ from indexsearch.designs.protocol import (
     Figure,
     Figures,
     Measurer,
-    RankFigures,
     Rows,
     Selection,
-    Splits,
     Values,
     Wording,
 )
@@ -231,7 +229,7 @@ class GradedRows(Rows):
         return replace(cohort, epochs=cohort.epochs.assign(target=shuffled))
 
 
-class GradedFigures(RankFigures):
+class GradedFigures(Figures):
     """The correlation within each recording, within each person, or over people."""
 
     figure = Figure("spearman", "Spearman correlation", "Spearman correlation", chance=0.0, lowest=-1.0)
@@ -257,17 +255,18 @@ class GradedFigures(RankFigures):
             return person_correlations(margins, cohort).to_frame()
         return unit_correlations(logs_if_positive(margins), cohort).to_frame()
 
+    def own_scores(self, values: Values, cohort: Cohort) -> Values | None:
+        """Return each person's correlation, unless people are compared with each other."""
+        return (
+            None if comparison_of(cohort).kind == "people" else self.scores(values, cohort).to_numpy()[:, 0]
+        )
+
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
         """A correlation needs no threshold. People of different folds are compared in their folds' SDs."""
         if comparison_of(training).kind != "people":
             return 0.0, 1.0
         levels = person_means(rising, training)
         return float(levels.mean()), 1 / (float(levels.std()) or 1.0)
-
-    def in_folds(self, values: Values, cohort: Cohort, splits: Splits) -> list[tuple[float, pd.Series]]:
-        """Rank people only among those who are left out with them."""
-        is_of_people = comparison_of(cohort).kind == "people"
-        return (Figures if is_of_people else RankFigures).in_folds(self, values, cohort, splits)
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Give each person's correlation."""

@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of
 from indexsearch.cohort.stretches import Sides
-from indexsearch.cohort.weights import group_shares, person_folds, person_numbers
+from indexsearch.cohort.weights import (
+    group_shares,
+    lab_numbers,
+    mean_over_people,
+    person_folds,
+    person_numbers,
+)
 from indexsearch.cohort.whole import (
     by_person,
     labelled_recordings,
@@ -150,21 +156,29 @@ class GroupFigures(Figures):
         return {}
 
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
-        """Place each person's mean among those of the other group."""
-        return placements(person_means(margins, cohort), person_sides(cohort)).to_frame()
+        """Place each person's mean among those of the other group in their lab."""
+        return pd.DataFrame({"auc": placements(margins, cohort)}, person_sides(cohort).index)
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
-        """Cut midway between the groups, in SDs of the people, so that different folds can be compared."""
-        levels = person_means(rising, training)
-        return float(levels.groupby(person_sides(training)).mean().mean()), 1 / (float(levels.std()) or 1.0)
+        """Cut midway between the groups, in SDs of the people, so that different folds can be compared.
+
+        Labs weigh equally, so that neither number moves with how many of a lab's people a fold holds.
+        """
+        levels, sides = person_means(rising, training).to_numpy(), person_sides(training).to_numpy()
+        is_known = ~np.isnan(levels)
+        if not is_known.any():
+            return np.nan, 1.0
+        levels, shares = levels[is_known], group_shares(sides[is_known], lab_numbers(training)[is_known])
+        middle = float(np.average(levels, weights=shares))
+        return middle, 1 / (float(np.average((levels - middle) ** 2, weights=shares)) ** 0.5 or 1.0)
 
     def margins_of(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
         """Take logs, so that a person's level is the geometric mean of their index."""
         return logs_if_positive
 
-    def oriented(self, values: Values, training: Cohort) -> tuple[int, float]:
-        """Compare geometric means."""
-        return super().oriented(logs_if_positive(values), training)
+    def mean_score(self, values: Values, cohort: Cohort) -> float:
+        """Compare the people's geometric means."""
+        return mean_over_people(placements(logs_if_positive(values), cohort), cohort)
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Compare the people of all folds with each other."""
@@ -172,18 +186,32 @@ class GroupFigures(Figures):
         return lambda margins, _: group_tables(margins, held, folds)
 
     def contributions(self, people: pd.DataFrame, column: str) -> tuple[pd.Series, float]:
-        """Weigh each person's distance from their group's mean by how small that group is, as DeLong does."""
-        values = people[column]
-        groups = values.groupby(people["state"])
-        sizes, everyone = groups.count(), values.count()
-        if len(sizes) < 2 or not sizes.all():
-            return values * np.nan, 0.0
-        is_auc = column == "auc"
-        distances = (
-            (values - groups.transform("mean")) * everyone / groups.transform("count") / (1 if is_auc else 2)
-        )
-        variance = (everyone + 1) / (12 * sizes.prod()) if is_auc else (1 / sizes).sum() / 16
-        return groups.mean().mean() + distances, float(variance)
+        """Weigh each person's distance from their group's mean by how small that group is, as DeLong does.
+
+        Each lab is taken by itself, unless none has both groups.
+        """
+        known = people[people[column].notna()]
+        labs = [
+            own
+            for _, own in known.groupby(known.get("lab", known[column] * 0))
+            if own["state"].nunique() == 2
+        ]
+        if known["state"].nunique() < 2:
+            return people[column] * np.nan, 0.0
+        parts, variances = [], []
+        for lab in labs or [known]:
+            groups = lab[column].groupby(lab["state"])
+            sizes, distances = (
+                groups.count(),
+                (lab[column] - groups.transform("mean")) / groups.transform("count"),
+            )
+            if column == "auc":
+                parts.append(groups.mean().mean() + distances * len(lab))
+                variances.append((len(lab) + 1) / (12 * sizes.prod()))
+            else:
+                parts.append(groups.mean().mean() + distances * len(lab) / 2)
+                variances.append((1 / sizes).sum() / 16)
+        return pd.concat(parts).reindex(people.index), float(np.mean(variances) / len(variances))
 
 
 class GroupWording(Wording):

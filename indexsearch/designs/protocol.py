@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in, mean_of
 from indexsearch.cohort.stretches import Sides
-from indexsearch.cohort.weights import person_folds, person_numbers, side_weights
+from indexsearch.cohort.weights import mean_over_people, person_folds, side_weights
 from indexsearch.errors import InputError, option
 from indexsearch.io.recording import Exclusion
-from indexsearch.metrics.threshold import best_threshold, logs_if_positive
+from indexsearch.metrics.threshold import best_threshold
 from indexsearch.notes import Note
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 Values = NDArray[np.float64]
 Measurer = Callable[[Values, bool], dict[str, pd.DataFrame]]
 """Takes one method's margins, and whether it is an index alone; gives its rows of an evaluation's tables."""
-Splits = Sequence[tuple[Cohort, Cohort]]
-"""The training people and the people left out, in each fold."""
 TIME_ALONE = "time_alone"
 
 
@@ -203,10 +201,23 @@ class Figures(ABC):
         """Give each person's figure of a rising index, with anything that it needs fitted on them all."""
         return self.scores(self.margins_of(values, training)(values), training)[self.figure.column]
 
+    def own_scores(self, values: Values, cohort: Cohort) -> Values | None:
+        """Return each person's metric, if that depends on nobody else, and on no fit but a direction."""
+        return None
+
+    def mean_score(self, values: Values, cohort: Cohort) -> float:
+        """Return the metric of an index as it stands, averaged over the people."""
+        if (each := self.own_scores(values, cohort)) is not None:
+            return mean_over_people(each, cohort)
+        return mean_of(self.scores(values, cohort)[self.figure.column], cohort)
+
     def oriented(self, values: Values, training: Cohort) -> tuple[int, float]:
         """Give 1 if an index rises and -1 if it falls, and its figure when it is taken that way."""
-        figure = mean_of(self.scores(values, training)[self.figure.column], training)
-        return (-1, 2 * self.figure.chance - figure) if figure < self.figure.chance else (1, figure)
+        return self.turned(self.mean_score(values, training))
+
+    def turned(self, score: float) -> tuple[int, float]:
+        """Return the direction in which an index with this score rises, and its score in that direction."""
+        return (-1, 2 * self.figure.chance - score) if score < self.figure.chance else (1, score)
 
     @abstractmethod
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
@@ -218,18 +229,6 @@ class Figures(ABC):
         Also give the figure's variance at chance where that is known, and else 0.
         """
         return people[column], 0.0
-
-    def in_folds(self, values: Values, cohort: Cohort, splits: Splits) -> list[tuple[float, pd.Series]]:
-        """Give how well a fixed index does in each fold's training people, and each held-out figure."""
-        results, figure = [], self.figure
-        for training, held in splits:
-            is_held = np.isin(person_numbers(cohort), pd.Index(cohort.people).get_indexer(held.people))
-            direction, trained = self.oriented(values[~is_held], training)
-            rising = direction * logs_if_positive(values)
-            level, scale = self.cut(rising[~is_held], training)
-            scores = self.scores((rising[is_held] - level) * scale, held)[figure.column]
-            results.append((np.nan_to_num(trained), scores.fillna(figure.chance)))
-        return results
 
     def doubts(self, values: Values, training: Cohort) -> list[Note]:
         """Say what is wrong with a chosen formula, though its figure may be good."""
@@ -245,25 +244,6 @@ class Figures(ABC):
         raise InputError(
             f"A detector tells the state of each epoch, which the design {design} does not. Use `apply`."
         )
-
-
-class RankFigures(Figures):
-    """Figures of ranks within a person, which depend on nothing fitted but a direction."""
-
-    def in_folds(self, values: Values, cohort: Cohort, splits: Splits) -> list[tuple[float, pd.Series]]:
-        """Score each person once, and turn the scores for each fold."""
-        chance = self.figure.chance
-        gains = self.scores(values, cohort)[self.figure.column].fillna(chance) - chance
-        places = {person: place for place, person in enumerate(gains.index)}
-
-        def gains_in(part: Cohort) -> pd.Series:
-            return gains.take([places[person] for person in part.people])
-
-        means = [mean_of(gains_in(training), training) for training, _ in splits]
-        return [
-            (chance + abs(mean), chance + np.copysign(1, mean) * gains_in(held))
-            for mean, (_, held) in zip(means, splits, strict=True)
-        ]
 
 
 class Wording(ABC):

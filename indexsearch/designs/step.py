@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.fragments import Fragment, FragmentFinder, numbered
+from indexsearch.cohort.weights import group_means, owners_of_fragments
 from indexsearch.cohort.whole import regular_steps
 from indexsearch.designs.protocol import (
     Design,
     Figure,
+    Figures,
     Measurer,
-    RankFigures,
     Rows,
     Selection,
     Values,
@@ -25,7 +26,7 @@ from indexsearch.errors import InputError, listing, option
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import Exclusion
 from indexsearch.metrics.by_person import PersonFigures
-from indexsearch.metrics.ranks import person_auc
+from indexsearch.metrics.ranks import fragment_aucs, person_auc
 from indexsearch.notes import Note
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
@@ -133,7 +134,7 @@ class StepRows(Rows):
         return bool((starts.groupby("fragment").max() < 2).any())
 
 
-class StepFigures(RankFigures):
+class StepFigures(Figures):
     """The AUC within each fragment."""
 
     figure = Figure("auc", "AUC", "Index AUC")
@@ -149,6 +150,10 @@ class StepFigures(RankFigures):
     def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
         """Give the AUC within each fragment, averaged by person."""
         return person_auc(margins, cohort).to_frame()
+
+    def own_scores(self, values: Values, cohort: Cohort) -> Values:
+        """Average each person's AUCs without making a table, since every baseline formula needs this."""
+        return group_means(fragment_aucs(values, cohort), owners_of_fragments(cohort)[0])
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Also time each transition, and run the papers' tests of an index within each person."""

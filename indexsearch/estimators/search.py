@@ -145,7 +145,9 @@ class SearchingEstimator(IndexColumns):
             # One threshold for few people can fit their levels by chance. A formula that is found within
             # people cannot, and one that ignores the gain may serve new people as well.
             try:
-                within = search(load_problem(load_problem("trials", scale_free=True), **plain), outcomes, states)
+                within = search(
+                    load_problem(load_problem("trials", scale_free=True), **plain), outcomes, states
+                )
             except InputError:  # The features or the settings allow no such search.
                 return front
             return max(front, within, key=lambda each: each.table["validation_auc"].iloc[each.chosen])

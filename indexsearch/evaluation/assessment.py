@@ -14,7 +14,8 @@ from indexsearch.designs import design_of
 from indexsearch.designs.checks import table_of
 from indexsearch.designs.protocol import Measurer
 from indexsearch.errors import InputError, option
-from indexsearch.evaluation.artefacts import without_artefacts
+from indexsearch.evaluation.aperiodic import beyond_slope_and_peak
+from indexsearch.evaluation.artefacts import artefact_removals
 from indexsearch.evaluation.checks import checks_of, permutation
 from indexsearch.evaluation.comparisons import KEYS, HeldOutScores, Row, compare_methods
 from indexsearch.evaluation.covariates import beyond_covariates
@@ -22,6 +23,7 @@ from indexsearch.evaluation.drift import sham, swap, trend
 from indexsearch.evaluation.evidence import Control, Evidence, formulas_of
 from indexsearch.evaluation.folds import Contest, Variant, baselines, held_out_margins
 from indexsearch.evaluation.methods import feature_set_methods
+from indexsearch.evaluation.removal import asked_removal, removed
 from indexsearch.evaluation.schema import COUNTS, RESERVED, in_order
 from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
 from indexsearch.formula.chain import Chain, level_in, smoother_in
@@ -52,6 +54,7 @@ def check_contest(contest: Contest) -> None:
         raise InputError(
             f"Permutations flip whole people, so they need folds by person. Drop {option('split')}."
         )
+    asked_removal(contest)
     if settings.adjust:
         if not (contest.design.rows.compares_groups and contest.propose.names):
             raise InputError(
@@ -134,7 +137,7 @@ def scored(
     scores = HeldOutScores(tables["subjects"], fitted, design)
     tables |= {
         "summary": _summary(tables, fitted, scores),
-        "comparisons": compare_methods(scores, studied, problem.search.seed),
+        "comparisons": compare_methods(scores, studied),
         "folds": fitted.drop(columns=["fit_seconds", "is_chosen", "is_formula"], errors="ignore"),
         "fit_times": fitted.groupby(KEYS, sort=False)["fit_seconds"].mean().dropna().reset_index(),
     }
@@ -156,9 +159,16 @@ def _variants(
     if contest.settings.adjust:
         formulas = {name: own for name in [*names, BEST_CLASSIC] if (own := formulas_of(fitted, name))}
         yield from beyond_covariates(contest, formulas)
-    if names and contest.settings.references and contest.settings.split != "mixed-epochs":
-        own_margins = margins[names[0], NO_CLASSIFIER]
-        yield from without_artefacts(contest, formulas_of(fitted, names[0]), own_margins, workers, checkpoint)
+    removals, formulas_by_fold = [asked_removal(contest)], formulas_of(fitted, names[0]) if names else {}
+    is_checked = names and contest.settings.references and contest.settings.split != "mixed-epochs"
+    if is_checked:
+        removals += artefact_removals(contest, formulas_by_fold)
+    for removal in filter(None, removals):
+        yield removed(
+            removal, contest, formulas_by_fold, margins[names[0], NO_CLASSIFIER], workers, checkpoint
+        )
+    if is_checked:
+        yield from beyond_slope_and_peak(contest, formulas_by_fold)
 
 
 @single_threaded_blas()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from indexsearch.cohort.labs import mean_of
 from indexsearch.designs.checks import Check, cohort_checks
+from indexsearch.evaluation.aperiodic import slope_check
 from indexsearch.evaluation.artefacts import artefact_checks
 from indexsearch.evaluation.covariates import covariate_check
 from indexsearch.evaluation.digest import shape_of
@@ -112,3 +113,4 @@ def checks_of(evidence: Evidence, tables: Mapping[str, pd.DataFrame]) -> Iterato
     if "controls" in tables:
         yield from _of_controls(evidence, tables["controls"], name)
     yield from artefact_checks(evidence)
+    yield from slope_check(evidence)

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from indexsearch.designs.protocol import Design
 from indexsearch.evaluation.schema import CHANCE, COLUMNS
 from indexsearch.formula.named import BEST_CLASSIC
-from indexsearch.metrics.statistics import Sample, holm, widening_of
+from indexsearch.metrics.statistics import Sample, holm
 from indexsearch.model.classifiers import NO_CLASSIFIER
 
 Row = tuple[str, str]
@@ -20,19 +21,21 @@ KEYS = ["method", "classifier"]
 
 
 class HeldOutScores:
-    """Gives a `Sample` of any figure of any row, from the tables ``subjects`` and ``folds``.
+    """Gives a `Sample` of any metric of any row, from the tables ``subjects`` and ``folds``.
 
     In ``folds``, ``is_chosen`` marks the methods whose formula depends on the training people.
     """
 
     def __init__(self, subjects: pd.DataFrame, folds: pd.DataFrame, design: Design) -> None:
-        self.design, self._given = design, set(folds["method"]) - set(folds["method"][folds["is_chosen"]])
+        self.design, self._searched = design, set(folds["method"][folds["is_chosen"]])
         self._people = {row: own.set_index("subject") for row, own in subjects.groupby(KEYS, sort=False)}
-        self._directions = folds[folds["classifier"] == NO_CLASSIFIER].set_index(["method", "fold"])[
-            "direction"
-        ]
-        self._widening = widening_of(folds["fold"].nunique())
+        self._training = folds.groupby(KEYS)[f"training_{design.figure.column}"].mean().to_dict()
+        self._folds = folds["fold"].nunique()
         self._labs = subjects.groupby("subject")["lab"].first() if "lab" in subjects else None
+        # A direction that was fitted in other labs can truly be the wrong one.
+        is_by_lab = self._labs is not None and subjects.groupby("lab")["fold"].nunique().max() == 1
+        self._is_oriented = self._folds > 1 and not is_by_lab
+        self._known: dict[tuple[Row, str], Sample] = {}
 
     @property
     def rows(self) -> list[Row]:
@@ -40,24 +43,33 @@ class HeldOutScores:
         return list(self._people)
 
     def of(self, row: Row, column: str | None = None) -> Sample:
-        """Give the sample of a figure, by default the design's own."""
+        """Return the sample of a metric, by default the design's own."""
         figure, people = self.design.figure, self._people[row]
-        column = column or figure.column
-        lowest, chance = (figure.lowest, figure.chance) if column == figure.column else (0.0, 0.5)
-        values, variance = self.design.figures.contributions(people, column)
-        sample = Sample(
-            values, self._widening, (lowest, 1.0), variance, labs=self._labs, shown=people[column]
-        )
-        has_threshold = column == "balanced_accuracy"
-        if self._widening == 1 or row[1] != NO_CLASSIFIER or row[0] not in self._given or has_threshold:
-            return sample
-        directions = people["fold"].map(self._directions[row[0]])
-        # Mixed folds give a person no one direction.
-        return sample if directions.isna().any() else sample.with_only_direction_fitted(directions, chance)
+        if (row, column := column or figure.column) not in self._known:
+            lowest, chance = (figure.lowest, figure.chance) if column == figure.column else (0.0, 0.5)
+            values, variance = self.design.figures.contributions(people, column)
+            sample = Sample(
+                values,
+                bounds=(lowest, 1.0),
+                chance_variance=variance,
+                null=chance,
+                is_oriented=self._is_oriented,
+                labs=self._labs,
+                shown=people[column],
+            )
+            # Without a training score, as for a classifier or a threshold, nothing shows that the fit is
+            # stable.
+            training = self._training.get(row, np.nan) if column == figure.column else np.nan
+            self._known[row, column] = sample.in_folds(self._folds, training, row[0] in self._searched)
+        return self._known[row, column]
 
     def like(self, method: str, values: pd.Series, bounds: tuple[float, float] | None = None) -> Sample:
-        """Give a sample of other values that come from the same fitted indices as a method's own."""
-        return Sample(values, self.of((method, NO_CLASSIFIER)).widening, bounds, labs=self._labs)
+        """Return a sample of other values that come from the same fitted indices as a method's own.
+
+        Without `bounds` they are differences or effects, which are tested against zero.
+        """
+        widening = self.of((method, NO_CLASSIFIER)).widening
+        return Sample(values, widening, bounds, null=None if bounds else 0.0, labs=self._labs)
 
 
 def _pairs(methods: Sequence[str], studied: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -68,9 +80,9 @@ def _pairs(methods: Sequence[str], studied: Sequence[str]) -> Iterator[tuple[str
         yield from ((method, rival) for rival in [CHANCE, *rivals])
 
 
-def compared(sample: Sample, null: float, seed: int) -> dict[str, Any]:
-    """Give the figures of one test."""
-    low, high = sample.interval()
+def compared(sample: Sample) -> dict[str, Any]:
+    """Return the results of one test."""
+    (low, high), null = sample.interval(), sample.null or 0.0
     return {
         "difference": sample.mean - null,
         "low": low - null,
@@ -78,20 +90,17 @@ def compared(sample: Sample, null: float, seed: int) -> dict[str, Any]:
         "wins": int((sample.scores > null + _ROUNDING).sum()),
         "ties": int(((sample.scores - null).abs() <= _ROUNDING).sum()),
         "people": sample.people,
-        "p_value": sample.p_value(null, seed),
+        "p_value": sample.p_value(),
     }
 
 
-def compare_methods(scores: HeldOutScores, studied: Sequence[str], seed: int) -> pd.DataFrame:
+def compare_methods(scores: HeldOutScores, studied: Sequence[str]) -> pd.DataFrame:
     """Compare the design's figure under each classifier. One method's comparisons there are a family."""
     rows = []
     for classifier in dict.fromkeys(classifier for _, classifier in scores.rows):
         samples = {row[0]: scores.of(row) for row in scores.rows if row[1] == classifier}
         for method, rival in _pairs(list(samples), studied):
-            if rival == CHANCE:
-                found = compared(samples[method], scores.design.figure.chance, seed)
-            else:
-                found = compared(samples[method] - samples[rival], 0, seed)
+            found = compared(samples[method] if rival == CHANCE else samples[method] - samples[rival])
             rows.append({"method": method, "classifier": classifier, "against": rival} | found)
     table = pd.DataFrame(rows, columns=[*COLUMNS["comparisons"], "ties"])
     return table.assign(p_holm=table.groupby(["method", "classifier"])["p_value"].transform(holm))

@@ -9,8 +9,17 @@ import pandas as pd
 
 from indexsearch.designs.protocol import TIME_ALONE, Design
 from indexsearch.errors import option
-from indexsearch.evaluation.schema import ALL_FEATURES, CHANCE, OPTIMISTIC, WITH_LEVEL
-from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
+from indexsearch.evaluation.schema import (
+    ALL_FEATURES,
+    CHANCE,
+    OPTIMISTIC,
+    WITH_LEVEL,
+    WITHOUT_BOTH,
+    WITHOUT_EYES,
+    WITHOUT_MUSCLE,
+    WITHOUT_SLOPE,
+)
+from indexsearch.formula.named import BEST_CLASSIC, BEST_CLASSIC_PAIR, BEST_FEATURE, CLASSIC_RATIOS, PUBLISHED
 from indexsearch.metrics.nights import FLAGGED
 from indexsearch.metrics.statistics import SIGNIFICANCE
 from indexsearch.model.classifiers import NO_CLASSIFIER
@@ -137,10 +146,16 @@ def _findings(tables: Tables, method: str, studied: Sequence[str], design: Desig
         for each in (tables["summary"], tables["comparisons"], tables["controls"])
     )
     own, figure = compared[compared["classifier"] == NO_CLASSIFIER], design.figure.column
-    for row in own[own["against"].isin([CHANCE, BEST_CLASSIC, BEST_FEATURE, TIME_ALONE])].itertuples():
+    strongest, variants = (
+        strongest_baseline(tables["summary"], method, design),
+        asked_variants(tables["summary"], method),
+    )
+    shown = [CHANCE, BEST_CLASSIC, BEST_FEATURE, TIME_ALONE, strongest, *variants]
+    for row in own[own["against"].isin(shown)].itertuples():
+        remark = ", the strongest baseline" if row.against == strongest else ""
         interval = _interval(" ({:+.3f} to {:+.3f})", row.low, row.high)
         yield (
-            f"  against {row.against}: {row.difference:+.3f}{interval}, "
+            f"  against {row.against}{remark}: {row.difference:+.3f}{interval}, "
             f"higher in {wins_and_ties(row._asdict())}, p = {row.p_value:.2g}"
         )
     if _shows_accuracy_too(design):
@@ -213,3 +228,21 @@ def wins_and_ties(row: Mapping[str, Any]) -> str:
     """Write how many people score higher in a row of comparisons, and how many are tied."""
     ties = f", and {row['ties']:.0f} tied" if row.get("ties", 0) > 0 else ""
     return f"{row['wins']:.0f} of {row['people']:.0f} {'person' if row['people'] == 1 else 'people'}{ties}"
+
+
+def strongest_baseline(summary: pd.DataFrame, method: str, design: Design) -> str | None:
+    """Name the formula with the highest held-out score, among those that need no search."""
+    names = {BEST_CLASSIC, BEST_CLASSIC_PAIR, BEST_FEATURE, *CLASSIC_RATIOS, *PUBLISHED} - {method}
+    rows = summary[summary["method"].isin(names) & (summary["classifier"] == NO_CLASSIFIER)]
+    scores = rows.set_index("method")[design.figure.column].dropna()
+    return str(scores.idxmax()) if len(scores) else None
+
+
+def asked_variants(summary: pd.DataFrame, method: str) -> list[str]:
+    """Name the variants of a method that went without some features, but for those of the checks."""
+    of_checks = [method + ending for ending in (WITHOUT_MUSCLE, WITHOUT_EYES, WITHOUT_BOTH, WITHOUT_SLOPE)]
+    return [
+        name
+        for name in summary["method"].unique()
+        if name.startswith(f"{method} (without ") and name not in of_checks
+    ]

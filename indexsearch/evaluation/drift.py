@@ -121,14 +121,14 @@ def trend(evidence: Evidence) -> dict[str, pd.DataFrame]:
         shapes.append(people.reset_index().assign(method=method))
         for part in PARTS:
             sample = evidence.scores.like(method, people[part])
-            p_value = sample.p_value(0, evidence.contest.seed, one_sided=True)
+            p_value = sample.p_value(one_sided=True)
             tests.append([method, part, sample.mean, *sample.interval(), p_value, sample.people])
     if not shapes:
         return {}
     return {"shapes": pd.concat(shapes), "shape_tests": pd.DataFrame(tests, columns=COLUMNS["shape_tests"])}
 
 
-_DEGREE, _LEAST_EPOCHS, _MOST_DONORS = 3, 8, 30
+_DEGREE, _LEAST_EPOCHS, _MOST_DONORS, _FEW_CHANGES = 3, 8, 30, 5
 # Time leaves nothing of an outcome that is worth testing if it leaves less than this share of its variance.
 _LEAST_LEFT = 0.01
 TIME_CHECK = "Time alone"
@@ -166,15 +166,40 @@ def _timed_rows(cohort: Cohort, outcomes: Values, logs: Values) -> Iterator[tupl
             yield person, rows
 
 
+def _beyond_common_course(
+    logs: Values, times: Values, outcomes: Values, recordings: list[tuple[str, NDArray[np.int64]]]
+) -> pd.Series:
+    """Correlate each person's index and outcome, given also what others' outcome is at the same time.
+
+    No curve takes out every slow course, and what it leaves is alike in all who share a schedule. So it would
+    pass a test over people. An outcome that changes often cannot be imitated by a slow course.
+    """
+    courses = [
+        (person, times[rows] - times[rows].min(), centred_ranks(outcomes[rows]))
+        for person, rows in recordings
+    ]
+    each = []
+    for (person, elapsed, ranks), (_, rows) in zip(courses, recordings, strict=True):
+        given = _course_of(elapsed)
+        if np.count_nonzero(np.diff(ranks[np.argsort(elapsed)] > 0)) <= _FEW_CHANGES:
+            others = [course for course in courses if course[0] != person]
+            donors = (
+                others[place] for place in stretched(np.arange(len(others)), min(len(others), _MOST_DONORS))
+            )
+            common = [np.interp(elapsed, np.sort(when), what[np.argsort(when)]) for _, when, what in donors]
+            given = np.column_stack([given, np.mean(common, axis=0)])
+        left = _left_by(given, ranks)
+        each.append(_correlation(_left_by(given, logs[rows]), left) if left @ left >= _LEAST_LEFT else 0.0)
+    return pd.Series(each).groupby([person for person, _ in recordings]).mean()
+
+
 def drift_check(evidence: Evidence) -> Check:
     """Test, over people, whether the first index follows the outcome beyond a smooth curve in time."""
-    held, name, seed = evidence.held, evidence.contest.propose.names[0], evidence.contest.seed
+    held, name = evidence.held, evidence.contest.propose.names[0]
     logs, times = next(evidence.held_out_values(held, smoothed=False))[1], held.epochs["time"].to_numpy()
     outcomes, figure = evidence.contest.design.rows.outcomes(held), evidence.contest.design.figure
-    each = [
-        (person, *_beyond_and_drift(logs[own], times[own], outcomes[own]))
-        for person, own in _timed_rows(held, outcomes, logs)
-    ]
+    recordings = list(_timed_rows(held, outcomes, logs))
+    each = [(person, *_beyond_and_drift(logs[own], times[own], outcomes[own])) for person, own in recordings]
     people = pd.DataFrame(each, columns=["subject", "beyond", "drift"]).groupby("subject").mean()
     if len(people) < 2:
         return Check(TIME_CHECK, "not possible", Note("no_timed_outcome"))
@@ -187,9 +212,12 @@ def drift_check(evidence: Evidence) -> Check:
         else ""
     )
     detail = Note("beyond_time", correlation=beyond.mean, low=low, high=high, time_alone=alone)
-    if beyond.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
+    if beyond.p_value(one_sided=True) <= SIGNIFICANCE:
+        own_timing = evidence.scores.like(name, _beyond_common_course(logs, times, outcomes, recordings))
+        if not own_timing.p_value(one_sided=True) <= SIGNIFICANCE:
+            return Check(TIME_CHECK, "not possible", Note("same_time_for_everybody", scores=detail))
         return Check(TIME_CHECK, "passed", Note("adds_to_time", scores=detail))
-    if drift.p_value(0, seed, one_sided=True) <= SIGNIFICANCE:
+    if drift.p_value(one_sided=True) <= SIGNIFICANCE:
         return Check(TIME_CHECK, "failed", Note("only_drifts", scores=detail))
     return Check(TIME_CHECK, "not possible", Note("neither_drifts_nor_adds", scores=detail))
 

@@ -118,7 +118,8 @@ class Evaluation:
     study
         The name of the study design.
     intervals
-        ``corrected``; or ``bootstrap`` for those of release 0.1.0, which are too narrow.
+        ``calibrated``. Releases 0.2.0 and 0.3.0 wrote ``corrected``, which are often too wide, and 0.1.0
+        ``bootstrap``, which are too narrow.
     search
         For a run, a digest of the search that it belongs to.
     """

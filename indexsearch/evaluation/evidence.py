@@ -44,7 +44,7 @@ class Evidence:
     def beats_chance(self, method: str) -> bool:
         """Tell whether an index by itself is shown to be better than chance."""
         sample, chance = self.scores.of((method, NO_CLASSIFIER)), self.contest.design.figure.chance
-        return sample.mean > chance and sample.p_value(chance, self.contest.seed) <= SIGNIFICANCE
+        return sample.mean > chance and sample.p_value() <= SIGNIFICANCE
 
     def held_out_values(self, cohort: Cohort, smoothed: bool = True) -> Iterator[tuple[str, Values]]:
         """Yield each index's logs, turned to rise; each person's come from the fold that left them out."""
@@ -73,7 +73,7 @@ class Evidence:
             f"control_{figure.column}": self.scores.like(method, both["other"]).mean,
             "low": low,
             "high": high,
-            "p_value": lead.p_value(0, self.contest.seed, one_sided=True),
+            "p_value": lead.p_value(one_sided=True),
             "people": len(both),
         }
 

@@ -55,6 +55,10 @@ def unpacked(text: str) -> Array:
     return np.frombuffer(base64.b64decode(text), dtype="<f8")
 
 
+def _without_signal(**_: Any) -> None:
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class Contest:
     """A cohort, the fold that holds out each of its rows, and what is to be fitted without them."""
@@ -64,14 +68,14 @@ class Contest:
     propose: Proposer
     settings: EvaluationSettings
     seed: int
-    low_passed: Callable[[], Cohort | None] | None = None
-    """Computes the same rows again from low-passed signal, or gives None if that signal is not at hand."""
+    read_again: Callable[..., Cohort | None] = _without_signal
+    """Computes the same rows again with other settings, or returns None if the signal is not at hand."""
     own_classifiers: Mapping[str, Recipe] = field(default_factory=dict)
     """The user's estimators, under names that the settings list."""
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers are sent a contest, and need no signal.
-        return {**vars(self), "low_passed": None}
+        return {**vars(self), "read_again": _without_signal}
 
     @property
     def design(self) -> Design:

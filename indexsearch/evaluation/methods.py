@@ -10,18 +10,17 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs import design_of
 from indexsearch.evaluation.schema import ALL_FEATURES, ALL_FEATURES_AND_INDEX, DISCOVERED, WITH_LEVEL
 from indexsearch.features.columns import select_columns
-from indexsearch.formula.chain import LEVEL, Chain, Step, level_in, smoother_in
+from indexsearch.formula.chain import LEVEL, Step, level_in, smoother_in
 from indexsearch.formula.compute import chain_in, with_level
 from indexsearch.formula.index import Index
-from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, PUBLISHED, WITH_LIMITER
+from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
+from indexsearch.search.baselines import Baselines, Choice
 from indexsearch.search.complements import with_complements
 from indexsearch.search.goals import NO_EXTENSIONS, Extensions
-from indexsearch.search.procedure import find_front
-from indexsearch.search.references import candidate_rivals
+from indexsearch.search.procedure import chosen_formula
 from indexsearch.search.space.terms import chain_for
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.search import SearchSettings
-from indexsearch.support.parallel import SERIAL
 
 
 def as_normalised(formula: str, cohort: Cohort) -> str:
@@ -58,8 +57,7 @@ class Proposer:
         """Give each index's formula, followed by any complements."""
         found = {name: [as_normalised(formula, training)] for name, formula in self.fixed.items()}
         if self.search:
-            front = find_front(training, self.search, SERIAL, extensions=self.extensions, references=False)
-            found = {DISCOVERED: [front.best.formula], **found}
+            found = {DISCOVERED: [chosen_formula(training, self.search, self.extensions)], **found}
         if self.complements and self.complements.indices > 1 and found:
             name, (first,) = next(iter(found.items()))
             found[name] = [
@@ -99,30 +97,15 @@ def studied_methods(propose: Proposer, training: Cohort) -> list[Method]:
     ]
 
 
-def _best(methods: list[Method]) -> Method:
-    return max(methods, key=lambda method: np.nan_to_num(method.training_figure, nan=-np.inf))
-
-
-def _best_of(name: str, formulas: list[str], training: Cohort) -> Method:
-    best = _best([index_method(name, formula, training) for formula in formulas])
-    return best._replace(is_chosen=len(formulas) > 1)
-
-
-def _rivals(training: Cohort, chain: Chain, every_channel: bool = False) -> list[Method]:
-    """Give the best classic ratio, each of them, and last the best single feature."""
-    candidates, methods = candidate_rivals(training, chain), []
-    best_feature = _best_of(BEST_FEATURE, candidates.pop(BEST_FEATURE), training)
-    for name, formulas in candidates.items():
-        best = _best_of(name, formulas, training)
-        methods.append(best._replace(formulas=formulas) if every_channel else best)
-    best_classic = [_best(methods)._replace(name=BEST_CLASSIC, is_chosen=True)] if methods else []
-    return [*best_classic, *methods, best_feature]
-
-
-def _published_methods(training: Cohort) -> list[Method]:
-    indices = {name: Index.named(name, limiter=name in WITH_LIMITER) for name in PUBLISHED}
-    usable = {name: index for name, index in indices.items() if set(training.features) >= set(index.columns)}
-    return [index_method(name, index.formula, training) for name, index in usable.items()]
+def _as_methods(chosen: Mapping[str, Choice], every_channel: bool = False) -> Iterator[Method]:
+    """Make methods of baselines. With `every_channel`, a classifier gets a classic ratio at each channel."""
+    for name, (formula, direction, score, candidates) in chosen.items():
+        formulas = (
+            list(candidates) if every_channel and name in (BEST_CLASSIC, *CLASSIC_RATIOS) else [formula]
+        )
+        yield Method(
+            name, [], formulas, formula, direction, score, len(candidates) > 1 or name == BEST_CLASSIC
+        )
 
 
 def _rivals_of_later_indices(propose: Proposer, training: Cohort) -> Iterator[Method]:
@@ -133,7 +116,7 @@ def _rivals_of_later_indices(propose: Proposer, training: Cohort) -> Iterator[Me
         chains.insert(0, (Step("smooth", np.nan), *own) if propose.search.smoother == "auto" else own)
     for chain in list(dict.fromkeys(chains))[1:]:
         tag = ", ".join(f"{kind} {amount:g}" for kind, amount in chain) or "unsmoothed"
-        for method in _rivals(training, chain):
+        for method in _as_methods(Baselines(training, chain).simple()):
             if method.name in (BEST_CLASSIC, BEST_FEATURE):
                 yield method._replace(name=f"{method.name} ({tag})")
 
@@ -161,8 +144,13 @@ def _reference_methods(
     every_column = Method(ALL_FEATURES, list(training.features.columns), [], span=span)
     if studied and settings.normalise == "none":
         yield from _with_level(studied[0], propose, training)
-    yield from _rivals(training, chain, settings.classic_channels == "all")
-    yield from _published_methods(training)
+    baselines = Baselines(training, chain)
+    chosen = baselines.simple() | baselines.across_channels() | baselines.published()
+    if settings.classic_channels == "all" and BEST_CLASSIC in chosen:
+        # The best ratio goes to a classifier at every channel too.
+        ratios = (chosen[name] for name in CLASSIC_RATIOS if name in chosen)
+        chosen[BEST_CLASSIC] = next(each for each in ratios if each.formula == chosen[BEST_CLASSIC].formula)
+    yield from _as_methods(chosen, settings.classic_channels == "all")
     yield from _rivals_of_later_indices(propose, training)
     yield every_column
     if studied:

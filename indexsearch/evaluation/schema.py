@@ -1,5 +1,6 @@
 """The names and columns of an evaluation's tables, and how each is read back."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +18,7 @@ ADJUSTED, COVARIATES_ALONE = " (adjusted)", "covariates_alone"
 WITHOUT_MUSCLE, WITHOUT_EYES = " (without muscle)", " (without frontal delta)"
 OPTIMISTIC = "optimistic"
 """The caveat of a formula that was found, edited or chosen after seeing the people scored."""
+WITHOUT_BOTH, WITHOUT_SLOPE = " (without muscle and eyes)", " (without slope and peak)"
 RATES = ["accuracy", "precision", "sensitivity", "specificity", "f1", "mcc"]
 
 _ROW = "method classifier"
@@ -105,3 +107,8 @@ def read_table(path: Path) -> pd.DataFrame:
 def _number(cell: str) -> float:
     """Read a number exactly, which the parser of pandas 2 does not."""
     return int(cell) if cell.lstrip("-").isdigit() else float(cell or "nan")
+
+
+def without(names: Iterable[str]) -> str:
+    """Return how the name of a method ends if it went without these features or channels."""
+    return f" (without {', '.join(names)})"

@@ -79,11 +79,16 @@ def find(name: str, bands: Ranges) -> Feature | None:
 def _registered(name: str, ranges: Ranges) -> Feature | None:
     if name in FEATURES:
         return FEATURES[name]
-    for prefix, template in list(BAND_FEATURES.items()):
+    for prefix in list(BAND_FEATURES):
         band = name.removeprefix(prefix)
         if name.startswith(prefix) and band in ranges:
-            return dataclasses.replace(template, name=name, band=Band(band, *ranges[band]))
+            return _for_band(prefix, Band(band, *ranges[band]))
     return None
+
+
+@functools.lru_cache(maxsize=1024)
+def _for_band(prefix: str, band: Band) -> Feature:
+    return dataclasses.replace(BAND_FEATURES[prefix], name=prefix + band.name, band=band)
 
 
 def _find_on_sub_band(name: str, ranges: Ranges) -> Feature | None:

@@ -69,6 +69,8 @@ def own_spellings(terms: Iterable[str], columns: Iterable[str]) -> Reading:
 def readings(formulas: Sequence[str], columns: Iterable[str]) -> dict[str, Reading]:
     """Give the columns for each channel that has them all. The channel is empty if no term is open."""
     present, trees, terms = dict.fromkeys(columns), [parse(each)[0] for each in formulas], terms_of(formulas)
+    if all(term in present for term in terms):
+        return {"": {term: term for term in terms}}
     found, spelled = {}, own_spellings(terms, present)
     for channel in ["", *single_channels(present)]:
         named = {term: own if own in present else at_channel(term, channel) for term, own in spelled.items()}

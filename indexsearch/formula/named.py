@@ -16,10 +16,16 @@ PUBLISHED = {
     ),
     "stancin2021_index2": "(delta@F3 + delta@F4 + delta@O2) / (alpha@C3 + alpha2@O2)",
     "holm2009": "theta@Fz / alpha@Pz",
+    "pope1995": (
+        "(beta@Cz + beta@Pz + beta@P3 + beta@P4) / (alpha@Cz + alpha@Pz + alpha@P3 + alpha@P4"
+        " + theta@Cz + theta@Pz + theta@P3 + theta@P4)"
+    ),
+    "frontal_alpha_asymmetry": "alpha@F4 / alpha@F3",
 }
 WITH_LIMITER = ("stancin2021_index1", "stancin2021_index2")
 """The indices that were published with `PUBLISHED_LIMITER`."""
 BEST_CLASSIC, BEST_FEATURE = "best_classic", "best_feature"
+BEST_CLASSIC_PAIR = "best_classic_two_channels"
 PUBLISHED_LIMITER = Step("limit", 0.1)
 
 CLASSIC_RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -34,6 +40,8 @@ CLASSIC_RATIOS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 SOURCES = {
     **dict.fromkeys(WITH_LIMITER, "Stancin, Frid, Cifrek and Jovic 2021"),
     "holm2009": "Holm, Lukander, Korpela, Sallinen and Müller 2009",
+    "pope1995": "Pope, Bogart and Bartolome 1995",
+    "frontal_alpha_asymmetry": "Allen, Coan and Nazarian 2004",
     **dict.fromkeys(list(CLASSIC_RATIOS)[:2], "Eoh, Chung and Kim 2005"),
     **dict.fromkeys(list(CLASSIC_RATIOS)[2:5], "Jap, Lal, Fischer and Bekiaris 2009"),
     **dict.fromkeys(list(CLASSIC_RATIOS)[5:], "da Silveira, Kozakevicius and Rodrigues 2016"),

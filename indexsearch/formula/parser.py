@@ -146,7 +146,7 @@ class _Parser:
         return Column(token.text.replace("``", "`"))
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=8192)
 def parse(text: str) -> tuple[Expression, Chain]:
     """Read a formula, and the steps around it, innermost first."""
     if len(text) > MAX_LENGTH:

@@ -1,7 +1,7 @@
 """Telling labs apart: their names, and the people of each."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,16 @@ def own_names(people: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
     if shared := [subject for subject, count in counts.items() if count > 1]:
         warn("subjects_in_several_labs", subjects=shared)
     return {(lab, subject): f"{lab}/{subject}" if counts[subject] > 1 else subject for lab, subject in pairs}
+
+
+def warn_of_alike_names(kind: str, names: Iterable[object]) -> None:
+    """Warn of names that differ only in case or in spaces, since they are taken as different."""
+    spellings = defaultdict(list)
+    for name in dict.fromkeys(names):
+        if isinstance(name, str):
+            spellings["".join(name.split()).casefold()].append(repr(name))
+    if alike := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
+        warn("alike_names", kind=kind, names=alike)
 
 
 def people_by_lab(sheet: Sheet, subjects: NDArray[np.object_]) -> tuple[NDArray[np.object_], dict[str, str]]:

@@ -5,9 +5,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
-from indexsearch.cohort.weights import person_numbers
+from indexsearch.cohort.weights import group_means, lab_numbers, person_numbers
 from indexsearch.metrics.by_person import ROC_GRID, roc_curve
 from indexsearch.metrics.confusion import COUNTS, class_figures, overall_figures
+from indexsearch.metrics.ranks import shares_below
 
 Array = NDArray[np.float64]
 
@@ -20,14 +21,32 @@ def person_sides(cohort: Cohort) -> pd.Series:
 
 def person_means(values: Array, cohort: Cohort) -> pd.Series:
     """Average each person's values."""
-    return pd.Series(values).groupby(person_numbers(cohort)).mean().set_axis(cohort.people)
+    return pd.Series(group_means(values, person_numbers(cohort)), person_sides(cohort).index)
 
 
-def placements(levels: pd.Series, sides: pd.Series) -> pd.Series:
-    """Give the share of the other group that each person is on the right side of. Their mean is the AUC."""
-    others = levels.count() - levels.groupby(sides).transform("count")
-    below = (levels.rank() - levels.groupby(sides).rank()) / others.where(others > 0)
-    return below.where(sides == 1, 1 - below).rename("auc")
+@once_a_cohort
+def _groups_of_each_lab(cohort: Cohort) -> list[list[NDArray[np.int64]]]:
+    """Return the places of the two groups' people in each lab. If no lab has both groups, all are as one."""
+    sides, labs = person_sides(cohort).to_numpy(), lab_numbers(cohort)
+    each = [[np.flatnonzero((labs == lab) & (sides == side)) for side in (0, 1)] for lab in np.unique(labs)]
+    return [pair for pair in each if all(map(len, pair))] or [
+        [np.flatnonzero(sides == side) for side in (0, 1)]
+    ]
+
+
+def placements(values: Array, cohort: Cohort) -> Array:
+    """Return the share of the other group in their lab that each person's mean is on the right side of.
+
+    The mean of these shares over a lab is its AUC.
+    """
+    levels = group_means(values, person_numbers(cohort))
+    shares = np.full(len(levels), np.nan)
+    for pair in _groups_of_each_lab(cohort):
+        first, second = (people[~np.isnan(levels[people])] for people in pair)
+        if len(first) and len(second):
+            shares[first] = 1 - shares_below(levels[first], levels[second])
+            shares[second] = shares_below(levels[second], levels[first])
+    return shares
 
 
 def group_tables(margins: Array, cohort: Cohort, folds: pd.Series) -> dict[str, pd.DataFrame]:
@@ -35,7 +54,7 @@ def group_tables(margins: Array, cohort: Cohort, folds: pd.Series) -> dict[str, 
     levels, sides = person_means(margins, cohort), person_sides(cohort)
     cells = np.eye(4, dtype=int)[2 * sides + (levels > 0)] * levels.notna().to_numpy()[:, None]
     subjects = pd.DataFrame(cells, levels.index, COUNTS).assign(
-        auc=placements(levels, sides),
+        auc=placements(margins, cohort),
         balanced_accuracy=((levels > 0) == sides).astype(float).where(levels.notna()),
         fold=folds,
         state=sides.map(dict(enumerate(cohort.states))),
@@ -45,7 +64,8 @@ def group_tables(margins: Array, cohort: Cohort, folds: pd.Series) -> dict[str, 
         confusion
     )
     figures["balanced_accuracy"] = (figures["sensitivity"] + figures["specificity"]) / 2
-    rates = roc_curve(levels.to_numpy(), sides.to_numpy())
+    labs = (np.concatenate(pair) for pair in _groups_of_each_lab(cohort))
+    rates = pd.DataFrame([roc_curve(levels.to_numpy()[own], sides.to_numpy()[own]) for own in labs]).mean()
     return {
         "subjects": subjects.rename_axis("subject").reset_index(),
         "roc": pd.DataFrame({"false_positive_rate": ROC_GRID, "true_positive_rate": rates}),

@@ -7,14 +7,44 @@ from numpy.typing import ArrayLike, NDArray
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
 from indexsearch.cohort.weights import mean_by_person
 
+# Up to this many pairs of epochs in a fragment, comparing them all is faster than sorting.
+_MOST_PAIRS = 2500
+
 
 def _auc(before: NDArray[np.float64], after: NDArray[np.float64]) -> float:
     before, after = before[~np.isnan(before)], after[~np.isnan(after)]
     if not len(before) or not len(after):
         return np.nan
-    before.sort()
-    below = (before.searchsorted(after, "left") + before.searchsorted(after, "right")).sum()
-    return float(below / (2 * len(before) * len(after)))
+    return float(shares_below(after, before).mean())
+
+
+def shares_below(values: NDArray[np.float64], others: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the share of the others that each value is above. Ties count a half."""
+    ordered = np.sort(others)
+    return (ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")) / (2 * len(ordered))
+
+
+@once_a_cohort
+def _padded_rows(cohort: Cohort) -> list[NDArray[np.int64]] | None:
+    """Return each side's rows as (epochs, fragments), padded with -1; None if sorting is the faster way."""
+    sides = list(zip(*cohort.fragment_rows, strict=True))
+    padded = [np.full((max(map(len, side)), len(side)), -1) for side in sides]
+    if not padded or len(padded[0]) * len(padded[1]) > _MOST_PAIRS:
+        return None
+    for side, places in zip(sides, padded, strict=True):
+        for fragment, rows in enumerate(side):
+            places[: len(rows), fragment] = rows
+    return padded
+
+
+def fragment_aucs(values: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
+    """Return the AUC within each fragment."""
+    if (padded := _padded_rows(cohort)) is None:
+        return np.array([_auc(values[before], values[after]) for before, after in cohort.fragment_rows])
+    before, after = (np.append(values, np.nan)[rows] for rows in padded)
+    signs = (after[:, None] > before).view(np.int8) - (after[:, None] < before).view(np.int8)
+    pairs = (before == before).sum(axis=0) * (after == after).sum(axis=0)
+    return 0.5 + signs.sum(axis=(0, 1), dtype=np.int16) / np.where(pairs, 2 * pairs, np.nan)
 
 
 def person_auc(values: ArrayLike, cohort: Cohort) -> pd.Series:
@@ -23,9 +53,7 @@ def person_auc(values: ArrayLike, cohort: Cohort) -> pd.Series:
     Ties count a half. NaN epochs, and fragments with an empty side, are left out. The mean of the result is
     the index AUC.
     """
-    numbers = np.asarray(values, dtype=float)
-    aucs = [_auc(numbers[before], numbers[after]) for before, after in cohort.fragment_rows]
-    return mean_by_person(aucs, cohort, "auc")
+    return mean_by_person(fragment_aucs(np.asarray(values, dtype=float), cohort), cohort, "auc")
 
 
 Array = NDArray[np.float64]

@@ -1,11 +1,10 @@
 """Intervals, tests and paired comparisons of held-out scores. The person is the unit.
 
-Each fold is fitted on the people that the other folds score, so the scores of different folds are dependent.
-The variance of their mean is therefore multiplied by 1 + k / (k - 1) for k folds (Nadeau and Bengio 2003).
-No correction is needed for a separate set of test people, or where only a direction was fitted and it is
-beyond doubt.
+One statistic gives both the test and the interval: the distance of the mean from a value, over the standard
+error that the mean would have there. In folds that error is widened, by more the less stable the fit is.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import expit, logit, stdtr, stdtrit
+from scipy.special import stdtr, stdtrit
 
-from indexsearch.cohort.labs import evened, lab_weights
+from indexsearch.cohort.labs import evened
 
 RESAMPLES = 2000
 # Up to this many people every pattern of signs is tried; above it, as many random ones.
@@ -68,33 +67,45 @@ def holm(p_values: Any) -> NDArray[np.float64]:
 SIGNIFICANCE = 0.05
 
 
+# Fitting that is all noise multiplies the variance by 2 in theory, and by about this much in simulation.
+_MOST_VARIANCE = 2.25
+# A search is taken to fit at least so many free numbers, and at least this share of its formula by chance.
+_FREE_NUMBERS, _LEAST_INSTABILITY = 4, 0.2
+
+
+def widening_of(folds: int, instability: float = 1.0) -> float:
+    """Return the factor on the standard error of a mean over folds.
+
+    Each fold is fitted on the people whom the others score. For a linear fit whose direction is noise by the
+    share u, that multiplies the variance by (1 + u)² (1 - u / 2), which runs from 1 to 2.
+    """
+    excess = (1 + instability) ** 2 * (1 - instability / 2) - 1
+    return float(np.sqrt(1 + (_MOST_VARIANCE - 1) * excess)) if folds > 1 else 1.0
+
+
 def critical_value(people: int) -> float:
-    """Give the standard errors that a 95% interval reaches to each side."""
+    """Return the standard errors that a 95% interval reaches to each side."""
     return float(stdtrit(people - 1, 1 - SIGNIFICANCE / 2))
-
-
-def widening_of(folds: int) -> float:
-    """Give the factor on the standard error of a mean over this many folds."""
-    return float(np.sqrt(1 + folds / (folds - 1))) if folds > 1 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One value a person, whose mean is a figure or a difference of two."""
+    """One value a person, whose mean is a metric or a difference of two."""
 
     values: pd.Series
     widening: float = 1.0
     bounds: tuple[float, float] | None = None
-    """The range of the figure, if it has one."""
+    """The range of the metric, if it has one. Its variance then shrinks toward the ends."""
     chance_variance: float = 0.0
-    """For a figure from 0 to 1, its variance at chance, if known. The values' own spread may be zero."""
+    """For a metric from 0 to 1, its variance at chance, if known. The values' own spread may be zero."""
     least_variance: float = 0.0
-    """For a difference of two such figures: what their spread over few people is not trusted to go below."""
-    undirected: "Sample | None" = None
-    """Where only a direction was fitted and is in doubt: the same scores with one direction for everybody."""
+    """For a difference of two such metrics: what their spread over few people is not trusted to go below."""
+    null: float | None = None
+    """The value that means no effect, if it is to be tested against one."""
+    is_oriented: bool = False
+    """Whether its direction was fitted on like people, so that it cannot truly be below `null`."""
     labs: pd.Series | None = None
     """Each person's lab, if there are several. Labs weigh equally."""
-
     shown: pd.Series | None = None
     """Each person's own score as the table of people has it, where `values` are derived from those."""
 
@@ -107,86 +118,100 @@ class Sample:
     def _evened(self) -> pd.Series:
         return self.values if self.labs is None else evened(self.values, self.labs[self.values.index])
 
-    @property
+    @cached_property
     def people(self) -> int:
         """How many have a value."""
         return int(self.values.count())
 
-    @property
+    @cached_property
     def mean(self) -> float:
-        """The figure."""
+        """The metric."""
         return float(self._evened.mean())
 
+    def _room(self, value: float) -> float:
+        """Return what the variance is proportional to where the metric has this value."""
+        return 1.0 if self.bounds is None else max((value - self.bounds[0]) * (self.bounds[1] - value), 0.0)
+
+    @cached_property
+    def _dispersion(self) -> float:
+        """The variance of the mean over its `_room`, before any widening."""
+        room = self._room(self.mean)
+        observed = float(self._evened.sem()) ** 2 / room if room > 1e-12 else 0.0
+        return max(observed, self.least_variance, 4 * self.chance_variance, 1e-30)
+
     @property
-    def _error(self) -> float:
-        return float(max(self._evened.sem(), np.sqrt(self.least_variance)) * self.widening)
+    def _freedom(self) -> float:
+        """The degrees of freedom. A variance that follows from the sizes of two groups is not estimated."""
+        return np.inf if self.chance_variance else (self.people - 1) / self.widening
+
+    @property
+    def _least_p_value(self) -> float:
+        """That of an exact test of so few people, if all of them agree."""
+        people = min(self.people, 1000)
+        return 2 / math.comb(people, people // 2) if self.chance_variance else 2.0 ** (1 - people)
+
+    def _size(self, null: float) -> float:
+        return (self.mean - null) / math.sqrt(self._dispersion * self._room(null)) / self.widening
+
+    def in_folds(self, folds: int, training: float, is_searched: bool) -> "Sample":
+        """Allow for a fit that scored `training` in the people that each fold was fitted on.
+
+        The share of its lead that does not hold in the people left out measures how much of the fit is noise.
+        A lead of few standard errors may be all noise even so, since a search picks the best of many.
+        """
+        assert self.null is not None
+        instability, lead = 1.0, self.mean - self.null
+        if lead > 0 and training > self.null and self.people > 1:
+            lost = 1 - lead / (training - self.null)
+            by_chance = (_FREE_NUMBERS if is_searched else 1) / self._size(self.null) ** 2
+            instability = min(1, max(lost, by_chance, _LEAST_INSTABILITY if is_searched else 0))
+        return replace(self, widening=widening_of(folds, instability))
+
+    def __sub__(self, other: "Sample") -> "Sample":
+        return Sample(
+            self.values - other.values,
+            max(self.widening, other.widening),
+            least_variance=(self._expected_variance + other._expected_variance) / 2,
+            null=0.0,
+            labs=self.labs,
+            shown=self.scores - other.scores,
+        )
 
     @property
     def _expected_variance(self) -> float:
-        """Scale the variance at chance to the figure, drawn toward a half as by Agresti and Coull."""
+        """Scale the variance at chance to the metric, drawn toward a half as by Agresti and Coull."""
         if not self.chance_variance:
             return 0.0
         share = (self.mean + 8 * self.chance_variance) / (1 + 16 * self.chance_variance)
         return 4 * share * (1 - share) * self.chance_variance
 
-    def __sub__(self, other: "Sample") -> "Sample":
-        least = (self._expected_variance + other._expected_variance) / 2
-        return Sample(
-            self.values - other.values,
-            max(self.widening, other.widening),
-            least_variance=least,
-            labs=self.labs,
-            shown=self.scores - other.scores,
-        )
+    def _ends(self, mean: float) -> tuple[float, float]:
+        """Return the two values from which a mean is just significantly far. This is Wilson's way."""
+        reach = (stdtrit(self._freedom, 1 - SIGNIFICANCE / 2) * self.widening) ** 2 * self._dispersion
+        if self.bounds is None:
+            return mean - math.sqrt(reach), mean + math.sqrt(reach)
+        (lowest, highest), centre = self.bounds, mean + reach * sum(self.bounds) / 2
+        half = math.sqrt(reach * self._room(mean) + (reach * (highest - lowest)) ** 2 / 4)
+        return max(lowest, (centre - half) / (1 + reach)), min(highest, (centre + half) / (1 + reach))
 
     def interval(self) -> tuple[float, float]:
-        """Give the 95% interval of the mean; NaN with fewer than two people."""
+        """Return the 95% interval of the mean; NaN with fewer than two people."""
         if self.people < 2:
             return np.nan, np.nan
-        critical = critical_value(self.people)
-        ends = [self.mean - critical * self._error, self.mean + critical * self._error]
-        ends += self.undirected.interval() if self.undirected else ()
-        if self.bounds is None:
-            return min(ends), max(ends)
-        lowest, span = self.bounds[0], self.bounds[1] - self.bounds[0]
-        share = np.clip((self.mean - lowest) / span, 0, 1)
-        if 0 < share < 1:
-            # Scores near the ceiling have a long tail below, which an interval of the logit follows.
-            reach = critical * self._error / span / (share * (1 - share))
-            ends += [lowest + span * expit(logit(share) + sign * reach) for sign in (-1, 1)]
-        ends += _wilson(share, 4 * self.chance_variance * (critical * self.widening) ** 2) * bool(
-            self.chance_variance
-        )
-        return float(max(min(ends), lowest)), float(min(max(ends), lowest + span))
+        low, high = self._ends(self.mean)
+        if self.null is not None and self.is_oriented:
+            high = self._ends(max(self.mean, self.null))[1]
+        if self.null is not None and self._least_p_value > SIGNIFICANCE:
+            low, high = min(low, self.null), max(high, self.null)
+        return float(min(low, self.mean)), float(max(high, self.mean))
 
-    def p_value(self, null: float, seed: int, one_sided: bool = False) -> float:
+    def p_value(self, one_sided: bool = False) -> float:
         """Test whether the mean is `null`; one-sided, against its being above."""
-        if self.undirected:
-            return self.undirected.p_value(null, seed)
-        gains = self.values.dropna() - null
-        flipped = sign_flip_test(
-            gains * (1 if self.labs is None else lab_weights(self.labs[gains.index])), seed, one_sided
-        )
-        error = max(self._error, np.sqrt(self.chance_variance) * self.widening)
-        if (self.widening == 1 and not self.chance_variance and not self.least_variance) or not error > 0:
-            return flipped
-        size = (self.mean - null) / error
-        tails = stdtr(self.people - 1, -size) if one_sided else 2 * stdtr(self.people - 1, -abs(size))
-        return float(max(flipped, tails))
-
-    def with_only_direction_fitted(self, directions: pd.Series, chance: float) -> "Sample":
-        """Allow for a direction that was fitted in each person's fold.
-
-        Whether a given formula differs from chance does not depend on its direction, so it is tested with
-        the fitted ones undone, two-sided. That test is exact.
-        """
-        gains = (self.values - chance) * directions.reindex(self.values.index)
-        plain = replace(self, values=chance + gains * (1 if gains.mean() >= 0 else -1), widening=1.0)
-        is_clear = directions.nunique() == 1 and plain.interval()[0] > chance
-        return replace(self, widening=1.0) if is_clear else replace(self, undirected=plain)
-
-
-def _wilson(share: float, reach: float) -> list[float]:
-    """Give Wilson's interval, where `reach` is the squared critical value over the number of trials."""
-    middle, half = share + reach / 2, np.sqrt(reach * share * (1 - share) + reach**2 / 4)
-    return [(middle - half) / (1 + reach), (middle + half) / (1 + reach)]
+        assert self.null is not None
+        if self.people < 2:
+            return 1.0 if self.people else np.nan
+        size = 0.0 if abs(self.mean - self.null) < 1e-12 else self._size(self.null)
+        if one_sided:
+            return float(max(stdtr(self._freedom, -size), self._least_p_value / 2))
+        tail = stdtr(self._freedom, -size if self.is_oriented else -abs(size))
+        return float(min(1, max(2 * tail, self._least_p_value)))

@@ -16,9 +16,9 @@ from markupsafe import Markup, escape
 
 from indexsearch import __version__
 from indexsearch.cohort.losses import count_losses
-from indexsearch.evaluation.digest import lab_by_lab, wins_and_ties
+from indexsearch.evaluation import schema
+from indexsearch.evaluation.digest import asked_variants, lab_by_lab, wins_and_ties
 from indexsearch.formula.index import Index
-from indexsearch.metrics.statistics import EXACT_PEOPLE
 from indexsearch.notes import Note, code_of, values_of
 from indexsearch.report import sections, wording
 from indexsearch.report.chart import ON_DARK, packed
@@ -28,6 +28,7 @@ from indexsearch.report.charts.people import Values
 from indexsearch.report.contents import Contents
 from indexsearch.report.verdict import cautions, verdicts
 from indexsearch.search.front import further_objectives, one_of_many
+from indexsearch.search.references import chaos_notes
 from indexsearch.support.files import PathLike, write_text
 from indexsearch.support.progress import progress
 
@@ -118,9 +119,11 @@ def _environment() -> Environment:
         wins_and_ties=wins_and_ties,
         Index=Index,
         cautions=cautions,
+        chaos_notes=chaos_notes,
         Values=Values,
         code_of=code_of,
-        EXACT_PEOPLE=EXACT_PEOPLE,
+        schema=schema,
+        asked_variants=asked_variants,
         ON_DARK=ON_DARK,
         scores=scores,
         size_charts=size_charts,

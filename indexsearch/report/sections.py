@@ -1,9 +1,9 @@
 """The charts of each part of the report, which the page and the saved figures share."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from indexsearch.report.charts.recordings import Nights, Stretches, Targets, Tra
 from indexsearch.search.explaining import Explainer
 from indexsearch.search.filtering import electrodes_of
 from indexsearch.search.front import Front, further_objectives, index_of, other_formulas
-from dataclasses import dataclass
 
 _MOST_CHARTED, _MOST_POINTS, _MOST_SIZES = 180, 4_000_000, 8
 # Epochs times formulas. Scoring few epochs takes as long as scoring the least.

@@ -10,11 +10,11 @@ import pandas as pd
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import TIME_ALONE
 from indexsearch.errors import option
-from indexsearch.evaluation.digest import shape_of, wins_and_ties
+from indexsearch.evaluation.digest import asked_variants, shape_of, strongest_baseline, wins_and_ties
 from indexsearch.evaluation.evaluation import Evaluation, missed_sleep_in, threshold_failures
 from indexsearch.evaluation.schema import ADJUSTED, CHANCE, COVARIATES_ALONE, DISCOVERED, WITH_LEVEL
 from indexsearch.formula.compute import chain_in, with_chain
-from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE
+from indexsearch.formula.named import BEST_CLASSIC, BEST_CLASSIC_PAIR, BEST_FEATURE, PUBLISHED
 from indexsearch.metrics.nights import FLAGGED
 from indexsearch.metrics.statistics import SIGNIFICANCE, critical_value, widening_of
 from indexsearch.model.classifiers import NO_CLASSIFIER
@@ -72,15 +72,15 @@ class Verdict(NamedTuple):
 def _chosen_in_folds(results: Results, rival: str) -> str:
     """Name the formula that a rival stood for."""
     folds = results.columns("folds", rival, NO_CLASSIFIER).get("inputs", ())
-    if rival not in (BEST_CLASSIC, BEST_FEATURE) or not len(folds):
+    if rival not in (BEST_CLASSIC, BEST_CLASSIC_PAIR, BEST_FEATURE, *PUBLISHED) or not len(folds):
         return ""
     formula, times = Counter(with_chain(each, ()) for each in folds).most_common(1)[0]
     return f" That was {formula}" + f" in {times} of {len(folds)} folds" * (times < len(folds)) + "."
 
 
-def _compared(row: dict[str, Any], named: str) -> Finding:
+def _compared(row: dict[str, Any], rival: str, named: str) -> Finding:
     """Call a method better only if the interval and the test agree; among few people the test is stricter."""
-    rival, is_clear = _RIVALS[row["against"]], row["p_value"] <= SIGNIFICANCE
+    is_clear = row["p_value"] <= SIGNIFICANCE
     if pd.isna(row["difference"]):
         return Finding("doubt", f"Not compared with {rival}", "Nobody has a score for both.")
     detail = (
@@ -97,6 +97,17 @@ def _compared(row: dict[str, Any], named: str) -> Finding:
     )
 
 
+def _baseline_names(strongest: str | None) -> dict[str, str]:
+    """Return the words for each baseline that a verdict names, with the strongest first."""
+    if strongest is None:
+        return dict(_RIVALS)
+    words = _RIVALS.get(strongest) or {BEST_CLASSIC_PAIR: "the best classic ratio across two channels"}.get(
+        strongest
+    )
+    named = {strongest: f"{words or method_name(strongest)}, the strongest baseline"}
+    return named | _RIVALS | named
+
+
 def _is_checked(results: Results, method: str) -> bool:
     """The checks cover only the first index, and releases up to 0.2.0 had none."""
     return len(results.evaluation.checks) > 0 and method == results.leading[0]
@@ -107,9 +118,13 @@ def _findings(results: Results, method: str, classifier: str) -> Iterator[Findin
     compared = {row["against"]: row for row in results.rows("comparisons", method, classifier)}
     if _is_checked(results, method) and not compared.get(TIME_ALONE, {"high": 0})["high"] < 0:
         compared.pop(TIME_ALONE, None)  # The checks say more about it.
-    yield from (
-        _compared(compared[each], _chosen_in_folds(results, each)) for each in _RIVALS if each in compared
-    )
+    names = _baseline_names(strongest_baseline(evaluation.summary, method, results.design))
+    names |= {
+        name: f"the same {name[len(method) + 2 : -1]}" for name in asked_variants(evaluation.summary, method)
+    }
+    for name, words in names.items():
+        if name in compared:
+            yield _compared(compared[name], words, _chosen_in_folds(results, name))
     if BEST_CLASSIC not in set(evaluation.summary["method"]) and evaluation.kind != "detector":
         yield Finding("plain", "No classic ratio was scored", "They need band powers, and references on.")
     if method in evaluation.studied[:1]:
@@ -199,9 +214,23 @@ def _head_start(search: Search | None, results: Results) -> Iterator[Finding]:
         yield Finding("plain", "The index is smoothed and the classic ratios are not", detail)
 
 
-def _beside_rivals(method: str, scores: Mapping[str, Score], parts: Sequence[Score] = ()) -> list[Score]:
-    rivals = (method + ADJUSTED, BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO, TIME_ALONE, COVARIATES_ALONE)
-    return [scores[method], *parts, *(scores[name] for name in rivals if name in scores and name != method)]
+def _beside_rivals(
+    method: str, scores: Mapping[str, Score], parts: Sequence[Score] = (), others: Sequence[str | None] = ()
+) -> list[Score]:
+    rivals = (
+        method + ADJUSTED,
+        *others,
+        BEST_CLASSIC,
+        BEST_FEATURE,
+        USUAL_RATIO,
+        TIME_ALONE,
+        COVARIATES_ALONE,
+    )
+    return [
+        scores[method],
+        *parts,
+        *(scores[name] for name in dict.fromkeys(rivals) if name in scores and name != method),
+    ]
 
 
 def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None) -> tuple[str, str]:
@@ -236,7 +265,11 @@ def _evaluated(results: Results, method: str, search: Search | None) -> Verdict:
     if basis.kind == "training":
         heading = f"{results.name(method)}, on other epochs of the same people"
     findings = [*_findings(results, method, classifier), *_head_start(search, results)]
-    shown = _beside_rivals(method, results.scores(classifier), _by_lab(results, method, classifier))
+    others = [
+        *asked_variants(evaluation.summary, method),
+        strongest_baseline(evaluation.summary, method, results.design),
+    ]
+    shown = _beside_rivals(method, results.scores(classifier), _by_lab(results, method, classifier), others)
     chart = score_list(_TITLE, shown, basis, measure, figure.chance)
     return Verdict(heading, meaning, basis, measure, shown[0], findings, chart, _checks(results, method))
 
@@ -264,16 +297,14 @@ def inner_scores(search: Search) -> dict[str, Score]:
     }
 
 
-def _ahead_of(score: Score, rival: str, value: float, ratios: pd.DataFrame) -> Finding:
+def _ahead_of(score: Score, rival: str, words: str, value: float, ratios: pd.DataFrame) -> Finding:
     detail = f"{number(score.value)} ({interval(score.low, score.high)}) against {number(value)}."
     if rival == BEST_CLASSIC and len(ratios):
         best = ratios["formula"][ratios["separation"].idxmax()]
         detail += f" Over all the people searched, the ratio that separates best is {best}."
     if score.low > value:
-        return Finding("plain", f"Ahead of {_RIVALS[rival]}, but not yet put to a test", detail)
-    return Finding(
-        "bad" if rival == CHANCE else "doubt", f"Not shown to be better than {_RIVALS[rival]}", detail
-    )
+        return Finding("plain", f"Ahead of {words}, but not yet put to a test", detail)
+    return Finding("bad" if rival == CHANCE else "doubt", f"Not shown to be better than {words}", detail)
 
 
 def _provisional(search: Search) -> Iterator[Verdict]:
@@ -281,17 +312,21 @@ def _provisional(search: Search) -> Iterator[Verdict]:
         return
     own, basis = scores[DISCOVERED], inner_folds(search.cohort.simulated)
     figure = design_of(search.cohort).figure
-    rivals = {name: scores[name].value for name in (BEST_CLASSIC, BEST_FEATURE) if name in scores}
+    values = {name: each.value for name, each in scores.items() if name != DISCOVERED}
+    strongest, values[CHANCE] = max(values, key=values.__getitem__, default=None), figure.chance
     findings = [
-        _ahead_of(own, rival, value, search.front.references)
-        for rival, value in {**rivals, CHANCE: figure.chance}.items()
+        _ahead_of(own, name, words, values[name], search.front.references)
+        for name, words in _baseline_names(strongest).items()
+        if name in values
     ]
     meaning = (
         f"The score of searching for up to {count(search.front.best.terms, 'term')}, on the people that each "
         "inner fold left out. These folds also chose the size, so it is optimistic; nor is it the score of "
         "the printed formula."
     )
-    chart = score_list(_TITLE, _beside_rivals(DISCOVERED, scores), basis, figure.of_index, figure.chance)
+    chart = score_list(
+        _TITLE, _beside_rivals(DISCOVERED, scores, others=[strongest]), basis, figure.of_index, figure.chance
+    )
     yield Verdict("A provisional score of the search", meaning, basis, figure.of_index, own, findings, chart)
 
 

@@ -18,10 +18,8 @@ from indexsearch.evaluation.schema import (
     DETECTOR,
     DISCOVERED,
     WITH_LEVEL,
-    WITHOUT_EYES,
-    WITHOUT_MUSCLE,
 )
-from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
+from indexsearch.formula.named import BEST_CLASSIC, BEST_CLASSIC_PAIR, BEST_FEATURE, CLASSIC_RATIOS
 from indexsearch.io.labels.states import STAGES
 from indexsearch.metrics.nights import ONSET_SECONDS
 from indexsearch.model.classifiers import CLASSIFIERS, NO_CLASSIFIER
@@ -33,6 +31,7 @@ TERMS_OF_PEOPLE = " Each dot is one person's term, and their mean is the correla
 USUAL_RATIO = "theta/alpha"
 _METHODS = {
     BEST_CLASSIC: "Best classic ratio",
+    BEST_CLASSIC_PAIR: "Best classic ratio, two channels",
     BEST_FEATURE: "Best single feature",
     TIME_ALONE: "Time alone",
     CHANCE: "Chance",
@@ -45,8 +44,6 @@ _METHODS = {
 _VARIANTS = {
     WITH_LEVEL: "over each recording's own level",
     ADJUSTED: "adjusted",
-    WITHOUT_MUSCLE: "without muscle",
-    WITHOUT_EYES: "without frontal delta",
 }
 _CLASSIFIERS = {NO_CLASSIFIER: "Index alone", "xgboost": "XGBoost", "knn": "k-NN", "svr": "SVR"}
 
@@ -122,6 +119,8 @@ def method_name(method: str, evaluation: Evaluation | None = None) -> str:
     for ending, words in _VARIANTS.items():
         if method.endswith(ending):
             return f"{method_name(method.removesuffix(ending), evaluation)}, {words}"
+    if variant := re.fullmatch(r"(.+) \((without .+)\)", method):
+        return f"{method_name(variant[1], evaluation)}, {variant[2]}"
     if method == DISCOVERED:
         return "The tested formula" if evaluation and evaluation.kind == "test" else "The search"
     if evaluation and method in optimistic_methods(evaluation.notes):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.cohort import Cohort, calculator
 from indexsearch.cohort.labs import lab_of, labs_in
 from indexsearch.compatibility import public
 from indexsearch.designs import design_named, design_of
@@ -102,13 +102,13 @@ class Explainer:
 
     def __init__(self, cohort: Cohort) -> None:
         self._cohort, self._figures = cohort, design_of(cohort).figures
+        self._values = calculator(cohort)
         self._known: dict[str | None, float] = {None: self._figures.figure.chance}
 
     def score(self, formula: str | None) -> float:
         """Return the design's metric, in whichever direction the formula rises. No formula is at chance."""
         if formula not in self._known:
-            values = self._cohort.values(Index(str(formula)))
-            self._known[formula] = self._figures.oriented(values, self._cohort)[1]
+            self._known[formula] = self._figures.oriented(self._values(str(formula)), self._cohort)[1]
         return self._known[formula]
 
     def without_each(self, index: Index) -> dict[str, float]:
@@ -120,7 +120,7 @@ class Explainer:
         cohort, figures, metric = self._cohort, self._figures, self._figures.figure
         each = pd.Series(metric.chance, cohort.people)
         if formula is not None:
-            values = cohort.values(Index(formula))
+            values = self._values(formula)
             if figures.oriented(values, cohort)[0] < 0:
                 values = -logs_if_positive(values)
             each = figures.of_each(values, cohort)

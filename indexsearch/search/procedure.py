@@ -17,17 +17,18 @@ from indexsearch.formula.editing import is_first_of_its_kind
 from indexsearch.formula.index import Index, form_of
 from indexsearch.search import validation
 from indexsearch.search.archive import Outcome
+from indexsearch.search.baselines import Baselines
 from indexsearch.search.exact import announce_or_refuse
 from indexsearch.search.front import COLUMNS, Front, SearchInterrupted
 from indexsearch.search.goals import NO_EXTENSIONS, USUAL, Extensions, Goals
 from indexsearch.search.nsga2 import FormulaProblem
 from indexsearch.search.objectives.designs import objectives_of
 from indexsearch.search.objectives.extended import value_of, wants_index
-from indexsearch.search.references import classic_references, validated_rivals, without_fast_bands
+from indexsearch.search.references import classic_references, without_fast_bands
 from indexsearch.search.scoring import FormulaScorer
 from indexsearch.search.space.terms import chain_for
 from indexsearch.search.strategies import strategy_of, with_scale_decided
-from indexsearch.settings.search import SearchSettings
+from indexsearch.settings.search import SearchSettings, brief
 from indexsearch.support.parallel import (
     ALL_CORES,
     NO_CHECKPOINT,
@@ -69,6 +70,23 @@ class _Search:
         """The settings of the search on everyone."""
         return objectives_of(self.cohort).settled(self.cohort, self.asked)
 
+    def check_people(self) -> None:
+        """Refuse to choose a size on too few people."""
+        people, words = self.design.rows.scorable(self.cohort), self.design.wording
+        if self.folds and len(people) < MIN_PEOPLE:
+            shorter = f", or lower {option('min_window')}" if self.cohort.design == "step" else ""
+            raise InputError(
+                f"Too few people to validate: only {len(people)} ({listing(people)}) with a usable "
+                f"{words.fragment}, and choosing a formula on people left out takes {MIN_PEOPLE} or more. "
+                f"Add people{shorter}; `inspect` shows who was left out."
+            )
+
+    def size(self, rows: list[list[Any]], folds: list[validation.FoldResult]) -> int:
+        """Choose the number of terms."""
+        if folds:
+            return validation.chosen_size(folds, rows, self.settings)
+        return self.strategy.unvalidated_size(rows, self.settings)
+
     def front_of(
         self, people: Cohort, settings: SearchSettings, workers: Workers, checkpoint: Checkpoint
     ) -> list[list[Any]]:
@@ -91,7 +109,7 @@ class _Search:
 
     def fold(self, workers: Workers, checkpoint: Checkpoint, number: int) -> validation.FoldResult:
         training, held_out = self.cohort.without(self.folds[number]), self.cohort.only(self.folds[number])
-        front = self.front_of(training, self.asked, workers, checkpoint.within(f"shards-{number}"))
+        front = self.front_of(training, brief(self.asked), workers, checkpoint.within(f"shards-{number}"))
         own = self._own_score if self.goals.lead in self.extensions.objectives else None
         return validation.score_fold(
             front, training, held_out, self.asked.max_terms, own, "channels" in self.goals.directions
@@ -114,7 +132,7 @@ class _Search:
 
     def front(self, outcome: Outcome, folds: list[validation.FoldResult], complete: bool) -> Front:
         rows = self._without_rewrites(outcome["front"])
-        table = self._table(rows)
+        table, size = self._table(rows), self.size(rows, folds)
         runners_up = self._table(self._without_rewrites(rows + outcome["runners_up"]))
         extras: dict[str, Any] = {}
         figure = self.design.figure
@@ -122,14 +140,11 @@ class _Search:
         table[validated] = np.nan
         if folds:
             sizes = extras["validation"] = validation.validation_table(folds, figure.column)
-            size = validation.chosen_size(folds, rows, self.settings)
             for name in sizes.columns.intersection(validated):
                 table[name] = table["terms"].map(sizes.set_index("terms")[name])
             if "by_channels" in folds[0][0]:
                 extras["validation_by_channels"] = self._validate_channels(table, folds, validated)
             extras["recurrence"] = validation.recurrence_table(folds, size)
-        else:
-            size = self.strategy.unvalidated_size(table, self.settings)
         best, own = (
             validation.best_up_to(rows, size),
             self.extensions.objectives.get("separation"),
@@ -184,7 +199,7 @@ class _Search:
         """Add what a reader compares the front with."""
         chain = chain_for(self.cohort, self.settings)
         if self.folds:
-            front = replace(front, rivals=validated_rivals(self.cohort, self.folds, chain))
+            front = replace(front, rivals=Baselines(self.cohort, chain, self.folds).validated())
         if repeats := range(self.asked.repeats):
             task = partial(self.repeat, front.best.terms)
             formulas = map_tasks(task, repeats, workers, "Repeating", checkpoint.within("repeats"))
@@ -215,11 +230,23 @@ class _Search:
         return table if self.cohort.epochs["follows"].any() else table.assign(oscillation=np.nan)
 
 
+@single_threaded_blas()
+def chosen_formula(cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> str:
+    """Return the formula that `find_front` would choose, without making the tables of a front."""
+    search = _Search(cohort, settings, extensions)
+    search.check_people()
+    if settings.method == "exact":
+        problem = problem_of(cohort, search.settings, extensions)
+        announce_or_refuse(problem.scorer, settings, SERIAL, repeats=max(1, len(search.folds)))
+    rows = search.front_of(cohort, search.settings, SERIAL, NO_CHECKPOINT)
+    return validation.best_up_to(rows, search.size(rows, search.validate(SERIAL, NO_CHECKPOINT)))
+
+
 def formula_of_size(cohort: Cohort, settings: SearchSettings, extensions: Extensions, size: int) -> str:
     """Search once, with no inner folds, for the best formula of up to this many terms."""
     small = settings.model_copy(update={"max_terms": min(settings.max_terms, max(size, 2))})
     search = _Search(cohort, small, extensions)
-    return validation.best_up_to(search.front_of(cohort, search.asked, SERIAL, NO_CHECKPOINT), size)
+    return validation.best_up_to(search.front_of(cohort, brief(search.asked), SERIAL, NO_CHECKPOINT), size)
 
 
 @single_threaded_blas()
@@ -238,14 +265,7 @@ def find_front(
     Without `references`, the rivals that a reader would want beside the front are not scored.
     """
     search, findings = _Search(cohort, settings, extensions), None
-    people, words = search.design.rows.scorable(cohort), search.design.wording
-    if search.folds and len(people) < MIN_PEOPLE:
-        shorter = f", or lower {option('min_window')}" if cohort.design == "step" else ""
-        raise InputError(
-            f"Too few people to validate: only {len(people)} ({listing(people)}) with a usable "
-            f"{words.fragment}, and choosing a formula on people left out takes {MIN_PEOPLE} or more. "
-            f"Add people{shorter}; `inspect` shows who was left out."
-        )
+    search.check_people()
     outcome = checkpoint.load(_EVERYONE)
     try:
         if outcome is None:

@@ -1,12 +1,9 @@
-"""What stands beside a front: the classic ratios, the single features, and formulas without muscle."""
-
-from collections.abc import Sequence
+"""What stands beside a front: the classic ratios, and formulas without muscle."""
 
 import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.labs import evened, lab_of
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError
 from indexsearch.features.columns import (
@@ -18,13 +15,13 @@ from indexsearch.features.columns import (
 )
 from indexsearch.formula.chain import Chain
 from indexsearch.formula.compute import with_chain
-from indexsearch.formula.expression import Column
 from indexsearch.formula.index import Index
-from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, classic_formulas
-from indexsearch.formula.parser import to_text
+from indexsearch.formula.named import classic_formulas
 from indexsearch.notes import Note
 from indexsearch.search.front import Front
 from indexsearch.search.scoring import SCORES, FormulaScorer
+from indexsearch.search.space.terms import chaotic_columns
+from indexsearch.settings.search import brief
 from indexsearch.support.parallel import Workers
 
 _MOST_ROWS, _FOLLOWS = 5000, 0.5
@@ -54,6 +51,12 @@ def muscle_columns(cohort: Cohort) -> list[str]:
     return [*fast, *filter(follows, others)]
 
 
+def chaos_notes(front: Front) -> list[Note]:
+    """Say so if a fused search chose a formula without any chaotic term."""
+    chaotic = chaotic_columns(front.study.cohort, front.left_out) if front.study else []
+    return [Note("no_chaotic_term")] if chaotic and set(chaotic).isdisjoint(front.best.columns) else []
+
+
 def artefact_notes(index: Index, cohort: Cohort) -> list[Note]:
     """Say which of a formula's terms may be muscle or eye movement."""
     is_safe = all(is_safe_from_muscle(name, cohort.extraction) for name in index.columns)
@@ -67,9 +70,11 @@ def classic_references(scorer: FormulaScorer, chain: Chain) -> pd.DataFrame:
     """Score each classic ratio at its best channel, with the steps that the formulas of the front have."""
     rows = []
     for name, by_channel in classic_formulas(scorer.cohort.features.columns).items():
-        scores = scorer.table([Index(with_chain(formula, chain)) for formula in by_channel.values()])
-        if scores["separation"].count():
-            rows.append([name, *scores.loc[scores["separation"].idxmax()]])
+        indices = [Index(with_chain(formula, chain)) for formula in by_channel.values()]
+        scores = np.array([scorer.objectives(index) for index in indices])
+        if not np.isnan(scores[:, 0]).all():
+            best = np.nanargmax(scores[:, 0])
+            rows.append([name, indices[best].formula, indices[best].terms, *scores[best]])
     return pd.DataFrame(rows, columns=["name", *SCORES])
 
 
@@ -81,7 +86,7 @@ def without_fast_bands(scorer: FormulaScorer, front: Front, workers: Workers) ->
     cohort, settings, fast = scorer.cohort, scorer.settings, muscle_columns(scorer.cohort)
     if not any(set(fast) & set(index.columns) for index in front):
         return front.without_fast_bands
-    slow = settings.model_copy(update={"forbid": (*settings.forbid, *fast), "start_from": ()})
+    slow = brief(settings).model_copy(update={"forbid": (*settings.forbid, *fast), "start_from": ()})
     try:
         problem = FormulaProblem(objectives_of(cohort).scorer(cohort, slow), cohort, slow)
         *_, findings = evolve(problem, workers.threads)
@@ -91,31 +96,3 @@ def without_fast_bands(scorer: FormulaScorer, front: Front, workers: Workers) ->
     # That search fitted a ridge of its own, so its formulas are scored again beside the front.
     scores = scorer.table(found).sort_values(["terms", "separation"], ascending=[True, False], kind="stable")
     return scores.drop_duplicates("terms", ignore_index=True)
-
-
-def candidate_rivals(cohort: Cohort, chain: Chain) -> dict[str, list[str]]:
-    """Give each classic ratio's formula at every channel, and every single feature, all with these steps."""
-    classic = classic_formulas(cohort.features.columns).items()
-    rivals = {name: [with_chain(each, chain) for each in formulas.values()] for name, formulas in classic}
-    # The steps work on logarithms, which a signed feature does not have.
-    is_signed = (cohort.features < 0).any()
-    return rivals | {
-        BEST_FEATURE: [to_text(Column(name), () if signed else chain) for name, signed in is_signed.items()]
-    }
-
-
-def validated_rivals(cohort: Cohort, folds: Sequence[Sequence[str]], chain: Chain) -> pd.DataFrame:
-    """Score the rivals in the search's inner folds, with channels and directions chosen in training."""
-    figures, splits = design_of(cohort).figures, [(cohort.without(each), cohort.only(each)) for each in folds]
-    results = {
-        name: [figures.in_folds(cohort.values(Index(each)), cohort, splits) for each in formulas]
-        for name, formulas in candidate_rivals(cohort, chain).items()
-    }
-    if classic := [each for name in results if name != BEST_FEATURE for each in results[name]]:
-        results[BEST_CLASSIC] = classic
-    rows = []
-    for name, own in results.items():
-        people = pd.concat([max(fold, key=lambda result: result[0])[1] for fold in zip(*own, strict=True)])
-        people = evened(people, lab_of(cohort)[people.index])
-        rows.append([name, people.mean(), people.sem()])
-    return pd.DataFrame(rows, columns=["name", "validation", "standard_error"])

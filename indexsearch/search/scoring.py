@@ -33,6 +33,7 @@ class FormulaScorer:
         self, cohort: Cohort, settings: SearchSettings, extensions: Extensions = NO_EXTENSIONS
     ) -> None:
         self.cohort, self.settings, self._extensions = cohort, settings, extensions
+        self._has_order = bool(cohort.epochs["follows"].any())
         self._known: dict[tuple[Step | None, bool, bool], Scorer | None] = {}
 
     def _scorers(self, index: Index) -> Iterator["Scorer"]:
@@ -63,7 +64,7 @@ class FormulaScorer:
         for scorer in self._scorers(index):
             if readings([index.formula], scorer.terms.columns):
                 separation, oscillation = scorer.score_formula(index.formula)
-                return separation, oscillation if self.cohort.epochs["follows"].any() else np.nan
+                return separation, oscillation if self._has_order else np.nan
         return np.nan, np.nan
 
     def table(self, indices: Sequence[Index]) -> pd.DataFrame:

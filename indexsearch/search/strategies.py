@@ -111,7 +111,7 @@ class Sparse:
 
         return evolve(problem, workers.threads, extensions)
 
-    def unvalidated_size(self, table: pd.DataFrame, settings: SearchSettings) -> int:
+    def unvalidated_size(self, rows: list[list[Any]], settings: SearchSettings) -> int:
         """Choose the size where there are no folds."""
         return settings.max_terms
 
@@ -154,8 +154,9 @@ class Published(Sparse):
             )
         return evolve_dense(cast("StancinScorer", problem.scorer), problem.settings)
 
-    def unvalidated_size(self, table: pd.DataFrame, settings: SearchSettings) -> int:
+    def unvalidated_size(self, rows: list[list[Any]], settings: SearchSettings) -> int:
         """Give the smallest size among the rows that are on the front of the two published objectives."""
+        table = pd.DataFrame(rows, columns=["formula", "terms", "separation", "oscillation"])
         ordered = table.sort_values(["separation", "oscillation"], ascending=[False, True])
         is_beaten = ordered["oscillation"] >= ordered["oscillation"].cummin().shift()
         return int(ordered["terms"][~is_beaten].min())

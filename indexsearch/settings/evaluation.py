@@ -73,6 +73,13 @@ class EvaluationSettings(Section):
     """More methods to score, each a name for some features, sets or columns."""
     references: bool = True
     """Also score the classic ratios, the published indices and all features."""
+    without: Names = ()
+    """Search again without these features, sets or channels, in the same folds, and test the difference.
+
+    Nothing else changes. A given formula is not searched again; such terms are held at their training
+    medians. A search of band powers and chaotic features does this for the chaotic ones, unless you give
+    ``none``.
+    """
     classic_channels: Literal["best", "all"] = "best"
     """Whether a classifier gets a classic ratio at its best channel, or a column for each channel."""
     adjust: Names = ()

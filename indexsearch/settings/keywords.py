@@ -81,6 +81,7 @@ class Settings(TypedDict, total=False):
     max_terms: int | None
     max_coefficient: int | None
     exponents: str | None
+    calibrate: bool | None
     indices: int | None
     max_channels: int | None
     require: Names | None
@@ -96,11 +97,14 @@ class Settings(TypedDict, total=False):
     margin: float | None
     shrinkage: float | None
     ridge: float | None
+    sum_ridge: float | None
+    chaos_ridge: float | None
     population: int | None
     generations: int | None
     local_steps: int | None
     patience: int | None
     inner_folds: int | None
+    inner_generations: int | None
     size_rule: str | None
     size_tolerance: float | None
     repeats: int | None
@@ -122,6 +126,7 @@ class Settings(TypedDict, total=False):
     log_inputs: bool | None
     feature_sets: str | Mapping[str, Any] | None
     references: bool | None
+    without: Names | None
     classic_channels: str | None
     adjust: Names | None
     permutations: int | None

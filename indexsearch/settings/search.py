@@ -13,7 +13,7 @@ from indexsearch.settings.section import (
     split_pairs,
 )
 
-_BRED = Only("method", "nsga2")
+_BRED, _RIDGED = Only("method", "nsga2"), Only("design", "step", "trials", "groups")
 
 
 def _formulas(value: Any) -> Any:
@@ -73,6 +73,8 @@ class SearchSettings(Section):
     """The largest coefficient or power."""
     exponents: Literal["whole", "tenths"] = "whole"
     """With ``tenths``, a product whose powers go above 3 is written with a tenth of each."""
+    calibrate: bool = False
+    """Divide each term of a sum by its median even if all are band powers, as beside other features."""
     indices: int = Field(1, ge=1, le=16)
     """How many indices a classifier gets. Each adds what the earlier ones get wrong.
 
@@ -147,6 +149,19 @@ class SearchSettings(Section):
       less of it on people left out. This happens when the effect is very clear, or when terms really must
       cancel.
     """
+    sum_ridge: Annotated[float, _RIDGED] = Field(2.0, ge=0)
+    """How many times the `ridge` the terms of a sum get.
+
+    There are far more ratios of sums than products, so among many columns one of them often fits best by
+    chance.
+    """
+    chaos_ridge: Annotated[float, _RIDGED] = Field(8.0, ge=0)
+    """How many times the `ridge` a chaotic feature gets where there are band powers too.
+
+    Most of what entropies and dimensions measure is also in the bands, and each needs no second term to
+    cancel the gain. So they would often win by chance. One that by itself beats every band power by two
+    standard errors gets the usual ridge. With fewer than 32 such columns, the factor is nearer to 1.
+    """
     population: int = Field(24, ge=4, le=10_000)
     """The number of formulas in a generation.
 
@@ -161,6 +176,11 @@ class SearchSettings(Section):
     """Stop after this many generations without a better front; 0 never stops early."""
     inner_folds: int = Field(5, ge=0)
     """Folds by person that choose the size; 0 takes the best training fit, unvalidated."""
+    inner_generations: Annotated[int, _BRED] = Field(6, ge=0)
+    """Most generations in the inner folds and the checks, which need only the best formula of each size.
+
+    0 allows as many as `generations`.
+    """
     size_rule: Literal["steady", "shortest", "cautious"] = "steady"
     """How the inner folds choose the number of terms.
 
@@ -215,3 +235,10 @@ class SearchSettings(Section):
         if self.inner_folds == 1:
             raise ValueError("inner_folds must be 2 or more, or 0 for none")
         return self
+
+
+def brief(settings: SearchSettings) -> SearchSettings:
+    """Return the settings of a search that is needed only for its best formula of each size."""
+    if settings.objectives == "stancin2021" or not settings.inner_generations:
+        return settings
+    return settings.model_copy(update={"generations": min(settings.generations, settings.inner_generations)})

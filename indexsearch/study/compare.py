@@ -136,7 +136,7 @@ def _tests(evaluations: dict[str, dict[str, Evaluation]]) -> Iterator[dict[str, 
             yield pair | {"note": "not both evaluated in one way; run `indexsearch evaluate` on each"}
         for kind in kinds:
             why = _why_unpaired(ours[kind], theirs[kind])
-            found = {"note": why} if why else compared(_sample(ours[kind]) - _sample(theirs[kind]), 0, 0)
+            found = {"note": why} if why else compared(_sample(ours[kind]) - _sample(theirs[kind]))
             yield pair | {"scored": kind} | found
 
 

@@ -263,7 +263,7 @@ def _run(plan: Plan, workers: Workers, search: str, checkpoint: Checkpoint) -> E
         notes=(*plan.notes, *notes_on(tables, contest)),
         states=contest.cohort.states,
         simulated=contest.cohort.simulated,
-        intervals="corrected",
+        intervals="calibrated",
         search=search,
         tested_on=plan.tested_on,
         study=contest.design.name,

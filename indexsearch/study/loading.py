@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from indexsearch.cohort.channels import channel_by_channel, with_relative_powers
 from indexsearch.cohort.cohort import Cohort, steps_of
@@ -25,6 +26,7 @@ from indexsearch.features.columns import describe_column
 from indexsearch.features.pipeline.extraction import compute_rows, report_losses
 from indexsearch.features.pipeline.recipe import Recipe
 from indexsearch.formula.channels import single_channels
+from indexsearch.io.labs import warn_of_alike_names
 from indexsearch.io.recording import Recording
 from indexsearch.io.source import Source, open_labs, with_signal
 from indexsearch.io.tables.site_names import sites_of
@@ -94,6 +96,15 @@ def _lead_in(found: Survey, epochs: pd.DataFrame | None, problem: Problem, worke
         return Cohort(epochs.reset_index(drop=True), _features(found, epochs, workers)[0])
 
 
+def _correlations(table: pd.DataFrame, series: pd.Series) -> NDArray[np.float64]:
+    """Correlate each column with a series, taking a missing value for the column's mean."""
+    columns, other = (
+        np.nan_to_num((table - table.mean()).to_numpy(float)),
+        (series - series.mean()).to_numpy(),
+    )
+    return other @ columns / (np.linalg.norm(columns, axis=0) * np.linalg.norm(other)).clip(1e-300)
+
+
 def _too_good(cohort: Cohort, design: Design) -> list[str]:
     """Warn of a column from elsewhere that alone gives the outcome, as a label under another name would."""
     foreign = [
@@ -102,10 +113,10 @@ def _too_good(cohort: Cohort, design: Design) -> list[str]:
         if not cohort.extraction or not describe_column(name, cohort.extraction).known
     ]
     outcomes, people = pd.Series(design.rows.outcomes(cohort)), cohort.epochs["subject"]
-    ranks = cohort.features[foreign].groupby(people).rank(pct=True), cohort.features[foreign].rank()
+    within, between = cohort.features[foreign].groupby(people).rank(pct=True), cohort.features[foreign].rank()
     # Only a column that goes closely with the outcome, within people or between them, is worth scoring.
-    with np.errstate(all="ignore"):
-        closeness = pd.concat([each.corrwith(outcomes.rank()).abs() for each in ranks], axis=1).max(axis=1)
+    sizes = [_correlations(each[outcomes.notna()], outcomes.rank().dropna()) for each in (within, between)]
+    closeness = pd.Series(np.abs(sizes).max(axis=0), foreign)
     perfect = [
         name
         for name in closeness.index[closeness > 0.3].sort_values(key=lambda names: -closeness[names])[:8]
@@ -155,6 +166,9 @@ def _cohort_of(found: Survey, problem: Problem, workers: Workers, whole: bool) -
     epochs, sides = selection.epochs, Sides(problem.fragments.states)
     if design.rows.states(problem) == sides.names and any(sides.of(state) < 2 for state in found.states):
         found.warn_of_unknown_states(state for side in sides.states for state in side)
+    warn_of_alike_names("state", found.states)
+    for _, own in epochs[["subject", "recording"]].drop_duplicates().groupby("subject"):
+        warn_of_alike_names("recording", own["recording"])
     needs_whole = (whole or has_steps(problem)) and not design.rows.are_whole_recordings
     features, screened = _features(found, epochs, workers)
     cohort = Cohort(
@@ -242,6 +256,7 @@ def read_cohort(
     With `whole`, the cohort also gets the other epochs of its recordings, for a step that the problem lacks.
     """
     labs = given.open(problem)
+    warn_of_alike_names("lab", labs)
     problem = with_triggers(problem, labs.values())
     found = _survey_labs(labs, given.name, problem)
     try:
@@ -271,6 +286,8 @@ def read_cohort(
         ((lab, cohort),) = cohorts.items()
         cohort = relabelled(cohort, lab, {}) if lab else cohort
     if given.names_people:
+        for kind, names in [("subject", cohort.people), *pd.DataFrame(cohort.facts).items()]:
+            warn_of_alike_names(str(kind), names)
         with blaming(given.name):
             cohort = with_distinct_people(cohort)
         failures = (each.detail for each in cohort_checks(cohort) if each.result == "failed")

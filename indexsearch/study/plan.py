@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from indexsearch.cohort.labs import lab_of, labs_in, stacked
 from indexsearch.cohort.weights import MIN_PEOPLE
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, listing, option
-from indexsearch.evaluation.artefacts import LOW_PASS
 from indexsearch.evaluation.evaluation import Kind
 from indexsearch.evaluation.folds import Contest
 from indexsearch.evaluation.methods import Proposer
@@ -25,9 +25,11 @@ from indexsearch.evaluation.splits import (
     named_apart,
 )
 from indexsearch.features.pipeline.provenance import differing_references, differing_settings
+from indexsearch.io.labs import warn_of_alike_names
 from indexsearch.notes import Note, warn, without_warnings
 from indexsearch.search.front import Front
-from indexsearch.settings.problem import SECTION_OF, Problem
+from indexsearch.search.references import chaos_notes
+from indexsearch.settings.problem import SECTION_OF, Problem, with_settings
 from indexsearch.study.preparing import NARROWING, Prepared
 from indexsearch.support.lazy import why_no_xgboost
 from indexsearch.support.progress import progress
@@ -115,6 +117,8 @@ def on_new_people(kind: Kind, training: Cohort, tested: Prepared, propose: Propo
     for note in notes:
         warn(note)
     cohort, fold_of = joined(training, test)
+    warn_of_alike_names("subject", cohort.people)
+    warn_of_alike_names("lab", labs_in(cohort))
     if cohort.features.columns.empty:
         raise InputError(f"{tested.name} has none of the training features. Give the same columns.")
     propose = replace(propose, complements=problem.search)
@@ -130,22 +134,28 @@ def on_new_people(kind: Kind, training: Cohort, tested: Prepared, propose: Propo
     return Plan(kind, contest, description, problem, (*notes, *exclusion_notes(test)), name)
 
 
-def _low_passed(contest: Contest, inputs: Sequence[Prepared]) -> Cohort | None:
-    """Compute a contest's rows again from low-passed signal; None unless the inputs hold the same signal."""
-    cohort, formulas = contest.cohort, list(contest.propose.fixed.values())
+def _read_again(contest: Contest, inputs: Sequence[Prepared], **changes: Any) -> Cohort | None:
+    """Compute a contest's rows with a ``lowpass`` or other ``features``; None without the same signal."""
+    cohort, has_same_columns = contest.cohort, "features" not in changes
+    formulas = list(contest.propose.fixed.values()) if has_same_columns else []
     if cohort.epochs.reindex(columns=["mark"]).isna().any(axis=None) or not all(
         each.input for each in inputs
     ):
         return None
-    if all((each.problem.extraction.lowpass or np.inf) <= LOW_PASS for each in inputs):
+    if has_same_columns and all(
+        (each.problem.extraction.lowpass or np.inf) <= changes["lowpass"] for each in inputs
+    ):
         return cohort
     try:
-        with without_warnings(), progress("Low-passing"):
+        with without_warnings(), progress("Reading the signal again"):
             # A copy of the input is opened, so that a stored run goes on using only what it holds.
             parts = [
                 Prepared.read(
                     copy(each.input),
-                    each.problem.replace(lowpass=LOW_PASS, sham=False),
+                    with_settings(
+                        each.problem,
+                        changes | {"sham": False} | ({} if has_same_columns else {"columns": None}),
+                    ),
                     each.workers,
                     formulas,
                     True,
@@ -153,7 +163,8 @@ def _low_passed(contest: Contest, inputs: Sequence[Prepared]) -> Cohort | None:
                 for each in inputs
                 if each.input
             ]
-        slow = stacked([part.cohort for part in parts], list(cohort.features))
+        columns = (cohort if has_same_columns else parts[0].cohort).features.columns
+        slow = stacked([part.cohort for part in parts], list(columns))
     except (InputError, KeyError):  # The recordings have moved or changed since the search.
         return None
     keys = ["recording", "time", "mark"]
@@ -168,9 +179,9 @@ def _low_passed(contest: Contest, inputs: Sequence[Prepared]) -> Cohort | None:
 
 
 def completed(plan: Plan, inputs: Sequence[Prepared]) -> Plan:
-    """Let the muscle check read the inputs again, and the rest go on if XGBoost cannot be loaded."""
+    """Let the checks read the inputs again, and the rest go on if XGBoost cannot be loaded."""
     contest, search = (
-        replace(plan.contest, low_passed=partial(_low_passed, plan.contest, inputs)),
+        replace(plan.contest, read_again=partial(_read_again, plan.contest, inputs)),
         plan.problem.search,
     )
     if ("xgboost" in contest.classifiers or search.indices > 1) and (advice := why_no_xgboost()):
@@ -204,5 +215,6 @@ def procedure_notes(data: Prepared, front: Front | None) -> Iterator[Note]:
             changed.append("normalise")
         if changed:
             yield Note("folds_searched_otherwise", settings=dict.fromkeys(changed))
+        yield from chaos_notes(front)
         if not front.complete:
             yield Note("search_was_interrupted")

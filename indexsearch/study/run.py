@@ -26,8 +26,8 @@ from indexsearch.formula.index import Index, to_json
 from indexsearch.io.recording import Exclusion
 from indexsearch.report.contents import Contents, Search
 from indexsearch.report.page import write_page
+from indexsearch.search.baselines import Baselines
 from indexsearch.search.front import Front, study_of
-from indexsearch.search.references import validated_rivals
 from indexsearch.search.strategies import strategy_of
 from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.study.claim import CHECKPOINTS, LOCK, claim
@@ -272,7 +272,9 @@ def contents_of(run: Run, evaluations: Sequence[Evaluation]) -> Contents:
         # Releases up to 0.2.0 did not count the inner folds, and 0.1.0 stored no rivals.
         folds = strategy_of("step").inner_folds(run.cohort, run.problem.search)
         rivals = (
-            front.rivals if len(front.rivals) else validated_rivals(run.cohort, folds, chain_in(front.best))
+            front.rivals
+            if len(front.rivals)
+            else Baselines(run.cohort, chain_in(front.best), folds).validated()
         )
         front = replace(front, rivals=rivals, origin={**front.origin, "inner_folds": len(folds)})
     # Only names go into a page that will be passed around, not the folders they lie in.

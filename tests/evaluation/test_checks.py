@@ -146,7 +146,10 @@ def test_drift_fails_the_check_of_time_and_a_step_passes(design):
     )
     assert drifting.checks.set_index("check").at["Time alone", "result"] == "failed"
     assert design == "step" or (drifting.score("time_alone") > 0.95 and "against time_alone" in str(drifting))
-    assert checks_of(feature_table(10), problem=design).at["Time alone", "result"] == "passed"
+    stepping = feature_table(10)
+    # The recordings start later and later, so that people change state at different times.
+    stepping = stepping[stepping.groupby("subject").cumcount() >= pd.factorize(stepping["subject"])[0]]
+    assert checks_of(stepping, problem=design).at["Time alone", "result"] == "passed"
 
 
 def test_drift_in_recordings_of_different_lengths_does_not_beat_the_swap():
@@ -262,7 +265,7 @@ def test_a_search_that_leans_on_an_artefact_is_refitted_without_it(column, check
     name = "discovered (without muscle)" if check == "Muscle" else "discovered (without frontal delta)"
     assert not row_of(found.folds, name)["inputs"].str.contains(column).any()
     assert found.auc(name) < 0.6 < 0.85 < found.auc()
-    assert found.checks.query("result == 'failed'")["check"].tolist() == [check]
+    assert found.checks.query("result == 'failed'")["check"].tolist() == [check, "Muscle and eyes"]
     assert f"FAILED        {check}." in str(found)
 
 

@@ -44,6 +44,7 @@ def test_given_formulas_come_first_and_sets_of_features_have_only_classifier_row
     assert list(rows.items()) == [
         *((method, "none svm xgboost") for method in ("up", "down", "best_classic", "theta/alpha")),
         ("best_feature", "none svm xgboost"),
+        ("best_classic_two_channels", "none svm xgboost"),
         ("all_features", "svm xgboost logistic"),
         ("all_features+index", "svm xgboost"),
     ]

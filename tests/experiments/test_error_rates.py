@@ -1,45 +1,39 @@
-"""Seeded simulations of the tests and intervals. `experiments/error_rates.py` runs longer ones.
-
-With this many cohorts a true rate of 5% stays under each limit 99 times in 100, while the 17% and 30% of an
-uncorrected test and a percentile interval would almost never do so.
-"""
+"""Seeded simulations of the tests and intervals. `experiments/error_rates.py` runs longer ones."""
 
 import numpy as np
 import pytest
-from error_rates import DESIGNS, comparisons, controls_passed, wrong
+from error_rates import DESIGNS, comparisons_of, contest_of, controls_passed, false_findings, power
 from null_cohorts import simulated
+from scipy import stats
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_search_of_noise_seldom_finds_anything(design):
+    cohorts, most = 100, 7
+    # That limit would catch a true rate of 12% nine times in ten.
+    assert stats.binom.sf(most, cohorts, 0.12) > 0.9
+    found = false_findings(design, 24 if design == "groups" else 10, cohorts, epochs=20) * cohorts
+    assert found.round().max() <= most
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("design", "cohorts", "limit"), [("step", 100, 0.10), *((each, 30, 0.15) for each in DESIGNS[1:])]
+    ("design", "people", "effect", "least"), [("groups", 48, 0.85, 0.75), ("step", 24, 0.5, 0.8)]
 )
-@pytest.mark.slow
-def test_useless_formulas_seldom_differ_from_chance_or_from_each_other(design, cohorts, limit):
-    found = [comparisons(design, simulated(design, 10, seed, epochs=20)) for seed in range(cohorts)]
-    rates = np.mean(
-        [wrong(each, "first", "chance") + wrong(each, "first", "second") for each in found], axis=0
-    )
-    assert rates.max() <= limit
-
-
-@pytest.mark.slow
-def test_a_search_of_noise_seldom_differs_from_chance():
-    found = [
-        comparisons("step", simulated("step", 10, seed, epochs=20), with_search=True) for seed in range(30)
-    ]
-    assert np.mean([wrong(each, "discovered", "chance") for each in found], axis=0).max() <= 0.15
+def test_a_real_effect_is_mostly_found_and_its_interval_holds_the_truth(design, people, effect, least):
+    found = power(design, people, effect, 50, epochs=20)
+    assert found["True score"] < 0.82
+    assert found["Power"] >= least
+    assert found["Coverage"] >= 0.9
+    assert found["Over the width needed"] < 1.4
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-def test_a_true_effect_is_found_by_a_formula_and_by_the_search(design):
-    people = 40 if design == "groups" else 12
-    found = [
-        comparisons(design, simulated(design, people, seed, effect=1.5), with_search=True)
-        for seed in range(4)
-    ]
-    assert (
-        np.mean([wrong(each, name, "chance") for each in found for name in ("first", "discovered")]) >= 0.85
-    )
+def test_a_large_effect_is_found_by_a_formula_and_by_the_search(design):
+    table = simulated(design, 40 if design == "groups" else 12, seed=0, effect=1.5)
+    compared = comparisons_of(contest_of(design, table, with_search=True))[0]
+    assert (compared.loc[[("first", "chance"), ("discovered", "chance")], "p_value"] <= 0.05).all()
 
 
 def passed(design, cohorts, **case):

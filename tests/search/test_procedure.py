@@ -88,7 +88,7 @@ def test_every_formula_keeps_to_a_devices_limits(table, method):
 
 @pytest.mark.parametrize("form", ["ratio", "product"])
 def test_a_form_and_a_largest_coefficient_are_kept_to(table, form):
-    found = search(table, form=form, max_coefficient=1).table
+    found = search(table, form=form, max_coefficient=1, sum_ridge=1).table
     formulas = found["formula"]
     assert set(found["form"]) == {form}
     assert formulas.str.contains("+", regex=False).any() == (form == "ratio")

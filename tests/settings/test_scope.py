@@ -27,6 +27,7 @@ EXAMPLES = {
     "pairs": "F3~O1", "ica": True, "ica_channels": "F3,F4,O1", "ica_threshold": 0.5, "eog": "F3", "ecg": "F4",
     "ppg": "F4", "states": "N1,W", "window": 90, "min_window": 50, "min_epochs": 5, "max_fragments": 1,
     "objectives": "separation,terms", "feature_costs": "theta=1", "evaluations": 9, "method": "exact",
+    "sum_ridge": 0, "chaos_ridge": 0, "inner_generations": 1, "calibrate": True, "without": "theta",
     "algorithm": "sms-emoa", "form": "product", "max_terms": 1, "max_coefficient": 2, "exponents": "tenths",
     "indices": 2, "max_channels": 1, "require": "O1", "forbid": "alpha@F3", "band_forms": False,
     "start_from": FORMULA, "scale_free": True, "scaling": "theta=power", "smoother": "smooth", "span": 3,

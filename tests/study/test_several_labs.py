@@ -122,11 +122,11 @@ def test_each_lab_is_measured_at_its_own_epoch_length():
 def test_the_interval_of_a_mean_over_labs_covers_the_truth():
     random, labs = np.random.default_rng(0), pd.Series(["a"] * 24 + ["b"] * 8)
     samples = [
-        Sample(pd.Series(random.normal(np.where(labs == "a", 0.3, -0.3))), labs=labs) for _ in range(400)
+        Sample(pd.Series(random.normal(np.where(labs == "a", 0.3, -0.3))), null=0, labs=labs)
+        for _ in range(400)
     ]
     assert (
-        stats.binomtest(sum(each.p_value(0, 0) <= 0.05 for each in samples), 400, 0.05, "greater").pvalue
-        > 0.05
+        stats.binomtest(sum(each.p_value() <= 0.05 for each in samples), 400, 0.05, "greater").pvalue > 0.05
     )
     assert 0.92 < np.mean([low < 0 < high for low, high in (each.interval() for each in samples)]) < 0.99
 

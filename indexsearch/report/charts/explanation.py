@@ -9,6 +9,7 @@ from indexsearch.report.chart import (
     Axis,
     Chart,
     ColourBar,
+    Mark,
     Points,
     around,
     height_of,
@@ -19,7 +20,6 @@ from indexsearch.report.chart import (
 from indexsearch.report.charts.head import mne_position, scalp_maps
 from indexsearch.report.wording import training
 from indexsearch.search.explaining import Explanation
-from indexsearch.report.chart import Mark
 
 
 def dropped_terms(explanation: Explanation) -> Chart:

@@ -21,7 +21,7 @@ from indexsearch.cohort.weights import group_shares
 from indexsearch.errors import InputError
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import filled, load, root, store, total
-from indexsearch.search.objectives.ridge import ridge_noise
+from indexsearch.search.objectives.ridge import chaos_factors, ridge_noise
 from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.objectives.series import (
     LEAST_VARIANCE,
@@ -33,7 +33,7 @@ from indexsearch.search.objectives.series import (
     level_and_jumps,
 )
 from indexsearch.search.space.genome import Genome, inner_kernel
-from indexsearch.search.space.terms import fit_terms
+from indexsearch.search.space.terms import chaotic_columns, fit_terms
 from indexsearch.settings.search import SearchSettings
 
 
@@ -91,10 +91,17 @@ class GroupScorer(CompiledScorer):
         members, sizes = np.eye(2)[side], np.bincount(side)
         residuals = (levels - levels.groupby(side).transform("mean")).to_numpy()
         noise = settings.ridge * ridge_noise(residuals, 1 / (sizes[side] - 1), len(side))
+        gaps, errors = levels[side == 1].mean() - levels[side == 0].mean(), np.sqrt((1 / sizes).sum())
+        is_chaotic = np.isin(terms.columns, chaotic_columns(cohort, terms.left_out))
+        noise *= chaos_factors(
+            gaps.to_numpy() / (errors * residuals.std(axis=0).clip(1e-12)), is_chaotic, settings.chaos_ridge
+        )
         members *= group_shares(side, lab_of(cohort)[cohort.epochs["subject"].iloc[firsts]])[:, None]
         shares = members if emphasis is None else members * emphasis[firsts, None]
         data = Grouped(
-            blocks.terms(logs, logs - logs.mean(axis=0), noise, settings),
+            blocks.terms(logs, logs - logs.mean(axis=0), noise, settings)._replace(
+                sum_ridge=settings.sum_ridge
+            ),
             blocks.averaging(np.ones(len(logs), bool)),
             blocks.averaging(blocks.follows),
             blocks.by_fragment(shares / shares.sum(axis=0)),

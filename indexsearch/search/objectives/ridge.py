@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 MAX_CROWDING = 12.0
 # A column that another nearly duplicates is granted at most this many times the variance that is its own.
 OWN_VARIANCE_TIMES = 4.0
+_CLEAR_LEAD, _MANY_CHAOTIC = 2.0, 32
 SHARES = np.array([1, 0.3, 0.1, 0.03])
 """The shares of the full ridge that a cohort can earn."""
 # A column is no neighbour of itself, nor of a copy in another unit.
@@ -99,3 +100,15 @@ def earned_noise(
     """Give `ridge_noise` times `scale`, cut down to its `earned_share`."""
     noise = scale * ridge_noise(residuals, weights, len(steps))
     return noise * earned_share(residuals, person, steps, noise)
+
+
+def chaos_factors(
+    sizes: NDArray[np.float64], is_chaotic: NDArray[np.bool_], factor: float
+) -> NDArray[np.float64]:
+    """Return the factor on each column's noise, from its own effect in standard errors over people.
+
+    A chaotic column gets `factor`, unless it is clearly better by itself than every other kind of column.
+    Few such columns seldom win by chance, so they get less.
+    """
+    sizes, factor = np.nan_to_num(np.abs(sizes)), 1 + (factor - 1) * min(1, is_chaotic.sum() / _MANY_CHAOTIC)
+    return np.where(is_chaotic & (sizes < sizes[~is_chaotic].max(initial=0) + _CLEAR_LEAD), factor, 1.0)

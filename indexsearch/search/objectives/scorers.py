@@ -5,6 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from indexsearch.formula.expression import has_sum
+from indexsearch.formula.parser import parse
 from indexsearch.search.goals import Goals
 from indexsearch.search.objectives.dispatch import (
     MAX_OSCILLATION,
@@ -157,6 +159,7 @@ class CompiledScorer:
                 return np.nan, np.nan
             series = (logs - np.median(logs)).astype(np.float32)[None]
             noise = np.array([self.terms.noise_of(formula, terms.levels, terms.noise)])
+            noise *= terms.sum_ridge if has_sum(parse(formula)[0]) else 1
             data = data._replace(terms=terms._replace(logs=series, noise=noise))
             genome = np.array([PRODUCT, 1, 0, 1])
         ((separation, oscillation),) = self._without_limits(genome[None], data).tolist()

@@ -55,6 +55,8 @@ class LaidOut(NamedTuple):
     smoothing: tuple[float, float]
     """The weight of a new epoch, twice; or the limiter's bounds on the change of the log."""
     in_tenths: bool
+    sum_ridge: float = 1.0
+    """The factor on the noise of a ratio of sums."""
 
 
 def aligned(shape: tuple[int, ...], fill: float = 0.0) -> Floats:
@@ -166,7 +168,7 @@ def granted_noise(genome: Genome, data: LaidOut) -> float:
         if genome[FORM] == RATIO:
             effect *= data.levels[genome[at]] / (above if effect > 0 else below)
         noise += effect * effect * data.noise[genome[at]]
-    return noise
+    return noise * data.sum_ridge if genome[FORM] == RATIO and genome[SIZE] > 2 else noise
 
 
 @part_of_kernel

@@ -29,7 +29,7 @@ from indexsearch.search.objectives.lanes import (
     store,
     total,
 )
-from indexsearch.search.objectives.ridge import earned_noise
+from indexsearch.search.objectives.ridge import chaos_factors, earned_noise
 from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.objectives.series import (
     LEAST_VARIANCE,
@@ -44,7 +44,7 @@ from indexsearch.search.space.genome import (
     Genome,
     inner_kernel,
 )
-from indexsearch.search.space.terms import Terms, fit_terms
+from indexsearch.search.space.terms import Terms, chaotic_columns, fit_terms
 from indexsearch.settings.search import SearchSettings
 
 
@@ -105,8 +105,13 @@ def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bo
     steps = pd.DataFrame(means[1::2] - means[::2]).groupby(person).mean().to_numpy()
     weights = blocks.share[fragment] / (counts[fragment, side] - 1)
     noise = earned_noise(residuals, weights, person[fragment], steps, settings.ridge)
+    sizes = steps.mean(axis=0) / steps.std(axis=0).clip(1e-12) * np.sqrt(len(steps) - 1)
+    noise *= chaos_factors(
+        sizes, np.isin(terms.columns, chaotic_columns(cohort, terms.left_out)), settings.chaos_ridge
+    )
+    centred = logs - table.groupby(fragment).mean().to_numpy()[fragment]
     return Sided(
-        blocks.terms(logs, logs - table.groupby(fragment).mean().to_numpy()[fragment], noise, settings),
+        blocks.terms(logs, centred, noise, settings)._replace(sum_ridge=settings.sum_ridge),
         blocks.by_epoch(1 / counts[fragment, side]),
         blocks.averaging(is_jump),
         blocks.by_fragment(blocks.share),

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError, listing, option
-from indexsearch.features.columns import describe_column
+from indexsearch.features.catalogue import find
+from indexsearch.features.columns import describe_column, split_column
 from indexsearch.features.gain import degrees_of, denominators_of
 from indexsearch.formula.chain import LEVEL, Chain, Step, chain_of, smoother_in
 from indexsearch.formula.channels import median_of, needed_readings
@@ -109,6 +111,17 @@ def chain_for(cohort: Cohort, settings: SearchSettings) -> Chain:
     )
 
 
+def chaotic_columns(cohort: Cohort, left_out: Collection[str] = ()) -> list[str]:
+    """Name the entropies, dimensions and the like of a fused search, which has band powers too."""
+    bands = cohort.extraction.bands if cohort.extraction else {}
+    columns = [name for name in cohort.features if name not in left_out]
+    features = {name: find(name, bands) for name in {split_column(column)[0] for column in columns}}
+    if not any(each and each.is_power for each in features.values()):
+        return []
+    chaotic = {name for name, each in features.items() if each and ".nonlinear." in each.function.__module__}
+    return [name for name in columns if split_column(name)[0] in chaotic]
+
+
 def _each_side(cohort: Cohort) -> list[NDArray[np.int64]]:
     return [cohort.epochs["fragment"].to_numpy(), cohort.sides]
 
@@ -124,10 +137,8 @@ def _logs(values: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
     return logs
 
 
-def _refusal(name: str, values: NDArray[np.float64], cohort: Cohort) -> str | None:
-    facts = describe_column(name, cohort.extraction)
-    if (values < 0).any():
-        return "has negative values"
+def _refusal(feature: str, cohort: Cohort) -> str | None:
+    facts = describe_column(feature, cohort.extraction)
     if facts.known and not facts.positive:
         return "can be negative"
     if not facts.known and _LOGARITHMIC.search(facts.feature):
@@ -177,9 +188,10 @@ def _usable_logs(
     if settings.scale_free:
         degrees = degrees_of(names, cohort.extraction, settings.scaling)
         left_out |= {name: IRREGULAR for name in names if degrees[name] is None and name not in left_out}
-    for name in names:
-        if name not in left_out and (reason := _refusal(name, cohort.features[name].to_numpy(), cohort)):
-            left_out[name] = reason
+    refusals = {feature: _refusal(feature, cohort) for feature in {split_column(name)[0] for name in names}}
+    for name, is_signed in zip(names, (cohort.features.to_numpy(float) < 0).any(axis=0), strict=True):
+        if reason := "has negative values" if is_signed else refusals[split_column(name)[0]]:
+            left_out.setdefault(name, reason)
     # Sorted, so that the front does not depend on the order of a table's columns.
     kept = sorted(name for name in names if name not in left_out)
     logs = pd.DataFrame(_logs(cohort.features[kept].to_numpy(dtype=float), cohort), columns=kept)
@@ -217,8 +229,11 @@ def fit_terms(
             f"features on a linear scale, such as band powers; for logarithms, give {option('values')}."
         )
     in_tenths, medians = settings.exponents == "tenths", logs.median().to_numpy()
-    is_power = np.array([describe_column(name, cohort.extraction).is_power for name in columns])
-    share_a_unit = bool(is_power.all() or not calibrate)
+    features = [split_column(name)[0] for name in columns]
+    is_power = np.isin(
+        features, [each for each in set(features) if describe_column(each, cohort.extraction).is_power]
+    )
+    share_a_unit = not calibrate or bool(is_power.all() and not settings.calibrate)
     if share_a_unit:
         scales, exponents = np.full(len(columns), np.exp(np.median(medians))), np.ones(len(columns))
     else:

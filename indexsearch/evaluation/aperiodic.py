@@ -1,0 +1,71 @@
+"""What is left of the first index beyond the 1/f slope and the alpha frequency."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.designs.checks import Check
+from indexsearch.evaluation.artefacts import by_loss
+from indexsearch.evaluation.evidence import Evidence
+from indexsearch.evaluation.folds import Contest, Variant
+from indexsearch.evaluation.schema import WITHOUT_SLOPE
+from indexsearch.features.columns import split_column
+from indexsearch.formula.compute import chain_in, with_chain
+from indexsearch.formula.index import Index
+from indexsearch.formula.steps import Array
+from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.notes import Note
+from indexsearch.search.filtering import electrodes_of
+
+FEATURES = ("aperiodic_exponent", "alpha_peak")
+# With fewer observations than this for each coefficient, the electrodes are averaged.
+_FOR_A_COEFFICIENT = 10
+
+
+def _covariates(formula: str, shapes: Cohort, observations: int) -> Array:
+    """Return the two features at a formula's electrodes, with the formula's own smoother."""
+    electrodes, steps = electrodes_of(Index(formula)), chain_in(formula)
+    smoother, columns = tuple(step for step in steps if step.kind == "smooth"), []
+    for feature in FEATURES:
+        names = [name for name in shapes.features if split_column(name)[0] == feature]
+        names = [name for name in names if split_column(name)[1] in electrodes] or names
+        own = pd.DataFrame({name: shapes.values(Index(with_chain(f"`{name}`", smoother))) for name in names})
+        columns.append(own if observations >= _FOR_A_COEFFICIENT * 2 * len(names) else own.mean(axis=1))
+    return pd.concat(columns, axis=1).to_numpy()
+
+
+def beyond_slope_and_peak(contest: Contest, formulas: Mapping[int, str]) -> Iterator[Variant]:
+    """Regress each fold's log index on the two features in its training people, and score what is left.
+
+    The outcome is not in the regression, so whatever the two could explain is given to them.
+    """
+    cohort, rows = contest.cohort, contest.design.rows
+    has_both = set(FEATURES) <= {split_column(name)[0] for name in cohort.features}
+    if not (shapes := cohort if has_both else contest.read_again(features=FEATURES)):
+        return
+    margins, people = np.full(len(contest.fold_of), np.nan), cohort.epochs["subject"]
+    for fold, formula in formulas.items():
+        is_held, values = contest.fold_of == fold, cohort.values(Index(formula))
+        is_fitted = ~is_held & ~np.isnan(rows.outcomes(cohort))
+        direction = contest.design.figures.oriented(values[~is_held], contest.without(fold))[0]
+        both = np.column_stack(
+            [direction * logs_if_positive(values), _covariates(formula, shapes, is_fitted.sum())]
+        )
+        table = pd.DataFrame(rows.pooled(both, cohort))
+        fitted = table[is_fitted].dropna()
+        if rows.compares_within_people and (len(fitted) > fitted.groupby(people).ngroups):
+            fitted = fitted - fitted.groupby(people).transform("mean")
+        fitted, centred = (fitted - fitted.mean()).to_numpy(), (table - table[is_fitted].mean()).to_numpy()
+        slopes = np.linalg.lstsq(fitted[:, 1:], fitted[:, 0], rcond=None)[0]
+        margins[is_held] = contest.margins_of(centred[:, 0] - np.nan_to_num(centred[:, 1:]) @ slopes, fold)
+    yield Variant(contest.propose.names[0] + WITHOUT_SLOPE, margins, formulas)
+
+
+def slope_check(evidence: Evidence) -> Iterator[Check]:
+    """Judge the first index by how much it loses, if the two features were at hand."""
+    if (evidence.contest.propose.names[0] + WITHOUT_SLOPE, NO_CLASSIFIER) in evidence.scores.rows:
+        cause = "only the 1/f slope or the alpha frequency"
+        yield by_loss(evidence, "1/f slope and alpha peak", WITHOUT_SLOPE, Note("without_slope"), cause)

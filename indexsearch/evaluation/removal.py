@@ -1,0 +1,130 @@
+"""The first index again, without some columns."""
+
+import contextlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from indexsearch.cohort.cohort import Cohort
+from indexsearch.errors import InputError, listing, option
+from indexsearch.evaluation.folds import Contest, Variant, packed, unpacked
+from indexsearch.evaluation.methods import index_method
+from indexsearch.evaluation.schema import without
+from indexsearch.features.catalogue import expand
+from indexsearch.features.columns import split_column
+from indexsearch.formula.index import Index
+from indexsearch.formula.steps import Array
+from indexsearch.search.procedure import chosen_formula, formula_of_size
+from indexsearch.search.space.limits import matching
+from indexsearch.search.space.terms import chaotic_columns, fit_terms
+from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
+
+
+class Removal(NamedTuple):
+    """What to leave out."""
+
+    ending: str
+    """Of the name of the method that results."""
+    columns: Mapping[int, Sequence[str]]
+    """By fold. A fold that is not listed keeps its result."""
+    keeps_size: bool = True
+    """Whether one search at the size of the fold's formula will do, which takes a sixth of the time."""
+    cohort: Cohort | None = None
+    """The same rows with features that were computed otherwise, to use in place of the contest's."""
+    remark: str = ""
+
+
+def read_by(formula: str, cohort: Cohort) -> list[str]:
+    """Return the columns that a formula reads, of every channel if a term names none."""
+    terms = Index(formula).columns
+    return [name for name in cohort.features if name in terms or split_column(name)[0] in terms]
+
+
+def _held_still(cohort: Cohort, values: pd.Series) -> Cohort:
+    features = cohort.features.assign(
+        **{name: cohort.features[name] * 0 + value for name, value in values.items()}
+    )
+    return replace(cohort, features=features, whole=cohort.whole and _held_still(cohort.whole, values))
+
+
+def _refitted(contest: Contest, keeps_size: bool, task: tuple[int, str, Sequence[str]]) -> dict[str, Any]:
+    """Search a fold again without some columns or, for a given formula, hold those at their medians."""
+    (fold, formula, columns), search, extensions = task, contest.propose.search, contest.propose.extensions
+    training = contest.without(fold)
+    if search:
+        changes = {
+            "forbid": (*search.forbid, *columns),
+            "start_from": tuple(
+                each for each in search.start_from if set(columns).isdisjoint(Index(each).columns)
+            ),
+            # Band powers that stood beside other features stay divided by their medians.
+            "calibrate": not fit_terms(training, search, between_people=True).share_a_unit,
+        }
+        others = search.model_copy(update=changes)
+        with contextlib.suppress(InputError):  # The limits, or the other features, allow no formula.
+            if keeps_size:
+                formula = formula_of_size(training, others, extensions, Index(formula).terms)
+            else:
+                formula = chosen_formula(training, others, extensions)
+    if still := [name for name in read_by(formula, training) if name in columns]:
+        contest = replace(contest, cohort=_held_still(contest.cohort, training.features[still].median()))
+    method = index_method("", formula, contest.without(fold))
+    return {
+        "inputs": formula + (f", with {listing(still)} held still" if still else ""),
+        "margins": packed(contest.index_margins(fold, method)),
+    }
+
+
+def removed(
+    removal: Removal,
+    contest: Contest,
+    formulas: Mapping[int, str],
+    margins: Array,
+    workers: Workers,
+    checkpoint: Checkpoint,
+) -> Variant:
+    """Score the first index after a removal, from its `formulas` by fold and its `margins`."""
+    tasks = [(fold, formulas[fold], columns) for fold, columns in removal.columns.items()]
+    refit = partial(_refitted, replace(contest, cohort=removal.cohort or contest.cohort), removal.keeps_size)
+    kept = checkpoint.within(re.sub(r"\W+", "-", removal.ending).strip("-")[:80])
+    own, inputs = margins.copy(), dict(formulas)
+    for fold, fit in zip(
+        removal.columns, map_tasks(refit, tasks, workers, "Searching again", kept), strict=True
+    ):
+        own[contest.fold_of == fold] = unpacked(fit["margins"])
+        inputs[fold] = fit["inputs"] + removal.remark
+    return Variant(contest.propose.names[0] + removal.ending, own, inputs)
+
+
+def _columns_named(name: str, cohort: Cohort) -> list[str]:
+    """Find the columns of a feature, a band in any of its forms, a set or a channel."""
+    members = set(expand([name])) - {name}
+    of_set = [column for column in cohort.features if split_column(column)[0] in members]
+    return of_set or matching(name, list(cohort.features), "without", band_forms=True)
+
+
+def asked_removal(contest: Contest) -> Removal | None:
+    """Return what the setting ``without`` asks for. A fused search goes without chaos by default."""
+    names, cohort, search = contest.settings.without, contest.cohort, contest.propose.search
+    if names == ("none",):
+        return None
+    if not names:
+        if not (search and contest.settings.references):
+            return None
+        forbidden = [
+            each for name in search.forbid for each in matching(name, list(cohort.features), "forbid", True)
+        ]
+        names, columns = ("chaos",), chaotic_columns(cohort, forbidden)
+    elif not contest.propose.names:
+        raise InputError(f"{option('without')} is for a search or a formula, and here there is neither.")
+    else:
+        columns = list(dict.fromkeys(column for name in names for column in _columns_named(name, cohort)))
+        if len(columns) == cohort.features.shape[1]:
+            raise InputError(f"{option('without', ','.join(names))} leaves no column. Name fewer.")
+    return (
+        Removal(without(names), dict.fromkeys(contest.folds, columns), keeps_size=False) if columns else None
+    )

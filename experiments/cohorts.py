@@ -47,7 +47,6 @@ CAPS = {
     "Epilepsy": ("epilepsy/manifest.csv", {"problem": "groups", "states": "control,epilepsy"}),
 }
 SHUFFLES = range(3)
-WIDE = {"Arithmetic, 19 channels, `bands,chaos`": (MANIFEST, {**ARITHMETIC, "features": "bands,chaos"})}
 
 # The space of the paper's brute force: five terms, coefficients of 0 or 1.
 PAPER_SPACE = {"form": "ratio", "max_terms": 5, "max_coefficient": 1}

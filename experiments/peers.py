@@ -1,22 +1,21 @@
-"""The search on every raw multichannel cohort, beside three plain methods in the same folds by person."""
+"""Plain models that the search is compared with, scored in its folds and by its metric."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
-from cohorts import CAPS, data_parser, mean_terms, print_table
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from xgboost import XGBClassifier
 
 import indexsearch
 
 Scorer = Callable[[np.ndarray], np.ndarray]
+Fitter = Callable[[np.ndarray, np.ndarray], Scorer]
 TERMS, RIDGE = 6, 0.5
 
 
@@ -48,8 +47,16 @@ def logistic(rows: np.ndarray, classes: np.ndarray) -> Scorer:
     return LogisticRegression(max_iter=1000).fit(rows, classes).decision_function
 
 
+def ridge_logistic(rows: np.ndarray, classes: np.ndarray) -> Scorer:
+    """Fit a logistic model to standardised columns, with C = 0.1."""
+    model = make_pipeline(StandardScaler(), LogisticRegression(C=0.1, max_iter=1000))
+    return model.fit(rows, classes).decision_function
+
+
 def covariances(cohort: indexsearch.Cohort, folder: Path) -> np.ndarray:
     """Return the covariance of the channels in each epoch of a cohort, from 1 to 45 Hz."""
+    from pyriemann.estimation import Covariances
+
     count, seconds = len(cohort.extraction.channels), cohort.extraction.epoch
     found = np.empty((len(cohort.epochs), count, count))
     for name, own in cohort.epochs.groupby("recording"):
@@ -66,18 +73,17 @@ def covariances(cohort: indexsearch.Cohort, folder: Path) -> np.ndarray:
 
 
 def held_out_auc(
-    cohort: indexsearch.Cohort, fold_of: pd.Series, inputs: Callable[[np.ndarray], np.ndarray], fit: Any
+    cohort: indexsearch.Cohort, fold_of: pd.Series, fit: Fitter, inputs: Callable[[np.ndarray], np.ndarray]
 ) -> float:
     """Score a peer as `evaluate` scores an index. `inputs` is fitted on the rows that it is given."""
     epochs, scores = cohort.epochs, pd.Series(np.nan, cohort.epochs.index)
     for is_held in (epochs["subject"].map(fold_of) == fold for fold in fold_of.unique()):
         table = pd.DataFrame(inputs(~is_held.to_numpy()))
-        means = table.groupby(epochs["subject"]).transform("mean")
-        # Groups are compared by each person's mean, and states within each person.
-        rows, is_fitted = (
-            (means, ~epochs["subject"].duplicated()) if cohort.design == "groups" else (table - means, True)
-        )
-        training = ~is_held & is_fitted
+        means = table.groupby(epochs["fragment"]).transform("mean")
+        if cohort.design == "groups":
+            rows, training = means, ~is_held & ~epochs["subject"].duplicated()
+        else:
+            rows, training = table - means, ~is_held
         own = fit(rows[training].to_numpy(), cohort.sides[training])(rows.to_numpy())
         middle = np.mean([own[training & (cohort.sides == side)].mean() for side in (0, 1)])
         scores[is_held] = (own[is_held] - middle) / own[training].std()
@@ -85,53 +91,27 @@ def held_out_auc(
         return roc_auc_score(
             epochs.groupby("subject")["side"].first(), scores.groupby(epochs["subject"]).first()
         )
-    return np.mean(
-        [roc_auc_score(cohort.sides[own.index], own) for _, own in scores.groupby(epochs["subject"])]
+    fragments = scores.groupby([epochs["subject"], epochs["fragment"]])
+    return (
+        fragments.apply(lambda own: roc_auc_score(cohort.sides[own.index], own))
+        .groupby("subject")
+        .mean()
+        .mean()
     )
 
 
-def scores_of(manifest: Path, settings: dict[str, Any], shuffles: int) -> pd.Series:
-    """Return every method's held-out AUC on one cohort, averaged over shuffles of the folds."""
-    bands, fused = (
-        indexsearch.Study(manifest, features=each, **settings) for each in ("bands", "bands,chaos")
+def of_log_features(cohort: indexsearch.Cohort, fold_of: pd.Series, fit: Fitter) -> float:
+    """Score a model of the logarithms of all features."""
+    cohort = cohort.where((cohort.features > 0).all(axis=1))
+    return held_out_auc(cohort, fold_of, fit, lambda _: np.log(cohort.features.to_numpy()))
+
+
+def of_tangent_space(cohort: indexsearch.Cohort, fold_of: pd.Series, folder: Path) -> float:
+    """Score a logistic model of the channels' covariances, in pyRiemann's tangent space."""
+    from pyriemann.tangentspace import TangentSpace
+
+    cohort = cohort.where((cohort.features > 0).all(axis=1))
+    matrices = covariances(cohort, folder)
+    return held_out_auc(
+        cohort, fold_of, logistic, lambda rows: TangentSpace().fit(matrices[rows]).transform(matrices)
     )
-    cohort = bands.cohort.where((bands.cohort.features > 0).all(axis=1))
-    logs, matrices, rows = np.log(cohort.features.to_numpy()), covariances(cohort, manifest.parent), []
-    for seed in range(shuffles):
-        found = [each.evaluate(classifiers="none", references=False, seed=seed) for each in (bands, fused)]
-        fold_of = found[0].subjects.groupby("subject")["fold"].first()
-        peers = {
-            "Greedy LDA": (lambda _: logs, greedy_lda),
-            "XGBoost": (lambda _: logs, boosted_trees),
-            "Tangent space": (
-                lambda training: TangentSpace().fit(matrices[training]).transform(matrices),
-                logistic,
-            ),
-        }
-        ours = {"Terms": mean_terms(found[0]), "`bands`": found[0].auc(), "`bands,chaos`": found[1].auc()}
-        rows.append(ours | {name: held_out_auc(cohort, fold_of, *peer) for name, peer in peers.items()})
-    return pd.DataFrame(rows).mean()
-
-
-def rows(data: Path, shuffles: int) -> Iterator[list[Any]]:
-    """Yield a row for each cohort, and one for their mean."""
-    found = {}
-    for name, (file, settings) in CAPS.items():
-        found[name] = scores_of(data / file, settings, shuffles)
-        yield [name, f"{found[name].iloc[0]:.1f}", *found[name].iloc[1:]]
-    mean = pd.DataFrame(found).mean(axis=1)
-    yield ["**Mean**", f"{mean.iloc[0]:.1f}", *mean.iloc[1:]]
-
-
-def main() -> None:
-    """Print the table."""
-    parser = data_parser(__doc__)
-    parser.add_argument("--shuffles", type=int, default=5)
-    options = parser.parse_args()
-    mne.set_log_level("error")
-    headers = ["Cohort", "Terms", "`bands`", "`bands,chaos`", "Greedy LDA", "XGBoost", "Tangent space"]
-    print_table(headers, rows(options.data, options.shuffles))
-
-
-if __name__ == "__main__":
-    main()

@@ -13,7 +13,7 @@ from indexsearch import Detector, Index
 
 SHIPPED = Path(indexsearch.__file__).parent / "model" / "sleep.json"
 KEYS = ["subject", "recording", "time", "state"]
-# The ridge and the span are those that did best with each lab left out.
+# The ridge is the one that did best with each lab left out.
 SEARCH: dict[str, Any] = {
     "problem": "detect",
     "any_channel": True,
@@ -21,11 +21,11 @@ SEARCH: dict[str, Any] = {
     "hold": "N2,N3,R",
     "form": "product",
     "ridge": 16,
-    "smoother": "smooth",
-    "span": 4,
+    "smoother": "none",
     "inner_folds": 0,
 }
-RIVALS = {"1/beta": "smooth(1 / beta, 4)", "theta/alpha": "smooth(theta / alpha, 4)"}
+RIVALS = {"1/beta": "1 / beta", "theta/alpha": "theta / alpha"}
+SHORTEST_NIGHT = 7200.0
 # The Sleep-EDF tables end alpha at 13 Hz and have no filter.
 SIGNAL: dict[str, Any] = {
     "bands": {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)},
@@ -72,14 +72,24 @@ def labs_in(data: Path) -> dict[str, pd.DataFrame]:
     }
 
 
+def for_signal(detector: Detector) -> Detector:
+    """Say how a detector's features are computed from signal, and what a night must look like."""
+    assert detector.guard is not None
+    return replace(
+        detector,
+        index=Index(detector.index.formula, indexsearch.load_problem(**SIGNAL).extraction, ORIGIN),
+        guard=detector.guard.model_copy(update={"signs_of_sleep": True, "seconds": SHORTEST_NIGHT}),
+    )
+
+
 def found(labs: dict[str, pd.DataFrame], note: str = "", **limits: Any) -> Detector:
-    """Search, fit a threshold and measure it; with several labs, beside the rivals."""
+    """Search, fit a model of the stages and measure it; with several labs, beside the rivals."""
     beside = {}
     with tempfile.TemporaryDirectory() as folder:
         indexsearch.discover(labs, output=(run := Path(folder) / "run"), **SEARCH | limits)
 
         def fitted(index: str | None = None, split: str = "lab") -> Any:
-            return indexsearch.fit_detector(run, index, classifier="none", sleep_measures=True, split=split)
+            return indexsearch.fit_detector(run, index, classifier="stages", sleep_measures=True, split=split)
 
         detector = fitted()
         if len(labs) > 1:
@@ -93,9 +103,7 @@ def found(labs: dict[str, pd.DataFrame], note: str = "", **limits: Any) -> Detec
     }
     words = {"title": "Sleep or wake, found on Sleep-EDF and HMC", "data": DATA, "limits": LIMITS}
     return replace(
-        detector,
-        index=Index(detector.index.formula, indexsearch.load_problem(**SIGNAL).extraction, ORIGIN),
-        guard=detector.guard.model_copy(update={"signs_of_sleep": True}),
+        for_signal(detector),
         card=detector.card.model_copy(update={"labs": figures, **words}),
         notes=(note,) if note else (),
     )

@@ -20,6 +20,7 @@ from indexsearch.cli.options import (
     option,
     with_options,
 )
+from indexsearch.notes import Note
 from indexsearch.support.progress import progress
 
 
@@ -61,6 +62,7 @@ CHANNELS = {
     "channels": option(str, "For a formula for any channel. Default: all the EEG.", "Channels", "A,B")
 }
 _MOST_SHOWN = 20
+_PRINTED = ("sleep_onset_latency", "total_sleep_time", "wake_after_sleep_onset", "sleep_efficiency")
 
 
 @with_options(FITTING, ALARM, {"indices": SEARCH["indices"], "jobs": WORKERS["jobs"]}, usual=None)
@@ -68,7 +70,7 @@ def detector(
     run: RunFolder,
     output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The JSON file to write.")],
     classifier: Annotated[
-        str, typer.Option(metavar="NAME", help="One of the classifiers of evaluate, or none for a threshold.")
+        str, typer.Option(metavar="NAME", help="One of those of evaluate, stages, or none for a threshold.")
     ] = "logistic",
     row: Annotated[
         int | None, typer.Option(metavar="N", help="A row of the front. Default: the chosen one.")
@@ -144,7 +146,7 @@ def _error(error: Any) -> str:
 
 
 def _print_summary(table: Any, fitted: Any) -> None:
-    from indexsearch.metrics.sleep import MEASURES
+    from indexsearch.metrics.sleep import MEASURES, UNKNOWN_TIME
     from indexsearch.model.card import NOT_CLINICAL
 
     if table.get("balanced_accuracy") is not None and table["balanced_accuracy"].count():
@@ -155,22 +157,31 @@ def _print_summary(table: Any, fitted: Any) -> None:
             f"Against the labels: balanced accuracy {table['balanced_accuracy'].mean():.3f} for "
             f"{' against '.join(fitted.states)}. It flagged {shares}."
         )
+    if "optimistic" in table:
+        typer.echo(Note("detector_knows_people", people=table["subject"][table["optimistic"]].unique()))
+    if "kappa" in table and table["agreement"].count():
+        agreement, kappa = table[["agreement", "kappa"]].mean()
+        typer.echo(
+            f"Sleep against wake, over all epochs: {agreement:.0%} agree, with a kappa of {kappa:.2f}."
+        )
     if not fitted.card:
         return
     if count := (table["doubt"] != "").sum():
         typer.echo(f"No sleep measures are given for the {counted(count, 'recording')} in doubt.")
     for variant, rows in table[table["doubt"] == ""].assign(key=table.get("variant", "main")).groupby("key"):
         card, shown = fitted.variants[variant].card, rows.head(_MOST_SHOWN)
-        cells = shown[list(card.errors)].round().astype("Int64").to_numpy(object, na_value=None)
+        errors = {name: card.errors[name] for name in _PRINTED if name in card.errors}
+        cells = shown[[*errors, UNKNOWN_TIME]].round().astype("Int64").to_numpy(object, na_value=None)
         typer.echo()
         print_table(
-            ["Recording", *(MEASURES[name][0] for name in card.errors)],
+            ["Recording", *(MEASURES[name][0] for name in errors), "Unknown (min)"],
             ([name, *own] for name, own in zip(shown["recording"], cells, strict=True)),
         )
+        typer.echo(f"Measured from: {', '.join(shown['measured_from'].unique())}.")
         if len(rows) > len(shown):
             typer.echo(f"... and {len(rows) - len(shown)} more; --summary FILE writes them all.")
         typer.echo(f"\nTheir error in scored nights, as detected less scored, with {card.method}:")
-        for name, error in card.errors.items():
+        for name, error in errors.items():
             typer.echo(f"  {MEASURES[name][0]}, {MEASURES[name][1]}: {_error(error)}.")
     typer.echo(NOT_CLINICAL)
 

@@ -15,7 +15,7 @@ from indexsearch.features.signal.conditioning import samples_in
 from indexsearch.features.signal.filtering import PASS_THROUGH, design_filter
 from indexsearch.features.signal.montage import Derivation, Terms, inputs_of
 from indexsearch.features.signal.screening import lengths_at
-from indexsearch.formula.chain import Step, level_in, smoother_in
+from indexsearch.formula.chain import LEVEL, Step, level_in, smoother_in
 from indexsearch.formula.channels import at_channel
 from indexsearch.formula.expression import Expression
 from indexsearch.formula.index import Index
@@ -73,6 +73,8 @@ class Description(NamedTuple):
     levels: list[float] | None
     classifier: dict[str, Any] | None
     """None for an index alone."""
+    needs_gamma: bool = False
+    """Whether the library would take another formula for signal without gamma."""
 
     @property
     def functions(self) -> set[str]:
@@ -216,7 +218,12 @@ def describe(
             for term, own in zip(terms, recipe.columns.values(), strict=True)
         },
         [
-            Formula(index.formula, tree, smoother_in(chain), level_in(chain))
+            Formula(
+                index.formula,
+                tree,
+                smoother_in(chain),
+                LEVEL if detector and detector.stages else level_in(chain),
+            )
             for index, (tree, chain) in zip(indices, chains, strict=True)
         ],
         None,

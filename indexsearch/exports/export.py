@@ -15,7 +15,7 @@ import pandas as pd
 from indexsearch.errors import InputError, option, unknown
 from indexsearch.exports import vectors as simulated
 from indexsearch.exports.description import Description, describe
-from indexsearch.exports.writing import identifier, written
+from indexsearch.exports.writing import check_module_name, identifier, written
 from indexsearch.formula.calibration import Calibration
 from indexsearch.formula.chain import level_in
 from indexsearch.formula.compute import chain_in
@@ -24,6 +24,7 @@ from indexsearch.formula.index import Index, to_json
 from indexsearch.formula.inputs import extraction_of, for_live_use
 from indexsearch.formula.named import CLASSIC_RATIOS, PUBLISHED
 from indexsearch.model.detector import Detector, guarded, shipped, variant_at
+from indexsearch.model.guard import with_real_gamma
 from indexsearch.notes import inform, warn, without_warnings
 from indexsearch.search.front import Front
 from indexsearch.search.given import as_indices
@@ -66,6 +67,23 @@ def _is_formula(text: Any) -> bool:
     )
 
 
+def _variant(
+    detector: Detector, settings: dict[str, Any], calibrate_on: Any
+) -> tuple[Detector, dict[str, Any]]:
+    """Do `variant_at`, and go by the recording to calibrate on if a filter has removed its gamma."""
+    variant, rest = variant_at(detector, settings.get("sfreq"), settings)
+    if guarded(variant).needs_gamma and calibrate_on is not None:
+        with without_warnings():
+            given = Calibration(guarded(variant).model.level, variant.indices, calibrate_on, **rest)
+        if given.channels and with_real_gamma(given.at().terms)["gamma"].isna().all():
+            extraction = variant.index.extraction
+            assert extraction is not None
+            return variant_at(
+                detector, settings.get("sfreq"), rest | {"lowpass": extraction.bands["gamma"][0]}
+            )
+    return variant, rest
+
+
 def _chosen(source: Front | Detector | list[Index], row: int | None, count: int | None) -> list[Index]:
     if not isinstance(source, Front):
         if row is not None or count is not None:
@@ -104,11 +122,15 @@ class _Port:
                 f"Exported code runs a formula for any channel on one. Give {option('channels')} one."
             )
         description = describe(live, detector, settings.get("sfreq"), split_commas(ch_names), channel)
+        checked = guarded(detector) if detector else None
+        description = description._replace(needs_gamma=bool(checked and checked.needs_gamma))
         if calibrate_on is not None:
-            given = Calibration(level_in(chain_in(live[0])), live, calibrate_on, **settings)
+            step = checked.model.level if checked else level_in(chain_in(live[0]))
+            screen = checked.screened if checked else pd.DataFrame
+            given = Calibration(step, live, calibrate_on, screen=screen, **settings)
             given.shared([channel or ""])
-            if detector and given.channels:
-                guarded(detector).sifted(list(given.channels.values()), given.timeline, calibrates=True)
+            if checked and given.channels:
+                checked.sifted(list(given.channels.values()), given.timeline, calibrates=True)
             description = description._replace(levels=given.of()[0].tolist())
         return cls(live, detector, description)
 
@@ -145,7 +167,7 @@ class _Port:
 
     def files(self, format: str, path: Path | None) -> list[tuple[str, str]]:
         """Give each file's suffix and text."""
-        name = identifier(path.stem, format) if path else "indexsearch"
+        name = identifier(path.stem, format, self.description) if path else "indexsearch"
         if format == "matlab":
             return [(".m", written("chain.m", self.description, name))]
         header = written("chain.h", self.description, name)
@@ -188,7 +210,8 @@ def export(  # type: ignore[misc]  # indices is also a setting
     calibrate_on
         A recording of the person, or a number, for the level to build in.
     **settings
-        What the formula leaves open, such as ``sfreq``.
+        What the formula leaves open, such as ``sfreq``. For a detector with variants, ``lowpass`` says where
+        the device's own filter ends: ``lowpass=30`` chooses the formula of ``"sleep"`` without gamma.
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
@@ -196,8 +219,8 @@ def export(  # type: ignore[misc]  # indices is also a setting
         raise InputError(f"Test vectors are written beside the export. Give {option('output')}.")
     used = OF_A_STREAM | {"channels"} if calibrate_on is None else OF_A_FORMULA
     source, given = _opened(run), given_to("export", settings, used)
-    if isinstance(source, Detector) and settings.get("sfreq"):
-        source = variant_at(source, settings["sfreq"] or 0)
+    if isinstance(source, Detector):
+        source, given = _variant(source, given, calibrate_on)
     chosen, detector = _chosen(source, row, indices), source if isinstance(source, Detector) else None
     port, is_asked = None, format in _SUFFIXES or given or ch_names or calibrate_on is not None
     if is_asked or (extraction_of(chosen) and (format == "python" or vectors)):
@@ -215,6 +238,8 @@ def export(  # type: ignore[misc]  # indices is also a setting
             path = path.with_name(path.name + _SUFFIXES[format])
         files = port.files(format, path)
     elif format == "python":
+        if path:
+            check_module_name(path.stem)
         text = detector.to_python() if detector else to_python([index.formula for index in chosen])
         files = [
             (

@@ -11,7 +11,7 @@ from indexsearch.formula.calibration import by_channel
 from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import columns_of, features_for
 from indexsearch.formula.steps import Timeline
-from indexsearch.model.detector import Detector
+from indexsearch.model.detector import Detector, predicted
 from indexsearch.notes import without_warnings
 
 _EPOCHS = 40
@@ -70,13 +70,13 @@ def expected(
     found = pd.DataFrame(
         {"time": features["time"], "index": indices[0].compute(features), "probability": np.nan, "alarm": 0}
     )
-    if levels:
-        (own,) = by_channel(indices, features, Timeline(features, len(features))).values()
-        found["index"] = np.where(own.values[:, 0] > 0, own.values[:, 0] / levels[0], np.nan)
     if detector:
         with without_warnings():
-            found["probability"] = replace(detector, fallbacks=None).probabilities(
-                features, calibrate_on=levels
-            )
+            guard = detector.guard and detector.guard.model_copy(update={"loose_electrodes": False})
+            judged = predicted(replace(detector, fallbacks=None, guard=guard), features, levels)
+        found[["index", "probability"]] = judged[["index", "probability"]].to_numpy()
         found["alarm"] = detector.alarms(found["probability"], features).astype(int)
+    elif levels:
+        (own,) = by_channel(indices, features, Timeline(features, len(features))).values()
+        found["index"] = np.where(own.values[:, 0] > 0, own.values[:, 0] / levels[0], np.nan)
     return found

@@ -4,18 +4,33 @@ import ast
 import inspect
 import math
 import re
+import sys
 from collections.abc import Callable
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from indexsearch.errors import InputError
+from indexsearch.exports import labels
 from indexsearch.exports.description import ANY_CHANNEL, Description
 from indexsearch.features.signal import screening
 from indexsearch.formula.expression import Column, Expression, Number, Power, Product, Sum
-from indexsearch.io.channels import canonical_channel
+from indexsearch.formula.steps import Stages
+from indexsearch.model.guard import LEAST_OVER_BETA
 
-_OLD_NAMES = ("T3", "T4", "T5", "T6", "A1", "A2")
+# A file of one of these names would hide something that the code, or what it calls, needs.
+_TAKEN = {
+    "c": "math ctype stdio stdlib string stddef stdarg stdint limits float features endian alloca strings",
+    "matlab": "break case catch classdef continue do else elseif end for function global if otherwise parfor "
+    "persistent return spmd switch try until unwind_protect while endif endfor endwhile endfunction endswitch "
+    "ans pi eps true false inf nan ones length ndims isnumeric islogical ischar iscell iscellstr isa isreal "
+    "isscalar isvector isrow iscolumn ismatrix isinteger isfloat isinf isequal strcmp strcmpi cellfun class "
+    "reshape repmat permute rows columns fix mod rem round sumsq sign prod cumsum lookup ppval mkpp sub2ind "
+    "nth_element validatestring cast nargin nargout nargchk narginchk print_usage vec cell char struct",
+    "python": "numpy scipy",
+}
+_LONGEST_NAME = 63
+_NO_CODE = {"c": r"/\*.*?\*/|\"[^\"\n]*\"", "matlab": r"(?<![\w)\]}])'[^'\n]*'|%[^\n]*"}
 
 
 def _c_text(text: str) -> str:
@@ -49,11 +64,13 @@ def _arithmetic(tree: Expression, column: Callable[[str], str], number: str, pow
     return spelled(tree)
 
 
-def _labels(name: str) -> list[str]:
-    """Give the spellings by which a column's label is taken for a channel, in lower case."""
-    usual = canonical_channel(name)
-    old = [each for each in _OLD_NAMES if canonical_channel(each) == usual]
-    return list(dict.fromkeys(each.lower() for each in (name, usual, *old)))
+def _labels_code() -> str:
+    """Copy the functions that find channels, with their tables."""
+    tables = (
+        f"{name} = {value!r}\n" for name, value in vars(labels).items() if name.isupper() and name[0] != "_"
+    )
+    functions = (labels.is_site, labels.read_label, labels.label_fit, labels.find_columns)
+    return "\n\n".join(["".join(tables), *map(inspect.getsource, functions)])
 
 
 def _screening_code() -> str:
@@ -76,18 +93,53 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(c_text=_c_text, matlab_text=_matlab_text, labels=_labels, repr=repr)
-    environment.globals.update(screening_code=_screening_code)
+    environment.filters.update(c_text=_c_text, matlab_text=_matlab_text, repr=repr)
+    environment.globals.update(
+        screening_code=_screening_code,
+        labels_code=_labels_code,
+        labels=labels,
+        Stages=Stages,
+        LEAST_OVER_BETA=LEAST_OVER_BETA,
+        NO_GAMMA="A filter has removed the gamma of this signal. Export the formula without it: --lowpass 30.",
+    )
     return environment
 
 
-def identifier(name: str, language: str) -> str:
-    """Give the name by which code is called, from that of its file."""
-    if not re.fullmatch(r"[A-Za-z]\w*" if language == "matlab" else r"\w[\w.-]*", name, re.ASCII):
-        raise InputError(
-            f"The code is called after its file, and {name!r} will not do. Use letters, digits and _."
-        )
-    return "index_" * (not name[0].isalpha()) + re.sub(r"\W", "_", name)
+def _refusal(name: str, advice: str) -> InputError:
+    return InputError(f"The code is called after its file, and {name!r} will not do. {advice}")
+
+
+def check_module_name(name: str) -> None:
+    """Refuse the name of a Python file that would hide a module."""
+    if name in sys.stdlib_module_names or name in _TAKEN["python"].split():
+        raise _refusal(name, "It would hide the module of that name. Choose another.")
+
+
+def identifier(name: str, language: str, description: Description) -> str:
+    """Return the name by which code is called, from that of its file, unless the code has another use for it."""
+    is_matlab = language == "matlab"
+    if (
+        not re.fullmatch(r"[A-Za-z]\w*" if is_matlab else r"\w[\w.-]*", name, re.ASCII)
+        or len(name) > _LONGEST_NAME
+    ):
+        raise _refusal(name, f"Use up to {_LONGEST_NAME} letters, digits and _.")
+    called = "index_" * (not name[0].isalpha()) + re.sub(r"\W", "_", name)
+    code = written("chain.m" if is_matlab else "chain.c", description, "NAME", header="")
+    used = set(re.findall(r"[A-Za-z]\w*", re.sub(_NO_CODE[language], "", code, flags=re.DOTALL)))
+    made = {word.replace("NAME", called) for word in used if word.startswith("NAME")}
+    if name in _TAKEN[language].split() or made & {word for word in used if not word.startswith("NAME")}:
+        raise _refusal(name, "The code, or its language, has another use for that name. Choose another.")
+    return called
+
+
+def _linked(description: Description) -> list[tuple[int, int]]:
+    """Pair the inputs that are added or subtracted on the understanding that they share a reference."""
+    references = [labels.read_label(name)[2] for name in description.inputs]
+    groups = (sorted({number for number, _ in plus + minus}) for plus, minus in description.signals)
+    return sorted(
+        {(min(n for n in own if references[n] == references[each]), each) for own in groups for each in own}
+        - {(each, each) for each in range(len(references))}
+    )
 
 
 def written(template: str, description: Description, name: str, **more: object) -> str:
@@ -109,7 +161,8 @@ def written(template: str, description: Description, name: str, **more: object) 
                     [int(c.arguments[0]) for c in description.calls if "permutation" in c.function], default=0
                 )
             ),
-            pairs={at: name.split("-") for at, name in enumerate(description.inputs) if name.count("-") == 1},
+            may_subtract=any(labels.read_label(each)[2] for each in description.inputs),
+            linked=_linked(description),
             is_for_any_channel=description.inputs == [ANY_CHANNEL],
             **more,
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.errors import InputError, listing, option
-from indexsearch.formula.chain import Step
+from indexsearch.formula.chain import Calibrated
 from indexsearch.formula.channels import needed_readings
 from indexsearch.formula.compute import computed, with_level
 from indexsearch.formula.inputs import Computable, features_for
@@ -62,7 +62,7 @@ def warn_of_empty(
         warn("no_usable_result", recordings=found)
 
 
-def own_calibration(step: Step, values: Array, times: Array) -> Array:
+def own_calibration(step: Calibrated, values: Array, times: Array) -> Array:
     """Return what a step takes from one recording: a row of levels or of means, or two rows of ends."""
     if step.kind == "minmax":
         return ends_of(values, 0)
@@ -70,7 +70,7 @@ def own_calibration(step: Step, values: Array, times: Array) -> Array:
     if step.kind == "baseline":
         worker(values, times, None)
         return worker.own_mean()[None]
-    return worker.level_of(values)[None]
+    return worker.level_of(values, times)[None]
 
 
 def _numbers(given: Any) -> Array | None:
@@ -88,7 +88,7 @@ def _numbers(given: Any) -> Array | None:
 class Calibration:
     """What ``calibrate_on`` gives to a step: numbers, or any input, which is read by `reading`.
 
-    A baseline or min-max acts on what `logs` makes of the indices.
+    A baseline or min-max acts on what `logs` makes of the indices. `screen` blanks bad stretches of features.
 
     Attributes
     ----------
@@ -98,10 +98,11 @@ class Calibration:
 
     def __init__(
         self,
-        step: Step | None,
+        step: Calibrated | None,
         indices: Sequence[Computable],
         given: Any,
         logs: Callable[[Array], Array] = np.asarray,
+        screen: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame,
         **reading: Any,
     ) -> None:
         if step is None:
@@ -111,7 +112,7 @@ class Calibration:
             )
         self._step, self._logs, self._levels, self.channels = step, logs, _numbers(given), {}
         if self._levels is None:
-            self._features = features_for(indices, given, **reading)
+            self._features = screen(features_for(indices, given, **reading))
             self.timeline = Timeline(self._features, len(self._features))
             self.channels = by_channel(indices, self._features, self.timeline)
         elif step.kind == "minmax":
@@ -137,14 +138,8 @@ class Calibration:
             )
         return both
 
-    def of(self, person: str = "", recording: str = "", channel: str = "", *, is_alone: bool = True) -> Array:
-        """Give `own_calibration` for a person, from their other recordings. If alone, any name will do."""
-        if not self.channels:
-            return self._logs(np.array([self._levels]))
-        values, times = (
-            self._logs(self.channels[channel or next(iter(self.channels))].values),
-            self.timeline.times,
-        )
+    def recordings_for(self, person: str = "", recording: str = "", *, is_alone: bool = True) -> list[Any]:
+        """Return the rows of a person's other recordings. If the person is alone, any name will do."""
         subjects, names = (self._features[key].to_numpy() for key in ("subject", "recording"))
         people = list(pd.unique(subjects))
         person = people[0] if is_alone and len(people) == 1 else person
@@ -154,7 +149,19 @@ class Calibration:
                 f"{person or 'one person'}, under the same subject."
             )
         own = [rows for rows in self.timeline.groups("recording") if subjects[rows[0]] == person]
-        others = [rows for rows in own if names[rows[0]] != recording] or own
+        return [rows for rows in own if names[rows[0]] != recording] or own
+
+    def at(self, channel: str = "") -> Computed:
+        """Return the indices in a channel, by default the first."""
+        return self.channels[channel or next(iter(self.channels))]
+
+    def of(self, person: str = "", recording: str = "", channel: str = "", *, is_alone: bool = True) -> Array:
+        """Return `own_calibration` for a person, from `recordings_for` them."""
+        if not self.channels:
+            return self._logs(np.array([self._levels]))
+        values, times = self._logs(self.at(channel).values), self.timeline.times
+        others = self.recordings_for(person, recording, is_alone=is_alone)
+        person = self._features["subject"].iloc[others[0][0]]
         each = np.array([own_calibration(self._step, values[rows], times[rows]) for rows in others])
         if not len(each := each[~np.isnan(each).any(axis=(1, 2))]):
             raise InputError(
@@ -166,11 +173,12 @@ class Calibration:
 
 
 def for_a_stream(
-    step: Step | None,
+    step: Calibrated | None,
     indices: Sequence[Computable],
     given: Any,
     signal: Incoming,
     logs: Callable[[Array], Array] = np.asarray,
+    screen: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame,
 ) -> Calibration | None:
     """Read ``calibrate_on``, which a step that looks ahead needs. An array is taken as a chunk is."""
     if given is None and step is not None and step.kind != "baseline":
@@ -181,4 +189,4 @@ def for_a_stream(
     reading: dict[str, Any] = {"rename": signal.rename, "channels": signal.channel_for(indices) or None}
     if isinstance(given, np.ndarray):
         reading |= {"sfreq": signal.sfreq, "ch_names": signal.ch_names, "unit": "uV"}
-    return None if given is None else Calibration(step, indices, given, logs, **reading)
+    return None if given is None else Calibration(step, indices, given, logs, screen, **reading)

@@ -3,7 +3,7 @@
 A formula's own text holds any smoother, and then any level. A detector may add a baseline or min-max.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -53,9 +53,21 @@ class Step(NamedTuple):
         return self.worker(*self.arguments, calibration)
 
 
+class Calibrated(Protocol):
+    """A `Step` that takes numbers from a recording, or a model of the stages."""
+
+    @property
+    def kind(self) -> str: ...  # noqa: D102
+    @property
+    def worker(self) -> Any: ...  # noqa: D102
+    def start(self, calibration: Any = None) -> Any: ...  # noqa: D102
+
+
 Chain = tuple[Step, ...]
 LEVEL = Step("over_level", 5.0)
 """Midway between the 5th and 95th percentiles. Unlike a median, that hardly moves with the share of wake."""
+BY_STAGES = Step("stages")
+"""Stands in a detector's chain for its model of the stages, which has more numbers than a step can hold."""
 # The name in pickles of release 0.1.0.
 Smoother = Step
 
@@ -86,7 +98,7 @@ def explain_level(step: Step) -> str:
 def rows_without_order(chain: Chain, timeline: Timeline) -> tuple[Flags, Note | None]:
     """Mark the rows whose place in a recording is too uncertain for these steps, and say what they lack."""
     is_untimed = np.isnan(timeline.times)
-    in_time = [step.kind for step in chain if step.kind in (*SMOOTHERS, "baseline")]
+    in_time = [step.kind for step in chain if step.kind in (*SMOOTHERS, "baseline", BY_STAGES.kind)]
     if in_time and is_untimed.any():
         return is_untimed | timeline.repeats, Note("step_needs_time", step=in_time[0])
     is_named = "subject" in timeline.table or "recording" in timeline.table

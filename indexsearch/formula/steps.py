@@ -159,14 +159,84 @@ class OverLevel:
     def __init__(self, percent: float, level: Any = None) -> None:
         self.percent, self.level = percent, level
 
-    def level_of(self, values: Array) -> Array:
-        """Give the level of one recording."""
+    def level_of(self, values: Array, times: Any = None) -> Array:
+        """Return the level of one recording."""
         return np.sqrt(ends_of(np.where(values > 0, values, np.nan), self.percent)).prod(axis=0)
 
     def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
         """Divide. A value that is not positive gives NaN."""
-        level = self.level_of(values) if self.level is None else self.level
+        level = self.level_of(values, times) if self.level is None else self.level
         return np.where(values > 0, values, np.nan) / level
+
+
+class Stages:
+    """A hidden Markov model of a log index, less the log of its recording's level.
+
+    Stage 0 is the first state. Each stage gives a Student t, and the stage may change every `step` seconds.
+    Like `OverLevel`, a call divides an index by its `level`, which is by default the likeliest one.
+    """
+
+    within = "recording"
+    FREEDOM, OFFSETS = 5, 121
+
+    def __init__(self, centres: Any, widths: Any, transitions: Any, step: float, level: Any = None) -> None:
+        self.centres, self.widths, self.transitions = map(np.array, (centres, widths, transitions))
+        self.step, self.level, self.time = step, level, np.nan
+        self.shares = self.belief = np.linalg.matrix_power(self.transitions, 2**16)[0]
+        # Further out, the widest stage would win on both sides.
+        self.bounds = (self.centres - self.widths).min(), (self.centres + self.widths).max()
+
+    def _densities(self, logs: Array) -> Array:
+        distances = (logs[..., None] - self.centres) / self.widths
+        return (1 + distances**2 / self.FREEDOM) ** (-(self.FREEDOM + 1) / 2) / self.widths
+
+    def _moves(self, times: Array) -> list[Array]:
+        """Return the transitions that lead to each epoch, across any gap before it."""
+        counts = np.fmax(1, np.round(np.diff(times, prepend=self.time) / self.step)).astype(int).tolist()
+        powers = {count: np.linalg.matrix_power(self.transitions, count) for count in set(counts)}
+        return [powers[count] for count in counts]
+
+    def offset_of(self, logs: Array, times: Array) -> float:
+        """Return the log of the likeliest level, from a grid that reaches past both ends of the recording."""
+        if not (is_known := ~np.isnan(logs)).any():
+            return np.nan
+        low, high = ends_of(logs[:, None], 5)[:, 0]
+        offsets = np.linspace(low - self.bounds[1], high - self.bounds[0], self.OFFSETS)
+        beliefs, likelihoods = self.shares, np.zeros(len(offsets))
+        for value, move in zip(logs[is_known], self._moves(times[is_known]), strict=True):
+            beliefs = beliefs @ move * self._densities(value - offsets)
+            totals = beliefs.sum(axis=1)
+            beliefs, likelihoods = beliefs / totals[:, None], likelihoods + np.log(totals)
+        return float(offsets[likelihoods.argmax()])
+
+    def level_of(self, values: Array, times: Array) -> Array:
+        """Return the level of one recording."""
+        return np.exp([self.offset_of(np.log(np.where(values > 0, values, np.nan))[:, 0], times)])
+
+    def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
+        """Divide. A value that is not positive gives NaN."""
+        level = self.level_of(values, times) if self.level is None else self.level
+        return np.where(values > 0, values, np.nan) / level
+
+    def probabilities(self, logs: Array, times: Array, look_ahead: bool = False) -> Array:
+        """Return the probability of the second state, if both are equally likely beforehand.
+
+        Unless it may `look_ahead`, each epoch is judged by itself and those before it, in this call or others.
+        """
+        is_known, found = ~np.isnan(logs), np.full(len(logs), np.nan)
+        densities, moves = self._densities(logs[is_known].clip(*self.bounds)), self._moves(times[is_known])
+        beliefs, later = np.empty(densities.shape), np.ones(len(self.shares))
+        for row, time in enumerate(times[is_known]):
+            belief = self.belief @ moves[row] * densities[row]
+            beliefs[row] = self.belief = belief / belief.sum()
+            self.time = time
+        for row in range(len(beliefs) - 1, 0, -1) if look_ahead else ():
+            later = moves[row] @ (densities[row] * later)
+            later /= later.sum()
+            beliefs[row - 1] *= later
+        first, second = beliefs[:, 0] / self.shares[0], beliefs[:, 1:].sum(axis=1) / self.shares[1:].sum()
+        found[is_known] = second / (first + second)
+        return found
 
 
 class MinMax:

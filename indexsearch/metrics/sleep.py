@@ -1,55 +1,119 @@
 """The usual measures of a night, from any calls of asleep or awake."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.stretches import STRADDLE
 from indexsearch.formula.steps import Array, Timeline, epochs_lasting
-from indexsearch.io.labels.states import STAGES
+from indexsearch.io.labels.lights import LIGHTS_OFF
+from indexsearch.io.labels.states import is_sleep
 from indexsearch.metrics.alarms import run_lengths
 from indexsearch.metrics.nights import ONSET_SECONDS
 
+BRIDGED_SECONDS = 60.0
+MOST_LOST = 0.25
+"""Clipping takes the large waves of deep sleep and of wake first, so what is left has another level."""
 MEASURES = {
     "sleep_onset_latency": (
         "Sleep onset latency (min)",
-        f"from the start of the recording to its first {ONSET_SECONDS:g} s of unbroken sleep",
+        f"from the start to the first {ONSET_SECONDS:g} s of unbroken sleep",
     ),
-    "total_sleep_time": ("Total sleep time (min)", "all sleep from that onset on"),
-    "wake_after_sleep_onset": ("Wake after sleep onset (min)", "all wake from that onset to the end"),
-    "sleep_efficiency": ("Sleep efficiency (%)", "total sleep time as a share of the recorded time"),
+    "aasm_sleep_latency": ("AASM latency (min)", "from the start to the first epoch of sleep"),
+    "total_sleep_time": ("Total sleep time (min)", "all sleep"),
+    "wake_after_sleep_onset": ("Wake after sleep onset (min)", "all wake from the onset to the end"),
+    "wake_in_sleep_period": ("Wake within sleep (min)", "all wake between the first sleep and the last"),
+    "sleep_efficiency": ("Sleep efficiency (%)", "total sleep time as a share of the known time"),
 }
-"""The heading and the definition of each."""
+"""The heading and the definition of each. The start is lights off, or else that of the recording."""
+UNKNOWN_TIME = "unknown_time"
 
 
 def scored_sleep(states: pd.Series) -> Array:
-    """Give 1 for a stage of sleep, 0 for wake, and NaN for anything else."""
-    asleep = set(STAGES) - {"W"}
+    """Return 1 for any stage of sleep, fine or coarse, 0 for wake, and NaN for anything else."""
     codes = {
-        each: 0.0 if each == "W" else 1.0 if asleep.issuperset(str(each).split(STRADDLE)) else np.nan
+        each: 0.0 if each == "W" else 1.0 if all(map(is_sleep, str(each).split(STRADDLE))) else np.nan
         for each in states.unique()
     }
     return states.map(codes).to_numpy(dtype=float)
 
 
-def _of_one(calls: Array, times: Array, step: float) -> list[float]:
-    is_asleep = pd.Series(calls).ffill().to_numpy() == 1
-    needed = int(epochs_lasting(ONSET_SECONDS, step))
-    ends = np.flatnonzero(run_lengths(is_asleep, np.arange(len(calls)) == 0) == needed)
-    if np.isnan(calls).all() or not step > 0:
-        return [np.nan] * len(MEASURES)
-    if not len(ends):
-        return [np.nan, 0.0, np.nan, 0.0]
-    onset = ends[0] - needed + 1
-    asleep, awake = is_asleep[onset:].sum(), (~is_asleep[onset:]).sum()
-    return [(times[onset] - times[0]) / 60, asleep * step / 60, awake * step / 60, 100 * asleep / len(calls)]
+class Course(NamedTuple):
+    """One recording's calls on the clock, with a place for every epoch whether or not it has a row."""
+
+    start: float
+    """In seconds from the start of the recording."""
+    step: float
+    calls: Array
+    """1 for sleep, 0 for wake and NaN where that is unknown."""
+
+    @classmethod
+    def of(cls, calls: Array, epochs: pd.DataFrame) -> "Course":
+        """Lay out the calls of one recording, from lights off to lights on if those are known.
+
+        A table that begins long after time zero is an excerpt, which starts at its first row.
+        """
+        timeline = Timeline(epochs, len(epochs))
+        times, step = timeline.times, timeline.steps[0]
+        is_dark = epochs[LIGHTS_OFF].fillna(True).to_numpy(bool) if LIGHTS_OFF in epochs else True
+        if not step > 0 or not (rows := ~np.isnan(times) & is_dark).any():
+            return cls(np.nan, np.nan, np.full(1, np.nan))
+        start = times[rows].min()
+        if start == np.nanmin(times) and 0 < start <= MOST_LOST * np.nanmax(times):
+            start -= step * np.floor(start / step + 1e-6)
+        places = np.round((times[rows] - start) / step).astype(int)
+        laid = np.full(places.max() + 1, np.nan)
+        laid[places] = calls[rows]
+        return cls(start, step, laid)
+
+    def bridged(self) -> "Course":
+        """Let each short gap take the call before it."""
+        is_gap = np.isnan(self.calls)
+        lengths = run_lengths(is_gap) + run_lengths(is_gap[::-1])[::-1] - 1
+        is_short = lengths * self.step <= BRIDGED_SECONDS + 1e-6
+        return self._replace(calls=np.where(is_short, pd.Series(self.calls).ffill(), self.calls))
+
+    def _latency(self, place: int) -> float:
+        """Return the minutes to an epoch of sleep, or NaN if that sleep may have begun in unknown time."""
+        unseen = run_lengths(np.isnan(self.calls))[place - 1] if place else 0
+        return np.nan if unseen * self.step > BRIDGED_SECONDS + 1e-6 else place * self.step / 60
+
+    def measures(self) -> dict[str, float]:
+        """Return `MEASURES` and the unknown minutes."""
+        night, found = self.bridged(), dict.fromkeys(MEASURES, np.nan)
+        is_asleep, is_awake, minutes = night.calls == 1, night.calls == 0, self.step / 60
+        found[UNKNOWN_TIME] = np.isnan(night.calls).sum() * minutes
+        if known := is_asleep.sum() + is_awake.sum():
+            found["total_sleep_time"] = is_asleep.sum() * minutes
+            found["sleep_efficiency"] = 100 * is_asleep.sum() / known
+        if len(asleep := np.flatnonzero(is_asleep)):
+            found["aasm_sleep_latency"] = night._latency(asleep[0])
+            found["wake_in_sleep_period"] = is_awake[asleep[0] : asleep[-1]].sum() * minutes
+        needed = int(epochs_lasting(ONSET_SECONDS, self.step))
+        if len(onsets := np.flatnonzero(run_lengths(is_asleep) == needed) - needed + 1):
+            found["sleep_onset_latency"] = night._latency(onsets[0])
+            found["wake_after_sleep_onset"] = is_awake[onsets[0] :].sum() * minutes
+        return found
 
 
 def measures_of(calls: Array, epochs: pd.DataFrame) -> pd.DataFrame:
-    """Give a row for each recording. An epoch without a call takes the one before it."""
-    timeline = Timeline(epochs, len(epochs))
-    recordings = timeline.groups("recording")
+    """Return a row of `MEASURES` for each recording."""
+    recordings = Timeline(epochs, len(epochs)).groups("recording")
     return pd.DataFrame(
-        [_of_one(calls[rows], timeline.times[rows], timeline.steps[rows[0]]) for rows in recordings],
+        [Course.of(calls[rows], epochs.iloc[rows]).measures() for rows in recordings],
         pd.MultiIndex.from_frame(epochs[["subject", "recording"]].iloc[[rows[0] for rows in recordings]]),
         list(MEASURES),
     )
+
+
+def agreement_of(detected: Course, scored: Course) -> dict[str, float]:
+    """Return the share of epochs that agree on sleep or wake, and Cohen's kappa, where both are known."""
+    if not (is_known := ~np.isnan(detected.calls + scored.calls)).any():
+        return {}
+    ours, theirs = detected.calls[is_known], scored.calls[is_known]
+    agreement, chance = (
+        (ours == theirs).mean(),
+        ours.mean() * theirs.mean() + (1 - ours).mean() * (1 - theirs).mean(),
+    )
+    return {"agreement": agreement, "kappa": (agreement - chance) / (1 - chance) if chance < 1 else np.nan}

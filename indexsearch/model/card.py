@@ -62,9 +62,10 @@ def _agreement(errors: pd.Series, labs: pd.Series) -> Agreement:
 def measured_card(probabilities: Array, alarms: Flags, cohort: Cohort, method: str) -> Card:
     """Make a card from held-out probabilities and their alarms."""
     calls, labs = np.where(np.isnan(probabilities), np.nan, alarms), lab_of(cohort)
-    errors = measures_of(calls, cohort.epochs) - measures_of(
-        scored_sleep(cohort.epochs["state"]), cohort.epochs
-    )
+    # Time that is unknown to either is left out for both, so that it is not taken for an error.
+    both = np.array([calls, scored_sleep(cohort.epochs["state"])])
+    detected, scored = (measures_of(each, cohort.epochs) for each in both + 0 * both[::-1])
+    errors = detected - scored
     accuracies, flagged = balanced_accuracies(calls - 0.5, cohort), flagged_shares(calls - 0.5, cohort)
     return Card(
         method=method,

@@ -19,15 +19,16 @@ from indexsearch.errors import InputError, option
 from indexsearch.formula.calibration import (
     by_channel,
 )
-from indexsearch.formula.chain import Chain, check_order
+from indexsearch.formula.chain import BY_STAGES, Chain, check_order
 from indexsearch.formula.channels import readings
-from indexsearch.formula.compute import chain_in
+from indexsearch.formula.compute import chain_in, with_level
 from indexsearch.formula.index import Index, indices_in
 from indexsearch.formula.steps import Array, Timeline
 from indexsearch.formula.stream import Incoming
 from indexsearch.model import standalone
 from indexsearch.model.card import Card
 from indexsearch.model.classifiers import NO_CLASSIFIER
+from indexsearch.model.fingerprints import fingerprints_of, recognised
 from indexsearch.model.fitting import Fitter
 from indexsearch.model.guard import Guard, Levels, with_real_gamma
 from indexsearch.model.judging import GuardedModel
@@ -35,10 +36,12 @@ from indexsearch.model.live import DetectorStream
 from indexsearch.model.model import Model, normalising_step
 from indexsearch.model.operating_point import OperatingPoint
 from indexsearch.model.scaling import has_value
+from indexsearch.model.stages import STAGES_CLASSIFIER, StageModel
 from indexsearch.model.stored import Curve, StoredModel, stored_model
 from indexsearch.notes import stored_notes, to_json, warn
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.keywords import Settings
+from indexsearch.settings.problem import load_problem
 from indexsearch.support.files import FORMAT_VERSION, PathLike, check_format_version, read_json, write_json
 
 MAIN = "main"
@@ -86,6 +89,10 @@ class Detector:
         How it did on people left out, with the errors of its sleep measures; its data and its limits.
     fallbacks
         Detectors by name. A recording that lacks what this one needs gets the first that it can serve.
+    stages
+        For the classifier ``stages``: its hidden Markov model, which also finds each recording's level.
+    fingerprints
+        Digests of the recordings that it was fitted on, by which it knows them again.
     """
 
     index: Index
@@ -107,6 +114,8 @@ class Detector:
     guard: Guard | None = field(default=None, repr=False)
     card: Card | None = field(default=None, repr=False, hash=False)
     fallbacks: dict[str, "Detector"] | None = field(default=None, repr=False, hash=False)
+    stages: StageModel | None = field(default=None, repr=False)
+    fingerprints: Annotated[str, Field(pattern=r"^([0-9a-f]{1,16}( |$))*$")] = field(default="", repr=False)
 
     @property
     def indices(self) -> list[Index]:
@@ -116,7 +125,7 @@ class Detector:
     @property
     def chain(self) -> Chain:
         """The steps between the first formula and the classifier, each a kind and an amount."""
-        return (*chain_in(self.index), *model_of(self).later_steps)
+        return (*chain_in(self.index), *model_of(self).later_steps, *([BY_STAGES] if self.stages else []))
 
     @property
     def variants(self) -> dict[str, "Detector"]:
@@ -141,6 +150,11 @@ class Detector:
         """How it decides, in a sentence."""
         if cut := self.cut:
             when = f"{self.index} has been {'above' if cut[1] > 0 else 'below'} {cut[0]:.3g}"
+        elif self.stages:
+            when = (
+                f"a hidden Markov model of {self.index}, with the stages {', '.join(self.stages.names)}, "
+                f"has given it a probability above {self.threshold:.3g}"
+            )
         else:
             formulas = " and ".join(map(str, self.indices))
             when = f"its probability from {formulas} ({self.classifier}) has been above {self.threshold:.3g}"
@@ -160,9 +174,11 @@ class Detector:
         model, table = model_of(self), np.asarray(values, dtype=float)
         timeline = Timeline(epochs, len(table))
         table = np.where(
-            check_order(model.later_steps, timeline)[:, None], np.nan, table.reshape(len(table), -1)
+            check_order(self.chain[len(chain_in(self.index)) :], timeline)[:, None],
+            np.nan,
+            table.reshape(len(table), -1),
         )
-        return model.scores(model.inputs(table, timeline))
+        return model.scores(model.inputs(table, timeline), timeline)
 
     def alarms(self, probabilities: Any, epochs: pd.DataFrame) -> NDArray[np.bool_]:
         """Mark the epochs in which the alarm is on."""
@@ -188,9 +204,11 @@ class Detector:
         One with a baseline may be given it too.
         One for any channel needs `channel`, if the stream has several of EEG.
         One from a table of elsewhere takes `settings` such as ``highpass`` and ``bands``.
+        For one with variants, ``lowpass`` says where the device's own filter ends, and so chooses among them.
         """
         signal = Incoming(sfreq, ch_names, limits, rename, channel)
-        return DetectorStream(guarded(variant_at(self, sfreq)), signal, calibrate_on, settings)
+        variant, rest = variant_at(self, sfreq, settings)
+        return DetectorStream(guarded(variant), signal, calibrate_on, rest)
 
     def to_python(self) -> str:
         """Write a module that needs only NumPy, with ``probability(features)`` and ``alarm(features)``."""
@@ -259,10 +277,10 @@ class Detector:
 
     def _try_out(self) -> None:
         is_curve = 1 < len(self.knots) == len(self.response) and (np.diff(self.knots) > 0).all()
-        if self.model is None and not is_curve:
+        if self.model is None and self.stages is None and not is_curve:
             raise ValueError("its knots and response do not make a curve")
         model = model_of(self)
-        model.scores(model.logs(np.ones((2, len(self.indices)))))
+        model.scores(model.logs(np.ones((2, len(self.indices)))), Timeline({"time": [0, 1]}, 2))
 
 
 def model_of(detector: Detector) -> Model:
@@ -271,7 +289,7 @@ def model_of(detector: Detector) -> Model:
         tuple(detector.indices),
         normalising=normalising_step(detector.normalise, detector.baseline),
         log_floors=tuple(detector.model.log_floors) if detector.model else (detector.log_floor,),
-        classifier=detector.model or Curve(detector.knots, detector.response),
+        classifier=detector.stages or detector.model or Curve(detector.knots, detector.response),
         threshold=detector.threshold,
         alarm_seconds=detector.alarm_seconds,
     )
@@ -280,16 +298,30 @@ def model_of(detector: Detector) -> Model:
 def guarded(detector: Detector) -> GuardedModel:
     """Return a detector's model with its guards."""
     states = ("wake", "sleep") if detector.card else detector.states
-    return GuardedModel(model_of(detector), states, detector.guard or Guard(), detector.levels)
+    needs_gamma = bool(detector.fallbacks) and {"gamma", "beta"} <= set(detector.index.columns)
+    return GuardedModel(model_of(detector), states, detector.guard or Guard(), detector.levels, needs_gamma)
 
 
-def variant_at(detector: Detector, sfreq: float) -> Detector:
-    """Return the first variant whose bands this rate can hold."""
+def variant_at(
+    detector: Detector, sfreq: float | None, settings: Mapping[str, Any]
+) -> tuple[Detector, dict[str, Any]]:
+    """Return the first variant whose bands a device can give, and the settings that are still to be obeyed.
+
+    Where there are variants, ``lowpass`` describes the device's own filter, and is not applied again.
+    """
+    rest = dict(settings)
+    lowpass = rest.pop("lowpass", None) if detector.fallbacks else None
+    lowpass = load_problem(lowpass=lowpass, highpass=0).extraction.lowpass if lowpass else np.inf
     for each in detector.variants.values():
         bands = each.index.extraction.bands if each.index.extraction else {}
-        if all(2 * high <= sfreq for name, (_, high) in bands.items() if name in each.index.columns):
-            return each
-    return detector
+        used = [edges for name, edges in bands.items() if name in each.index.columns]
+        if all(2 * high <= (sfreq or np.inf) and low < lowpass for low, high in used):
+            return each, rest
+    if np.isfinite(lowpass):
+        raise InputError(
+            f"No formula of this detector can do with {option('lowpass', lowpass)} at this rate."
+        )
+    return detector, rest
 
 
 def _variant_for(detector: Detector, features: pd.DataFrame) -> NDArray[np.object_]:
@@ -327,6 +359,14 @@ def predicted(
     return pd.concat(parts).sort_index()
 
 
+def fitted_on(detector: Detector, features: pd.DataFrame) -> list[str]:
+    """Return the people of a table whom any variant of a detector was fitted on, as far as it can tell."""
+    found = (
+        recognised(each.index, each.fingerprints.split(), features) for each in detector.variants.values()
+    )
+    return sorted(set().union(*found))
+
+
 def _with_curve(detector: Detector, model: StoredModel, values: Array) -> Detector:
     """Sample the response to one index: densely where the training values are, and evenly far beyond them."""
     # A forest of one input is its curve, which is a thousand times smaller.
@@ -351,14 +391,15 @@ def fitted_detector(
         raise InputError(
             f"A threshold takes one index. Give {option('indices', 1)}, or a {option('classifier')}."
         )
+    if classifier == STAGES_CLASSIFIER:
+        indices = [replace(each, formula=with_level(each.formula, None)) for each in indices]
     fitter = Fitter(Model(tuple(indices)), cohort, settings, seed)
     if not fitter.can_learn:
         raise InputError(
             "The index is constant or undefined in one state, so nothing can be fitted. Use another."
         )
-    rows, weights = condensed(side_weights(cohort) * has_value(fitter.inputs), _CALIBRATION_ROWS)
-    model, inputs = fitter.fit(classifier), fitter.inputs[rows]
-    stored, step = stored_model(model, inputs, cohort.sides[rows].astype(float), weights), model.normalising
+    model, source = fitter.fit(classifier), cohort.whole or cohort
+    step, keys = model.normalising, source.epochs[["subject", "recording", "time"]]
     assert settings.normalise != "auto"
     detector = Detector(
         indices[0],
@@ -370,10 +411,17 @@ def fitted_detector(
         (),
         (),
         complements=tuple(indices[1:]),
-        model=stored,
         alarm_seconds=model.alarm_seconds,
         levels=None if step or all(index.scale_free for index in indices) else Levels.of(cohort, indices),
         notes=notes,
         guard=Guard.of(cohort, indices[0], step.worker.within) if step and step.kind != "baseline" else None,
+        stages=model.stages,
+        fingerprints=fingerprints_of(indices[0], keys.join(source.features)),
     )
-    return _with_curve(detector, stored, inputs[:, 0]) if len(indices) == 1 else detector
+    if model.stages:
+        return detector
+    rows, weights = condensed(side_weights(cohort) * has_value(fitter.inputs), _CALIBRATION_ROWS)
+    stored = stored_model(model, inputs := fitter.inputs[rows], cohort.sides[rows].astype(float), weights)
+    return (
+        _with_curve(detector, stored, inputs[:, 0]) if len(indices) == 1 else replace(detector, model=stored)
+    )

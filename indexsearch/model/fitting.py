@@ -14,6 +14,7 @@ from indexsearch.formula.steps import Flags
 from indexsearch.model.classifiers import CLASSIFIERS, NO_CLASSIFIER, Recipe, check_classifiers
 from indexsearch.model.model import Model, Threshold, normalising_step, places_in_whole
 from indexsearch.model.scaling import has_value, log_floors
+from indexsearch.model.stages import STAGES_CLASSIFIER, fitted_stages
 from indexsearch.model.training import REGRESSORS, RegressionTrainer, Trainer
 from indexsearch.notes import warn
 from indexsearch.settings.evaluation import EvaluationSettings
@@ -33,6 +34,13 @@ def check_fitting(
         [name for name in classifiers if name != NO_CLASSIFIER],
         settings.classifier_parameters,
     )
+    if STAGES_CLASSIFIER in names:
+        names = [name for name in names if name != STAGES_CLASSIFIER]
+        if not (design.name == "detect" and cohort.step > 0 and settings.normalise == "recording"):
+            raise InputError(
+                f"The classifier {STAGES_CLASSIFIER} follows whole recordings in time, and finds their "
+                f"levels. Give {option('problem', 'detect')} and {option('normalise', 'recording')}."
+            )
     if design.figures.is_regression:
         check_classifiers(names, parameters, _recipes(cohort, own), "model of a graded target")
     else:
@@ -111,6 +119,14 @@ class Fitter:
 
     def fit(self, classifier: str, direction: int | None = None) -> Model:
         """Fit a classifier by name. A plain threshold finds its `direction` unless that is given."""
+        if classifier == STAGES_CLASSIFIER:
+            if self.inputs.shape[1] > 1 or not self._model.log_floors[0]:
+                raise InputError(
+                    f"The classifier {STAGES_CLASSIFIER} reads the logarithm of one positive index. Give "
+                    f"{option('indices', 1)} and {option('log_inputs', True)}, or another classifier."
+                )
+            stages = fitted_stages(self.inputs[self._rows, 0], self._training)
+            return replace(self._model, classifier=stages, threshold=0.5)
         if classifier != NO_CLASSIFIER:
             return replace(self._model, classifier=self._trainer.fit(classifier))
         figures = design_of(self._training).figures

@@ -20,7 +20,9 @@ from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import columns_of
 from indexsearch.formula.steps import Array, Flags, Timeline, ends_of
+from indexsearch.metrics.sleep import MOST_LOST
 from indexsearch.metrics.threshold import logs_if_positive
+from indexsearch.model.stages import StageModel
 from indexsearch.notes import warn
 
 LEAST_OVER_BETA = 0.02
@@ -61,9 +63,7 @@ def why_not_sleep(features: pd.DataFrame, channel: str, is_above_level: Flags) -
 Words = NDArray[np.object_]
 # With fewer, the two percentiles are the lowest and the highest value.
 FEWEST_EPOCHS = 21
-MOST_LOST = 0.25
-"""Clipping takes the large waves of deep sleep and of wake first, so what is left has another level."""
-_SHORTEST_SHARE = 0.25
+_SHORTEST_SHARE, _MOST_BEYOND = 0.25, 0.03
 # Three times the spread of pure noise is enough anywhere, so a lab of clear nights does not doubt all others.
 _ENOUGH_SPREAD = 10.0
 
@@ -92,6 +92,11 @@ class Guard(BaseModel):
     spread: NonNegativeFloat = 7.0
     signs_of_sleep: bool = False
     """Whether its bands must look like those of a night, too."""
+    loose_electrodes: bool = False
+    """Whether the stretches in which an electrode seems to be off are left out."""
+
+    def __setstate__(self, state: dict) -> None:
+        super().__setstate__({**state, "__dict__": {"loose_electrodes": False, **state["__dict__"]}})
 
     @classmethod
     def of(cls, cohort: Cohort, index: Index, within: str) -> "Guard":
@@ -107,27 +112,37 @@ class Guard(BaseModel):
         return cls(
             seconds=min(np.median(seconds) * _SHORTEST_SHARE, np.quantile(seconds, 0.05, method="lower")),
             spread=min(np.sqrt(first * np.median(whole)), np.quantile(whole, 0.05, method="lower"), enough),
+            loose_electrodes=True,
         )
 
-    def doubts(self, channel: Computed, timeline: Timeline, within: str) -> Iterator[tuple[Any, str]]:
+    def doubts(
+        self, channel: Computed, timeline: Timeline, within: str, stages: StageModel | None
+    ) -> Iterator[tuple[Any, str]]:
         """Yield the rows of each recording, or person, that falls short, and say how."""
-        logs = logs_if_positive(channel.values[:, 0])
+        logs, places = logs_if_positive(channel.values[:, 0]), np.ones(timeline.length)
+        for rows in timeline.groups("recording"):
+            # Rows that are absent are as lost as empty ones.
+            places[rows[1:]] = np.fmax(1, np.round(np.diff(timeline.times[rows]) / timeline.steps[rows[1:]]))
         for rows in timeline.groups(within):
             epochs, seconds = (~np.isnan(logs[rows])).sum(), _seconds(logs[rows], timeline.times[rows])
-            if epochs < (1 - MOST_LOST) * len(rows):
-                yield rows, f"{1 - epochs / len(rows):.0%} of its epochs are flat, clipped or missing"
+            if (lost := 1 - epochs / places[rows].sum()) > MOST_LOST:
+                yield rows, f"{lost:.0%} of its epochs are flat, clipped or missing"
             elif epochs < FEWEST_EPOCHS:
                 yield rows, f"too short: {epochs} good epochs, and it takes {FEWEST_EPOCHS}"
             elif seconds < self.seconds:
                 yield rows, f"too short: {seconds / 60:.3g} min, and it takes {self.seconds / 60:.3g}"
             elif (spread := spread_of(logs[rows])) < self.spread:
                 yield rows, f"too little spread: {spread:.1f} times its noise, and it takes {self.spread:.1f}"
+            elif stages and (far := stages.share_beyond(logs[rows], timeline.times[rows])) > _MOST_BEYOND:
+                yield rows, f"{far:.0%} of its epochs fit no stage"
             elif self.signs_of_sleep:
                 is_above = logs[rows] > ends_of(logs[rows, None], LEVEL.amount).mean()
                 if why := why_not_sleep(timeline.table.iloc[rows], channel.channel, is_above):
                     yield rows, why
 
-    def sifted(self, channels: Sequence[Computed], timeline: Timeline, within: str) -> tuple[Flags, Words]:
+    def sifted(
+        self, channels: Sequence[Computed], timeline: Timeline, within: str, stages: StageModel | None
+    ) -> tuple[Flags, Words]:
         """Mark each channel's rows that are to be used, and say for each row why it is in doubt, if it is.
 
         A channel that falls short is a dead one, and is left out, so long as half of the channels do not.
@@ -135,7 +150,7 @@ class Guard(BaseModel):
         reasons = np.full((len(channels), timeline.length), "", dtype=object)
         has_signal = np.zeros(reasons.shape, dtype=bool)
         for number, channel in enumerate(channels):
-            for rows, why in self.doubts(channel, timeline, within):
+            for rows, why in self.doubts(channel, timeline, within, stages):
                 reasons[number, rows] = why
             for rows in timeline.groups(within):
                 has_signal[number, rows] = not np.isnan(channel.values[rows, 0]).all()

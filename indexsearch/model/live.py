@@ -12,9 +12,11 @@ from indexsearch.formula.calibration import for_a_stream
 from indexsearch.formula.inputs import for_live_use
 from indexsearch.formula.steps import epochs_lasting, sustained
 from indexsearch.formula.stream import FormulaStream, Incoming, continued
+from indexsearch.model.guard import LEAST_OVER_BETA
 from indexsearch.model.judging import GuardedModel
+from indexsearch.notes import warn
 
-_EPOCHS_FOR_LEVELS = 12
+_EPOCHS_CHECKED = 12
 
 
 class Detection(NamedTuple):
@@ -37,7 +39,9 @@ class DetectorStream:
     ) -> None:
         self._model = model = guarded.model
         indices = for_live_use(model.indices, settings)
-        given = for_a_stream(model.calibrated_step, indices, calibrate_on, signal, guarded.logs)
+        given = for_a_stream(
+            model.calibrated_step, indices, calibrate_on, signal, guarded.logs, guarded.screened
+        )
         if given and given.channels:
             guarded.sifted(list(given.channels.values()), given.timeline, calibrates=True)
         calibration = given.of() if given else None
@@ -45,8 +49,12 @@ class DetectorStream:
         self._steps = [step.start(calibration) for step in model.later_steps]
         self._alarm_epochs = int(epochs_lasting(model.alarm_seconds, self._values.step))
         self._latest = deque[float](maxlen=self._alarm_epochs)
-        self._levels = guarded.levels
-        self._first_features: list[pd.DataFrame] = []
+        self._stages = model.stages.start(calibration) if model.stages else None
+        self._guarded, self._calibration_terms = (
+            guarded,
+            given.at().terms if given and given.channels else None,
+        )
+        self._first_features: list[pd.DataFrame] | None = []
 
     def _is_alarming(self, probability: float) -> bool:
         if np.isnan(probability):
@@ -57,22 +65,36 @@ class DetectorStream:
             sustained(scores, np.zeros(len(scores), bool), self._alarm_epochs)[-1] > self._model.threshold
         )
 
-    def _check_levels_once(self) -> None:
-        if self._levels:
-            self._first_features.append(pd.DataFrame(self._values.latest_features).dropna())
-            if sum(map(len, self._first_features)) >= _EPOCHS_FOR_LEVELS:
-                levels, self._levels = self._levels, None
-                levels.check(pd.concat(self._first_features))
+    def _check_once(self) -> None:
+        """Check the amplitude and the gamma of the first few good epochs."""
+        if self._first_features is None:
+            return
+        self._first_features.append(pd.DataFrame(self._values.latest_features).dropna())
+        if sum(map(len, self._first_features)) < _EPOCHS_CHECKED:
+            return
+        first, guarded, self._first_features = pd.concat(self._first_features), self._guarded, None
+        if guarded.levels:
+            guarded.levels.check(first)
+        if self._calibration_terms is not None and (
+            gain := guarded.gain_over(first, self._calibration_terms)
+        ):
+            warn("other_gain", recordings=[f"the stream ({gain:.2g} times)"])
+        if guarded.needs_gamma and (first["gamma"] / first["beta"]).median() < LEAST_OVER_BETA:
+            warn("stream_without_gamma")
 
     def push(self, chunk: ArrayLike) -> list[Detection]:
         """Take (n_channels, n_samples) in µV, of any length, and return the epochs that it completes."""
         epochs = self._values.push(chunk)
         if not len(epochs):
             return []
-        probabilities = self._model.scores(
-            continued(self._steps, self._model.logs(epochs[:, 1:]), epochs[:, 0])
+        times = epochs[:, 0]
+        if self._stages:
+            epochs[:, 1:] = continued([self._stages], epochs[:, 1:], times)
+        inputs = continued(self._steps, self._model.logs(epochs[:, 1:]), times)
+        probabilities = (
+            self._stages.probabilities(inputs[:, 0], times) if self._stages else self._model.scores(inputs)
         )
-        self._check_levels_once()
+        self._check_once()
         return [
             Detection(time, value, probability, self._is_alarming(probability))
             for time, value, probability in np.column_stack([epochs[:, :2], probabilities]).tolist()

@@ -13,10 +13,11 @@ import pandas as pd
 from indexsearch.cohort.cohort import Cohort, timeline_of
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError
-from indexsearch.formula.chain import LEVEL, Chain, Step, check_order, level_in
+from indexsearch.formula.chain import BY_STAGES, LEVEL, Calibrated, Chain, Step, check_order, level_in
 from indexsearch.formula.compute import chain_in, computed
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import Array, Flags, Timeline, alarms, ends_of, exponential_mean, logged, run
+from indexsearch.model.stages import StageModel
 
 Classifier = Callable[[Array], Array]
 """Gives each row of inputs a score that is higher for the second state, or NaN if it has no input."""
@@ -55,7 +56,7 @@ class Model:
     """A baseline or min-max of the logged inputs; or a level, for those that have none in their formula."""
     log_floors: tuple[float, ...] = ()
     """Above its floor an input is logged; 0 if it never is."""
-    classifier: Classifier | None = None
+    classifier: Classifier | StageModel | None = None
     threshold: float = 0.0
     alarm_seconds: float = 0.0
     """The alarm is on once the score has been above the threshold for this long."""
@@ -66,6 +67,16 @@ class Model:
         return [*self.columns, *map(str, self.indices)]
 
     @property
+    def stages(self) -> StageModel | None:
+        """The classifier, if it is a model of the stages."""
+        return self.classifier if isinstance(self.classifier, StageModel) else None
+
+    @property
+    def level(self) -> Calibrated | None:
+        """What divides the indices by a recording's level."""
+        return self.stages or level_in(self.chain)
+
+    @property
     def later_steps(self) -> Chain:
         """The steps between the logarithm and the classifier: any baseline or min-max."""
         return () if self.normalising in (None, LEVEL) else (self.normalising,)
@@ -74,12 +85,12 @@ class Model:
     def chain(self) -> Chain:
         """Every step between the formulas and the classifier."""
         own = dict.fromkeys(step for index in self.indices for step in chain_in(index))
-        return (*own, *self.later_steps)
+        return (*own, *self.later_steps, *([BY_STAGES] if self.stages else []))
 
     @property
-    def calibrated_step(self) -> Step | None:
+    def calibrated_step(self) -> Calibrated | None:
         """The level, baseline or min-max, whose numbers may be taken from another recording."""
-        return next(iter(self.later_steps), None) or level_in(self.chain)
+        return next(iter(self.later_steps), None) or self.level
 
     def values(self, features: pd.DataFrame, timeline: Timeline) -> Array:
         """Return the columns and then the indices, side by side."""
@@ -98,6 +109,8 @@ class Model:
             raise InputError(
                 f"This detector reads {len(self.log_floors)} indices. Give a column of values for each."
             )
+        if self.stages:
+            return np.log(np.where(values > 0, values, np.nan))
         return logged(values, np.array(self.log_floors))
 
     def inputs(self, values: Array, timeline: Timeline, calibration: Array | None = None) -> Array:
@@ -125,7 +138,7 @@ class Model:
             cells = timeline.order[:, None], [column]
             logs[cells] = exponential_mean(logs[cells], timeline.afresh[timeline.order], self.column_span)
         lacks_level = [True] * len(self.columns) + [not level_in(chain_in(index)) for index in self.indices]
-        if self.normalising == LEVEL and any(lacks_level):
+        if self.normalising == LEVEL and any(lacks_level) and not self.stages:
             for rows in timeline.groups("recording"):
                 logs[rows] -= ends_of(logs[rows], LEVEL.amount).mean(axis=0) * lacks_level
         return logs
@@ -137,10 +150,14 @@ class Model:
         worker = step.start(calibration if step.kind == "minmax" else calibration[0])
         return worker(logs, timeline.times, timeline.afresh)
 
-    def scores(self, inputs: Array) -> Array:
-        """Return the classifier's score for each row of `inputs`."""
+    def scores(self, inputs: Array, timeline: Timeline | None = None) -> Array:
+        """Return the classifier's score for each row of `inputs`. Only the stages need their `timeline`."""
         assert self.classifier is not None
-        return self.classifier(inputs)
+        if not isinstance(self.classifier, StageModel):
+            return self.classifier(inputs)
+        if timeline is None:
+            raise InputError("A model of the stages scores whole recordings. Fit it as a detector.")
+        return self.classifier.probabilities(self.classifier.levelled(inputs[:, 0], timeline), timeline)
 
     def alarms(self, scores: Array, timeline: Timeline) -> Flags:
         """Mark the epochs in which the alarm is on."""

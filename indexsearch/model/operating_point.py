@@ -16,14 +16,16 @@ from indexsearch.errors import InputError, option
 from indexsearch.formula.steps import Array
 from indexsearch.metrics.alarms import AlarmRates
 from indexsearch.metrics.statistics import Sample, widening_of
+from indexsearch.notes import warn
 from indexsearch.settings.problem import Problem
 from indexsearch.support.parallel import Workers, map_tasks
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Predictor = Callable[[Cohort, Cohort], Array]
-"""Makes a detector on the first people, any search included, and gives its probabilities for the second."""
+Predictor = Callable[[Cohort, Cohort], tuple[Array, Array]]
+"""Makes a detector on the first people, any search included, and returns its probabilities for both."""
 # A detector that flags less of the second state than this does not fire, for any purpose.
 _LEAST_SENSITIVITY = 0.01
+_KEPT_SHARE = 0.75
 
 
 class Check(BaseModel, frozen=True):
@@ -45,9 +47,13 @@ class OperatingPoint(BaseModel, frozen=True):
     people: int
     nested: Check | None = None
     caveat: str = ""
+    saved: Check | None = None
+    """What the detector itself, at its own threshold, does in the people whom it was fitted on."""
 
     def __setstate__(self, state: dict) -> None:
-        super().__setstate__({**state, "__dict__": {"nested": None, "caveat": "", **state["__dict__"]}})
+        super().__setstate__(
+            {**state, "__dict__": {"nested": None, "caveat": "", "saved": None, **state["__dict__"]}}
+        )
 
     def in_words(self, states: tuple[str, str]) -> str:
         """Say what a user can expect."""
@@ -58,6 +64,8 @@ class OperatingPoint(BaseModel, frozen=True):
             return f"it flagged {found.sensitivity:.0%} of {states[1]}{alarms}"
 
         lines = [f"In the people left out, on whom that was set, {did(self)}."]
+        if self.saved:
+            lines.append(f"As saved, in the people whom it was fitted on, {did(self.saved)}.")
         if check := self.nested:
             interval = " (95% interval {:.1f} to {:.1f})".format(*check.interval) if check.interval else ""
             lines.append(
@@ -104,6 +112,15 @@ class Wish:
             return max(0.0, rates.lowest_within(self.false_alarms or 0))
         return max(0.0, rates.highest_with(self.sensitivity) or 0)
 
+    def carried_over(self, threshold: float, left_out: AlarmRates, own: AlarmRates) -> float:
+        """Move a threshold from the detectors of the folds to one whose probabilities may differ from theirs.
+
+        A detector does no worse in its `own` training people than in new ones. So there it must flag as much
+        as was flagged in the people `left_out`, and keep to any budget, which comes first.
+        """
+        moved = min(threshold, own.highest_with(left_out.means(threshold)[0]) or 0)
+        return max(0.0, moved, self.threshold(own) if self.sensitivity is None else 0)
+
 
 class LeftOut:
     """Predictions for each fold of people, or each lab, by detectors that were made without it."""
@@ -118,12 +135,13 @@ class LeftOut:
         count = len(cohort.people) if split == "leave-one-out" else problem.evaluation.folds
         dealt = by_lab if self.is_by_lab else rows.folds(cohort, count, problem.search.seed)
         self._folds = [cohort.epochs["subject"].isin(people).to_numpy() for people in dealt]
-        self.probabilities = np.fmin.reduce(self._without(self._folds))
+        self._by_fold = self._without(self._folds)
+        self.probabilities = np.fmin.reduce(np.where(self._folds, self._by_fold, np.nan))
         self._seconds = problem.evaluation.alarm
 
     def _one(self, held: np.ndarray) -> Array:
-        probabilities = np.full(len(held), np.nan)
-        probabilities[held] = self._predict(self.cohort.where(~held), self.cohort.where(held))
+        probabilities, parts = np.full(len(held), np.nan), map(self.cohort.where, (~held, held))
+        probabilities[~held], probabilities[held] = self._predict(*parts)
         return probabilities
 
     def _without(self, parts: Sequence[np.ndarray]) -> list[Array]:
@@ -137,13 +155,14 @@ class LeftOut:
         if (count := len(self._folds)) < 3:
             return None
         pairs = list(combinations(range(count), 2))
-        found, margins = (
-            self._without([self._folds[a] | self._folds[b] for a, b in pairs]),
-            self.probabilities.copy(),
-        )
+        parts, margins = [self._folds[a] | self._folds[b] for a, b in pairs], self.probabilities.copy()
+        found = np.where(parts, self._without(parts), np.nan)
         for number, held in enumerate(self._folds):
             others = np.fmin.reduce([each for pair, each in zip(pairs, found, strict=True) if number in pair])
-            margins[held] -= wish.threshold(self._rates(np.where(held, np.nan, others)))
+            inner, own = (
+                self._rates(np.where(held, np.nan, each)) for each in (others, self._by_fold[number])
+            )
+            margins[held] -= wish.carried_over(wish.threshold(inner), inner, own)
         rates, labs = self._rates(margins), lab_of(self.cohort).reset_index(drop=True)
         each: pd.Series = rates.false_alarms(0).dropna()
         if len(each) < 2:
@@ -168,22 +187,33 @@ class LeftOut:
                 f"No threshold gives a sensitivity above {rates.means(0)[0]:.3f} here. Lower "
                 f"{option('sensitivity')}."
             )
-        threshold = wish.threshold(rates)
-        firing = min(each.highest_with(_LEAST_SENSITIVITY) or 0 for each in (rates, self._rates(fitted)))
-        if wish.sensitivity is None and threshold > firing:
-            nearest = np.ceil(rates.means(firing)[1] * 10) / 10
-            if rates.means(firing)[1] > (wish.false_alarms or 0):
-                raise InputError(
-                    f"A budget of {wish.false_alarms:g} false alarms an hour cannot be met: this detector "
-                    "would hardly ever fire. The nearest that can is "
-                    f"{option('false_alarms', float(nearest))}. Or try another {option('classifier')}."
-                )
-        threshold = max(0.0, min(threshold, firing))
-        sensitivity, false_alarms = rates.means(threshold)
-        return threshold, OperatingPoint(
-            sensitivity=sensitivity,
-            false_alarms_per_hour=false_alarms if np.isfinite(false_alarms) else None,
+        threshold, own = wish.threshold(rates), self._rates(fitted)
+        firing = [each.highest_with(_LEAST_SENSITIVITY) or 0 for each in (rates, own)]
+        needed = max(rates.means(firing[0])[1], own.means(firing[1])[1])
+        if wish.false_alarms is not None and needed > wish.false_alarms:
+            raise InputError(
+                f"A budget of {wish.false_alarms:g} false alarms an hour cannot be met: this detector "
+                "would hardly ever fire. The nearest that can is "
+                f"{option('false_alarms', float(np.ceil(needed * 10) / 10))}. Or try another "
+                f"{option('classifier')}."
+            )
+        threshold = max(0.0, min(threshold, firing[0]))
+        carried = wish.carried_over(threshold, rates, own)
+        promised, saved = _check_of(rates, threshold), _check_of(own, carried)
+        if saved.sensitivity < _KEPT_SHARE * promised.sensitivity:
+            warn("operating_point_not_kept", promised=promised.sensitivity, saved=saved.sensitivity)
+        return carried, OperatingPoint(
+            sensitivity=promised.sensitivity,
+            false_alarms_per_hour=promised.false_alarms_per_hour,
             people=len(self.cohort.people),
             nested=self._nested(wish),
             caveat=caveat,
+            saved=saved,
         )
+
+
+def _check_of(rates: AlarmRates, threshold: float) -> Check:
+    sensitivity, false_alarms = rates.means(threshold)
+    return Check(
+        sensitivity=sensitivity, false_alarms_per_hour=false_alarms if np.isfinite(false_alarms) else None
+    )

@@ -33,13 +33,33 @@ def classify(inputs):
     """Give the probability of each row."""
     return np.interp(inputs[:, 0], KNOTS, RESPONSE)
 '''
-_DETECTOR = '''
+_STAGES = '''
+
+STAGES = {arguments!r}
+
+
+def relative_index(features, level=None):
+    """Return the index over a level, which is by default the likeliest one of each recording."""
+    values = index(features)
+    return run([Stages(*STAGES, level)], values, Timeline(features, len(values)))
+
+
+def probability(features, level=None):
+    """Return each epoch's probability of the second state. Given a level, it uses no later epoch."""
+    logs = np.log(relative_index(features, level))
+    rows, found = Timeline(features, len(logs)), np.full(len(logs), np.nan)
+    for own in rows.groups("recording"):
+        found[own] = Stages(*STAGES).probabilities(logs[own], rows.times[own], look_ahead=level is None)
+    return found
+'''
+_PROBABILITY = '''
 
 def probability(features{levels}):
-    """Give each epoch's probability of the second state; NaN where there is none."""
+    """Return each epoch's probability of the second state; NaN where there is none."""
     inputs = logged(np.column_stack([{calls}]), LOG_FLOORS)
     return classify({normalised})
-
+'''
+_ALARM = '''
 
 def alarm(features, threshold={threshold!r}, seconds={seconds!r}{levels}):
     """Mark the epochs by which the probability has been above the threshold for long enough."""
@@ -49,8 +69,10 @@ def alarm(features, threshold={threshold!r}, seconds={seconds!r}{levels}):
 
 
 def plain_numbers(model: Model, name: str) -> dict[str, Any]:
-    """Return the numbers of a curve, or of a linear classifier with its standardisation folded in."""
+    """Return the numbers of a curve, of the stages, or of a linear classifier with its scaling folded in."""
     stored, floors = model.classifier, list(model.log_floors)
+    if model.stages:
+        return {"stages": model.stages.start(), "arguments": model.stages.arguments}
     if isinstance(stored, Curve):
         return {"floors": floors, "knots": list(stored.knots), "response": list(stored.response)}
     assert isinstance(stored, StoredModel)
@@ -58,7 +80,7 @@ def plain_numbers(model: Model, name: str) -> dict[str, Any]:
     if not isinstance(fitted, Polynomial) or fitted.quadratic:
         raise InputError(
             f"A detector with {name} cannot be written as plain code. Fit it with "
-            f"{option('classifier', 'logistic')}, lda or none, or load this one with "
+            f"{option('classifier', 'logistic')}, lda, stages or none, or load this one with "
             "indexsearch.Detector.load."
         )
     weights = [c / s if s else 0.0 for c, s in zip(fitted.coefficients, stored.spreads, strict=True)]
@@ -68,13 +90,14 @@ def plain_numbers(model: Model, name: str) -> dict[str, Any]:
 def to_python(model: Model, classifier: str) -> str:
     """Write the module: the indices, a ``classify`` function, and then the probability and the alarm."""
     formulas, numbers = model.names, plain_numbers(model, classifier)
-    classify = (_CURVE if "knots" in numbers else _LINEAR).format(**numbers)
+    classify = _STAGES if model.stages else (_CURVE if "knots" in numbers else _LINEAR) + _PROBABILITY
     names = export_python.index_names(len(formulas))
     levels = [
-        name.replace("index", "level") * bool(level_in(chain_in(f)))
+        name.replace("index", "level") * bool(model.stages or level_in(chain_in(f)))
         for name, f in zip(names, formulas, strict=True)
     ]
-    detector = _DETECTOR.format(
+    detector = (classify + _ALARM).format(
+        **numbers,
         calls=", ".join(
             f"{name}(features{level and ', '}{level})" for name, level in zip(names, levels, strict=True)
         ),
@@ -84,4 +107,4 @@ def to_python(model: Model, classifier: str) -> str:
         threshold=model.threshold,
         seconds=model.alarm_seconds,
     )
-    return export_python.to_python(formulas, "An EEG detector", classify + detector)
+    return export_python.to_python(formulas, "An EEG detector", detector)

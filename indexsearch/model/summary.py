@@ -11,16 +11,17 @@ import pandas as pd
 from indexsearch.cohort.stretches import STRADDLE, Sides
 from indexsearch.errors import InputError, listing, option
 from indexsearch.formula.steps import Timeline
+from indexsearch.io.labels.lights import CLOCK, LIGHTS_OFF, clock_at
 from indexsearch.io.labels.states import STAGES
 from indexsearch.io.recording import UNSCORED
 from indexsearch.metrics.nights import FLAGGED
-from indexsearch.metrics.sleep import MEASURES, measures_of, scored_sleep
-from indexsearch.model.card import NOT_CLINICAL
+from indexsearch.metrics.sleep import MEASURES, MOST_LOST, UNKNOWN_TIME, Course, agreement_of, scored_sleep
+from indexsearch.model.card import NOT_CLINICAL, Card
 from indexsearch.model.detector import MAIN, Detector
-from indexsearch.model.guard import MOST_LOST
 from indexsearch.support.files import PathLike, replacing, write_csv, write_text
 
 KEYS = ["subject", "recording"]
+FITTED_ON = "fitted_on"
 
 
 def as_detector(given: Detector | PathLike) -> Detector:
@@ -43,26 +44,45 @@ def _agreement(calls: pd.Series, states: pd.Series, sides: Sides) -> dict[str, f
     return {"balanced_accuracy": (1 - first + second) / 2, **shares[ordered].add_prefix(FLAGGED)}
 
 
-def _of_one(detector: Detector, epochs: pd.DataFrame) -> dict[str, object]:
-    calls, variant = (
-        epochs["alarm"].astype(float).where(epochs["probability"].notna()),
-        variant_in(detector, epochs),
+def _calls(epochs: pd.DataFrame) -> pd.Series:
+    return epochs["alarm"].astype(float).where(epochs["probability"].notna())
+
+
+def courses_of(epochs: pd.DataFrame) -> tuple[Course, Course]:
+    """Return one recording's sleep and wake, as detected and as scored."""
+    return Course.of(_calls(epochs).to_numpy(), epochs), Course.of(scored_sleep(epochs["state"]), epochs)
+
+
+def _sleep_measures(card: Card, epochs: pd.DataFrame, doubt: str) -> tuple[dict[str, object], str]:
+    """Return the columns that a sleep detector adds, and any doubt that withholds its measures."""
+    detected, scored = courses_of(epochs)
+    if (lost := np.isnan(detected.calls).mean()) > MOST_LOST:
+        doubt = doubt or f"{lost:.0%} of its epochs have no call"
+    found, row = detected.measures(), dict[str, object]()
+    for name in MEASURES:
+        row[name] = np.nan if doubt else found[name]
+        row |= {f"{name}_{part}": value for part, value in card.errors.get(name, ())}
+    has_lights = LIGHTS_OFF in epochs and epochs[LIGHTS_OFF].notna().any()
+    row |= {UNKNOWN_TIME: found[UNKNOWN_TIME], "start": detected.start}
+    row["measured_from"] = (
+        "lights off" if has_lights else "first epoch" if detected.start else "recording start"
     )
+    if CLOCK in epochs:
+        onset = np.nan if doubt else detected.start + 60 * found["sleep_onset_latency"]
+        row |= {"start_clock": clock_at(epochs, detected.start), "onset_clock": clock_at(epochs, onset)}
+    if not np.isnan(scored.calls).all():
+        row |= {f"scored_{name}": value for name, value in scored.measures().items()}
+    return row | agreement_of(detected, scored), doubt
+
+
+def _of_one(detector: Detector, epochs: pd.DataFrame) -> dict[str, object]:
+    calls, variant = _calls(epochs), variant_in(detector, epochs)
     caution = epochs.iloc[0].get("caution")
     doubt = caution.removesuffix(NOT_CLINICAL).rstrip(". ") if isinstance(caution, str) else ""
     row: dict[str, object] = {"epochs": len(epochs), "judged": calls.notna().mean(), "flagged": calls.mean()}
     if variant.card:
-        if calls.isna().mean() > MOST_LOST:
-            doubt = doubt or f"{calls.isna().mean():.0%} of its epochs have no call"
-        found, scored = (
-            measures_of(each, epochs).iloc[0] for each in (calls.to_numpy(), scored_sleep(epochs["state"]))
-        )
-        for name, error in variant.card.errors.items():
-            row |= {
-                name: np.nan if doubt else found[name],
-                **{f"{name}_{part}": value for part, value in error},
-            }
-        row |= {f"scored_{name}": scored[name] for name in MEASURES if scored.notna().any()}
+        measures, doubt = _sleep_measures(variant.card, epochs, doubt)
+        row |= measures
     row |= _agreement(calls, epochs["state"].fillna(""), Sides(detector.states))
     return row | epochs.filter(["variant"]).iloc[0].to_dict() | {"doubt": doubt, "caution": NOT_CLINICAL}
 
@@ -72,7 +92,8 @@ def summarise(detector: Detector | PathLike, epochs: pd.DataFrame) -> pd.DataFra
 
     It holds the shares of epochs ``judged`` and ``flagged``, and the agreement with any labels. A sleep
     detector adds its measures, each with its error in people left out as ``_bias``, ``_low`` and ``_high``.
-    A recording with a ``doubt`` gets none.
+    A recording with a ``doubt`` gets none. ``unknown_time`` has the minutes that are neither sleep nor wake.
+    ``optimistic`` marks the people whom the detector was fitted on, if there are any.
     """
     if missing := [name for name in (*KEYS, "time", "state", "probability", "alarm") if name not in epochs]:
         raise InputError(f"These epochs lack {listing(missing)}. Give the table that `detect` returns.")
@@ -81,6 +102,8 @@ def summarise(detector: Detector | PathLike, epochs: pd.DataFrame) -> pd.DataFra
         dict(zip(KEYS, key, strict=True)) | _of_one(fitted, own)
         for key, own in epochs.groupby(KEYS, sort=False)
     )
+    if known := epochs.attrs.get(FITTED_ON):
+        table["optimistic"] = table["subject"].isin(known)
     return table[[*table.columns.drop(["doubt", "caution"]), "doubt", "caution"]]
 
 

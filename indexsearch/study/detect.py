@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.errors import InputError, blaming, option, unknown
-from indexsearch.formula.chain import level_in
 from indexsearch.formula.channels import RELATIVE, at_channel, single_channels
 from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import columns_of, features_for
 from indexsearch.formula.named import SOURCES
 from indexsearch.formula.steps import Timeline
+from indexsearch.io.labels.lights import with_clock
+from indexsearch.io.recording import UNSCORED
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, write_table
 from indexsearch.io.tables.site_names import sites_of
 from indexsearch.model.card import NOT_CLINICAL
-from indexsearch.model.detector import Detector, predicted, shipped
+from indexsearch.model.detector import Detector, fitted_on, model_of, predicted, shipped
 from indexsearch.model.summary import (
+    FITTED_ON,
     KEYS,
     alarm_events,
     as_detector,
@@ -30,7 +32,7 @@ from indexsearch.model.summary import (
 from indexsearch.notes import without_warnings
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.keywords import Settings
-from indexsearch.settings.problem import Problem
+from indexsearch.settings.problem import Problem, load_problem
 from indexsearch.settings.scope import OF_A_FORMULA, given_to
 from indexsearch.study.outputs import check_output
 from indexsearch.support.files import PathLike, replacing, source_name, write_text
@@ -62,10 +64,14 @@ def _detected(
         epochs.columns.get_loc("probability") + 1, "alarm", detector.alarms(epochs["probability"], epochs)
     )
     if detector.card:
+        settings = {name: value for name, value in reading.items() if name in OF_A_FORMULA}
+        problem = load_problem(reading.get("problem"), **settings)
+        epochs = with_clock(epochs, source, problem, reading.get("ch_names"))
         epochs["caution"] = [f"{doubt}. {NOT_CLINICAL}" if doubt else NOT_CLINICAL for doubt in doubts]
-    elif level_in(detector.chain):
+    elif model_of(detector).level:
         epochs["caution"] = doubts
-    epochs.attrs = {}
+    is_scored = ~epochs["state"].isin(["", UNSCORED]).all()
+    epochs.attrs = {FITTED_ON: known} if is_scored and (known := fitted_on(detector, features)) else {}
     return epochs, features
 
 
@@ -145,7 +151,9 @@ def detect(
     """Give ``subject, recording, time, state, index, probability, alarm`` for every epoch.
 
     Labels are optional. A detector's further indices follow the first, as ``index2`` and so on. One that
-    takes each recording's level also gives that, as ``level``, and any doubt of it, as ``caution``.
+    takes each recording's level also gives that, as ``level``, and any doubt of it, as ``caution``. One with
+    sleep measures adds the time of day, as ``clock``, and ``lights_off``, where the files have those.
+    ``attrs["fitted_on"]`` lists any labelled people whom the detector was fitted on.
 
     Parameters
     ----------

@@ -11,13 +11,13 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.cohort import Cohort, timeline_of
 from indexsearch.cohort.labs import labs_in
 from indexsearch.designs.checks import Check, cohort_checks, table_of
 from indexsearch.errors import InputError, option
 from indexsearch.evaluation.assessment import scored
 from indexsearch.evaluation.evaluation import Evaluation
-from indexsearch.evaluation.schema import DETECTOR, in_order
+from indexsearch.evaluation.schema import DETECTOR, OPTIMISTIC, in_order
 from indexsearch.features.pipeline.plan import narrow
 from indexsearch.formula.chain import LEVEL, level_in
 from indexsearch.formula.compute import chain_in, with_level
@@ -31,6 +31,8 @@ from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.model.detector import Detector, fitted_detector, model_of, shipped
 from indexsearch.model.fitting import check_fitting
 from indexsearch.model.operating_point import LeftOut, Wish
+from indexsearch.model.stages import STAGES_CLASSIFIER
+from indexsearch.model.summary import FITTED_ON
 from indexsearch.notes import Note, inform, stored_notes, warn
 from indexsearch.search.complements import with_complements
 from indexsearch.search.front import Front
@@ -88,7 +90,8 @@ def fit_detector(  # type: ignore[misc]  # false_alarms is also a setting
         An `Index`, a formula, a published name or an index file. For a front it may be a row,
         and is by default the chosen one.
     classifier
-        A classifier's name, or ``"none"`` for a threshold.
+        A classifier's name; ``"none"`` for a threshold; or, for whole recordings, ``"stages"`` for a hidden
+        Markov model of the stages, which also finds each recording's level.
     problem, **settings
         Settings such as ``indices=4``, ``normalise="recording"`` or ``tune=20``.
     ch_names, jobs
@@ -108,7 +111,7 @@ def fit_detector(  # type: ignore[misc]  # false_alarms is also a setting
         raise InputError("An input has no index of its own. Give a formula, a front or a run folder.")
     asked = released_settings("fit_detector", source, problem, settings, EVERY_SETTING)
     given, search = [] if is_row else as_indices(index), None
-    if given and level_in(chain_in(given[0])):
+    if classifier == STAGES_CLASSIFIER or (given and level_in(chain_in(given[0]))):
         asked = {"normalise": "recording"} | asked
     data = prepared_for(given, source, problem, asked, None, ch_names, jobs, only_those=True)
     cohort, resolved = data.cohort, data.problem
@@ -157,7 +160,7 @@ def fit_detector(  # type: ignore[misc]  # false_alarms is also a setting
 
 def _responses(detector: Detector, cohort: Cohort) -> Array:
     model = model_of(detector)
-    return model.scores(model.inputs_of(cohort))
+    return model.scores(model.inputs_of(cohort), timeline_of(cohort))
 
 
 def _predicted(
@@ -167,8 +170,9 @@ def _predicted(
     problem: Problem,
     training: Cohort,
     held: Cohort,
-) -> Array:
-    return _responses(_fitted(given, search, classifier, problem, training), held)
+) -> tuple[Array, Array]:
+    detector = _fitted(given, search, classifier, problem, training)
+    return _responses(detector, training), _responses(detector, held)
 
 
 def _search_of_size(settings: SearchSettings, terms: int) -> SearchSettings:
@@ -214,6 +218,14 @@ def as_saved_detector(given: Any) -> Detector | None:
     return Detector.load(given) if is_named or Path(given).suffix.lower() == ".json" else None
 
 
+def _new_people(detector: Detector, known: list[str]) -> Check:
+    if known:
+        return Check("New people", "failed", Note("detector_knows_people", people=known))
+    if detector.fingerprints:
+        return Check("New people", "passed", Note("detector_knows_nobody"))
+    return Check("New people", "not possible", Note("detector_may_know_people"))
+
+
 def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluation:
     scoring = {name: reading[name] for name in _SCORING if reading.get(name) is not None}
     problem = load_problem("detect", states=detector.states, alarm=detector.alarm_seconds, normalise="none")
@@ -224,6 +236,7 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
     )
     # A probability is the one feature of a cohort whose threshold is already set.
     table = epochs.filter([*KEY_COLUMNS, "lab"]).assign(calls=epochs["probability"])
+    table.attrs = {}
     study = Study(table, problem, jobs=1, **scoring)
     cohort, problem = study.cohort, study.problem
     formula, margins = (
@@ -244,13 +257,13 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
         {(DETECTOR, NO_CLASSIFIER): margins}, cohort, np.zeros(len(margins), int), fitted, [DETECTOR], problem
     )
     tables["summary"] = tables["summary"].assign(scored="detector")
-    tables["checks"] = table_of(
-        [Check("New people", "not possible", Note("detector_may_know_people")), *cohort_checks(cohort)]
-    )
+    known = epochs.attrs.get(FITTED_ON, [])
+    caveat = OPTIMISTIC if known else ""
+    tables["checks"] = table_of([_new_people(detector, known), *cohort_checks(cohort)])
     del tables["folds"]
     ordered: dict[str, Any] = {
         name: in_order(
-            name, each.assign(**{"caveat": ""} if name in ("summary", "subjects", "comparisons") else {})
+            name, each.assign(**{"caveat": caveat} if name in ("summary", "subjects", "comparisons") else {})
         )
         for name, each in tables.items()
     }
@@ -259,6 +272,7 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
         "detector",
         **ordered,
         studied=(DETECTOR,),
+        caveat=caveat,
         formula=formula,
         design=f"nothing fitted, tested on {len(cohort.people)} "
         f"{'person' if len(cohort.people) == 1 else 'people'}",

@@ -32,7 +32,8 @@ LENGTH_TOLERANCE = 0.05
 CRAMPED = 0.04
 
 
-def _clock_text(seconds: float) -> str:
+def clock_text(seconds: float) -> str:
+    """Return seconds after a midnight as ``23:59:59``."""
     minutes, second = divmod(int(seconds % DAY), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
 
@@ -68,7 +69,7 @@ def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path
     warn("labels_laid_from_start", mismatch=lengths)
 
 
-def _shift(scoring: Scoring, found: SignalFile, path: Path) -> float:
+def shift_of(scoring: Scoring, found: SignalFile, path: Path) -> float:
     """Give the seconds from the start of the recording to the hypnogram's own zero."""
     if scoring.clock is None or found.clock is None:
         if scoring.needs_clock:
@@ -92,8 +93,8 @@ def _shift(scoring: Scoring, found: SignalFile, path: Path) -> float:
         warn("hypnogram_fits_several_days", path=path)
     if overlap < 0 or overlap == 0 < last - first:
         raise InputError(
-            f"{path} starts at {_clock_text(scoring.clock)} and does not meet its recording, which starts at "
-            f"{_clock_text(found.clock)} and lasts {found.duration:g} s. Check that they belong together."
+            f"{path} starts at {clock_text(scoring.clock)} and does not meet its recording, which starts at "
+            f"{clock_text(found.clock)} and lasts {found.duration:g} s. Check that they belong together."
         )
     return shift
 
@@ -164,7 +165,7 @@ def attach(
     """Give a hypnogram's intervals on a recording's time line, and the recording with its bad marks."""
     states, cuts, chosen = _states_of(scoring, path, reading), found.cuts, reading.stage_epoch is not None
     starts, duration = _epochs_scored(scoring, cuts, chosen, path) if cuts else (np.zeros(0), found.duration)
-    shift = _shift(scoring, dataclasses.replace(found, duration=duration), path)
+    shift = shift_of(scoring, dataclasses.replace(found, duration=duration), path)
     if scoring.epoch is None:
         _check_extent(states, reading.stage_coding, shift, duration, path)
     else:

@@ -188,7 +188,12 @@ def to_intervals(
     )
     _refuse_conflicts(marks, where)
     spans = [Interval(onset, onset + length, state) for onset, length, state in marks if length > INSTANT]
-    held = [mark for mark in marks if scoring.all_held or is_stage(mark.label)]
+    is_staged = any(mark.label in STAGES for mark in marks)
+    held = [
+        mark
+        for mark in marks
+        if scoring.all_held or is_stage(mark.label) or (is_staged and is_coarse_stage(mark.label))
+    ]
     # Where most stages have a length, one that has none is a stray note.
     if sum(mark.duration <= INSTANT for mark in held) * 2 > len(held):
         spans += hold(without_notes([(mark.onset, mark.label) for mark in held], where), duration)

@@ -128,9 +128,11 @@ _EVENT = re.compile(
 )
 # Luna writes L, M and U for lights on, movement and unscored; Domino writes A and YASA ART for an artefact.
 _NO_STAGE = re.compile(r"[almu]|ns|art|art[ei]fa[ck]t|movement|bewegung|unsure|end|stop", re.IGNORECASE)
-_COARSE_STAGE = re.compile(
-    r"a?sleep|n(?:on)?[ _-]?rem|(?:light|deep)(?:[ _]sleep)?|drows\w+|transitional", re.IGNORECASE
+_COARSE_SLEEP = re.compile(
+    r"(?:(?:sleep|stage)[ _:-]*)*(?:a?sleep(?:ing)?|n(?:on)?[ _-]?rem|(?:a?sleep)?(?:light|deep|core))(?:[ _-]?sleep)?",
+    re.IGNORECASE,
 )
+_BETWEEN = re.compile(r"drows\w+|transitional", re.IGNORECASE)
 
 
 def is_known_event(label: str) -> bool:
@@ -145,4 +147,13 @@ def means_no_stage(label: str) -> bool:
 
 def is_coarse_stage(label: str) -> bool:
     """Say whether a label is a level of sleep or wakefulness outside the five stages, such as NREM."""
-    return bool(_COARSE_STAGE.fullmatch(label))
+    return bool(_COARSE_SLEEP.fullmatch(label) or _BETWEEN.fullmatch(label))
+
+
+def is_sleep(label: str) -> bool:
+    """Say whether a label certainly means sleep: a stage, a coarse one such as LIGHT, or ``N1/N2``."""
+
+    def is_one(part: str) -> bool:
+        return canonical_state(part) in STAGES[1:] or bool(_COARSE_SLEEP.fullmatch(part.strip()))
+
+    return is_one(label) or all(map(is_one, re.split(r"[/+]", label)))

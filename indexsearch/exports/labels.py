@@ -1,0 +1,78 @@
+"""How exported code finds its channels among some labels.
+
+Exported Python carries a copy of the functions here, and C and MATLAB have the same rules. Their tables
+come from the library's own reading of labels.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import product
+
+from indexsearch.io.electrodes import common_reference, scalp_site
+
+_ROWS = "n nfp fp afp af aff f ffc fft fc ft fcc ftt c t ccp ttp cp tp cpp tpp p ppo po poo o oi i cb"
+_REFERENCES = [
+    *"av avg ave averef ar car le cle ler a12 m12 a1 a2 m1 m2 cms cms/drl ref gnd nose lpa rpa lm rm".split(),
+    *(f"ref{number}" for number in range(10)),
+    *(f"{first}1+{second}2" for first, second in product("am", "am")),
+    *(f"{word}average{end}" for word, end in product(("", "common "), ("", " ref", " reference"))),
+    *map(" ".join, product(("left", "right"), ("ear", "earlobe", "mastoid"))),
+    *map(" ".join, product(("linked", "average", "averaged"), ("ears", "earlobes", "mastoids"))),
+]
+SEPARATORS = " \t-:/_.,+&()[]{}<>'\""
+ROWS = [row for row in _ROWS.split() if scalp_site(f"{row}z")]
+OLD_SITES = {name: str(scalp_site(name)).lower() for name in ("t3", "t4", "t5", "t6")}
+REFERENCES = {re.sub(r"\W", "", name): str(common_reference(name)).lower() for name in _REFERENCES}
+NUMBERED = ["", "ch", "chan", "channel", "exgchannel"]
+OTHER_SIGNALS = ["eog", "ecg", "ekg", "emg", "imp"]
+
+
+def is_site(text: str) -> bool:
+    """Say whether some text names a site of the 10-05 system."""
+    match = re.fullmatch(r"([a-z]+?)(?:z|(?:10|[1-9])h?)", text)
+    return bool(match and match[1] in ROWS)
+
+
+def read_label(label: str) -> tuple[str, str, str, int]:
+    """Return a label's plain spelling, its electrode, its reference, and the kind of that reference.
+
+    The kind is 0 if none is stated, 1 off the scalp, 2 on it, and 3 for words that name no reference.
+    """
+    key = "-".join(re.findall(f"[^{re.escape(SEPARATORS)}]+", label.lower()))
+    key = re.sub(r"^(eeg|raw)-|^eeg(?=[a-z])|(-eeg)?(-[uµ]v)?$", "", key)
+    match = re.fullmatch(r"([a-z]+?(?:z|\d+))([am][12]|[fcpo]p?[z\d])", key)
+    electrode, _, rest = (match[1], "", match[2]) if match else key.partition("-")
+    rest = rest.replace("-", "")
+    kind = 0 if not rest else 1 if rest in REFERENCES else 2 if is_site(rest) else 3
+    spellings = REFERENCES | OLD_SITES
+    return key, spellings.get(electrode, electrode), spellings.get(rest, rest), kind
+
+
+def label_fit(label: str, wanted: str | None) -> int:
+    """Return 2 or more if a label is the wanted channel, and 1 if it may be. None wants any EEG."""
+    key, electrode, reference, kind = read_label(label)
+    if wanted is None:
+        if is_site(electrode) and kind < 3:
+            return 2
+        is_numbered = key[-1:].isdigit() and key.replace("-", "").rstrip("0123456789") in NUMBERED
+        is_called_eeg = label.strip().lower().startswith("eeg")
+        return int((is_numbered or is_called_eeg) and not any(word in key for word in OTHER_SIGNALS))
+    own = read_label(wanted)
+    if key == own[0]:
+        return 3
+    return 0 if electrode != own[1] else 2 if reference == own[2] else int(kind + own[3] == 1)
+
+
+def find_columns(labels: Sequence[str], wanted: str | None) -> tuple[int | None, int | None]:
+    """Return the column that holds a channel; or two, of which the second is to be subtracted."""
+    fits, read = [label_fit(label, wanted) for label in labels], list(map(read_label, labels))
+    _, electrode, reference, _ = read_label(wanted or "")
+    for second, other in enumerate(read) if reference and max(fits, default=0) < 2 else ():
+        if other[1:3] == (reference, electrode):
+            return None, second
+        for first, own in enumerate(read):
+            if (own[1], other[1], own[2]) == (electrode, reference, other[2]) and own[3] < 3:
+                return first, second
+    if not any(fits) or fits.count(max(fits)) > 1:
+        raise ValueError(f"The samples must have one channel that is {wanted or 'EEG'}; got {list(labels)}.")
+    return fits.index(max(fits)), None

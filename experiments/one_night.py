@@ -1,20 +1,22 @@
-"""The detector `sleep` on a raw night, beside YASA (the extra `peers`); and what its guard catches."""
+"""The detector `sleep` on people left out and on a raw night, beside YASA; and what its guards catch."""
 
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from cohorts import data_parser, print_table
-from sleep_detector import labs_in
+from sleep_detector import SEARCH, for_signal, labs_in
 
 import indexsearch
+from indexsearch.model.electrodes import without_loose_electrodes
 
-ROUNDS, LONG_WAKE = 3, 260
+ROUNDS, LONG_ENOUGH, FOLDS = 3, 260, 5
 # YASA's features need microvolts, which this night lacks, so it is scaled to a usual size.
 YASA = """
 import sys, mne, yasa
@@ -50,9 +52,11 @@ def beside_yasa(data: Path) -> Iterator[list[Any]]:
     for name, arguments in {"`sleep`": ours, "YASA": ["-c", YASA, night]}.items():
         with tempfile.TemporaryDirectory() as folder:
             cold, *warm = (cost(arguments, folder) for _ in range(ROUNDS + 1))
-            flagged = pd.read_csv(Path(folder) / "night.csv")["alarm"].groupby(states).mean()
+            calls = pd.read_csv(Path(folder) / "night.csv")["alarm"]
+        flagged = calls.groupby(states).mean()
         figures = [
             (1 - flagged["W"] + flagged["N1"]) / 2,
+            f"{(calls.sum() - states.isin(['N1', 'N2', 'N3', 'R']).sum()) / 2:+.0f}",
             *(f"{flagged[s]:.0%}" for s in ("W", "N1", "N3", "R")),
         ]
         yield [
@@ -62,22 +66,55 @@ def beside_yasa(data: Path) -> Iterator[list[Any]]:
         ]
 
 
-def doubted(data: Path) -> Iterator[list[Any]]:
-    """Count the doubts of whole nights, and of their wake alone wherever that is long enough for a night."""
-    for lab, nights in labs_in(data).items():
-        wake = nights[nights["state"] == "W"]
-        wake = wake[wake.groupby("recording")["time"].transform("size") >= LONG_WAKE]
-        wake = wake.assign(time=wake.groupby("recording").cumcount() * 30)
-        doubts = (
-            indexsearch.summarise("sleep", indexsearch.detect("sleep", each))["doubt"]
-            for each in (nights, wake)
-        )
-        yield [lab, *(f"{(each != '').sum()} of {len(each)}" for each in doubts)]
+def left_out(labs: dict[str, pd.DataFrame]) -> Iterator[list[Any]]:
+    """Search and fit without a fifth of each lab's people, and detect on all the channels of their nights."""
+    folds = {lab: pd.factorize(each["subject"], sort=True)[0] % FOLDS for lab, each in labs.items()}
+    found: dict[str, list[pd.DataFrame]] = {lab: [] for lab in labs}
+    for fold in range(FOLDS):
+        training = {lab: each[folds[lab] != fold] for lab, each in labs.items()}
+        front = indexsearch.discover(training, **SEARCH, forbid="delta", jobs=1)
+        detector = for_signal(indexsearch.fit_detector(front, classifier="stages"))
+        for lab, each in labs.items():
+            found[lab].append(indexsearch.detect(detector, each[folds[lab] == fold]))
+    for lab, parts in found.items():
+        epochs = pd.concat(parts).dropna(subset="probability")
+        flagged = epochs.groupby(["subject", "state"])["alarm"].mean().unstack()
+        errors = (epochs["alarm"].astype(int) - (epochs["state"] != "W")).groupby(
+            epochs["recording"]
+        ).sum() / 2
+        yield [
+            lab,
+            ((1 - flagged["W"] + flagged["N1"]) / 2).mean(),
+            f"{errors.abs().median():.0f}",
+            *(f"{flagged[stage].mean():.0%}" for stage in ("W", "N1", "N3", "R")),
+        ]
+
+
+def doubted(labs: dict[str, pd.DataFrame]) -> Iterator[list[Any]]:
+    """Count the doubts of whole nights, and of their wake or sleep alone wherever that is long enough."""
+    for lab, nights in labs.items():
+        parts = [nights]
+        for own in (nights[nights["state"] == "W"], nights[nights["state"] != "W"]):
+            own = own[own.groupby("recording")["time"].transform("size") >= LONG_ENOUGH]
+            parts.append(own.assign(time=own.groupby("recording").cumcount() * 30))
+        tables = [indexsearch.summarise("sleep", indexsearch.detect("sleep", each)) for each in parts]
+        screened = without_loose_electrodes(nights, indexsearch.Detector.load("sleep").indices)
+        is_off = (screened.isna() & nights.notna()).any(axis=1)
+        yield [
+            lab,
+            *(f"{(each['doubt'] != '').sum()} of {len(each)}" for each in tables),
+            f"{tables[2]['flagged'][tables[2]['doubt'] == ''].median():.0%}",
+            f"{is_off.mean():.1%}, in {nights['recording'][is_off].nunique()} nights",
+        ]
 
 
 if __name__ == "__main__":
     folder = data_parser(__doc__).parse_args().data
-    print_table(["In doubt", "Whole nights", "Over two hours of wake alone"], doubted(folder))
+    warnings.simplefilter("ignore", indexsearch.IndexSearchWarning)
+    scores = ["Balanced accuracy", "Error of total sleep (min)", "W", "N1", "N3", "REM"]
+    print_table(["People left out", *scores], left_out(labs_in(folder)))
     print_table(
-        ["UCDDB", "Balanced accuracy", "W", "N1", "N3", "REM", "First run", "Later runs"], beside_yasa(folder)
+        ["In doubt", "Whole nights", "Wake alone", "Sleep alone", "Else called asleep", "Electrode off"],
+        doubted(labs_in(folder)),
     )
+    print_table(["UCDDB", *scores, "First run", "Later runs"], beside_yasa(folder))

@@ -11,8 +11,9 @@ from itertools import product
 from indexsearch.io.electrodes import common_reference, scalp_site
 
 _ROWS = "n nfp fp afp af aff f ffc fft fc ft fcc ftt c t ccp ttp cp tp cpp tpp p ppo po poo o oi i cb"
+_WORDS = "av avg ave averef ar car le cle ler a12 m12 a1 a2 m1 m2 cms cms/drl ref gnd nose lpa rpa lm rm"
 _REFERENCES = [
-    *"av avg ave averef ar car le cle ler a12 m12 a1 a2 m1 m2 cms cms/drl ref gnd nose lpa rpa lm rm".split(),
+    *_WORDS.split(),
     *(f"ref{number}" for number in range(10)),
     *(f"{first}1+{second}2" for first, second in product("am", "am")),
     *(f"{word}average{end}" for word, end in product(("", "common "), ("", " ref", " reference"))),

@@ -22,11 +22,11 @@ from indexsearch.model.guard import LEAST_OVER_BETA
 _TAKEN = {
     "c": "math ctype stdio stdlib string stddef stdarg stdint limits float features endian alloca strings",
     "matlab": "break case catch classdef continue do else elseif end for function global if otherwise parfor "
-    "persistent return spmd switch try until unwind_protect while endif endfor endwhile endfunction endswitch "
-    "ans pi eps true false inf nan ones length ndims isnumeric islogical ischar iscell iscellstr isa isreal "
+    "persistent return spmd switch try until unwind_protect while endif endfor endwhile endfunction "
+    "endswitch pi eps true false ones length ndims isnumeric islogical ischar iscell iscellstr isa isreal "
     "isscalar isvector isrow iscolumn ismatrix isinteger isfloat isinf isequal strcmp strcmpi cellfun class "
     "reshape repmat permute rows columns fix mod rem round sumsq sign prod cumsum lookup ppval mkpp sub2ind "
-    "nth_element validatestring cast nargin nargout nargchk narginchk print_usage vec cell char struct",
+    "ans inf nan nth_element validatestring cast nargin nargout nargchk narginchk print_usage vec cell char",
     "python": "numpy scipy",
 }
 _LONGEST_NAME = 63
@@ -69,7 +69,7 @@ def _labels_code() -> str:
     tables = (
         f"{name} = {value!r}\n" for name, value in vars(labels).items() if name.isupper() and name[0] != "_"
     )
-    functions = (labels.is_site, labels.read_label, labels.label_fit, labels.find_columns)
+    functions: tuple[Callable, ...] = (labels.is_site, labels.read_label, labels.label_fit, labels.find_columns)
     return "\n\n".join(["".join(tables), *map(inspect.getsource, functions)])
 
 
@@ -100,7 +100,7 @@ def _environment() -> Environment:
         labels=labels,
         Stages=Stages,
         LEAST_OVER_BETA=LEAST_OVER_BETA,
-        NO_GAMMA="A filter has removed the gamma of this signal. Export the formula without it: --lowpass 30.",
+        NO_GAMMA="A filter has removed this signal's gamma. Export the formula without it: --lowpass 30.",
     )
     return environment
 
@@ -116,7 +116,7 @@ def check_module_name(name: str) -> None:
 
 
 def identifier(name: str, language: str, description: Description) -> str:
-    """Return the name by which code is called, from that of its file, unless the code has another use for it."""
+    """Return the name by which code is called, from that of its file, unless it has another use."""
     is_matlab = language == "matlab"
     if (
         not re.fullmatch(r"[A-Za-z]\w*" if is_matlab else r"\w[\w.-]*", name, re.ASCII)

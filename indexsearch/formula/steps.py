@@ -187,8 +187,11 @@ class Stages:
         self.bounds = (self.centres - self.widths).min(), (self.centres + self.widths).max()
 
     def _densities(self, logs: Array) -> Array:
-        distances = (logs[..., None] - self.centres) / self.widths
-        return (1 + distances**2 / self.FREEDOM) ** (-(self.FREEDOM + 1) / 2) / self.widths
+        """Return each stage's density, along a new first axis."""
+        centres, widths = (each.reshape(-1, *[1] * logs.ndim) for each in (self.centres, self.widths))
+        # With five degrees of freedom the power is a cube, which is much faster when written out.
+        base = 1 + np.square((logs - centres) / widths) / self.FREEDOM
+        return 1 / (base * base * base * widths)
 
     def _moves(self, times: Array) -> list[Array]:
         """Return the transitions that lead to each epoch, across any gap before it."""
@@ -202,11 +205,15 @@ class Stages:
             return np.nan
         low, high = ends_of(logs[:, None], 5)[:, 0]
         offsets = np.linspace(low - self.bounds[1], high - self.bounds[0], self.OFFSETS)
-        beliefs, likelihoods = self.shares, np.zeros(len(offsets))
-        for value, move in zip(logs[is_known], self._moves(times[is_known]), strict=True):
-            beliefs = beliefs @ move * self._densities(value - offsets)
-            totals = beliefs.sum(axis=1)
-            beliefs, likelihoods = beliefs / totals[:, None], likelihoods + np.log(totals)
+        beliefs, likelihoods = self.shares[:, None], np.zeros(len(offsets))
+        known, moves = logs[is_known], self._moves(times[is_known])
+        # Eight epochs in a row cannot underflow, so the beliefs are rescaled only that often.
+        for first in range(0, len(known), 8):
+            densities = self._densities(known[first : first + 8, None] - offsets)
+            for row, move in enumerate(moves[first : first + 8]):
+                beliefs = move.T @ beliefs * densities[:, row]
+            totals = beliefs.sum(axis=0)
+            beliefs, likelihoods = beliefs / totals, likelihoods + np.log(totals)
         return float(offsets[likelihoods.argmax()])
 
     def level_of(self, values: Array, times: Array) -> Array:
@@ -221,10 +228,10 @@ class Stages:
     def probabilities(self, logs: Array, times: Array, look_ahead: bool = False) -> Array:
         """Return the probability of the second state, if both are equally likely beforehand.
 
-        Unless it may `look_ahead`, each epoch is judged by itself and those before it, in this call or others.
+        Unless it may `look_ahead`, an epoch is judged by itself and those before it, in any call.
         """
         is_known, found = ~np.isnan(logs), np.full(len(logs), np.nan)
-        densities, moves = self._densities(logs[is_known].clip(*self.bounds)), self._moves(times[is_known])
+        densities, moves = self._densities(logs[is_known].clip(*self.bounds)).T, self._moves(times[is_known])
         beliefs, later = np.empty(densities.shape), np.ones(len(self.shares))
         for row, time in enumerate(times[is_known]):
             belief = self.belief @ moves[row] * densities[row]

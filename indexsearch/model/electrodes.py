@@ -16,9 +16,9 @@ from indexsearch.notes import warn
 
 # These are logs of a ratio of amplitudes, to the median of the recording.
 _QUIET, _LOUD, _UNUSUAL = -np.log(4), np.log(10), np.log(1.6)
-_STEADY_SHARE = 0.35
+_STEADY_SHARE = 0.3
 _QUIET_SECONDS, _LOUD_SECONDS, _STEADY_SECONDS = 90.0, 300.0, 600.0
-_SAME_GAIN, _BETTER_FIT, _MOST_COMPARED = 1.25, 0.8, 300
+_SAME_GAIN, _BETTER_FIT, _MOST_COMPARED = 1.2, 0.8, 300
 
 
 def log_amplitudes(terms: pd.DataFrame, index: Index) -> pd.DataFrame:
@@ -41,33 +41,36 @@ def _is_off(logs: Array, step: float) -> Flags:
         max(3, int(epochs_lasting(seconds, step)))
         for seconds in (_QUIET_SECONDS, _LOUD_SECONDS, _STEADY_SECONDS)
     )
-    apart = logs - np.median(logs, axis=0)
-    size, changes = apart.mean(axis=1), np.abs(np.diff(logs, axis=0)).mean(axis=1)
-    is_off = (_running_median(size, quiet) < _QUIET) | (_running_median(size, loud) > _LOUD)
+    changes, is_steady = np.abs(np.diff(logs, axis=0)).mean(axis=1), np.zeros(len(logs), bool)
     if len(changes) > steady:
+        # A high quantile is that of the EEG, even if the electrode was off for most of the time.
         usual = np.convolve(changes, np.ones(steady) / steady, "valid")
-        is_steady = np.convolve(usual < _STEADY_SHARE * np.median(usual), np.ones(steady + 1)) > 0
-        is_off |= is_steady & (_running_median(np.sqrt((apart**2).mean(axis=1)), quiet) > _UNUSUAL)
-    return is_off
+        is_steady = np.convolve(usual < _STEADY_SHARE * np.quantile(usual, 0.8), np.ones(steady + 1)) > 0
+    apart = logs - np.median(logs if is_steady.all() else logs[~is_steady], axis=0)
+    size, distance = apart.mean(axis=1), np.sqrt((apart**2).mean(axis=1))
+    return (
+        (_running_median(size, quiet) < _QUIET)
+        | (_running_median(size, loud) > _LOUD)
+        | (is_steady & (_running_median(distance, quiet) > _UNUSUAL))
+    )
 
 
 def without_loose_electrodes(features: pd.DataFrame, indices: Sequence[Index]) -> pd.DataFrame:
     """Blank the columns of each electrode where it seems to have come off, and warn of that."""
-    timeline, sites = Timeline(features, len(features)), defaultdict[str, dict[str, str]](dict)
+    timeline, sites = Timeline(features, len(features)), defaultdict[str, list[str]](list)
     for reading in readings(list(map(str, indices)), features.columns).values():
-        for term, column in reading.items():
-            sites[split_column(column)[1]][term] = column
-    blanked, found = {}, []
+        for column in reading.values():
+            sites[split_column(column)[1] or ""].append(column)
+    blanked, found = dict[str, pd.Series](), []
     for site, columns in sites.items():
-        terms = features[list(columns.values())].set_axis(list(columns), axis=1)
-        logs, is_off = log_amplitudes(terms, indices[0]).to_numpy(), np.zeros(len(features), bool)
+        logs, is_off = log_amplitudes(features[columns], indices[0]).to_numpy(), np.zeros(len(features), bool)
         for name, rows in named_rows(timeline, "recording") if logs.size else ():
             step, good = timeline.steps[rows[0]], rows[~np.isnan(logs[rows]).any(axis=1)]
             if step > 0 and len(good) > 2:
                 is_off[good] = _is_off(logs[good], step)
             if count := is_off[rows].sum():
                 found.append(f"{name} ({count * step / 60:.3g} min{site and ' of '}{site})")
-        blanked |= {column: features[column].mask(is_off) for column in columns.values()}
+        blanked |= {column: features[column].mask(is_off) for column in columns}
     if found:
         warn("loose_electrode", recordings=found)
     return features.assign(**blanked) if found else features

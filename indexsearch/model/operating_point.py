@@ -200,7 +200,7 @@ class LeftOut:
         threshold = max(0.0, min(threshold, firing[0]))
         carried = wish.carried_over(threshold, rates, own)
         promised, saved = _check_of(rates, threshold), _check_of(own, carried)
-        if saved.sensitivity < _KEPT_SHARE * promised.sensitivity:
+        if saved.sensitivity < _KEPT_SHARE * promised.sensitivity - _LEAST_SENSITIVITY:
             warn("operating_point_not_kept", promised=promised.sensitivity, saved=saved.sensitivity)
         return carried, OperatingPoint(
             sensitivity=promised.sensitivity,

@@ -1,26 +1,60 @@
 """A night at a glance: what a detector made of each recording."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from html import entities
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from indexsearch.errors import InputError
-from indexsearch.formula.steps import Timeline
+from indexsearch.formula.steps import GAP_RATIO, Timeline
+from indexsearch.io.labels.lights import clock_at, seconds_of_day
 from indexsearch.metrics.nights import FLAGGED
-from indexsearch.metrics.sleep import MEASURES
-from indexsearch.model.card import NOT_CLINICAL
+from indexsearch.metrics.sleep import MEASURES, Course
+from indexsearch.model.card import NOT_CLINICAL, Card
 from indexsearch.model.detector import Detector
-from indexsearch.model.summary import KEYS, summarise, variant_in
-from indexsearch.report.chart import Basis, Chart, around
-from indexsearch.report.charts.recordings import ALARM, SCREENED, Bins, night_chart, spectrogram
+from indexsearch.model.summary import KEYS, courses_of, summarise, variant_in
+from indexsearch.report.chart import GREY, RAMP, Band, Basis, Chart, Lines, Mark, around
+from indexsearch.report.charts.recordings import (
+    ALARM,
+    SCREENED,
+    Bins,
+    night_chart,
+    onset_marks,
+    spectrogram,
+)
 from indexsearch.report.page import render
 
-_MOST_POINTS = 1200
+# A few recordings get a point for each epoch of a whole day. Many share the page's weight.
+_POINTS, _POINTS_IN_ALL = (1200, 3000), 30_000
 Spectra = Mapping[tuple[str, str], tuple[str, pd.DataFrame]]
 """By subject and recording: a channel's name, and its powers with a row for each time."""
+
+
+class Measure(NamedTuple):
+    """One measure of a night, with the range in which a scorer's would lie."""
+
+    heading: str
+    definition: str
+    value: float
+    low: float
+    high: float
+    most: float
+    """The highest that it could be in this recording."""
+    scored: float
+
+
+class Disagreement(NamedTuple):
+    """A stretch that the detector and the scorer call differently. Times are in seconds."""
+
+    start: float
+    end: float
+    when: str
+    is_called_asleep: bool
+    stages: str
 
 
 class Night(NamedTuple):
@@ -30,53 +64,123 @@ class Night(NamedTuple):
     """Of `summarise`."""
     detector: Detector
     charts: dict[str, Chart]
+    times: dict[str, float | None]
+    """What the page needs to zoom and to read off times, in seconds."""
+    measures: list[Measure]
+    disagreements: list[Disagreement]
 
 
-def _above(detector: Detector, epochs: pd.DataFrame) -> tuple[pd.Series, str]:
+def _above(detector: Detector, epochs: pd.DataFrame) -> tuple[pd.Series, str, str]:
+    """Return the values to draw, their label, and what their zero is."""
     cut, values = detector.cut, epochs["index"]
+    if detector.stages:
+        return np.log2(values), "log₂ (index / level)", "Level"
     if cut and cut[0] > 0 and not (values <= 0).any():
-        return np.log2(values / cut[0]), "log₂ (index / threshold)"
+        return np.log2(values / cut[0]), "log₂ (index / threshold)", "Threshold"
     chances = epochs["probability"].clip(0.01, 0.99)
     threshold = np.clip(detector.threshold, 0.02, 0.98)
-    return np.log2(chances / (1 - chances) * (1 - threshold) / threshold), "log₂ (odds / threshold)"
+    odds = chances / (1 - chances) * (1 - threshold) / threshold
+    return np.log2(odds), "log₂ (odds / threshold)", "Threshold"
+
+
+def _with_absent_rows(epochs: pd.DataFrame, step: float, start: float) -> pd.DataFrame:
+    """Add an empty row for each epoch that is absent, so that it is drawn as unknown."""
+    times = np.r_[np.fmin(start, epochs["time"].min()) - step, np.sort(epochs["time"])]
+    gaps = np.flatnonzero(np.diff(times) > GAP_RATIO * step)
+    absent = [np.arange(times[gap] + step, times[gap + 1] - step / 2, step) for gap in gaps]
+    if not absent:
+        return epochs.sort_values("time")
+    empty = pd.DataFrame({"time": np.concatenate(absent), "state": "", "alarm": False})
+    return pd.concat([epochs, empty], ignore_index=True).sort_values("time")
+
+
+def _measures(card: Card, row: dict[str, Any], minutes: float) -> Iterator[Measure]:
+    for name, words in MEASURES.items():
+        most, value = 100.0 if name == "sleep_efficiency" else minutes, row[name]
+        errors = (error.high, error.low) if (error := card.errors.get(name)) else (np.nan, np.nan)
+        low, high = np.clip(value - np.array(errors), 0, most)
+        yield Measure(*words, value, low, high, most, row.get(f"scored_{name}", np.nan))
+
+
+def _disagreements(detected: Course, scored: Course, epochs: pd.DataFrame) -> Iterator[Disagreement]:
+    kinds = np.nan_to_num(detected.calls - scored.calls)
+    edges = np.flatnonzero(np.diff(kinds, prepend=0, append=0))
+    times, states = epochs["time"].to_numpy() + detected.step / 2, epochs["state"].to_numpy()
+    for first, last in pairwise(edges):
+        if kinds[first]:
+            start, end = detected.start + detected.step * np.array([first, last])
+            when = (
+                clock_at(epochs, start)
+                or f"{start // 3600:02.0f}:{start % 3600 // 60:02.0f}:{start % 60:02.0f}"
+            )
+            stages = ", ".join(map(str, pd.unique(states[(start < times) & (times < end)])))
+            yield Disagreement(start, end, when, kinds[first] > 0, stages)
+
+
+def _sleep_marks(
+    chart: Chart, bins: Bins, limits: tuple[float, float], onsets: list[float], found: list[Disagreement]
+) -> list[Mark]:
+    ends = np.array([[each.start, each.end, np.nan] for each in found]).ravel() / bins.seconds
+    bars = Lines(
+        ends, np.full(len(ends), limits[1]), RAMP[5], 6.0, label="Disagreement", says=["start", "end", ""]
+    )
+    flagged, scored = map(bins.moment, onsets)
+    marks = [*onset_marks(chart, limits, flagged, scored, "Sleep onset"), bars]
+    return [each for each in marks if not np.isnan(np.array(each.x, float)).all()]
+
+
+def _night(row: dict[str, Any], variant: Detector, epochs: pd.DataFrame, spectrum: Any, points: int) -> Night:
+    step, (detected, scored) = Timeline(epochs, len(epochs)).steps[0], courses_of(epochs)
+    if not step > 0 or epochs["time"].isna().any():
+        raise InputError(f"{row['recording']} has no times, or one epoch, so its course cannot be drawn.")
+    own = _with_absent_rows(epochs, step, detected.start)
+    caveat = f"in doubt: {row['doubt']}" if row["doubt"] else "no clinical scoring"
+    basis, bins = Basis("applied", "Research use", caveat), Bins(own["time"].to_numpy(), step, points)
+    above, label, zero = _above(variant, own)
+    limits, unknown = around(above.quantile([0.002, 0.998]), [-1, 1]), bins.spans(above.isna().to_numpy())
+    states = [name.removeprefix(FLAGGED) for name in row if name.startswith(FLAGGED) and pd.notna(row[name])]
+    called, missing = ("Called asleep", "Unknown") if variant.card else (ALARM, SCREENED)
+    spans = {called: bins.spans(own["alarm"].to_numpy(float) > 0), missing: unknown}
+    line = bins.means(above.to_numpy())
+    chart = night_chart(
+        row["recording"], basis, bins, line, spans, own["state"], states, limits, label, zero=zero
+    )
+    across = np.array(unknown, float)
+    marks = [*chart.marks, Band(across, across * 0 + limits[0], across * 0 + limits[1], GREY)]
+    onsets = [detected.start + 60 * row.get(f"{who}sleep_onset_latency", np.nan) for who in ("", "scored_")]
+    found = list(_disagreements(detected, scored, epochs)) if variant.card else []
+    charts = {"night": replace(chart, marks=[*marks, *_sleep_marks(chart, bins, limits, onsets, found)])}
+    channel, powers = spectrum or ("", pd.DataFrame())
+    if (powers > 0).any(axis=None):
+        powers = powers.reindex(own["time"], method="nearest", tolerance=max(step, 2) * 0.99)
+        title = f"Spectrogram of {channel}" if channel else "Spectrogram"
+        charts["spectrogram"] = spectrogram(
+            powers.rename(columns=_greek), bins, basis._replace(caveat=""), title
+        )
+    times = {
+        "unit": bins.seconds,
+        "start": own["time"].min(),
+        "step": bins.epochs * step,
+        "clock": seconds_of_day(epochs),
+        "onset": onsets[1] if np.isnan(onsets[0]) else onsets[0],
+    }
+    card = None if row["doubt"] else variant.card
+    return Night(
+        row,
+        variant,
+        charts,
+        {name: None if np.isnan(value) else float(value) for name, value in times.items()},
+        list(_measures(card, row, len(detected.calls) * step / 60)) if card else [],
+        found,
+    )
 
 
 def nights(detector: Detector, epochs: pd.DataFrame, spectra: Spectra) -> Iterator[Night]:
     """Chart each recording in the result of `detect`."""
     rows = summarise(detector, epochs).to_dict("records")
+    points = int(np.clip(_POINTS_IN_ALL / len(rows), *_POINTS))
     for row, (key, own) in zip(rows, epochs.groupby(KEYS, sort=False), strict=True):
-        step, variant = Timeline(own, len(own)).steps[0], variant_in(detector, own)
-        if not step > 0 or own["time"].isna().any():
-            raise InputError(f"{row['recording']} has no times, or one epoch, so its course cannot be drawn.")
-        basis = Basis(
-            "applied", "Research use", f"in doubt: {row['doubt']}" if row["doubt"] else "no clinical scoring"
-        )
-        (above, label), bins = _above(variant, own), Bins(own["time"].to_numpy(), step, _MOST_POINTS)
-        states = [name.removeprefix(FLAGGED) for name in row if name.startswith(FLAGGED)]
-        charts = {
-            "night": night_chart(
-                row["recording"],
-                basis,
-                bins,
-                bins.means(above.to_numpy()),
-                {
-                    "Called asleep" if variant.card else ALARM: bins.spans(own["alarm"].to_numpy(float) > 0),
-                    SCREENED: bins.spans(above.isna().to_numpy()),
-                },
-                own["state"],
-                states if own["state"].isin(states).any() else [],
-                around(above.quantile([0.002, 0.998]), [-1, 1]),
-                label,
-            )
-        }
-        channel, powers = spectra.get(key, ("", pd.DataFrame()))
-        if (powers > 0).any(axis=None):
-            powers = powers.reindex(own["time"], method="nearest", tolerance=max(step, 2)).rename(
-                columns=_greek
-            )
-            title = f"Spectrogram of {channel}" if channel else "Spectrogram"
-            charts["spectrogram"] = spectrogram(powers, bins, basis._replace(caveat=""), title)
-        yield Night(row, variant, charts)
+        yield _night(row, variant_in(detector, own), own, spectra.get(key), points)
 
 
 def _greek(name: Any) -> Any:
@@ -86,4 +190,4 @@ def _greek(name: Any) -> Any:
 def render_nights(detector: Detector, epochs: pd.DataFrame, spectra: Spectra) -> str:
     """Write the page."""
     drawn = list(nights(detector, epochs, spectra))
-    return render("nights.html", detector=detector, nights=drawn, measures=MEASURES, caution=NOT_CLINICAL)
+    return render("nights.html", detector=detector, nights=drawn, caution=NOT_CLINICAL)

@@ -63,16 +63,45 @@ def test_a_budget_gives_a_detector_that_fires_or_the_nearest_that_does(classifie
     assert indexsearch.detect(found, table)["alarm"].any()
 
 
+@pytest.mark.parametrize("stretch", [0.3, 3])
+def test_a_threshold_is_carried_over_to_a_detector_whose_probabilities_have_another_scale(stretch):
+    cohort, problem = indexsearch.load_cohort(NIGHTS, problem="detect"), indexsearch.load_problem("detect")
+
+    def chances(part, power=1):
+        return 1 / (1 + part.values(indexsearch.Index(FORMULA)) ** -power)
+
+    left_out = LeftOut(lambda *parts: tuple(map(chances, parts)), cohort, problem, SERIAL)
+    threshold, point = left_out.operating_point(Wish(3), saved := chances(cohort, stretch), "")
+    caught = (saved > threshold)[cohort.epochs["state"] == "N1"].mean()
+    assert [caught, point.saved.sensitivity] == pytest.approx([point.sensitivity] * 2, abs=0.02)
+    assert point.saved.false_alarms_per_hour <= 3
+
+
+def test_a_detector_knows_its_people_by_their_data_and_not_by_their_names(tmp_path):
+    indexsearch.fit_detector(NIGHTS, FORMULA, problem="detect").save(path := tmp_path / "d.json")
+    assert "p0" not in path.read_text()
+    known = NIGHTS.query("subject == 'p1'").assign(subject="disguised")
+    known["theta@F3"] *= 1.5
+    strangers = nights_table(3, seed=5)
+    mixed = pd.concat([known, strangers]).sample(frac=1, random_state=0)
+    rows = indexsearch.summarise(path, indexsearch.detect(path, mixed))
+    assert rows["subject"][rows["optimistic"]].tolist() == ["disguised"]
+    for table, caveat, result in ((mixed, "optimistic", "failed"), (strangers, "", "passed")):
+        scored = indexsearch.evaluate(path, test=table)
+        assert (scored.caveat, scored.checks["result"][0]) == (caveat, result)
+
+
 def test_the_nested_check_never_lets_a_person_near_their_own_threshold():
     cohort, problem = indexsearch.load_cohort(NIGHTS, problem="detect"), indexsearch.load_problem("detect")
 
     def with_one_loud(gain):
         def predict(training, held):
             assert not set(training.people) & set(held.people)
-            values = held.values(indexsearch.Index(FORMULA)) * np.where(
-                held.epochs["subject"] == "p0", gain, 1
+            values = (
+                each.values(indexsearch.Index(FORMULA)) * np.where(each.epochs["subject"] == "p0", gain, 1)
+                for each in (training, held)
             )
-            return values / (1 + values)
+            return tuple(each / (1 + each) for each in values)
 
         left_out = LeftOut(predict, cohort, problem, SERIAL)
         return left_out.operating_point(Wish(5), left_out.probabilities, "")[1]

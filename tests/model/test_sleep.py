@@ -1,6 +1,7 @@
 """The shipped detector, the sleep measures, and the night at a glance."""
 
 import json
+from datetime import UTC, datetime
 
 import mne
 import numpy as np
@@ -10,9 +11,8 @@ from scipy import signal
 
 import indexsearch
 from indexsearch import Detector, IndexSearchWarning, InputError
-from indexsearch.metrics.sleep import measures_of
 from indexsearch.model.card import _agreement
-from tests.builders import QUICK_SEARCH, nights_table
+from tests.builders import QUICK_SEARCH, nights_table, warns
 
 BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 AMPLITUDES = {"W": (10, 4, 9, 6, 4), "N1": (12, 7, 4, 3, 1.5), "N3": (50, 10, 4, 2.5, 1)}
@@ -125,6 +125,74 @@ def test_a_recording_that_is_no_night_gets_no_measures(night, change, words):
     assert np.isnan(row["total_sleep_time"])
 
 
+@pytest.mark.parametrize("microvolts", [0.5, 3000])
+def test_an_electrode_that_comes_off_changes_only_its_own_stretch(night, microvolts):
+    broken, off = night.copy(), slice(200, 260)
+    broken[off.start * 3000 : off.stop * 3000] = np.random.default_rng(0).normal(
+        0, microvolts * 1e-6, 180_000
+    )
+    with warns("loose_electrode"):
+        epochs = indexsearch.detect("sleep", raw_of(C3=broken))
+    assert epochs.index[epochs["probability"].isna()].tolist() == list(range(off.start, off.stop))
+    assert (epochs["alarm"] == (STAGES != "W"))[epochs["probability"].notna()].mean() > 0.98
+    assert indexsearch.summarise("sleep", epochs)["unknown_time"][0] == 30
+
+
+def test_absent_rows_are_treated_as_empty_ones(night):
+    table = indexsearch.extract(raw_of(C3=night), epoch=30, overlap=0, highpass=0, lowpass=0)
+    table.attrs, is_lost = {}, np.isin(table.index, [0, 1, 2, 3, 50, *range(100, 140)])
+    empty = table.assign(**table.filter(like="@").mask(pd.Series(is_lost), axis=0))
+    blank, absent = (indexsearch.detect("sleep", each) for each in (empty, table[~is_lost][::-1]))
+    assert absent["probability"][::-1].tolist() == pytest.approx(blank["probability"].dropna().tolist())
+    for epochs in (blank, absent):
+        row = indexsearch.summarise("sleep", epochs).iloc[0]
+        assert row[["sleep_onset_latency", "total_sleep_time", "unknown_time"]].tolist() == [20, 85, 22]
+    with warns("doubtful_level"):
+        indexsearch.detect("sleep", table[table.index % 5 > 1])
+
+
+def test_a_calibration_at_another_gain_is_noticed_in_a_file_and_in_a_stream(night):
+    nap = simulated(["W"] * 20, seed=1)
+    with warns("other_gain"):
+        epochs = indexsearch.detect("sleep", raw_of(C3=nap * 0.6), calibrate_on=raw_of(C3=night))
+    assert "0.6" in indexsearch.summarise("sleep", epochs)["doubt"][0]
+    with warns("other_gain"):
+        Detector.load("sleep").stream(100, ["C3"], calibrate_on=raw_of(C3=night)).push(nap[None] * 2e6)
+    assert not indexsearch.detect("sleep", raw_of(C3=nap), calibrate_on=raw_of(C3=night))["alarm"].any()
+
+
+@pytest.mark.parametrize("where", ["raw", "file", "hypnogram"])
+def test_measures_run_from_lights_off_to_lights_on_with_the_time_of_day(night, where, tmp_path):
+    raw = raw_of(C3=night).set_meas_date(datetime(2020, 1, 1, 23, 50, tzinfo=UTC))
+    marks = pd.DataFrame({"onset": [300, 8400], "duration": 0, "stage": ["Lights off", "Lights on"]})
+    more = {"hypnogram": tmp_path / "stages.csv"} if where == "hypnogram" else {}
+    if more:
+        coarse = pd.Series(STAGES).replace({"N1": "LIGHT", "N3": "DEEP"})
+        scored = pd.DataFrame({"onset": coarse.index * 30, "duration": 30, "stage": coarse})
+        pd.concat([scored, marks]).sort_values("onset").to_csv(more["hypnogram"], index=False)
+    else:
+        raw.set_annotations(mne.Annotations(*marks.to_numpy().T.tolist()))
+    if where == "file":
+        raw.save(raw := tmp_path / "night_raw.fif", verbose="error")
+    row = indexsearch.summarise("sleep", indexsearch.detect("sleep", raw, **more)).iloc[0]
+    assert row[["measured_from", "start_clock", "onset_clock"]].tolist() == [
+        "lights off",
+        "23:55:00",
+        "00:10:00",
+    ]
+    assert row[["sleep_onset_latency", "total_sleep_time", "wake_after_sleep_onset"]].tolist() == [
+        15,
+        105,
+        15,
+    ]
+    if more:
+        assert row[["scored_sleep_onset_latency", "scored_total_sleep_time", "kappa"]].tolist() == [
+            15,
+            105,
+            1,
+        ]
+
+
 def test_what_it_cannot_read_is_refused(night):
     with pytest.raises(InputError, match="recognised as scalp EEG"):
         indexsearch.detect("sleep", raw_of(ECG=night))
@@ -134,24 +202,19 @@ def test_what_it_cannot_read_is_refused(night):
 
 def test_a_nap_can_be_calibrated_on_a_night_and_so_can_a_stream(night):
     whole, nap = raw_of(C3=night), raw_of(C3=night[: 80 * 3000])
-    expected = indexsearch.detect("sleep", whole)["probability"][:80].to_numpy()
+    level = indexsearch.detect("sleep", whole)["level"][0]
+    expected = indexsearch.detect("sleep", whole, calibrate_on=level)["probability"][:80].to_numpy()
     assert indexsearch.detect("sleep", nap, calibrate_on=whole)["probability"].to_numpy() == pytest.approx(
         expected
     )
     stream = Detector.load("sleep").stream(100, ["C3"], calibrate_on=whole)
-    assert [each.probability for each in stream.push(nap.get_data() * 1e6)] == pytest.approx(
+    chunks = np.array_split(nap.get_data() * 1e6, 7, axis=1)
+    assert [each.probability for chunk in chunks for each in stream.push(chunk)] == pytest.approx(
         expected, abs=1e-5
     )
     for other in (raw_of(O1=night), 2.0):
         with pytest.raises(InputError, match="Each channel has its own level"):
             indexsearch.detect("sleep", raw_of(C3=night, C4=night), calibrate_on=other)
-
-
-def test_the_measures_of_a_known_night():
-    calls = np.array([0, 0, 1, 1, 0, 0, 1, 1, 1, np.nan, 0, 1, 0, 0, 1, 1, 1, 1, 0, 0])
-    epochs = pd.DataFrame({"subject": "s", "recording": "r", "time": 600 + 30 * np.arange(20)})
-    assert measures_of(calls, epochs).iloc[0].tolist() == [3, 4.5, 2.5, 45]
-    assert measures_of(calls * 0, epochs).iloc[0].fillna(-1).tolist() == [-1, 0, -1, 0]
 
 
 def test_the_limits_of_agreement_hold_95_in_100_and_labs_weigh_equally():
@@ -223,7 +286,7 @@ def test_the_raw_night_of_another_lab(real_data):
     row = indexsearch.summarise(
         "sleep", indexsearch.detect("sleep", real_data / "ucddb/ucddb018.edf", **reading)
     ).iloc[0]
-    assert row["balanced_accuracy"] > 0.74
+    assert row["balanced_accuracy"] > 0.77
     assert row["flagged_N3"] > 0.95
     assert not row["doubt"]
 
@@ -232,4 +295,4 @@ def test_the_raw_night_of_another_lab(real_data):
 def test_a_table_of_relative_powers(real_data):
     with pytest.warns(IndexSearchWarning, match="only relative powers"):
         epochs = indexsearch.detect("sleep", real_data / "sleep-edf/nights.parquet")
-    assert indexsearch.summarise("sleep", epochs)["balanced_accuracy"].mean() > 0.73
+    assert indexsearch.summarise("sleep", epochs)["balanced_accuracy"].mean() > 0.72

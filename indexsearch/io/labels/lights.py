@@ -66,7 +66,7 @@ def _marks(recording: Recording, found: SignalFile, problem: Problem) -> list[Ma
 def with_clock(
     epochs: pd.DataFrame, source: Any, problem: Problem, ch_names: Sequence[str] | None
 ) -> pd.DataFrame:
-    """Add the columns ``clock`` and ``lights_off`` to the epochs of an input, where any recording has them."""
+    """Add the columns ``clock`` and ``lights_off`` to the epochs of an input, if its files have them."""
     clock, is_dark = (pd.Series(None, epochs.index, dtype) for dtype in (object, "boolean"))
     with without_warnings(), contextlib.suppress(InputError):
         for recording, found in (

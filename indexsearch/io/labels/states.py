@@ -129,7 +129,8 @@ _EVENT = re.compile(
 # Luna writes L, M and U for lights on, movement and unscored; Domino writes A and YASA ART for an artefact.
 _NO_STAGE = re.compile(r"[almu]|ns|art|art[ei]fa[ck]t|movement|bewegung|unsure|end|stop", re.IGNORECASE)
 _COARSE_SLEEP = re.compile(
-    r"(?:(?:sleep|stage)[ _:-]*)*(?:a?sleep(?:ing)?|n(?:on)?[ _-]?rem|(?:a?sleep)?(?:light|deep|core))(?:[ _-]?sleep)?",
+    r"(?:(?:sleep|stage)[ _:-]*)*(?:a?sleep(?:ing)?|n(?:on)?[ _-]?rem|(?:a?sleep)?(?:light|deep|core))"
+    r"(?:[ _-]?sleep)?",
     re.IGNORECASE,
 )
 _BETWEEN = re.compile(r"drows\w+|transitional", re.IGNORECASE)

@@ -23,6 +23,7 @@ from indexsearch.report.chart import (
     Axis,
     Basis,
     Chart,
+    ColourBar,
     Labels,
     Lines,
     Mark,
@@ -34,7 +35,7 @@ from indexsearch.report.chart import (
 from indexsearch.report.charts.people import Alignment, Array, Values, around_transition, means_of
 from indexsearch.report.wording import count, number, onset_error, training
 
-_MOST_POINTS = 400
+_MOST_POINTS, _MOST_FINE_POINTS = 400, 12_000
 _WIDTH, _HEIGHT = 2.0, 340
 # Hypnograms are drawn with REM between wake and N1.
 _STAGE_ORDER = ("W", "R", "N1", "N2", "N3")
@@ -48,9 +49,9 @@ class Bins:
     def __init__(self, times: Array, step: float, most: int = _MOST_POINTS) -> None:
         self.epochs = int(np.ptp(times) / step) // most + 1
         self._numbers = (np.rint((times - times.min()) / step) // self.epochs).astype(np.int64)
-        unit, self._seconds = ("h", 3600) if np.ptp(times) > 7200 else ("min", 60)
-        self.width = self.epochs * step / self._seconds
-        self._edges = times.min() / self._seconds + np.arange(self._numbers.max() + 2) * self.width
+        unit, self.seconds = ("h", 3600) if np.ptp(times) > 7200 else ("min", 60)
+        self.width = self.epochs * step / self.seconds
+        self._edges = times.min() / self.seconds + np.arange(self._numbers.max() + 2) * self.width
         self.times = self._edges[:-1] + self.width / 2
         self._sizes = np.bincount(self._numbers).clip(min=1)
         self.axis = Axis(f"Time ({unit})", around(self.times, margin=0.035))
@@ -80,7 +81,7 @@ class Bins:
 
     def moment(self, seconds: float) -> Times:
         """Give both ends of an upright line."""
-        return [None if np.isnan(seconds) else round(float(seconds) / self._seconds, 3)] * 2
+        return [None if np.isnan(seconds) else round(float(seconds) / self.seconds, 3)] * 2
 
 
 def _night_axis(label: str, limits: tuple[float, float], states: int) -> tuple[Axis, float]:
@@ -102,10 +103,13 @@ def night_chart(
     states: Iterable[str],
     limits: tuple[float, float],
     label: str,
+    depth: int = 2,
+    zero: str = "Threshold",
 ) -> Chart:
     """Chart how far the index is above its threshold, over the hypnogram.
 
-    `times` has the alarm's spans first and then the screened ones, each under its label.
+    `times` has the alarm's spans first and then the screened ones, each under its label. The index is kept
+    in `depth` bytes a point, and `zero` names the line that it is measured from.
     """
     states = sorted(states, key=lambda state: (*_STAGE_ORDER, state).index(state))
     (low, high), x, (y, rung) = limits, bins.axis, _night_axis(label, limits, len(states))
@@ -115,8 +119,8 @@ def night_chart(
             Lines(spans, [bar] * len(spans), *style, label=name, says=["start", "end", ""])
             for (name, spans), style in zip(times.items(), [(VERMILION, 8.0), (GREY, 14.0)], strict=False)
         ),
-        Lines(bins.times, line.clip(low, high)[None], BLUE, 1.2, label=INDEX),
-        Lines(x.limits, [0, 0], INK, 1, dashed=True, label="Threshold"),
+        Lines(bins.times, line.clip(low, high)[None], BLUE, 1.2, label=INDEX, depth=depth),
+        Lines(x.limits, [0, 0], INK, 1, dashed=True, label=zero),
     ]
     if states:
         corners, stages = bins.steps(bins.commonest(pd.Index(states).get_indexer(scored)))
@@ -130,6 +134,18 @@ def night_chart(
     return Chart(title, basis, x, y, marks, caption * (bins.epochs > 1), _HEIGHT, _WIDTH)
 
 
+def onset_marks(
+    chart: Chart, limits: tuple[float, float], flagged: Times, scored: Times, label: str = FLAGGED_ONSET
+) -> list[Lines]:
+    """Return a line through the index at the flagged onset, and one through the stages at the scored one."""
+    low, high = limits
+    middle, style = low - 0.1 * (high - low), dict[str, Any](width=1.5, says=["onset", ""])
+    return [
+        Lines(flagged, [middle, high], VERMILION, dashed=True, label=label, **style),
+        Lines(scored, [chart.y.limits[0], middle], ORANGE, label="Scored onset", **style),
+    ]
+
+
 def spectrogram(powers: pd.DataFrame, bins: Bins, basis: Basis, title: str) -> Chart:
     """Chart log powers over time. Columns are evenly spaced frequencies, or the names of bands."""
     logs = np.log10(powers.where(powers > 0))
@@ -141,10 +157,19 @@ def spectrogram(powers: pd.DataFrame, bins: Bins, basis: Basis, title: str) -> C
     half = np.diff(rows).mean() / 2 if len(rows) > 1 else 0.5
     ends, across = (rows[0] - half, rows[-1] + half), bins.times[[0, -1]] + np.array([-0.5, 0.5]) * bins.width
     y = Axis("Band", ends, list(powers.columns)) if is_bands else Axis("Hz", ends)
-    caption = f"From blue to yellow the power rises by {10 * (high - low):.0f} dB."
-    caption += " Each band is drawn around its own median." * is_bands
+    caption = "Each band is drawn around its own median." if is_bands else ""
     shades = Shades(across, ends, (grid - low) / (high - low or 1), (10 * low, 10 * high))
-    return Chart(title, basis, bins.axis, y, [shades], caption, 190, _WIDTH)
+    return Chart(
+        title,
+        basis,
+        bins.axis,
+        y,
+        [shades],
+        caption,
+        190,
+        _WIDTH,
+        colour_bar=ColourBar("Power (dB)", shades.span),
+    )
 
 
 class Series(NamedTuple):
@@ -157,6 +182,11 @@ class Series(NamedTuple):
     """The columns by which the stretches are listed."""
     times: Sequence[dict[str, Times]] = ()
     """For each stretch, the times of the other marks that depend on the index, by their labels."""
+
+    @property
+    def depth(self) -> int:
+        """The bytes that the page keeps for each point. They are the same for every row of a front."""
+        return 2 if sum(map(len, self.lines)) <= _MOST_FINE_POINTS else 1
 
 
 class Stretches(ABC):
@@ -188,7 +218,7 @@ class Stretches(ABC):
         return {
             "scale": scale,
             "y": vars(y),
-            "line": as_bytes(line.clip(scale * low, scale * high)[None], y),
+            "line": as_bytes(line.clip(scale * low, scale * high)[None], y, series.depth),
             "facts": list(series.facts.values()),
             "times": series.times,
         }
@@ -228,7 +258,7 @@ class Transitions(Stretches):
 
     def chart(self, series: Series, place: int) -> Chart:
         """Chart one transition."""
-        line = Lines(self._aligned.times, series.lines[place][None], BLUE, label=INDEX)
+        line = Lines(self._aligned.times, series.lines[place][None], BLUE, label=INDEX, depth=series.depth)
         caption = f"One unit is a doubling. Each point is {count(self._aligned.epochs_a_bin, 'epoch')}."
         chart = around_transition(self.names[place][1], self._aligned, series.limits, [line], caption)
         return replace(chart, width=1.4)
@@ -290,16 +320,13 @@ class Nights(_Recordings):
 
     def chart(self, series: Series, place: int) -> Chart:
         """Chart one night, with its two onsets."""
-        bins, times, (low, high) = self._bins[place], series.times[place], series.limits
+        bins, times = self._bins[place], series.times[place]
         scored = self._cohort.epochs["state"].iloc[self._rows[place]]
-        drawn = series.lines[place], times, scored, self._states, series.limits, self._LABEL
+        drawn = series.lines[place], times, scored, self._states, series.limits, self._LABEL, series.depth
         chart = night_chart(self.names[place][1], self._basis, bins, *drawn)
-        middle, style = low - 0.1 * (high - low), dict[str, Any](width=1.5, says=["onset", ""])
-        scored_onset, bottom = bins.moment(self._scored_onsets[place]), chart.y.limits[0]
-        marks = [
-            Lines(times[FLAGGED_ONSET], [middle, high], VERMILION, dashed=True, label=FLAGGED_ONSET, **style),
-            Lines(scored_onset, [bottom, middle], ORANGE, label="Scored onset", **style),
-        ]
+        marks = onset_marks(
+            chart, series.limits, times[FLAGGED_ONSET], bins.moment(self._scored_onsets[place])
+        )
         caption = f"{onset_error(self._cohort.states)} {chart.caption}"
         return replace(chart, marks=[*chart.marks, *marks], caption=caption)
 
@@ -341,7 +368,14 @@ class Targets(_Recordings):
         bins, name = self._bins[place], design_of(self._cohort).wording.subject(self._cohort.states)
         marks = [
             Lines(bins.times, self._courses[place][None], ORANGE, 1.6, label=f"Target: {name}"),
-            Lines(bins.times, series.lines[place].clip(*series.limits)[None], BLUE, 1.2, label=INDEX),
+            Lines(
+                bins.times,
+                series.lines[place].clip(*series.limits)[None],
+                BLUE,
+                1.2,
+                label=INDEX,
+                depth=series.depth,
+            ),
         ]
         y, caption = (
             self._axis(series.limits),

@@ -25,7 +25,7 @@ SEARCH: dict[str, Any] = {
     "inner_folds": 0,
 }
 RIVALS = {"1/beta": "1 / beta", "theta/alpha": "theta / alpha"}
-SHORTEST_NIGHT = 7200.0
+GUARD = {"signs_of_sleep": True, "seconds": 2 * 3600.0, "longest": 11 * 3600.0}
 # The Sleep-EDF tables end alpha at 13 Hz and have no filter.
 SIGNAL: dict[str, Any] = {
     "bands": {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)},
@@ -78,7 +78,7 @@ def for_signal(detector: Detector) -> Detector:
     return replace(
         detector,
         index=Index(detector.index.formula, indexsearch.load_problem(**SIGNAL).extraction, ORIGIN),
-        guard=detector.guard.model_copy(update={"signs_of_sleep": True, "seconds": SHORTEST_NIGHT}),
+        guard=detector.guard.model_copy(update=GUARD),
     )
 
 

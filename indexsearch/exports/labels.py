@@ -49,8 +49,11 @@ def read_label(label: str) -> tuple[str, str, str, int]:
     return key, spellings.get(electrode, electrode), spellings.get(rest, rest), kind
 
 
-def label_fit(label: str, wanted: str | None) -> int:
-    """Return 2 or more if a label is the wanted channel, and 1 if it may be. None wants any EEG."""
+def label_fit(label: str, wanted: str | None, is_linked: bool) -> int:
+    """Return 2 or more if a label is the wanted channel, and 1 if it may be. None wants any EEG.
+
+    An electrode that `is_linked` to others may have any reference that they share, since it cancels.
+    """
     key, electrode, reference, kind = read_label(label)
     if wanted is None:
         if is_site(electrode) and kind < 3:
@@ -61,12 +64,18 @@ def label_fit(label: str, wanted: str | None) -> int:
     own = read_label(wanted)
     if key == own[0]:
         return 3
-    return 0 if electrode != own[1] else 2 if reference == own[2] else int(kind + own[3] == 1)
+    return (
+        0
+        if electrode != own[1]
+        else 2
+        if reference == own[2]
+        else int(kind + own[3] == 1 or (is_linked and kind == 2 and not own[3]))
+    )
 
 
-def find_columns(labels: Sequence[str], wanted: str | None) -> tuple[int | None, int | None]:
+def find_columns(labels: Sequence[str], wanted: str | None, is_linked: bool) -> tuple[int | None, int | None]:
     """Return the column that holds a channel; or two, of which the second is to be subtracted."""
-    fits, read = [label_fit(label, wanted) for label in labels], list(map(read_label, labels))
+    fits, read = [label_fit(label, wanted, is_linked) for label in labels], list(map(read_label, labels))
     _, electrode, reference, _ = read_label(wanted or "")
     for second, other in enumerate(read) if reference and max(fits, default=0) < 2 else ():
         if other[1:3] == (reference, electrode):

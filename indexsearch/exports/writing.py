@@ -69,7 +69,12 @@ def _labels_code() -> str:
     tables = (
         f"{name} = {value!r}\n" for name, value in vars(labels).items() if name.isupper() and name[0] != "_"
     )
-    functions: tuple[Callable, ...] = (labels.is_site, labels.read_label, labels.label_fit, labels.find_columns)
+    functions: tuple[Callable, ...] = (
+        labels.is_site,
+        labels.read_label,
+        labels.label_fit,
+        labels.find_columns,
+    )
     return "\n\n".join(["".join(tables), *map(inspect.getsource, functions)])
 
 
@@ -162,7 +167,8 @@ def written(template: str, description: Description, name: str, **more: object) 
                 )
             ),
             may_subtract=any(labels.read_label(each)[2] for each in description.inputs),
-            linked=_linked(description),
+            linked=(linked := _linked(description)),
+            is_linked=[int(any(at in pair for pair in linked)) for at in range(len(description.inputs))],
             is_for_any_channel=description.inputs == [ANY_CHANNEL],
             **more,
         )

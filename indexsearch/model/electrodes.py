@@ -16,7 +16,8 @@ from indexsearch.notes import warn
 
 # These are logs of a ratio of amplitudes, to the median of the recording.
 _QUIET, _LOUD, _UNUSUAL = -np.log(4), np.log(10), np.log(1.6)
-_STEADY_SHARE = 0.3
+# In 30 s epochs, the classic bands of noise change by 4% in amplitude, and those of Sleep-EDF by 17%.
+_STEADY_CHANGE, _STEADY_SHARE = 0.05, 0.25
 _QUIET_SECONDS, _LOUD_SECONDS, _STEADY_SECONDS = 90.0, 300.0, 600.0
 _SAME_GAIN, _BETTER_FIT, _MOST_COMPARED = 1.2, 0.8, 300
 
@@ -42,10 +43,11 @@ def _is_off(logs: Array, step: float) -> Flags:
         for seconds in (_QUIET_SECONDS, _LOUD_SECONDS, _STEADY_SECONDS)
     )
     changes, is_steady = np.abs(np.diff(logs, axis=0)).mean(axis=1), np.zeros(len(logs), bool)
-    if len(changes) > steady:
+    if len(changes) > steady and logs.shape[1] > 1:
         # A high quantile is that of the EEG, even if the electrode was off for most of the time.
         usual = np.convolve(changes, np.ones(steady) / steady, "valid")
-        is_steady = np.convolve(usual < _STEADY_SHARE * np.quantile(usual, 0.8), np.ones(steady + 1)) > 0
+        limit = min(_STEADY_CHANGE, _STEADY_SHARE * np.quantile(usual, 0.8))
+        is_steady = np.convolve(usual < limit, np.ones(steady + 1)) > 0
     apart = logs - np.median(logs if is_steady.all() else logs[~is_steady], axis=0)
     size, distance = apart.mean(axis=1), np.sqrt((apart**2).mean(axis=1))
     return (

@@ -94,9 +94,22 @@ class Guard(BaseModel):
     """Whether its bands must look like those of a night, too."""
     loose_electrodes: bool = False
     """Whether the stretches in which an electrode seems to be off are left out."""
+    longest: PositiveFloat | None = None
+    """A recording of more seconds than this gets a warning, since much of it must be the first state."""
 
     def __setstate__(self, state: dict) -> None:
-        super().__setstate__({**state, "__dict__": {"loose_electrodes": False, **state["__dict__"]}})
+        added = {"loose_electrodes": False, "longest": None}
+        super().__setstate__({**state, "__dict__": added | state["__dict__"]})
+
+    def warn_if_too_long(self, timeline: Timeline) -> None:
+        """Warn of the recordings that last longer than `longest`."""
+        seconds = (
+            (name, len(rows) * timeline.steps[rows[0]]) for name, rows in named_rows(timeline, "recording")
+        )
+        if found := [
+            f"{name} ({each / 3600:.1f} h)" for name, each in seconds if each > (self.longest or np.inf)
+        ]:
+            warn("longer_than_a_night", recordings=found)
 
     @classmethod
     def of(cls, cohort: Cohort, index: Index, within: str) -> "Guard":

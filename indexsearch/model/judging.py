@@ -92,6 +92,7 @@ class GuardedModel:
         if step is None or step.kind == "baseline" or not channels:
             return np.ones((len(channels), timeline.length), bool), np.full(timeline.length, "", dtype=object)
         is_used, doubts = self.guard.sifted(channels, timeline, step.worker.within, self.model.stages)
+        self.guard.warn_if_too_long(timeline)
         warn_of_doubts(doubts, timeline, step.worker.within, self.states, calibrates)
         return is_used, doubts
 

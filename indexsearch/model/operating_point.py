@@ -25,7 +25,7 @@ Predictor = Callable[[Cohort, Cohort], tuple[Array, Array]]
 """Makes a detector on the first people, any search included, and returns its probabilities for both."""
 # A detector that flags less of the second state than this does not fire, for any purpose.
 _LEAST_SENSITIVITY = 0.01
-_KEPT_SHARE = 0.75
+_KEPT_SHARE, _SLACK = 0.75, 0.02
 
 
 class Check(BaseModel, frozen=True):
@@ -200,7 +200,7 @@ class LeftOut:
         threshold = max(0.0, min(threshold, firing[0]))
         carried = wish.carried_over(threshold, rates, own)
         promised, saved = _check_of(rates, threshold), _check_of(own, carried)
-        if saved.sensitivity < _KEPT_SHARE * promised.sensitivity - _LEAST_SENSITIVITY:
+        if saved.sensitivity < _KEPT_SHARE * promised.sensitivity - _SLACK:
             warn("operating_point_not_kept", promised=promised.sensitivity, saved=saved.sensitivity)
         return carried, OperatingPoint(
             sensitivity=promised.sensitivity,

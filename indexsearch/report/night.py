@@ -160,6 +160,7 @@ def _night(row: dict[str, Any], variant: Detector, epochs: pd.DataFrame, spectru
     times = {
         "unit": bins.seconds,
         "start": own["time"].min(),
+        "epoch": step,
         "step": bins.epochs * step,
         "clock": seconds_of_day(epochs),
         "onset": onsets[1] if np.isnan(onsets[0]) else onsets[0],

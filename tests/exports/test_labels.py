@@ -79,7 +79,7 @@ def test_each_language_takes_the_channels_that_the_library_takes(case, tmp_path)
 
 
 @pytest.mark.parametrize(
-    "name", ["welch.m", "filter.m", "index.m", "end.m", "x" * 64 + ".m", "math.c", "numpy.py", "signal.py"]
+    "name", ["welch.m", "sum.m", "index.m", "end.m", "x" * 64 + ".m", "math.c", "numpy.py", "signal.py"]
 )
 def test_a_name_that_would_break_the_code_is_refused(name, tmp_path):
     language = {"m": "matlab", "c": "c", "py": "python"}[name.split(".")[1]]

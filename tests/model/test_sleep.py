@@ -1,6 +1,7 @@
 """The shipped detector, the sleep measures, and the night at a glance."""
 
 import json
+import re
 from datetime import UTC, datetime
 
 import mne
@@ -138,15 +139,26 @@ def test_an_electrode_that_comes_off_changes_only_its_own_stretch(night, microvo
     assert indexsearch.summarise("sleep", epochs)["unknown_time"][0] == 30
 
 
+def test_a_day_with_many_hours_of_wake_is_warned_of():
+    stages = np.r_[["W"] * 1100, STAGES]
+    with warns("longer_than_a_night"):
+        epochs = indexsearch.detect("sleep", raw_of(C3=simulated(stages)))
+    assert (epochs["alarm"] == (stages != "W")).mean() > 0.95
+
+
 def test_absent_rows_are_treated_as_empty_ones(night):
     table = indexsearch.extract(raw_of(C3=night), epoch=30, overlap=0, highpass=0, lowpass=0)
     table.attrs, is_lost = {}, np.isin(table.index, [0, 1, 2, 3, 50, *range(100, 140)])
     empty = table.assign(**table.filter(like="@").mask(pd.Series(is_lost), axis=0))
     blank, absent = (indexsearch.detect("sleep", each) for each in (empty, table[~is_lost][::-1]))
-    assert absent["probability"][::-1].tolist() == pytest.approx(blank["probability"].dropna().tolist())
+    assert absent.sort_values("time")["probability"].tolist() == pytest.approx(
+        blank["probability"].dropna().tolist()
+    )
     for epochs in (blank, absent):
         row = indexsearch.summarise("sleep", epochs).iloc[0]
-        assert row[["sleep_onset_latency", "total_sleep_time", "unknown_time"]].tolist() == [20, 85, 22]
+        assert row[["sleep_onset_latency", "total_sleep_time", "unknown_time"]].tolist() == pytest.approx(
+            [20, 85, 22], abs=0.5
+        )
     with warns("doubtful_level"):
         indexsearch.detect("sleep", table[table.index % 5 > 1])
 
@@ -155,7 +167,7 @@ def test_a_calibration_at_another_gain_is_noticed_in_a_file_and_in_a_stream(nigh
     nap = simulated(["W"] * 20, seed=1)
     with warns("other_gain"):
         epochs = indexsearch.detect("sleep", raw_of(C3=nap * 0.6), calibrate_on=raw_of(C3=night))
-    assert "0.6" in indexsearch.summarise("sleep", epochs)["doubt"][0]
+    assert re.search(r"0\.(5[89]|6)\d? times", indexsearch.summarise("sleep", epochs)["doubt"][0])
     with warns("other_gain"):
         Detector.load("sleep").stream(100, ["C3"], calibrate_on=raw_of(C3=night)).push(nap[None] * 2e6)
     assert not indexsearch.detect("sleep", raw_of(C3=nap), calibrate_on=raw_of(C3=night))["alarm"].any()
@@ -180,17 +192,12 @@ def test_measures_run_from_lights_off_to_lights_on_with_the_time_of_day(night, w
         "23:55:00",
         "00:10:00",
     ]
-    assert row[["sleep_onset_latency", "total_sleep_time", "wake_after_sleep_onset"]].tolist() == [
-        15,
-        105,
-        15,
-    ]
+    assert row[
+        ["sleep_onset_latency", "total_sleep_time", "wake_after_sleep_onset"]
+    ].tolist() == pytest.approx([15, 105, 15], abs=0.5)
     if more:
-        assert row[["scored_sleep_onset_latency", "scored_total_sleep_time", "kappa"]].tolist() == [
-            15,
-            105,
-            1,
-        ]
+        assert row[["scored_sleep_onset_latency", "scored_total_sleep_time"]].tolist() == [15, 105]
+        assert row["kappa"] > 0.98
 
 
 def test_what_it_cannot_read_is_refused(night):

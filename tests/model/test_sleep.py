@@ -141,7 +141,7 @@ def test_an_electrode_that_comes_off_changes_only_its_own_stretch(night, microvo
 
 def test_a_day_with_many_hours_of_wake_is_warned_of():
     stages = np.r_[["W"] * 1100, STAGES]
-    with warns("longer_than_a_night"):
+    with warns("longer_than_a_night", "doubtful_level"):
         epochs = indexsearch.detect("sleep", raw_of(C3=simulated(stages)))
     assert (epochs["alarm"] == (stages != "W")).mean() > 0.95
 

@@ -61,7 +61,7 @@ addEventListener("DOMContentLoaded", () => {
     for (const figure of figures()) {
       const chart = figure.whole;
       const marks = [...chart.marks.flatMap((mark) => cropped(mark, limits)), timeTicks(chart, figure)];
-      const label = `${chart.x.label} from the start, marked as ${night.clock === null ? "h:min" : "time of day"}`;
+      const label = `${night.clock === null ? "Time from the start" : "Time of day"} (in CSV: ${night.unit === 60 ? "minutes" : "hours"} elapsed)`;
       figure.querySelector("script").textContent = JSON.stringify({ ...chart, x: { ...chart.x, limits, label, ticks: [] }, marks });
     }
     const named = stage.firstElementChild;

@@ -12,6 +12,8 @@ from indexsearch.io.tables.names import column_key
 from indexsearch.settings.extraction import ExtractionSettings
 
 PAIR = "~"
+_FRONTAL = 0.4
+"""How far ahead of Cz the frontal row begins, on the map of `io.positions`."""
 _UNSAFE = re.compile(r"[^\w.\-]+")
 
 
@@ -75,7 +77,14 @@ def is_frontal_delta(name: str, settings: ExtractionSettings | None = None) -> b
     is_delta = (
         bool(feature.band and feature.band.high <= 4) if feature else "delta" in feature_name.casefold()
     )
-    return is_delta and bool(re.search(r"(?i)(?<![a-z])(fp|af|f)(\d+|z)|frontal", site or ""))
+    places = settings.positions if settings else {}
+
+    def is_frontal(electrode: str) -> bool:
+        if (place := places.get(electrode)) is not None:
+            return len(place) == 2 and place[1] > _FRONTAL
+        return bool(re.search(r"(?i)(?<![a-z])(fp|af|f)(\d+|z)|frontal", electrode))
+
+    return is_delta and any(map(is_frontal, re.split(f"[-{PAIR}]", site or "")))
 
 
 def _with_features(columns: Sequence[str], features: Iterable[str]) -> set[str]:

@@ -216,12 +216,12 @@ def features_for(
     stored, columns = extraction_of(indices), columns_of(indices)
     asked = load_problem(problem, **settings)
     every = [*indices, *itertools.chain(*or_else)]
-    opened = open_with_signal(source, asked, ch_names, columns_of(every))
+    opened = open_with_signal(source, asked, ch_names, columns_of(every), stored)
     given = {name: value for name, value in settings.items() if value is not None}
     warn_of_idle(given, OF_A_FORMULA, asked, [opened.kind])
     if opened.table is not None:
         spelled = own_spellings(columns, opened.table.columns).values()
-        if advice := missing_sites(spelled, opened.table.columns):
+        if advice := missing_sites(spelled, opened.table.columns, opened.offer):
             raise InputError(f"{source_name(source)}: The index needs {listing(columns)}. {advice}")
         wanted = _adjusted(stored, asked.extraction, given) if stored else asked.extraction
         warn_if_made_otherwise(indices, opened.table, wanted if stored else None)

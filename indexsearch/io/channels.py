@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from indexsearch.io.electrodes import common_reference, is_ear, scalp_site, spell_reference, split_derivation
@@ -11,6 +11,9 @@ from indexsearch.io.signals.units import microvolts_in
 
 # BioSemi's banks, EGI's nets, OpenBCI's inputs, and plain numbering.
 _NUMBERED = re.compile(r"[a-h]\d{1,2}|e?\d{1,3}|(?:exg ?channel|ch|chan|channel) ?_?\d{1,3}")
+_BANK = re.compile(r"[a-h]\d{1,2}|e\d{3}")
+# The half rows of the 10-05 system, as the Berlin BCI group named them.
+_BERLIN = re.compile(r"(?:faf|cfc|pcp|opo)(?:z|\d{1,2})")
 _EEG_WORD = re.compile(r"^(?:eeg|raw)(?:[\s._:\-]+|(?=[a-z]+[\dz]))|[\s._]eeg$", re.IGNORECASE)
 _ENCLOSED = re.compile(r"""[(\[{<'"]+ ?([^()\[\]{}<>]+?) ?[)\]}>'"]+""")
 _ENDS_IN_BRACKETS = re.compile(r"(.+?) ?[(\[{] ?([^()\[\]{}]+?) ?[)\]}]")
@@ -100,7 +103,9 @@ def identify(label: str) -> Identity:
     reference = spell_reference(match[1]) if (match := re.search(r"[-:]([^-:]+)$", electrodes)) else None
     if kind:
         return Identity(re.sub(r"^(E[CKMO]G) (?=\1)", "", whole), kind, reference)
-    is_eeg = whole.lower().startswith("eeg") or _NUMBERED.fullmatch(whole.lower())
+    is_eeg = whole.lower().startswith("eeg") or any(
+        each.fullmatch(whole.lower()) for each in (_NUMBERED, _BERLIN)
+    )
     return Identity(re.sub(r"(?i)^exg channel ", "EXG", whole), "eeg" if is_eeg else "other", reference)
 
 
@@ -110,22 +115,48 @@ def _has_unknown_words(identity: Identity) -> bool:
     return bool(scalp_site(site) and rest and not spell_reference(re.sub(r"[-.]\d+$", "", rest)))
 
 
+def is_bank_label(label: str) -> bool:
+    """Say whether a label is a letter and a number, as on BioSemi's caps and EGI's nets. C3 is one too."""
+    return bool(_BANK.fullmatch(derivation(label).lower()))
+
+
+def count_named_sites(labels: Iterable[str]) -> int:
+    """Count the labels that can only be 10-20 sites, such as Cz, O1 and C3-M2."""
+    names = (identify(label).name for label in labels if not is_bank_label(label))
+    return sum(scalp_site(name.partition("-")[0]) is not None for name in names)
+
+
+def cap_numbers(labels: Sequence[str]) -> set[str]:
+    """Return the labels that are only numbers of their cap, though some may look like sites, ears or EOG.
+
+    A cap is numbered if it has A3, B3 or E3, or more labels that can only be numbers than named sites.
+    EGI's nets use no letter but E, so a C3 among them is the site.
+    """
+    banked = {label: derivation(label).upper() for label in labels if is_bank_label(label)}
+    plain = {text for text in banked.values() if not scalp_site(text)} - {"A1", "A2", "E1", "E2"}
+    named = count_named_sites(labels)
+    if plain.isdisjoint({"A3", "B3", "E3"}) and len(plain) <= max(named, 1):
+        return set()
+    has_letters = sum(text[0] != "E" for text in plain) > named
+    return {label for label, text in banked.items() if has_letters or not scalp_site(text)}
+
+
 def identify_all(labels: Sequence[str], presume_eeg: bool = False) -> list[Identity]:
     """Read the labels of one file, each in the light of the others.
 
-    Beside A3, B3 or E3, labels such as A1 and E1 are only numbers. Beside named sites, numbered inputs are
-    not known to be EEG. Nor is a site with unknown words, beside that site's own signal. With
-    `presume_eeg`, labels that say nothing are EEG if no other is.
+    On a numbered cap, labels such as A1 and E1 are EEG. Beside named sites, other numbered inputs are not
+    known to be EEG. Nor is a site with unknown words, beside that site's own signal. With `presume_eeg`,
+    labels that say nothing are EEG if no other is.
     """
     labels = list(map(_trimmed, labels))
     identities = list(map(identify, labels))
-    has_banks = bool({label.upper() for label in labels} & {"A3", "B3", "E3"})
+    numbers = cap_numbers(labels)
     eeg = [identity for identity in identities if identity.kind == "eeg"]
     has_sites = any(scalp_site(identity.name.partition("-")[0]) for identity in eeg)
     understood = {identity.name.partition("-")[0] for identity in eeg if not _has_unknown_words(identity)}
 
     def in_context(label: str, identity: Identity) -> Identity:
-        if _NUMBERED.fullmatch(label.lower()) and has_banks:
+        if label in numbers or (numbers and _NUMBERED.fullmatch(label.lower())):
             return Identity(identity.name, "eeg")
         is_spare = _NUMBERED.fullmatch(label.lower()) and has_sites and not scalp_site(label)
         is_about_a_site = _has_unknown_words(identity) and identity.name.partition("-")[0] in understood

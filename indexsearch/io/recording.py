@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from indexsearch.notes import Note, warn
 
 SignalKind = Literal["eeg", "eog", "ecg", "ppg", "other"]
+Place = tuple[float, ...]
+"""Where an electrode lies on the map of `io.positions`, as (x, y); empty if that is not known."""
 
 UNSCORED = "?"
 _MOST_NAMED = 5
@@ -55,6 +57,10 @@ class Channel:
     """Its file marks it as bad. Its kind is then ``other``, and no feature is computed from it."""
     bad_spans: tuple[tuple[float, float], ...] = field(default=(), repr=False)
     """The stretches marked as bad, in seconds, sorted and not overlapping. They read as NaN."""
+    place: Place | None = None
+    """Set for EEG that is no 10-20 site, if it has a position or is a number of its cap, as BioSemi's C3."""
+    typed_eeg: bool = False
+    """Its input calls it EEG, so the user is told if it is not taken for that."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,8 @@ class Recording:
     """When each trial begins, or each of the pieces that were joined. Epochs are laid from there."""
     date: str | None = None
     """The day on which it began, as ``2020-12-31``, if its file says."""
+    offer: str = ""
+    """Which of its electrodes are nearest to any that are needed and missing, as the end of a message."""
 
     @property
     def longest_piece(self) -> float:

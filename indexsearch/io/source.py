@@ -23,6 +23,7 @@ from indexsearch.io.hypnograms.page import sheet_page
 from indexsearch.io.labels.states import parse_coding
 from indexsearch.io.labs import lab_names
 from indexsearch.io.memory import describe_object
+from indexsearch.io.nearest import Chooser, Needs, takes_nearest
 from indexsearch.io.recording import Exclusion, Recording
 from indexsearch.io.sheets import (
     TABLE_SUFFIXES,
@@ -34,14 +35,15 @@ from indexsearch.io.sheets import (
     read_sheets,
 )
 from indexsearch.io.signals.formats import main_file
-from indexsearch.io.signals.renaming import renamed_channels, warn_of_unused
+from indexsearch.io.signals.renaming import aside, renamed_channels, warn_of_unused
 from indexsearch.io.signals.samples import from_sheet
 from indexsearch.io.signals.units import check_unit
 from indexsearch.io.tables.column_roles import advice, with_told_roles
 from indexsearch.io.tables.feature_table import read_table
 from indexsearch.io.tables.shapes import joined
-from indexsearch.io.tables.site_names import sites_of, with_renamed_sites
+from indexsearch.io.tables.site_names import channels_of, sites_of, with_renamed_sites, with_sites_called
 from indexsearch.notes import warn
+from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
 from indexsearch.settings.reading import ReadingSettings
 from indexsearch.support.files import source_name
@@ -227,6 +229,36 @@ def _renamed(opened: Source, reading: ReadingSettings, name: str) -> Source:
     return dataclasses.replace(opened, recordings=tuple(recordings))
 
 
+def _with_stand_ins(
+    opened: Source, problem: Problem, name: str, wanted: Collection[str], stored: ExtractionSettings | None
+) -> Source:
+    """Compare an input's electrodes with those of the `wanted` columns, and take or offer the nearest."""
+    asked, rename = problem.extraction, problem.reading.rename
+    sites = sites_of(wanted)
+    if not sites and takes_nearest(rename):
+        sites = sites_of(asked.columns or asked.features or ()) or list(asked.channels or ())
+        if not sites:
+            warn("nearest_unused")
+    if not sites:
+        return opened
+    settings = stored or asked
+    if asked.average_channels and asked is not stored:  # The user has named these on this very cap.
+        settings = settings.model_copy(update={"average_channels": None})
+    if opened.table is None:
+        chooser = Chooser(Needs.of(sites, settings, stored is not None), rename)
+        opened = dataclasses.replace(opened, recordings=tuple(map(chooser.on_recording, opened.recordings)))
+    else:
+        # A table needs only the sites themselves, and not the channels behind them.
+        settings = ExtractionSettings(positions=settings.positions, channels=settings.channels)
+        chooser = Chooser(Needs.of(sites, settings, stored is not None), rename)
+        taken, offer = chooser.choose(channels_of(opened.table), name, can_derive=False)
+        names = {new: aside(new) for new in taken.values()} | taken
+        table = with_sites_called(opened.table, names) if taken else opened.table
+        opened = dataclasses.replace(opened, table=table, offer=offer)
+    chooser.report()
+    return dataclasses.replace(opened, stand_ins=chooser.taken)
+
+
 def open_source(
     source: Any, reading: ReadingSettings, sfreq: float | None = None, ch_names: Sequence[str] | None = None
 ) -> Source:
@@ -277,10 +309,19 @@ def with_signal(opened: Source, name: str) -> Source:
 
 
 def open_with_signal(
-    source: Any, problem: Problem, ch_names: Sequence[str] | None, wanted: Collection[str] = ()
+    source: Any,
+    problem: Problem,
+    ch_names: Sequence[str] | None,
+    wanted: Collection[str] = (),
+    stored: ExtractionSettings | None = None,
 ) -> Source:
-    """Open an input that has signal or features. A table's `wanted` columns keep their names."""
-    return with_signal(_opened(source, _Opener(problem, ch_names, wanted)), source_name(source))
+    """Open an input that has signal or features.
+
+    `wanted` are the columns of a formula, which keep their names in a table. `stored` is its extraction.
+    """
+    name = source_name(source)
+    opened = with_signal(_opened(source, _Opener(problem, ch_names, wanted)), name)
+    return _with_stand_ins(opened, problem, name, wanted, stored)
 
 
 def _is_table(item: Any, reading: ReadingSettings) -> bool:
@@ -309,8 +350,17 @@ def _inputs_by_lab(source: Any, reading: ReadingSettings) -> Mapping[str, Any]:
     )
 
 
-def open_labs(source: Any, problem: Problem, ch_names: Sequence[str] | None) -> dict[str, Source]:
-    """Open each lab of one or more inputs, by name. An input that names none is the lab ``""``."""
+def open_labs(
+    source: Any,
+    problem: Problem,
+    ch_names: Sequence[str] | None,
+    wanted: Collection[str] = (),
+    stored: ExtractionSettings | None = None,
+) -> dict[str, Source]:
+    """Open each lab of one or more inputs, by name. An input that names none is the lab ``""``.
+
+    `wanted` and `stored` are as in `open_with_signal`.
+    """
     reading, labs = problem.reading, dict[str, Source]()
     # Sites are renamed lab by lab, since one lab may already have the new name.
     unrenamed = problem.model_copy(update={"reading": reading.model_copy(update={"rename": {}})})
@@ -320,4 +370,7 @@ def open_labs(source: Any, problem: Problem, ch_names: Sequence[str] | None) -> 
             if labs.setdefault(lab, part) is not part:
                 raise InputError(f"Two inputs hold the lab {lab}. Rename one, or join them in one table.")
     _warn_of_unused_names(labs.values(), reading, source_name(source))
-    return {lab: _renamed(each, reading, lab or source_name(source)) for lab, each in labs.items()}
+    for lab, each in labs.items():
+        name = lab or source_name(source)
+        labs[lab] = _with_stand_ins(_renamed(each, reading, name), problem, name, wanted, stored)
+    return labs

@@ -69,6 +69,13 @@ class ExtractionSettings(Section):
     """
     channel_references: Annotated[dict[str, str], ON_SIGNAL] = Field(default_factory=dict)
     """The reference that each channel had, filled in from the recordings. Others are brought to it."""
+    positions: Annotated[dict[str, tuple[float, float] | tuple[()]], ON_SIGNAL] = Field(default_factory=dict)
+    """The channels that are no 10-20 sites, and where they lie; filled in from the recordings' montage.
+
+    A position is ``[x, y]`` on the map of the scalp: seen from above, nose up, with Cz at 0 and the ring of
+    Fpz and T7 at a radius of 1. It is ``[]`` for a channel of a numbered cap without a montage. Give
+    positions yourself to have the standard `regions` on such a cap.
+    """
     highpass: Annotated[float, ON_SIGNAL] = Field(1.0, ge=0)
     """The lower edge of the filter, in Hz; 0 for none."""
     lowpass: Annotated[float, ON_SIGNAL] = Field(40.0, ge=0)
@@ -124,7 +131,8 @@ class ExtractionSettings(Section):
 
     A region's feature is the mean over its channels. The standard regions take channels by their letters in
     the 10-10 system: ``frontal`` (Fp, AF, F), ``central`` (FC, C, CP), ``temporal`` (FT, T, TP), ``parietal``
-    (P) and ``occipital`` (PO, O, I).
+    (P) and ``occipital`` (PO, O, I). A channel that is no 10-20 site goes with the site nearest to its
+    position.
     """
     pairs: Annotated[Names | None, ON_SIGNAL] = None
     """Pairs such as ``F3~F4`` for features of two channels. The default is every pair."""

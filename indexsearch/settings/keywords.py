@@ -46,6 +46,7 @@ class Settings(TypedDict, total=False):
     reference: Names | None
     average_channels: Names | None
     channel_references: str | Mapping[str, Any] | None
+    positions: str | Mapping[str, Any] | None
     highpass: float | None
     lowpass: float | None
     filter_order: int | None

@@ -17,6 +17,16 @@ from indexsearch.settings.section import (
 STAGE_COLUMNS = ("state", "onset", "duration", "end", "epoch", "other")
 ROLES = ("subject", "recording", "lab", "time", "epoch", "state", "channel", "feature", "frequency", "value")
 Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+NEAREST = {"nearest": "missing"}
+"""How the word ``nearest`` is kept among the pairs of `rename`."""
+
+
+def _renamings(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    parts = split_commas(value)
+    pairs = [part for part in parts if part.strip().lower() not in NEAREST]
+    return split_pairs(",".join(pairs)) | (NEAREST if len(pairs) < len(parts) else {})
 
 
 def gives_roles(columns: Any) -> bool:
@@ -31,8 +41,8 @@ class ReadingSettings(Section):
 
     unit: Annotated[str | None, ON_SIGNAL] = None
     """Unit of signals that state none, or whose size shows theirs to be wrong: V, mV, uV or arbitrary."""
-    rename: Annotated[dict[Label, Label], BeforeValidator(split_pairs)] = Field(default_factory=dict)
-    """New names for channels, or for a table's sites, as in ``EXG0=Fp1,EXG1=O1``.
+    rename: Annotated[dict[Label, Label], BeforeValidator(_renamings)] = Field(default_factory=dict)
+    """New names for channels, or for a table's sites, as in ``EXG0=Fp1,EXG1=O1``; or ``nearest``.
 
     - In a problem file, write ``{EXG0 = "Fp1"}``.
     - The old name is a label in the file, or the name that ``inspect`` shows. Case and spaces do not matter.
@@ -41,6 +51,8 @@ class ReadingSettings(Section):
     - In a feature table it renames the sites, exactly as you write them.
     - All names change at once, so ``C3=C4,C4=C3`` swaps two channels. A name that would occur twice is
       refused.
+    - ``nearest``, alone or after pairs, takes the nearest electrode for each that a formula or `channels`
+      needs and the input lacks. A warning names it, with its distance.
     - A warning names an old name that the input lacks, unless the input already has the new one.
     """
     labs: bool | None = None

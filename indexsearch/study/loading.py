@@ -33,6 +33,7 @@ from indexsearch.io.tables.site_names import sites_of
 from indexsearch.notes import Note, inform, without_warnings
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.settings.problem import Problem
+from indexsearch.settings.reading import NEAREST
 from indexsearch.support.files import source_name
 from indexsearch.support.parallel import Workers, map_tasks
 
@@ -230,10 +231,14 @@ class Input:
         """What its labs hold: ``signal``, a ``table``, or both."""
         return {each.kind for each in self.labs.values()}
 
-    def open(self, problem: Problem) -> dict[str, Source]:
-        """Read the headers, labels and tables, unless that has been done."""
+    def open(self, problem: Problem, wanted: Sequence[str] = (), is_test: bool = False) -> dict[str, Source]:
+        """Read the headers, labels and tables, unless that has been done.
+
+        `wanted` are the columns of formulas. In a test, the problem tells on what cap those were found.
+        """
         if not self.labs:
-            labs = open_labs(self.source, problem, self.ch_names)
+            stored = problem.extraction if is_test and problem.extraction.channels else None
+            labs = open_labs(self.source, problem, self.ch_names, wanted, stored)
             self.labs = {lab: with_signal(each, lab or self.name) for lab, each in labs.items()}
         return self.labs
 
@@ -273,6 +278,9 @@ def read_cohort(
         return read_cohort(given, problem.replace(labs=False), workers, whole)
     # A lab of recordings says most about how features are computed.
     resolved = _resolved(problem, min(found.values(), key=lambda each: each.source.table is not None))
+    if taken := {old: new for each in labs.values() for old, new in each.stand_ins.items()}:
+        pairs = {old: new for old, new in problem.reading.rename.items() if old not in NEAREST}
+        resolved = resolved.replace(rename=pairs | taken)
     if len(cohorts) > 1:
         may_stand_in = problem.extraction.any_channel and problem.search.scale_free is not False
         if may_stand_in and (relative := with_relative_powers(cohorts)):

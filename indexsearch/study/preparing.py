@@ -77,6 +77,7 @@ class Prepared:
         With `only_those`, an input that cannot give all the problem's features need give only the formulas'.
         """
         whole, complaint = any(map(chain_in, formulas)), ""
+        given.open(problem, terms_of(formulas), is_test=only_those)
         try:
             data = cls(*read_cohort(given, problem, workers, whole), problem, workers, given)
         except InputError as error:
@@ -94,8 +95,8 @@ class Prepared:
         except InputError as error:
             if str(error) == complaint:
                 raise
-            tables = (each.table for each in given.labs.values() if each.table is not None)
-            advice = next(filter(None, (missing_sites(missing, table.columns) for table in tables)), error)
+            tables = ((each.table, each.offer) for each in given.labs.values() if each.table is not None)
+            advice = next(filter(None, (missing_sites(missing, *each) for each in tables)), error)
             raise InputError(f"{lacks} {advice}") from error
         if unreadable(formulas, data.cohort.features):
             raise InputError(f"{lacks} Spell it with these columns: {listing(data.cohort.features)}.")

@@ -21,6 +21,7 @@ EXAMPLES = {
     "hypnogram": "h.txt", "stage_coding": "nsrr", "stage_epoch": 20, "stage_columns": "state",
     "stage_skip": 1, "channels": "F3,O1", "any_channel": True, "features": "theta,alpha",
     "columns": "theta@F3,alpha@O1", "sfreq": 100, "reference": "average", "average_channels": "F3,O1",
+    "positions": {"F3": (0.1, 0.2)},
     "channel_references": {"F3": "M2"}, "highpass": 2, "lowpass": 35, "filter_order": 4, "notch": 25,
     "causal": True, "epoch": 10, "overlap": 0.25, "reject": 900, "reject_outliers": 9,
     "bands": {"mu": (8, 13)}, "parameters": {"bands": {"segment": 1}}, "regions": {"left": "F3,O1"},

@@ -34,7 +34,7 @@ _MOST_EPOCHS = 256
 # These choose what is measured. Every other setting changes the values.
 _CHOICES = {"channels", "features", "columns", "bands", "parameters", "regions", "pairs", "eog", "ecg", "ppg"}
 # These choose the channels, which have keys of their own, or judge values that are already measured.
-_CHOICES |= {"any_channel", "channel_references", "reject", "reject_outliers"}
+_CHOICES |= {"any_channel", "channel_references", "positions", "reject", "reject_outliers"}
 
 
 def _block_size(settings: ExtractionSettings) -> int:

@@ -21,6 +21,7 @@ from indexsearch.features.pipeline.references import (
 from indexsearch.features.pipeline.rereferencing import with_reference
 from indexsearch.features.pipeline.sites import (
     REGIONS,
+    known_positions,
     region_members,
     scalp_channels,
     spell_channel,
@@ -61,7 +62,9 @@ def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Pl
     settings = _with_features(settings)
     reads_eeg = any(_reads_eeg(name, settings) for name in settings.features or ())
     settings = with_reference(recordings, settings) if reads_eeg else _changed(settings, **_WITHOUT_EEG)
+    settings = _changed(settings, positions=known_positions(recordings, settings))
     settings = _with_ica(recordings, _with_sites(recordings, settings))
+    settings = _changed(settings, positions=_positions_behind(settings.channels or (), settings))
     recipe = Recipe(settings)
     usable, found, excluded = [], [], []
     for recording in recordings:
@@ -130,6 +133,7 @@ def narrow(settings: ExtractionSettings, columns: Iterable[str]) -> ExtractionSe
         channel_references=_only(
             settings.channel_references, channels_behind(sites, settings) if sites else ()
         ),
+        positions=_positions_behind(sites, settings),
         **({} if reads_eeg else _WITHOUT_EEG),
     )
 
@@ -140,6 +144,15 @@ def _changed(settings: ExtractionSettings, **changes: Any) -> ExtractionSettings
 
 def _only(mapping: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     return {key: value for key, value in mapping.items() if key in keys}
+
+
+def _positions_behind(sites: Sequence[str], settings: ExtractionSettings) -> dict[str, Any]:
+    names = (
+        [*channels_behind(sites, settings), *(settings.average_channels or settings.reference or ())]
+        if sites
+        else []
+    )
+    return _only(settings.positions, {part for name in names for part in (name, *name.split("-"))})
 
 
 def _reads_eeg(name: str, settings: ExtractionSettings) -> bool:

@@ -17,7 +17,7 @@ from indexsearch.settings.extraction import ExtractionSettings
 
 # These say which columns are computed; the other settings say what their values are.
 CHOICES = {"channels", "any_channel", "features", "columns", "pairs"}
-BY_NAME = {"bands", "parameters", "regions", "channel_references"}
+BY_NAME = {"bands", "parameters", "regions", "channel_references", "positions"}
 _OF_REFERENCE = {"reference", "average_channels", "channel_references"}
 
 
@@ -89,7 +89,7 @@ def _differences(
     first: ExtractionSettings, second: ExtractionSettings
 ) -> Iterator[tuple[str, str, Any, Any]]:
     """Yield each setting that differs, with its key if it is a table, and its two values."""
-    ignored = CHOICES | _OF_REFERENCE
+    ignored = CHOICES | _OF_REFERENCE | {"positions"}
     a, b = (each.model_dump(mode="json", exclude=ignored, exclude_none=True) for each in (first, second))
     for name in sorted(a.keys() & b.keys()):
         own, other = (a[name], b[name]) if name in BY_NAME else ({"": a[name]}, {"": b[name]})

@@ -9,8 +9,10 @@ from indexsearch.features.columns import loose_name, safe_name
 from indexsearch.features.pipeline.references import own_reference
 from indexsearch.features.signal.montage import Montage, missing_channel
 from indexsearch.io.channels import identify
+from indexsearch.io.electrodes import is_ear, scalp_site
 from indexsearch.io.labels.states import STAGES
-from indexsearch.io.recording import Channel, Recording, SignalKind
+from indexsearch.io.positions import nearest_site
+from indexsearch.io.recording import Channel, Place, Recording, SignalKind
 from indexsearch.io.repeats import closest_channels, eeg_names
 from indexsearch.notes import warn
 from indexsearch.settings.extraction import ExtractionSettings
@@ -104,7 +106,7 @@ def spell_channel(recordings: Sequence[Recording], name: str, settings: Extracti
     where = recordings[0].name if len(recordings) == 1 else f"any of the {len(recordings)} recordings"
     raise refusal or InputError(
         f"{unknown('channel', name, present)} No channel {name} is in {where}. "
-        f"If it has another label there, say so with {option('rename', f'OLD={name}')}."
+        f"If it has another label there, say so with {option('rename', f'OLD={name}')}{recordings[0].offer}."
     )
 
 
@@ -161,7 +163,51 @@ def scalp_channels(
     best = max(candidates, key=merit)
     if dropped := [name for name in counts if name not in best]:
         warn("unshared_channels_left_out", channels=dropped, setting=option(setting))
+    _warn_of_overruled(study_recordings(recordings), settings, setting)
     return [name for name in counts if name in best]
+
+
+def _warn_of_overruled(recordings: Sequence[Recording], settings: ExtractionSettings, setting: str) -> None:
+    """Name the channels that the input types as EEG, and that are left out because of their labels."""
+    named = {loose_name(each) for each in (settings.eog, settings.ecg, settings.ppg) if each}
+    labels = dict.fromkeys(
+        each.label
+        for recording in recordings
+        for each in recording.channels
+        if each.typed_eeg and each.kind != "eeg" and not each.bad and loose_name(each.label) not in named
+        if not (settings.reference and is_ear(each.name))
+    )
+    if labels:
+        warn("typed_eeg_left_out", channels=labels, setting=option(setting))
+
+
+def known_positions(recordings: Sequence[Recording], settings: ExtractionSettings) -> dict[str, Place]:
+    """Return the place of each channel that is no 10-20 site: the stated one, or else the first found."""
+    places: dict[str, Place] = dict(settings.positions)
+    for channel in (each for recording in recordings for each in recording.channels):
+        if channel.place is not None and not places.get(name := safe_name(channel.name)):
+            places[name] = channel.place
+    return places
+
+
+def _standard_region(recordings: Sequence[Recording], name: str, settings: ExtractionSettings) -> list[str]:
+    """Choose sites by their letters, and other channels by the letters of the nearest site."""
+    channels, places = scalp_channels(recordings, settings), settings.positions
+    sites = {each: nearest_site(places[each]) if each in places else each for each in channels}
+    members = [each for each, site in sites.items() if site and REGIONS[name].fullmatch(site)]
+    unplaced = [
+        each
+        for each in channels
+        if not (places[each] if each in places else scalp_site(each.partition("-")[0]))
+    ]
+    if unplaced and not members:
+        raise InputError(
+            f"The region {name!r} needs at least one channel, but {listing(unplaced)} are no 10-20 sites and "
+            "have no positions. Set a montage in MNE, give `positions`, or define the region under `regions`."
+        )
+    if unplaced:
+        warn("region_without_positions", region=name, channels=unplaced)
+    return members
 
 
 def region_members(
@@ -171,7 +217,7 @@ def region_members(
     if name in settings.regions:
         members = [spell_channel(recordings, member, settings) for member in settings.regions[name]]
     else:
-        members = [each for each in scalp_channels(recordings, settings) if REGIONS[name].fullmatch(each)]
+        members = _standard_region(recordings, name, settings)
     if not members or name != safe_name(name):
         raise InputError(
             f"The region {name!r} needs at least one channel, and a name without spaces or signs. "

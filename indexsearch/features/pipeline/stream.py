@@ -17,6 +17,8 @@ from indexsearch.features.signal.epochs import count_epochs, start_times
 from indexsearch.features.signal.montage import inputs_of
 from indexsearch.features.signal.rejection import RunningOutliers
 from indexsearch.io.channels import identify_all
+from indexsearch.io.nearest import Chooser, Needs, takes_nearest
+from indexsearch.io.positions import own_places
 from indexsearch.io.recording import Channel, Recording
 from indexsearch.io.signals.renaming import renamed_channels, warn_of_unused
 from indexsearch.notes import warn
@@ -70,17 +72,39 @@ def incoming_channels(
         raise InputError(
             f"A stream needs a positive rate and a list of channel names; got {sfreq}, {ch_names!r}."
         )
+    labels = list(ch_names)
     channels = tuple(
-        Channel(name, label, kind, float(sfreq), "uV", reference, limits, position)
-        for position, (label, (name, kind, reference)) in enumerate(
-            zip(ch_names, identify_all(list(ch_names)), strict=True)
+        Channel(name, label, kind, float(sfreq), "uV", reference, limits, position, place=place)
+        for position, (label, (name, kind, reference), place) in enumerate(
+            zip(labels, identify_all(labels), own_places(labels), strict=True)
         )
     )
     if not rename:
         return channels
-    names = Problem().replace(rename=rename).reading.rename
-    warn_of_unused(names, ch_names, "the stream")
-    return renamed_channels(channels, names, "the stream")
+    warn_of_unused(_pairs(rename), ch_names, "the stream")
+    return renamed_channels(channels, _pairs(rename), "the stream")
+
+
+def _pairs(rename: Mapping[str, str] | str | None) -> dict[str, str]:
+    return Problem().replace(rename=rename).reading.rename if rename else {}
+
+
+def incoming_recording(
+    settings: ExtractionSettings, channels: tuple[Channel, ...], rename: Mapping[str, str] | str | None
+) -> Recording:
+    """Return a stream as an endless recording without samples, with the nearest electrodes if asked."""
+    stream, rename = (
+        Recording("", "the stream", channels, float(sys.maxsize), _RecentSamples(0).read),
+        _pairs(rename),
+    )
+    # A formula for any channel is given one of the stream's own.
+    if settings.any_channel and not takes_nearest(rename):
+        return stream
+    # Only settings that were resolved on recordings have a rate, and know their kind of cap.
+    chooser = Chooser(Needs.of(settings.channels or (), settings, settings.sfreq is not None), rename)
+    stream = chooser.on_recording(stream)
+    chooser.report()
+    return stream
 
 
 class FeatureStream:
@@ -97,7 +121,7 @@ class FeatureStream:
     limits
         The µV at which the recorder clips, if known. Otherwise clipping is told by its shape.
     rename
-        New names for some of the labels.
+        New names for some of the labels, or ``nearest``.
     """
 
     def __init__(
@@ -110,7 +134,7 @@ class FeatureStream:
     ) -> None:
         channels = incoming_channels(sfreq, ch_names, limits, rename)
         self._sfreq, self._recent = sfreq, _RecentSamples(len(channels))
-        endless = Recording("", "the stream", channels, float(sys.maxsize), self._recent.read)
+        endless = dataclasses.replace(incoming_recording(settings, channels, rename), read=self._recent.read)
         self._recipe = Recipe(resolve([endless], _causal(settings)).settings)
         self._measurer = Measurer(self._recipe, endless)
         self._history = (

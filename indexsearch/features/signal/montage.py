@@ -39,7 +39,7 @@ def missing_channel(recording: Recording, name: str, purpose: str = "") -> Input
     present = listing((each.name for each in recording.channels), 40) or "labels"
     return InputError(
         f"has no channel {name}{purpose}, only {present}; "
-        f"if one of them is {name}, say so with {option('rename', f'OLD={name}')}"
+        f"if one of them is {name}, say so with {option('rename', f'OLD={name}')}{recording.offer}"
     )
 
 
@@ -62,7 +62,8 @@ class Montage:
 
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
-        self._has_banks = any(each.name.upper() == "A3" for each in recording.channels)
+        names = {each.name.upper(): each.place for each in recording.channels}
+        self._has_banks = "A3" in names or any(names.get(ear) is not None for ear in ("A1", "A2"))
         self._routes: dict[str, Route] = {}
 
     def electrode_of(self, channel: Channel) -> str:

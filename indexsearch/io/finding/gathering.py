@@ -39,6 +39,10 @@ class Source:
     facts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame, compare=False)
     """By subject: a manifest's further columns, or a table's columns of text."""
     roles: tuple[ColumnRole, ...] = ()
+    offer: str = ""
+    """For a table, as in `Recording.offer`."""
+    stand_ins: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """The name that each nearest electrode took."""
 
     @property
     def kind(self) -> str:

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from indexsearch.errors import InputError, option
 from indexsearch.io.channels import identify_all
 from indexsearch.io.labels.scoring import Scoring
-from indexsearch.io.recording import Channel, SignalKind
+from indexsearch.io.positions import own_places
+from indexsearch.io.recording import Channel, Place, SignalKind
 from indexsearch.io.signals.timeline import Run, read_runs
 from indexsearch.io.signals.units import is_other_quantity, microvolts_in
 from indexsearch.notes import Note, inform, warn
@@ -42,6 +43,9 @@ class Signal(NamedTuple):
     bad: bool = False
     gain: float = 1.0
     """Turns what `read` gives back into `unit`, where a library has converted it."""
+    place: Place | None = None
+    """Where a montage puts it."""
+    typed_eeg: bool = False
 
     def stored_in(self, unit: str) -> "Signal":
         """Say which unit the file has, for a signal that MNE has converted to volts."""
@@ -242,7 +246,8 @@ def make_channels(
     """Name the signals of a file and settle their units; `unit` is for those with none or a wrong one."""
     _mention_bad_marks(found, where)
     channels, scales = [], []
-    identities = identify_all([signal.label for signal in found.signals])
+    labels = [signal.label for signal in found.signals]
+    identities, places = identify_all(labels), own_places(labels, [signal.place for signal in found.signals])
     kinds = [signal.kind or identity.kind for signal, identity in zip(found.signals, identities, strict=True)]
     eeg: dict[str, list[int]] = {}
     for position, signal in enumerate(found.signals):
@@ -265,6 +270,8 @@ def make_channels(
             position,
             signal.bad,
             _merged(spans),
+            places[position] if kind == "eeg" else None,
+            signal.typed_eeg,
         )
         channels.append(channel)
         scales.append(scale * signal.gain)

@@ -125,6 +125,7 @@ def _described(found: SignalFile, table: Path) -> SignalFile:
             doubtful.append(signal.label)
         signals[position] = signal._replace(
             kind=kind or signal.kind,
+            typed_eeg=kind == "eeg" if kind else signal.typed_eeg,
             unit=signal.unit.strip() or row.get("units", ""),
             reference=signal.reference or spell_reference(row.get("reference", "")),
             bad=signal.bad or row.get("status", "").lower() == "bad",

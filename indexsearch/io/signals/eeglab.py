@@ -77,7 +77,7 @@ def _open_epochs(path: Path) -> tuple[SignalFile, dict[str, Any]]:
     }
     name_of = {code: name for name, code in epochs.event_id.items()}  # MNE joins all of an epoch's events
     found = as_epochs(
-        end_to_end(epochs.get_data(copy=False, verbose="error"), signals_of(epochs.info)),
+        end_to_end(epochs.get_data(copy=False, verbose="error"), signals_of(epochs.info, has_types=False)),
         len(epochs.times),
         columns.get("type") or [name_of[code] for code in epochs.events[:, 2]],
         _starts(events, fields, epochs),

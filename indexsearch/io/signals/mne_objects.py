@@ -1,6 +1,7 @@
 """MNE's Raw and Epochs, whether the user made them or a reader did."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.errors import InputError
-from indexsearch.io.channels import identify, identify_all
+from indexsearch.io.channels import identify, identify_all, is_bank_label, names_another_signal
 from indexsearch.io.damage import reading_as
 from indexsearch.io.electrodes import AVERAGE, UNNAMED_REFERENCE, is_ear, spell_reference
 from indexsearch.io.labels.scoring import Mark, Scoring, time_of_day
 from indexsearch.io.labels.states import integer_code, is_stage_word
-from indexsearch.io.recording import SignalKind
+from indexsearch.io.positions import own_places, places_on_map
+from indexsearch.io.recording import Place, SignalKind
 from indexsearch.io.signals.arrays import end_to_end
 from indexsearch.io.signals.bad_marks import Annotation, annotated, is_about_signal, with_bad_marks
 from indexsearch.io.signals.base import Samples, Signal, SignalFile
@@ -24,6 +26,7 @@ from indexsearch.io.signals.epochs import as_epochs, on_epochs, scored_by
 from indexsearch.notes import warn
 
 _VOLTS = 107  # FIFF_UNIT_V
+_EEG_POINT = 3  # FIFFV_POINT_EEG
 _AVERAGE_REFERENCE = 10  # FIFFV_PROJ_ITEM_EEG_AVREF
 
 
@@ -82,20 +85,47 @@ def _projected(found: SignalFile, info: Any, where: object) -> SignalFile:
     return dataclasses.replace(found, read=_ProjectedReader(found.read, directions))
 
 
-def signals_of(info: Any) -> list[Signal]:
-    """Describe channels. MNE calls any channel EEG until told otherwise, so a label may overrule that."""
-    types, averaged = info.get_channel_types(), _averaged_channels(info)
-    identities = identify_all(info["ch_names"], presume_eeg=True)
+def _places(info: Any) -> list[Place | None]:
+    """Return where the montage puts each EEG channel. It keeps the points of channels that were dropped."""
+    points = [
+        each["loc"][:3] if typed in ("eeg", "csd") else np.zeros(3)
+        for each, typed in zip(info["chs"], info.get_channel_types(), strict=True)
+    ]
+    cap = [each["r"] for each in info["dig"] or () if each["kind"] == _EEG_POINT and each["ident"]]
+    return places_on_map(np.reshape(points, (-1, 3)), np.reshape(cap, (-1, 3)))
+
+
+def _may_be_electrode(label: str) -> bool:
+    """Say whether a label is like 3LB or Lz. References, and EOG such as VEO, have positions too."""
+    is_numbered = re.search(r"\d|z$", label, re.IGNORECASE) and "ref" not in label.lower()
+    return is_bank_label(label) or bool(is_numbered and not names_another_signal(label))
+
+
+def signals_of(info: Any, has_types: bool = True) -> list[Signal]:
+    """Describe channels. MNE calls any channel EEG until told otherwise, so a label may overrule that.
+
+    Without `has_types`, the types are only those that MNE gave to the channels of a file.
+    """
+    labels, averaged, located = info["ch_names"], _averaged_channels(info), _places(info)
+    identities, places = identify_all(labels, presume_eeg=True), own_places(labels, located)
     signals = []
-    for channel, typed, identity in zip(info["chs"], types, identities, strict=True):
-        label = channel["ch_name"]
-        kind: SignalKind = typed if typed in ("eog", "ecg") else identity.kind
-        if kind == "eeg" and typed not in ("eeg", "csd"):
+    for at, (label, typed) in enumerate(zip(labels, info.get_channel_types(), strict=True)):
+        kind: SignalKind = "eeg" if places[at] and _may_be_electrode(label) else identities[at].kind
+        if typed in ("eog", "ecg"):
+            kind = typed
+        elif kind == "eeg" and typed not in ("eeg", "csd"):
             kind = "other"
-        unit = "V" if channel["unit"] == _VOLTS else "other"
-        reference = AVERAGE if label in averaged else None
         signals.append(
-            Signal(label, float(info["sfreq"]), unit, None, kind, reference, label in info["bads"])
+            Signal(
+                label,
+                float(info["sfreq"]),
+                "V" if info["chs"][at]["unit"] == _VOLTS else "other",
+                kind=kind,
+                reference=AVERAGE if label in averaged else None,
+                bad=label in info["bads"],
+                place=located[at],
+                typed_eeg=typed == "eeg" and (has_types or not names_another_signal(label)),
+            )
         )
     return signals
 
@@ -145,11 +175,13 @@ def _annotations(notes: Any, zero: float = 0.0) -> list[Annotation]:
     ]
 
 
-def from_raw(raw: Any, where: object, annotations: Sequence[Annotation] | None = None) -> SignalFile:
+def from_raw(
+    raw: Any, where: object, annotations: Sequence[Annotation] | None = None, has_types: bool = True
+) -> SignalFile:
     """Describe a Raw, with its own annotations unless others are given. Time counts from its first sample."""
     began = raw.info["meas_date"]
     found = SignalFile(
-        signals_of(raw.info),
+        signals_of(raw.info, has_types),
         int(raw.n_times) / float(raw.info["sfreq"]),
         _RawReader(raw),
         clock=None if began is None else time_of_day(began) + raw.first_time,
@@ -234,7 +266,7 @@ class _CheckedReader:
 
 def raw_on_disk(raw: Any, path: Path, annotations: Sequence[Annotation] | None = None) -> SignalFile:
     """Describe a Raw that was opened from `path`, with every file that holds its samples."""
-    found = from_raw(raw, path, annotations)
+    found = from_raw(raw, path, annotations, has_types=".fif" in map(str.lower, path.suffixes))
     others = (Path(name) for name in raw.filenames if name and not path.samefile(name))
     return dataclasses.replace(found, read=_CheckedReader(found.read, path), files=(path, *others))
 

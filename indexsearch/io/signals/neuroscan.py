@@ -67,5 +67,6 @@ def open_neuroscan(path: Path) -> SignalFile:
             raw = mne.io.read_raw_cnt(path, data_format=_sample_format(path), verbose="error")
         # The flag lies at a place that differs between versions, so MNE marks good channels too.
         raw.info["bads"] = []
+        raw.set_montage(None)  # The file holds only where each channel is drawn on the screen.
         found = raw_on_disk(raw, path)
         return dataclasses.replace(found, signals=[each.stored_in("µV") for each in found.signals])

@@ -6,26 +6,34 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from indexsearch.errors import InputError, listing, option
 from indexsearch.io.channels import identify, identify_all, names_another_signal
-from indexsearch.io.electrodes import is_ear, split_derivation
+from indexsearch.io.electrodes import is_ear, scalp_site, split_derivation
 from indexsearch.io.recording import Channel
 from indexsearch.notes import warn
+from indexsearch.settings.reading import NEAREST
 
 
-def _plain(label: str) -> str:
+def plain_label(label: str) -> str:
+    """Spell a label without signs and capitals."""
     return re.sub(r"[\W_]+", "", label).casefold()
+
+
+def aside(name: str) -> str:
+    """Return the name for a cap's own C3, once another of its electrodes has become the site C3."""
+    return f"cap{name}"
 
 
 def places_of(old: str, labels: Sequence[str]) -> list[int]:
     """Find the labels that fit best: exactly, but for case and signs, or by the name that features use."""
-    for spell in (str, _plain, lambda label: _plain(identify(label).name)):
+    for spell in (str, plain_label, lambda label: plain_label(identify(label).name)):
         if found := [place for place, label in enumerate(labels) if spell(label) == spell(old)]:
             # `C3-M1` is not `C3-M2`, although both are called C3.
             return [at for at in found if identify(old).reference in (None, identify(labels[at]).reference)]
     return []
 
 
-def new_labels(labels: Sequence[str], rename: Mapping[str, str], where: str) -> dict[int, str]:
-    """Give the new label at each place that is renamed. All change at once, so two can swap names."""
+def new_labels(channels: Sequence[Channel], rename: Mapping[str, str], where: str) -> dict[int, str]:
+    """Return the new label at each place that is renamed. All change at once, so two can swap names."""
+    labels = [each.label for each in channels]
     changes: dict[int, str] = {}
     for old, new in rename.items():
         places = places_of(old, labels)
@@ -37,6 +45,10 @@ def new_labels(labels: Sequence[str], rename: Mapping[str, str], where: str) -> 
             )
         if places and changes.setdefault(places[0], new) != new:
             raise InputError(f"{option('rename')} gives {labels[places[0]]} two names. Keep one of them.")
+    sites = {identify(new).name for new in changes.values() if scalp_site(identify(new).name)}
+    for place, channel in enumerate(channels):
+        if channel.place is not None and channel.name in sites:
+            changes.setdefault(place, aside(channel.name))
     after = [changes.get(place, label) for place, label in enumerate(labels)]
     for place, new in changes.items():
         if sum(identify(each) == identify(new) for each in after) > 1:
@@ -50,7 +62,8 @@ def new_labels(labels: Sequence[str], rename: Mapping[str, str], where: str) -> 
 def warn_of_unused(rename: Mapping[str, str], labels: Iterable[str], where: str) -> None:
     """Name the pairs that fit nothing. An input that already has the new name needs no word."""
     present = list(dict.fromkeys(labels))
-    unused = [old for old, new in rename.items() if not places_of(old, present) + places_of(new, present)]
+    pairs = [pair for pair in rename.items() if pair not in NEAREST.items()]
+    unused = [old for old, new in pairs if not places_of(old, present) + places_of(new, present)]
     if unused:
         warn(
             "rename_unused" if present else "rename_without_channels",
@@ -67,7 +80,7 @@ def renamed_channels(
 
     `has_unit` is false if the user gave no unit for signals that state none.
     """
-    changes = new_labels([each.label for each in channels], rename, where)
+    changes = new_labels(channels, rename, where)
     identities = identify_all([changes.get(place, each.label) for place, each in enumerate(channels)])
     result = list(channels)
     for place, label in changes.items():
@@ -82,5 +95,7 @@ def renamed_channels(
             kind=kind,
             reference=reference or old.reference,
             unit=None if lacks_unit else old.unit,
+            place=old.place if kind == "eeg" and not scalp_site(name.partition("-")[0]) else None,
+            typed_eeg=False,
         )
     return tuple(result)

@@ -122,7 +122,8 @@ class Stream:
             if kind == "eeg" or stated in _ANY_SIGNAL or (kind == "other" and identity.kind != "eeg"):
                 kind = identity.kind
             reference = self._reference() if kind == "eeg" and not identity.reference else None
-            signals.append(Signal(label, self.rate, _text(channel, "unit"), None, kind, reference))
+            signal = Signal(label, self.rate, _text(channel, "unit"), None, kind, reference)
+            signals.append(signal._replace(typed_eeg=stated == "eeg"))
         return signals
 
     def _reference(self) -> str | None:

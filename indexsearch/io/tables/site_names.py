@@ -1,6 +1,7 @@
 """Renaming the sites in a feature table's columns."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -8,8 +9,12 @@ from typing import Any
 import pandas as pd
 
 from indexsearch.errors import listing, option
+from indexsearch.io.channels import cap_numbers
+from indexsearch.io.electrodes import scalp_site
+from indexsearch.io.recording import Channel, Place
 from indexsearch.io.signals.renaming import new_labels
 from indexsearch.io.tables.sidecar import ATTRS_KEY
+from indexsearch.settings.extraction import ExtractionSettings
 
 _SITE = re.compile(r"(?<=[@~])[^~]+")
 _LISTS_OF_SITES = ("channels", "pairs", "ica_channels", "reference", "average_channels")
@@ -20,7 +25,25 @@ def sites_of(columns: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(site for column in columns for site in _SITE.findall(str(column))))
 
 
-def missing_sites(needed: Iterable[str], columns: Iterable[str]) -> str | None:
+def positions_of(columns: Iterable[str], stored: Mapping[str, Place]) -> dict[str, Place]:
+    """Return the setting `positions` for a table: what it has `stored`, or else what its names show."""
+    return dict(stored) or dict.fromkeys(sorted(cap_numbers(sites_of(columns))), ())
+
+
+def channels_of(table: pd.DataFrame) -> list[Channel]:
+    """Describe a table's sites as channels."""
+    stored = {}
+    # A damaged note is left for its reader to refuse.
+    with contextlib.suppress(TypeError, KeyError, ValueError):
+        stored = ExtractionSettings(positions=table.attrs[ATTRS_KEY]["extraction"]["positions"]).positions
+    places = positions_of(table.columns, stored)
+    return [
+        Channel(site, site, "eeg", math.nan, place=places.get(site), position=at)
+        for at, site in enumerate(sites_of(table.columns))
+    ]
+
+
+def missing_sites(needed: Iterable[str], columns: Iterable[str], offer: str = "") -> str | None:
     """Say which sites of the needed columns a table lacks, and what to do; None if it has them all."""
     present = sites_of(columns)
     missing = [site for site in sites_of(needed) if site not in present]
@@ -28,7 +51,7 @@ def missing_sites(needed: Iterable[str], columns: Iterable[str]) -> str | None:
         return None
     return (
         f"The table has no site {listing(missing)}, only {listing(present, 40)}. "
-        f"If one of them is {missing[0]}, say so with {option('rename', f'OLD={missing[0]}')}."
+        f"If one of them is {missing[0]}, say so with {option('rename', f'OLD={missing[0]}')}{offer}."
     )
 
 
@@ -41,20 +64,28 @@ def _in_settings(extraction: dict[str, Any], names: Mapping[str, str]) -> dict[s
         return "~".join(names.get(part, part) for part in text.split("~"))
 
     changed = {key: list(map(site, extraction[key])) for key in _LISTS_OF_SITES if extraction.get(key)}
-    regions, references = (extraction.get(key, {}).items() for key in ("regions", "channel_references"))
+    regions, references, positions = (
+        extraction.get(key, {}).items() for key in ("regions", "channel_references", "positions")
+    )
     return {
         **extraction,
         **changed,
         "columns": [_in_column(each, names) for each in extraction.get("columns") or ()] or None,
         "regions": {site(name): list(map(site, members)) for name, members in regions},
         "channel_references": {site(name): names.get(each, each) for name, each in references},
+        "positions": {site(name): place for name, place in positions if not scalp_site(names.get(name, ""))},
     }
 
 
 def with_renamed_sites(table: pd.DataFrame, rename: Mapping[str, str], where: str) -> pd.DataFrame:
     """Rename sites in the columns, and in the note of how they were computed."""
     sites = sites_of(table.columns)
-    names = {sites[place]: new for place, new in new_labels(sites, rename, where).items()}
+    changes = new_labels(channels_of(table), rename, where)
+    return with_sites_called(table, {sites[place]: new for place, new in changes.items()})
+
+
+def with_sites_called(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """Rename sites that are spelled exactly as the table does."""
     renamed = table.rename(columns=lambda column: _in_column(column, names))
     provenance: Any = table.attrs.get(ATTRS_KEY)
     # A damaged note is left for its reader to refuse.

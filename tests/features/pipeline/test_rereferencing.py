@@ -54,7 +54,8 @@ def test_a_new_reference_equals_that_of_mne(ours, theirs):
 def test_a_bad_channel_is_left_out_of_the_average_as_in_mne_and_cannot_be_a_reference():
     marked = raw()
     marked.info["bads"] = ["O1"]
-    expected = indexsearch.extract(marked.copy().set_eeg_reference(verbose="error"), **FEATURES)
+    with warns("bad_channels", "typed_eeg_left_out"):
+        expected = indexsearch.extract(marked.copy().set_eeg_reference(verbose="error"), **FEATURES)
     assert_same(indexsearch.extract(marked, reference="average", **FEATURES), expected)
     with pytest.raises(InputError, match="O1 marked as bad"):
         indexsearch.extract(marked, reference="O1")

@@ -39,7 +39,7 @@ def _phrase_counts(epochs: Array, middles: Array) -> Array:
     counts, ahead = np.zeros(len(epochs)), np.zeros(n + _AHEAD, np.int64)
     for epoch in range(len(epochs)):
         # `ahead[i]` holds the symbols from i on, the first in its highest bit.
-        word, x, middle = 0, epochs[epoch], middles[epoch]
+        word, x, middle = np.int64(0), epochs[epoch], middles[epoch]
         for i in range(n - 1, -1, -1):
             word = word >> 1 | np.int64(x[np.uint64(i)] > middle) << (_AHEAD - 1)
             ahead[np.uint64(i)] = word
@@ -74,7 +74,7 @@ def _longest_copy(ahead: Counts, start: int, n: int) -> int:
 @kernel
 def _agreeing(differences: int) -> int:
     """Return the number of leading zeros among `_AHEAD` bits, from the exponent of the number as a float."""
-    return _AHEAD + 1022 - (np.float64(differences).view(np.int64) >> 52)
+    return _AHEAD + 1022 - int(np.float64(differences).view(np.int64) >> 52)
 
 
 @builtin("dfa", min_samples=58)

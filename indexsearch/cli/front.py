@@ -182,7 +182,7 @@ def explain(
 @with_options(
     DEVICE,
     SIGNAL,
-    {name: READING[name] for name in ("unit", "reference", "average_channels")},
+    {name: READING[name] for name in ("unit", "rename", "reference", "average_channels")},
     REJECTION,
     usual=tuple(DEVICE),
 )

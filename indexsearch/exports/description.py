@@ -1,6 +1,6 @@
 """The one description of the chain, as plain numbers, from which every language is written."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from indexsearch.errors import InputError, listing, option
@@ -10,7 +10,7 @@ from indexsearch.features.families.bands import within_nyquist
 from indexsearch.features.families.spectral import band_bins, band_power, bins_between, relative_power
 from indexsearch.features.pipeline.plan import narrow
 from indexsearch.features.pipeline.recipe import Recipe
-from indexsearch.features.pipeline.stream import FeatureStream
+from indexsearch.features.pipeline.stream import FeatureStream, incoming_channels, incoming_recording
 from indexsearch.features.signal.conditioning import samples_in
 from indexsearch.features.signal.filtering import PASS_THROUGH, design_filter
 from indexsearch.features.signal.montage import Derivation, Terms, inputs_of
@@ -144,6 +144,7 @@ def describe(
     sfreq: float | None,
     ch_names: Sequence[str] | None,
     channel: str | None,
+    rename: Mapping[str, str] | str | None = None,
 ) -> Description:
     """Resolve indices that know their settings against a device's channels, as a stream would."""
     terms, stored = columns_of(indices), extraction_of(indices)
@@ -164,16 +165,18 @@ def describe(
     names = list(
         ch_names or _usual_inputs(settings.model_copy(update={"channels": (channel,)} if channel else {}))
     )
-    channel = Incoming(rate, names, None, None, channel).channel_for(indices)
+    channel = Incoming(rate, names, None, rename, channel).channel_for(indices)
     wanted = narrow(settings, [at_channel(term, channel) for term in terms])
     requests = Recipe(wanted).requests
     if others := [name for name, request in requests.items() if not _is_portable(request)]:
         raise InputError(
             f"Exported code cannot compute {listing(others)}. Search with {option('features', 'portable')}."
         )
+    if rename:  # This says what stands in for what.
+        incoming_recording(wanted, incoming_channels(rate, names, None, rename), rename)
     # The device's channels state no reference, of which a stream would warn.
     with without_warnings():
-        stream = FeatureStream(wanted, rate, names)
+        stream = FeatureStream(wanted, rate, names, rename=rename)
     recipe, length, screening = stream.recipe, samples_in(settings.epoch, rate), lengths_at(rate)
     seconds = {
         each.parameters["segment"] for each in recipe.requests.values() if "segment" in each.parameters

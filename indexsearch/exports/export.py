@@ -105,6 +105,7 @@ class _Port:
     indices: list[Index]
     detector: Detector | None
     description: Description
+    rename: Any = None
 
     @classmethod
     def of(
@@ -121,7 +122,8 @@ class _Port:
             raise InputError(
                 f"Exported code runs a formula for any channel on one. Give {option('channels')} one."
             )
-        description = describe(live, detector, settings.get("sfreq"), split_commas(ch_names), channel)
+        rename = settings.get("rename") if ch_names else None
+        description = describe(live, detector, settings.get("sfreq"), split_commas(ch_names), channel, rename)
         checked = guarded(detector) if detector else None
         description = description._replace(needs_gamma=bool(checked and checked.needs_gamma))
         if calibrate_on is not None:
@@ -132,7 +134,7 @@ class _Port:
             if checked and given.channels:
                 checked.sifted(list(given.channels.values()), given.timeline, calibrates=True)
             description = description._replace(levels=given.of()[0].tolist())
-        return cls(live, detector, description)
+        return cls(live, detector, description, rename)
 
     @property
     def was_causal(self) -> bool:
@@ -147,7 +149,7 @@ class _Port:
         )
 
     def features(self, causal: bool = True) -> pd.DataFrame:
-        reading = simulated.as_array(self.samples, self.description.sfreq)
+        reading = simulated.as_array(self.samples, self.description.sfreq) | {"rename": self.rename}
         return simulated.features_from(
             self.indices, causal=causal, channels=self.description.settings.channels, **reading
         )
@@ -207,6 +209,7 @@ def export(  # type: ignore[misc]  # indices is also a setting
         Also write ``NAME-input.csv``, which is simulated, and ``NAME-expected.csv``, which is our result.
     ch_names
         The device's channels. By default they are those that the formula and its reference name.
+        ``rename`` says which of them serve the formula.
     calibrate_on
         A recording of the person, or a number, for the level to build in.
     **settings
@@ -218,7 +221,7 @@ def export(  # type: ignore[misc]  # indices is also a setting
     if vectors and output is None:
         raise InputError(f"Test vectors are written beside the export. Give {option('output')}.")
     used = OF_A_STREAM | {"channels"} if calibrate_on is None else OF_A_FORMULA
-    source, given = _opened(run), given_to("export", settings, used)
+    source, given = _opened(run), given_to("export", settings, used | {"rename"} if ch_names else used)
     if isinstance(source, Detector):
         source, given = _variant(source, given, calibrate_on)
     chosen, detector = _chosen(source, row, indices), source if isinstance(source, Detector) else None

@@ -217,3 +217,16 @@ def test_an_average_reference_is_made_of_the_nearest_electrodes_too():
         taken = values(Index("alpha@C3", found), biosemi(), rename="nearest")
     own = settings_of(indexsearch.extract(biosemi(), reference="average", average_channels="D19,B22,C21"))
     np.testing.assert_allclose(taken, values(Index("alpha@D19", own), biosemi()))
+
+
+def test_exported_code_reads_the_nearest_under_the_devices_own_label(tmp_path):
+    index, path = Index("alpha@Fp1 / theta@O1", FOUND_ON_10_20), tmp_path / "index.c"
+    with pytest.raises(InputError, match="AF3 for Fp1"):
+        indexsearch.export(index, format="c", ch_names=HEADSET)
+    with warns("nearest_taken"):
+        indexsearch.export(index, format="c", ch_names=HEADSET, rename="nearest", output=path, vectors=True)
+    samples = pd.read_csv(tmp_path / "index-input.csv")
+    assert list(samples) == ["AF3", "O1"]
+    live = Index("alpha@AF3 / theta@O1", FOUND_ON_10_20).stream(RATE, list(samples)).push(samples.T)
+    expected = pd.read_csv(tmp_path / "index-expected.csv")["index"]
+    np.testing.assert_allclose(expected, [each.value for each in live], rtol=1e-6)

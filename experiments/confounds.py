@@ -148,7 +148,7 @@ def checks_of(made: Input) -> pd.Series:
             study = Study(source, problem, jobs=1)
             cohort, problem = study.cohort, study.problem
             plan = in_folds("procedure", cohort, problem, Proposer({}, problem.search))
-            checks = assess(plan.contest, problem, SERIAL, NO_CHECKPOINT)["checks"]
+            checks = assess(plan.cv, problem, SERIAL, NO_CHECKPOINT)["checks"]
     return checks.set_index("check")["result"]
 
 

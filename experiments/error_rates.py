@@ -18,7 +18,7 @@ import indexsearch
 from indexsearch.designs import design_named
 from indexsearch.evaluation.assessment import assess
 from indexsearch.evaluation.comparisons import HeldOutScores, compare_methods
-from indexsearch.evaluation.folds import Contest, held_out_margins
+from indexsearch.evaluation.folds import CrossValidation, held_out_decision_values
 from indexsearch.evaluation.methods import Proposer
 from indexsearch.evaluation.splits import assign_folds
 from indexsearch.notes import without_warnings
@@ -63,41 +63,39 @@ def cohort_of(design: str, table: pd.DataFrame) -> indexsearch.Cohort:
         return indexsearch.load_cohort(table, problem=problem_of(design), jobs=1)
 
 
-def contest_of(design: str, table: pd.DataFrame, with_search: bool) -> Contest:
+def contest_of(design: str, table: pd.DataFrame, with_search: bool) -> CrossValidation:
     """Hold out people in five folds, for two given formulas and any search."""
     problem, cohort = problem_of(design), cohort_of(design, table)
     deal = partial(design_named(design).rows.folds, cohort)
     fold_of = assign_folds(cohort.epochs["subject"], [], problem.evaluation, 0, deal)
     propose = Proposer({"first": FORMULA, "second": OTHER_FORMULA}, problem.search if with_search else None)
-    return Contest(cohort, fold_of, propose, problem.evaluation, 0)
+    return CrossValidation(cohort, fold_of, propose, problem.evaluation, 0)
 
 
-def comparisons_of(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
+def comparisons_of(cv: CrossValidation) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the comparisons that `evaluate` gives, by method and baseline, and what each fold fitted."""
-    margins, fitted = held_out_margins(contest, SERIAL, NO_CHECKPOINT)
+    margins, fitted = held_out_decision_values(cv, SERIAL, NO_CHECKPOINT)
     facts = {
-        "fold": contest.fold_of_person,
-        "state": contest.cohort.epochs.groupby("subject")["side"].first(),
+        "fold": cv.fold_of_person,
+        "state": cv.cohort.epochs.groupby("subject")["side"].first(),
     }
     subjects = pd.concat(
-        contest.design.figures.scores(each, contest.cohort).assign(
-            method=method, classifier=classifier, **facts
-        )
+        cv.design.metrics.scores(each, cv.cohort).assign(method=method, classifier=classifier, **facts)
         for (method, classifier), each in margins.items()
     )
-    scores = HeldOutScores(subjects.rename_axis("subject").reset_index(), fitted, contest.design)
-    return compare_methods(scores, contest.studied).set_index(["method", "against"]), fitted
+    scores = HeldOutScores(subjects.rename_axis("subject").reset_index(), fitted, cv.design)
+    return compare_methods(scores, cv.studied).set_index(["method", "against"]), fitted
 
 
-def true_lead(contest: Contest, fitted: pd.DataFrame, population: indexsearch.Cohort) -> float:
+def true_lead(cv: CrossValidation, fitted: pd.DataFrame, population: indexsearch.Cohort) -> float:
     """Return how far above chance the folds' own formulas and thresholds score in very many new people."""
-    figures, scores = contest.design.figures, []
+    metrics, scores = cv.design.metrics, []
     for fold in fitted[fitted["method"] == "discovered"].itertuples():
-        index, training = indexsearch.Index(fold.inputs), contest.without(fold.fold)
-        level, scale = figures.cut(fold.direction * np.log(training.values(index)), training)
+        index, training = indexsearch.Index(fold.inputs), cv.without(fold.fold)
+        level, scale = metrics.cut(fold.direction * np.log(training.values(index)), training)
         margins = (fold.direction * np.log(population.values(index)) - level) * scale
-        scores.append(figures.scores(margins, population)[figures.figure.column].mean())
-    return float(np.mean(scores) - figures.figure.chance)
+        scores.append(metrics.scores(margins, population)[metrics.metric.column].mean())
+    return float(np.mean(scores) - metrics.metric.chance)
 
 
 def false_findings(design: str, people: int, cohorts: int, epochs: int = 60) -> pd.Series:
@@ -116,13 +114,13 @@ def power(design: str, people: int, effect: float, cohorts: int, epochs: int = 6
     )
     rows = []
     for seed in range(cohorts):
-        contest = contest_of(design, simulated(design, people, seed, effect, epochs=epochs), with_search=True)
-        compared, fitted = comparisons_of(contest)
-        rows.append({**compared.loc["discovered", "chance"], "true": true_lead(contest, fitted, population)})
+        cv = contest_of(design, simulated(design, people, seed, effect, epochs=epochs), with_search=True)
+        compared, fitted = comparisons_of(cv)
+        rows.append({**compared.loc["discovered", "chance"], "true": true_lead(cv, fitted, population)})
     found = pd.DataFrame(rows)
     width = (found["high"] - found["low"]).mean()
     return {
-        "True score": design_named(design).figure.chance + found["true"].mean(),
+        "True score": design_named(design).metric.chance + found["true"].mean(),
         "Power": (found["p_value"] <= 0.05).mean(),
         "Coverage": found["true"].between(found["low"], found["high"]).mean(),
         "Width": width,

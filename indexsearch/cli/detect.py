@@ -186,7 +186,7 @@ def _print_summary(table: Any, fitted: Any) -> None:
     typer.echo(NOT_CLINICAL)
 
 
-def _figures(card: Any) -> Iterator[str]:
+def _metrics(card: Any) -> Iterator[str]:
     from indexsearch.metrics.sleep import MEASURES
 
     for lab, own in card.labs.items() if card else ():
@@ -213,6 +213,6 @@ def list_formulas(
         return
     detector = indexsearch.Detector.load(name)
     for variant, each in detector.variants.items():
-        typer.echo("\n  ".join([f"{variant}: {each.rule}", *each.notes, *_figures(each.card)]) + "\n")
+        typer.echo("\n  ".join([f"{variant}: {each.rule}", *each.notes, *_metrics(each.card)]) + "\n")
     if detector.card:
         typer.echo("\n".join([*detector.card.limits, *detector.card.data, NOT_CLINICAL]))

@@ -38,7 +38,7 @@ def print_front(found: "Front", every_row: bool) -> None:
     if not every_row:
         table = best_of_each_size(found)
     design, simulated = design_named(found.design), " (simulated)" if origin["simulated"] else ""
-    figure, subject = design.figure, design.wording.subject(tuple(origin["states"]))
+    figure, subject = design.metric, design.wording.subject(tuple(origin["states"]))
     amounts = design.wording.amounts(origin["fragments"], origin["people"], "in")
     amounts += f" of {len(origin['labs'])} labs" if "labs" in origin else ""
     typer.echo(

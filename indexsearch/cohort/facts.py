@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
-from indexsearch.cohort.stretches import Sides
+from indexsearch.cohort.stretches import StatePair
 from indexsearch.errors import InputError, listing, option, unknown
 from indexsearch.features.suspects import suspect_columns
 from indexsearch.io.facts import facts_of_participants, of_each_person
@@ -59,11 +59,11 @@ def facts_of(survey: "Survey", epochs: pd.DataFrame, problem: Problem) -> pd.Dat
     )
     columns[LENGTH] = people.value_counts() * (survey.timing.step if survey.is_timed else 1.0)
     kept = {str(name): each for name, each in columns.items() if each is not None}
-    sides, side_of = Sides(problem.fragments.states), epochs.groupby("subject")["side"].first()
+    sides, class_of = StatePair(problem.fragments.states), epochs.groupby("subject")["side"].first()
 
     def spells_the_group(values: pd.Series) -> bool:
-        spelled = values.reindex(side_of.index).map(lambda cell: sides.of(canonical_state(cell_text(cell))))
-        return bool((spelled == side_of).all())
+        spelled = values.reindex(class_of.index).map(lambda cell: sides.of(canonical_state(cell_text(cell))))
+        return bool((spelled == class_of).all())
 
     return pd.DataFrame({name: each for name, each in kept.items() if not spells_the_group(each)})
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.cohort.stretches import AFTER, BEFORE, ELSEWHERE, Sides, Stretch, Timing, find_stretches
+from indexsearch.cohort.stretches import AFTER, BEFORE, ELSEWHERE, StatePair, Stretch, Timing, find_stretches
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import UNSCORED, Exclusion, Interval
 from indexsearch.notes import Note
@@ -53,7 +53,7 @@ class FragmentFinder:
 
     def __init__(self, settings: FragmentSettings, timing: Timing) -> None:
         self.settings, self.timing = settings, timing
-        self.sides = Sides(settings.states)
+        self.sides = StatePair(settings.states)
         self.most_epochs = timing.epochs_in(settings.window)
         self.longest = 0.0
         """The shorter side of the longest transition seen, for messages."""

@@ -25,7 +25,7 @@ def _united(side: str) -> list[str]:
     return parts if all(part.strip() for part in parts) else [side]
 
 
-class Sides:
+class StatePair:
     """The states that count as before the transition and as after it. Case does not matter."""
 
     def __init__(self, states: tuple[str, str]) -> None:
@@ -43,7 +43,7 @@ class Sides:
 
     def options(self, design: str, problem: Problem) -> str:
         """Spell a design as an option, followed by these sides unless they are the problem's own."""
-        if Sides(problem.fragments.states).names == self.names:
+        if StatePair(problem.fragments.states).names == self.names:
             return option("problem", design)
         return f"{option('problem', design)} {option('states', ','.join(self.names))}"
 
@@ -92,7 +92,7 @@ class Stretch:
         return self.labelled[1] - self.labelled[0]
 
 
-def _side_intervals(intervals: Sequence[Interval], sides: Sides) -> NDArray[np.float64]:
+def _side_intervals(intervals: Sequence[Interval], sides: StatePair) -> NDArray[np.float64]:
     merged: list[list[float]] = []
     for start, stop, state in intervals:
         side = sides.of(state)
@@ -118,7 +118,7 @@ def _reach(times: NDArray[np.float64], is_pure: NDArray[np.bool_], timing: Timin
 
 
 def find_stretches(
-    grid: pd.DataFrame, sides: Sides, timing: Timing, intervals: Sequence[Interval] = ()
+    grid: pd.DataFrame, sides: StatePair, timing: Timing, intervals: Sequence[Interval] = ()
 ) -> list[Stretch]:
     """Find the stretches in one recording's ``recording, time, state`` rows, sorted by time."""
     if grid.empty:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from indexsearch.cohort.stretches import STRADDLE, Sides, Timing
+from indexsearch.cohort.stretches import STRADDLE, StatePair, Timing
 from indexsearch.errors import InputError, blaming, listing, option
 from indexsearch.features.columns import select_columns
 from indexsearch.features.pipeline.plan import plan_for
@@ -98,18 +98,18 @@ class Survey:
         ]
         return replace(self, people=people)
 
-    def likely_sides(self, problem: Problem) -> Sides | None:
+    def likely_states(self, problem: Problem) -> StatePair | None:
         """Give the sides that were asked for if the input has them, or else its states if there are two."""
-        asked = Sides(problem.fragments.states)
+        asked = StatePair(problem.fragments.states)
         if {0, 1} <= set(map(asked.of, self.states)):
             return asked
         return (
-            Sides((self.states[0], self.states[1]))
+            StatePair((self.states[0], self.states[1]))
             if len({*map(str.casefold, self.states)}) == len(self.states) == 2
             else None
         )
 
-    def people_with_both(self, sides: Sides) -> list[str]:
+    def people_with_both(self, sides: StatePair) -> list[str]:
         """Name those who have epochs on each side."""
         pairs = self.epochs[["subject", "state"]].drop_duplicates()
         own = (
@@ -120,7 +120,7 @@ class Survey:
         )
         return list(own.index[own])
 
-    def nobody_has_both(self, sides: Sides) -> str:
+    def nobody_has_both(self, sides: StatePair) -> str:
         """Explain that each person is in one state."""
         first, second = sides.names
         return (
@@ -128,7 +128,7 @@ class Survey:
             "themselves."
         )
 
-    def why_unlabelled(self, sides: Sides, consequence: str) -> str | None:
+    def why_unlabelled(self, sides: StatePair, consequence: str) -> str | None:
         """Explain that a side has no epoch at all, if that is so."""
         if not self.states:
             return (
@@ -235,7 +235,7 @@ def with_triggers(problem: Problem, sources: Iterable[Source]) -> Problem:
 
 def _by_tags(people: list[Person], problem: Problem, where: str) -> list[Person]:
     """Call a state such as ``task/easy`` by the one of the two sides whose tags it has."""
-    sides = Sides(problem.fragments.states).states
+    sides = StatePair(problem.fragments.states).states
     labels = {
         state for person in people for grid in person.grids.values() for state in grid["state"].unique()
     }

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from indexsearch.cohort.stretches import Sides
+from indexsearch.cohort.stretches import StatePair
 from indexsearch.cohort.survey import Survey
 from indexsearch.errors import InputError, listing, option, unknown
 from indexsearch.features.suspects import suspect_columns
@@ -154,7 +154,7 @@ def _named_column(survey: Survey, study: StudySettings) -> dict[str, str] | None
     return None
 
 
-def groups_of_people(survey: Survey, study: StudySettings, sides: Sides) -> dict[str, str] | None:
+def groups_of_people(survey: Survey, study: StudySettings, sides: StatePair) -> dict[str, str] | None:
     """Give each subject's group from a column about people; None if the states are the groups.
 
     If no column is named, it is the one that holds both states.

@@ -38,10 +38,10 @@ def group_means(values: Weights, groups: NDArray[np.int64]) -> Weights:
     return sums / np.where(counts > 0, counts, np.nan)
 
 
-def mean_by_person(figures: ArrayLike, cohort: Cohort, name: str | None = None) -> pd.Series:
+def mean_by_person(metrics: ArrayLike, cohort: Cohort, name: str | None = None) -> pd.Series:
     """Average a score of each fragment within each person, leaving out NaN."""
     places, people = owners_of_fragments(cohort)
-    return pd.Series(group_means(np.asarray(figures, dtype=float), places), index=people, name=name)
+    return pd.Series(group_means(np.asarray(metrics, dtype=float), places), index=people, name=name)
 
 
 @once_a_cohort
@@ -63,7 +63,7 @@ def is_held(cohort: Cohort) -> NDArray[np.bool_]:
 
 
 @once_a_cohort
-def side_weights(cohort: Cohort) -> Weights:
+def class_weights(cohort: Cohort) -> Weights:
     """Weigh the two sides equally, then the labs, then the people. The weights add up to one."""
     held, is_good = is_held(cohort), cohort.features.notna().any(axis=1).to_numpy()
     states = cohort.epochs["state"].to_numpy()

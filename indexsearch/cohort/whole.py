@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexsearch.cohort.stretches import AFTER, Sides
+from indexsearch.cohort.stretches import AFTER, StatePair
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import UNSCORED, Exclusion
 
@@ -48,7 +48,7 @@ def in_time_order(rows: pd.DataFrame, step: Any = None) -> pd.DataFrame:
     )
 
 
-def labelled_recordings(survey: "Survey", sides: Sides) -> tuple[pd.DataFrame, list[Exclusion]]:
+def labelled_recordings(survey: "Survey", sides: StatePair) -> tuple[pd.DataFrame, list[Exclusion]]:
     """Give every epoch of the recordings that have labels, with its side; and name the other recordings."""
     grids, excluded = [], []
     for person in survey.people:
@@ -60,10 +60,10 @@ def labelled_recordings(survey: "Survey", sides: Sides) -> tuple[pd.DataFrame, l
             else:
                 grids.append(grid)
     epochs = pd.concat(grids)
-    return ordered(epochs.assign(side=sides_of(epochs["state"], sides)), survey), excluded
+    return ordered(epochs.assign(side=classes_of(epochs["state"], sides)), survey), excluded
 
 
-def sides_of(states: pd.Series, sides: Sides) -> NDArray[np.int64]:
+def classes_of(states: pd.Series, sides: StatePair) -> NDArray[np.int64]:
     """Give each epoch's side."""
     codes, names = pd.factorize(states)
     return np.array([side if (side := sides.of(name)) <= AFTER else NOT_FITTED for name in names], np.int64)[
@@ -86,7 +86,7 @@ def by_person(epochs: pd.DataFrame) -> pd.DataFrame:
     return kept.iloc[np.lexsort((kept["side"], kept["fragment"]))]
 
 
-def with_both_sides(epochs: pd.DataFrame, least: int = 1) -> list[str]:
+def with_both_classes(epochs: pd.DataFrame, least: int = 1) -> list[str]:
     """Name the people who have this many epochs on each side."""
     first, second = (epochs["subject"][epochs["side"] == side].value_counts() for side in (0, 1))
     return sorted(first.index[first >= least].intersection(second.index[second >= least]))

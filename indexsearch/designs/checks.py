@@ -20,7 +20,7 @@ from indexsearch.cohort.losses import uneven_losses
 from indexsearch.cohort.survey import Survey
 from indexsearch.designs import design_named, design_of
 from indexsearch.errors import InputError, listing
-from indexsearch.metrics.groups import person_sides
+from indexsearch.metrics.groups import person_classes
 from indexsearch.notes import Note
 from indexsearch.settings.problem import Problem
 
@@ -85,7 +85,7 @@ def cohort_checks(cohort: Cohort) -> Iterator[Check]:
     """Check for copies, and for whatever else goes with the outcome."""
     yield _same_data(cohort)
     if design_of(cohort).rows.compares_groups:
-        yield _other_facts(known_facts(cohort), person_sides(cohort), cohort.states)
+        yield _other_facts(known_facts(cohort), person_classes(cohort), cohort.states)
     else:
         yield from (Check("Dropped epochs", "failed", each) for each in uneven_losses(cohort))
 

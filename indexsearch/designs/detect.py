@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
 from indexsearch.cohort.labs import lab_of, mean_of
-from indexsearch.cohort.stretches import AFTER, BEFORE, Sides
-from indexsearch.cohort.weights import HELD_SHARE, is_held, person_folds, side_weights
+from indexsearch.cohort.stretches import AFTER, BEFORE, StatePair
+from indexsearch.cohort.weights import HELD_SHARE, class_weights, is_held, person_folds
 from indexsearch.cohort.whole import (
     NOT_FITTED,
     labelled_recordings,
-    with_both_sides,
+    with_both_classes,
 )
 from indexsearch.designs.protocol import (
     Design,
-    Figure,
-    Figures,
     Measurer,
+    Metric,
+    Metrics,
     Rows,
     Selection,
     Values,
@@ -31,7 +31,7 @@ from indexsearch.errors import InputError, listing, option
 from indexsearch.io.labels.states import canonical_state, is_stage
 from indexsearch.metrics.nights import (
     DEEPER_SLEEP,
-    NightFigures,
+    NightMetrics,
     balanced_accuracies,
     compared,
     flagged_shares,
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
 
 
-def _held_states(asked: tuple[str, ...] | None, sides: Sides, present: list[str]) -> list[str]:
+def _held_states(asked: tuple[str, ...] | None, sides: StatePair, present: list[str]) -> list[str]:
     """Give the states to hold, as the input spells them."""
     if asked is None:
         is_sleep_onset = sides.states[0] == ["W"] and "N1" in sides.states[1]
@@ -72,7 +72,7 @@ def _held_states(asked: tuple[str, ...] | None, sides: Sides, present: list[str]
 
 @once_a_cohort
 def _with_both_states(cohort: Cohort) -> list[str]:
-    return with_both_sides(cohort.epochs[(side_weights(cohort) > 0) & ~is_held(cohort)])
+    return with_both_classes(cohort.epochs[(class_weights(cohort) > 0) & ~is_held(cohort)])
 
 
 def _outcomes(cohort: Cohort) -> Values:
@@ -87,19 +87,19 @@ class DetectRows(Rows):
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
         """Take every epoch of every labelled recording, so that a smoother sees what it will see in use."""
-        sides = Sides(problem.fragments.states)
+        sides = StatePair(problem.fragments.states)
         if advice := survey.why_unlabelled(sides, "there is nothing to detect"):
             return Selection(pd.DataFrame(), [], advice)
         epochs, excluded = labelled_recordings(survey, sides)
         held = epochs["state"].isin(_held_states(problem.study.hold, sides, survey.states))
         epochs = epochs.assign(side=epochs["side"].mask(held, AFTER), held=held)
-        if not with_both_sides(epochs[~held]):
+        if not with_both_classes(epochs[~held]):
             return Selection(epochs, excluded, survey.nobody_has_both(sides))
         return Selection(epochs, excluded)
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
         """Suggest itself for timed recordings in which people have both states."""
-        sides = survey.likely_sides(problem)
+        sides = survey.likely_states(problem)
         if sides and survey.is_timed and not survey.is_precut and survey.people_with_both(sides):
             return f"For one threshold over whole recordings, try {sides.options('detect', problem)}."
         return None
@@ -136,7 +136,7 @@ class DetectRows(Rows):
 
     def weights(self, cohort: Cohort) -> Values:
         """Weigh the two states equally, the held ones lightly, and people equally within each."""
-        return side_weights(cohort)
+        return class_weights(cohort)
 
     def folds(self, cohort: Cohort, count: int, seed: int) -> list[list[str]]:
         """Give every fold some people who can be scored, and share out the rest."""
@@ -156,52 +156,52 @@ class DetectRows(Rows):
         )
 
 
-class DetectFigures(Figures):
+class DetectMetrics(Metrics):
     """Balanced accuracy, at a threshold that is fitted on the training people."""
 
-    figure = Figure("balanced_accuracy", "balanced accuracy", "Balanced accuracy")
+    metric = Metric("balanced_accuracy", "balanced accuracy", "Balanced accuracy")
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
         """Every setting applies."""
 
-    def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
+    def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
         """Give each person's balanced accuracy, and their AUC over all epochs of the two states."""
         rows, two_states = compared(cohort)
-        scores = balanced_accuracies(margins, cohort).to_frame(self.figure.column)
-        return scores.assign(auc=person_auc(margins[rows], two_states)).loc[_with_both_states(cohort)]
+        scores = balanced_accuracies(decision_values, cohort).to_frame(self.metric.column)
+        return scores.assign(auc=person_auc(decision_values[rows], two_states)).loc[_with_both_states(cohort)]
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
         """Fit the curve of the objective, so that the margins of different folds are on one scale."""
-        level, slope = fitted_cut(rising, _outcomes(training), side_weights(training))
+        level, slope = fitted_cut(rising, _outcomes(training), class_weights(training))
         return level, abs(slope)
 
-    def margins_of(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
+    def fit_decision_function(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
         """Fit the threshold, on a log scale."""
         level, slope = self.cut(logs_if_positive(training_values), training)
         return lambda values: (logs_if_positive(values) - level) * slope
 
     def of_each(self, values: Values, training: Cohort) -> pd.Series:
         """Spare the AUC."""
-        return balanced_accuracies(self.margins_of(values, training)(values), training)[
+        return balanced_accuracies(self.fit_decision_function(values, training)(values), training)[
             _with_both_states(training)
         ]
 
     def oriented(self, values: Values, training: Cohort) -> tuple[int, float]:
         """Take the direction from the slope of the curve."""
         logs = logs_if_positive(values)
-        level, slope = fitted_cut(logs, _outcomes(training), side_weights(training))
+        level, slope = fitted_cut(logs, _outcomes(training), class_weights(training))
         return (-1 if slope < 0 else 1), mean_of(
             balanced_accuracies((logs - level) * slope, training), training
         )
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Also give the share flagged in every state, the onset error and the false alarms."""
-        figures = NightFigures(held, fold_of, problem.evaluation.alarm)
-        return lambda margins, _: figures.tables(margins)
+        metrics = NightMetrics(held, fold_of, problem.evaluation.alarm)
+        return lambda decision_values, _: metrics.tables(decision_values)
 
-    def doubts(self, values: Values, training: Cohort) -> list[Note]:
+    def quality_warnings(self, values: Values, training: Cohort) -> list[Note]:
         """See that deeper sleep is flagged too."""
-        shares = flagged_shares(self.margins_of(values, training)(values), training)
+        shares = flagged_shares(self.fit_decision_function(values, training)(values), training)
         return missed_sleep(shares.mean().to_dict(), training.states)
 
     def detector_notes(self, design: str) -> tuple[Note, ...]:
@@ -222,7 +222,7 @@ class DetectWording(Wording):
         """Name the two states."""
         return f"{states[1]} against {states[0]}, over whole recordings"
 
-    def explain_figure(self, states: tuple[str, str]) -> str:
+    def explain_metric(self, states: tuple[str, str]) -> str:
         """Explain balanced accuracy."""
         return (
             f"Balanced accuracy is the mean of the share of {states[0]} that is not flagged and the share of "
@@ -252,4 +252,4 @@ class DetectWording(Wording):
         )
 
 
-DESIGN = Design("detect", DetectRows(), DetectFigures(), DetectWording())
+DESIGN = Design("detect", DetectRows(), DetectMetrics(), DetectWording())

@@ -25,9 +25,9 @@ from indexsearch.cohort.whole import (
 )
 from indexsearch.designs.protocol import (
     Design,
-    Figure,
-    Figures,
     Measurer,
+    Metric,
+    Metrics,
     Rows,
     Selection,
     Values,
@@ -72,7 +72,7 @@ _COMPARED = {
 }
 
 
-def _with_rated_sides(epochs: pd.DataFrame) -> pd.DataFrame:
+def _with_rated_classes(epochs: pd.DataFrame) -> pd.DataFrame:
     return epochs.assign(side=np.where(epochs["target"].isna(), NOT_FITTED, 0))
 
 
@@ -133,7 +133,7 @@ class GradedRows(Rows):
             targets = numeric_target(survey, problem.study)
         except InputError as error:
             return Selection(pd.DataFrame(), [], str(error))
-        epochs = ordered(_with_rated_sides(survey.epochs.assign(target=targets.to_numpy())), survey)
+        epochs = ordered(_with_rated_classes(survey.epochs.assign(target=targets.to_numpy())), survey)
         kind, usable = _finest_kind(epochs, problem.fragments.min_epochs)
         reason = _COMPARED[kind].lacking.format(problem.fragments.min_epochs)
         if usable.any():
@@ -229,10 +229,10 @@ class GradedRows(Rows):
         return replace(cohort, epochs=cohort.epochs.assign(target=shuffled))
 
 
-class GradedFigures(Figures):
+class GradedMetrics(Metrics):
     """The correlation within each recording, within each person, or over people."""
 
-    figure = Figure("spearman", "Spearman correlation", "Spearman correlation", chance=0.0, lowest=-1.0)
+    metric = Metric("spearman", "Spearman correlation", "Spearman correlation", chance=0.0, lowest=-1.0)
     controls = ("permutation", "swap")
     is_regression = True
 
@@ -249,11 +249,11 @@ class GradedFigures(Figures):
         """Offer the time since the recording began, with which most targets drift."""
         return super().baselines(cohort) if compares_epochs(cohort) else {}
 
-    def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
+    def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
         """Give each person's correlation, or their part in the one over people."""
         if compares_epochs(cohort):
-            return person_correlations(margins, cohort).to_frame()
-        return unit_correlations(logs_if_positive(margins), cohort).to_frame()
+            return person_correlations(decision_values, cohort).to_frame()
+        return unit_correlations(logs_if_positive(decision_values), cohort).to_frame()
 
     def own_scores(self, values: Values, cohort: Cohort) -> Values | None:
         """Return each person's correlation, unless people are compared with each other."""
@@ -271,7 +271,9 @@ class GradedFigures(Figures):
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Give each person's correlation."""
         folds = pd.Series(fold_of).groupby(held.epochs["subject"]).first()
-        return lambda margins, _: {"subjects": self.scores(margins, held).assign(fold=folds).reset_index()}
+        return lambda decision_values, _: {
+            "subjects": self.scores(decision_values, held).assign(fold=folds).reset_index()
+        }
 
 
 class GradedWording(Wording):
@@ -288,7 +290,7 @@ class GradedWording(Wording):
         """Name the target."""
         return states[1].removeprefix("high ")
 
-    def explain_figure(self, states: tuple[str, str]) -> str:
+    def explain_metric(self, states: tuple[str, str]) -> str:
         """Explain the correlation."""
         name = self.subject(states)
         over = next((each.over for each in _COMPARED.values() if each.over and name.endswith(each.over)), "")
@@ -321,4 +323,4 @@ class GradedWording(Wording):
         )
 
 
-DESIGN = Design("graded", GradedRows(), GradedFigures(), GradedWording())
+DESIGN = Design("graded", GradedRows(), GradedMetrics(), GradedWording())

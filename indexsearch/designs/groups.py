@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of
-from indexsearch.cohort.stretches import Sides
+from indexsearch.cohort.stretches import StatePair
 from indexsearch.cohort.weights import (
     group_shares,
     lab_numbers,
@@ -21,13 +21,13 @@ from indexsearch.cohort.weights import (
 from indexsearch.cohort.whole import (
     by_person,
     labelled_recordings,
-    with_both_sides,
+    with_both_classes,
 )
 from indexsearch.designs.protocol import (
     Design,
-    Figure,
-    Figures,
     Measurer,
+    Metric,
+    Metrics,
     Rows,
     Selection,
     Values,
@@ -35,7 +35,7 @@ from indexsearch.designs.protocol import (
 )
 from indexsearch.errors import InputError, listing, option
 from indexsearch.io.recording import Exclusion
-from indexsearch.metrics.groups import group_tables, person_means, person_sides, placements
+from indexsearch.metrics.groups import group_tables, person_classes, person_means, placements
 from indexsearch.metrics.threshold import logs_if_positive
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.settings.problem import Problem
@@ -67,26 +67,26 @@ class GroupRows(Rows):
         """Take every epoch that is in a group, as one fragment a person."""
         from indexsearch.cohort.targets import groups_of_people
 
-        sides, study = Sides(problem.fragments.states), problem.study
+        sides, study = StatePair(problem.fragments.states), problem.study
         is_stated = not (study.target or study.target_file) and {0, 1} <= set(map(sides.of, survey.states))
         if not is_stated and (groups := groups_of_people(survey, study, sides)):
             survey = survey.with_states(groups)
         if advice := survey.why_unlabelled(sides, "there are no two groups"):
             return Selection(pd.DataFrame(), [], advice)
         epochs, excluded = labelled_recordings(survey, sides)
-        if both := with_both_sides(epochs):
+        if both := with_both_classes(epochs):
             advice = f"Each person must be in one group, but {listing(both)} of {survey.name} are in both."
             return Selection(epochs, excluded, advice)
         grouped = by_person(epochs)
-        side_of = grouped.groupby("subject")["side"].first()
+        class_of = grouped.groupby("subject")["side"].first()
         excluded += [
-            Exclusion(name, "in neither group") for name in epochs["subject"].unique() if name not in side_of
+            Exclusion(name, "in neither group") for name in epochs["subject"].unique() if name not in class_of
         ]
         return Selection(grouped, excluded, _why_too_few(grouped, sides.names))
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
         """Suggest itself where nobody has both states."""
-        if (sides := survey.likely_sides(problem)) and not survey.people_with_both(sides):
+        if (sides := survey.likely_states(problem)) and not survey.people_with_both(sides):
             return f"Each person is in one state, so try {sides.options('groups', problem)}."
         return None
 
@@ -114,7 +114,7 @@ class GroupRows(Rows):
 
     def weights(self, cohort: Cohort) -> Values:
         """Weigh the groups equally."""
-        shares = group_shares(person_sides(cohort), lab_of(cohort))
+        shares = group_shares(person_classes(cohort), lab_of(cohort))
         return np.where(np.isnan(self.outcomes(cohort)), 0, shares[person_numbers(cohort)] / 2)
 
     def pooled(self, values: Values, cohort: Cohort) -> Values:
@@ -123,7 +123,7 @@ class GroupRows(Rows):
 
     def folds(self, cohort: Cohort, count: int, seed: int) -> list[list[str]]:
         """Put people of both groups in every fold, even if that makes fewer folds."""
-        sides = person_sides(cohort)
+        sides = person_classes(cohort)
         count = min(count, *np.bincount(sides))
         first, second = (
             person_folds(list(sides.index[sides == side]), count, seed, lab_of(cohort)) for side in (0, 1)
@@ -132,16 +132,16 @@ class GroupRows(Rows):
 
     def shuffled(self, cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
         """Shuffle the groups among the people of each fold."""
-        sides = person_sides(cohort).copy()
+        sides = person_classes(cohort).copy()
         for people in fold_of.groupby(fold_of).groups.values():
             sides[people] = generator.permutation(sides[people].to_numpy())
         return replace(cohort, epochs=cohort.epochs.assign(side=sides.to_numpy()[person_numbers(cohort)]))
 
 
-class GroupFigures(Figures):
+class GroupMetrics(Metrics):
     """The AUC over people."""
 
-    figure = Figure("auc", "AUC", "AUC over people")
+    metric = Metric("auc", "AUC", "AUC over people")
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
         """Refuse what would take away, or give away, a person's level."""
@@ -155,16 +155,16 @@ class GroupFigures(Figures):
         """People have no order in time."""
         return {}
 
-    def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
+    def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
         """Place each person's mean among those of the other group in their lab."""
-        return pd.DataFrame({"auc": placements(margins, cohort)}, person_sides(cohort).index)
+        return pd.DataFrame({"auc": placements(decision_values, cohort)}, person_classes(cohort).index)
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
         """Cut midway between the groups, in SDs of the people, so that different folds can be compared.
 
         Labs weigh equally, so that neither number moves with how many of a lab's people a fold holds.
         """
-        levels, sides = person_means(rising, training).to_numpy(), person_sides(training).to_numpy()
+        levels, sides = person_means(rising, training).to_numpy(), person_classes(training).to_numpy()
         is_known = ~np.isnan(levels)
         if not is_known.any():
             return np.nan, 1.0
@@ -172,7 +172,7 @@ class GroupFigures(Figures):
         middle = float(np.average(levels, weights=shares))
         return middle, 1 / (float(np.average((levels - middle) ** 2, weights=shares)) ** 0.5 or 1.0)
 
-    def margins_of(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
+    def fit_decision_function(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
         """Take logs, so that a person's level is the geometric mean of their index."""
         return logs_if_positive
 
@@ -183,7 +183,7 @@ class GroupFigures(Figures):
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Compare the people of all folds with each other."""
         folds = pd.Series(fold_of).groupby(held.epochs["subject"]).first()
-        return lambda margins, _: group_tables(margins, held, folds)
+        return lambda decision_values, _: group_tables(decision_values, held, folds)
 
     def contributions(self, people: pd.DataFrame, column: str) -> tuple[pd.Series, float]:
         """Weigh each person's distance from their group's mean by how small that group is, as DeLong does.
@@ -224,7 +224,7 @@ class GroupWording(Wording):
         """Name the groups."""
         return f"the group {states[1]} against {states[0]}"
 
-    def explain_figure(self, states: tuple[str, str]) -> str:
+    def explain_metric(self, states: tuple[str, str]) -> str:
         """Explain the AUC over people."""
         return (
             f"AUC over people is the chance that a person of the group {states[1]} has a higher index than "
@@ -234,7 +234,7 @@ class GroupWording(Wording):
 
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
         """Count the groups."""
-        first, second = np.bincount(person_sides(cohort))
+        first, second = np.bincount(person_classes(cohort))
         return (
             f"{first} were in the group {cohort.states[0]} and {second} in {cohort.states[1]}. Each person "
             "counted once, and every fold held people of both groups."
@@ -250,4 +250,4 @@ class GroupWording(Wording):
         )
 
 
-DESIGN = Design("groups", GroupRows(), GroupFigures(), GroupWording())
+DESIGN = Design("groups", GroupRows(), GroupMetrics(), GroupWording())

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in, mean_of
-from indexsearch.cohort.stretches import Sides
-from indexsearch.cohort.weights import mean_over_people, person_folds, side_weights
+from indexsearch.cohort.stretches import StatePair
+from indexsearch.cohort.weights import class_weights, mean_over_people, person_folds
 from indexsearch.errors import InputError, option
 from indexsearch.io.recording import Exclusion
 from indexsearch.metrics.threshold import best_threshold
@@ -30,7 +30,7 @@ Measurer = Callable[[Values, bool], dict[str, pd.DataFrame]]
 TIME_ALONE = "time_alone"
 
 
-class Figure(NamedTuple):
+class Metric(NamedTuple):
     """The figure that a design is judged by. Higher is better."""
 
     column: str
@@ -100,7 +100,7 @@ class Rows(ABC):
 
     def states(self, problem: Problem) -> tuple[str, str]:
         """Name the two ends of the outcome."""
-        return Sides(problem.fragments.states).names
+        return StatePair(problem.fragments.states).names
 
     @abstractmethod
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
@@ -143,7 +143,7 @@ class Rows(ABC):
 
     def weights(self, cohort: Cohort) -> Values | None:
         """Give each row's weight in a model's fit; None weighs the two sides equally."""
-        return side_weights(cohort) if labs_in(cohort) else None
+        return class_weights(cohort) if labs_in(cohort) else None
 
     def pooled(self, values: Values, cohort: Cohort) -> Values:
         """Give what a model sees of each row, from columns of values."""
@@ -158,10 +158,10 @@ class Rows(ABC):
         return cohort.flipped(fold_of.index[generator.integers(2, size=len(fold_of), dtype=bool)])
 
 
-class Figures(ABC):
+class Metrics(ABC):
     """How values become figures of people left out, and which controls they face."""
 
-    figure: Figure
+    metric: Metric
     controls: Sequence[str] = ("permutation",)
     """By their names in `evaluation.controls`."""
     is_regression = False
@@ -185,21 +185,21 @@ class Figures(ABC):
         return {TIME_ALONE: elapsed.to_numpy() + 1} if (elapsed > 0).any() else {}
 
     @abstractmethod
-    def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
-        """Give each person's `figure`, and their ``auc`` where that is another and there are two states."""
+    def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
+        """Give each person's `metric`, and their ``auc`` where that is another and there are two states."""
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
         """Fix the level above which an index predicts the second state, and the scale of its margins."""
         known = ~np.isnan(rising)
         return best_threshold(rising[known], training.sides[known]), 1.0
 
-    def margins_of(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
+    def fit_decision_function(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
         """Fit what turns a rising index into margins for `scores`. A figure of ranks needs nothing."""
         return lambda values: values
 
     def of_each(self, values: Values, training: Cohort) -> pd.Series:
         """Give each person's figure of a rising index, with anything that it needs fitted on them all."""
-        return self.scores(self.margins_of(values, training)(values), training)[self.figure.column]
+        return self.scores(self.fit_decision_function(values, training)(values), training)[self.metric.column]
 
     def own_scores(self, values: Values, cohort: Cohort) -> Values | None:
         """Return each person's metric, if that depends on nobody else, and on no fit but a direction."""
@@ -209,7 +209,7 @@ class Figures(ABC):
         """Return the metric of an index as it stands, averaged over the people."""
         if (each := self.own_scores(values, cohort)) is not None:
             return mean_over_people(each, cohort)
-        return mean_of(self.scores(values, cohort)[self.figure.column], cohort)
+        return mean_of(self.scores(values, cohort)[self.metric.column], cohort)
 
     def oriented(self, values: Values, training: Cohort) -> tuple[int, float]:
         """Give 1 if an index rises and -1 if it falls, and its figure when it is taken that way."""
@@ -217,7 +217,7 @@ class Figures(ABC):
 
     def turned(self, score: float) -> tuple[int, float]:
         """Return the direction in which an index with this score rises, and its score in that direction."""
-        return (-1, 2 * self.figure.chance - score) if score < self.figure.chance else (1, score)
+        return (-1, 2 * self.metric.chance - score) if score < self.metric.chance else (1, score)
 
     @abstractmethod
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
@@ -230,14 +230,14 @@ class Figures(ABC):
         """
         return people[column], 0.0
 
-    def doubts(self, values: Values, training: Cohort) -> list[Note]:
+    def quality_warnings(self, values: Values, training: Cohort) -> list[Note]:
         """Say what is wrong with a chosen formula, though its figure may be good."""
         return []
 
     @property
     def has_detectors(self) -> bool:
         """Whether an index of this design can become a detector."""
-        return type(self).detector_notes is not Figures.detector_notes
+        return type(self).detector_notes is not Metrics.detector_notes
 
     def detector_notes(self, design: str) -> tuple[Note, ...]:
         """Say what the user of a detector must know, or refuse to have one."""
@@ -274,7 +274,7 @@ class Wording(ABC):
         """Say what the index is an index of."""
 
     @abstractmethod
-    def explain_figure(self, states: tuple[str, str]) -> str:
+    def explain_metric(self, states: tuple[str, str]) -> str:
         """Say what the figure means."""
 
     @abstractmethod
@@ -291,10 +291,10 @@ class Design(NamedTuple):
 
     name: str
     rows: Rows
-    figures: Figures
+    metrics: Metrics
     wording: Wording
 
     @property
-    def figure(self) -> Figure:
+    def metric(self) -> Metric:
         """The figure that it is judged by."""
-        return self.figures.figure
+        return self.metrics.metric

@@ -14,9 +14,9 @@ from indexsearch.cohort.weights import group_means, owners_of_fragments
 from indexsearch.cohort.whole import regular_steps
 from indexsearch.designs.protocol import (
     Design,
-    Figure,
-    Figures,
     Measurer,
+    Metric,
+    Metrics,
     Rows,
     Selection,
     Values,
@@ -25,7 +25,7 @@ from indexsearch.designs.protocol import (
 from indexsearch.errors import InputError, listing, option
 from indexsearch.formula.steps import GAP_RATIO
 from indexsearch.io.recording import Exclusion
-from indexsearch.metrics.by_person import PersonFigures
+from indexsearch.metrics.by_person import PersonMetrics
 from indexsearch.metrics.ranks import fragment_aucs, person_auc
 from indexsearch.notes import Note
 from indexsearch.settings.evaluation import EvaluationSettings
@@ -134,10 +134,10 @@ class StepRows(Rows):
         return bool((starts.groupby("fragment").max() < 2).any())
 
 
-class StepFigures(Figures):
+class StepMetrics(Metrics):
     """The AUC within each fragment."""
 
-    figure = Figure("auc", "AUC", "Index AUC")
+    metric = Metric("auc", "AUC", "Index AUC")
     controls: Sequence[str] = ("permutation", "sham", "trend")
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
@@ -147,9 +147,9 @@ class StepFigures(Figures):
         """Time alone tells the sides of any fragment apart, so the sham and the trend take its place."""
         return {}
 
-    def scores(self, margins: Values, cohort: Cohort) -> pd.DataFrame:
+    def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
         """Give the AUC within each fragment, averaged by person."""
-        return person_auc(margins, cohort).to_frame()
+        return person_auc(decision_values, cohort).to_frame()
 
     def own_scores(self, values: Values, cohort: Cohort) -> Values:
         """Average each person's AUCs without making a table, since every baseline formula needs this."""
@@ -159,16 +159,16 @@ class StepFigures(Figures):
         """Also time each transition, and run the papers' tests of an index within each person."""
         from indexsearch.metrics.epoch_tests import kruskal_table, wilcoxon_table
 
-        figures, grid = PersonFigures(held, fold_of), problem.extraction
+        metrics, grid = PersonMetrics(held, fold_of), problem.extraction
 
-        def measure(margins: Values, is_index: bool) -> dict[str, pd.DataFrame]:
-            tables = {"subjects": figures.subjects(margins), "roc": figures.roc(margins)}
+        def measure(decision_values: Values, is_index: bool) -> dict[str, pd.DataFrame]:
+            tables = {"subjects": metrics.subjects(decision_values), "roc": metrics.roc(decision_values)}
             # These follow one fitted model through a person's recording, which mixed folds do not have.
             if problem.evaluation.split == "mixed-epochs":
                 return tables
-            tables["timing"] = figures.timing(margins, grid.epoch, grid.step, problem.evaluation)
+            tables["timing"] = metrics.timing(decision_values, grid.epoch, grid.step, problem.evaluation)
             if is_index:
-                rows = margins, held.sides, held.epochs["subject"]
+                rows = decision_values, held.sides, held.epochs["subject"]
                 tables["epoch_tests"] = wilcoxon_table(*rows).merge(
                     kruskal_table(*rows), on=["subject", "caveat"]
                 )
@@ -195,7 +195,7 @@ class StepWording(Wording):
         """Name the change."""
         return f"the change from {states[0]} to {states[1]}"
 
-    def explain_figure(self, states: tuple[str, str]) -> str:
+    def explain_metric(self, states: tuple[str, str]) -> str:
         """Explain index AUC."""
         return (
             f"Index AUC is the chance that, within one {self.fragment}, the index is higher in an epoch of "
@@ -223,4 +223,4 @@ class StepWording(Wording):
         )
 
 
-DESIGN = Design("step", StepRows(), StepFigures(), StepWording())
+DESIGN = Design("step", StepRows(), StepMetrics(), StepWording())

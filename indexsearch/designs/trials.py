@@ -7,17 +7,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.stretches import Sides
+from indexsearch.cohort.stretches import StatePair
 from indexsearch.cohort.whole import (
     by_person,
     labelled_recordings,
-    with_both_sides,
+    with_both_classes,
 )
-from indexsearch.designs.protocol import Design, Figures, Measurer, Selection
-from indexsearch.designs.step import StepFigures, StepRows, StepWording
+from indexsearch.designs.protocol import Design, Measurer, Metrics, Selection
+from indexsearch.designs.step import StepMetrics, StepRows, StepWording
 from indexsearch.errors import option
 from indexsearch.io.recording import Exclusion
-from indexsearch.metrics.by_person import PersonFigures
+from indexsearch.metrics.by_person import PersonMetrics
 from indexsearch.notes import Note
 from indexsearch.settings.problem import Problem
 
@@ -32,24 +32,24 @@ class TrialRows(StepRows):
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
         """Take every epoch of the two conditions, from the people who have enough of each."""
-        sides, least = Sides(problem.fragments.states), problem.fragments.min_epochs
+        sides, least = StatePair(problem.fragments.states), problem.fragments.min_epochs
         if advice := survey.why_unlabelled(sides, "there is nothing to compare"):
             return Selection(pd.DataFrame(), [], advice)
         epochs, excluded = labelled_recordings(survey, sides)
-        people, reason = with_both_sides(epochs, least), f"fewer than {least} epochs of one condition"
+        people, reason = with_both_classes(epochs, least), f"fewer than {least} epochs of one condition"
         excluded += [Exclusion(name, reason) for name in epochs["subject"].unique() if name not in people]
         if not people:
             too_few = (
                 f"Everybody in {survey.name} has {reason}. Shorten {option('epoch')}, or lower min_epochs."
             )
             return Selection(
-                epochs, excluded, too_few if with_both_sides(epochs) else survey.nobody_has_both(sides)
+                epochs, excluded, too_few if with_both_classes(epochs) else survey.nobody_has_both(sides)
             )
         return Selection(by_person(epochs[epochs["subject"].isin(people)]), excluded)
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
         """Suggest itself where people have both states."""
-        if (sides := survey.likely_sides(problem)) and survey.people_with_both(sides):
+        if (sides := survey.likely_states(problem)) and survey.people_with_both(sides):
             return (
                 "To compare the states within each person in any order, try "
                 f"{sides.options('trials', problem)}."
@@ -61,17 +61,20 @@ class TrialRows(StepRows):
         return str(cohort.fragments.at[number, "subject"])
 
 
-class TrialFigures(StepFigures):
+class TrialMetrics(StepMetrics):
     """The AUC within each person."""
 
-    controls = Figures.controls
-    baselines = Figures.baselines
-    check = Figures.check
+    controls = Metrics.controls
+    baselines = Metrics.baselines
+    check = Metrics.check
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
         """Give each person's figures. There is no transition to time."""
-        figures = PersonFigures(held, fold_of)
-        return lambda margins, _: {"subjects": figures.subjects(margins), "roc": figures.roc(margins)}
+        metrics = PersonMetrics(held, fold_of)
+        return lambda decision_values, _: {
+            "subjects": metrics.subjects(decision_values),
+            "roc": metrics.roc(decision_values),
+        }
 
     def detector_notes(self, design: str) -> tuple[Note, ...]:
         """Warn that levels were ignored."""
@@ -89,9 +92,9 @@ class TrialWording(StepWording):
         """Name the conditions."""
         return f"{states[1]} against {states[0]}, within each person"
 
-    def explain_figure(self, states: tuple[str, str]) -> str:
+    def explain_metric(self, states: tuple[str, str]) -> str:
         """Explain the AUC within a person."""
-        return super().explain_figure(states).replace("averaged within and then over", "averaged over")
+        return super().explain_metric(states).replace("averaged within and then over", "averaged over")
 
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
         """Say what was compared."""
@@ -101,4 +104,4 @@ class TrialWording(StepWording):
         )
 
 
-DESIGN = Design("trials", TrialRows(), TrialFigures(), TrialWording())
+DESIGN = Design("trials", TrialRows(), TrialMetrics(), TrialWording())

@@ -36,7 +36,7 @@ _PARAMETERS = ("form", "max_terms", "max_coefficient", "method", "population", "
 def _classes(labels: NDArray[Any], states: Any, problem: Problem) -> list[Any] | None:
     """Return the labels that are told apart, in order; None if y is a number."""
     design = design_named(problem.study.design)
-    if design.figures.is_regression:
+    if design.metrics.is_regression:
         return None
     if type_of_target(labels, raise_unknown=True) == "continuous" and len(np.unique(labels)) > 2:
         raise InputError(

@@ -9,7 +9,7 @@ from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.checks import Check
 from indexsearch.evaluation.artefacts import by_loss
 from indexsearch.evaluation.evidence import Evidence
-from indexsearch.evaluation.folds import Contest, Variant
+from indexsearch.evaluation.folds import CrossValidation, Variant
 from indexsearch.evaluation.schema import WITHOUT_SLOPE
 from indexsearch.features.columns import split_column
 from indexsearch.formula.compute import chain_in, with_chain
@@ -37,20 +37,20 @@ def _covariates(formula: str, shapes: Cohort, observations: int) -> Array:
     return pd.concat(columns, axis=1).to_numpy()
 
 
-def beyond_slope_and_peak(contest: Contest, formulas: Mapping[int, str]) -> Iterator[Variant]:
+def beyond_slope_and_peak(cv: CrossValidation, formulas: Mapping[int, str]) -> Iterator[Variant]:
     """Regress each fold's log index on the two features in its training people, and score what is left.
 
     The outcome is not in the regression, so whatever the two could explain is given to them.
     """
-    cohort, rows = contest.cohort, contest.design.rows
+    cohort, rows = cv.cohort, cv.design.rows
     has_both = set(FEATURES) <= {split_column(name)[0] for name in cohort.features}
-    if not (shapes := cohort if has_both else contest.read_again(features=FEATURES)):
+    if not (shapes := cohort if has_both else cv.read_again(features=FEATURES)):
         return
-    margins, people = np.full(len(contest.fold_of), np.nan), cohort.epochs["subject"]
+    decision_values, people = np.full(len(cv.fold_of), np.nan), cohort.epochs["subject"]
     for fold, formula in formulas.items():
-        is_held, values = contest.fold_of == fold, cohort.values(Index(formula))
+        is_held, values = cv.fold_of == fold, cohort.values(Index(formula))
         is_fitted = ~is_held & ~np.isnan(rows.outcomes(cohort))
-        direction = contest.design.figures.oriented(values[~is_held], contest.without(fold))[0]
+        direction = cv.design.metrics.oriented(values[~is_held], cv.without(fold))[0]
         both = np.column_stack(
             [direction * logs_if_positive(values), _covariates(formula, shapes, is_fitted.sum())]
         )
@@ -60,12 +60,14 @@ def beyond_slope_and_peak(contest: Contest, formulas: Mapping[int, str]) -> Iter
             fitted = fitted - fitted.groupby(people).transform("mean")
         fitted, centred = (fitted - fitted.mean()).to_numpy(), (table - table[is_fitted].mean()).to_numpy()
         slopes = np.linalg.lstsq(fitted[:, 1:], fitted[:, 0], rcond=None)[0]
-        margins[is_held] = contest.margins_of(centred[:, 0] - np.nan_to_num(centred[:, 1:]) @ slopes, fold)
-    yield Variant(contest.propose.names[0] + WITHOUT_SLOPE, margins, formulas)
+        decision_values[is_held] = cv.fit_decision_function(
+            centred[:, 0] - np.nan_to_num(centred[:, 1:]) @ slopes, fold
+        )
+    yield Variant(cv.propose.names[0] + WITHOUT_SLOPE, decision_values, formulas)
 
 
 def slope_check(evidence: Evidence) -> Iterator[Check]:
     """Judge the first index by how much it loses, if the two features were at hand."""
-    if (evidence.contest.propose.names[0] + WITHOUT_SLOPE, NO_CLASSIFIER) in evidence.scores.rows:
+    if (evidence.cv.propose.names[0] + WITHOUT_SLOPE, NO_CLASSIFIER) in evidence.scores.rows:
         cause = "only the 1/f slope or the alpha frequency"
         yield by_loss(evidence, "1/f slope and alpha peak", WITHOUT_SLOPE, Note("without_slope"), cause)

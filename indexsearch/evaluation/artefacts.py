@@ -8,7 +8,7 @@ import numpy as np
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.checks import Check
 from indexsearch.evaluation.evidence import Evidence
-from indexsearch.evaluation.folds import Contest
+from indexsearch.evaluation.folds import CrossValidation
 from indexsearch.evaluation.removal import Removal, read_by
 from indexsearch.evaluation.schema import WITHOUT_BOTH, WITHOUT_EYES, WITHOUT_MUSCLE
 from indexsearch.features.columns import is_fast_band, is_frontal_delta, is_safe_from_muscle, split_column
@@ -35,17 +35,17 @@ def _unsafe(names: Sequence[str], cohort: Cohort) -> list[str]:
     return [name for name in names if not is_safe_from_muscle(name, cohort.extraction)]
 
 
-def artefact_removals(contest: Contest, formulas: Mapping[int, str]) -> Iterator[Removal]:
+def artefact_removals(cv: CrossValidation, formulas: Mapping[int, str]) -> Iterator[Removal]:
     """Say what to take out for muscle, for the eyes and for both, in the folds that have such terms."""
-    cohort = contest.cohort
+    cohort = cv.cohort
     used = {fold: read_by(formula, cohort) for fold, formula in formulas.items()}
     unsafe = [fold for fold in used if _unsafe(used[fold], cohort)]
     needs_signal = unsafe and set(_unsafe(list(cohort.features), cohort)) - set(_fast_bands(cohort))
-    slow = contest.read_again(lowpass=LOW_PASS) if needs_signal else None
+    slow = cv.read_again(lowpass=LOW_PASS) if needs_signal else None
 
     @cache
     def muscle(fold: int) -> list[str]:
-        return _fast_bands(cohort) if slow else muscle_columns(contest.without(fold))
+        return _fast_bands(cohort) if slow else muscle_columns(cv.without(fold))
 
     eyes, remark = _frontal_delta(cohort), _LOW_PASSED if slow else ""
     with_muscle = [fold for fold in unsafe if slow or set(muscle(fold)) & set(used[fold])]
@@ -66,13 +66,13 @@ def artefact_removals(contest: Contest, formulas: Mapping[int, str]) -> Iterator
 
 def by_loss(evidence: Evidence, check: str, suffix: str, how: Note, doubt: str) -> Check:
     """Fail the first index if its variant with this `suffix` loses much of its lead over chance."""
-    name, figure = evidence.contest.propose.names[0], evidence.contest.design.figure
+    name, metric = evidence.cv.propose.names[0], evidence.cv.design.metric
     own, other = (evidence.scores.of((name + each, NO_CLASSIFIER)) for each in ("", suffix))
-    loss, lead = own - other, own.mean - figure.chance
+    loss, lead = own - other, own.mean - metric.chance
     is_clear = loss.p_value(one_sided=True) <= SIGNIFICANCE
     low, high = other.interval()
     detail = Note(
-        "score_without", how=how, metric=figure.name, score=other.mean, low=low, high=high, usual=own.mean
+        "score_without", how=how, metric=metric.name, score=other.mean, low=low, high=high, usual=own.mean
     )
     if lead > 0:
         detail = Note("share_remaining", scores=detail, share=max(0, 1 - loss.mean / lead))
@@ -83,8 +83,8 @@ def by_loss(evidence: Evidence, check: str, suffix: str, how: Note, doubt: str) 
 
 def artefact_checks(evidence: Evidence) -> Iterator[Check]:
     """Judge the first index by how much it loses."""
-    contest, cohort, name = evidence.contest, evidence.contest.cohort, evidence.contest.propose.names[0]
-    if not contest.settings.references:
+    cv, cohort, name = evidence.cv, evidence.cv.cohort, evidence.cv.propose.names[0]
+    if not cv.settings.references:
         yield Check("Muscle and eyes", "not possible", Note("artefacts_not_checked"))
         return
     inputs = dict(list(evidence.fitted.groupby("method")["inputs"]))

@@ -21,7 +21,7 @@ from indexsearch.evaluation.comparisons import KEYS, HeldOutScores, Row, compare
 from indexsearch.evaluation.covariates import beyond_covariates
 from indexsearch.evaluation.drift import sham, swap, trend
 from indexsearch.evaluation.evidence import Control, Evidence, formulas_of
-from indexsearch.evaluation.folds import Contest, Variant, baselines, held_out_margins
+from indexsearch.evaluation.folds import CrossValidation, Variant, baselines, held_out_decision_values
 from indexsearch.evaluation.methods import feature_set_methods
 from indexsearch.evaluation.removal import asked_removal, removed
 from indexsearch.evaluation.schema import COUNTS, RESERVED, in_order
@@ -40,13 +40,13 @@ from indexsearch.support.progress import progress
 CONTROLS: dict[str, Control] = {"permutation": permutation, "sham": sham, "trend": trend, "swap": swap}
 
 
-def check_contest(contest: Contest) -> None:
+def check_cross_validation(cv: CrossValidation) -> None:
     """Refuse what cannot work, before any search starts."""
-    settings = contest.settings
-    check_fitting(contest.cohort, contest.classifiers, settings, contest.own_classifiers)
-    if taken := [name for name in contest.studied if name in RESERVED or contest.studied.count(name) > 1]:
+    settings = cv.settings
+    check_fitting(cv.cohort, cv.classifiers, settings, cv.own_classifiers)
+    if taken := [name for name in cv.studied if name in RESERVED or cv.studied.count(name) > 1]:
         raise InputError(f"Another method is already called {taken[0]}. Choose a different name.")
-    if feature_set_methods(list(contest.cohort.features.columns), settings) and not contest.classifiers:
+    if feature_set_methods(list(cv.cohort.features.columns), settings) and not cv.classifiers:
         raise InputError(
             f"A set of features can be scored only by a classifier. Name one with {option('classifiers')}."
         )
@@ -54,14 +54,14 @@ def check_contest(contest: Contest) -> None:
         raise InputError(
             f"Permutations flip whole people, so they need folds by person. Drop {option('split')}."
         )
-    asked_removal(contest)
+    asked_removal(cv)
     if settings.adjust:
-        if not (contest.design.rows.compares_groups and contest.propose.names):
+        if not (cv.design.rows.compares_groups and cv.propose.names):
             raise InputError(
                 f"{option('adjust')} is for an index in the design groups. Where each person is compared "
                 "with themselves, their age and sex already cancel."
             )
-        is_known = covariates(contest.cohort, settings.adjust).loc[contest.fold_of_person.index].notna().any()
+        is_known = covariates(cv.cohort, settings.adjust).loc[cv.fold_of_person.index].notna().any()
         if not is_known.all():
             raise InputError(
                 f"None of the people to be scored has a value of {is_known.idxmin()}. Add that column."
@@ -76,9 +76,9 @@ def _stacked(parts: Iterable[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFr
     return {name: pd.concat(tables, ignore_index=True) for name, tables in by_name.items()}
 
 
-def _measured(margins: Mapping[Row, Array], measure: Measurer) -> Iterator[dict[str, pd.DataFrame]]:
-    with progress("Scoring", len(margins)) as advance:
-        for (method, classifier), each in margins.items():
+def _measured(decision_values: Mapping[Row, Array], measure: Measurer) -> Iterator[dict[str, pd.DataFrame]]:
+    with progress("Scoring", len(decision_values)) as advance:
+        for (method, classifier), each in decision_values.items():
             tables = measure(each, classifier == NO_CLASSIFIER).items()
             yield {name: table.assign(method=method, classifier=classifier) for name, table in tables}
             advance()
@@ -86,23 +86,23 @@ def _measured(margins: Mapping[Row, Array], measure: Measurer) -> Iterator[dict[
 
 def _summary(tables: Mapping[str, pd.DataFrame], fitted: pd.DataFrame, scores: HeldOutScores) -> pd.DataFrame:
     """Average every figure over people, except those that the design has summed up in its own way."""
-    subjects, figure = tables["subjects"], scores.design.figure.column
-    figures = subjects.drop(columns=[*COUNTS, "fold"], errors="ignore").select_dtypes("number")
-    summary = subjects.groupby([*KEYS, *["lab"] * ("lab" in subjects)], sort=False)[list(figures)].mean()
+    subjects, metric = tables["subjects"], scores.design.metric.column
+    metrics = subjects.drop(columns=[*COUNTS, "fold"], errors="ignore").select_dtypes("number")
+    summary = subjects.groupby([*KEYS, *["lab"] * ("lab" in subjects)], sort=False)[list(metrics)].mean()
     if "lab" in subjects:
         summary = summary.groupby(KEYS, sort=False).mean()
-        summary[figure] = [scores.of(row).mean for row in summary.index]
+        summary[metric] = [scores.of(row).mean for row in summary.index]
     if "summary" in tables:
         own = tables["summary"].set_index(KEYS)
         summary[list(own)] = own
-    for name in summary.columns.intersection([figure, "auc", "balanced_accuracy"]):
+    for name in summary.columns.intersection([metric, "auc", "balanced_accuracy"]):
         summary[[f"{name}_low", f"{name}_high"]] = [scores.of(row, name).interval() for row in summary.index]
-    summary[f"training_{figure}"] = fitted.groupby(KEYS)[f"training_{figure}"].mean()
+    summary[f"training_{metric}"] = fitted.groupby(KEYS)[f"training_{metric}"].mean()
     return summary.assign(people=[scores.of(row).people for row in summary.index]).reset_index()
 
 
 def _by_lab(
-    margins: Mapping[Row, Array],
+    decision_values: Mapping[Row, Array],
     held: Cohort,
     fold_of: NDArray[np.int64],
     fitted: pd.DataFrame,
@@ -112,14 +112,14 @@ def _by_lab(
     design = design_of(held)
     for lab in labs_in(held):
         rows = (held.epochs["lab"] == lab).to_numpy()
-        measure = design.figures.measurer(held.where(rows), fold_of[rows], problem)
-        tables = _stacked(_measured({row: each[rows] for row, each in margins.items()}, measure))
+        measure = design.metrics.measurer(held.where(rows), fold_of[rows], problem)
+        tables = _stacked(_measured({row: each[rows] for row, each in decision_values.items()}, measure))
         own = fitted[fitted["fold"].isin(fold_of[rows])]
         yield _summary(tables, own, HeldOutScores(tables["subjects"], own, design)).assign(lab=lab)
 
 
 def scored(
-    margins: Mapping[Row, Array],
+    decision_values: Mapping[Row, Array],
     held: Cohort,
     fold_of: NDArray[np.int64],
     fitted: pd.DataFrame,
@@ -128,10 +128,12 @@ def scored(
 ) -> tuple[dict[str, pd.DataFrame], HeldOutScores]:
     """Measure and compare the margins of people left out. `fitted` says what each fold fitted."""
     design = design_of(held)
-    tables = _stacked(_measured(margins, design.figures.measurer(held, fold_of, problem)))
+    tables = _stacked(_measured(decision_values, design.metrics.measurer(held, fold_of, problem)))
     if labs_in(held):
         tables["subjects"]["lab"] = tables["subjects"]["subject"].map(lab_of(held))
-        tables["labs"] = pd.concat(_by_lab(margins, held, fold_of, fitted, problem), ignore_index=True)
+        tables["labs"] = pd.concat(
+            _by_lab(decision_values, held, fold_of, fitted, problem), ignore_index=True
+        )
     if (curves := tables.get("person_alarms")) is not None:
         tables["person_alarms"] = curves[curves["method"].isin(studied)].reset_index(drop=True)
     scores = HeldOutScores(tables["subjects"], fitted, design)
@@ -147,62 +149,62 @@ def scored(
 
 
 def _variants(
-    contest: Contest,
-    margins: Mapping[Row, Array],
+    cv: CrossValidation,
+    decision_values: Mapping[Row, Array],
     fitted: pd.DataFrame,
     workers: Workers,
     checkpoint: Checkpoint,
 ) -> Iterator[Variant]:
     """Give what needs no signal, and the indices without what may not be the brain."""
-    yield from baselines(contest)
-    names = contest.propose.names
-    if contest.settings.adjust:
+    yield from baselines(cv)
+    names = cv.propose.names
+    if cv.settings.adjust:
         formulas = {name: own for name in [*names, BEST_CLASSIC] if (own := formulas_of(fitted, name))}
-        yield from beyond_covariates(contest, formulas)
-    removals, formulas_by_fold = [asked_removal(contest)], formulas_of(fitted, names[0]) if names else {}
-    is_checked = names and contest.settings.references and contest.settings.split != "mixed-epochs"
+        yield from beyond_covariates(cv, formulas)
+    removals, formulas_by_fold = [asked_removal(cv)], formulas_of(fitted, names[0]) if names else {}
+    is_checked = names and cv.settings.references and cv.settings.split != "mixed-epochs"
     if is_checked:
-        removals += artefact_removals(contest, formulas_by_fold)
+        removals += artefact_removals(cv, formulas_by_fold)
     for removal in filter(None, removals):
         yield removed(
-            removal, contest, formulas_by_fold, margins[names[0], NO_CLASSIFIER], workers, checkpoint
+            removal, cv, formulas_by_fold, decision_values[names[0], NO_CLASSIFIER], workers, checkpoint
         )
     if is_checked:
-        yield from beyond_slope_and_peak(contest, formulas_by_fold)
+        yield from beyond_slope_and_peak(cv, formulas_by_fold)
 
 
 @single_threaded_blas()
 def assess(
-    contest: Contest, problem: Problem, workers: Workers, checkpoint: Checkpoint
+    cv: CrossValidation, problem: Problem, workers: Workers, checkpoint: Checkpoint
 ) -> dict[str, pd.DataFrame]:
     """Fit, score and test every method, and give the tables of an `Evaluation`."""
-    design, settings, is_held = contest.design, contest.settings, contest.fold_of != NEVER_HELD_OUT
-    everywhere, fitted = held_out_margins(contest, workers, checkpoint)
+    design, settings, is_held = cv.design, cv.settings, cv.fold_of != NEVER_HELD_OUT
+    everywhere, fitted = held_out_decision_values(cv, workers, checkpoint)
     if not everywhere:
         raise InputError(
             f"There is nothing to score. Give {option('formulas')}, or a classifier with "
             f"{option('classifiers')}."
         )
-    variants = list(_variants(contest, everywhere, fitted, workers, checkpoint))
-    everywhere |= {(each.name, NO_CLASSIFIER): each.margins for each in variants}
-    records = (each.records(design.figure.column).assign(is_formula=False) for each in variants)
+    variants = list(_variants(cv, everywhere, fitted, workers, checkpoint))
+    everywhere |= {(each.name, NO_CLASSIFIER): each.decision_values for each in variants}
+    records = (each.records(design.metric.column).assign(is_formula=False) for each in variants)
     fitted = pd.concat([fitted.assign(is_formula=True), *records], ignore_index=True)
-    held, margins = contest.cohort.where(is_held), {row: each[is_held] for row, each in everywhere.items()}
-    tables, scores = scored(margins, held, contest.fold_of[is_held], fitted, contest.studied, problem)
-    evidence = Evidence(contest, held, scores, fitted, workers, checkpoint)
+    held, decision_values = cv.cohort.where(is_held), {row: each[is_held] for row, each in everywhere.items()}
+    tables, scores = scored(decision_values, held, cv.fold_of[is_held], fitted, cv.studied, problem)
+    evidence = Evidence(cv, held, scores, fitted, workers, checkpoint)
     with progress("Running the controls"):
         # Controls follow one fitted index through a person's recording, which mixed folds do not have.
         if settings.split != "mixed-epochs":
-            tables |= _stacked(CONTROLS[name](evidence) for name in design.figures.controls)
+            tables |= _stacked(CONTROLS[name](evidence) for name in design.metrics.controls)
         tables["checks"] = table_of(checks_of(evidence, tables))
     for name in ("summary", "subjects", "comparisons"):
         tables[name] = tables[name].assign(caveat=caveat_of(settings))
     return {name: in_order(name, table) for name, table in tables.items()}
 
 
-def notes_on(tables: Mapping[str, pd.DataFrame], contest: Contest) -> Iterator[str]:
+def notes_on(tables: Mapping[str, pd.DataFrame], cv: CrossValidation) -> Iterator[str]:
     """Say what a reader of these tables must know, beside the checks."""
-    cohort, indices = contest.cohort, tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
+    cohort, indices = cv.cohort, tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
 
     def steps_of(*methods: str) -> Chain:
         return tuple(
@@ -214,20 +216,20 @@ def notes_on(tables: Mapping[str, pd.DataFrame], contest: Contest) -> Iterator[s
     # The cohort's notes repeat its failed checks, though perhaps with the counts of only some people.
     checked = {note.code for note in tables["checks"]["detail"]}
     yield from (note for note in cohort.notes if code_of(note) not in checked)
-    if smoother_in(steps_of(*contest.propose.names)):
+    if smoother_in(steps_of(*cv.propose.names)):
         if cohort.epochs["time"].isna().all():
             yield Note("nothing_smoothed")
-        elif not (cohort.whole or contest.design.rows.are_whole_recordings):
+        elif not (cohort.whole or cv.design.rows.are_whole_recordings):
             yield Note("smoothed_within_fragments")
     if smoother_in(steps_of(BEST_CLASSIC, BEST_FEATURE)):
         yield Note("rivals_smoothed")
     if level_in(steps_of(BEST_FEATURE)):
         yield Note("rivals_over_level")
-    if contest.settings.normalise == "baseline" and not contest.design.rows.are_whole_recordings:
+    if cv.settings.normalise == "baseline" and not cv.design.rows.are_whole_recordings:
         yield Note("baseline_of_fragments")
     if "labs" in tables:
         yield Note("labs_weigh_equally")
     if "controls" in tables and (tables["controls"]["control"] == "sham").any():
         yield Note("sham_explained")
-    if contest.budget is not None:
-        yield Note("thresholds_for_budget", budget=contest.budget)
+    if cv.budget is not None:
+        yield Note("thresholds_for_budget", budget=cv.budget)

@@ -29,7 +29,7 @@ class HeldOutScores:
     def __init__(self, subjects: pd.DataFrame, folds: pd.DataFrame, design: Design) -> None:
         self.design, self._searched = design, set(folds["method"][folds["is_chosen"]])
         self._people = {row: own.set_index("subject") for row, own in subjects.groupby(KEYS, sort=False)}
-        self._training = folds.groupby(KEYS)[f"training_{design.figure.column}"].mean().to_dict()
+        self._training = folds.groupby(KEYS)[f"training_{design.metric.column}"].mean().to_dict()
         self._folds = folds["fold"].nunique()
         self._labs = subjects.groupby("subject")["lab"].first() if "lab" in subjects else None
         # A direction that was fitted in other labs can truly be the wrong one.
@@ -44,10 +44,10 @@ class HeldOutScores:
 
     def of(self, row: Row, column: str | None = None) -> Sample:
         """Return the sample of a metric, by default the design's own."""
-        figure, people = self.design.figure, self._people[row]
-        if (row, column := column or figure.column) not in self._known:
-            lowest, chance = (figure.lowest, figure.chance) if column == figure.column else (0.0, 0.5)
-            values, variance = self.design.figures.contributions(people, column)
+        metric, people = self.design.metric, self._people[row]
+        if (row, column := column or metric.column) not in self._known:
+            lowest, chance = (metric.lowest, metric.chance) if column == metric.column else (0.0, 0.5)
+            values, variance = self.design.metrics.contributions(people, column)
             sample = Sample(
                 values,
                 bounds=(lowest, 1.0),
@@ -59,7 +59,7 @@ class HeldOutScores:
             )
             # Without a training score, as for a classifier or a threshold, nothing shows that the fit is
             # stable.
-            training = self._training.get(row, np.nan) if column == figure.column else np.nan
+            training = self._training.get(row, np.nan) if column == metric.column else np.nan
             self._known[row, column] = sample.in_folds(self._folds, training, row[0] in self._searched)
         return self._known[row, column]
 

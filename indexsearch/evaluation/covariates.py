@@ -10,11 +10,11 @@ from indexsearch.cohort.weights import person_numbers
 from indexsearch.designs.checks import Check
 from indexsearch.errors import listing
 from indexsearch.evaluation.evidence import Evidence
-from indexsearch.evaluation.folds import Contest, Variant
+from indexsearch.evaluation.folds import CrossValidation, Variant
 from indexsearch.evaluation.schema import ADJUSTED, COVARIATES_ALONE
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import Array
-from indexsearch.metrics.groups import person_means, person_sides
+from indexsearch.metrics.groups import person_classes, person_means
 from indexsearch.metrics.threshold import logs_if_positive
 from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.notes import Note
@@ -27,38 +27,40 @@ def _predicted(values: Array, coded: Array, is_training: NDArray[np.bool_]) -> A
     return rows @ np.linalg.lstsq(rows[is_fitted], values[is_fitted], rcond=None)[0]
 
 
-def beyond_covariates(contest: Contest, formulas: Mapping[str, Mapping[int, str]]) -> Iterator[Variant]:
+def beyond_covariates(cv: CrossValidation, formulas: Mapping[str, Mapping[int, str]]) -> Iterator[Variant]:
     """Score what the covariates leave of each method's index, and the covariates by themselves.
 
     The group is not in the regression, so whatever a covariate could explain is given to it.
     """
-    cohort, people = contest.cohort, person_numbers(contest.cohort)
-    facts, sides = covariates(cohort, contest.settings.adjust), person_sides(cohort).to_numpy(float)
-    margins = {name: np.full(len(people), np.nan) for name in [*formulas, COVARIATES_ALONE]}
-    for fold in contest.folds:
-        is_held = contest.fold_of == fold
+    cohort, people = cv.cohort, person_numbers(cv.cohort)
+    facts, sides = covariates(cohort, cv.settings.adjust), person_classes(cohort).to_numpy(float)
+    decision_values = {name: np.full(len(people), np.nan) for name in [*formulas, COVARIATES_ALONE]}
+    for fold in cv.folds:
+        is_held = cv.fold_of == fold
         is_training = np.bincount(people, is_held) == 0
         coded = as_numbers(facts, is_training)
         rising = {COVARIATES_ALONE: _predicted(sides, coded, is_training)}
         for name, own in formulas.items():
             values = cohort.values(Index(own[fold]))
-            direction = contest.design.figures.oriented(values[~is_held], contest.without(fold))[0]
+            direction = cv.design.metrics.oriented(values[~is_held], cv.without(fold))[0]
             levels = direction * person_means(logs_if_positive(values), cohort).to_numpy()
             rising[name] = levels - _predicted(levels, coded, is_training)
         for name, levels in rising.items():
-            margins[name][is_held] = contest.margins_of(levels[people], fold)
-    yield from (Variant(name + ADJUSTED, margins[name], own) for name, own in formulas.items())
-    yield Variant(COVARIATES_ALONE, margins[COVARIATES_ALONE], dict.fromkeys(contest.folds, "; ".join(facts)))
+            decision_values[name][is_held] = cv.fit_decision_function(levels[people], fold)
+    yield from (Variant(name + ADJUSTED, decision_values[name], own) for name, own in formulas.items())
+    yield Variant(
+        COVARIATES_ALONE, decision_values[COVARIATES_ALONE], dict.fromkeys(cv.folds, "; ".join(facts))
+    )
 
 
 def covariate_check(evidence: Evidence) -> Check:
     """Say whether the first index tells the groups apart beyond the covariates."""
-    cohort, name = evidence.contest.cohort, evidence.contest.propose.names[0]
-    facts = covariates(cohort, evidence.contest.settings.adjust)
+    cohort, name = evidence.cv.cohort, evidence.cv.propose.names[0]
+    facts = covariates(cohort, evidence.cv.settings.adjust)
     own, adjusted = (evidence.scores.of((name + each, NO_CLASSIFIER)) for each in ("", ADJUSTED))
     check, (low, high) = f"Beyond {listing(facts)}", adjusted.interval()
     detail = Note("adjusted_score", score=adjusted.mean, low=low, high=high, usual=own.mean)
-    links = links_with_group(facts, person_sides(cohort), cohort.states)
+    links = links_with_group(facts, person_classes(cohort), cohort.states)
     if same := [link.name for link in links if link.share >= INSEPARABLE]:
         return Check(check, "not possible", Note("inseparable_facts", facts=same, scores=detail))
     if evidence.beats_chance(name + ADJUSTED):

@@ -42,22 +42,22 @@ def _interval(template: str, low: float, high: float) -> str:
 
 
 def _shows_accuracy_too(design: Design) -> bool:
-    return design.figure.column == "auc"
+    return design.metric.column == "auc"
 
 
 def _cell(row: pd.Series, design: Design) -> str:
-    figure = design.figure.column
+    metric = design.metric.column
     if row["classifier"] == NO_CLASSIFIER:
-        return _figure(row[figure]) + _interval(
-            " ({:.3f}-{:.3f})", row[f"{figure}_low"], row[f"{figure}_high"]
+        return _figure(row[metric]) + _interval(
+            " ({:.3f}-{:.3f})", row[f"{metric}_low"], row[f"{metric}_high"]
         )
-    return _figure(row[figure]) + f" / {_figure(row['balanced_accuracy'])}" * _shows_accuracy_too(design)
+    return _figure(row[metric]) + f" / {_figure(row['balanced_accuracy'])}" * _shows_accuracy_too(design)
 
 
 def key_to_cells(design: Design) -> str:
     """Say what the cells under a classifier hold."""
     also = " / balanced accuracy" * _shows_accuracy_too(design)
-    return f"{design.wording.models.capitalize()}: {design.figure.name}{also}."
+    return f"{design.wording.models.capitalize()}: {design.metric.name}{also}."
 
 
 def side_by_side(summary: pd.DataFrame, design: Design) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def side_by_side(summary: pd.DataFrame, design: Design) -> pd.DataFrame:
     cells = pd.DataFrame(index=summary["method"].unique(), columns=summary["classifier"].unique())
     for _, row in summary.iterrows():
         cells.loc[row["method"], row["classifier"]] = _cell(row, design)
-    heading = design.figure.of_index.replace("Index", "index").replace("Balanced", "balanced")
+    heading = design.metric.of_index.replace("Index", "index").replace("Balanced", "balanced")
     seen = summary["method"][summary["caveat"].astype(str).str.endswith(OPTIMISTIC)]
     marked = {method: f"{method} ({OPTIMISTIC})" for method in seen}
     return cells.fillna("-").rename(index=marked, columns={NO_CLASSIFIER: f"{heading} (95% CI)"})
@@ -100,13 +100,13 @@ def whole_recordings(summary: pd.DataFrame, studied: Sequence[str]) -> pd.DataFr
 def lab_by_lab(labs: pd.DataFrame, studied: Sequence[str], design: Design) -> pd.DataFrame:
     """Give the main methods' figures as text, with a column for each lab."""
     shown = [*studied, *(name + WITH_LEVEL for name in studied), BEST_CLASSIC, BEST_FEATURE, ALL_FEATURES]
-    figure, cells = design.figure.column, dict[str, dict[tuple[str, str], str]]()
+    metric, cells = design.metric.column, dict[str, dict[tuple[str, str], str]]()
     for _, row in labs[labs["method"].isin(shown)].iterrows():
-        interval = _interval(" ({:.3f}-{:.3f})", row[f"{figure}_low"], row[f"{figure}_high"])
-        free = f", AUC {_figure(row['auc'])}" if figure != "auc" and "auc" in row else ""
+        interval = _interval(" ({:.3f}-{:.3f})", row[f"{metric}_low"], row[f"{metric}_high"])
+        free = f", AUC {_figure(row['auc'])}" if metric != "auc" and "auc" in row else ""
         heading = f"{row['lab']} (n = {labs['people'][labs['lab'] == row['lab']].max()})"
         cells.setdefault(heading, {})[row["method"], row["classifier"]] = (
-            _figure(row[figure]) + interval + free
+            _figure(row[metric]) + interval + free
         )
     return pd.DataFrame(cells).fillna("-")
 
@@ -145,7 +145,7 @@ def _findings(tables: Tables, method: str, studied: Sequence[str], design: Desig
         each[each["method"] == method]
         for each in (tables["summary"], tables["comparisons"], tables["controls"])
     )
-    own, figure = compared[compared["classifier"] == NO_CLASSIFIER], design.figure.column
+    own, metric = compared[compared["classifier"] == NO_CLASSIFIER], design.metric.column
     strongest, variants = (
         strongest_baseline(tables["summary"], method, design),
         asked_variants(tables["summary"], method),
@@ -176,8 +176,8 @@ def _findings(tables: Tables, method: str, studied: Sequence[str], design: Desig
         for _, row in controls.iterrows():
             interval = _interval(" ({:.3f} to {:.3f})", row["low"], row["high"])
             yield (
-                f"  {row['control']} control: {row[f'control_{figure}']:.3f}{interval} "
-                f"beside the real {row[figure]:.3f}, p = {row['p_value']:.2g}"
+                f"  {row['control']} control: {row[f'control_{metric}']:.3f}{interval} "
+                f"beside the real {row[metric]:.3f}, p = {row['p_value']:.2g}"
             )
         if shape := shape_of(tables["shape_tests"], method):
             yield "  {} ({})".format(*shape)
@@ -213,10 +213,10 @@ def digest(tables: Tables, studied: Sequence[str], design: Design) -> str:
         lines += ["", nights.to_string(index_names=False)]
     if len(tables["labs"]):
         by_lab = lab_by_lab(tables["labs"], studied, design).to_string()
-        lines += ["", f"{design.figure.of_index}, lab by lab", by_lab]
+        lines += ["", f"{design.metric.of_index}, lab by lab", by_lab]
     for method in studied:
         if findings := list(_findings(tables, method, studied, design)):
-            lines += ["", f"{design.figure.of_index} of {method}", *findings]
+            lines += ["", f"{design.metric.of_index} of {method}", *findings]
     if len(tables["comparisons"]) and studied:
         lines.append(
             "These p-values are not corrected for multiple comparisons; `p_holm` in the comparisons is."
@@ -234,7 +234,7 @@ def strongest_baseline(summary: pd.DataFrame, method: str, design: Design) -> st
     """Name the formula with the highest held-out score, among those that need no search."""
     names = {BEST_CLASSIC, BEST_CLASSIC_PAIR, BEST_FEATURE, *CLASSIC_RATIOS, *PUBLISHED} - {method}
     rows = summary[summary["method"].isin(names) & (summary["classifier"] == NO_CLASSIFIER)]
-    scores = rows.set_index("method")[design.figure.column].dropna()
+    scores = rows.set_index("method")[design.metric.column].dropna()
     return str(scores.idxmax()) if len(scores) else None
 
 

@@ -65,7 +65,7 @@ def matched_fragments(cohort: Cohort) -> tuple[Cohort, Cohort] | None:
 
 def sham(evidence: Evidence) -> dict[str, pd.DataFrame]:
     """Score each fold's indices on the real and the sham fragments of the people whom it left out."""
-    matched = matched_fragments(evidence.held) if evidence.contest.settings.sham else None
+    matched = matched_fragments(evidence.held) if evidence.cv.settings.sham else None
     if matched is None:
         return {}
     real, moved = (
@@ -195,9 +195,9 @@ def _beyond_common_course(
 
 def drift_check(evidence: Evidence) -> Check:
     """Test, over people, whether the first index follows the outcome beyond a smooth curve in time."""
-    held, name = evidence.held, evidence.contest.propose.names[0]
+    held, name = evidence.held, evidence.cv.propose.names[0]
     logs, times = next(evidence.held_out_values(held, smoothed=False))[1], held.epochs["time"].to_numpy()
-    outcomes, figure = evidence.contest.design.rows.outcomes(held), evidence.contest.design.figure
+    outcomes, metric = evidence.cv.design.rows.outcomes(held), evidence.cv.design.metric
     recordings = list(_timed_rows(held, outcomes, logs))
     each = [(person, *_beyond_and_drift(logs[own], times[own], outcomes[own])) for person, own in recordings]
     people = pd.DataFrame(each, columns=["subject", "beyond", "drift"]).groupby("subject").mean()
@@ -207,7 +207,7 @@ def drift_check(evidence: Evidence) -> Check:
     low, high = beyond.interval()
     rival = (TIME_ALONE, NO_CLASSIFIER)
     alone = (
-        Note("score_of_time", metric=figure.name, score=evidence.scores.of(rival).mean)
+        Note("score_of_time", metric=metric.name, score=evidence.scores.of(rival).mean)
         if rival in evidence.scores.rows
         else ""
     )
@@ -255,7 +255,7 @@ def _mean_correlation(values: Values, others: Values) -> float:
 def swap(evidence: Evidence) -> dict[str, pd.DataFrame]:
     """Test whether each index follows a person's own target more closely than other people's."""
     held = evidence.held
-    if not evidence.contest.settings.sham or len(held.people) < 2 or held.epochs["time"].isna().all():
+    if not evidence.cv.settings.sham or len(held.people) < 2 or held.epochs["time"].isna().all():
         return {}
     if held.epochs.groupby("fragment")["target"].nunique().max() < 2:
         return {}

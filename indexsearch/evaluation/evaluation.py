@@ -173,11 +173,11 @@ class Evaluation:
 
     def score(self, method: str | None = None, classifier: str = NO_CLASSIFIER) -> float:
         """Give one held-out value of the design's own figure; by default that of the first index alone."""
-        return self._cell(design_named(self.study).figure.column, method, classifier)
+        return self._cell(design_named(self.study).metric.column, method, classifier)
 
     def _cell(self, column: str, method: str | None, classifier: str) -> float:
-        figures = self.summary.set_index(["method", "classifier"])[column]
-        return float(figures[method or self.summary["method"].iloc[0], classifier])
+        metrics = self.summary.set_index(["method", "classifier"])[column]
+        return float(metrics[method or self.summary["method"].iloc[0], classifier])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: empty_table(name) for name in SINCE_VERSION} | state)
@@ -215,14 +215,14 @@ class Evaluation:
             raise InputError(f"The evaluation in {folder} is damaged ({error}). Evaluate again.") from error
 
     def __repr__(self) -> str:
-        figures = digest(
+        metrics = digest(
             {name: getattr(self, name) for name in COLUMNS}, self.studied, design_named(self.study)
         )
         tested = filter(None, [self.formula, self.tested_on and f"Tested on {self.tested_on}"])
         failures = [f"{claim}. {detail}" for claim, detail in threshold_failures(self)]
         failures += missed_sleep_in(self)
         return "\n".join(
-            [self.heading, *tested, "", figures, "", *failures, *self.notes, *listed(self.checks)]
+            [self.heading, *tested, "", metrics, "", *failures, *self.notes, *listed(self.checks)]
         ).rstrip()
 
     def _repr_html_(self) -> str:

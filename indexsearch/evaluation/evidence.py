@@ -9,7 +9,7 @@ import pandas as pd
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.protocol import Values
 from indexsearch.evaluation.comparisons import HeldOutScores
-from indexsearch.evaluation.folds import Contest
+from indexsearch.evaluation.folds import CrossValidation
 from indexsearch.formula.compute import with_chain
 from indexsearch.formula.index import Index
 from indexsearch.metrics.statistics import SIGNIFICANCE
@@ -28,7 +28,7 @@ def formulas_of(fitted: pd.DataFrame, method: str) -> dict[int, str]:
 class Evidence:
     """A contest after every method has been fitted and scored."""
 
-    contest: Contest
+    cv: CrossValidation
     held: Cohort
     """The people who were scored."""
     scores: HeldOutScores
@@ -43,12 +43,12 @@ class Evidence:
 
     def beats_chance(self, method: str) -> bool:
         """Tell whether an index by itself is shown to be better than chance."""
-        sample, chance = self.scores.of((method, NO_CLASSIFIER)), self.contest.design.figure.chance
+        sample, chance = self.scores.of((method, NO_CLASSIFIER)), self.cv.design.metric.chance
         return sample.mean > chance and sample.p_value() <= SIGNIFICANCE
 
     def held_out_values(self, cohort: Cohort, smoothed: bool = True) -> Iterator[tuple[str, Values]]:
         """Yield each index's logs, turned to rise; each person's come from the fold that left them out."""
-        fold_of = cohort.epochs["subject"].map(self.contest.fold_of_person).to_numpy()
+        fold_of = cohort.epochs["subject"].map(self.cv.fold_of_person).to_numpy()
         indices = self.fitted[self.fitted["is_formula"] & (self.fitted["classifier"] == NO_CLASSIFIER)]
         for method, folds in indices.groupby("method", sort=False):
             rising = np.full(len(fold_of), np.nan)
@@ -63,14 +63,14 @@ class Evidence:
         self, control: str, method: str, real: pd.Series, other: pd.Series
     ) -> dict[str, object]:
         """Give a row of ``controls``, testing whether people's real scores are above their control scores."""
-        both, figure = pd.DataFrame({"real": real, "other": other}).dropna(), self.contest.design.figure
-        low, high = self.scores.like(method, both["other"], (figure.lowest, 1.0)).interval()
+        both, metric = pd.DataFrame({"real": real, "other": other}).dropna(), self.cv.design.metric
+        low, high = self.scores.like(method, both["other"], (metric.lowest, 1.0)).interval()
         lead = self.scores.like(method, both["real"] - both["other"])
         return {
             "control": control,
             "method": method,
-            figure.column: self.scores.like(method, both["real"]).mean,
-            f"control_{figure.column}": self.scores.like(method, both["other"]).mean,
+            metric.column: self.scores.like(method, both["real"]).mean,
+            f"control_{metric.column}": self.scores.like(method, both["other"]).mean,
             "low": low,
             "high": high,
             "p_value": lead.p_value(one_sided=True),

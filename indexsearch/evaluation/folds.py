@@ -31,7 +31,7 @@ from indexsearch.model.training import Trained
 from indexsearch.settings.evaluation import EvaluationSettings
 from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
 
-_LAST_FOLD: "WeakKeyDictionary[Contest, tuple[int, Cohort]]" = WeakKeyDictionary()
+_LAST_FOLD: "WeakKeyDictionary[CrossValidation, tuple[int, Cohort]]" = WeakKeyDictionary()
 
 
 class Task(NamedTuple):
@@ -45,9 +45,9 @@ class Task(NamedTuple):
     """Whether it is the linear model that is always scored, with no selection and no tuning."""
 
 
-def packed(margins: Array) -> str:
+def packed(decision_values: Array) -> str:
     """Give margins as text, for a checkpoint."""
-    return base64.b64encode(margins.astype("<f8").tobytes()).decode()
+    return base64.b64encode(decision_values.astype("<f8").tobytes()).decode()
 
 
 def unpacked(text: str) -> Array:
@@ -60,7 +60,7 @@ def _without_signal(**_: Any) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class CrossValidation:
     """A cohort, the fold that holds out each of its rows, and what is to be fitted without them."""
 
     cohort: Cohort
@@ -114,7 +114,7 @@ class Contest:
     @property
     def linear(self) -> str:
         """The model that is always fitted to all features."""
-        return "linear" if self.design.figures.is_regression else "logistic"
+        return "linear" if self.design.metrics.is_regression else "logistic"
 
     def tasks(self, fold: int, method: Method) -> list[Task]:
         """List what must be fitted for one method."""
@@ -126,16 +126,16 @@ class Contest:
             tasks.append(together._replace(is_plain=True))
         return tasks
 
-    def index_margins(self, fold: int, method: Method) -> Array:
+    def index_decision_values(self, fold: int, method: Method) -> Array:
         """Fix an index's threshold without a fold, and return its margins on that fold."""
         return unpacked(self.fit(self.tasks(fold, method)[0])[0]["margins"])
 
-    def margins_of(self, rising: Array, fold: int) -> Array:
-        """Do what `index_margins` does, for a rising value of every row."""
-        cut = self.design.figures.cut(rising[self.fold_of != fold], self.without(fold))
-        return self._margins(Model(classifier=Threshold(1, *cut)), rising[:, None], fold)
+    def fit_decision_function(self, rising: Array, fold: int) -> Array:
+        """Do what `index_decision_values` does, for a rising value of every row."""
+        cut = self.design.metrics.cut(rising[self.fold_of != fold], self.without(fold))
+        return self._decision_values(Model(classifier=Threshold(1, *cut)), rising[:, None], fold)
 
-    def _margins(self, model: Model, inputs: Array, fold: int) -> Array:
+    def _decision_values(self, model: Model, inputs: Array, fold: int) -> Array:
         """Score a fold's rows. With a budget, the threshold is raised to meet it in the training people."""
         is_held, threshold = self.fold_of == fold, model.threshold
         if self.budget is not None:
@@ -162,8 +162,10 @@ class Contest:
             self.own_classifiers,
         )
         if task.direction:
-            margins = self._margins(fitter.fit(NO_CLASSIFIER, task.direction), fitter.inputs, task.fold)
-            return [{"classifier": NO_CLASSIFIER, "inputs": names[0], "margins": packed(margins)}]
+            decision_values = self._decision_values(
+                fitter.fit(NO_CLASSIFIER, task.direction), fitter.inputs, task.fold
+            )
+            return [{"classifier": NO_CLASSIFIER, "inputs": names[0], "margins": packed(decision_values)}]
         fits = []
         for name in [self.linear] if task.is_plain else self.classifiers:
             fit: dict[str, Any] = {
@@ -174,7 +176,7 @@ class Contest:
             if fitter.can_learn and has_value(fitter.inputs[is_held]).any():
                 model = fitter.fit(name)
                 trained = cast(Trained, model.classifier)
-                fit["margins"] = packed(self._margins(model, fitter.inputs, task.fold))
+                fit["margins"] = packed(self._decision_values(model, fitter.inputs, task.fold))
                 fit["inputs"] = "; ".join(names[position] for position in trained.selected)
                 fit["parameters"] = json.dumps(trained.tuned) if trained.tuned else ""
                 fit["fit_seconds"] = trained.fit_seconds
@@ -182,11 +184,11 @@ class Contest:
         return fits
 
 
-def _without(contest: Contest, fold: int) -> Cohort:
+def _without(cv: CrossValidation, fold: int) -> Cohort:
     """Keep the last fold's cohort, and so its weights: tasks come fold by fold."""
-    last = _LAST_FOLD.get(contest)
+    last = _LAST_FOLD.get(cv)
     if last is None or last[0] != fold:
-        last = _LAST_FOLD[contest] = fold, contest.cohort.where(contest.fold_of != fold)
+        last = _LAST_FOLD[cv] = fold, cv.cohort.where(cv.fold_of != fold)
     return last[1]
 
 
@@ -194,19 +196,19 @@ class Variant(NamedTuple):
     """A method that is scored by itself, beside those that the folds fit."""
 
     name: str
-    margins: Array
+    decision_values: Array
     inputs: Mapping[int, str]
     """By fold."""
     is_chosen: bool = True
     directions: Mapping[int, tuple[int, float]] = {}
     """By fold, with the figure in training."""
 
-    def records(self, figure: str) -> pd.DataFrame:
+    def records(self, metric: str) -> pd.DataFrame:
         """Give its rows of the table of what each fold fitted."""
         rows = [
             (fold, text, *self.directions.get(fold, (np.nan, np.nan))) for fold, text in self.inputs.items()
         ]
-        return pd.DataFrame(rows, columns=["fold", "inputs", "direction", f"training_{figure}"]).assign(
+        return pd.DataFrame(rows, columns=["fold", "inputs", "direction", f"training_{metric}"]).assign(
             method=self.name,
             classifier=NO_CLASSIFIER,
             parameters="",
@@ -215,44 +217,46 @@ class Variant(NamedTuple):
         )
 
 
-def baselines(contest: Contest) -> Iterator[Variant]:
+def baselines(cv: CrossValidation) -> Iterator[Variant]:
     """Give values that need no signal a direction and a threshold in each fold's training people."""
-    figures = contest.design.figures
-    for name, values in figures.baselines(contest.cohort).items() if contest.settings.references else ():
-        margins, directions = np.full(len(values), np.nan), {}
-        for fold in contest.folds:
-            is_held, training = contest.fold_of == fold, contest.without(fold)
-            directions[fold] = figures.oriented(values[~is_held], training)
-            margins[is_held] = contest.margins_of(directions[fold][0] * logs_if_positive(values), fold)
-        yield Variant(name, margins, dict.fromkeys(directions, name), False, directions)
+    metrics = cv.design.metrics
+    for name, values in metrics.baselines(cv.cohort).items() if cv.settings.references else ():
+        decision_values, directions = np.full(len(values), np.nan), {}
+        for fold in cv.folds:
+            is_held, training = cv.fold_of == fold, cv.without(fold)
+            directions[fold] = metrics.oriented(values[~is_held], training)
+            decision_values[is_held] = cv.fit_decision_function(
+                directions[fold][0] * logs_if_positive(values), fold
+            )
+        yield Variant(name, decision_values, dict.fromkeys(directions, name), False, directions)
 
 
-def held_out_margins(
-    contest: Contest, workers: Workers, checkpoint: Checkpoint
+def held_out_decision_values(
+    cv: CrossValidation, workers: Workers, checkpoint: Checkpoint
 ) -> tuple[dict[Row, Array], pd.DataFrame]:
     """Score each row by what was fitted without it; a positive margin predicts the second state.
 
     Also give a table of what each fold fitted.
     """
-    stored = map_tasks(contest.methods, contest.folds, workers, "Folds", checkpoint.within("methods"))
+    stored = map_tasks(cv.methods, cv.folds, workers, "Folds", checkpoint.within("methods"))
     wanted = [
         (method, task)
-        for fold, methods in zip(contest.folds, stored, strict=True)
+        for fold, methods in zip(cv.folds, stored, strict=True)
         for method in map(Method._make, methods)
-        for task in contest.tasks(fold, method)
+        for task in cv.tasks(fold, method)
     ]
     # The best classic ratio is also one of the seven, and is fitted once.
     tasks = list(dict.fromkeys(task for _, task in wanted))
-    results = map_tasks(contest.fit, tasks, workers, "Classifiers", checkpoint.within("fits"))
+    results = map_tasks(cv.fit, tasks, workers, "Classifiers", checkpoint.within("fits"))
     fits = dict(zip(tasks, results, strict=True))
-    margins: dict[Row, Array] = {}
+    decision_values: dict[Row, Array] = {}
     records = []
     for method, task in wanted:
         for fit in fits[task]:
-            scores = margins.setdefault(
-                (method.name, fit["classifier"]), np.full(len(contest.fold_of), np.nan)
+            scores = decision_values.setdefault(
+                (method.name, fit["classifier"]), np.full(len(cv.fold_of), np.nan)
             )
-            scores[contest.fold_of == task.fold] = unpacked(fit["margins"])
+            scores[cv.fold_of == task.fold] = unpacked(fit["margins"])
             record = {
                 "fold": task.fold,
                 "method": method.name,
@@ -260,8 +264,8 @@ def held_out_margins(
                 "fit_seconds": np.nan,
                 **fit,
             }
-            record[f"training_{contest.design.figure.column}"] = (
-                method.training_figure if task.direction else np.nan
+            record[f"training_{cv.design.metric.column}"] = (
+                method.training_score if task.direction else np.nan
             )
             records.append(record | {"is_chosen": method.is_chosen, "direction": task.direction or np.nan})
-    return margins, pd.DataFrame(records).drop(columns="margins", errors="ignore")
+    return decision_values, pd.DataFrame(records).drop(columns="margins", errors="ignore")

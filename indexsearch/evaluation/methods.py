@@ -76,7 +76,7 @@ class Method(NamedTuple):
     alone: str | None = None
     """The formula that is scored by itself, if there is one."""
     direction: int = 1
-    training_figure: float = float("nan")
+    training_score: float = float("nan")
     is_chosen: bool = False
     """Whether the formula itself depends on the training people."""
     span: float = 1.0
@@ -85,8 +85,8 @@ class Method(NamedTuple):
 
 def index_method(name: str, formula: str, training: Cohort) -> Method:
     """Fix an index's direction on the training people."""
-    direction, figure = design_of(training).figures.oriented(training.values(Index(formula)), training)
-    return Method(name, [], [formula], formula, direction, figure)
+    direction, metric = design_of(training).metrics.oriented(training.values(Index(formula)), training)
+    return Method(name, [], [formula], formula, direction, metric)
 
 
 def studied_methods(propose: Proposer, training: Cohort) -> list[Method]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError, listing, option
-from indexsearch.evaluation.folds import Contest, Variant, packed, unpacked
+from indexsearch.evaluation.folds import CrossValidation, Variant, packed, unpacked
 from indexsearch.evaluation.methods import index_method
 from indexsearch.evaluation.schema import without
 from indexsearch.features.catalogue import expand
@@ -51,10 +51,10 @@ def _held_still(cohort: Cohort, values: pd.Series) -> Cohort:
     return replace(cohort, features=features, whole=cohort.whole and _held_still(cohort.whole, values))
 
 
-def _refitted(contest: Contest, keeps_size: bool, task: tuple[int, str, Sequence[str]]) -> dict[str, Any]:
+def _refitted(cv: CrossValidation, keeps_size: bool, task: tuple[int, str, Sequence[str]]) -> dict[str, Any]:
     """Search a fold again without some columns or, for a given formula, hold those at their medians."""
-    (fold, formula, columns), search, extensions = task, contest.propose.search, contest.propose.extensions
-    training = contest.without(fold)
+    (fold, formula, columns), search, extensions = task, cv.propose.search, cv.propose.extensions
+    training = cv.without(fold)
     if search:
         changes = {
             "forbid": (*search.forbid, *columns),
@@ -71,33 +71,33 @@ def _refitted(contest: Contest, keeps_size: bool, task: tuple[int, str, Sequence
             else:
                 formula = chosen_formula(training, others, extensions)
     if still := [name for name in read_by(formula, training) if name in columns]:
-        contest = replace(contest, cohort=_held_still(contest.cohort, training.features[still].median()))
-    method = index_method("", formula, contest.without(fold))
+        cv = replace(cv, cohort=_held_still(cv.cohort, training.features[still].median()))
+    method = index_method("", formula, cv.without(fold))
     return {
         "inputs": formula + (f", with {listing(still)} held still" if still else ""),
-        "margins": packed(contest.index_margins(fold, method)),
+        "margins": packed(cv.index_decision_values(fold, method)),
     }
 
 
 def removed(
     removal: Removal,
-    contest: Contest,
+    cv: CrossValidation,
     formulas: Mapping[int, str],
-    margins: Array,
+    decision_values: Array,
     workers: Workers,
     checkpoint: Checkpoint,
 ) -> Variant:
-    """Score the first index after a removal, from its `formulas` by fold and its `margins`."""
+    """Score the first index after a removal, from its `formulas` by fold and its `decision_values`."""
     tasks = [(fold, formulas[fold], columns) for fold, columns in removal.columns.items()]
-    refit = partial(_refitted, replace(contest, cohort=removal.cohort or contest.cohort), removal.keeps_size)
+    refit = partial(_refitted, replace(cv, cohort=removal.cohort or cv.cohort), removal.keeps_size)
     kept = checkpoint.within(re.sub(r"\W+", "-", removal.ending).strip("-")[:80])
-    own, inputs = margins.copy(), dict(formulas)
+    own, inputs = decision_values.copy(), dict(formulas)
     for fold, fit in zip(
         removal.columns, map_tasks(refit, tasks, workers, "Searching again", kept), strict=True
     ):
-        own[contest.fold_of == fold] = unpacked(fit["margins"])
+        own[cv.fold_of == fold] = unpacked(fit["margins"])
         inputs[fold] = fit["inputs"] + removal.remark
-    return Variant(contest.propose.names[0] + removal.ending, own, inputs)
+    return Variant(cv.propose.names[0] + removal.ending, own, inputs)
 
 
 def _columns_named(name: str, cohort: Cohort) -> list[str]:
@@ -107,24 +107,22 @@ def _columns_named(name: str, cohort: Cohort) -> list[str]:
     return of_set or matching(name, list(cohort.features), "without", band_forms=True)
 
 
-def asked_removal(contest: Contest) -> Removal | None:
+def asked_removal(cv: CrossValidation) -> Removal | None:
     """Return what the setting ``without`` asks for. A fused search goes without chaos by default."""
-    names, cohort, search = contest.settings.without, contest.cohort, contest.propose.search
+    names, cohort, search = cv.settings.without, cv.cohort, cv.propose.search
     if names == ("none",):
         return None
     if not names:
-        if not (search and contest.settings.references):
+        if not (search and cv.settings.references):
             return None
         forbidden = [
             each for name in search.forbid for each in matching(name, list(cohort.features), "forbid", True)
         ]
         names, columns = ("chaos",), chaotic_columns(cohort, forbidden)
-    elif not contest.propose.names:
+    elif not cv.propose.names:
         raise InputError(f"{option('without')} is for a search or a formula, and here there is neither.")
     else:
         columns = list(dict.fromkeys(column for name in names for column in _columns_named(name, cohort)))
         if len(columns) == cohort.features.shape[1]:
             raise InputError(f"{option('without', ','.join(names))} leaves no column. Name fewer.")
-    return (
-        Removal(without(names), dict.fromkeys(contest.folds, columns), keeps_size=False) if columns else None
-    )
+    return Removal(without(names), dict.fromkeys(cv.folds, columns), keeps_size=False) if columns else None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.cohort.labs import lab_of
-from indexsearch.metrics.confusion import COUNTS, class_figures, overall_figures
+from indexsearch.metrics.confusion import COUNTS, class_rates, overall_metrics
 from indexsearch.metrics.ranks import person_auc
 from indexsearch.metrics.timing import TIMING, Matrix, transition_timing
 from indexsearch.settings.evaluation import EvaluationSettings
@@ -16,17 +16,17 @@ from indexsearch.settings.evaluation import EvaluationSettings
 ROC_GRID = np.linspace(0, 1, 51)
 
 
-def roc_curve(margins: Matrix, sides: NDArray[np.int64]) -> Matrix:
+def roc_curve(decision_values: Matrix, sides: NDArray[np.int64]) -> Matrix:
     """Give the true positive rate at each false positive rate of `ROC_GRID`."""
-    known = ~np.isnan(margins)
-    _, level = np.unique(-margins[known], return_inverse=True)
+    known = ~np.isnan(decision_values)
+    _, level = np.unique(-decision_values[known], return_inverse=True)
     false, true = (np.bincount(level + 1, sides[known] == side, 1).cumsum() for side in (0, 1))
     if not false[-1] or not true[-1]:
         return np.full(len(ROC_GRID), np.nan)
     return np.interp(ROC_GRID, false / false[-1], true / true[-1])
 
 
-class PersonFigures:
+class PersonMetrics:
     """Scores margins over the held-out rows of a cohort.
 
     Margins are compared only within one fragment and one fold, so never between two fitted models.
@@ -53,32 +53,32 @@ class PersonFigures:
             by_piece = sums / np.where(counts > 0, counts, np.nan)
         return by_piece[0]
 
-    def aucs(self, margins: Matrix) -> pd.Series:
+    def aucs(self, decision_values: Matrix) -> pd.Series:
         """Give each person's AUC."""
-        return person_auc(margins, self._cohort).reindex(self._people)
+        return person_auc(decision_values, self._cohort).reindex(self._people)
 
-    def subjects(self, margins: Matrix) -> pd.DataFrame:
+    def subjects(self, decision_values: Matrix) -> pd.DataFrame:
         """Give each person's AUC, confusion counts and the figures that follow from them."""
-        cells = (self._person * 4 + self._sides * 2 + (margins > 0))[~np.isnan(margins)]
+        cells = (self._person * 4 + self._sides * 2 + (decision_values > 0))[~np.isnan(decision_values)]
         confusion = np.bincount(cells, minlength=4 * len(self._people)).reshape(-1, 2, 2)
-        figures = {name: value[:, 1] for name, value in class_figures(confusion).items()}
-        figures["balanced_accuracy"] = (figures["sensitivity"] + figures["specificity"]) / 2
-        lacks_a_side = np.isnan(figures["balanced_accuracy"])
-        figures = {
-            name: np.where(lacks_a_side, np.nan, value)
-            for name, value in (figures | overall_figures(confusion)).items()
+        metrics = {name: value[:, 1] for name, value in class_rates(confusion).items()}
+        metrics["balanced_accuracy"] = (metrics["sensitivity"] + metrics["specificity"]) / 2
+        lacks_a_class = np.isnan(metrics["balanced_accuracy"])
+        metrics = {
+            name: np.where(lacks_a_class, np.nan, value)
+            for name, value in (metrics | overall_metrics(confusion)).items()
         }
-        facts = {"subject": self._people, "auc": self.aucs(margins).to_numpy(), "fold": self._fold}
-        return pd.DataFrame(figures | facts | dict(zip(COUNTS, confusion.reshape(-1, 4).T, strict=True)))
+        facts = {"subject": self._people, "auc": self.aucs(decision_values).to_numpy(), "fold": self._fold}
+        return pd.DataFrame(metrics | facts | dict(zip(COUNTS, confusion.reshape(-1, 4).T, strict=True)))
 
-    def roc(self, margins: Matrix) -> pd.DataFrame:
+    def roc(self, decision_values: Matrix) -> pd.DataFrame:
         """Average the fragments' ROC curves at fixed false positive rates."""
-        curves = np.array([roc_curve(margins[rows], self._sides[rows]) for rows in self._pieces])
+        curves = np.array([roc_curve(decision_values[rows], self._sides[rows]) for rows in self._pieces])
         rates = self._mean_of_people(curves)
         return pd.DataFrame({"false_positive_rate": ROC_GRID, "true_positive_rate": rates})
 
     def timing(
-        self, margins: Matrix, epoch: float, step: float, settings: EvaluationSettings
+        self, decision_values: Matrix, epoch: float, step: float, settings: EvaluationSettings
     ) -> pd.DataFrame:
         """Average the timing of the transitions. Nothing is timed across the join of two recordings."""
         offsets = self._cohort.epochs["offset"].to_numpy()
@@ -87,7 +87,7 @@ class PersonFigures:
             (settings.alarm, settings.turning_tolerance),
         )
         timed = [
-            transition_timing(margins[rows], offsets[rows], epoch * own / step, own, *rules)
+            transition_timing(decision_values[rows], offsets[rows], epoch * own / step, own, *rules)
             for rows in self._pieces
             for own in steps[rows[:1]]
         ]

@@ -7,14 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 COUNTS = ["true_negative", "false_positive", "false_negative", "true_positive"]
-Figures = dict[str, NDArray[np.float64]]
+Metrics = dict[str, NDArray[np.float64]]
 
 
 def _share(part: Any, whole: Any, otherwise: float = np.nan) -> NDArray[np.float64]:
     return np.where(whole > 0, part / np.where(whole > 0, whole, 1), otherwise)
 
 
-def class_figures(confusion: NDArray[Any]) -> Figures:
+def class_rates(confusion: NDArray[Any]) -> Metrics:
     """Score each class against the rest, from counts shaped (..., true class, predicted class).
 
     A class that is never predicted has a precision of 0. One that never occurs has no sensitivity.
@@ -30,7 +30,7 @@ def class_figures(confusion: NDArray[Any]) -> Figures:
     }
 
 
-def overall_figures(confusion: NDArray[Any]) -> Figures:
+def overall_metrics(confusion: NDArray[Any]) -> Metrics:
     """Give the accuracy and Matthews' correlation, which is 0 if one class is all that is predicted."""
     counts = confusion.astype(float)
     hits, actual, predicted = np.trace(counts, axis1=-2, axis2=-1), counts.sum(axis=-1), counts.sum(axis=-2)
@@ -50,7 +50,7 @@ def confusion_matrix(true: Any, predicted: Any) -> pd.DataFrame:
 def class_metrics(confusion: Any) -> pd.DataFrame:
     """Give ``precision, sensitivity, specificity, f1`` for each class of a confusion matrix."""
     counts = pd.DataFrame(confusion)
-    return pd.DataFrame(class_figures(counts.to_numpy()), index=counts.index)
+    return pd.DataFrame(class_rates(counts.to_numpy()), index=counts.index)
 
 
 def mean_metrics(confusion: Any) -> pd.Series:
@@ -62,5 +62,5 @@ def mean_metrics(confusion: Any) -> pd.Series:
     0.9
     """
     means = class_metrics(confusion).dropna(subset="sensitivity").mean()
-    overall = {name: float(value) for name, value in overall_figures(np.asarray(confusion)).items()}
+    overall = {name: float(value) for name, value in overall_metrics(np.asarray(confusion)).items()}
     return pd.Series({**overall, "balanced_accuracy": means["sensitivity"], **means})

@@ -7,27 +7,27 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
 from indexsearch.cohort.weights import group_means, lab_numbers, person_numbers
 from indexsearch.metrics.by_person import ROC_GRID, roc_curve
-from indexsearch.metrics.confusion import COUNTS, class_figures, overall_figures
+from indexsearch.metrics.confusion import COUNTS, class_rates, overall_metrics
 from indexsearch.metrics.ranks import shares_below
 
 Array = NDArray[np.float64]
 
 
 @once_a_cohort
-def person_sides(cohort: Cohort) -> pd.Series:
+def person_classes(cohort: Cohort) -> pd.Series:
     """Give each person's group, 0 or 1."""
     return cohort.epochs.groupby("subject")["side"].first().reindex(cohort.people)
 
 
 def person_means(values: Array, cohort: Cohort) -> pd.Series:
     """Average each person's values."""
-    return pd.Series(group_means(values, person_numbers(cohort)), person_sides(cohort).index)
+    return pd.Series(group_means(values, person_numbers(cohort)), person_classes(cohort).index)
 
 
 @once_a_cohort
 def _groups_of_each_lab(cohort: Cohort) -> list[list[NDArray[np.int64]]]:
     """Return the places of the two groups' people in each lab. If no lab has both groups, all are as one."""
-    sides, labs = person_sides(cohort).to_numpy(), lab_numbers(cohort)
+    sides, labs = person_classes(cohort).to_numpy(), lab_numbers(cohort)
     each = [[np.flatnonzero((labs == lab) & (sides == side)) for side in (0, 1)] for lab in np.unique(labs)]
     return [pair for pair in each if all(map(len, pair))] or [
         [np.flatnonzero(sides == side) for side in (0, 1)]
@@ -49,25 +49,23 @@ def placements(values: Array, cohort: Cohort) -> Array:
     return shares
 
 
-def group_tables(margins: Array, cohort: Cohort, folds: pd.Series) -> dict[str, pd.DataFrame]:
+def group_tables(decision_values: Array, cohort: Cohort, folds: pd.Series) -> dict[str, pd.DataFrame]:
     """Give the rows of ``subjects``, ``roc`` and ``summary``. Counts are of people, not of epochs."""
-    levels, sides = person_means(margins, cohort), person_sides(cohort)
+    levels, sides = person_means(decision_values, cohort), person_classes(cohort)
     cells = np.eye(4, dtype=int)[2 * sides + (levels > 0)] * levels.notna().to_numpy()[:, None]
     subjects = pd.DataFrame(cells, levels.index, COUNTS).assign(
-        auc=placements(margins, cohort),
+        auc=placements(decision_values, cohort),
         balanced_accuracy=((levels > 0) == sides).astype(float).where(levels.notna()),
         fold=folds,
         state=sides.map(dict(enumerate(cohort.states))),
     )
     confusion = cells.sum(axis=0).reshape(2, 2)
-    figures = {name: value[1] for name, value in class_figures(confusion).items()} | overall_figures(
-        confusion
-    )
-    figures["balanced_accuracy"] = (figures["sensitivity"] + figures["specificity"]) / 2
+    metrics = {name: value[1] for name, value in class_rates(confusion).items()} | overall_metrics(confusion)
+    metrics["balanced_accuracy"] = (metrics["sensitivity"] + metrics["specificity"]) / 2
     labs = (np.concatenate(pair) for pair in _groups_of_each_lab(cohort))
     rates = pd.DataFrame([roc_curve(levels.to_numpy()[own], sides.to_numpy()[own]) for own in labs]).mean()
     return {
         "subjects": subjects.rename_axis("subject").reset_index(),
         "roc": pd.DataFrame({"false_positive_rate": ROC_GRID, "true_positive_rate": rates}),
-        "summary": pd.DataFrame([figures], dtype=float),
+        "summary": pd.DataFrame([metrics], dtype=float),
     }

@@ -15,8 +15,8 @@ from indexsearch.formula.steps import epochs_lasting, skipping
 from indexsearch.io.labels.states import STAGES
 from indexsearch.io.recording import UNSCORED
 from indexsearch.metrics.alarms import AlarmRates, Flags, Scores, run_lengths
-from indexsearch.metrics.by_person import PersonFigures
-from indexsearch.metrics.confusion import class_figures
+from indexsearch.metrics.by_person import PersonMetrics
+from indexsearch.metrics.confusion import class_rates
 from indexsearch.notes import Note
 
 DEEPER_SLEEP = ("N2", "N3")
@@ -42,13 +42,13 @@ def state_numbers(cohort: Cohort) -> tuple[NDArray[np.int64], list[str]]:
     return pd.Index(states).get_indexer(cohort.epochs["state"]), states
 
 
-def flagged_shares(margins: Scores, cohort: Cohort) -> pd.DataFrame:
+def flagged_shares(decision_values: Scores, cohort: Cohort) -> pd.DataFrame:
     """Give the share of each person's epochs of each state that is above the threshold."""
     numbers, states = state_numbers(cohort)
-    rows = (numbers >= 0) & ~np.isnan(margins)
+    rows = (numbers >= 0) & ~np.isnan(decision_values)
     cells, size = (person_numbers(cohort) * len(states) + numbers)[rows], len(cohort.people) * len(states)
     counts = np.bincount(cells, minlength=size)
-    shares = np.bincount(cells, margins[rows] > 0, size) / np.where(counts > 0, counts, np.nan)
+    shares = np.bincount(cells, decision_values[rows] > 0, size) / np.where(counts > 0, counts, np.nan)
     return pd.DataFrame(shares.reshape(-1, len(states)), cohort.people, states)
 
 
@@ -59,12 +59,12 @@ def missed_sleep(shares: Mapping[str, float], states: tuple[str, str]) -> list[N
     return [Note("missed_sleep", shares=" and ".join(missed))] if is_of_sleep and missed else []
 
 
-def balanced_accuracies(margins: Scores, cohort: Cohort) -> pd.Series:
+def balanced_accuracies(decision_values: Scores, cohort: Cohort) -> pd.Series:
     """Give the mean of the two states' shares on the right side, for each person who has both."""
-    rows = compared(cohort)[0] & ~np.isnan(margins)
-    cells = (4 * person_numbers(cohort) + 2 * cohort.sides + (margins > 0))[rows]
-    figures = class_figures(np.bincount(cells, minlength=4 * len(cohort.people)).reshape(-1, 2, 2))
-    return pd.Series(figures["sensitivity"].mean(axis=1), cohort.people)
+    rows = compared(cohort)[0] & ~np.isnan(decision_values)
+    cells = (4 * person_numbers(cohort) + 2 * cohort.sides + (decision_values > 0))[rows]
+    metrics = class_rates(np.bincount(cells, minlength=4 * len(cohort.people)).reshape(-1, 2, 2))
+    return pd.Series(metrics["sensitivity"].mean(axis=1), cohort.people)
 
 
 @once_a_cohort
@@ -77,7 +77,7 @@ def _is_past_onset(cohort: Cohort) -> Flags:
     return states.isin([each for each in states.unique() if past.issuperset(each.split(STRADDLE))]).to_numpy()
 
 
-def onsets(margins: Scores, cohort: Cohort) -> pd.DataFrame:
+def onsets(decision_values: Scores, cohort: Cohort) -> pd.DataFrame:
     """Give the start of each recording's first 90 s past the onset, as scored and as flagged.
 
     The error is in minutes, and infinite if nothing is flagged for that long. A recording counts if it has
@@ -91,10 +91,12 @@ def onsets(margins: Scores, cohort: Cohort) -> pd.DataFrame:
         return epochs.iloc[np.flatnonzero(rows)[ends - needed[rows][ends] + 1]].groupby(keys)["time"].first()
 
     table = first_start(_is_past_onset(cohort), np.ones(len(epochs), bool), restarts).to_frame("scored_onset")
-    is_known = ~np.isnan(margins)
-    table["detected_onset"] = first_start(margins > 0, is_known, skipping(is_known, restarts))
+    is_known = ~np.isnan(decision_values)
+    table["detected_onset"] = first_start(decision_values > 0, is_known, skipping(is_known, restarts))
     errors = ((table["detected_onset"] - table["scored_onset"]).abs() / 60).fillna(np.inf)
-    has_first = table.index.isin(epochs[(cohort.sides == 0) & ~np.isnan(margins)].groupby(keys).size().index)
+    has_first = table.index.isin(
+        epochs[(cohort.sides == 0) & ~np.isnan(decision_values)].groupby(keys).size().index
+    )
     return table.assign(onset_error=errors)[has_first].reset_index()
 
 
@@ -132,18 +134,21 @@ def median_delay(delays: pd.Series) -> float:
     return float(np.median(delays.dropna())) if delays.count() else np.nan
 
 
-class NightFigures:
+class NightMetrics:
     """Scores margins over the whole recordings of held-out people."""
 
     def __init__(self, held: Cohort, fold_of: NDArray[np.int64], alarm_seconds: float) -> None:
         self._held, self._alarm_seconds = held, alarm_seconds
         (self._rows, two_states), self._delays = compared(held), Delays(held)
-        self._two_states = PersonFigures(two_states, fold_of[self._rows])
+        self._two_states = PersonMetrics(two_states, fold_of[self._rows])
 
-    def tables(self, margins: Scores) -> dict[str, pd.DataFrame]:
+    def tables(self, decision_values: Scores) -> dict[str, pd.DataFrame]:
         """Give the rows of ``subjects``, ``roc``, ``onsets`` and ``alarms``, and the median onset error."""
-        rates, found = AlarmRates(margins, self._held, self._alarm_seconds), onsets(margins, self._held)
-        own = flagged_shares(margins, self._held).add_prefix(FLAGGED)
+        rates, found = (
+            AlarmRates(decision_values, self._held, self._alarm_seconds),
+            onsets(decision_values, self._held),
+        )
+        own = flagged_shares(decision_values, self._held).add_prefix(FLAGGED)
         own["onset_error"] = found.groupby("subject")["onset_error"].median()
         thresholds, labs = np.union1d(rates.thresholds(_CURVE_POINTS), 0), lab_of(self._held)
         each = {
@@ -158,8 +163,8 @@ class NightFigures:
             own[column] = each[name][used]
         places = pd.MultiIndex.from_product([thresholds, self._held.people], names=["margin", "subject"])
         return {
-            "subjects": self._two_states.subjects(margins[self._rows]).join(own, on="subject"),
-            "roc": self._two_states.roc(margins[self._rows]),
+            "subjects": self._two_states.subjects(decision_values[self._rows]).join(own, on="subject"),
+            "roc": self._two_states.roc(decision_values[self._rows]),
             "summary": pd.DataFrame(
                 {"onset_error": [found["onset_error"].median()], "delay": curve["delay"][used]}
             ),

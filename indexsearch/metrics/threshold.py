@@ -17,9 +17,9 @@ REACH = 35 / 16
 """The curve has a slope of one at zero, and is flat beyond this."""
 
 
-def s_curve(margins: Array) -> tuple[Array, Array]:
+def s_curve(decision_values: Array) -> tuple[Array, Array]:
     """Give the curve, from -1 to 1, and its slope. It is a polynomial that is close to the normal ogive."""
-    x = np.clip(margins / REACH, -1, 1)
+    x = np.clip(decision_values / REACH, -1, 1)
     square = x * x
     rest = 1 - square
     return x * (((-5 * square + 21) * square - 35) * square + 35) / 16, rest * rest * rest
@@ -43,8 +43,10 @@ def fit_curve(
     """
 
     def at(coefficients: Array) -> Fit:
-        margins = rows @ coefficients
-        fitted, slopes = s_curve(margins) if bent else (margins, np.ones(len(margins)))
+        decision_values = rows @ coefficients
+        fitted, slopes = (
+            s_curve(decision_values) if bent else (decision_values, np.ones(len(decision_values)))
+        )
         errors = targets - fitted
         return Fit(
             coefficients, float(weights @ errors**2 + coefficients @ penalty @ coefficients), errors, slopes

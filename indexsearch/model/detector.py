@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, ValidationError
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.weights import condensed, side_weights
+from indexsearch.cohort.weights import class_weights, condensed
 from indexsearch.compatibility import public
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, option
@@ -386,7 +386,7 @@ def fitted_detector(
     cohort: Cohort, indices: Sequence[Index], classifier: str, settings: EvaluationSettings, seed: int
 ) -> Detector:
     """Fit a model to everyone, as each fold of an evaluation does, and store it. It alarms above a half."""
-    notes = design_of(cohort).figures.detector_notes(cohort.design)
+    notes = design_of(cohort).metrics.detector_notes(cohort.design)
     if classifier == NO_CLASSIFIER and len(indices) > 1:
         raise InputError(
             f"A threshold takes one index. Give {option('indices', 1)}, or a {option('classifier')}."
@@ -420,7 +420,7 @@ def fitted_detector(
     )
     if model.stages:
         return detector
-    rows, weights = condensed(side_weights(cohort) * has_value(fitter.inputs), _CALIBRATION_ROWS)
+    rows, weights = condensed(class_weights(cohort) * has_value(fitter.inputs), _CALIBRATION_ROWS)
     stored = stored_model(model, inputs := fitter.inputs[rows], cohort.sides[rows].astype(float), weights)
     return (
         _with_curve(detector, stored, inputs[:, 0]) if len(indices) == 1 else replace(detector, model=stored)

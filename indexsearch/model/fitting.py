@@ -21,7 +21,7 @@ from indexsearch.settings.evaluation import EvaluationSettings
 
 
 def _recipes(cohort: Cohort, own: Mapping[str, Recipe]) -> dict[str, Recipe]:
-    return {**(REGRESSORS if design_of(cohort).figures.is_regression else CLASSIFIERS), **own}
+    return {**(REGRESSORS if design_of(cohort).metrics.is_regression else CLASSIFIERS), **own}
 
 
 def check_fitting(
@@ -29,7 +29,7 @@ def check_fitting(
 ) -> None:
     """Refuse classifiers and settings that cannot work, before any long work starts."""
     design = design_of(cohort)
-    design.figures.check(settings, design.name)
+    design.metrics.check(settings, design.name)
     names, parameters = (
         [name for name in classifiers if name != NO_CLASSIFIER],
         settings.classifier_parameters,
@@ -41,15 +41,15 @@ def check_fitting(
                 f"The classifier {STAGES_CLASSIFIER} follows whole recordings in time, and finds their "
                 f"levels. Give {option('problem', 'detect')} and {option('normalise', 'recording')}."
             )
-    if design.figures.is_regression:
+    if design.metrics.is_regression:
         check_classifiers(names, parameters, _recipes(cohort, own), "model of a graded target")
     else:
         check_classifiers([*names, *parameters], parameters, _recipes(cohort, own))
     for name, recipe in own.items():
         from sklearn.base import is_classifier, is_regressor
 
-        if (is_classifier if design.figures.is_regression else is_regressor)(recipe.estimator):
-            wanted = "regressor" if design.figures.is_regression else "classifier"
+        if (is_classifier if design.metrics.is_regression else is_regressor)(recipe.estimator):
+            wanted = "regressor" if design.metrics.is_regression else "classifier"
             raise InputError(f"The design {design.name} needs a {wanted}, and {name} is none. Give another.")
         if settings.tune:
             warn("own_classifier_not_tuned", name=name)
@@ -101,7 +101,7 @@ class Fitter:
         outcomes, weights = design.rows.outcomes(training), design.rows.weights(training)
         rows = has_value(inputs) & ~np.isnan(outcomes)
         inputs, outcomes, shares = inputs[rows], outcomes[rows], None if weights is None else weights[rows]
-        if design.figures.is_regression:
+        if design.metrics.is_regression:
             assert shares is not None
             sets = comparison_of(training).sets[rows]
             return RegressionTrainer(
@@ -129,7 +129,7 @@ class Fitter:
             return replace(self._model, classifier=stages, threshold=0.5)
         if classifier != NO_CLASSIFIER:
             return replace(self._model, classifier=self._trainer.fit(classifier))
-        figures = design_of(self._training).figures
-        direction = direction or figures.oriented(self._values[:, 0], self._training)[0]
-        level, scale = figures.cut(self.inputs[self._rows, 0] * direction, self._training)
+        metrics = design_of(self._training).metrics
+        direction = direction or metrics.oriented(self._values[:, 0], self._training)[0]
+        level, scale = metrics.cut(self.inputs[self._rows, 0] * direction, self._training)
         return replace(self._model, classifier=Threshold(direction, level, scale))

@@ -155,15 +155,18 @@ class LeftOut:
         if (count := len(self._folds)) < 3:
             return None
         pairs = list(combinations(range(count), 2))
-        parts, margins = [self._folds[a] | self._folds[b] for a, b in pairs], self.probabilities.copy()
+        parts, decision_values = (
+            [self._folds[a] | self._folds[b] for a, b in pairs],
+            self.probabilities.copy(),
+        )
         found = np.where(parts, self._without(parts), np.nan)
         for number, held in enumerate(self._folds):
             others = np.fmin.reduce([each for pair, each in zip(pairs, found, strict=True) if number in pair])
             inner, own = (
                 self._rates(np.where(held, np.nan, each)) for each in (others, self._by_fold[number])
             )
-            margins[held] -= wish.carried_over(wish.threshold(inner), inner, own)
-        rates, labs = self._rates(margins), lab_of(self.cohort).reset_index(drop=True)
+            decision_values[held] -= wish.carried_over(wish.threshold(inner), inner, own)
+        rates, labs = self._rates(decision_values), lab_of(self.cohort).reset_index(drop=True)
         each: pd.Series = rates.false_alarms(0).dropna()
         if len(each) < 2:
             return Check(sensitivity=rates.means(0)[0])

@@ -180,12 +180,15 @@ class StoredModel(_Stored):
         return probabilities
 
 
-def steepness(margins: Array, sides: Array, weights: Array) -> float:
+def steepness(decision_values: Array, sides: Array, weights: Array) -> float:
     """Fit Platt's sigmoid with no intercept, so that a probability of a half is still the decision."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_expit
 
-    signed, steepest = np.where(sides == 1, margins, -margins), 20 / (margins.std() or 1.0)
+    signed, steepest = (
+        np.where(sides == 1, decision_values, -decision_values),
+        20 / (decision_values.std() or 1.0),
+    )
     return float(
         minimize_scalar(lambda k: -weights @ log_expit(k * signed), bounds=(steepest / 1e4, steepest)).x
     )

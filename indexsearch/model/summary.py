@@ -8,7 +8,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from indexsearch.cohort.stretches import STRADDLE, Sides
+from indexsearch.cohort.stretches import STRADDLE, StatePair
 from indexsearch.errors import InputError, listing, option
 from indexsearch.formula.steps import Timeline
 from indexsearch.io.labels.lights import CLOCK, LIGHTS_OFF, clock_at
@@ -34,7 +34,7 @@ def variant_in(detector: Detector, epochs: pd.DataFrame) -> Detector:
     return detector.variants[epochs["variant"].iloc[0] if "variant" in epochs else MAIN]
 
 
-def _agreement(calls: pd.Series, states: pd.Series, sides: Sides) -> dict[str, float]:
+def _agreement(calls: pd.Series, states: pd.Series, sides: StatePair) -> dict[str, float]:
     shares = calls.groupby(states).mean().dropna()
     scored = [each for each in shares.index if each not in ("", UNSCORED) and STRADDLE not in each]
     if not scored:
@@ -83,7 +83,7 @@ def _of_one(detector: Detector, epochs: pd.DataFrame) -> dict[str, object]:
     if variant.card:
         measures, doubt = _sleep_measures(variant.card, epochs, doubt)
         row |= measures
-    row |= _agreement(calls, epochs["state"].fillna(""), Sides(detector.states))
+    row |= _agreement(calls, epochs["state"].fillna(""), StatePair(detector.states))
     return row | epochs.filter(["variant"]).iloc[0].to_dict() | {"doubt": doubt, "caution": NOT_CLINICAL}
 
 

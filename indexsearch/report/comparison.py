@@ -62,7 +62,7 @@ def _charts(
     rows: pd.DataFrame, fronts: Mapping[str, Front], number: int, simulated: bool
 ) -> dict[str, Chart]:
     """Chart the runs of one study."""
-    charts, figure = {}, design_named(rows["design"].iloc[0]).figure
+    charts, metric = {}, design_named(rows["design"].iloc[0]).metric
     if len(scored := rows.dropna(subset="held_out")):
         scores = [
             Score(
@@ -75,11 +75,11 @@ def _charts(
             for row in scored.itertuples()
         ]
         basis = Basis("held-out", "Held out", "; ".join(filter(None, scored["caveat"].unique())))
-        chart = score_list("On people left out", scores, basis, capitalised(figure.name), figure.chance)
+        chart = score_list("On people left out", scores, basis, capitalised(metric.name), metric.chance)
         caption = "Grey runs failed a check." if scored["failed_checks"].any() else ""
         charts[f"held-out-{number}"] = replace(chart, caption=caption)
     if validated := {name: fronts[name] for name in rows["run"] if len(fronts[name].validation)}:
-        charts[f"sizes-{number}"] = _by_size(validated, capitalised(figure.name), simulated)
+        charts[f"sizes-{number}"] = _by_size(validated, capitalised(metric.name), simulated)
     return charts
 
 

@@ -44,10 +44,10 @@ class IndexCharts:
         charts: dict[str, Callable[[], Chart]] = {
             "trace": lambda: people.mean_trace(self._aligned, own.course(self._aligned)),
             "traces": lambda: people.each_trace(self._aligned, own.course(self._aligned)),
-            "auc": lambda: people.each_figure(
-                own.course(self._aligned).aucs if is_aligned else own.figures.to_numpy(), cohort
+            "auc": lambda: people.each_score(
+                own.course(self._aligned).aucs if is_aligned else own.metrics.to_numpy(), cohort
             ),
-            "figure": lambda: people.each_figure(own.figures.to_numpy(), cohort),
+            "figure": lambda: people.each_score(own.metrics.to_numpy(), cohort),
             "stages": lambda: people.by_stage(own.over_threshold, cohort),
             "conditions": lambda: people.by_condition(own.doublings, cohort),
             "groups": lambda: people.by_group(own.doublings, cohort),

@@ -147,7 +147,7 @@ def _by_lab(results: Results, method: str, classifier: str) -> list[Score]:
 
 def _controls(results: Results, method: str) -> Iterator[Finding]:
     """Stand in for the checks."""
-    evaluation, column = results.evaluation, results.figure.column
+    evaluation, column = results.evaluation, results.metric.column
     for row in evaluation.controls[evaluation.controls["method"] == method].to_dict("records"):
         detail = (
             f"It scores {number(row[f'control_{column}'])} ({interval(row['low'], row['high'])}) beside the "
@@ -177,7 +177,7 @@ def _as_a_detector(results: Results, method: str, classifier: str) -> Iterator[F
     """Say what one threshold for everybody achieves."""
     row, states = results.rows("summary", method, classifier)[0], results.evaluation.states
 
-    def figure(name: str) -> str:
+    def metric(name: str) -> str:
         return f"{number(row[name])} ({interval(row[f'{name}_low'], row[f'{name}_high'])})"
 
     if "onset_error" in row:
@@ -191,7 +191,7 @@ def _as_a_detector(results: Results, method: str, classifier: str) -> Iterator[F
         detail += budget
         # A failed threshold has been explained with the same figures.
         if not (method in results.evaluation.studied[:1] and any(threshold_failures(results.evaluation))):
-            detail += f" With no threshold, the AUC within each person is {figure('auc')}."
+            detail += f" With no threshold, the AUC within each person is {metric('auc')}."
             for rival in results.rows("summary", method + WITH_LEVEL, classifier):
                 accuracy = number(rival["balanced_accuracy"])
                 detail += f" With {option('normalise', 'recording')}, balanced accuracy would be {accuracy}."
@@ -201,7 +201,7 @@ def _as_a_detector(results: Results, method: str, classifier: str) -> Iterator[F
         elif pd.notna(row["onset_error"]):
             yield Finding("plain", f"The median onset error is {number(row['onset_error'], 1)} min")
     elif pd.notna(row["balanced_accuracy"]):
-        detail = f"Balanced accuracy is {figure('balanced_accuracy')}."
+        detail = f"Balanced accuracy is {metric('balanced_accuracy')}."
         yield Finding("plain", "With one threshold for everybody", detail)
 
 
@@ -229,7 +229,7 @@ def _beside_rivals(
     return [
         scores[method],
         *parts,
-        *(scores[name] for name in dict.fromkeys(rivals) if name in scores and name != method),
+        *(scores[name] for name in dict.fromkeys(rivals) if name and name in scores and name != method),
     ]
 
 
@@ -256,10 +256,10 @@ def _what_was_scored(evaluation: Evaluation, method: str, search: Search | None)
 
 
 def _evaluated(results: Results, method: str, search: Search | None) -> Verdict:
-    evaluation, figure, basis = results.evaluation, results.figure, results.basis
+    evaluation, metric, basis = results.evaluation, results.metric, results.basis
     # A set of features is no index, so its first classifier speaks for it.
     classifier = evaluation.summary["classifier"][evaluation.summary["method"] == method].iloc[0]
-    measure = measure_of(figure, classifier)
+    measure = measure_of(metric, classifier)
     measure += f" with {classifier_name(classifier)}" * (classifier != NO_CLASSIFIER)
     heading, meaning = _what_was_scored(evaluation, method, search)
     if basis.kind == "training":
@@ -270,7 +270,7 @@ def _evaluated(results: Results, method: str, search: Search | None) -> Verdict:
         strongest_baseline(evaluation.summary, method, results.design),
     ]
     shown = _beside_rivals(method, results.scores(classifier), _by_lab(results, method, classifier), others)
-    chart = score_list(_TITLE, shown, basis, measure, figure.chance)
+    chart = score_list(_TITLE, shown, basis, measure, metric.chance)
     return Verdict(heading, meaning, basis, measure, shown[0], findings, chart, _checks(results, method))
 
 
@@ -283,13 +283,13 @@ def inner_scores(search: Search) -> dict[str, Score]:
     reach = critical_value(len(design.rows.scorable(search.cohort))) * widening_of(
         front.origin["inner_folds"]
     )
-    own = size[[f"validation_{design.figure.column}", "standard_error"]].iloc[0].astype(float)
+    own = size[[f"validation_{design.metric.column}", "standard_error"]].iloc[0].astype(float)
     rows: list[Any] = [(DISCOVERED, *own), *front.rivals.itertuples(index=False)]
     return {
         name: Score(
             method_name(name),
             value,
-            max(design.figure.lowest, value - reach * error),
+            max(design.metric.lowest, value - reach * error),
             min(1.0, value + reach * error),
             name == DISCOVERED,
         )
@@ -311,9 +311,10 @@ def _provisional(search: Search) -> Iterator[Verdict]:
     if not (scores := inner_scores(search)):
         return
     own, basis = scores[DISCOVERED], inner_folds(search.cohort.simulated)
-    figure = design_of(search.cohort).figure
+    metric = design_of(search.cohort).metric
     values = {name: each.value for name, each in scores.items() if name != DISCOVERED}
-    strongest, values[CHANCE] = max(values, key=values.__getitem__, default=None), figure.chance
+    strongest = max(values, key=values.__getitem__, default=None)
+    values[CHANCE] = metric.chance
     findings = [
         _ahead_of(own, name, words, values[name], search.front.references)
         for name, words in _baseline_names(strongest).items()
@@ -325,9 +326,9 @@ def _provisional(search: Search) -> Iterator[Verdict]:
         "the printed formula."
     )
     chart = score_list(
-        _TITLE, _beside_rivals(DISCOVERED, scores, others=[strongest]), basis, figure.of_index, figure.chance
+        _TITLE, _beside_rivals(DISCOVERED, scores, others=[strongest]), basis, metric.of_index, metric.chance
     )
-    yield Verdict("A provisional score of the search", meaning, basis, figure.of_index, own, findings, chart)
+    yield Verdict("A provisional score of the search", meaning, basis, metric.of_index, own, findings, chart)
 
 
 def cautions(search: Search, found: Sequence[Verdict]) -> list[str]:
@@ -339,7 +340,7 @@ def cautions(search: Search, found: Sequence[Verdict]) -> list[str]:
         for each in (*verdict.findings, *verdict.checks)
         if isinstance(each.detail, Note)
     } - {ONLY_TEXT}
-    doubts = design_of(cohort).figures.doubts(cohort.values(search.front.best), cohort)
+    doubts = design_of(cohort).metrics.quality_warnings(cohort.values(search.front.best), cohort)
     return [note for note in (*cohort.notes, *doubts) if code_of(note) not in said]
 
 

@@ -45,7 +45,7 @@ class Baselines:
         self._is_held = [cohort.epochs["subject"].isin(list(people)).to_numpy() for people in folds]
         self._training = [cohort.where(~rows) if rows.any() else cohort for rows in self._is_held]
         self._is_trained = [~np.isin(cohort.people, list(people)) for people in folds]
-        self._figures = design_of(cohort).figures
+        self._metrics = design_of(cohort).metrics
         self._trained: dict[str, list[tuple[int, float]]] = {}
 
     @cached_property
@@ -61,12 +61,12 @@ class Baselines:
 
     def _in_training(self, values: Values) -> list[tuple[int, float]]:
         """Return the direction and the score of some values in the training people of each fold."""
-        figures = self._figures
-        if (scores := figures.own_scores(values, self._cohort)) is not None:
+        metrics = self._metrics
+        if (scores := metrics.own_scores(values, self._cohort)) is not None:
             each = zip(self._is_trained, self._training, strict=True)
-            return [figures.turned(mean_over_people(scores[people], own)) for people, own in each]
+            return [metrics.turned(mean_over_people(scores[people], own)) for people, own in each]
         return [
-            figures.oriented(values[~rows], own)
+            metrics.oriented(values[~rows], own)
             for rows, own in zip(self._is_held, self._training, strict=True)
         ]
 
@@ -126,13 +126,13 @@ class Baselines:
     def validated(self) -> pd.DataFrame:
         """Score the simple and the published baselines on the people that each fold leaves out."""
         scores: dict[str, list[pd.Series]] = {}
-        metric = self._figures.figure
+        metric = self._metrics.metric
         for fold, (is_held, training) in enumerate(zip(self._is_held, self._training, strict=True)):
             held = self._cohort.where(is_held)
             for name, choice in (self.simple(fold) | self.published(fold)).items():
                 rising = choice.direction * logs_if_positive(self._values(choice.formula))
-                level, scale = self._figures.cut(rising[~is_held], training)
-                people = self._figures.scores((rising[is_held] - level) * scale, held)[metric.column]
+                level, scale = self._metrics.cut(rising[~is_held], training)
+                people = self._metrics.scores((rising[is_held] - level) * scale, held)[metric.column]
                 scores.setdefault(name, []).append(people)
         rows = []
         for name, folds in scores.items():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.cohort.weights import condensed, side_weights
+from indexsearch.cohort.weights import class_weights, condensed
 from indexsearch.designs import design_of
 from indexsearch.designs.protocol import Values
 from indexsearch.errors import InputError
@@ -39,7 +39,7 @@ def _predicted(indices: list[Index], cohort: Cohort, seed: int) -> Values:
     values = np.column_stack([cohort.values(index) for index in indices])
     logs = design.rows.pooled(np.column_stack([logs_if_positive(column) for column in values.T]), cohort)
     weights = design.rows.weights(cohort)
-    rows, shares = condensed(side_weights(cohort) if weights is None else weights, _MOST_ROWS)
+    rows, shares = condensed(class_weights(cohort) if weights is None else weights, _MOST_ROWS)
     training = xgboost.DMatrix(
         logs[rows], design.rows.outcomes(cohort)[rows], weight=shares * len(rows), nthread=1
     )

@@ -58,7 +58,7 @@ class Explanation:
     @property
     def metric(self) -> str:
         """The name of the design's metric."""
-        return design_named(self.design).figure.of_index
+        return design_named(self.design).metric.of_index
 
     def plot_terms(self, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the change that dropping each term makes, with its interval."""
@@ -101,14 +101,14 @@ class Explainer:
     """Scores edits of formulas on one cohort. An edit that several formulas share is scored once."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self._cohort, self._figures = cohort, design_of(cohort).figures
+        self._cohort, self._metrics = cohort, design_of(cohort).metrics
         self._values = calculator(cohort)
-        self._known: dict[str | None, float] = {None: self._figures.figure.chance}
+        self._known: dict[str | None, float] = {None: self._metrics.metric.chance}
 
     def score(self, formula: str | None) -> float:
         """Return the design's metric, in whichever direction the formula rises. No formula is at chance."""
         if formula not in self._known:
-            self._known[formula] = self._figures.oriented(self._values(str(formula)), self._cohort)[1]
+            self._known[formula] = self._metrics.oriented(self._values(str(formula)), self._cohort)[1]
         return self._known[formula]
 
     def without_each(self, index: Index) -> dict[str, float]:
@@ -117,17 +117,17 @@ class Explainer:
 
     def _sample(self, formula: str | None) -> Sample:
         """Return the people's parts in the metric of a formula."""
-        cohort, figures, metric = self._cohort, self._figures, self._figures.figure
+        cohort, metrics, metric = self._cohort, self._metrics, self._metrics.metric
         each = pd.Series(metric.chance, cohort.people)
         if formula is not None:
             values = self._values(formula)
-            if figures.oriented(values, cohort)[0] < 0:
+            if metrics.oriented(values, cohort)[0] < 0:
                 values = -logs_if_positive(values)
-            each = figures.of_each(values, cohort)
+            each = metrics.of_each(values, cohort)
         people = each.to_frame(metric.column).assign(state=cohort.epochs.groupby("subject")["side"].first())
         labs = lab_of(cohort) if labs_in(cohort) else None
         people = people if labs is None else people.assign(lab=labs)
-        return Sample(figures.contributions(people, metric.column)[0], labs=labs)
+        return Sample(metrics.contributions(people, metric.column)[0], labs=labs)
 
     def _terms(self, index: Index) -> Iterator[list[Any]]:
         whole = self._sample(index.formula)

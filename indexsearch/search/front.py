@@ -128,12 +128,12 @@ class Front:
         if not -len(self) <= row < len(self):
             raise IndexError(f"The front has rows 0 to {len(self) - 1}; got {row}.")
         found = self.table.iloc[row]
-        figures = {
+        metrics = {
             "training_separation": found["separation"],
             "training_oscillation": found["oscillation"],
             **{f"{name}_of_size": found[name] for name in self.validated},
         }
-        known = {name: float(value) for name, value in figures.items() if pd.notna(value)}
+        known = {name: float(value) for name, value in metrics.items() if pd.notna(value)}
         return Index(found["formula"], self.extraction, {**self.origin, "row": int(found["row"]), **known})
 
     @property
@@ -286,7 +286,7 @@ class Front:
         headings |= {name: name for name in further_objectives(self)}
         headings = {name: f"{words} (training)" for name, words in headings.items()}
         headings[self.validated[0]] = (
-            f"{design_named(self.design).figure.of_index} of the search (inner folds)"
+            f"{design_named(self.design).metric.of_index} of the search (inner folds)"
         )
         table = self.table[list(headings)].dropna(axis=1, how="all")
         lines = [["Row", "Formula", "Terms", *(latex_text(headings[name]) for name in table)]]

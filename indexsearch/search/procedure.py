@@ -135,11 +135,11 @@ class _Search:
         table, size = self._table(rows), self.size(rows, folds)
         runners_up = self._table(self._without_rewrites(rows + outcome["runners_up"]))
         extras: dict[str, Any] = {}
-        figure = self.design.figure
-        validated = list(dict.fromkeys([f"validation_{figure.column}", "validation_auc"]))
+        metric = self.design.metric
+        validated = list(dict.fromkeys([f"validation_{metric.column}", "validation_auc"]))
         table[validated] = np.nan
         if folds:
-            sizes = extras["validation"] = validation.validation_table(folds, figure.column)
+            sizes = extras["validation"] = validation.validation_table(folds, metric.column)
             for name in sizes.columns.intersection(validated):
                 table[name] = table["terms"].map(sizes.set_index("terms")[name])
             if "by_channels" in folds[0][0]:
@@ -191,7 +191,7 @@ class _Search:
         channels, longest = table["channels"].clip(lower=1), self.settings.max_terms
         sizes = table["terms"] if "terms" in self.goals.directions else pd.Series(longest, table.index)
         for terms in sorted({*sizes, longest}):
-            scores = validation.channel_table(folds, terms, channels.max(), self.design.figure.column)
+            scores = validation.channel_table(folds, terms, channels.max(), self.design.metric.column)
             table.loc[sizes == terms, validated] = scores[validated].to_numpy()[channels[sizes == terms] - 1]
         return scores
 

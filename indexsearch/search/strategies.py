@@ -32,11 +32,11 @@ if TYPE_CHECKING:
 
 
 def _worst_lab(values: Values, cohort: Cohort) -> float:
-    return float(design_of(cohort).figures.of_each(values, cohort).groupby(lab_of(cohort)).mean().min())
+    return float(design_of(cohort).metrics.of_each(values, cohort).groupby(lab_of(cohort)).mean().min())
 
 
 def _worst_quarter(values: Values, cohort: Cohort) -> float:
-    each = design_of(cohort).figures.of_each(values, cohort).dropna()
+    each = design_of(cohort).metrics.of_each(values, cohort).dropna()
     return float(each.nsmallest(-(-len(each) // 4)).mean())
 
 

@@ -60,24 +60,28 @@ def score_fold(
     return results
 
 
-def channel_table(folds: Sequence[FoldResult], terms: int, most_channels: int, figure: str) -> pd.DataFrame:
+def channel_table(folds: Sequence[FoldResult], terms: int, most_channels: int, metric: str) -> pd.DataFrame:
     """Do `validation_table` for each number of channels, with at most this many terms."""
     results = [fold[terms - 1]["by_channels"] for fold in folds]
     # A fold whose front needs fewer channels has the same result with more.
     padded = [[own[min(place, len(own) - 1)] for place in range(most_channels)] for own in results]
-    return validation_table(padded, figure).rename(columns={"terms": "channels"})
+    return validation_table(padded, metric).rename(columns={"terms": "channels"})
 
 
 def _scored(formula: str, training: Cohort, held_out: Cohort) -> dict[str, Any]:
     design, index = design_of(training), Index(formula)
-    values, figure = training.values(index), design.figure
-    margins_of = design.figures.margins_of(values, training)
+    values, metric = training.values(index), design.metric
+    fit_decision_function = design.metrics.fit_decision_function(values, training)
     # An index that is undefined for a person tells nothing about them.
-    scores = design.figures.scores(margins_of(held_out.values(index)), held_out).fillna(figure.chance)
+    scores = design.metrics.scores(fit_decision_function(held_out.values(index)), held_out).fillna(
+        metric.chance
+    )
     return {
         "formula": formula,
-        "training": mean_of(design.figures.scores(margins_of(values), training)[figure.column], training),
-        "held_out": scores[figure.column].tolist(),
+        "training": mean_of(
+            design.metrics.scores(fit_decision_function(values), training)[metric.column], training
+        ),
+        "held_out": scores[metric.column].tolist(),
         "auc": scores["auc"].tolist() if "auc" in scores else [],
         "labs": lab_of(held_out)[scores.index].tolist(),
     }
@@ -87,21 +91,21 @@ def _held_out(folds: Sequence[FoldResult], key: str = "held_out") -> pd.DataFram
     """Give each person's figure, from the fold that left them out, with a column for each size."""
     labs, columns = [lab for fold in folds for lab in fold[0].get("labs", ())], {}
     for terms, results in enumerate(zip(*folds, strict=True), 1):
-        figures = pd.Series([figure for fold in results for figure in fold[key]], dtype=float)
-        columns[terms] = evened(figures, labs[: len(figures)]) if labs else figures
+        metrics = pd.Series([metric for fold in results for metric in fold[key]], dtype=float)
+        columns[terms] = evened(metrics, labs[: len(metrics)]) if labs else metrics
     return pd.DataFrame(columns)
 
 
-def validation_table(folds: Sequence[FoldResult], figure: str) -> pd.DataFrame:
+def validation_table(folds: Sequence[FoldResult], metric: str) -> pd.DataFrame:
     """Pool the folds: for each size, the mean figure over the people left out, and its standard error."""
     people = _held_out(folds)
     training = pd.DataFrame(
         [[result["training"] for result in fold] for fold in folds], columns=people.columns
     )
     columns = {
-        f"validation_{figure}": people.mean(),
+        f"validation_{metric}": people.mean(),
         "standard_error": people.sem(),
-        f"training_{figure}": training.mean(),
+        f"training_{metric}": training.mean(),
         "validation_auc": _held_out(folds, "auc").mean(),
     }
     return pd.DataFrame(columns).rename_axis("terms").reset_index()

@@ -144,7 +144,7 @@ def _described(name: str, run: Run, evaluations: dict[str, Evaluation]) -> Itera
     cohort, best, design = run.cohort, run.front.best, design_named(run.cohort.design)
     caveats = ["simulated"] if cohort.simulated else []
     row = {"run": name, "design": cohort.design, "people": len(cohort.people), "terms": best.terms}
-    row |= {"formula": best.formula, "scored": "not evaluated", "figure": design.figure.name}
+    row |= {"formula": best.formula, "scored": "not evaluated", "figure": design.metric.name}
     row |= dict.fromkeys(["held_out", "low", "high"], float("nan"))
     row |= {"caveat": "".join(caveats), "failed_checks": "", "tested_formula": ""}
     row["study"] = f"{design.wording.subject(cohort.states)}, design {cohort.design}"
@@ -157,9 +157,9 @@ def _described(name: str, run: Run, evaluations: dict[str, Evaluation]) -> Itera
         )
         yield row | {
             "scored": kind,
-            "held_out": summary[design.figure.column],
-            "low": summary[f"{design.figure.column}_low"],
-            "high": summary[f"{design.figure.column}_high"],
+            "held_out": summary[design.metric.column],
+            "low": summary[f"{design.metric.column}_low"],
+            "high": summary[f"{design.metric.column}_high"],
             "caveat": "; ".join(filter(None, [*caveats, evaluation.caveat, by_hand])),
             "people": evaluation.subjects["subject"].nunique(),
             "failed_checks": "; ".join(checks["check"][checks["result"] == "failed"]),

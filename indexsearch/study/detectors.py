@@ -239,7 +239,7 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
     table.attrs = {}
     study = Study(table, problem, jobs=1, **scoring)
     cohort, problem = study.cohort, study.problem
-    formula, margins = (
+    formula, decision_values = (
         "; ".join(map(str, detector.indices)),
         cohort.features["calls"].to_numpy() - detector.threshold,
     )
@@ -254,7 +254,12 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
         [facts | dict.fromkeys(("direction", "fit_seconds", "training_balanced_accuracy"), np.nan)]
     )
     tables, _ = scored(
-        {(DETECTOR, NO_CLASSIFIER): margins}, cohort, np.zeros(len(margins), int), fitted, [DETECTOR], problem
+        {(DETECTOR, NO_CLASSIFIER): decision_values},
+        cohort,
+        np.zeros(len(decision_values), int),
+        fitted,
+        [DETECTOR],
+        problem,
     )
     tables["summary"] = tables["summary"].assign(scored="detector")
     known = epochs.attrs.get(FITTED_ON, [])
@@ -279,7 +284,7 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
         notes=(Note("detector_rule", rule=detector.rule), *detector.notes),
         states=cohort.states,
         simulated=cohort.simulated,
-        intervals="corrected",
+        intervals="calibrated",
         tested_on=name,
         study=cohort.design,
         settings=problem.evaluation.model_dump(mode="json") | {"normalise": detector.normalise},

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.copies import people_digests
 from indexsearch.errors import InputError, option
-from indexsearch.evaluation.assessment import assess, check_contest, notes_on
+from indexsearch.evaluation.assessment import assess, check_cross_validation, notes_on
 from indexsearch.evaluation.evaluation import Evaluation, optimistic_methods
 from indexsearch.evaluation.methods import Proposer, as_normalised
 from indexsearch.evaluation.schema import DISCOVERED, OPTIMISTIC
@@ -143,8 +143,8 @@ def evaluate(
         front = searched(data, {}, None)
     tested = None if test is None else Input(test, ch_names)
     plan = _plan(data, front, searches and test is None, indices, tested, of_test)
-    plan = replace(plan, contest=replace(plan.contest, own_classifiers=own))
-    check_contest(plan.contest)
+    plan = replace(plan, cv=replace(plan.cv, own_classifiers=own))
+    check_cross_validation(plan.cv)
     search = identity_of(study_of(front).cohort, front) if front else ""
     if output is not None:
         evaluation = _run_in(Path(output), plan, data.workers, search, overwrite, resume)
@@ -219,7 +219,7 @@ def _plan(
         inputs.append(Prepared.read(test, problem, data.workers, list(fixed.values()), only_those=True))
         plan = on_new_people("test" if front else "formulas", data.cohort, inputs[1], propose)
     plan = completed(plan.noting(*notes), inputs)
-    plan.contest.design.rows.check(plan.problem)
+    plan.cv.design.rows.check(plan.problem)
     return plan
 
 
@@ -230,13 +230,13 @@ def _run_in(
         **plan.problem.flat(),
         "kind": plan.kind,
         "search": search,
-        **plan.contest.propose.describe(),
+        **plan.cv.propose.describe(),
         "own_classifiers": {
-            name: repr(each.estimator.get_params()) for name, each in plan.contest.own_classifiers.items()
+            name: repr(each.estimator.get_params()) for name, each in plan.cv.own_classifiers.items()
         },
     }
     with claim(folder, overwrite, resume) as claimed:
-        checkpoint = claimed.checkpoint(described, plan.contest.cohort)
+        checkpoint = claimed.checkpoint(described, plan.cv.cohort)
         if claimed.resumes_finished_job:
             return Evaluation.load(folder)
         evaluation = _run(plan, workers, search, checkpoint)
@@ -247,8 +247,8 @@ def _run_in(
 
 def _run(plan: Plan, workers: Workers, search: str, checkpoint: Checkpoint) -> Evaluation:
     """Carry out a plan. `search` is the identity of the front that it belongs to, if any."""
-    contest, settings = plan.contest, plan.contest.settings
-    tables: dict[str, Any] = assess(contest, plan.problem, workers, checkpoint)
+    cv, settings = plan.cv, plan.cv.settings
+    tables: dict[str, Any] = assess(cv, plan.problem, workers, checkpoint)
     tables["summary"] = tables["summary"].assign(scored=plan.kind)
     for table in (tables["summary"], tables["subjects"], tables["comparisons"]):
         is_seen = table["method"].isin(optimistic_methods(plan.notes))
@@ -256,16 +256,16 @@ def _run(plan: Plan, workers: Workers, search: str, checkpoint: Checkpoint) -> E
     return Evaluation(
         plan.kind,
         **tables,
-        studied=tuple(contest.studied),
-        formula=contest.propose.fixed.get(DISCOVERED),
+        studied=tuple(cv.studied),
+        formula=cv.propose.fixed.get(DISCOVERED),
         design=plan.description,
         caveat=caveat_of(settings),
-        notes=(*plan.notes, *notes_on(tables, contest)),
-        states=contest.cohort.states,
-        simulated=contest.cohort.simulated,
+        notes=(*plan.notes, *notes_on(tables, cv)),
+        states=cv.cohort.states,
+        simulated=cv.cohort.simulated,
         intervals="calibrated",
         search=search,
         tested_on=plan.tested_on,
-        study=contest.design.name,
+        study=cv.design.name,
         settings=settings.model_dump(mode="json"),
     )

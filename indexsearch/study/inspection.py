@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import shared_columns
 from indexsearch.cohort.losses import count_losses, uneven_losses
-from indexsearch.cohort.stretches import STRADDLE, Sides
+from indexsearch.cohort.stretches import STRADDLE, StatePair
 from indexsearch.cohort.survey import Survey, survey, with_triggers
 from indexsearch.designs import selection_of
 from indexsearch.designs.checks import confounds_in
@@ -70,7 +70,7 @@ def survey_losses(
 
     features = pd.DataFrame({"kept": np.where(dropped, np.nan, 1.0)}, keys(found.epochs))
     if not selection.advice:
-        states = Sides(asked.fragments.states).names
+        states = StatePair(asked.fragments.states).names
         for note in uneven_losses(Cohort(selection.epochs, features.loc[keys(selection.epochs)], states)):
             warn(note)
     return count_losses(Cohort(found.epochs, features)).to_dict("records")

@@ -15,7 +15,7 @@ from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.cohort.copies import marks_of
 from indexsearch.cohort.facts import facts_of
 from indexsearch.cohort.labs import pooled, relabelled
-from indexsearch.cohort.stretches import Sides
+from indexsearch.cohort.stretches import StatePair
 from indexsearch.cohort.survey import Survey, survey, with_triggers
 from indexsearch.cohort.whole import NOT_FITTED, ordered
 from indexsearch.designs import design_named, design_of, selection_of
@@ -121,7 +121,7 @@ def _too_good(cohort: Cohort, design: Design) -> list[str]:
     perfect = [
         name
         for name in closeness.index[closeness > 0.3].sort_values(key=lambda names: -closeness[names])[:8]
-        if design.figures.oriented(cohort.features[name].to_numpy(), cohort)[1] >= ALMOST_PERFECT
+        if design.metrics.oriented(cohort.features[name].to_numpy(), cohort)[1] >= ALMOST_PERFECT
     ]
     return [Note("perfect_columns", columns=perfect)] if perfect else []
 
@@ -164,7 +164,7 @@ def _cohort_of(found: Survey, problem: Problem, workers: Workers, whole: bool) -
     design, selection = design_named(problem.study.design), selection_of(found, problem)
     if selection.advice:
         raise InputError(selection.advice)
-    epochs, sides = selection.epochs, Sides(problem.fragments.states)
+    epochs, sides = selection.epochs, StatePair(problem.fragments.states)
     if design.rows.states(problem) == sides.names and any(sides.of(state) < 2 for state in found.states):
         found.warn_of_unknown_states(state for side in sides.states for state in side)
     warn_of_alike_names("state", found.states)

@@ -15,7 +15,7 @@ from indexsearch.cohort.weights import MIN_PEOPLE
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, listing, option
 from indexsearch.evaluation.evaluation import Kind
-from indexsearch.evaluation.folds import Contest
+from indexsearch.evaluation.folds import CrossValidation
 from indexsearch.evaluation.methods import Proposer
 from indexsearch.evaluation.splits import (
     already_seen,
@@ -40,7 +40,7 @@ class Plan:
     """An evaluation that is ready to run."""
 
     kind: Kind
-    contest: Contest
+    cv: CrossValidation
     description: str
     problem: Problem
     """How the held-out people were read."""
@@ -59,10 +59,10 @@ def in_folds(kind: Kind, cohort: Cohort, problem: Problem, propose: Proposer) ->
     fold_of = assign_folds(
         people, [cohort.epochs["fragment"], cohort.sides], settings, seed, deal, lab_of(cohort)
     )
-    contest = Contest(cohort, fold_of, replace(propose, complements=problem.search), settings, seed)
+    cv = CrossValidation(cohort, fold_of, replace(propose, complements=problem.search), settings, seed)
     if propose.search:
-        can_be_scored = people.isin(contest.design.rows.scorable(cohort))
-        fewest = min(people[can_be_scored & (fold_of != fold)].nunique() for fold in contest.folds)
+        can_be_scored = people.isin(cv.design.rows.scorable(cohort))
+        fewest = min(people[can_be_scored & (fold_of != fold)].nunique() for fold in cv.folds)
         if fewest < MIN_PEOPLE:
             has_enough = len(cohort.people) > MIN_PEOPLE and settings.split != "lab"
             remedy = (
@@ -74,7 +74,7 @@ def in_folds(kind: Kind, cohort: Cohort, problem: Problem, propose: Proposer) ->
                 f"Too few people to validate: a fold leaves {fewest} of {len(cohort.people)} to search on, "
                 f"and a search needs {MIN_PEOPLE}. {remedy}."
             )
-    return Plan(kind, contest, describe_split(settings, len(contest.folds), len(cohort.people)), problem)
+    return Plan(kind, cv, describe_split(settings, len(cv.folds), len(cohort.people)), problem)
 
 
 def _only_new(test: Cohort, training: Cohort, name: str) -> tuple[Cohort, list[Note]]:
@@ -122,7 +122,7 @@ def on_new_people(kind: Kind, training: Cohort, tested: Prepared, propose: Propo
     if cohort.features.columns.empty:
         raise InputError(f"{tested.name} has none of the training features. Give the same columns.")
     propose = replace(propose, complements=problem.search)
-    contest = Contest(cohort, fold_of, propose, problem.evaluation, problem.search.seed)
+    cv = CrossValidation(cohort, fold_of, propose, problem.evaluation, problem.search.seed)
     # Only names go into a page that will be passed around, not the folders they lie in.
     path = tested.input and tested.input.path
     name = listing(labs_in(test)) or (Path(path).name if path else "a Python object")
@@ -131,13 +131,13 @@ def on_new_people(kind: Kind, training: Cohort, tested: Prepared, propose: Propo
             f", reading {listing((f'{old} as {new}' for old, new in problem.reading.rename.items()), 100)}"
         )
     description = f"fitted on {len(training.people)} people, tested on {len(test.people)} others"
-    return Plan(kind, contest, description, problem, (*notes, *exclusion_notes(test)), name)
+    return Plan(kind, cv, description, problem, (*notes, *exclusion_notes(test)), name)
 
 
-def _read_again(contest: Contest, inputs: Sequence[Prepared], **changes: Any) -> Cohort | None:
+def _read_again(cv: CrossValidation, inputs: Sequence[Prepared], **changes: Any) -> Cohort | None:
     """Compute a contest's rows with a ``lowpass`` or other ``features``; None without the same signal."""
-    cohort, has_same_columns = contest.cohort, "features" not in changes
-    formulas = list(contest.propose.fixed.values()) if has_same_columns else []
+    cohort, has_same_columns = cv.cohort, "features" not in changes
+    formulas = list(cv.propose.fixed.values()) if has_same_columns else []
     if cohort.epochs.reindex(columns=["mark"]).isna().any(axis=None) or not all(
         each.input for each in inputs
     ):
@@ -180,21 +180,21 @@ def _read_again(contest: Contest, inputs: Sequence[Prepared], **changes: Any) ->
 
 def completed(plan: Plan, inputs: Sequence[Prepared]) -> Plan:
     """Let the checks read the inputs again, and the rest go on if XGBoost cannot be loaded."""
-    contest, search = (
-        replace(plan.contest, read_again=partial(_read_again, plan.contest, inputs)),
+    cv, search = (
+        replace(plan.cv, read_again=partial(_read_again, plan.cv, inputs)),
         plan.problem.search,
     )
-    if ("xgboost" in contest.classifiers or search.indices > 1) and (advice := why_no_xgboost()):
-        parameters = {k: v for k, v in contest.settings.classifier_parameters.items() if k != "xgboost"}
+    if ("xgboost" in cv.classifiers or search.indices > 1) and (advice := why_no_xgboost()):
+        parameters = {k: v for k, v in cv.settings.classifier_parameters.items() if k != "xgboost"}
         kept = {
-            "classifiers": tuple(name for name in contest.classifiers if name != "xgboost"),
+            "classifiers": tuple(name for name in cv.classifiers if name != "xgboost"),
             "classifier_parameters": parameters,
         }
-        propose = replace(contest.propose, complements=search.model_copy(update={"indices": 1}))
-        contest = replace(contest, settings=contest.settings.model_copy(update=kept), propose=propose)
+        propose = replace(cv.propose, complements=search.model_copy(update={"indices": 1}))
+        cv = replace(cv, settings=cv.settings.model_copy(update=kept), propose=propose)
         warn(note := Note("no_xgboost_or_indices" if search.indices > 1 else "no_xgboost", advice=advice))
         plan = plan.noting(note)
-    return replace(plan, contest=contest)
+    return replace(plan, cv=cv)
 
 
 def procedure_notes(data: Prepared, front: Front | None) -> Iterator[Note]:

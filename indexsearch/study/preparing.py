@@ -256,7 +256,7 @@ class Prepared:
                 front = self.with_complements(front)
         if unusable := [f"{name} {reason}" for name, reason in front.left_out.items() if reason != FORBIDDEN]:
             warn("columns_left_out", columns="; ".join(unusable))
-        for note in design_of(cohort).figures.doubts(cohort.values(front.best), cohort):
+        for note in design_of(cohort).metrics.quality_warnings(cohort.values(front.best), cohort):
             warn(note)
         for note in artefact_notes(front.best, cohort):
             inform(note)

@@ -282,9 +282,9 @@ def contents_of(run: Run, evaluations: Sequence[Evaluation]) -> Contents:
     return Contents(run.folder.resolve().name, search, evaluations)
 
 
-def write_run_report(run: Run, figures: PathLike | None = None, path: Path | None = None) -> Path:
+def write_run_report(run: Run, metrics: PathLike | None = None, path: Path | None = None) -> Path:
     """Write the report of a run whose lock the caller holds."""
-    return write_page(contents_of(run, evaluations_of(run)), path or run.folder / REPORT, figures)
+    return write_page(contents_of(run, evaluations_of(run)), path or run.folder / REPORT, metrics)
 
 
 def note_latest(evaluation: Evaluation, run: Run) -> None:

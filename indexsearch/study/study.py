@@ -194,10 +194,10 @@ class Study:
         for index in indices:
             warn_if_computed_otherwise(index.formula, index.extraction, self.cohort.extraction, index.columns)
             scorer = self._scorer_for(index)
-            metric = design.figures.oriented(scorer.cohort.values(index), scorer.cohort)[1]
+            metric = design.metrics.oriented(scorer.cohort.values(index), scorer.cohort)[1]
             objectives = (self._scorer if self._scorer.has_columns_of(index) else scorer).objectives(index)
             rows.append([index.formula, index.terms, *objectives, metric])
-        table = pd.DataFrame(rows, labels, [*SCORES, design.figure.column])
+        table = pd.DataFrame(rows, labels, [*SCORES, design.metric.column])
         if len(undefined := table["formula"][table["separation"].isna()]):
             warn("no_separation", formulas=undefined)
         return table

@@ -9,7 +9,7 @@ import pytest
 import indexsearch
 from indexsearch import IndexSearch, InputError, Run
 from indexsearch.designs import NAMES, design_named
-from indexsearch.evaluation.folds import Contest, held_out_margins
+from indexsearch.evaluation.folds import CrossValidation, held_out_decision_values
 from indexsearch.evaluation.methods import Proposer
 from indexsearch.search import validation
 from indexsearch.support.parallel import NO_CHECKPOINT, SERIAL
@@ -36,7 +36,7 @@ def test_the_planted_columns_are_found_and_turned_to_rise(run):
 
 
 def test_the_evaluation_beats_chance_beside_the_usual_rivals_and_is_reported(run):
-    name, figure = run.cohort.design, design_named(run.cohort.design).figure
+    name, figure = run.cohort.design, design_named(run.cohort.design).metric
     found = indexsearch.evaluate(run, folds=3, classifiers="none", indices=2, permutations=1, jobs=1)
     summary = pd.read_csv(run.folder / "evaluation" / "summary.csv")
     assert row_of(summary, "discovered")[f"{figure.column}_low"].item() > figure.chance
@@ -59,7 +59,7 @@ def test_noise_scores_at_chance(name, tmp_path):
     indexsearch.discover(CASES[name].noise, output=tmp_path, **settings_of(name, inner_folds=0))
     found = indexsearch.evaluate(tmp_path, folds=3, classifiers="none", references=False, sham=False, jobs=1)
     assert found.score() == pytest.approx(
-        design_named(name).figure.chance, abs=0.12 if name == "groups" else 0.07
+        design_named(name).metric.chance, abs=0.12 if name == "groups" else 0.07
     )
 
 
@@ -77,7 +77,9 @@ def test_changing_a_held_out_person_changes_nothing_that_is_fitted(run):
     )
     propose = Proposer({}, problem.search, complements=problem.search)
     (margins, fitted), (other_margins, other_fitted) = (
-        held_out_margins(Contest(each, fold_of, propose, problem.evaluation, 0), SERIAL, NO_CHECKPOINT)
+        held_out_decision_values(
+            CrossValidation(each, fold_of, propose, problem.evaluation, 0), SERIAL, NO_CHECKPOINT
+        )
         for each in (cohort, changed)
     )
     assert list(fitted["inputs"]) == list(other_fitted["inputs"])

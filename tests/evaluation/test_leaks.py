@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from indexsearch.cohort.weights import folds_by_person
-from indexsearch.evaluation.folds import Contest, held_out_margins
+from indexsearch.evaluation.folds import CrossValidation, held_out_decision_values
 from indexsearch.evaluation.methods import Proposer
 from indexsearch.settings.problem import load_problem
 from indexsearch.study.evaluate import evaluate
@@ -26,8 +26,8 @@ def first_fold(table, **settings):
     cohort, problem = cohort_of(table), load_problem(**QUICK_SEARCH, **settings)
     people = cohort.epochs["subject"]
     fold_of = np.where(people.isin(["p0", "p1"]), 0, -1)
-    design = Contest(cohort, fold_of, Proposer({}, problem.search), problem.evaluation, seed=0)
-    margins, fitted = held_out_margins(design, SERIAL, NO_CHECKPOINT)
+    design = CrossValidation(cohort, fold_of, Proposer({}, problem.search), problem.evaluation, seed=0)
+    margins, fitted = held_out_decision_values(design, SERIAL, NO_CHECKPOINT)
     return fitted.drop(columns="fit_seconds"), pd.DataFrame(margins)[people == "p1"]
 
 

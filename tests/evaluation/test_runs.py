@@ -11,7 +11,7 @@ import indexsearch
 from indexsearch import Index
 from indexsearch.errors import InputError
 from indexsearch.evaluation.evaluation import saved_evaluations
-from indexsearch.evaluation.folds import Contest
+from indexsearch.evaluation.folds import CrossValidation
 from indexsearch.study.evaluate import evaluate
 from indexsearch.study.run import Run
 from tests.builders import INDEX_ONLY, feature_table, row_of, searched_run
@@ -59,7 +59,7 @@ def test_a_test_scores_the_chosen_row_as_printed_even_where_it_falls_or_columns_
 def test_an_interrupted_evaluation_resumes_to_the_same_tables_without_searching_again(run, monkeypatch):
     settings = {**QUICK, "permutations": 2}
     unbroken = evaluate(run, **settings)
-    searched, methods = [], Contest.methods
+    searched, methods = [], CrossValidation.methods
 
     def interrupted_once(design, fold):
         searched.append(fold)
@@ -67,7 +67,7 @@ def test_an_interrupted_evaluation_resumes_to_the_same_tables_without_searching_
             raise KeyboardInterrupt
         return methods(design, fold)
 
-    monkeypatch.setattr(Contest, "methods", interrupted_once)
+    monkeypatch.setattr(CrossValidation, "methods", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         evaluate(run, **settings)
     with pytest.raises(InputError, match="folds was 2 and is now 3"):

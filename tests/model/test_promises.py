@@ -10,7 +10,7 @@ import pytest
 
 import indexsearch
 from indexsearch import Detector, IndexSearchWarning, InputError
-from indexsearch.cohort.weights import side_weights
+from indexsearch.cohort.weights import class_weights
 from indexsearch.metrics.nights import Delays
 from indexsearch.model.operating_point import LeftOut, Wish
 from indexsearch.model.stored import captured
@@ -236,7 +236,7 @@ def test_every_method_is_scored_at_the_budget(tmp_path):
     run = indexsearch.Run.open(tmp_path / "run")
     assert (
         _budget_weights(run.cohort, run.problem.search)[run.cohort.sides == 0].sum()
-        > 1.5 * side_weights(run.cohort)[run.cohort.sides == 0].sum()
+        > 1.5 * class_weights(run.cohort)[run.cohort.sides == 0].sum()
     )
     with pytest.raises(InputError, match="give `problem='detect'`"):
         indexsearch.discover(table, false_alarms=4)

@@ -42,7 +42,7 @@ def run_of(folder, formulas, source=None, problem=None, **front):
     cohort = indexsearch.load_cohort(table() if source is None else source, problem=design)
     if isinstance(problem, str):
         problem, front = indexsearch.load_problem(design), {"origin": {"design": design}} | front
-        rows = rows.rename(columns={"validation_auc": f"validation_{design_named(design).figure.column}"})
+        rows = rows.rename(columns={"validation_auc": f"validation_{design_named(design).metric.column}"})
     found = indexsearch.Front(rows, **front)
     return indexsearch.Run(folder, problem or indexsearch.load_problem(), cohort, found, None, {})
 

@@ -52,7 +52,7 @@ def as_described(methods, values, lowest):
 
 @pytest.mark.parametrize("design", NAMES)
 def test_the_paragraph_names_what_was_done_and_gives_the_same_figures(design, tmp_path):
-    case, figure = CASES[design], design_named(design).figure
+    case, figure = CASES[design], design_named(design).metric
     found = indexsearch.evaluate(
         case.planted, formulas=FORMULA, problem=design, output=tmp_path, **case.settings, **QUICK
     )

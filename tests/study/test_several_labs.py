@@ -9,7 +9,7 @@ from scipy import stats
 
 import indexsearch
 from indexsearch import Evaluation, IndexSearchWarning, InputError, Run, evaluate, load_cohort
-from indexsearch.cohort.weights import side_weights
+from indexsearch.cohort.weights import class_weights
 from indexsearch.io.labs import lab_names
 from indexsearch.metrics.statistics import Sample
 from indexsearch.simulate import simulate_cohort
@@ -67,7 +67,7 @@ def test_a_lab_column_is_the_same_as_several_inputs_but_not_for_an_older_problem
 
 def test_labs_weigh_equally_and_people_equally_within_a_lab():
     cohort = load_cohort(LABS, problem="detect")
-    weights = pd.Series(side_weights(cohort)).groupby(cohort.epochs["subject"]).sum()
+    weights = pd.Series(class_weights(cohort)).groupby(cohort.epochs["subject"]).sum()
     np.testing.assert_allclose(weights, [1 / 16] * 8 + [1 / 8] * 4)
 
 

@@ -205,21 +205,21 @@ def _rival_levels(rivals: pd.DataFrame, x: Axis, names_at: float, y: Axis) -> li
 
 def gain_by_size(front: Front, size: Literal["terms", "channels"] = "terms") -> Chart:
     """Chart what searching with so many terms or channels scores on people left out, and the baselines."""
-    figure, noun = design_named(front.design).figure, {"terms": "term", "channels": "electrode"}[size]
+    metric, noun = design_named(front.design).metric, {"terms": "term", "channels": "electrode"}[size]
     validation = (front.validation if size == "terms" else front.validation_by_channels).set_index(size)
     rows = front.table if size == "terms" else best_of_each_size(front)
     best = rows[rows[size].isin(validation.index)].drop_duplicates(size).sort_values(size)
     sizes = validation.loc[best[size]].astype(float)
     terms, score, error = (
         best[size].to_numpy(),
-        sizes[f"validation_{figure.column}"].to_numpy(),
+        sizes[f"validation_{metric.column}"].to_numpy(),
         sizes["standard_error"].to_numpy(),
     )
     rivals = front.rivals[front.rivals["name"].isin([BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO])]
     room = 0.45 if len(rivals) else 0
     x, names_at = _across(f"{noun.capitalize()}s", np.r_[terms - 0.2, terms + 0.2], room, whole=True)
     x = replace(x, ticks=terms.tolist() if len(terms) <= 12 else None)
-    y = Axis(figure.of_index, around(score - error, score + error, rivals["validation"], margin=0.1))
+    y = Axis(metric.of_index, around(score - error, score + error, rivals["validation"], margin=0.1))
     is_chosen, lift = terms == front.table[size].iloc[front.chosen], 0.04 * (y.limits[1] - y.limits[0])
     marks: list[Mark] = [
         *(_rival_levels(rivals, x, names_at, y) if len(rivals) else []),
@@ -237,9 +237,9 @@ def gain_by_size(front: Front, size: Literal["terms", "channels"] = "terms") -> 
         "dashed baselines."
     )
     table = [
-        ("Method", figure.of_index, "Standard error"),
+        ("Method", metric.of_index, "Standard error"),
         *zip((f"The search, {count(each, noun)}" for each in terms), score, error, strict=True),
-        *((method_name(name), *figures) for name, *figures in rivals.itertuples(index=False)),
+        *((method_name(name), *metrics) for name, *metrics in rivals.itertuples(index=False)),
     ]
     return Chart(
         f"What each {noun} buys", inner_folds(is_simulated(front)), x, y, marks, caption, 350, table=table
@@ -275,10 +275,10 @@ def score_by_size(front: Front) -> Chart:
         raise InputError(
             "This search had no inner folds, so it has no score by size. Plot its front instead."
         )
-    figure = design_named(front.design).figure
+    metric = design_named(front.design).metric
     terms, score, error, fit = (
         front.validation[name].to_numpy(dtype=float)
-        for name in ("terms", f"validation_{figure.column}", "standard_error", f"training_{figure.column}")
+        for name in ("terms", f"validation_{metric.column}", "standard_error", f"training_{metric.column}")
     )
     is_chosen = terms == front.table["terms"].iloc[front.chosen]
     tips = [
@@ -294,7 +294,7 @@ def score_by_size(front: Front) -> Chart:
     ]
     x, y = (
         Axis("Terms allowed", around(terms), whole=True),
-        Axis(figure.of_index, around(score - error, score + error, fit)),
+        Axis(metric.of_index, around(score - error, score + error, fit)),
     )
     caption = "Each fold finds a formula of its own. A gap that widens with size is overfitting."
     table = [

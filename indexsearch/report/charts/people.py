@@ -14,7 +14,7 @@ from indexsearch.cohort.weights import person_numbers
 from indexsearch.designs import design_of
 from indexsearch.errors import listing
 from indexsearch.formula.index import Index
-from indexsearch.metrics.groups import person_means, person_sides
+from indexsearch.metrics.groups import person_classes, person_means
 from indexsearch.metrics.nights import balanced_accuracies, state_numbers
 from indexsearch.metrics.ranks import person_auc
 from indexsearch.metrics.threshold import logs_if_positive
@@ -133,7 +133,7 @@ class Values:
 
     def __init__(self, index: Index, cohort: Cohort) -> None:
         self.index, self._cohort, self._values = index, cohort, cohort.values(index)
-        self._figures = design_of(cohort).figures
+        self._metrics = design_of(cohort).metrics
         self._course: Course | None = None
 
     def course(self, aligned: Alignment) -> Course:
@@ -148,7 +148,7 @@ class Values:
 
     @cached_property
     def _cut(self) -> float:
-        return self._figures.cut(self.doublings, self._cohort)[0]
+        return self._metrics.cut(self.doublings, self._cohort)[0]
 
     @cached_property
     def over_threshold(self) -> Array:
@@ -161,11 +161,11 @@ class Values:
         return float(cut * np.log(2) if (self._values < 0).any() else 2**cut)
 
     @cached_property
-    def figures(self) -> pd.Series:
+    def metrics(self) -> pd.Series:
         """Each person's figure."""
-        if self._figures.figure.column == "balanced_accuracy":  # Spares fitting the threshold again.
+        if self._metrics.metric.column == "balanced_accuracy":  # Spares fitting the threshold again.
             return balanced_accuracies(self.over_threshold, self._cohort)
-        return self._figures.of_each(self._values, self._cohort).reindex(self._cohort.people)
+        return self._metrics.of_each(self._values, self._cohort).reindex(self._cohort.people)
 
 
 def around_transition(
@@ -232,16 +232,16 @@ def people_axis(names: Sequence[str]) -> tuple[Axis, float, int]:
     return axis, 6 if len(names) <= 100 else 4, Chart.height
 
 
-def each_figure(figures: np.ndarray, cohort: Cohort) -> Chart:
+def each_score(metrics: np.ndarray, cohort: Cohort) -> Chart:
     """Chart every person's figure, in order. For an index that falls, below chance is the good side."""
-    figure, names = design_of(cohort).figure, np.array(cohort.people, dtype=object)
-    mean = mean_of_known(figures)
-    sign = -1 if mean < figure.chance else 1
-    order = np.argsort(-sign * figures, kind="stable")
+    metric, names = design_of(cohort).metric, np.array(cohort.people, dtype=object)
+    mean = mean_of_known(metrics)
+    sign = -1 if mean < metric.chance else 1
+    order = np.argsort(-sign * metrics, kind="stable")
     y, size, height = people_axis(list(names[order]))
-    ordered, place = figures[order], np.arange(len(order))
-    is_backwards = sign * (ordered - figure.chance) < 0
-    marks: list[Mark] = [upright(figure.chance, y)]
+    ordered, place = metrics[order], np.arange(len(order))
+    is_backwards = sign * (ordered - metric.chance) < 0
+    marks: list[Mark] = [upright(metric.chance, y)]
     for own, colour, shape, label in (
         (~is_backwards, BLUE, "dot", "One person"),
         (is_backwards, VERMILION, "diamond", _BACKWARDS),
@@ -250,17 +250,17 @@ def each_figure(figures: np.ndarray, cohort: Cohort) -> Chart:
             marks.append(Points(ordered[own], place[own], colour, size, shape, label, people=order[own]))  # type: ignore[arg-type]
     caption = f"The mean is {number(mean)} on the people searched, so it is optimistic. "
     if sign < 0:
-        caption += f"This index falls, so a lower {figure.name} is better. "
+        caption += f"This index falls, so a lower {metric.name} is better. "
     if is_backwards.any():
         turned = order[is_backwards]
         caption += f"Backwards in {len(turned)} of {len(order)}: {listing(names[turned[::-1]], 8)}."
     else:
         caption += "Nobody goes backwards."
     caption += TERMS_OF_PEOPLE * is_over_people(cohort.states)
-    table = [("Person", figure.of_index), *zip(names[order], ordered, strict=True)]
-    x = score_axis(f"{figure.of_index} ({figure.chance:g} is chance)", figure.chance, figures)
+    table = [("Person", metric.of_index), *zip(names[order], ordered, strict=True)]
+    x = score_axis(f"{metric.of_index} ({metric.chance:g} is chance)", metric.chance, metrics)
     return Chart(
-        f"{capitalised(figure.name)} by person",
+        f"{capitalised(metric.name)} by person",
         training(cohort.simulated),
         x,
         y,
@@ -361,7 +361,7 @@ def by_target(logs: Array, cohort: Cohort) -> Chart:
 
 def by_group(logs: Array, cohort: Cohort) -> Chart:
     """Chart each person's level, in a column for each group."""
-    levels, sides = person_means(logs, cohort), person_sides(cohort).to_numpy()
+    levels, sides = person_means(logs, cohort), person_classes(cohort).to_numpy()
     levels = (levels - levels[sides == 0].median()).to_numpy()
     marks: list[Mark] = []
     for side, colour in enumerate((BLUE, ORANGE)):

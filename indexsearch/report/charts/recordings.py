@@ -302,7 +302,7 @@ class Nights(_Recordings):
         """Give each night's line, alarms and onset."""
         above = index.over_threshold
         alarms, flagged = sustained(above, self._restarts, self._for_alarm) > 0, self._onsets(above)
-        errors, accuracies = np.abs(flagged - self._scored_onsets) / 60, dict(index.figures.items())
+        errors, accuracies = np.abs(flagged - self._scored_onsets) / 60, dict(index.metrics.items())
         facts = {
             "The person's balanced accuracy": [number(accuracies[person]) for person, _ in self.names],
             "Onset error (min)": ["never flagged" if np.isinf(each) else number(each, 1) for each in errors],
@@ -357,7 +357,7 @@ class Targets(_Recordings):
         """Give each recording's line and correlation. All rows share limits, so the target keeps its SDs."""
         logs = index.doublings
         if len(self.names) == len(self._cohort.people):  # Then each is its person's figure.
-            facts = [number(each) for each in index.figures.tolist()]
+            facts = [number(each) for each in index.metrics.tolist()]
         else:
             facts = [number(spearman(logs[rows], self._targets[rows])) for rows in self._rated]
         limits = around([-3.5, 3.5], *self._courses, margin=0.02)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.designs import design_named
-from indexsearch.designs.protocol import Figure
+from indexsearch.designs.protocol import Metric
 from indexsearch.errors import InputError, option, unknown
 from indexsearch.evaluation.evaluation import Evaluation
 from indexsearch.evaluation.schema import COUNTS
@@ -67,9 +67,9 @@ class Score(NamedTuple):
     is_studied: bool = False
 
 
-def measure_of(figure: Figure, classifier: str) -> str:
+def measure_of(metric: Metric, classifier: str) -> str:
     """Name a figure as a heading."""
-    return figure.of_index if classifier == NO_CLASSIFIER else capitalised(figure.name)
+    return metric.of_index if classifier == NO_CLASSIFIER else capitalised(metric.name)
 
 
 def rows_of(table: pd.DataFrame, method: str, classifier: str) -> pd.DataFrame:
@@ -82,7 +82,7 @@ class Results:
 
     def __init__(self, evaluation: Evaluation) -> None:
         self.evaluation, self.design = evaluation, design_named(evaluation.study)
-        self.figure, self.basis = self.design.figure, held_out(evaluation)
+        self.metric, self.basis = self.design.metric, held_out(evaluation)
         self._split: dict[str, dict[tuple[str, str], Columns]] = {}
 
     def _parts(self, name: str) -> dict[tuple[str, str], Columns]:
@@ -126,7 +126,7 @@ class Results:
 
     def score(self, name: str, row: dict[str, Any]) -> Score:
         """Give the figure in a row of ``summary`` or ``labs``."""
-        value, low, high = (float(row[self.figure.column + ending]) for ending in ("", "_low", "_high"))
+        value, low, high = (float(row[self.metric.column + ending]) for ending in ("", "_low", "_high"))
         return Score(name, value, low, high, row["method"] in self.evaluation.studied)
 
     def title(self, what: str, method: str, classifier: str) -> str:
@@ -154,7 +154,7 @@ class Results:
     def unscored(self) -> list[str]:
         """The people who have no figure under the first method."""
         own = next(iter(self._parts("subjects").values()), None)
-        return own["subject"][pd.isna(own[self.figure.column])].tolist() if own else []
+        return own["subject"][pd.isna(own[self.metric.column])].tolist() if own else []
 
     @property
     def main_controls(self) -> pd.DataFrame:
@@ -185,9 +185,9 @@ def score_list(title: str, scores: Sequence[Score], basis: Basis, measure: str, 
 
 def all_methods(results: Results, classifier: str) -> Chart:
     """Chart every method under one classifier."""
-    scores, figure = list(results.scores(classifier).values()), results.figure
+    scores, metric = list(results.scores(classifier).values()), results.metric
     title = f"Methods: {classifier_name(classifier)}"
-    return score_list(title, scores, results.basis, measure_of(figure, classifier), figure.chance)
+    return score_list(title, scores, results.basis, measure_of(metric, classifier), metric.chance)
 
 
 def _require_two_states(results: Results) -> None:
@@ -236,16 +236,16 @@ def confusion(results: Results, method: str, classifier: str) -> Chart:
 
 def by_person(results: Results, method: str, classifier: str) -> Chart:
     """Chart each person's figure under a method, beside theirs under the best classic ratio."""
-    figure = results.figure
-    title = results.title(f"{capitalised(figure.name)} by person", method, classifier)
+    metric = results.metric
+    title = results.title(f"{capitalised(metric.name)} by person", method, classifier)
     rows, rivals = (results.columns("subjects", name, classifier) for name in (method, BEST_CLASSIC))
-    order = np.argsort(-rows[figure.column].astype(float), kind="stable")
-    people, own = rows["subject"][order].tolist(), rows[figure.column][order].astype(float)
+    order = np.argsort(-rows[metric.column].astype(float), kind="stable")
+    people, own = rows["subject"][order].tolist(), rows[metric.column][order].astype(float)
     y, size, height = people_axis(people)
-    place, marks, caption = np.arange(len(own)), list[Mark]([upright(figure.chance, y)]), ""
+    place, marks, caption = np.arange(len(own)), list[Mark]([upright(metric.chance, y)]), ""
     columns, apart = {results.name(method): own}, 0.0
     if rivals and method != BEST_CLASSIC:
-        known = dict(zip(rivals["subject"], rivals[figure.column], strict=True))
+        known = dict(zip(rivals["subject"], rivals[metric.column], strict=True))
         rival = columns[results.name(BEST_CLASSIC)] = np.array([known.get(each, np.nan) for each in people])
         apart = _APART
         marks += [
@@ -255,10 +255,10 @@ def by_person(results: Results, method: str, classifier: str) -> Chart:
         caption = f"Above the best classic ratio: {(own > rival).sum()}. "
     tips = [f"{person}: {number(value)}" for person, value in zip(people, own, strict=True)]
     marks.append(Points(own, place - apart, BLUE, size, label=results.name(method), tips=tips))
-    caption += f"Below chance: {(own < figure.chance).sum()}."
+    caption += f"Below chance: {(own < metric.chance).sum()}."
     caption += TERMS_OF_PEOPLE * is_over_people(results.evaluation.states)
     x = score_axis(
-        f"{capitalised(figure.name)} ({figure.chance:g} is chance)", figure.chance, *columns.values()
+        f"{capitalised(metric.name)} ({metric.chance:g} is chance)", metric.chance, *columns.values()
     )
     table = [("Person", *columns), *zip(people, *columns.values(), strict=True)]
     return Chart(title, results.basis, x, y, marks, caption, height, table=table)
@@ -266,7 +266,7 @@ def by_person(results: Results, method: str, classifier: str) -> Chart:
 
 def controls(results: Results) -> Chart:
     """Chart real figures beside those of the controls."""
-    rows, figure = results.main_controls.to_dict("records"), results.figure
+    rows, metric = results.main_controls.to_dict("records"), results.metric
     if not rows:
         raise InputError(
             f"This evaluation has no controls. Evaluate again with {option('sham')} or "
@@ -274,16 +274,16 @@ def controls(results: Results) -> Chart:
         )
     names = [f"{row['control'].title()}: {results.name(row['method'])}" for row in rows]
     scores = [
-        Score(name, row[f"control_{figure.column}"], row["low"], row["high"])
+        Score(name, row[f"control_{metric.column}"], row["low"], row["high"])
         for name, row in zip(names, rows, strict=True)
     ]
-    y, place, real = listed(names), np.arange(len(rows)), [row[figure.column] for row in rows]
+    y, place, real = listed(names), np.arange(len(rows)), [row[metric.column] for row in rows]
     marks = [
-        upright(figure.chance, y),
+        upright(metric.chance, y),
         *_with_intervals(scores, place + _APART, ORANGE, "diamond", "Control, with 95% interval"),
         Points(real, place - _APART, BLUE, 10, label="Real", tips=[f"Real: {number(each)}" for each in real]),
     ]
-    x = score_axis(figure.of_index, figure.chance, real, [score[1:4] for score in scores])
+    x = score_axis(metric.of_index, metric.chance, real, [score[1:4] for score in scores])
     table = [
         ("Control", "Control's score", "95% interval, low", "95% interval, high", "Real score"),
         *((*score[:4], value) for score, value in zip(scores, real, strict=True)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from indexsearch.cohort.cohort import Cohort, steps_of
 from indexsearch.cohort.comparison import compares_epochs, kinds_of, targets_of
-from indexsearch.cohort.weights import side_weights
+from indexsearch.cohort.weights import class_weights
 from indexsearch.designs.protocol import Values
 from indexsearch.errors import InputError
 from indexsearch.search.objectives.graded import GradedScorer
@@ -44,7 +44,7 @@ class Objectives(ABC):
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> CompiledScorer:
         """Make objectives that reward what a model gets wrong, given its prediction for each row."""
         errors = np.nan_to_num(np.abs(cohort.sides - predicted))
-        return ThresholdScorer(cohort, settings, side_weights(cohort) * errors)
+        return ThresholdScorer(cohort, settings, class_weights(cohort) * errors)
 
 
 class StepObjectives(Objectives):
@@ -71,7 +71,7 @@ def _budget_weights(cohort: Cohort, settings: SearchSettings) -> Values:
     """Weigh the first state more for a small budget, so that the fit attends to its hardest epochs."""
     budget = _USUAL_FALSE_ALARMS if settings.false_alarms is None else settings.false_alarms
     extra = np.clip(_USUAL_FALSE_ALARMS / max(budget, 1), 1, _MOST_WEIGHT)
-    weights = side_weights(cohort) * np.where(cohort.sides == 0, extra, 1)
+    weights = class_weights(cohort) * np.where(cohort.sides == 0, extra, 1)
     return weights / (weights.sum() or 1)
 
 

@@ -78,7 +78,7 @@ if TYPE_CHECKING:
     from indexsearch.notes import Note
     from indexsearch.search.explaining import Explanation
     from indexsearch.search.front import Front, SearchInterrupted
-    from indexsearch.search.goals import Objective
+    from indexsearch.search.objectives.definitions import Objective
     from indexsearch.settings.keywords import Settings
     from indexsearch.settings.problem import Problem, load_problem
     from indexsearch.study.apply import apply

@@ -27,6 +27,7 @@ MOVED = {
         "evaluation.searcher": "estimators.search",
         "evaluation.transformers": "estimators.transformer",
         "formula.smoothing": "formula.chain",
+        "search.goals": "search.objectives.definitions",
         "workflow.inspection": "study.inspection",
         "workflow.run": "study.run",
     }.items()

@@ -21,7 +21,7 @@ from indexsearch.estimators.trials import OF_TRIALS, holds_trials, own_settings
 from indexsearch.io.tables.feature_table import KEY_COLUMNS
 from indexsearch.notes import each_warning_once
 from indexsearch.search.front import Front
-from indexsearch.search.goals import Extensions
+from indexsearch.search.objectives.definitions import Extensions
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem
 from indexsearch.settings.scope import given_to, settings_in, warn_of_idle
 from indexsearch.study.study import Study, searched

@@ -16,7 +16,7 @@ from indexsearch.formula.index import Index
 from indexsearch.formula.named import BEST_CLASSIC, BEST_FEATURE, CLASSIC_RATIOS
 from indexsearch.search.baselines import Baselines, Choice
 from indexsearch.search.complements import with_complements
-from indexsearch.search.goals import NO_EXTENSIONS, Extensions
+from indexsearch.search.objectives.definitions import NO_EXTENSIONS, Extensions
 from indexsearch.search.procedure import chosen_formula
 from indexsearch.search.space.terms import chain_for
 from indexsearch.settings.evaluation import EvaluationSettings

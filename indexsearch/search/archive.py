@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pymoo.indicators.hv import HV
 
 from indexsearch.errors import InputError, option
-from indexsearch.search.goals import Goals
+from indexsearch.search.objectives.definitions import ObjectiveSet
 from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.scorers import Scorer
 from indexsearch.search.space.genome import (
@@ -144,8 +144,8 @@ def _offer(
 class Archive:
     """The front of all formulas offered. It does not depend on the order in which they came."""
 
-    def __init__(self, max_terms: int, goals: Goals | None = None) -> None:
-        self._counted = (goals or Goals()).counted
+    def __init__(self, max_terms: int, objective_set: ObjectiveSet | None = None) -> None:
+        self._counted = (objective_set or ObjectiveSet()).counted
         width = len(self._counted) - 1
         self._genomes, self._scores, self._size = blank_genomes(64, max_terms), np.zeros((64, width)), 0
         self._best = blank_genomes(max_terms * RUNNERS_UP, max_terms)
@@ -192,7 +192,7 @@ def _in_order(genomes: Genomes, scores: Scores) -> tuple[Genomes, Scores]:
 
 
 Outcome = dict[str, Any]
-"""Findings in JSON's types, so that they can be checkpointed."""
+"""SearchResult in JSON's types, so that they can be checkpointed."""
 REFERENCE_POINT = 1.1
 
 
@@ -206,7 +206,7 @@ def hypervolume(points: NDArray[np.float64], scale: NDArray[np.float64]) -> floa
 
 
 @dataclass
-class Findings:
+class SearchResult:
     """An archive, and how its front grew."""
 
     scorer: Scorer
@@ -220,7 +220,7 @@ class Findings:
     def note(self, evaluations: int, done: float) -> None:
         """Record the front as it stands."""
         genomes, scores = self.archive.front()
-        points = self.scorer.goals.minimised(scores, genomes[:, SIZE])
+        points = self.scorer.objective_set.minimised(scores, genomes[:, SIZE])
         is_same = len(points) and self._history and np.array_equal(points, self._history[-1][1])
         self.unchanged_for, self.done = self.unchanged_for + 1 if is_same else 0, done
         self._history.append((int(evaluations), points))
@@ -248,8 +248,15 @@ class Findings:
 
     def outcome(self) -> Outcome:
         """Give the front with its runners-up and its history."""
-        front, goals, (genomes, scores) = self.front(), self.scorer.goals, self.archive.front()
-        final, lead = goals.minimised(scores, genomes[:, SIZE]), list(goals.directions).index(goals.lead)
+        front, objective_set, (genomes, scores) = (
+            self.front(),
+            self.scorer.objective_set,
+            self.archive.front(),
+        )
+        final, lead = (
+            objective_set.minimised(scores, genomes[:, SIZE]),
+            list(objective_set.directions).index(objective_set.lead),
+        )
         return {
             "front": front,
             "runners_up": self._rows(*self.archive.runners_up()),
@@ -258,7 +265,7 @@ class Findings:
                     generation,
                     evaluations,
                     hypervolume(points, final),
-                    float(-points[:, lead].min() * goals.signs[0]),
+                    float(-points[:, lead].min() * objective_set.signs[0]),
                 ]
                 for generation, (evaluations, points) in enumerate(self._history, 1)
                 if len(points)

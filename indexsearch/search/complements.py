@@ -62,8 +62,8 @@ def with_complements(
         while len(indices) < settings.indices:
             predicted = _predicted(indices, cohort, settings.seed)
             scorer = objectives_of(cohort).scorer_of_errors(cohort, own, predicted)
-            *_, findings = evolve(FormulaProblem(scorer, cohort, own), workers.threads)
-            outcome, taken = findings.outcome(), {index.formula for index in indices}
+            *_, result = evolve(FormulaProblem(scorer, cohort, own), workers.threads)
+            outcome, taken = result.outcome(), {index.formula for index in indices}
             fresh = [row for row in outcome["front"] + outcome["runners_up"] if row[0] not in taken]
             if not fresh:
                 warn("too_few_indices", found=len(indices), asked=settings.indices)

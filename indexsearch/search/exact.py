@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from indexsearch.errors import InputError, option
 from indexsearch.notes import inform
-from indexsearch.search.archive import Archive, Findings
+from indexsearch.search.archive import Archive, SearchResult
 from indexsearch.search.objectives.scorers import Scorer
 from indexsearch.search.space.genome import (
     FORM,
@@ -143,7 +143,7 @@ def _shards(space: Space) -> list[Shard]:
 
 
 def _search_shard(scorer: Scorer, shard: Shard) -> dict[str, Any]:
-    archive, scored = Archive(scorer.space.max_terms, scorer.goals), 0
+    archive, scored = Archive(scorer.space.max_terms, scorer.objective_set), 0
     for genomes in batches(*shard, scorer.space, scorer.orients):
         stop_if_abandoned()
         archive.offer(genomes, scorer.score(genomes))
@@ -193,17 +193,17 @@ def announce_or_refuse(scorer: Scorer, settings: SearchSettings, workers: Worker
 
 def enumerate_front(
     scorer: Scorer, settings: SearchSettings, workers: Workers, checkpoint: Checkpoint
-) -> Iterator[Findings]:
+) -> Iterator[SearchResult]:
     """Yield what has been found after each round of shards."""
-    findings = Findings(scorer, settings, Archive(settings.max_terms, scorer.goals))
+    result = SearchResult(scorer, settings, Archive(settings.max_terms, scorer.objective_set))
     shards, scored = _shards(scorer.space), 0
     size = -(-len(shards) // ROUNDS)
     for start in range(0, len(shards), size):
         store = checkpoint.within(f"from-{start}")
-        for result in map_tasks(
+        for part in map_tasks(
             partial(_search_shard, scorer), shards[start : start + size], workers, None, store
         ):
-            findings.archive.offer_lists(result["archive"])
-            scored += result["scored"]
-        findings.note(scored, min(1, (start + size) / len(shards)))
-        yield findings
+            result.archive.offer_lists(part["archive"])
+            scored += part["scored"]
+        result.note(scored, min(1, (start + size) / len(shards)))
+        yield result

@@ -17,7 +17,7 @@ from indexsearch.formula.index import Index, form_of
 from indexsearch.formula.typeset import latex_text
 from indexsearch.notes import Note
 from indexsearch.search.filtering import electrodes_of, within_limits
-from indexsearch.search.goals import USUAL
+from indexsearch.search.objectives.definitions import USUAL
 from indexsearch.settings.extraction import ExtractionSettings
 from indexsearch.support.files import PathLike
 

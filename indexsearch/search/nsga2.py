@@ -24,9 +24,9 @@ from indexsearch.errors import InputError
 from indexsearch.formula.index import Index
 from indexsearch.formula.named import PUBLISHED
 from indexsearch.notes import warn
-from indexsearch.search.archive import Archive, Findings
+from indexsearch.search.archive import Archive, SearchResult
 from indexsearch.search.exploring import Explorer
-from indexsearch.search.goals import NO_EXTENSIONS, Extensions
+from indexsearch.search.objectives.definitions import NO_EXTENSIONS, Extensions
 from indexsearch.search.objectives.dispatch import BEYOND_ANY_UNIT, UNUSABLE, Memory, Scores, blank_memory
 from indexsearch.search.objectives.extended import ExtendedScorer
 from indexsearch.search.objectives.scorers import CompiledScorer, Scorer
@@ -59,13 +59,17 @@ class FormulaProblem(Problem):
             ],
         )
         super().__init__(
-            len(lowest), len(scorer.goals.directions), xl=np.array(lowest), xu=np.array(highest), vtype=int
+            len(lowest),
+            len(scorer.objective_set.directions),
+            xl=np.array(lowest),
+            xu=np.array(highest),
+            vtype=int,
         )
 
     @property
     def objective_names(self) -> list[str]:
         """A name for each column of ``F``. One that is maximised, such as separation, is negated there."""
-        return list(self.scorer.goals.directions)
+        return list(self.scorer.objective_set.directions)
 
     def _genomes(self, rows: Any) -> Genomes:
         """Round any numbers to canonical genomes within the bounds."""
@@ -86,7 +90,7 @@ class FormulaProblem(Problem):
 
     def _minimised(self, scores: Scores, genomes: Genomes) -> Scores:
         """Turn scores into pymoo's objectives. Only those of the user's own need a penalty above millions."""
-        objectives = self.scorer.goals.minimised(scores, genomes[:, SIZE])
+        objectives = self.scorer.objective_set.minimised(scores, genomes[:, SIZE])
         if not isinstance(self.scorer, ExtendedScorer):
             objectives[objectives >= -UNUSABLE] /= BEYOND_ANY_UNIT
         return objectives
@@ -294,13 +298,13 @@ class _LocalSearch:
 
 def evolve(
     problem: FormulaProblem, threads: int, extensions: Extensions = NO_EXTENSIONS
-) -> Iterator[Findings]:
-    """Yield the findings at once, and again after each generation, until budget or patience runs out."""
+) -> Iterator[SearchResult]:
+    """Yield the result at once, and again after each generation, until budget or patience runs out."""
     _log.debug("Generation %d", 0)
     settings = problem.settings
-    findings = Findings(problem.scorer, settings, Archive(settings.max_terms, problem.scorer.goals))
-    yield findings
-    local = _LocalSearch(problem, findings.archive, threads)
+    result = SearchResult(problem.scorer, settings, Archive(settings.max_terms, problem.scorer.objective_set))
+    yield result
+    local = _LocalSearch(problem, result.archive, threads)
     algorithm = _algorithm(problem, extensions.algorithm)
     takes_a_size = _takes_a_size(type(algorithm))
     algorithm.setup(problem, termination=("n_gen", settings.generations), seed=settings.seed)
@@ -317,11 +321,11 @@ def evolve(
         present = {genome.tobytes() for genome in algorithm.pop.get("X")}
         # An algorithm with one member for each direction waits for ever if it gets fewer.
         algorithm.tell(local.population(genomes, present, 1 if takes_a_size else len(offspring)))
-        findings.note(local.tried, generation / settings.generations)
+        result.note(local.tried, generation / settings.generations)
         algorithm.evaluator.n_eval = local.tried
         _log.debug("Generation %d", generation)
-        yield findings
+        yield result
         if extensions.callback:
             _call_back(extensions.callback, algorithm)
-        if algorithm.termination.force_termination or 0 < settings.patience <= findings.unchanged_for:
+        if algorithm.termination.force_termination or 0 < settings.patience <= result.unchanged_for:
             return

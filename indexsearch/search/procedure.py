@@ -20,8 +20,8 @@ from indexsearch.search.archive import Outcome
 from indexsearch.search.baselines import Baselines
 from indexsearch.search.exact import announce_or_refuse
 from indexsearch.search.front import COLUMNS, Front, SearchInterrupted
-from indexsearch.search.goals import NO_EXTENSIONS, USUAL, Extensions, Goals
 from indexsearch.search.nsga2 import FormulaProblem
+from indexsearch.search.objectives.definitions import NO_EXTENSIONS, USUAL, Extensions, ObjectiveSet
 from indexsearch.search.objectives.designs import objectives_of
 from indexsearch.search.objectives.extended import value_of, wants_index
 from indexsearch.search.references import classic_references, without_fast_bands
@@ -58,8 +58,8 @@ class _Search:
     def __init__(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> None:
         self.cohort, self.asked, self.extensions = cohort, with_scale_decided(cohort, settings), extensions
         self.design, self.strategy = design_of(cohort), strategy_of(settings.objectives)
-        self.goals = Goals.of(settings.objectives, extensions.objectives)
-        if "separation" in extensions.objectives and "separation" not in self.goals.directions:
+        self.objective_set = ObjectiveSet.from_names(settings.objectives, extensions.objectives)
+        if "separation" in extensions.objectives and "separation" not in self.objective_set.directions:
             raise InputError(
                 "objective= stands in for separation, which objectives= does not list. Give one of them."
             )
@@ -93,8 +93,8 @@ class _Search:
         """Search some of the people."""
         problem = problem_of(people, settings, self.extensions)
         quiet = self.extensions._replace(callback=None)
-        *_, findings = self.strategy.search(problem, workers, checkpoint, quiet)
-        return self._without_rewrites(findings.front())
+        *_, result = self.strategy.search(problem, workers, checkpoint, quiet)
+        return self._without_rewrites(result.front())
 
     def _without_rewrites(self, rows: list[list[Any]]) -> list[list[Any]]:
         """Drop the rows that rank epochs as an earlier one does, unless the user has an objective."""
@@ -103,16 +103,16 @@ class _Search:
         return list(compress(rows, is_first_of_its_kind(row[0] for row in rows)))
 
     def _own_score(self, formula: str, people: Cohort) -> float | None:
-        own = self.extensions.objectives[self.goals.lead]
+        own = self.extensions.objectives[self.objective_set.lead]
         value = value_of(own, people.values(Index(formula)), people, lambda: formula, wants_index(own))
-        return value * self.goals.signs[0] if np.isfinite(value) else None
+        return value * self.objective_set.signs[0] if np.isfinite(value) else None
 
     def fold(self, workers: Workers, checkpoint: Checkpoint, number: int) -> validation.FoldResult:
         training, held_out = self.cohort.without(self.folds[number]), self.cohort.only(self.folds[number])
         front = self.front_of(training, brief(self.asked), workers, checkpoint.within(f"shards-{number}"))
-        own = self._own_score if self.goals.lead in self.extensions.objectives else None
+        own = self._own_score if self.objective_set.lead in self.extensions.objectives else None
         return validation.score_fold(
-            front, training, held_out, self.asked.max_terms, own, "channels" in self.goals.directions
+            front, training, held_out, self.asked.max_terms, own, "channels" in self.objective_set.directions
         )
 
     def repeat(self, size: int, number: int) -> str:
@@ -149,7 +149,10 @@ class _Search:
             validation.best_up_to(rows, size),
             self.extensions.objectives.get("separation"),
         )
-        chosen, others = table["formula"] == best, [name for name in self.goals.columns if name not in USUAL]
+        chosen, others = (
+            table["formula"] == best,
+            [name for name in self.objective_set.columns if name not in USUAL],
+        )
         found_again = [fold[size - 1]["formula"] for fold in folds]
         return Front(
             table.assign(row=table.index, chosen=chosen)[
@@ -173,9 +176,9 @@ class _Search:
                 "simulated": self.cohort.simulated,
                 "objectives": self.settings.objectives
                 if isinstance(self.settings.objectives, str)
-                else dict(self.goals.directions),
+                else dict(self.objective_set.directions),
                 "objective": own and own.name,
-                "size_by": (lead := self.extensions.objectives.get(self.goals.lead)) and lead.name,
+                "size_by": (lead := self.extensions.objectives.get(self.objective_set.lead)) and lead.name,
                 "algorithm": self.extensions.described()["algorithm_class"] or self.settings.algorithm,
                 **({"agreement": validation.agreement(found_again, best)} if folds else {}),
                 "suggested_row": int(chosen.to_numpy().argmax()),
@@ -189,7 +192,9 @@ class _Search:
     ) -> pd.DataFrame:
         """Score each row by its numbers of terms and channels, and return the scores by channels alone."""
         channels, longest = table["channels"].clip(lower=1), self.settings.max_terms
-        sizes = table["terms"] if "terms" in self.goals.directions else pd.Series(longest, table.index)
+        sizes = (
+            table["terms"] if "terms" in self.objective_set.directions else pd.Series(longest, table.index)
+        )
         for terms in sorted({*sizes, longest}):
             scores = validation.channel_table(folds, terms, channels.max(), self.design.metric.column)
             table.loc[sizes == terms, validated] = scores[validated].to_numpy()[channels[sizes == terms] - 1]
@@ -217,8 +222,8 @@ class _Search:
         return replace(front, references=classic_references(scorer, chain), without_fast_bands=slow)
 
     def _table(self, rows: list[list[Any]]) -> pd.DataFrame:
-        table = pd.DataFrame(rows, columns=["formula", "terms", *self.goals.columns])
-        table[self.goals.columns] *= self.goals.signs
+        table = pd.DataFrame(rows, columns=["formula", "terms", *self.objective_set.columns])
+        table[self.objective_set.columns] *= self.objective_set.signs
         table = table.astype({"channels": int} if "channels" in table else {})
         # One term over another is of both forms, so it takes the one that was asked for.
         form = self.settings.form
@@ -264,7 +269,7 @@ def find_front(
     and an `ObjectiveError` also brings the front so far.
     Without `references`, the rivals that a reader would want beside the front are not scored.
     """
-    search, findings = _Search(cohort, settings, extensions), None
+    search, result = _Search(cohort, settings, extensions), None
     search.check_people()
     outcome = checkpoint.load(_EVERYONE)
     try:
@@ -274,18 +279,18 @@ def find_front(
                 announce_or_refuse(problem.scorer, settings, workers, repeats=max(1, len(search.folds)))
             with progress("Searching", 100) as advance:
                 shown, shards = 0.0, checkpoint.within("shards")
-                for findings in search.strategy.search(problem, workers, shards, extensions):
-                    advance(100 * (findings.done - shown))
-                    shown = findings.done
-            assert findings is not None
-            outcome = findings.outcome()
+                for result in search.strategy.search(problem, workers, shards, extensions):
+                    advance(100 * (result.done - shown))
+                    shown = result.done
+            assert result is not None
+            outcome = result.outcome()
             checkpoint.store(_EVERYONE, outcome)
         front = search.front(outcome, search.validate(workers, checkpoint), complete=True)
         with progress("Scoring the rivals" if references else None):
             return search.with_references(front, workers, checkpoint) if references else front
     except (KeyboardInterrupt, ObjectiveError) as stop:
-        if outcome is None and findings and findings.has_front:
-            outcome = findings.outcome()
+        if outcome is None and result and result.has_front:
+            outcome = result.outcome()
         if outcome is None:
             raise
         if isinstance(stop, ObjectiveError):

@@ -89,8 +89,8 @@ def without_fast_bands(scorer: FormulaScorer, front: Front, workers: Workers) ->
     slow = brief(settings).model_copy(update={"forbid": (*settings.forbid, *fast), "start_from": ()})
     try:
         problem = FormulaProblem(objectives_of(cohort).scorer(cohort, slow), cohort, slow)
-        *_, findings = evolve(problem, workers.threads)
-        found = [Index(formula) for formula, *_ in findings.front()]
+        *_, result = evolve(problem, workers.threads)
+        found = [Index(formula) for formula, *_ in result.front()]
     except InputError:  # The limits, or the features, allow no such formula.
         return front.without_fast_bands
     # That search fitted a ridge of its own, so its formulas are scored again beside the front.

@@ -14,7 +14,7 @@ from indexsearch.formula.chain import Step, level_in, smoother_in
 from indexsearch.formula.channels import readings
 from indexsearch.formula.compute import chain_in
 from indexsearch.formula.index import Index
-from indexsearch.search.goals import NO_EXTENSIONS, Extensions
+from indexsearch.search.objectives.definitions import NO_EXTENSIONS, Extensions
 from indexsearch.search.space.terms import with_smoother_of
 from indexsearch.search.strategies import strategy_of
 from indexsearch.settings.search import SearchSettings

@@ -18,8 +18,8 @@ from pymoo.operators.mutation.pm import PM
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.errors import InputError, option
-from indexsearch.search.archive import Archive, Findings
-from indexsearch.search.goals import Goals
+from indexsearch.search.archive import Archive, SearchResult
+from indexsearch.search.objectives.definitions import ObjectiveSet
 from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.series import carries_on
 from indexsearch.search.objectives.step import searchable
@@ -157,7 +157,7 @@ _WORST = 1e12
 class StancinScorer:
     """Separation is 1 / O1 and oscillation is O2. Neither cares which way the index steps."""
 
-    orients, goals = False, Goals()
+    orients, objective_set = False, ObjectiveSet()
 
     def __init__(self, cohort: Cohort, settings: SearchSettings) -> None:
         if settings.form != "ratio" or settings.smoother not in _LIMITERS:
@@ -266,7 +266,7 @@ def _floored(population: Array, scorer: StancinScorer, width: int) -> Genomes:
     return genomes
 
 
-def evolve_dense(scorer: StancinScorer, settings: SearchSettings) -> Iterator[Findings]:
+def evolve_dense(scorer: StancinScorer, settings: SearchSettings) -> Iterator[SearchResult]:
     """Yield the floored population as it stands, through every run.
 
     The paper picks from its last population, so nothing is carried from one generation to the next.
@@ -277,17 +277,17 @@ def evolve_dense(scorer: StancinScorer, settings: SearchSettings) -> Iterator[Fi
             f"{option('start_from')} or {option('scale_free')}. Drop them."
         )
     width, runs = 2 * scorer.space.columns, 3 if settings.pruned_terms else 2
-    findings, is_free = Findings(scorer, settings, Archive(width)), np.ones((2, width // 2), dtype=bool)
+    result, is_free = SearchResult(scorer, settings, Archive(width)), np.ones((2, width // 2), dtype=bool)
     budget = runs * settings.generations
     for run in range(runs):
         spent = run * settings.generations
         for generation, population in enumerate(_generations(_DenseProblem(scorer, is_free), settings), 1):
             # Flooring costs as much as a generation, so it is done only now and then.
             if generation % 10 == 0 or generation == settings.generations:
-                genomes, findings.archive = _floored(population, scorer, width), Archive(width)
-                findings.archive.offer(genomes, scorer.score(genomes))
-                findings.note((spent + generation) * settings.population, (spent + generation) / budget)
-                yield findings
+                genomes, result.archive = _floored(population, scorer, width), Archive(width)
+                result.archive.offer(genomes, scorer.score(genomes))
+                result.note((spent + generation) * settings.population, (spent + generation) / budget)
+                yield result
         if run == 0:
             is_free = np.tile(favoured_columns(population, scorer.terms.columns), (2, 1))
         elif run < runs - 1:

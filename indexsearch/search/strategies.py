@@ -19,13 +19,13 @@ from indexsearch.errors import InputError, option, unknown
 from indexsearch.features.columns import split_column
 from indexsearch.features.gain import degrees_of, scaling_of
 from indexsearch.notes import Note, inform, warn
-from indexsearch.search.goals import Extensions, Goals, Objective
+from indexsearch.search.objectives.definitions import Extensions, Objective, ObjectiveSet
 from indexsearch.search.space.limits import channels_of
 from indexsearch.settings.search import SearchSettings
 from indexsearch.support.parallel import Checkpoint, Workers
 
 if TYPE_CHECKING:
-    from indexsearch.search.archive import Findings
+    from indexsearch.search.archive import SearchResult
     from indexsearch.search.nsga2 import FormulaProblem
     from indexsearch.search.objectives.scorers import Scorer
     from indexsearch.search.stancin import StancinScorer
@@ -75,20 +75,20 @@ class Sparse:
         from indexsearch.search.objectives.designs import objectives_of
         from indexsearch.search.objectives.extended import ExtendedScorer
 
-        goals = Goals.of(settings.objectives, extensions.objectives)
+        objective_set = ObjectiveSet.from_names(settings.objectives, extensions.objectives)
         usual: Any = objectives_of(cohort).scorer(cohort, settings)
-        if goals.columns == usual.goals.columns and not extensions.objectives:
-            usual.goals = goals
+        if objective_set.columns == usual.objective_set.columns and not extensions.objectives:
+            usual.objective_set = objective_set
             return usual
         of_values = {
             name: each
             for name, each in (_OPTIONAL | dict(extensions.objectives)).items()
-            if name in goals.directions
+            if name in objective_set.directions
         }
-        of_columns: dict[str, Any] = {"channels": _channels} if "channels" in goals.directions else {}
-        if "cost" in goals.directions:
+        of_columns: dict[str, Any] = {"channels": _channels} if "channels" in objective_set.directions else {}
+        if "cost" in objective_set.directions:
             of_columns["cost"] = Costs(usual.terms.columns, cohort.extraction, settings.feature_costs)
-        return ExtendedScorer(usual, cohort, goals, of_values, of_columns)
+        return ExtendedScorer(usual, cohort, objective_set, of_values, of_columns)
 
     def search(
         self,
@@ -96,7 +96,7 @@ class Sparse:
         workers: Workers,
         checkpoint: Checkpoint,
         extensions: Extensions,
-    ) -> Iterator[Findings]:
+    ) -> Iterator[SearchResult]:
         """Search by the method that the settings name, yielding what has been found as it goes."""
         from indexsearch.search.exact import enumerate_front
 
@@ -106,7 +106,7 @@ class Sparse:
 
     def _evolve(
         self, problem: FormulaProblem, workers: Workers, extensions: Extensions
-    ) -> Iterator[Findings]:
+    ) -> Iterator[SearchResult]:
         from indexsearch.search.nsga2 import evolve
 
         return evolve(problem, workers.threads, extensions)
@@ -145,7 +145,7 @@ class Published(Sparse):
 
     def _evolve(
         self, problem: FormulaProblem, workers: Workers, extensions: Extensions
-    ) -> Iterator[Findings]:
+    ) -> Iterator[SearchResult]:
         from indexsearch.search.stancin import evolve_dense
 
         if problem.settings.algorithm != "nsga2" or extensions.algorithm or extensions.callback:

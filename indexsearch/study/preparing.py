@@ -26,7 +26,7 @@ from indexsearch.formula.index import Index
 from indexsearch.io.tables.site_names import missing_sites, sites_of
 from indexsearch.notes import Note, inform, stored_notes, warn, without_warnings
 from indexsearch.search.front import Front
-from indexsearch.search.goals import NO_EXTENSIONS, Extensions, Goals
+from indexsearch.search.objectives.definitions import NO_EXTENSIONS, Extensions, ObjectiveSet
 from indexsearch.search.references import artefact_notes
 from indexsearch.search.scoring import FormulaScorer
 from indexsearch.search.space.terms import FORBIDDEN, chain_for, fit_terms
@@ -219,8 +219,8 @@ class Prepared:
                 "in evaluate(run, objective=...) or objectives=[...], or score the formula with "
                 f"{option('test')}."
             )
-        goals, settings = (
-            Goals.of(asked.objectives, self.extensions.objectives),
+        objective_set, settings = (
+            ObjectiveSet.from_names(asked.objectives, self.extensions.objectives),
             with_scale_decided(cohort, asked),
         )
         design_of(cohort).rows.check(self.problem)
@@ -229,11 +229,11 @@ class Prepared:
         if design_of(cohort).rows.serves_one_person and len(cohort.people) == 1 and settings.inner_folds:
             cohort = replace(cohort, notes=(*cohort.notes, Note("one_person")))
             settings = settings.model_copy(update={"inner_folds": 0})
-        if "worst_lab" in goals.directions and not labs_in(cohort):
+        if "worst_lab" in objective_set.directions and not labs_in(cohort):
             raise InputError(
                 "The objective worst_lab needs several labs. Give several inputs, or use worst_quarter."
             )
-        if "cost" in goals.directions:
+        if "cost" in objective_set.directions:
             from indexsearch.features.cost import Costs
 
             costs = Costs(fit_terms(cohort, settings).columns, cohort.extraction, settings.feature_costs)

@@ -27,7 +27,7 @@ from indexsearch.notes import warn
 from indexsearch.search.explaining import Explainer, Explanation
 from indexsearch.search.front import Front, SearchInterrupted, study_of
 from indexsearch.search.given import as_index, listed_indices
-from indexsearch.search.goals import Extensions
+from indexsearch.search.objectives.definitions import Extensions
 from indexsearch.search.scoring import SCORES, FormulaScorer
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import SECTION_OF, Problem, load_problem, with_settings

@@ -38,7 +38,7 @@ UNUSABLE = -1e6 * BEYOND_ANY_UNIT
 """The separation of a formula outside the space, for each way in which it is outside."""
 _KERNELS: dict[type, Any] = {}
 Scores = NDArray[np.float64]
-"""Rows of `Goals.columns`: usually separation and oscillation."""
+"""Rows of `ObjectiveSet.columns`: usually separation and oscillation."""
 
 
 def measures(kind: type) -> Callable[[Any], Any]:

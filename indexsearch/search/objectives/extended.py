@@ -13,7 +13,7 @@ from indexsearch.errors import ObjectiveError
 from indexsearch.formula.expression import finite_value_of
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import Array, run
-from indexsearch.search.goals import Goals, Objective
+from indexsearch.search.objectives.definitions import Objective, ObjectiveSet
 from indexsearch.search.objectives.dispatch import UNUSABLE, Scores
 from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.space.genome import SIZE, TERMS, Genome, Genomes, expression_of, spell
@@ -76,15 +76,20 @@ class ExtendedScorer:
         self,
         usual: CompiledScorer,
         cohort: Cohort,
-        goals: Goals,
+        objective_set: ObjectiveSet,
         of_values: Mapping[str, Objective],
         of_columns: Mapping[str, OfColumns],
     ) -> None:
-        self.usual, self.terms, self.space, self.goals = usual, usual.terms, usual.space, goals
+        self.usual, self.terms, self.space, self.objective_set = (
+            usual,
+            usual.terms,
+            usual.space,
+            objective_set,
+        )
         self.cohort, self._of_columns = cohort, of_columns
         self._of_values = {name: (each, wants_index(each)) for name, each in of_values.items()}
         self._columns = {name: cohort.features[name].to_numpy(dtype=float) for name in self.terms.columns}
-        self._names, self._signs = goals.columns, goals.signs
+        self._names, self._signs = objective_set.columns, objective_set.signs
         self.known: dict[bytes, Array] = {}
 
     def _values(self, genome: Genome) -> Array:
@@ -132,7 +137,7 @@ class ExtendedScorer:
         """Turn each formula to rise, unless the leading objective is better for its inverse."""
         self.usual.score(genomes)
         scores = self.as_written(genomes)
-        if self.goals.lead in self._of_values:
+        if self.objective_set.lead in self._of_values:
             inverses = genomes.copy()
             inverses[:, TERMS + 1 :: 2] *= -1
             others = self.as_written(inverses)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from indexsearch.formula.expression import has_sum
 from indexsearch.formula.parser import parse
-from indexsearch.search.goals import Goals
+from indexsearch.search.objectives.definitions import ObjectiveSet
 from indexsearch.search.objectives.dispatch import (
     MAX_OSCILLATION,
     UNUSABLE,
@@ -98,7 +98,7 @@ class Scorer(Protocol):
 
     terms: Terms
     space: Space
-    goals: Goals
+    objective_set: ObjectiveSet
     orients: bool
     """Whether `score` turns a formula over if it falls, so that its inverse need not be tried."""
 
@@ -115,7 +115,7 @@ class Scorer(Protocol):
 class CompiledScorer:
     """Scores and climbs with the kernel that `measures` its data."""
 
-    orients, goals = True, Goals()
+    orients, objective_set = True, ObjectiveSet()
 
     def __init__(self, terms: Terms, settings: SearchSettings, data: Any) -> None:
         self.terms, self.space, self._data = terms, make_space(terms.columns, terms.degrees, settings), data

@@ -118,7 +118,7 @@ class Extensions(NamedTuple):
 NO_EXTENSIONS = Extensions()
 
 
-class Goals(NamedTuple):
+class ObjectiveSet(NamedTuple):
     """The objectives of a search, each with its direction.
 
     Scores are rows of `columns`: the leading objective turned so that higher is better, and then the others
@@ -128,7 +128,7 @@ class Goals(NamedTuple):
     directions: Mapping[str, str] = _USUAL_DIRECTIONS
 
     @classmethod
-    def of(cls, names: str | Sequence[str], own: Mapping[str, Objective]) -> "Goals":
+    def from_names(cls, names: str | Sequence[str], own: Mapping[str, Objective]) -> "ObjectiveSet":
         """Take the setting ``objectives``, and the user's functions."""
         if isinstance(names, str):
             return cls()

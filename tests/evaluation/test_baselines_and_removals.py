@@ -6,8 +6,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import indexsearch
-from indexsearch import InputError, Study, evaluate
-from tests.builders import groups_table, row_of, warns
+from indexsearch import IndexSearchWarning, InputError, Study, evaluate
+from tests.builders import groups_table, row_of
 from tests.report.builders import QUICK, table, top_of
 
 PEOPLE = [f"p{number}" for number in range(12)]
@@ -141,5 +141,6 @@ def test_time_and_state_are_told_apart_only_if_people_change_at_different_times(
 def test_names_that_differ_only_in_case_are_pointed_out(column, names):
     source = groups_table()
     source[column] = np.take(names, source["subject"].str[1:].astype(int) // 2 % len(names))
-    with warns("alike_names"):
+    with pytest.warns(IndexSearchWarning) as caught:
         Study(source, "groups", states="control,patient", features="theta,alpha")
+    assert "alike_names" in [each.message.code for each in caught]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import indexsearch
 from indexsearch import Note
@@ -24,35 +24,42 @@ ONLY_IN = {
     "swap control": {"graded"},
     "Onset error is": {"detect"},
     "DeLong": {"groups"},
-    "Wilson": {"groups"},
     "start of the recording was scored as a rival": {"detect", "graded"},
     "polynomial in time": {"detect", "graded"},
 }
 
 
-def as_described(methods, values, lowest):
-    """Follow the paragraph: give the interval of these values' mean, and its test against chance."""
-    folds = int(re.search(r"multiplied by 1 \+ k / \(k − 1\), with k = (\d+)", methods)[1])
-    mean, error = values.mean(), stats.sem(values) * np.sqrt(1 + folds / (folds - 1))
-    assert "union of its t interval and the t interval on the logit scale" in methods
-    share, chance = (mean - lowest) / (1 - lowest), (1 + lowest) / 2
-    logits = stats.t.interval(
-        0.95, len(values) - 1, special.logit(share), error / (1 - lowest) / (share * (1 - share))
+def as_described(methods, values, metric, is_between):
+    """Follow the paragraph: return the test of a score against any value, with no factor for folds."""
+    assert "its 95% interval holds the values that this test does not reject" in methods
+    assert "shrinks toward the ends of the score's range as in Wilson's interval" in methods
+    mean = values.mean()
+
+    def room(score):
+        return (score - metric.lowest) * (1 - score)
+
+    if not is_between:
+        assert "by a t test" in methods
+        dispersion = values.sem() ** 2 / room(mean)
+        return lambda score, factor: (
+            2
+            * stats.t.sf(
+                abs(mean - score) / np.sqrt(factor * dispersion * room(score)),
+                (len(values) - 1) / factor**0.5,
+            )
+        )
+    assert "by a z test" in methods
+    assert "at least that of a rank test" in methods
+    of_rank_test = (len(values) + 1) / (12 * (len(values) / 2) ** 2)
+    dispersion = max(values.sem() ** 2 * 4 / room(mean), of_rank_test / room(0.5))
+    return lambda score, factor: (
+        2 * stats.norm.sf(abs(mean - score) / np.sqrt(factor * dispersion * room(score)))
     )
-    ends = [
-        *stats.t.interval(0.95, len(values) - 1, mean, error),
-        *lowest + (1 - lowest) * special.expit(logits),
-    ]
-    assert "sign-flip permutation tests (exact)" in methods
-    assert "the larger p-value of the sign-flip test and a t test" in methods
-    flipped = stats.permutation_test([values - chance], np.mean, permutation_type="samples").pvalue
-    corrected = 2 * stats.t.sf(abs(mean - chance) / error, len(values) - 1)
-    return max(min(ends), lowest), min(max(ends), 1), max(flipped, corrected)
 
 
 @pytest.mark.parametrize("design", NAMES)
-def test_the_paragraph_names_what_was_done_and_gives_the_same_figures(design, tmp_path):
-    case, figure = CASES[design], design_named(design).metric
+def test_the_paragraph_names_what_was_done_and_gives_the_same_numbers(design, tmp_path):
+    case, metric = CASES[design], design_named(design).metric
     found = indexsearch.evaluate(
         case.planted, formulas=FORMULA, problem=design, output=tmp_path, **case.settings, **QUICK
     )
@@ -61,17 +68,15 @@ def test_the_paragraph_names_what_was_done_and_gives_the_same_figures(design, tm
         words for words, designs in ONLY_IN.items() if design in designs
     }
     own = row_of(found.summary, "best_feature").iloc[0]
-    if design == "groups":
-        assert "8,192 random patterns" in methods
-        placements = row_of(found.subjects, "best_feature").groupby("state")["auc"]
-        delong = np.sqrt((placements.var() / placements.count()).sum() * (1 + 3 / 2))
-        assert own["auc_low"] <= stats.t.interval(0.95, 29, own["auc"], delong)[0] + 0.005
-        return
     tested = row_of(found.comparisons, "best_feature").query("against == 'chance'").iloc[0]
-    values = row_of(found.subjects, "best_feature")[figure.column].to_numpy(float)
-    assert as_described(methods, values, figure.lowest) == pytest.approx(
-        (own[f"{figure.column}_low"], own[f"{figure.column}_high"], tested["p_value"])
-    )
+    values = row_of(found.subjects, "best_feature")[metric.column].astype(float)
+    p_value = as_described(methods, values, metric, design == "groups")
+    assert "a factor from 1 to 2.25" in methods
+    # The paragraph gives only the range of the factor. One end of the interval fixes it for the rest.
+    factor = optimize.brentq(lambda factor: p_value(own[f"{metric.column}_low"], factor) - 0.05, 0.999, 2.251)
+    assert p_value(own[f"{metric.column}_high"], factor) == pytest.approx(0.05, rel=1e-3)
+    exact = 2 / special.comb(len(values), len(values) // 2) if design == "groups" else 2 ** (1 - len(values))
+    assert tested["p_value"] == pytest.approx(max(p_value(metric.chance, factor), exact), rel=1e-3)
 
 
 def test_those_left_out_are_named_with_their_reasons(tmp_path):

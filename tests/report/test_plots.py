@@ -38,7 +38,7 @@ def test_every_plot_draws_on_the_given_axes_and_says_whom_it_shows(name, searche
     ax = drawn(getattr(report, name), *arguments)
     assert ax.has_data()
     assert f"({basis}; simulated data)" in ax.get_title("left").replace("\n", " ")
-    assert ax.get_xlabel() or name in ("plot_electrodes", "plot_levels")
+    assert ax.get_xlabel() or name in ("plot_electrodes", "plot_electrode_use", "plot_levels")
 
 
 def test_without_axes_a_plot_makes_a_figure_that_pyplot_can_show(searched):

@@ -80,8 +80,8 @@ def test_provisional_classic_ratios_score_as_in_an_evaluation_with_the_same_fold
     people = evaluated[1].subjects.query("classifier == 'none'")
     for method in ("best_classic", "theta/alpha"):
         aucs = people["auc"][people["method"] == method]
-        # Nadeau and Bengio's correction triples the variance for two folds.
-        expected = aucs.mean(), *stats.t.interval(0.95, 7, aucs.mean(), aucs.sem() * 3**0.5)
+        # A provisional interval allows for a fit that is all noise, which multiplies the variance by 2.25.
+        expected = aucs.mean(), *stats.t.interval(0.95, 7, aucs.mean(), aucs.sem() * 1.5)
         assert scores[method][1:4] == pytest.approx(np.minimum(expected, 1))
 
 

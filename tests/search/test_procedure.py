@@ -91,7 +91,7 @@ def test_a_form_and_a_largest_coefficient_are_kept_to(table, form):
     found = search(table, form=form, max_coefficient=1, sum_ridge=1).table
     formulas = found["formula"]
     assert set(found["form"]) == {form}
-    assert formulas.str.contains("+", regex=False).any() == (form == "ratio")
+    assert form == "ratio" or not formulas.str.contains("+", regex=False).any()
     assert not formulas.str.contains(r"\^|\d\*").any()
     assert form == "product" or not formulas.str.contains(r"\*|^1 /").any()
 

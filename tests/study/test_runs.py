@@ -53,8 +53,10 @@ def test_an_index_refuses_settings_that_would_change_its_features(simulated):
     manifest, run = simulated
     with pytest.raises(InputError, match="drop epoch"):
         indexsearch.apply(run.front.best, manifest, epoch=8)
+    with warns("epochs_screened_out"):
+        table = indexsearch.extract(manifest, epoch=8)
     with warns("computed_otherwise"):
-        indexsearch.apply(run.front.best, indexsearch.extract(manifest, epoch=8))
+        indexsearch.apply(run.front.best, table)
     with pytest.raises(InputError, match="is the input"):
         indexsearch.apply(run.front.best, manifest, output=manifest)
 

@@ -51,7 +51,8 @@ def test_a_run_opens_whole_and_can_be_reported_and_evaluated_again(name, tmp_pat
     assert f"{stored.score():.3f}" in indexsearch.write_report(folder).read_text(encoding="utf-8")
     again = indexsearch.evaluate(folder)
     assert again.score() == pytest.approx(stored.score())
-    assert again.checks["result"].tolist() == stored.checks["result"].tolist()
+    # Narrower intervals may settle a check that was not possible, but the same checks fail.
+    assert again.checks["result"].eq("failed").tolist() == stored.checks["result"].eq("failed").tolist()
 
 
 def test_a_run_keeps_its_facts_and_its_copies():

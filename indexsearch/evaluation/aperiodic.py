@@ -1,4 +1,4 @@
-"""What is left of the first index beyond the 1/f slope and the alpha frequency."""
+"""The score of the first index after the 1/f slope and the alpha frequency are regressed out."""
 
 from collections.abc import Iterator, Mapping
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.designs.checks import Check
-from indexsearch.evaluation.artefacts import by_loss
+from indexsearch.evaluation.artefacts import check_loss
 from indexsearch.evaluation.evidence import Evidence
 from indexsearch.evaluation.folds import CrossValidation, Variant
 from indexsearch.evaluation.schema import WITHOUT_SLOPE
@@ -22,43 +22,52 @@ from indexsearch.search.filtering import electrodes_of
 
 FEATURES = ("aperiodic_exponent", "alpha_peak")
 # With fewer observations than this for each coefficient, the electrodes are averaged.
-_FOR_A_COEFFICIENT = 10
+_OBSERVATIONS_PER_COEFFICIENT = 10
 
 
-def _covariates(formula: str, shapes: Cohort, observations: int) -> Array:
-    """Return the two features at a formula's electrodes, with the formula's own smoother."""
-    electrodes, steps = electrodes_of(Index(formula)), chain_in(formula)
-    smoother, columns = tuple(step for step in steps if step.kind == "smooth"), []
+def _covariates(formula: str, spectral: Cohort, observations: int) -> Array:
+    """Return the 1/f slope and alpha frequency at a formula's electrodes, smoothed as the formula is."""
+    electrodes = electrodes_of(Index(formula))
+    smoother = tuple(step for step in chain_in(formula) if step.kind == "smooth")
+    columns = []
     for feature in FEATURES:
-        names = [name for name in shapes.features if split_column(name)[0] == feature]
+        names = [name for name in spectral.features if split_column(name)[0] == feature]
         names = [name for name in names if split_column(name)[1] in electrodes] or names
-        own = pd.DataFrame({name: shapes.values(Index(with_chain(f"`{name}`", smoother))) for name in names})
-        columns.append(own if observations >= _FOR_A_COEFFICIENT * 2 * len(names) else own.mean(axis=1))
+        own = pd.DataFrame(
+            {name: spectral.values(Index(with_chain(f"`{name}`", smoother))) for name in names}
+        )
+        columns.append(
+            own if observations >= _OBSERVATIONS_PER_COEFFICIENT * 2 * len(names) else own.mean(axis=1)
+        )
     return pd.concat(columns, axis=1).to_numpy()
 
 
 def beyond_slope_and_peak(cv: CrossValidation, formulas: Mapping[int, str]) -> Iterator[Variant]:
-    """Regress each fold's log index on the two features in its training people, and score what is left.
+    """Regress each fold's log index on the slope and the peak in its training people; score the residuals.
 
-    The outcome is not in the regression, so whatever the two could explain is given to them.
+    The outcome is not in the regression, so the two features get the credit for all that they could explain.
     """
     cohort, rows = cv.cohort, cv.design.rows
     has_both = set(FEATURES) <= {split_column(name)[0] for name in cohort.features}
-    if not (shapes := cohort if has_both else cv.read_again(features=FEATURES)):
+    spectral = cohort if has_both else cv.read_again(features=FEATURES)
+    if not spectral:
         return
-    decision_values, people = np.full(len(cv.fold_of), np.nan), cohort.epochs["subject"]
+    decision_values = np.full(len(cv.fold_of), np.nan)
+    people = cohort.epochs["subject"]
     for fold, formula in formulas.items():
-        is_held, values = cv.fold_of == fold, cohort.values(Index(formula))
+        is_held = cv.fold_of == fold
+        values = cohort.values(Index(formula))
         is_fitted = ~is_held & ~np.isnan(rows.outcomes(cohort))
         direction = cv.design.metrics.oriented(values[~is_held], cv.without(fold))[0]
         both = np.column_stack(
-            [direction * logs_if_positive(values), _covariates(formula, shapes, is_fitted.sum())]
+            [direction * logs_if_positive(values), _covariates(formula, spectral, is_fitted.sum())]
         )
         table = pd.DataFrame(rows.pooled(both, cohort))
         fitted = table[is_fitted].dropna()
         if rows.compares_within_people and (len(fitted) > fitted.groupby(people).ngroups):
             fitted = fitted - fitted.groupby(people).transform("mean")
-        fitted, centred = (fitted - fitted.mean()).to_numpy(), (table - table[is_fitted].mean()).to_numpy()
+        fitted = (fitted - fitted.mean()).to_numpy()
+        centred = (table - table[is_fitted].mean()).to_numpy()
         slopes = np.linalg.lstsq(fitted[:, 1:], fitted[:, 0], rcond=None)[0]
         decision_values[is_held] = cv.fit_decision_function(
             centred[:, 0] - np.nan_to_num(centred[:, 1:]) @ slopes, fold
@@ -67,7 +76,7 @@ def beyond_slope_and_peak(cv: CrossValidation, formulas: Mapping[int, str]) -> I
 
 
 def slope_check(evidence: Evidence) -> Iterator[Check]:
-    """Judge the first index by how much it loses, if the two features were at hand."""
+    """Check how much the first index loses without the slope and the peak, if those could be computed."""
     if (evidence.cv.propose.names[0] + WITHOUT_SLOPE, NO_CLASSIFIER) in evidence.scores.rows:
         cause = "only the 1/f slope or the alpha frequency"
-        yield by_loss(evidence, "1/f slope and alpha peak", WITHOUT_SLOPE, Note("without_slope"), cause)
+        yield check_loss(evidence, "1/f slope and alpha peak", WITHOUT_SLOPE, Note("without_slope"), cause)

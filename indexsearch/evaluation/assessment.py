@@ -1,4 +1,4 @@
-"""A whole evaluation: from what is to be scored to every table."""
+"""Running a whole evaluation: fit every method, score it, and build the tables."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -23,7 +23,7 @@ from indexsearch.evaluation.drift import sham, swap, trend
 from indexsearch.evaluation.evidence import Control, Evidence, formulas_of
 from indexsearch.evaluation.folds import CrossValidation, Variant, baselines, held_out_decision_values
 from indexsearch.evaluation.methods import feature_set_methods
-from indexsearch.evaluation.removal import asked_removal, removed
+from indexsearch.evaluation.removal import asked_removal, score_without
 from indexsearch.evaluation.schema import COUNTS, RESERVED, in_order
 from indexsearch.evaluation.splits import NEVER_HELD_OUT, caveat_of
 from indexsearch.formula.chain import Chain, level_in, smoother_in
@@ -41,7 +41,7 @@ CONTROLS: dict[str, Control] = {"permutation": permutation, "sham": sham, "trend
 
 
 def check_cross_validation(cv: CrossValidation) -> None:
-    """Refuse what cannot work, before any search starts."""
+    """Raise `InputError` for settings that cannot work, before any search starts."""
     settings = cv.settings
     check_fitting(cv.cohort, cv.classifiers, settings, cv.own_classifiers)
     if taken := [name for name in cv.studied if name in RESERVED or cv.studied.count(name) > 1]:
@@ -69,6 +69,7 @@ def check_cross_validation(cv: CrossValidation) -> None:
 
 
 def _stacked(parts: Iterable[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Concatenate the tables that have the same name."""
     by_name = defaultdict(list)
     for tables in parts:
         for name, table in tables.items():
@@ -76,7 +77,10 @@ def _stacked(parts: Iterable[Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFr
     return {name: pd.concat(tables, ignore_index=True) for name, tables in by_name.items()}
 
 
-def _measured(decision_values: Mapping[Row, Array], measure: Measurer) -> Iterator[dict[str, pd.DataFrame]]:
+def _metric_tables(
+    decision_values: Mapping[Row, Array], measure: Measurer
+) -> Iterator[dict[str, pd.DataFrame]]:
+    """Yield the tables of metrics for each method and classifier."""
     with progress("Scoring", len(decision_values)) as advance:
         for (method, classifier), each in decision_values.items():
             tables = measure(each, classifier == NO_CLASSIFIER).items()
@@ -85,10 +89,12 @@ def _measured(decision_values: Mapping[Row, Array], measure: Measurer) -> Iterat
 
 
 def _summary(tables: Mapping[str, pd.DataFrame], fitted: pd.DataFrame, scores: HeldOutScores) -> pd.DataFrame:
-    """Average every figure over people, except those that the design has summed up in its own way."""
-    subjects, metric = tables["subjects"], scores.design.metric.column
+    """Average every metric over people, except those that the design summarises in its own way."""
+    subjects = tables["subjects"]
+    metric = scores.design.metric.column
     metrics = subjects.drop(columns=[*COUNTS, "fold"], errors="ignore").select_dtypes("number")
-    summary = subjects.groupby([*KEYS, *["lab"] * ("lab" in subjects)], sort=False)[list(metrics)].mean()
+    keys = [*KEYS, "lab"] if "lab" in subjects else KEYS
+    summary = subjects.groupby(keys, sort=False)[list(metrics)].mean()
     if "lab" in subjects:
         summary = summary.groupby(KEYS, sort=False).mean()
         summary[metric] = [scores.of(row).mean for row in summary.index]
@@ -108,12 +114,12 @@ def _by_lab(
     fitted: pd.DataFrame,
     problem: Problem,
 ) -> Iterator[pd.DataFrame]:
-    """Measure each lab by itself."""
+    """Yield a summary of the metrics for each lab separately."""
     design = design_of(held)
     for lab in labs_in(held):
         rows = (held.epochs["lab"] == lab).to_numpy()
         measure = design.metrics.measurer(held.where(rows), fold_of[rows], problem)
-        tables = _stacked(_measured({row: each[rows] for row, each in decision_values.items()}, measure))
+        tables = _stacked(_metric_tables({row: each[rows] for row, each in decision_values.items()}, measure))
         own = fitted[fitted["fold"].isin(fold_of[rows])]
         yield _summary(tables, own, HeldOutScores(tables["subjects"], own, design)).assign(lab=lab)
 
@@ -126,9 +132,9 @@ def scored(
     studied: Sequence[str],
     problem: Problem,
 ) -> tuple[dict[str, pd.DataFrame], HeldOutScores]:
-    """Measure and compare the margins of people left out. `fitted` says what each fold fitted."""
+    """Compute and compare the metrics of held-out decision values. `fitted` lists what each fold fitted."""
     design = design_of(held)
-    tables = _stacked(_measured(decision_values, design.metrics.measurer(held, fold_of, problem)))
+    tables = _stacked(_metric_tables(decision_values, design.metrics.measurer(held, fold_of, problem)))
     if labs_in(held):
         tables["subjects"]["lab"] = tables["subjects"]["subject"].map(lab_of(held))
         tables["labs"] = pd.concat(
@@ -155,18 +161,19 @@ def _variants(
     workers: Workers,
     checkpoint: Checkpoint,
 ) -> Iterator[Variant]:
-    """Give what needs no signal, and the indices without what may not be the brain."""
+    """Yield the baselines that need no EEG, and the indices with possible confounds removed."""
     yield from baselines(cv)
     names = cv.propose.names
     if cv.settings.adjust:
         formulas = {name: own for name in [*names, BEST_CLASSIC] if (own := formulas_of(fitted, name))}
         yield from beyond_covariates(cv, formulas)
-    removals, formulas_by_fold = [asked_removal(cv)], formulas_of(fitted, names[0]) if names else {}
+    removals = [asked_removal(cv)]
+    formulas_by_fold = formulas_of(fitted, names[0]) if names else {}
     is_checked = names and cv.settings.references and cv.settings.split != "mixed-epochs"
     if is_checked:
         removals += artefact_removals(cv, formulas_by_fold)
     for removal in filter(None, removals):
-        yield removed(
+        yield score_without(
             removal, cv, formulas_by_fold, decision_values[names[0], NO_CLASSIFIER], workers, checkpoint
         )
     if is_checked:
@@ -177,19 +184,21 @@ def _variants(
 def assess(
     cv: CrossValidation, problem: Problem, workers: Workers, checkpoint: Checkpoint
 ) -> dict[str, pd.DataFrame]:
-    """Fit, score and test every method, and give the tables of an `Evaluation`."""
-    design, settings, is_held = cv.design, cv.settings, cv.fold_of != NEVER_HELD_OUT
-    everywhere, fitted = held_out_decision_values(cv, workers, checkpoint)
-    if not everywhere:
+    """Fit, score and test every method, and return the tables of an `Evaluation`."""
+    design, settings = cv.design, cv.settings
+    is_held = cv.fold_of != NEVER_HELD_OUT
+    all_values, fitted = held_out_decision_values(cv, workers, checkpoint)
+    if not all_values:
         raise InputError(
             f"There is nothing to score. Give {option('formulas')}, or a classifier with "
             f"{option('classifiers')}."
         )
-    variants = list(_variants(cv, everywhere, fitted, workers, checkpoint))
-    everywhere |= {(each.name, NO_CLASSIFIER): each.decision_values for each in variants}
+    variants = list(_variants(cv, all_values, fitted, workers, checkpoint))
+    all_values |= {(each.name, NO_CLASSIFIER): each.decision_values for each in variants}
     records = (each.records(design.metric.column).assign(is_formula=False) for each in variants)
     fitted = pd.concat([fitted.assign(is_formula=True), *records], ignore_index=True)
-    held, decision_values = cv.cohort.where(is_held), {row: each[is_held] for row, each in everywhere.items()}
+    held = cv.cohort.where(is_held)
+    decision_values = {row: values[is_held] for row, values in all_values.items()}
     tables, scores = scored(decision_values, held, cv.fold_of[is_held], fitted, cv.studied, problem)
     evidence = Evidence(cv, held, scores, fitted, workers, checkpoint)
     with progress("Running the controls"):
@@ -203,8 +212,9 @@ def assess(
 
 
 def notes_on(tables: Mapping[str, pd.DataFrame], cv: CrossValidation) -> Iterator[str]:
-    """Say what a reader of these tables must know, beside the checks."""
-    cohort, indices = cv.cohort, tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
+    """Yield the notes that a reader of these tables needs, other than the checks."""
+    cohort = cv.cohort
+    indices = tables["folds"][tables["folds"]["classifier"] == NO_CLASSIFIER]
 
     def steps_of(*methods: str) -> Chain:
         return tuple(

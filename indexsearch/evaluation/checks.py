@@ -30,15 +30,16 @@ def _shuffled(cv: CrossValidation, permutation: int) -> CrossValidation:
     return replace(cv, cohort=cohort, propose=replace(cv.propose, complements=None))
 
 
-def _permuted(cv: CrossValidation, permutation: int) -> dict[str, float]:
-    """Redo every fold of one permutation, and give each studied index's figure."""
+def _permutation_scores(cv: CrossValidation, permutation: int) -> dict[str, float]:
+    """Refit every fold with permuted labels, and return the held-out score of each studied index."""
     shuffled = _shuffled(cv, permutation)
     is_held = np.isin(cv.fold_of, cv.folds)
     decision_values = {name: np.full(len(is_held), np.nan) for name in cv.propose.names}
     for fold in cv.folds:
         for method in studied_methods(shuffled.propose, shuffled.without(fold)):
             decision_values[method.name][cv.fold_of == fold] = shuffled.index_decision_values(fold, method)
-    held, design = shuffled.cohort.where(is_held), cv.design
+    held = shuffled.cohort.where(is_held)
+    design = cv.design
     return {
         name: mean_of(design.metrics.scores(each[is_held], held)[design.metric.column], held)
         for name, each in decision_values.items()
@@ -46,13 +47,15 @@ def _permuted(cv: CrossValidation, permutation: int) -> dict[str, float]:
 
 
 def permutation(evidence: Evidence) -> dict[str, pd.DataFrame]:
-    """Place each studied index's real figure among those of the permutations."""
-    cv, metric = evidence.cv, evidence.cv.design.metric.column
-    numbers, checkpoint = range(cv.settings.permutations), evidence.checkpoint.within("permutations")
+    """Compare each studied index's real score with its scores under permuted labels."""
+    cv = evidence.cv
+    metric = cv.design.metric.column
+    numbers = range(cv.settings.permutations)
+    checkpoint = evidence.checkpoint.within("permutations")
     if not numbers or not cv.propose.names:
         return {}
     nulls = pd.DataFrame(
-        map_tasks(partial(_permuted, cv), numbers, evidence.workers, "Permutations", checkpoint)
+        map_tasks(partial(_permutation_scores, cv), numbers, evidence.workers, "Permutations", checkpoint)
     )
     rows = []
     for method, null in nulls.items():
@@ -68,29 +71,30 @@ def permutation(evidence: Evidence) -> dict[str, pd.DataFrame]:
 
 
 def _step_check(tests: pd.DataFrame | None, name: str) -> Check:
-    if tests is None or not (shape := shape_of(tests, name)):
+    """Check that an index has a step at the change of state, and not only a trend."""
+    shape = None if tests is None else shape_of(tests, name)
+    if tests is None or not shape:
         return Check(TIME_CHECK, "not possible", Note("no_unbroken_transitions"))
-    step, trend = tests["p_value"][tests["method"] == name] <= SIGNIFICANCE
-    return Check(
-        TIME_CHECK,
-        "passed" if step else "failed" if trend else "not possible",
-        Note("shape", shape=shape[0], sizes=shape[1]),
-    )
+    has_step, has_trend = tests["p_value"][tests["method"] == name] <= SIGNIFICANCE
+    detail = Note("shape", shape=shape[0], sizes=shape[1])
+    if has_step:
+        return Check(TIME_CHECK, "passed", detail)
+    return Check(TIME_CHECK, "failed" if has_trend else "not possible", detail)
 
 
-def _of_controls(evidence: Evidence, controls: pd.DataFrame, name: str) -> Iterator[Check]:
+def _control_checks(evidence: Evidence, controls: pd.DataFrame, name: str) -> Iterator[Check]:
     metric = evidence.cv.design.metric.column
     for _, row in controls[controls["method"] == name].iterrows():
-        check, other = f"{row['control'].capitalize()} control", row[f"control_{metric}"]
+        check = f"{row['control'].capitalize()} control"
+        other = row[f"control_{metric}"]
         detail = Note("beside_control", control=other, real=row[metric], p_value=row["p_value"])
         chance = evidence.cv.design.metric.chance
-        # A control that scores nothing takes nothing away, however few people there are to show that.
+        # A control near chance cannot explain the score, even if there are too few people for significance.
         explains = evidence.beats_chance(name) and other - chance > (row[metric] - chance) / 2
-        yield Check(
-            check,
-            "passed" if row["p_value"] <= SIGNIFICANCE else "failed" if explains else "not possible",
-            detail,
-        )
+        if row["p_value"] <= SIGNIFICANCE:
+            yield Check(check, "passed", detail)
+        else:
+            yield Check(check, "failed" if explains else "not possible", detail)
 
 
 def checks_of(evidence: Evidence, tables: Mapping[str, pd.DataFrame]) -> Iterator[Check]:
@@ -111,6 +115,6 @@ def checks_of(evidence: Evidence, tables: Mapping[str, pd.DataFrame]) -> Iterato
     elif design.rows.compares_within_people:
         yield drift_check(evidence)
     if "controls" in tables:
-        yield from _of_controls(evidence, tables["controls"], name)
+        yield from _control_checks(evidence, tables["controls"], name)
     yield from artefact_checks(evidence)
     yield from slope_check(evidence)

@@ -21,13 +21,14 @@ KEYS = ["method", "classifier"]
 
 
 class HeldOutScores:
-    """Gives a `Sample` of any metric of any row, from the tables ``subjects`` and ``folds``.
+    """The per-person `Sample` of any metric for any method, from the tables ``subjects`` and ``folds``.
 
     In ``folds``, ``is_chosen`` marks the methods whose formula depends on the training people.
     """
 
     def __init__(self, subjects: pd.DataFrame, folds: pd.DataFrame, design: Design) -> None:
-        self.design, self._searched = design, set(folds["method"][folds["is_chosen"]])
+        self.design = design
+        self._searched = set(folds["method"][folds["is_chosen"]])
         self._people = {row: own.set_index("subject") for row, own in subjects.groupby(KEYS, sort=False)}
         self._training = folds.groupby(KEYS)[f"training_{design.metric.column}"].mean().to_dict()
         self._folds = folds["fold"].nunique()
@@ -35,7 +36,7 @@ class HeldOutScores:
         # A direction that was fitted in other labs can truly be the wrong one.
         is_by_lab = self._labs is not None and subjects.groupby("lab")["fold"].nunique().max() == 1
         self._is_oriented = self._folds > 1 and not is_by_lab
-        self._known: dict[tuple[Row, str], Sample] = {}
+        self._samples: dict[tuple[Row, str], Sample] = {}
 
     @property
     def rows(self) -> list[Row]:
@@ -44,8 +45,10 @@ class HeldOutScores:
 
     def of(self, row: Row, column: str | None = None) -> Sample:
         """Return the sample of a metric, by default the design's own."""
-        metric, people = self.design.metric, self._people[row]
-        if (row, column := column or metric.column) not in self._known:
+        metric = self.design.metric
+        people = self._people[row]
+        column = column or metric.column
+        if (row, column) not in self._samples:
             lowest, chance = (metric.lowest, metric.chance) if column == metric.column else (0.0, 0.5)
             values, variance = self.design.metrics.contributions(people, column)
             sample = Sample(
@@ -60,8 +63,8 @@ class HeldOutScores:
             # Without a training score, as for a classifier or a threshold, nothing shows that the fit is
             # stable.
             training = self._training.get(row, np.nan) if column == metric.column else np.nan
-            self._known[row, column] = sample.in_folds(self._folds, training, row[0] in self._searched)
-        return self._known[row, column]
+            self._samples[row, column] = sample.in_folds(self._folds, training, row[0] in self._searched)
+        return self._samples[row, column]
 
     def like(self, method: str, values: pd.Series, bounds: tuple[float, float] | None = None) -> Sample:
         """Return a sample of other values that come from the same fitted indices as a method's own.
@@ -74,15 +77,16 @@ class HeldOutScores:
 
 def _pairs(methods: Sequence[str], studied: Sequence[str]) -> Iterator[tuple[str, str]]:
     for position, method in enumerate(methods):
-        rivals = [each for each in methods if each == BEST_CLASSIC and each != method]
+        baselines = [each for each in methods if each == BEST_CLASSIC and each != method]
         if method in studied:
-            rivals += [each for each in methods[position + 1 :] if each != BEST_CLASSIC]
-        yield from ((method, rival) for rival in [CHANCE, *rivals])
+            baselines += [each for each in methods[position + 1 :] if each != BEST_CLASSIC]
+        yield from ((method, baseline) for baseline in [CHANCE, *baselines])
 
 
 def compared(sample: Sample) -> dict[str, Any]:
-    """Return the results of one test."""
-    (low, high), null = sample.interval(), sample.null or 0.0
+    """Test a sample against its null value, and return the result as a row of ``comparisons``."""
+    low, high = sample.interval()
+    null = sample.null or 0.0
     return {
         "difference": sample.mean - null,
         "low": low - null,
@@ -95,12 +99,12 @@ def compared(sample: Sample) -> dict[str, Any]:
 
 
 def compare_methods(scores: HeldOutScores, studied: Sequence[str]) -> pd.DataFrame:
-    """Compare the design's figure under each classifier. One method's comparisons there are a family."""
+    """Compare the methods under each classifier. Holm's correction covers each method's comparisons there."""
     rows = []
     for classifier in dict.fromkeys(classifier for _, classifier in scores.rows):
         samples = {row[0]: scores.of(row) for row in scores.rows if row[1] == classifier}
-        for method, rival in _pairs(list(samples), studied):
-            found = compared(samples[method] if rival == CHANCE else samples[method] - samples[rival])
-            rows.append({"method": method, "classifier": classifier, "against": rival} | found)
+        for method, baseline in _pairs(list(samples), studied):
+            result = compared(samples[method] if baseline == CHANCE else samples[method] - samples[baseline])
+            rows.append({"method": method, "classifier": classifier, "against": baseline} | result)
     table = pd.DataFrame(rows, columns=[*COLUMNS["comparisons"], "ties"])
     return table.assign(p_holm=table.groupby(["method", "classifier"])["p_value"].transform(holm))

@@ -1,4 +1,4 @@
-"""The figure beyond some covariates, such as age and sex, where groups of people are compared."""
+"""The score after adjusting for covariates such as age and sex, where groups of people are compared."""
 
 from collections.abc import Iterator, Mapping
 
@@ -28,18 +28,20 @@ def _predicted(values: Array, coded: Array, is_training: NDArray[np.bool_]) -> A
 
 
 def beyond_covariates(cv: CrossValidation, formulas: Mapping[str, Mapping[int, str]]) -> Iterator[Variant]:
-    """Score what the covariates leave of each method's index, and the covariates by themselves.
+    """Score each index after the covariates are regressed out, and the covariates by themselves.
 
-    The group is not in the regression, so whatever a covariate could explain is given to it.
+    The group is not in the regression, so the covariates get the credit for all that they could explain.
     """
-    cohort, people = cv.cohort, person_numbers(cv.cohort)
-    facts, sides = covariates(cohort, cv.settings.adjust), person_classes(cohort).to_numpy(float)
+    cohort = cv.cohort
+    people = person_numbers(cohort)
+    facts = covariates(cohort, cv.settings.adjust)
+    classes = person_classes(cohort).to_numpy(float)
     decision_values = {name: np.full(len(people), np.nan) for name in [*formulas, COVARIATES_ALONE]}
     for fold in cv.folds:
         is_held = cv.fold_of == fold
         is_training = np.bincount(people, is_held) == 0
         coded = as_numbers(facts, is_training)
-        rising = {COVARIATES_ALONE: _predicted(sides, coded, is_training)}
+        rising = {COVARIATES_ALONE: _predicted(classes, coded, is_training)}
         for name, own in formulas.items():
             values = cohort.values(Index(own[fold]))
             direction = cv.design.metrics.oriented(values[~is_held], cv.without(fold))[0]
@@ -54,11 +56,14 @@ def beyond_covariates(cv: CrossValidation, formulas: Mapping[str, Mapping[int, s
 
 
 def covariate_check(evidence: Evidence) -> Check:
-    """Say whether the first index tells the groups apart beyond the covariates."""
-    cohort, name = evidence.cv.cohort, evidence.cv.propose.names[0]
+    """Check whether the first index still separates the groups after adjusting for the covariates."""
+    cohort = evidence.cv.cohort
+    name = evidence.cv.propose.names[0]
     facts = covariates(cohort, evidence.cv.settings.adjust)
-    own, adjusted = (evidence.scores.of((name + each, NO_CLASSIFIER)) for each in ("", ADJUSTED))
-    check, (low, high) = f"Beyond {listing(facts)}", adjusted.interval()
+    own = evidence.scores.of((name, NO_CLASSIFIER))
+    adjusted = evidence.scores.of((name + ADJUSTED, NO_CLASSIFIER))
+    check = f"Beyond {listing(facts)}"
+    low, high = adjusted.interval()
     detail = Note("adjusted_score", score=adjusted.mean, low=low, high=high, usual=own.mean)
     links = links_with_group(facts, person_classes(cohort), cohort.states)
     if same := [link.name for link in links if link.share >= INSEPARABLE]:

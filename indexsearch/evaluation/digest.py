@@ -33,7 +33,7 @@ _SHAPES = {
 }
 
 
-def _figure(value: float) -> str:
+def _format_score(value: float) -> str:
     return "-" if pd.isna(value) else f"{value:.3f}"
 
 
@@ -48,20 +48,22 @@ def _shows_accuracy_too(design: Design) -> bool:
 def _cell(row: pd.Series, design: Design) -> str:
     metric = design.metric.column
     if row["classifier"] == NO_CLASSIFIER:
-        return _figure(row[metric]) + _interval(
+        return _format_score(row[metric]) + _interval(
             " ({:.3f}-{:.3f})", row[f"{metric}_low"], row[f"{metric}_high"]
         )
-    return _figure(row[metric]) + f" / {_figure(row['balanced_accuracy'])}" * _shows_accuracy_too(design)
+    if _shows_accuracy_too(design):
+        return f"{_format_score(row[metric])} / {_format_score(row['balanced_accuracy'])}"
+    return _format_score(row[metric])
 
 
 def key_to_cells(design: Design) -> str:
-    """Say what the cells under a classifier hold."""
-    also = " / balanced accuracy" * _shows_accuracy_too(design)
+    """Return the legend that names the metrics in the classifiers' columns."""
+    also = " / balanced accuracy" if _shows_accuracy_too(design) else ""
     return f"{design.wording.models.capitalize()}: {design.metric.name}{also}."
 
 
 def side_by_side(summary: pd.DataFrame, design: Design) -> pd.DataFrame:
-    """Give a row for each method and a column for each classifier, as text."""
+    """Format the scores as a table with a row for each method and a column for each classifier."""
     cells = pd.DataFrame(index=summary["method"].unique(), columns=summary["classifier"].unique())
     for _, row in summary.iterrows():
         cells.loc[row["method"], row["classifier"]] = _cell(row, design)
@@ -72,7 +74,7 @@ def side_by_side(summary: pd.DataFrame, design: Design) -> pd.DataFrame:
 
 
 def shape_of(tests: pd.DataFrame, method: str) -> tuple[str, str] | None:
-    """Say whether an index shows a step, a trend or both; and give the figures behind that."""
+    """Return a sentence on whether an index shows a step, a trend or both, and their sizes as text."""
     parts = tests[tests["method"] == method].dropna(subset="p_value")
     if len(parts) < 2:
         return None
@@ -82,7 +84,7 @@ def shape_of(tests: pd.DataFrame, method: str) -> tuple[str, str] | None:
 
 
 def whole_recordings(summary: pd.DataFrame, studied: Sequence[str]) -> pd.DataFrame:
-    """Give the shares flagged, the onset error and the false alarms of the main methods, if any."""
+    """Format the main methods' shares of epochs flagged, onset error and false alarms; empty if none."""
     if "onset_error" not in summary:
         return pd.DataFrame()
     main = summary[summary["method"].isin([*studied, BEST_CLASSIC, BEST_FEATURE, ALL_FEATURES])]
@@ -91,22 +93,24 @@ def whole_recordings(summary: pd.DataFrame, studied: Sequence[str]) -> pd.DataFr
         columns=lambda name: f"{name.removeprefix(FLAGGED)} flagged"
     )
     others = {"onset error (min)": main["onset_error"], "false alarms an hour": main["false_alarms_per_hour"]}
-    others |= {"delay (s)": main["delay"]} if "delay" in main else {}
+    if "delay" in main:
+        others["delay (s)"] = main["delay"]
     return shares.map("{:.0%}".format).assign(
         **{name: each.map("{:.1f}".format).replace("inf", "never") for name, each in others.items()}
     )
 
 
 def lab_by_lab(labs: pd.DataFrame, studied: Sequence[str], design: Design) -> pd.DataFrame:
-    """Give the main methods' figures as text, with a column for each lab."""
+    """Format the main methods' scores as a table with a column for each lab."""
     shown = [*studied, *(name + WITH_LEVEL for name in studied), BEST_CLASSIC, BEST_FEATURE, ALL_FEATURES]
-    metric, cells = design.metric.column, dict[str, dict[tuple[str, str], str]]()
+    metric = design.metric.column
+    cells: dict[str, dict[tuple[str, str], str]] = {}
     for _, row in labs[labs["method"].isin(shown)].iterrows():
         interval = _interval(" ({:.3f}-{:.3f})", row[f"{metric}_low"], row[f"{metric}_high"])
-        free = f", AUC {_figure(row['auc'])}" if metric != "auc" and "auc" in row else ""
+        auc = f", AUC {_format_score(row['auc'])}" if metric != "auc" and "auc" in row else ""
         heading = f"{row['lab']} (n = {labs['people'][labs['lab'] == row['lab']].max()})"
         cells.setdefault(heading, {})[row["method"], row["classifier"]] = (
-            _figure(row[metric]) + interval + free
+            _format_score(row[metric]) + interval + auc
         )
     return pd.DataFrame(cells).fillna("-")
 
@@ -115,8 +119,9 @@ def failed_threshold(rows: pd.DataFrame, method: str, states: Sequence[str], has
     """Explain a balanced accuracy that gains less than half as much over chance as its AUC allows."""
     if method not in rows.index or not rows.loc[method].get("auc_low", 0) > 0.5:
         return None
-    row, normal = rows.loc[method], NormalDist()
-    # That is the best balanced accuracy of two bell curves with this AUC.
+    row = rows.loc[method]
+    normal = NormalDist()
+    # The best balanced accuracy of two normal distributions with this AUC.
     allowed = normal.cdf(normal.inv_cdf(min(row["auc"], 0.999)) / 2**0.5)
     if not row["balanced_accuracy"] - 0.5 < (allowed - 0.5) / 2:
         return None
@@ -140,16 +145,16 @@ def failed_threshold(rows: pd.DataFrame, method: str, states: Sequence[str], has
     )
 
 
-def _findings(tables: Tables, method: str, studied: Sequence[str], design: Design) -> Iterator[str]:
+def _result_lines(tables: Tables, method: str, studied: Sequence[str], design: Design) -> Iterator[str]:
+    """Yield a line of text for each main comparison and control of one method."""
     summary, compared, controls = (
         each[each["method"] == method]
         for each in (tables["summary"], tables["comparisons"], tables["controls"])
     )
-    own, metric = compared[compared["classifier"] == NO_CLASSIFIER], design.metric.column
-    strongest, variants = (
-        strongest_baseline(tables["summary"], method, design),
-        asked_variants(tables["summary"], method),
-    )
+    own = compared[compared["classifier"] == NO_CLASSIFIER]
+    metric = design.metric.column
+    strongest = strongest_baseline(tables["summary"], method, design)
+    variants = asked_variants(tables["summary"], method)
     shown = [CHANCE, BEST_CLASSIC, BEST_FEATURE, TIME_ALONE, strongest, *variants]
     for row in own[own["against"].isin(shown)].itertuples():
         remark = ", the strongest baseline" if row.against == strongest else ""
@@ -160,18 +165,16 @@ def _findings(tables: Tables, method: str, studied: Sequence[str], design: Desig
         )
     if _shows_accuracy_too(design):
         for accuracy in summary["balanced_accuracy"][summary["classifier"] == NO_CLASSIFIER]:
-            yield f"  with one threshold for everybody: balanced accuracy {_figure(accuracy)}"
+            yield f"  with one threshold for everybody: balanced accuracy {_format_score(accuracy)}"
     elif "auc_low" in summary:
         for row in summary[(summary["classifier"] == NO_CLASSIFIER) & summary["auc"].notna()].itertuples():
             interval = _interval(" ({:.3f} to {:.3f})", row.auc_low, row.auc_high)
-            yield f"  with no threshold: AUC within each person {_figure(row.auc)}{interval}"
+            yield f"  with no threshold: AUC within each person {_format_score(row.auc)}{interval}"
     people = tables["subjects"]
     if "alarm_sensitivity" in people:
         rates = people[(people["method"] == method) & (people["classifier"] == summary["classifier"].iloc[0])]
-        spread = rates["false_alarms_per_hour"].quantile([0, 0.5, 1])
-        yield "  false alarms an hour in one person: {:.1f} to {:.1f}, median {:.1f}".format(
-            *spread.iloc[[0, 2, 1]]
-        )
+        lowest, median, highest = rates["false_alarms_per_hour"].quantile([0, 0.5, 1])
+        yield f"  false alarms an hour in one person: {lowest:.1f} to {highest:.1f}, median {median:.1f}"
     if method not in studied[:1] or tables["checks"].empty:
         for _, row in controls.iterrows():
             interval = _interval(" ({:.3f} to {:.3f})", row["low"], row["high"])
@@ -183,8 +186,8 @@ def _findings(tables: Tables, method: str, studied: Sequence[str], design: Desig
             yield "  {} ({})".format(*shape)
 
 
-def listed(checks: pd.DataFrame) -> list[str]:
-    """Give the checks as lines of text, with the failed ones last."""
+def check_lines(checks: pd.DataFrame) -> list[str]:
+    """Format the checks as lines of text, with the failed ones last."""
     rows = sorted(checks.itertuples(), key=lambda row: ["passed", "not possible", "failed"].index(row.result))
     lines = [
         textwrap.fill(
@@ -201,7 +204,7 @@ def listed(checks: pd.DataFrame) -> list[str]:
 
 
 def digest(tables: Tables, studied: Sequence[str], design: Design) -> str:
-    """Write the figures, and the main comparisons and controls of the methods under study."""
+    """Format the scores, and the main comparisons and controls of the methods under study."""
     summary = tables["summary"]
     lines = [side_by_side(summary, design).to_string()]
     if (summary["classifier"] != NO_CLASSIFIER).any():
@@ -209,14 +212,15 @@ def digest(tables: Tables, studied: Sequence[str], design: Design) -> str:
     fewest = summary.groupby("method", sort=False)["people"].min()
     if short := [f"{method} ({count})" for method, count in fewest.items() if count < fewest.max()]:
         lines.append(f"Undefined for some people, and so scored on fewer: {', '.join(short)}.")
-    if len(nights := whole_recordings(summary, studied)):
+    nights = whole_recordings(summary, studied)
+    if len(nights):
         lines += ["", nights.to_string(index_names=False)]
     if len(tables["labs"]):
         by_lab = lab_by_lab(tables["labs"], studied, design).to_string()
         lines += ["", f"{design.metric.of_index}, lab by lab", by_lab]
     for method in studied:
-        if findings := list(_findings(tables, method, studied, design)):
-            lines += ["", f"{design.metric.of_index} of {method}", *findings]
+        if results := list(_result_lines(tables, method, studied, design)):
+            lines += ["", f"{design.metric.of_index} of {method}", *results]
     if len(tables["comparisons"]) and studied:
         lines.append(
             "These p-values are not corrected for multiple comparisons; `p_holm` in the comparisons is."
@@ -239,7 +243,7 @@ def strongest_baseline(summary: pd.DataFrame, method: str, design: Design) -> st
 
 
 def asked_variants(summary: pd.DataFrame, method: str) -> list[str]:
-    """Name the variants of a method that went without some features, but for those of the checks."""
+    """Return the names of a method's variants that omit some features, except those made for the checks."""
     of_checks = [method + ending for ending in (WITHOUT_MUSCLE, WITHOUT_EYES, WITHOUT_BOTH, WITHOUT_SLOPE)]
     return [
         name

@@ -1,4 +1,4 @@
-"""An index against drift with time: the sham, a step beside a trend, a smooth course, and the swap."""
+"""Controls for drift with time: sham transitions, step or trend, a smooth curve, and swapped targets."""
 
 from collections.abc import Iterator
 
@@ -21,6 +21,7 @@ _SHORTEST_SHAM = 2
 
 
 def _with_lead_in(cohort: Cohort) -> Cohort:
+    """Return the cohort with the epochs that come before each fragment added."""
     if cohort.lead_in is None:
         return cohort
     earlier = cohort.lead_in.where(cohort.lead_in.epochs["fragment"].isin(cohort.fragments.index))
@@ -30,15 +31,17 @@ def _with_lead_in(cohort: Cohort) -> Cohort:
     )
 
 
-def _made_of(source: Cohort, fragments: list[tuple[np.ndarray, np.ndarray, bool]]) -> Cohort:
-    rows, sides, follows, numbers = [], [], [], []
+def _cohort_of_fragments(source: Cohort, fragments: list[tuple[np.ndarray, np.ndarray, bool]]) -> Cohort:
+    """Build a cohort from fragments, each given as (first state's rows, second state's rows, is paired)."""
+    rows, states, follows, numbers = [], [], [], []
     for number, (first, second, is_paired) in enumerate(fragments):
         rows.append(np.r_[first, second])
-        sides.append(np.repeat([0, 1], len(first)))
-        follows.append(~np.isin(np.arange(2 * len(first)), [0, len(first) * is_paired]))
+        states.append(np.repeat([0, 1], len(first)))
+        starts = [0, len(first)] if is_paired else [0]
+        follows.append(~np.isin(np.arange(2 * len(first)), starts))
         numbers.append(np.full(2 * len(first), number))
     taken = np.concatenate(rows)
-    changed = {"side": sides, "follows": follows, "fragment": numbers}
+    changed = {"side": states, "follows": follows, "fragment": numbers}
     epochs = source.epochs.iloc[taken].assign(
         **{name: np.concatenate(each) for name, each in changed.items()}
     )
@@ -46,12 +49,14 @@ def _made_of(source: Cohort, fragments: list[tuple[np.ndarray, np.ndarray, bool]
 
 
 def matched_fragments(cohort: Cohort) -> tuple[Cohort, Cohort] | None:
-    """Give real and sham fragments whose sides have the same length and lie equally far apart.
+    """Return real and sham fragments whose two halves have the same length and lie equally far apart.
 
     A steady drift then scores the same on both. Where little of the first state is at hand, both are short.
     """
-    source, real, sham = _with_lead_in(cohort), [], []
-    times, steps = source.epochs["time"].to_numpy(), steps_of(source)
+    source = _with_lead_in(cohort)
+    times = source.epochs["time"].to_numpy()
+    steps = steps_of(source)
+    real, sham = [], []
     for (first, second), is_paired in zip(source.fragment_rows, source.fragments["paired"], strict=True):
         between = (
             0 if is_paired else max(0, round((times[second[0]] - times[first[-1]]) / steps[first[0]]) - 1)
@@ -60,7 +65,7 @@ def matched_fragments(cohort: Cohort) -> tuple[Cohort, Cohort] | None:
         if length >= _SHORTEST_SHAM:
             real.append((first[-length:], second[:length], is_paired))
             sham.append((first[-2 * length - between : -length - between], first[-length:], is_paired))
-    return (_made_of(source, real), _made_of(source, sham)) if real else None
+    return (_cohort_of_fragments(source, real), _cohort_of_fragments(source, sham)) if real else None
 
 
 def sham(evidence: Evidence) -> dict[str, pd.DataFrame]:
@@ -82,23 +87,25 @@ def sham(evidence: Evidence) -> dict[str, pd.DataFrame]:
 PARTS = ["step", "trend"]
 
 
-def _parts(logs: Values, offsets: Values, sides: Values) -> tuple[float, float, float]:
-    """Give one fragment's step, the rise of its line from end to end, and the variance left over."""
+def _step_and_trend(logs: Values, offsets: Values, states: Values) -> tuple[float, float, float]:
+    """Fit one fragment; return its step, the rise of its trend from end to end, and the residual variance."""
     known = ~np.isnan(logs)
-    logs, offsets, sides = logs[known], offsets[known], sides[known]
-    if min(sides.sum(), (1 - sides).sum()) < 2:
+    logs, offsets, states = logs[known], offsets[known], states[known]
+    if min(states.sum(), (1 - states).sum()) < 2:
         return np.nan, np.nan, np.nan
-    rows = np.column_stack([sides, offsets / np.ptp(offsets), np.ones(len(logs))])
+    rows = np.column_stack([states, offsets / np.ptp(offsets), np.ones(len(logs))])
     fitted = np.linalg.lstsq(rows, logs, rcond=None)[0]
     return fitted[0], fitted[1], ((logs - rows @ fitted) ** 2).sum() / (len(logs) - 3)
 
 
 def person_shapes(logs: Values, cohort: Cohort) -> pd.DataFrame:
-    """Give each person's ``step`` and ``trend``, in SDs of their index around the fitted course."""
-    offsets, sides = cohort.epochs["offset"].to_numpy(), cohort.sides.astype(float)
-    each = (np.r_[before, after] for before, after in cohort.fragment_rows)
+    """Return each person's ``step`` and ``trend``, in SDs of their index around the fitted curve."""
+    offsets = cohort.epochs["offset"].to_numpy()
+    states = cohort.sides.astype(float)
+    fragments = (np.r_[before, after] for before, after in cohort.fragment_rows)
     parts = pd.DataFrame(
-        [_parts(logs[rows], offsets[rows], sides[rows]) for rows in each], columns=[*PARTS, "left"]
+        [_step_and_trend(logs[rows], offsets[rows], states[rows]) for rows in fragments],
+        columns=[*PARTS, "left"],
     )
     people = parts.groupby(cohort.fragments["subject"].to_numpy()).mean().rename_axis("subject")
     return people[PARTS].div(np.sqrt(people["left"].where(people["left"] > 1e-20)), axis=0)
@@ -107,7 +114,8 @@ def person_shapes(logs: Values, cohort: Cohort) -> pd.DataFrame:
 def trend(evidence: Evidence) -> dict[str, pd.DataFrame]:
     """Test, over people, for a step beyond the trend and for a trend beyond the step.
 
-    A smoother would spread a true step over time, so it is taken off. Two recordings have no common clock.
+    A smoother would spread a true step over time, so it is removed. Fragments that are paired from two
+    recordings are left out, because they have no common clock.
     """
     fragments = evidence.held.fragments
     if fragments["paired"].all():
@@ -128,18 +136,21 @@ def trend(evidence: Evidence) -> dict[str, pd.DataFrame]:
     return {"shapes": pd.concat(shapes), "shape_tests": pd.DataFrame(tests, columns=COLUMNS["shape_tests"])}
 
 
-_DEGREE, _LEAST_EPOCHS, _MOST_DONORS, _FEW_CHANGES = 3, 8, 30, 5
-# Time leaves nothing of an outcome that is worth testing if it leaves less than this share of its variance.
-_LEAST_LEFT = 0.01
+_DEGREE = 3
+_LEAST_EPOCHS = 8
+_MOST_DONORS = 30
+_FEW_CHANGES = 5
+# An outcome is not worth testing if a curve in time leaves less than this share of its variance.
+_LEAST_RESIDUAL_SHARE = 0.01
 TIME_CHECK = "Time alone"
 
 
-def _left_by(columns: Values, values: Values) -> Values:
+def _residuals(columns: Values, values: Values) -> Values:
     return values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0]
 
 
-def _course_of(times: Values) -> Values:
-    """Give the columns of a smooth curve in time; a short series gets a simpler one."""
+def _time_basis(times: Values) -> Values:
+    """Return the polynomial basis of a smooth curve in time; a short series gets a lower degree."""
     degree = np.clip(len(times) // 4, 1, _DEGREE)
     return np.vander((times - times.mean()) / (np.ptp(times) or 1), degree + 1, increasing=True)
 
@@ -151,18 +162,24 @@ def _correlation(first: Values, second: Values) -> float:
 
 def _beyond_and_drift(logs: Values, times: Values, outcomes: Values) -> tuple[float, float]:
     """Correlate an index with the outcome, given time; and with the outcome's course, given the outcome."""
-    course, ranks = _course_of(times), centred_ranks(outcomes)
-    left, given = _left_by(course, ranks), np.column_stack([course[:, 0], ranks])
-    if left @ left < _LEAST_LEFT:
+    course = _time_basis(times)
+    ranks = centred_ranks(outcomes)
+    left = _residuals(course, ranks)
+    given = np.column_stack([course[:, 0], ranks])
+    if left @ left < _LEAST_RESIDUAL_SHARE:
         return 0.0, _correlation(logs - logs.mean(), ranks - left)
-    drift = _correlation(_left_by(given, logs), _left_by(given, ranks - left)) * np.linalg.norm(ranks - left)
-    return _correlation(_left_by(course, logs), left), float(drift)
+    drift = _correlation(_residuals(given, logs), _residuals(given, ranks - left)) * np.linalg.norm(
+        ranks - left
+    )
+    return _correlation(_residuals(course, logs), left), float(drift)
 
 
 def _timed_rows(cohort: Cohort, outcomes: Values, logs: Values) -> Iterator[tuple[str, NDArray[np.int64]]]:
+    """Yield the person and usable rows of each recording that is long enough and whose outcome varies."""
     is_known = ~np.isnan(outcomes + logs + cohort.epochs["time"].to_numpy())
     for (person, _), rows in cohort.epochs.groupby(["subject", "recording"]).indices.items():
-        if len(rows := rows[is_known[rows]]) >= _LEAST_EPOCHS and np.ptp(outcomes[rows]):
+        rows = rows[is_known[rows]]
+        if len(rows) >= _LEAST_EPOCHS and np.ptp(outcomes[rows]):
             yield person, rows
 
 
@@ -178,9 +195,9 @@ def _beyond_common_course(
         (person, times[rows] - times[rows].min(), centred_ranks(outcomes[rows]))
         for person, rows in recordings
     ]
-    each = []
+    correlations = []
     for (person, elapsed, ranks), (_, rows) in zip(courses, recordings, strict=True):
-        given = _course_of(elapsed)
+        given = _time_basis(elapsed)
         if np.count_nonzero(np.diff(ranks[np.argsort(elapsed)] > 0)) <= _FEW_CHANGES:
             others = [course for course in courses if course[0] != person]
             donors = (
@@ -188,27 +205,34 @@ def _beyond_common_course(
             )
             common = [np.interp(elapsed, np.sort(when), what[np.argsort(when)]) for _, when, what in donors]
             given = np.column_stack([given, np.mean(common, axis=0)])
-        left = _left_by(given, ranks)
-        each.append(_correlation(_left_by(given, logs[rows]), left) if left @ left >= _LEAST_LEFT else 0.0)
-    return pd.Series(each).groupby([person for person, _ in recordings]).mean()
+        left = _residuals(given, ranks)
+        correlations.append(
+            _correlation(_residuals(given, logs[rows]), left) if left @ left >= _LEAST_RESIDUAL_SHARE else 0.0
+        )
+    return pd.Series(correlations).groupby([person for person, _ in recordings]).mean()
 
 
 def drift_check(evidence: Evidence) -> Check:
     """Test, over people, whether the first index follows the outcome beyond a smooth curve in time."""
-    held, name = evidence.held, evidence.cv.propose.names[0]
-    logs, times = next(evidence.held_out_values(held, smoothed=False))[1], held.epochs["time"].to_numpy()
-    outcomes, metric = evidence.cv.design.rows.outcomes(held), evidence.cv.design.metric
+    held = evidence.held
+    name = evidence.cv.propose.names[0]
+    _, logs = next(evidence.held_out_values(held, smoothed=False))
+    times = held.epochs["time"].to_numpy()
+    outcomes = evidence.cv.design.rows.outcomes(held)
+    metric = evidence.cv.design.metric
     recordings = list(_timed_rows(held, outcomes, logs))
-    each = [(person, *_beyond_and_drift(logs[own], times[own], outcomes[own])) for person, own in recordings]
-    people = pd.DataFrame(each, columns=["subject", "beyond", "drift"]).groupby("subject").mean()
+    correlations = [
+        (person, *_beyond_and_drift(logs[own], times[own], outcomes[own])) for person, own in recordings
+    ]
+    people = pd.DataFrame(correlations, columns=["subject", "beyond", "drift"]).groupby("subject").mean()
     if len(people) < 2:
         return Check(TIME_CHECK, "not possible", Note("no_timed_outcome"))
     beyond, drift = (evidence.scores.like(name, people[part]) for part in people)
     low, high = beyond.interval()
-    rival = (TIME_ALONE, NO_CLASSIFIER)
+    baseline = (TIME_ALONE, NO_CLASSIFIER)
     alone = (
-        Note("score_of_time", metric=metric.name, score=evidence.scores.of(rival).mean)
-        if rival in evidence.scores.rows
+        Note("score_of_time", metric=metric.name, score=evidence.scores.of(baseline).mean)
+        if baseline in evidence.scores.rows
         else ""
     )
     detail = Note("beyond_time", correlation=beyond.mean, low=low, high=high, time_alone=alone)
@@ -223,22 +247,24 @@ def drift_check(evidence: Evidence) -> Check:
 
 
 def _swapped_ranks(cohort: Cohort) -> list[Values]:
-    """Give each recording its own target's course in time, plus the mean of other people's swings.
+    """Return control targets: each recording's own slow curve, plus the mean of other people's fluctuations.
 
     Recordings that drift more, as longer ones do, would otherwise follow their own target best.
     """
     targets, times = (cohort.epochs[name].to_numpy() for name in ("target", "time"))
-    people, rated = cohort.fragments["subject"].to_numpy(), rated_rows(cohort)
+    people = cohort.fragments["subject"].to_numpy()
+    rated = rated_rows(cohort)
     ranks = [np.nan_to_num(centred_ranks(targets[rows])) for rows in rated]
-    courses = [_course_of(np.nan_to_num(times[rows])) for rows in rated]
-    swings, swapped = list(map(_left_by, courses, ranks)), []
+    courses = [_time_basis(np.nan_to_num(times[rows])) for rows in rated]
+    swings = list(map(_residuals, courses, ranks))
+    swapped = []
     for own, swing, course, person in zip(ranks, swings, courses, people, strict=True):
         others = np.flatnonzero(people != person)
         donors = [
             stretched(swings[donor], len(own)) for donor in stretched(others, min(len(others), _MOST_DONORS))
         ]
         mean = np.mean([each / (np.linalg.norm(each) or 1) for each in donors], axis=0)
-        swapped.append(own - swing + _left_by(course, mean) * np.linalg.norm(swing))
+        swapped.append(own - swing + _residuals(course, mean) * np.linalg.norm(swing))
     return swapped
 
 
@@ -259,7 +285,8 @@ def swap(evidence: Evidence) -> dict[str, pd.DataFrame]:
         return {}
     if held.epochs.groupby("fragment")["target"].nunique().max() < 2:
         return {}
-    pairs, rows = list(zip(rated_rows(held), _swapped_ranks(held), strict=True)), []
+    pairs = list(zip(rated_rows(held), _swapped_ranks(held), strict=True))
+    rows = []
     for method, values in evidence.held_out_values(held):
         swapped = mean_by_person([_mean_correlation(values[own], others) for own, others in pairs], held)
         rows.append(evidence.beside_control("swap", method, person_correlations(values, held), swapped))

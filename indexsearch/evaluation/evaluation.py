@@ -1,4 +1,4 @@
-"""What an evaluation hands on, and its folder on disk."""
+"""The result of an evaluation, and its folder on disk."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, field, fields
@@ -11,7 +11,7 @@ import pandas as pd
 from indexsearch.compatibility import public
 from indexsearch.designs import design_named
 from indexsearch.errors import InputError
-from indexsearch.evaluation.digest import digest, failed_threshold, key_to_cells, listed, side_by_side
+from indexsearch.evaluation.digest import check_lines, digest, failed_threshold, key_to_cells, side_by_side
 from indexsearch.evaluation.schema import COLUMNS, SINCE_VERSION, empty_table, read_table
 from indexsearch.formula.display import summary_html
 from indexsearch.metrics.nights import FLAGGED, missed_sleep
@@ -42,9 +42,9 @@ TITLES: dict[str, str] = {
 class Evaluation:
     """Scores of several methods on people that they were not fitted on.
 
-    A row is a ``method`` and a ``classifier``; the classifier ``none`` is the index itself. Every figure is
+    A row is a ``method`` and a ``classifier``; the classifier ``none`` is the index itself. Every metric is
     worked out for each person and then averaged over people. Intervals are 95% t intervals over people, which
-    allow for what the folds fitted. The second state is the positive class. A design whose figure is not
+    allow for what the folds fitted. The second state is the positive class. A design whose metric is not
     AUC adds columns named after its own.
 
     Attributes
@@ -59,12 +59,11 @@ class Evaluation:
         ``training_auc`` of an index; ``people``; ``scored``, the kind; and ``caveat``, empty unless the row
         is optimistic or looks ahead.
     subjects
-        The same figures and the confusion counts for each ``subject``, with the ``fold`` that held them out.
+        The same metrics and the confusion counts for each ``subject``, with the ``fold`` that held them out.
     comparisons
-        The mean paired ``difference`` in the design's figure
-        ``against`` ``chance``, ``best_classic`` and, for the methods
-        under study, every other; ``low, high``; ``wins`` out of ``people``; and the two-sided ``p_value``,
-        with Holm's correction in ``p_holm``.
+        The mean paired ``difference`` in the design's metric ``against`` ``chance``, ``best_classic`` and,
+        for the methods under study, every other; ``low, high``; ``wins`` out of ``people``; and the two-sided
+        ``p_value``, with Holm's correction in ``p_holm``.
     roc
         The mean ``true_positive_rate`` at each ``false_positive_rate``.
     confusion
@@ -100,7 +99,7 @@ class Evaluation:
         For each ``check`` of the data and of the first index: its ``result``, which is ``passed``, ``failed``
         or ``not possible``, and the ``detail``, which is a `Note`.
     labs
-        With several labs: the figures of `summary` for each ``lab``. In `summary`, labs weigh equally.
+        With several labs: the metrics of `summary` for each ``lab``. In `summary`, labs weigh equally.
     tested_on
         For a test, the name of its input and any renaming of its channels.
     studied
@@ -110,9 +109,13 @@ class Evaluation:
     design
         A phrase for how people were held out, such as "5 folds by person, 10 people".
     caveat
-        What must be printed beside any of the figures; empty if nothing.
+        What must be printed beside any of the scores; empty if nothing.
     notes
         A `Note` on each thing that was left out or assumed.
+    states
+        The names of the two states.
+    simulated
+        Whether the data were simulated.
     settings
         The evaluation's settings.
     study
@@ -122,6 +125,17 @@ class Evaluation:
         ``bootstrap``, which are too narrow.
     search
         For a run, a digest of the search that it belongs to.
+
+    Examples
+    --------
+    >>> evaluation.kind
+    'procedure'
+    >>> scores = evaluation.summary.set_index(["method", "classifier"])
+    >>> float(scores.loc[("discovered", "svm"), "auc"]) == evaluation.auc("discovered", "svm")
+    True
+    >>> evaluation.save("scores")
+    >>> Evaluation.load("scores").studied
+    ('discovered',)
     """
 
     kind: Kind
@@ -159,20 +173,46 @@ class Evaluation:
 
     @property
     def title(self) -> str:
-        """Say in a phrase what was scored."""
+        """A phrase for what was scored."""
         return TITLES[self.kind] + (", on simulated data" if self.simulated else "")
 
     @property
     def heading(self) -> str:
-        """Say what was scored, how, and with what caveat."""
+        """One line that says what was scored, how people were held out, and any caveat."""
         return "; ".join(filter(None, [self.title, self.design, self.caveat]))
 
     def auc(self, method: str | None = None, classifier: str = NO_CLASSIFIER) -> float:
-        """Give one held-out AUC; by default the index AUC of the first method."""
+        """Return the held-out AUC of one method.
+
+        Parameters
+        ----------
+        method
+            A method in `summary`; by default the first.
+        classifier
+            A classifier in `summary`; by default ``none``, the index itself.
+
+        Returns
+        -------
+        float
+            The mean AUC over people.
+        """
         return self._cell("auc", method, classifier)
 
     def score(self, method: str | None = None, classifier: str = NO_CLASSIFIER) -> float:
-        """Give one held-out value of the design's own figure; by default that of the first index alone."""
+        """Return the held-out value of the design's main metric for one method.
+
+        Parameters
+        ----------
+        method
+            A method in `summary`; by default the first.
+        classifier
+            A classifier in `summary`; by default ``none``, the index itself.
+
+        Returns
+        -------
+        float
+            The score, such as an AUC, a balanced accuracy or a correlation.
+        """
         return self._cell(design_named(self.study).metric.column, method, classifier)
 
     def _cell(self, column: str, method: str | None, classifier: str) -> float:
@@ -183,7 +223,13 @@ class Evaluation:
         vars(self).update({name: empty_table(name) for name in SINCE_VERSION} | state)
 
     def save(self, folder: PathLike) -> None:
-        """Write a CSV file for each table. The record goes last, so a folder that has one is whole."""
+        """Write a CSV file for each table, and then ``evaluation.json``, which marks the folder as complete.
+
+        Parameters
+        ----------
+        folder
+            The folder to write to.
+        """
         folder = Path(folder)
         (folder / RECORD).unlink(missing_ok=True)
         for name in COLUMNS:
@@ -195,13 +241,25 @@ class Evaluation:
 
     @classmethod
     def load(cls, folder: PathLike) -> "Evaluation":
-        """Read a folder written by `save`, such as ``RUN/evaluation/procedure``."""
+        """Read a folder written by `save`.
+
+        Parameters
+        ----------
+        folder
+            The folder, such as ``RUN/evaluation/procedure``.
+
+        Returns
+        -------
+        Evaluation
+            The saved evaluation.
+        """
         folder = Path(folder)
         record = read_json(folder / RECORD, "evaluation record")
         version = record.pop("format_version", 0) if isinstance(record, dict) else 0
         check_format_version(version, folder / RECORD)
         try:
-            rows, details = record.pop("rows", {}), record.pop("check_details", None)
+            rows = record.pop("rows", {})
+            details = record.pop("check_details", None)
             facts: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
             names = [name for name in COLUMNS if version >= SINCE_VERSION.get(name, 1)]
             tables = {name: read_table(folder / f"{name}.csv") for name in names}
@@ -222,11 +280,12 @@ class Evaluation:
         failures = [f"{claim}. {detail}" for claim, detail in threshold_failures(self)]
         failures += missed_sleep_in(self)
         return "\n".join(
-            [self.heading, *tested, "", metrics, "", *failures, *self.notes, *listed(self.checks)]
+            [self.heading, *tested, "", metrics, "", *failures, *self.notes, *check_lines(self.checks)]
         ).rstrip()
 
     def _repr_html_(self) -> str:
-        design, failed = design_named(self.study), self.checks[self.checks["result"] == "failed"]
+        design = design_named(self.study)
+        failed = self.checks[self.checks["result"] == "failed"]
         return summary_html(
             self.heading,
             side_by_side(self.summary, design).reset_index(names="method"),
@@ -240,7 +299,9 @@ def _check_whole(tables: dict[str, pd.DataFrame], rows: dict[str, int], facts: d
     short = [name for name, table in tables.items() if len(table) != rows.get(name, len(table))]
     if not rows and facts.get("settings"):
         has_sham = facts["settings"].get("sham") and len(tables.get("shape_tests", ()))
-        needed = ["summary", "subjects", "comparisons", "folds", *["controls"] * bool(has_sham)]
+        needed = ["summary", "subjects", "comparisons", "folds"]
+        if has_sham:
+            needed.append("controls")
         short = [name for name in needed if tables[name].empty]
     if short:
         raise ValueError(f"{short[0]}.csv does not have the rows that were written")
@@ -252,7 +313,7 @@ def optimistic_methods(notes: Iterable[str]) -> list[str]:
 
 
 def threshold_failures(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
-    """Say where the first index still tells the states apart in new people, but its threshold does not."""
+    """Yield a claim and its detail where the first index works in new people but its threshold fails."""
     if evaluation.studied and (evaluation.tested_on or evaluation.settings.get("split") == "lab"):
         table = evaluation.labs if len(evaluation.labs) else evaluation.summary.assign(lab="")
         has_level = evaluation.settings.get("normalise") == "recording"
@@ -260,11 +321,12 @@ def threshold_failures(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
             if detail := failed_threshold(
                 rows.set_index("method"), evaluation.studied[0], evaluation.states, has_level
             ):
-                yield f"The threshold is what failed{lab and f' in {lab}'}, not the formula", detail
+                place = f" in {lab}" if lab else ""
+                yield f"The threshold is what failed{place}, not the formula", detail
 
 
 def missed_sleep_in(evaluation: Evaluation) -> list[Note]:
-    """Warn if the first method takes deeper sleep for wake."""
+    """Return warnings if the first method takes deeper sleep for wake."""
     shares = evaluation.summary.head(1).filter(regex=f"^{FLAGGED}").mean()
     return missed_sleep(
         {name.removeprefix(FLAGGED): share for name, share in shares.items()}, evaluation.states

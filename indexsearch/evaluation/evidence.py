@@ -1,4 +1,4 @@
-"""What a control gets from an evaluation."""
+"""The fitted and scored methods, which controls and checks take as their input."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,14 +19,14 @@ from indexsearch.support.parallel import Checkpoint, Workers
 
 
 def formulas_of(fitted: pd.DataFrame, method: str) -> dict[int, str]:
-    """Give an index's formula in each fold, from the table of what each fold fitted."""
+    """Return an index's formula in each fold, from the table of what each fold fitted."""
     own = fitted[(fitted["method"] == method) & (fitted["classifier"] == NO_CLASSIFIER)]
     return dict(zip(own["fold"].tolist(), own["inputs"], strict=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """A contest after every method has been fitted and scored."""
+    """A cross-validation after every method has been fitted and scored."""
 
     cv: CrossValidation
     held: Cohort
@@ -38,16 +38,16 @@ class Evidence:
     checkpoint: Checkpoint
 
     def formulas_of(self, method: str) -> dict[int, str]:
-        """Give an index's formula in each fold."""
+        """Return an index's formula in each fold."""
         return formulas_of(self.fitted, method)
 
     def beats_chance(self, method: str) -> bool:
-        """Tell whether an index by itself is shown to be better than chance."""
+        """Return whether an index by itself is significantly better than chance."""
         sample, chance = self.scores.of((method, NO_CLASSIFIER)), self.cv.design.metric.chance
         return sample.mean > chance and sample.p_value() <= SIGNIFICANCE
 
     def held_out_values(self, cohort: Cohort, smoothed: bool = True) -> Iterator[tuple[str, Values]]:
-        """Yield each index's logs, turned to rise; each person's come from the fold that left them out."""
+        """Yield each index's name and logs, signed to rise with the outcome, from each person's own fold."""
         fold_of = cohort.epochs["subject"].map(self.cv.fold_of_person).to_numpy()
         indices = self.fitted[self.fitted["is_formula"] & (self.fitted["classifier"] == NO_CLASSIFIER)]
         for method, folds in indices.groupby("method", sort=False):
@@ -62,8 +62,9 @@ class Evidence:
     def beside_control(
         self, control: str, method: str, real: pd.Series, other: pd.Series
     ) -> dict[str, object]:
-        """Give a row of ``controls``, testing whether people's real scores are above their control scores."""
-        both, metric = pd.DataFrame({"real": real, "other": other}).dropna(), self.cv.design.metric
+        """Test whether people's real scores are above their control scores; return a row of ``controls``."""
+        both = pd.DataFrame({"real": real, "other": other}).dropna()
+        metric = self.cv.design.metric
         low, high = self.scores.like(method, both["other"], (metric.lowest, 1.0)).interval()
         lead = self.scores.like(method, both["real"] - both["other"])
         return {
@@ -79,4 +80,4 @@ class Evidence:
 
 
 Control = Callable[[Evidence], dict[str, pd.DataFrame]]
-"""Gives rows for some of an evaluation's tables."""
+"""A function that returns rows for some of an evaluation's tables."""

@@ -46,12 +46,12 @@ class Task(NamedTuple):
 
 
 def packed(decision_values: Array) -> str:
-    """Give margins as text, for a checkpoint."""
+    """Encode decision values as text, for a checkpoint."""
     return base64.b64encode(decision_values.astype("<f8").tobytes()).decode()
 
 
 def unpacked(text: str) -> Array:
-    """Undo `packed`."""
+    """Decode the decision values that `packed` encoded."""
     return np.frombuffer(base64.b64decode(text), dtype="<f8")
 
 
@@ -74,7 +74,7 @@ class CrossValidation:
     """The user's estimators, under names that the settings list."""
 
     def __getstate__(self) -> dict[str, Any]:
-        # Workers are sent a contest, and need no signal.
+        # This object is pickled for workers, which do not need the signal.
         return {**vars(self), "read_again": _without_signal}
 
     @property
@@ -100,20 +100,20 @@ class CrossValidation:
 
     @property
     def studied(self) -> list[str]:
-        """The methods that the others are there to be compared with."""
+        """The names of the methods under study, as opposed to the baselines."""
         return [*self.propose.names, *self.settings.feature_sets]
 
     def without(self, fold: int) -> Cohort:
-        """Give the training cohort of a fold."""
+        """Return the training cohort of a fold."""
         return _without(self, fold)
 
     def methods(self, fold: int) -> list[Method]:
-        """Search, and choose channels and directions, without one fold."""
+        """Return a fold's methods, with the search, channels and directions fixed on its training people."""
         return fold_methods(self.propose, self.without(fold), self.settings)
 
     @property
     def linear(self) -> str:
-        """The model that is always fitted to all features."""
+        """The name of the linear model that is always fitted to all features."""
         return "linear" if self.design.metrics.is_regression else "logistic"
 
     def tasks(self, fold: int, method: Method) -> list[Task]:
@@ -127,17 +127,18 @@ class CrossValidation:
         return tasks
 
     def index_decision_values(self, fold: int, method: Method) -> Array:
-        """Fix an index's threshold without a fold, and return its margins on that fold."""
+        """Fit an index's threshold without a fold, and return its decision values on that fold."""
         return unpacked(self.fit(self.tasks(fold, method)[0])[0]["margins"])
 
     def fit_decision_function(self, rising: Array, fold: int) -> Array:
-        """Do what `index_decision_values` does, for a rising value of every row."""
+        """Fit a threshold to `rising` (a value for every row) without a fold; return its decision values."""
         cut = self.design.metrics.cut(rising[self.fold_of != fold], self.without(fold))
         return self._decision_values(Model(classifier=Threshold(1, *cut)), rising[:, None], fold)
 
     def _decision_values(self, model: Model, inputs: Array, fold: int) -> Array:
         """Score a fold's rows. With a budget, the threshold is raised to meet it in the training people."""
-        is_held, threshold = self.fold_of == fold, model.threshold
+        is_held = self.fold_of == fold
+        threshold = model.threshold
         if self.budget is not None:
             rates = AlarmRates(model.scores(inputs[~is_held]), self.without(fold), self.settings.alarm)
             threshold = rates.lowest_within(self.budget)
@@ -149,8 +150,9 @@ class CrossValidation:
         return self.propose.complements.false_alarms if self.propose.complements else None
 
     def fit(self, task: Task) -> list[dict[str, Any]]:
-        """Fit without a fold, and return each classifier's margins on that fold, in JSON's types."""
-        is_held, names = self.fold_of == task.fold, task.model.names
+        """Fit without a fold, and return each classifier's decision values on that fold, in JSON's types."""
+        is_held = self.fold_of == task.fold
+        names = task.model.names
         settings = self.settings.model_copy(update={"selection": "none", "tune": 0} if task.is_plain else {})
         fitter = Fitter(
             task.model,
@@ -185,7 +187,7 @@ class CrossValidation:
 
 
 def _without(cv: CrossValidation, fold: int) -> Cohort:
-    """Keep the last fold's cohort, and so its weights: tasks come fold by fold."""
+    """Return a fold's training cohort. The last is cached with its weights, as tasks come fold by fold."""
     last = _LAST_FOLD.get(cv)
     if last is None or last[0] != fold:
         last = _LAST_FOLD[cv] = fold, cv.cohort.where(cv.fold_of != fold)
@@ -198,13 +200,13 @@ class Variant(NamedTuple):
     name: str
     decision_values: Array
     inputs: Mapping[int, str]
-    """By fold."""
+    """The formula, or a description of the inputs, in each fold."""
     is_chosen: bool = True
     directions: Mapping[int, tuple[int, float]] = {}
-    """By fold, with the figure in training."""
+    """The direction and the training score in each fold."""
 
     def records(self, metric: str) -> pd.DataFrame:
-        """Give its rows of the table of what each fold fitted."""
+        """Return this method's rows for the table of what each fold fitted."""
         rows = [
             (fold, text, *self.directions.get(fold, (np.nan, np.nan))) for fold, text in self.inputs.items()
         ]
@@ -218,12 +220,16 @@ class Variant(NamedTuple):
 
 
 def baselines(cv: CrossValidation) -> Iterator[Variant]:
-    """Give values that need no signal a direction and a threshold in each fold's training people."""
+    """Yield the baselines that need no EEG, with direction and threshold fitted in each training set."""
+    if not cv.settings.references:
+        return
     metrics = cv.design.metrics
-    for name, values in metrics.baselines(cv.cohort).items() if cv.settings.references else ():
-        decision_values, directions = np.full(len(values), np.nan), {}
+    for name, values in metrics.baselines(cv.cohort).items():
+        decision_values = np.full(len(values), np.nan)
+        directions = {}
         for fold in cv.folds:
-            is_held, training = cv.fold_of == fold, cv.without(fold)
+            is_held = cv.fold_of == fold
+            training = cv.without(fold)
             directions[fold] = metrics.oriented(values[~is_held], training)
             decision_values[is_held] = cv.fit_decision_function(
                 directions[fold][0] * logs_if_positive(values), fold
@@ -234,9 +240,9 @@ def baselines(cv: CrossValidation) -> Iterator[Variant]:
 def held_out_decision_values(
     cv: CrossValidation, workers: Workers, checkpoint: Checkpoint
 ) -> tuple[dict[Row, Array], pd.DataFrame]:
-    """Score each row by what was fitted without it; a positive margin predicts the second state.
+    """Return each method's held-out decision values, and a table of what each fold fitted.
 
-    Also give a table of what each fold fitted.
+    A positive decision value predicts the second state.
     """
     stored = map_tasks(cv.methods, cv.folds, workers, "Folds", checkpoint.within("methods"))
     wanted = [

@@ -24,7 +24,7 @@ from indexsearch.settings.search import SearchSettings
 
 
 def as_normalised(formula: str, cohort: Cohort) -> str:
-    """Give a formula the level that a cohort asks for. One that can be negative has no logarithm for that."""
+    """Divide a formula by its level if the cohort asks for that, unless it is negative and so has no log."""
     needs_it = cohort.normalised and not level_in(chain_in(formula))
     return (
         with_level(formula, LEVEL) if needs_it and not (cohort.values(Index(formula)) < 0).any() else formula
@@ -47,23 +47,23 @@ class Proposer:
         return [*([DISCOVERED] if self.search else []), *self.fixed]
 
     def describe(self) -> dict[str, object]:
-        """Say in JSON's types what the search's settings do not."""
+        """Return the fixed formulas and the extensions in JSON's types; the search's settings omit them."""
         return {
             "formulas": dict(self.fixed),
             **self.extensions.described(),
         }
 
     def __call__(self, training: Cohort) -> dict[str, list[str]]:
-        """Give each index's formula, followed by any complements."""
-        found = {name: [as_normalised(formula, training)] for name, formula in self.fixed.items()}
+        """Return each index's formula, followed by any complements."""
+        formulas = {name: [as_normalised(formula, training)] for name, formula in self.fixed.items()}
         if self.search:
-            found = {DISCOVERED: [chosen_formula(training, self.search, self.extensions)], **found}
-        if self.complements and self.complements.indices > 1 and found:
-            name, (first,) = next(iter(found.items()))
-            found[name] = [
+            formulas = {DISCOVERED: [chosen_formula(training, self.search, self.extensions)], **formulas}
+        if self.complements and self.complements.indices > 1 and formulas:
+            name, (first,) = next(iter(formulas.items()))
+            formulas[name] = [
                 each.formula for each in with_complements(Index(first), training, self.complements)
             ]
-        return found
+        return formulas
 
 
 class Method(NamedTuple):
@@ -72,7 +72,7 @@ class Method(NamedTuple):
     name: str
     columns: list[str]
     formulas: list[str]
-    """With `columns`, what a classifier gets."""
+    """A classifier gets these formulas and `columns` as its inputs."""
     alone: str | None = None
     """The formula that is scored by itself, if there is one."""
     direction: int = 1
@@ -80,17 +80,17 @@ class Method(NamedTuple):
     is_chosen: bool = False
     """Whether the formula itself depends on the training people."""
     span: float = 1.0
-    """Of the exponential mean of `columns`."""
+    """The span of the exponential mean that smooths `columns`."""
 
 
 def index_method(name: str, formula: str, training: Cohort) -> Method:
-    """Fix an index's direction on the training people."""
-    direction, metric = design_of(training).metrics.oriented(training.values(Index(formula)), training)
-    return Method(name, [], [formula], formula, direction, metric)
+    """Return the method for one formula, with its direction fitted on the training people."""
+    direction, score = design_of(training).metrics.oriented(training.values(Index(formula)), training)
+    return Method(name, [], [formula], formula, direction, score)
 
 
 def studied_methods(propose: Proposer, training: Cohort) -> list[Method]:
-    """Give the indices under study."""
+    """Return a method for each index under study."""
     proposed = propose(training).items()
     return [
         index_method(name, formulas[0], training)._replace(formulas=formulas) for name, formulas in proposed
@@ -98,7 +98,7 @@ def studied_methods(propose: Proposer, training: Cohort) -> list[Method]:
 
 
 def _as_methods(chosen: Mapping[str, Choice], every_channel: bool = False) -> Iterator[Method]:
-    """Make methods of baselines. With `every_channel`, a classifier gets a classic ratio at each channel."""
+    """Convert baselines to methods. With `every_channel`, a classifier gets a ratio at every channel."""
     for name, (formula, direction, score, candidates) in chosen.items():
         formulas = (
             list(candidates) if every_channel and name in (BEST_CLASSIC, *CLASSIC_RATIOS) else [formula]
@@ -108,8 +108,8 @@ def _as_methods(chosen: Mapping[str, Choice], every_channel: bool = False) -> It
         )
 
 
-def _rivals_of_later_indices(propose: Proposer, training: Cohort) -> Iterator[Method]:
-    """Give the two main rivals again for each given index whose steps are unlike those of the first."""
+def _baselines_of_later_indices(propose: Proposer, training: Cohort) -> Iterator[Method]:
+    """Yield the two main baselines again for each given index whose steps differ from the first's."""
     chains = [chain_in(as_normalised(formula, training)) for formula in propose.fixed.values()]
     if propose.search:
         own = chain_for(training, propose.search)
@@ -122,13 +122,13 @@ def _rivals_of_later_indices(propose: Proposer, training: Cohort) -> Iterator[Me
 
 
 def feature_set_methods(columns: list[str], settings: EvaluationSettings) -> list[Method]:
-    """Give a method for each of the named sets of features."""
+    """Return a method for each named set of features."""
     sets = settings.feature_sets.items()
     return [Method(name, select_columns(columns, features, None), []) for name, features in sets]
 
 
 def _with_level(first: Method, propose: Proposer, training: Cohort) -> Iterator[Method]:
-    """Give what ``normalise="recording"`` would make of the first index, with any search repeated."""
+    """Yield the first index as ``normalise="recording"`` would make it, with any search repeated."""
     if not level_in(chain_in(first.formulas[0])) and design_of(training).rows.suits_a_level(training):
         method = studied_methods(propose, replace(training, normalised=True))[0]
         yield method._replace(name=first.name + WITH_LEVEL, is_chosen=first.is_chosen)
@@ -137,7 +137,7 @@ def _with_level(first: Method, propose: Proposer, training: Cohort) -> Iterator[
 def _reference_methods(
     studied: list[Method], propose: Proposer, training: Cohort, settings: EvaluationSettings
 ) -> Iterator[Method]:
-    """Give the rivals. Smoothing alone raises a score, so they are smoothed like the first index."""
+    """Yield the baselines. Smoothing alone raises a score, so they are smoothed like the first index."""
     chain = chain_in(studied[0].formulas[0]) if studied else chain_for(training, SearchSettings())
     smoother = smoother_in(chain)
     span = smoother.amount if smoother and smoother.kind == "smooth" else 1.0
@@ -151,7 +151,7 @@ def _reference_methods(
         ratios = (chosen[name] for name in CLASSIC_RATIOS if name in chosen)
         chosen[BEST_CLASSIC] = next(each for each in ratios if each.formula == chosen[BEST_CLASSIC].formula)
     yield from _as_methods(chosen, settings.classic_channels == "all")
-    yield from _rivals_of_later_indices(propose, training)
+    yield from _baselines_of_later_indices(propose, training)
     yield every_column
     if studied:
         formulas = list(dict.fromkeys(formula for method in studied for formula in method.formulas))
@@ -159,13 +159,13 @@ def _reference_methods(
 
 
 def fold_methods(propose: Proposer, training: Cohort, settings: EvaluationSettings) -> list[Method]:
-    """Give the methods under study, and then those that they are compared with."""
+    """Return the methods under study, followed by their baselines."""
     studied = studied_methods(propose, training)
     if propose.search:
         studied[0] = studied[0]._replace(is_chosen=True)
     methods = studied + feature_set_methods(list(training.features.columns), settings)
     if settings.references:
         methods += _reference_methods(studied, propose, training, settings)
-    # A given formula may bear the name of a reference; the first stands.
+    # A given formula may have the name of a baseline; only the first is kept.
     names = [method.name for method in methods]
     return [method for position, method in enumerate(methods) if names.index(method.name) == position]

@@ -27,7 +27,7 @@ _USED = settings_in(
 
 @dataclass(frozen=True, eq=False)
 class Classification:
-    """What `cross_classify` found.
+    """The result of `cross_classify`: held-out predictions, and the metrics computed from them.
 
     Attributes
     ----------
@@ -36,7 +36,15 @@ class Classification:
     folds
         Each ``fold``'s ``selected`` columns, tuned ``parameters`` and ``fit_seconds``.
     caveat
-        What must be printed beside the figures; empty if nothing.
+        What must be printed beside the scores; empty if nothing.
+
+    Examples
+    --------
+    >>> people, labels = np.repeat(["a", "b", "c"], 20), np.tile([0, 1], 30)
+    >>> features = labels[:, None] + np.random.default_rng(0).normal(0, 0.05, (60, 2))
+    >>> result = indexsearch.evaluation.cross_classify(features, labels, people)
+    >>> result.confusion.to_numpy().tolist()
+    [[30, 0], [0, 30]]
     """
 
     predictions: pd.DataFrame
@@ -45,7 +53,7 @@ class Classification:
 
     @property
     def confusion(self) -> pd.DataFrame:
-        """Rows by true class (down) and predicted class (across), over everyone."""
+        """The confusion matrix over everyone: true classes down, predicted classes across."""
         return confusion_matrix(self.predictions["true"], self.predictions["predicted"])
 
     @property
@@ -65,10 +73,12 @@ class Classification:
         return by_person.apply(lambda own: mean_metrics(confusion_matrix(own["true"], own["predicted"])))
 
 
-def _fold(
+def _predict_fold(
     features: pd.DataFrame, rows: pd.DataFrame, classifier: str, problem: Problem, fold: int
 ) -> tuple[NDArray[np.int64], dict[str, Any]]:
-    settings, values, is_held = problem.evaluation, features.to_numpy(), rows["fold"].to_numpy() == fold
+    settings = problem.evaluation
+    values = features.to_numpy()
+    is_held = rows["fold"].to_numpy() == fold
     if settings.normalise == "minmax":
         values = run([MinMax()], values, Timeline({"subject": rows["subject"]}, len(values)))
     elif settings.log_inputs:
@@ -97,7 +107,7 @@ def cross_classify(
     jobs: int | None = None,
     **settings: Any,
 ) -> Classification:
-    """Predict each row's class with a classifier that was scaled, selected for, tuned and fitted without it.
+    """Predict each row's class by cross-validation, with scaling, selection and tuning inside each fold.
 
     Parameters
     ----------
@@ -111,9 +121,22 @@ def cross_classify(
         The evaluation's settings, such as ``selection="forward"``, and ``seed``.
     jobs
         Cores to use.
+
+    Returns
+    -------
+    Classification
+        The held-out predictions and their metrics.
+
+    Examples
+    --------
+    >>> people, labels = np.repeat(["a", "b", "c"], 30), np.tile([0, 1, 2], 30)
+    >>> features = labels[:, None] + np.random.default_rng(0).normal(0, 0.05, (90, 2))
+    >>> float(cross_classify(features, labels, people, "svm").metrics["accuracy"])
+    1.0
     """
     given = given_to("cross_classify", settings, _USED)
-    chosen, table = load_problem(problem, **given), pd.DataFrame(features).astype(float)
+    chosen = load_problem(problem, **given)
+    table = pd.DataFrame(features).astype(float)
     warn_of_idle(given, _USED, chosen)
     check_classifiers([classifier], chosen.evaluation.classifier_parameters)
     if chosen.evaluation.normalise in ("baseline", "recording"):
@@ -131,7 +154,7 @@ def cross_classify(
     fold_of = assign_folds(rows["subject"], [rows["subject"], codes], chosen.evaluation, chosen.search.seed)
     rows.insert(1, "fold", fold_of)
     folds = np.unique(fold_of).tolist()
-    fit = partial(_fold, table[usable], rows.assign(code=codes), classifier, chosen)
+    fit = partial(_predict_fold, table[usable], rows.assign(code=codes), classifier, chosen)
     results = map_tasks(fit, folds, Workers(jobs), "Folds")
     predicted = np.empty_like(codes)
     for fold, (own, _) in zip(folds, results, strict=True):

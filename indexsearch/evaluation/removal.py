@@ -1,4 +1,4 @@
-"""The first index again, without some columns."""
+"""Scoring the first index again without some columns."""
 
 import contextlib
 import re
@@ -25,35 +25,39 @@ from indexsearch.support.parallel import Checkpoint, Workers, map_tasks
 
 
 class Removal(NamedTuple):
-    """What to leave out."""
+    """The columns to leave out of the first index, and how to search again without them."""
 
     ending: str
-    """Of the name of the method that results."""
+    """The suffix for the name of the resulting method."""
     columns: Mapping[int, Sequence[str]]
-    """By fold. A fold that is not listed keeps its result."""
+    """The columns to leave out in each fold. A fold that is not listed keeps its result."""
     keeps_size: bool = True
     """Whether one search at the size of the fold's formula will do, which takes a sixth of the time."""
     cohort: Cohort | None = None
-    """The same rows with features that were computed otherwise, to use in place of the contest's."""
+    """The same rows with features that were computed otherwise, to use in place of the usual cohort."""
     remark: str = ""
 
 
-def read_by(formula: str, cohort: Cohort) -> list[str]:
+def columns_read_by(formula: str, cohort: Cohort) -> list[str]:
     """Return the columns that a formula reads, of every channel if a term names none."""
     terms = Index(formula).columns
     return [name for name in cohort.features if name in terms or split_column(name)[0] in terms]
 
 
-def _held_still(cohort: Cohort, values: pd.Series) -> Cohort:
+def _with_constant_columns(cohort: Cohort, values: pd.Series) -> Cohort:
+    """Set the columns named in `values` to those constants, keeping missing values missing."""
     features = cohort.features.assign(
         **{name: cohort.features[name] * 0 + value for name, value in values.items()}
     )
-    return replace(cohort, features=features, whole=cohort.whole and _held_still(cohort.whole, values))
+    return replace(
+        cohort, features=features, whole=cohort.whole and _with_constant_columns(cohort.whole, values)
+    )
 
 
 def _refitted(cv: CrossValidation, keeps_size: bool, task: tuple[int, str, Sequence[str]]) -> dict[str, Any]:
     """Search a fold again without some columns or, for a given formula, hold those at their medians."""
-    (fold, formula, columns), search, extensions = task, cv.propose.search, cv.propose.extensions
+    fold, formula, columns = task
+    search, extensions = cv.propose.search, cv.propose.extensions
     training = cv.without(fold)
     if search:
         changes = {
@@ -64,22 +68,22 @@ def _refitted(cv: CrossValidation, keeps_size: bool, task: tuple[int, str, Seque
             # Band powers that stood beside other features stay divided by their medians.
             "calibrate": not fit_terms(training, search, between_people=True).share_a_unit,
         }
-        others = search.model_copy(update=changes)
+        reduced = search.model_copy(update=changes)
         with contextlib.suppress(InputError):  # The limits, or the other features, allow no formula.
             if keeps_size:
-                formula = formula_of_size(training, others, extensions, Index(formula).terms)
+                formula = formula_of_size(training, reduced, extensions, Index(formula).terms)
             else:
-                formula = chosen_formula(training, others, extensions)
-    if still := [name for name in read_by(formula, training) if name in columns]:
-        cv = replace(cv, cohort=_held_still(cv.cohort, training.features[still].median()))
+                formula = chosen_formula(training, reduced, extensions)
+    if constant := [name for name in columns_read_by(formula, training) if name in columns]:
+        cv = replace(cv, cohort=_with_constant_columns(cv.cohort, training.features[constant].median()))
     method = index_method("", formula, cv.without(fold))
     return {
-        "inputs": formula + (f", with {listing(still)} held still" if still else ""),
+        "inputs": formula + (f", with {listing(constant)} held still" if constant else ""),
         "margins": packed(cv.index_decision_values(fold, method)),
     }
 
 
-def removed(
+def score_without(
     removal: Removal,
     cv: CrossValidation,
     formulas: Mapping[int, str],
@@ -90,11 +94,11 @@ def removed(
     """Score the first index after a removal, from its `formulas` by fold and its `decision_values`."""
     tasks = [(fold, formulas[fold], columns) for fold, columns in removal.columns.items()]
     refit = partial(_refitted, replace(cv, cohort=removal.cohort or cv.cohort), removal.keeps_size)
-    kept = checkpoint.within(re.sub(r"\W+", "-", removal.ending).strip("-")[:80])
-    own, inputs = decision_values.copy(), dict(formulas)
-    for fold, fit in zip(
-        removal.columns, map_tasks(refit, tasks, workers, "Searching again", kept), strict=True
-    ):
+    checkpoint = checkpoint.within(re.sub(r"\W+", "-", removal.ending).strip("-")[:80])
+    fits = map_tasks(refit, tasks, workers, "Searching again", checkpoint)
+    own = decision_values.copy()
+    inputs = dict(formulas)
+    for fold, fit in zip(removal.columns, fits, strict=True):
         own[cv.fold_of == fold] = unpacked(fit["margins"])
         inputs[fold] = fit["inputs"] + removal.remark
     return Variant(cv.propose.names[0] + removal.ending, own, inputs)
@@ -109,7 +113,9 @@ def _columns_named(name: str, cohort: Cohort) -> list[str]:
 
 def asked_removal(cv: CrossValidation) -> Removal | None:
     """Return what the setting ``without`` asks for. A fused search goes without chaos by default."""
-    names, cohort, search = cv.settings.without, cv.cohort, cv.propose.search
+    names = cv.settings.without
+    cohort = cv.cohort
+    search = cv.propose.search
     if names == ("none",):
         return None
     if not names:
@@ -118,7 +124,8 @@ def asked_removal(cv: CrossValidation) -> Removal | None:
         forbidden = [
             each for name in search.forbid for each in matching(name, list(cohort.features), "forbid", True)
         ]
-        names, columns = ("chaos",), chaotic_columns(cohort, forbidden)
+        names = ("chaos",)
+        columns = chaotic_columns(cohort, forbidden)
     elif not cv.propose.names:
         raise InputError(f"{option('without')} is for a search or a formula, and here there is neither.")
     else:

@@ -13,7 +13,7 @@ DISCOVERED, DETECTOR, CHANCE = "discovered", "detector", "chance"
 ALL_FEATURES, ALL_FEATURES_AND_INDEX = "all_features", "all_features+index"
 RESERVED = (BEST_CLASSIC, CHANCE, ALL_FEATURES, ALL_FEATURES_AND_INDEX)
 WITH_LEVEL = " (normalise recording)"
-"""Ends the name of the rival that shows what that option would give."""
+"""The suffix of the baseline that shows what ``normalise="recording"`` would score."""
 ADJUSTED, COVARIATES_ALONE = " (adjusted)", "covariates_alone"
 WITHOUT_MUSCLE, WITHOUT_EYES = " (without muscle)", " (without frontal delta)"
 OPTIMISTIC = "optimistic"
@@ -49,7 +49,7 @@ COLUMNS = {
         "checks": "check result detail",
     }.items()
 }
-"""The columns that each table always has. A design's own figures follow them."""
+"""The columns that each table always has. A design's own metrics follow them."""
 SINCE_VERSION = {
     "shapes": 2,
     "shape_tests": 2,
@@ -80,12 +80,12 @@ _TEXT = {
 
 
 def empty_table(name: str) -> pd.DataFrame:
-    """Give a table with its columns and no rows."""
+    """Return the named table with its columns and no rows."""
     return pd.DataFrame(columns=COLUMNS[name])
 
 
 def in_order(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Give a table all its usual columns, followed by any others."""
+    """Return a table with all its usual columns first, followed by any others."""
     others = [column for column in table if column not in (*COLUMNS[name], "classifier")]
     return table.reindex(columns=[*COLUMNS[name], *others])
 

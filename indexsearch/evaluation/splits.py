@@ -26,7 +26,7 @@ def assign_folds(
     deal: Dealer | None = None,
     labs: Any = (),
 ) -> NDArray[np.int64]:
-    """Give each row the fold that holds it out. Only mixed folds use `strata`; `labs` is by person."""
+    """Return the fold that holds out each row. Only mixed folds use `strata`; `labs` is by person."""
     if settings.split == "lab":
         if len(set(labs)) < 2:
             raise InputError(
@@ -46,26 +46,33 @@ def assign_folds(
 
 
 def caveat_of(settings: EvaluationSettings) -> str:
-    """Say what must be printed beside figures made with these settings."""
-    applies = {OPTIMISTIC: settings.split == "mixed-epochs", LOOKS_AHEAD: settings.normalise == "minmax"}
-    return "; ".join(text for text, does in applies.items() if does)
+    """Return the caveat to print beside scores made with these settings; empty if there is none."""
+    caveats = []
+    if settings.split == "mixed-epochs":
+        caveats.append(OPTIMISTIC)
+    if settings.normalise == "minmax":
+        caveats.append(LOOKS_AHEAD)
+    return "; ".join(caveats)
 
 
 def describe_split(settings: EvaluationSettings, folds: int, people: int) -> str:
-    """Say in a phrase how people were held out."""
+    """Return a phrase for how people were held out."""
     if settings.split == "mixed-epochs":
         return f"{folds} folds of mixed epochs, {people} people"
     if settings.split == "lab":
         return f"each of {folds} labs left out in turn, {people} people"
-    return f"{'leave one person out' if folds == people else f'{folds} folds by person'}, {people} people"
+    if folds == people:
+        return f"leave one person out, {people} people"
+    return f"{folds} folds by person, {people} people"
 
 
 def already_seen(test: Cohort, training: Cohort) -> dict[str, str]:
-    """Give each test person who has a training person's name or data that person's name."""
-    known, seen = len(training.people), {name: name for name in test.people if name in training.people}
+    """Map each test person who shares a name or data with a training person to that training person."""
+    training_count = len(training.people)
+    seen = {name: name for name in test.people if name in training.people}
     for ours, theirs in people_with_the_same_data([training, test]):
-        if ours < known <= theirs:
-            seen.setdefault(test.people[theirs - known], training.people[ours])
+        if ours < training_count <= theirs:
+            seen.setdefault(test.people[theirs - training_count], training.people[ours])
     return dict(sorted(seen.items()))
 
 
@@ -73,7 +80,9 @@ def named_apart(test: Cohort, training: Cohort) -> Cohort:
     """Rename the test people who have a training person's name, but are known to be of another lab."""
     theirs, ours = lab_of(test), lab_of(training)
     shared = [
-        name for name in theirs.index.intersection(ours.index) if "" != theirs[name] != ours[name] != ""
+        name
+        for name in theirs.index.intersection(ours.index)
+        if theirs[name] and ours[name] and theirs[name] != ours[name]
     ]
     return relabelled(test, None, {name: f"{theirs[name]}/{name}" for name in shared})
 

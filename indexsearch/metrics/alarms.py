@@ -20,7 +20,7 @@ _THRESHOLDS = 4000
 
 
 def run_lengths(flags: Flags, restarts: Flags | None = None) -> NDArray[np.int64]:
-    """Give each epoch the number of flags in a row that end with it. A run never crosses a restart."""
+    """Return, for each epoch, the length of the run of flags that ends there. No run crosses a restart."""
     place = np.arange(1, len(flags) + 1)
     before = 0 if restarts is None else (place - 1) * restarts
     return place - np.maximum.accumulate(np.where(flags, before, place))
@@ -30,28 +30,30 @@ class AlarmRates:
     """The sensitivity and the false alarms of one score at any threshold, for each person of a cohort."""
 
     def __init__(self, scores: Scores, cohort: Cohort, seconds: float) -> None:
-        restarts, steps = ~cohort.epochs["follows"].to_numpy(), steps_of(cohort)
+        restarts = ~cohort.epochs["follows"].to_numpy()
+        steps = steps_of(cohort)
         levels = sustained(scores, restarts, epochs_lasting(seconds, steps))
         first, second = (~np.isnan(levels) & ~is_held(cohort) & (cohort.sides == side) for side in (0, 1))
         self._first, self._second, self._steps = levels[first], levels[second], steps[first]
         self._repeats = epochs_lasting(REPEAT_SECONDS, self._steps)
         self._stretch_starts = np.diff(np.cumsum(restarts | (cohort.sides != 0))[first], prepend=-1) > 0
-        people, self._count = person_numbers(cohort), len(cohort.people)
+        people = person_numbers(cohort)
+        self._count = len(cohort.people)
         self._labs = lab_of(cohort)
         self._first_people, self._second_people = people[first], people[second]
         self.levels = levels
-        """For each row, the thresholds below which the alarm is on."""
+        """For each row, the level that a threshold must be below for the alarm to be on."""
 
     def _shares(self, flags: Flags | Scores, people: NDArray[np.int64]) -> pd.Series:
         counts = pd.Series(np.bincount(people, minlength=self._count))
         return np.bincount(people, flags, self._count) / counts.where(counts > 0)
 
     def sensitivities(self, threshold: float) -> pd.Series:
-        """Give the share of each person's epochs of the second state in which the alarm is on."""
+        """Return the share of each person's epochs of the second state in which the alarm is on."""
         return self._shares(self._second > threshold, self._second_people)
 
     def false_alarms(self, threshold: float) -> pd.Series:
-        """Give each person's alarms in an hour of the first state."""
+        """Return each person's number of alarms per hour of the first state."""
         lengths = run_lengths(self._first > threshold, self._stretch_starts)
         is_raised = (lengths > 0) & ((lengths - 1) % self._repeats == 0)
         return (
@@ -59,8 +61,9 @@ class AlarmRates:
         )
 
     def highest_with(self, sensitivity: float) -> float | None:
-        """Find the highest threshold with this sensitivity."""
-        candidates, enough = self._candidates, sensitivity - 1e-9
+        """Return the highest threshold that reaches this sensitivity, or None if none does."""
+        candidates = self._candidates
+        enough = sensitivity - 1e-9
         place = bisect_left(candidates, True, key=lambda threshold: self.means(threshold)[0] < enough)
         return float(candidates[place - 1]) if place else None
 
@@ -74,16 +77,16 @@ class AlarmRates:
 
     @cached_property
     def _candidates(self) -> Scores:
-        found = self.thresholds(_THRESHOLDS)
-        return np.r_[np.nextafter(found[0], -np.inf), found] if len(found) else np.zeros(1)
+        levels = self.thresholds(_THRESHOLDS)
+        return np.r_[np.nextafter(levels[0], -np.inf), levels] if len(levels) else np.zeros(1)
 
     def means(self, threshold: float) -> tuple[float, float]:
-        """Give the sensitivity and the false alarms, over people and labs."""
+        """Return the mean sensitivity and false alarms an hour over people, with labs weighing equally."""
         sensitivities, false_alarms = self.sensitivities(threshold), self.false_alarms(threshold)
         return evened(sensitivities, self._labs).mean(), evened(false_alarms, self._labs).mean()
 
     def thresholds(self, count: int) -> Scores:
-        """Give up to `count` rising thresholds, spread over the scores of both states."""
+        """Return up to `count` rising thresholds, spread over the scores of both states."""
         shares = np.linspace(0, 1, count // 2)
         finite = [levels[np.isfinite(levels)] for levels in (self._first, self._second)]
         return np.unique([np.quantile(levels, shares) for levels in finite if len(levels)])

@@ -1,4 +1,4 @@
-"""From held-out margins to each person's figures."""
+"""Each person's metrics, computed from held-out decision values."""
 
 from dataclasses import replace
 
@@ -16,20 +16,20 @@ from indexsearch.settings.evaluation import EvaluationSettings
 ROC_GRID = np.linspace(0, 1, 51)
 
 
-def roc_curve(decision_values: Matrix, sides: NDArray[np.int64]) -> Matrix:
-    """Give the true positive rate at each false positive rate of `ROC_GRID`."""
+def roc_curve(decision_values: Matrix, states: NDArray[np.int64]) -> Matrix:
+    """Return the true positive rate at each false positive rate of `ROC_GRID`."""
     known = ~np.isnan(decision_values)
     _, level = np.unique(-decision_values[known], return_inverse=True)
-    false, true = (np.bincount(level + 1, sides[known] == side, 1).cumsum() for side in (0, 1))
+    false, true = (np.bincount(level + 1, states[known] == state, 1).cumsum() for state in (0, 1))
     if not false[-1] or not true[-1]:
         return np.full(len(ROC_GRID), np.nan)
     return np.interp(ROC_GRID, false / false[-1], true / true[-1])
 
 
 class PersonMetrics:
-    """Scores margins over the held-out rows of a cohort.
+    """Computes metrics from decision values on the held-out rows of a cohort.
 
-    Margins are compared only within one fragment and one fold, so never between two fitted models.
+    Decision values are compared only within one fragment and one fold, so never between two fitted models.
     """
 
     def __init__(self, held: Cohort, fold_of: NDArray[np.int64]) -> None:
@@ -37,9 +37,10 @@ class PersonMetrics:
         self._cohort = replace(held, epochs=held.epochs.assign(fragment=pieces))
         rows = self._cohort.epochs.groupby("fragment").indices
         self._pieces = [rows[number] for number in self._cohort.fragments.index]
-        self._sides = held.sides
+        self._states = held.sides
         self._person, self._people = pd.factorize(held.epochs["subject"], sort=True)
-        labs, owners = pd.factorize(lab_of(held))[0], self._person[[rows[0] for rows in self._pieces]]
+        labs = pd.factorize(lab_of(held))[0]
+        owners = self._person[[rows[0] for rows in self._pieces]]
         self._groupings = owners, labs, np.zeros(labs.max() + 1, int)
         folds = pd.Series(fold_of).groupby(self._person)
         self._fold = folds.first().where(folds.nunique() == 1).to_numpy()
@@ -54,12 +55,12 @@ class PersonMetrics:
         return by_piece[0]
 
     def aucs(self, decision_values: Matrix) -> pd.Series:
-        """Give each person's AUC."""
+        """Return each person's AUC."""
         return person_auc(decision_values, self._cohort).reindex(self._people)
 
     def subjects(self, decision_values: Matrix) -> pd.DataFrame:
-        """Give each person's AUC, confusion counts and the figures that follow from them."""
-        cells = (self._person * 4 + self._sides * 2 + (decision_values > 0))[~np.isnan(decision_values)]
+        """Return each person's AUC, confusion counts and the metrics that follow from those counts."""
+        cells = (self._person * 4 + self._states * 2 + (decision_values > 0))[~np.isnan(decision_values)]
         confusion = np.bincount(cells, minlength=4 * len(self._people)).reshape(-1, 2, 2)
         metrics = {name: value[:, 1] for name, value in class_rates(confusion).items()}
         metrics["balanced_accuracy"] = (metrics["sensitivity"] + metrics["specificity"]) / 2
@@ -73,7 +74,7 @@ class PersonMetrics:
 
     def roc(self, decision_values: Matrix) -> pd.DataFrame:
         """Average the fragments' ROC curves at fixed false positive rates."""
-        curves = np.array([roc_curve(decision_values[rows], self._sides[rows]) for rows in self._pieces])
+        curves = np.array([roc_curve(decision_values[rows], self._states[rows]) for rows in self._pieces])
         rates = self._mean_of_people(curves)
         return pd.DataFrame({"false_positive_rate": ROC_GRID, "true_positive_rate": rates})
 
@@ -82,10 +83,8 @@ class PersonMetrics:
     ) -> pd.DataFrame:
         """Average the timing of the transitions. Nothing is timed across the join of two recordings."""
         offsets = self._cohort.epochs["offset"].to_numpy()
-        steps, rules = (
-            np.nan_to_num(steps_of(self._cohort), nan=step),
-            (settings.alarm, settings.turning_tolerance),
-        )
+        steps = np.nan_to_num(steps_of(self._cohort), nan=step)
+        rules = (settings.alarm, settings.turning_tolerance)
         timed = [
             transition_timing(decision_values[rows], offsets[rows], epoch * own / step, own, *rules)
             for rows in self._pieces

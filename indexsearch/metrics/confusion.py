@@ -1,4 +1,4 @@
-"""The figures that follow from a confusion matrix, for any number of classes."""
+"""The metrics that follow from a confusion matrix, for any number of classes."""
 
 from typing import Any
 
@@ -31,9 +31,10 @@ def class_rates(confusion: NDArray[Any]) -> Metrics:
 
 
 def overall_metrics(confusion: NDArray[Any]) -> Metrics:
-    """Give the accuracy and Matthews' correlation, which is 0 if one class is all that is predicted."""
+    """Return the accuracy and Matthews' correlation, which is 0 if only one class is predicted."""
     counts = confusion.astype(float)
-    hits, actual, predicted = np.trace(counts, axis1=-2, axis2=-1), counts.sum(axis=-1), counts.sum(axis=-2)
+    hits = np.trace(counts, axis1=-2, axis2=-1)
+    actual, predicted = counts.sum(axis=-1), counts.sum(axis=-2)
     total = actual.sum(axis=-1)
     spreads = (total**2 - (actual**2).sum(axis=-1)) * (total**2 - (predicted**2).sum(axis=-1))
     covariance = hits * total - (actual * predicted).sum(axis=-1)
@@ -41,20 +42,65 @@ def overall_metrics(confusion: NDArray[Any]) -> Metrics:
 
 
 def confusion_matrix(true: Any, predicted: Any) -> pd.DataFrame:
-    """Count rows by true class (down) and predicted class (across)."""
+    """Count rows by true class (down) and predicted class (across).
+
+    Parameters
+    ----------
+    true, predicted
+        The true and the predicted class of each row.
+
+    Returns
+    -------
+    DataFrame
+        The counts, with a row and a column for every class that occurs in either argument.
+
+    Examples
+    --------
+    >>> confusion_matrix(["W", "W", "N1"], ["W", "N1", "N1"])
+    predicted  N1  W
+    true
+    N1          1  0
+    W           1  1
+    """
     counts = pd.crosstab(np.asarray(true), np.asarray(predicted), rownames=["true"], colnames=["predicted"])
     classes = counts.index.union(counts.columns)
     return counts.reindex(index=classes.rename("true"), columns=classes.rename("predicted"), fill_value=0)
 
 
 def class_metrics(confusion: Any) -> pd.DataFrame:
-    """Give ``precision, sensitivity, specificity, f1`` for each class of a confusion matrix."""
+    """Compute the metrics of each class against the rest, from a confusion matrix.
+
+    Parameters
+    ----------
+    confusion
+        Counts by true class (down) and predicted class (across), as from `confusion_matrix`.
+
+    Returns
+    -------
+    DataFrame
+        ``precision, sensitivity, specificity, f1``, with a row for each class.
+
+    Examples
+    --------
+    >>> class_metrics([[8, 2], [0, 30]])["sensitivity"].tolist()
+    [0.8, 1.0]
+    """
     counts = pd.DataFrame(confusion)
     return pd.DataFrame(class_rates(counts.to_numpy()), index=counts.index)
 
 
 def mean_metrics(confusion: Any) -> pd.Series:
-    """Give ``accuracy, balanced_accuracy, mcc``, and `class_metrics` averaged over the classes that occur.
+    """Compute the overall metrics of a confusion matrix.
+
+    Parameters
+    ----------
+    confusion
+        Counts by true class (down) and predicted class (across), as from `confusion_matrix`.
+
+    Returns
+    -------
+    Series
+        ``accuracy, balanced_accuracy, mcc``, and `class_metrics` averaged over the classes that occur.
 
     Examples
     --------

@@ -13,7 +13,8 @@ DEPENDENT_EPOCHS = "optimistic: neighbouring epochs overlap or are correlated"
 
 
 def _by_person(test: Callable[..., dict[str, float]], values: Any, labels: Any, people: Any) -> pd.DataFrame:
-    numbers, (codes, classes) = np.asarray(values, dtype=float), pd.factorize(np.asarray(labels), sort=True)
+    numbers = np.asarray(values, dtype=float)
+    codes, classes = pd.factorize(np.asarray(labels), sort=True)
     rows = []
     for person, own in pd.Series(numbers).groupby(np.asarray(people)).indices.items():
         known = own[~np.isnan(numbers[own])]
@@ -32,7 +33,7 @@ def _wilcoxon(*samples: Any) -> dict[str, float]:
         raise InputError(f"Wilcoxon's test compares 2 states, not {len(samples)}. Use kruskal_table.")
     pairs = min(map(len, samples))
     differences = samples[1][:pairs] - samples[0][:pairs]
-    # The normal approximation is what the papers print; too few pairs for it give no figure.
+    # The normal approximation is what the papers print; with too few pairs there is no p-value.
     is_enough = np.count_nonzero(differences) >= 10
     p_value = stats.wilcoxon(differences, method="approx").pvalue if is_enough else np.nan
     return {"pairs": pairs, "wilcoxon_p": p_value}
@@ -46,16 +47,50 @@ def _kruskal(*samples: Any) -> dict[str, float]:
 
 
 def wilcoxon_table(values: Any, labels: Any, people: Any) -> pd.DataFrame:
-    """Test each person's two states by signed ranks, pairing the n-th epoch of one with that of the other.
+    """Compare two states within each person by Wilcoxon's signed-rank test.
 
-    Gives ``subject, pairs, wilcoxon_p, wilcoxon_p_bonferroni, caveat``. The correction is over people.
+    The n-th epoch of one state is paired with the n-th epoch of the other. The test takes epochs as
+    independent, so its p-values are optimistic.
+
+    Parameters
+    ----------
+    values, labels, people
+        Each epoch's value, state and person. NaN values are left out.
+
+    Returns
+    -------
+    DataFrame
+        ``subject, pairs, wilcoxon_p, wilcoxon_p_bonferroni, caveat``. The correction is over people. The
+        p-value is NaN if fewer than 10 pairs differ.
+
+    Examples
+    --------
+    >>> tests = wilcoxon_table(np.arange(40), np.repeat(["W", "N1"], 20), ["ann"] * 40)
+    >>> int(tests.loc[0, "pairs"]), bool(tests.loc[0, "wilcoxon_p"] < 0.001)
+    (20, True)
     """
     return _with_bonferroni(_by_person(_wilcoxon, values, labels, people), "wilcoxon_p")
 
 
 def kruskal_table(values: Any, labels: Any, people: Any) -> pd.DataFrame:
-    """Test each person's two or more states by Kruskal-Wallis.
+    """Compare two or more states within each person by the Kruskal-Wallis test.
 
-    Gives ``subject, kruskal_h, kruskal_p, kruskal_p_bonferroni, caveat``. The correction is over people.
+    The test takes epochs as independent, so its p-values are optimistic.
+
+    Parameters
+    ----------
+    values, labels, people
+        Each epoch's value, state and person. NaN values are left out.
+
+    Returns
+    -------
+    DataFrame
+        ``subject, kruskal_h, kruskal_p, kruskal_p_bonferroni, caveat``. The correction is over people.
+
+    Examples
+    --------
+    >>> tests = kruskal_table(np.arange(30), np.repeat(["W", "N1", "N2"], 10), ["ann"] * 30)
+    >>> tests["kruskal_h"].round(1).tolist()
+    [25.8]
     """
     return _with_bonferroni(_by_person(_kruskal, values, labels, people), "kruskal_p")

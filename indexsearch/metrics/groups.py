@@ -1,4 +1,4 @@
-"""Figures in which each person is one observation of one of two groups."""
+"""Metrics in which each person is one observation of one of two groups."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ Array = NDArray[np.float64]
 
 @once_a_cohort
 def person_classes(cohort: Cohort) -> pd.Series:
-    """Give each person's group, 0 or 1."""
+    """Return each person's group, 0 or 1."""
     return cohort.epochs.groupby("subject")["side"].first().reindex(cohort.people)
 
 
@@ -26,16 +26,18 @@ def person_means(values: Array, cohort: Cohort) -> pd.Series:
 
 @once_a_cohort
 def _groups_of_each_lab(cohort: Cohort) -> list[list[NDArray[np.int64]]]:
-    """Return the places of the two groups' people in each lab. If no lab has both groups, all are as one."""
-    sides, labs = person_classes(cohort).to_numpy(), lab_numbers(cohort)
-    each = [[np.flatnonzero((labs == lab) & (sides == side)) for side in (0, 1)] for lab in np.unique(labs)]
-    return [pair for pair in each if all(map(len, pair))] or [
-        [np.flatnonzero(sides == side) for side in (0, 1)]
+    """Return the positions of each group's people in each lab. Labs are pooled if none has both groups."""
+    classes = person_classes(cohort).to_numpy()
+    labs = lab_numbers(cohort)
+    pairs = [
+        [np.flatnonzero((labs == lab) & (classes == group)) for group in (0, 1)] for lab in np.unique(labs)
     ]
+    complete = [pair for pair in pairs if all(map(len, pair))]
+    return complete or [[np.flatnonzero(classes == group) for group in (0, 1)]]
 
 
 def placements(values: Array, cohort: Cohort) -> Array:
-    """Return the share of the other group in their lab that each person's mean is on the right side of.
+    """Return, for each person, the share of the other group in their lab that they are ranked correctly with.
 
     The mean of these shares over a lab is its AUC.
     """
@@ -50,20 +52,21 @@ def placements(values: Array, cohort: Cohort) -> Array:
 
 
 def group_tables(decision_values: Array, cohort: Cohort, folds: pd.Series) -> dict[str, pd.DataFrame]:
-    """Give the rows of ``subjects``, ``roc`` and ``summary``. Counts are of people, not of epochs."""
-    levels, sides = person_means(decision_values, cohort), person_classes(cohort)
-    cells = np.eye(4, dtype=int)[2 * sides + (levels > 0)] * levels.notna().to_numpy()[:, None]
+    """Return the rows of ``subjects``, ``roc`` and ``summary``. Counts are of people, not of epochs."""
+    levels = person_means(decision_values, cohort)
+    classes = person_classes(cohort)
+    cells = np.eye(4, dtype=int)[2 * classes + (levels > 0)] * levels.notna().to_numpy()[:, None]
     subjects = pd.DataFrame(cells, levels.index, COUNTS).assign(
         auc=placements(decision_values, cohort),
-        balanced_accuracy=((levels > 0) == sides).astype(float).where(levels.notna()),
+        balanced_accuracy=((levels > 0) == classes).astype(float).where(levels.notna()),
         fold=folds,
-        state=sides.map(dict(enumerate(cohort.states))),
+        state=classes.map(dict(enumerate(cohort.states))),
     )
     confusion = cells.sum(axis=0).reshape(2, 2)
     metrics = {name: value[1] for name, value in class_rates(confusion).items()} | overall_metrics(confusion)
     metrics["balanced_accuracy"] = (metrics["sensitivity"] + metrics["specificity"]) / 2
     labs = (np.concatenate(pair) for pair in _groups_of_each_lab(cohort))
-    rates = pd.DataFrame([roc_curve(levels.to_numpy()[own], sides.to_numpy()[own]) for own in labs]).mean()
+    rates = pd.DataFrame([roc_curve(levels.to_numpy()[own], classes.to_numpy()[own]) for own in labs]).mean()
     return {
         "subjects": subjects.rename_axis("subject").reset_index(),
         "roc": pd.DataFrame({"false_positive_rate": ROC_GRID, "true_positive_rate": rates}),

@@ -1,4 +1,4 @@
-"""From held-out margins to the figures of whole recordings."""
+"""The metrics of whole recordings, computed from held-out decision values."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,12 +22,13 @@ from indexsearch.notes import Note
 DEEPER_SLEEP = ("N2", "N3")
 ONSET_SECONDS = 90.0
 FLAGGED = "flagged_"
-_CURVE_POINTS, _LONGEST_DELAY = 60, 600.0
+_CURVE_POINTS = 60
+_LONGEST_DELAY = 600.0
 
 
 @once_a_cohort
 def compared(cohort: Cohort) -> tuple[Flags, Cohort]:
-    """Mark the rows of the two states themselves, and give them with one fragment a person."""
+    """Return a mask of the rows in the two compared states, and their cohort with one fragment a person."""
     rows = (cohort.sides >= 0) & ~is_held(cohort)
     epochs = cohort.epochs.assign(fragment=person_numbers(cohort))[rows].reset_index(drop=True)
     return rows, replace(cohort, epochs=epochs, features=epochs[[]])
@@ -35,32 +36,33 @@ def compared(cohort: Cohort) -> tuple[Flags, Cohort]:
 
 @once_a_cohort
 def state_numbers(cohort: Cohort) -> tuple[NDArray[np.int64], list[str]]:
-    """List the scored states, sleep stages first; give each row its place there, or -1."""
-    found = [state for state in cohort.epochs["state"].unique() if STRADDLE not in state]
-    others = sorted(set(found) - {*STAGES, "", UNSCORED})
-    states = [*(stage for stage in STAGES if stage in found), *others]
+    """Return each row's position in the list of scored states (or -1), and that list, sleep stages first."""
+    present = [state for state in cohort.epochs["state"].unique() if STRADDLE not in state]
+    others = sorted(set(present) - {*STAGES, "", UNSCORED})
+    states = [*(stage for stage in STAGES if stage in present), *others]
     return pd.Index(states).get_indexer(cohort.epochs["state"]), states
 
 
 def flagged_shares(decision_values: Scores, cohort: Cohort) -> pd.DataFrame:
-    """Give the share of each person's epochs of each state that is above the threshold."""
+    """Return, for each person and state, the share of epochs that are above the threshold."""
     numbers, states = state_numbers(cohort)
     rows = (numbers >= 0) & ~np.isnan(decision_values)
-    cells, size = (person_numbers(cohort) * len(states) + numbers)[rows], len(cohort.people) * len(states)
+    cells = (person_numbers(cohort) * len(states) + numbers)[rows]
+    size = len(cohort.people) * len(states)
     counts = np.bincount(cells, minlength=size)
     shares = np.bincount(cells, decision_values[rows] > 0, size) / np.where(counts > 0, counts, np.nan)
     return pd.DataFrame(shares.reshape(-1, len(states)), cohort.people, states)
 
 
 def missed_sleep(shares: Mapping[str, float], states: tuple[str, str]) -> list[Note]:
-    """Warn if what flags light sleep takes deeper sleep for wake. `shares` are those flagged, by state."""
+    """Return a warning if most of N2 or N3 is taken for wake. `shares` holds the share flagged by state."""
     is_of_sleep = states[0] == "W" and set(states[1].split("+")) <= set(STAGES)
     missed = [f"{shares[name]:.0%} of {name}" for name in DEEPER_SLEEP if shares.get(name, 1) < 0.5]
     return [Note("missed_sleep", shares=" and ".join(missed))] if is_of_sleep and missed else []
 
 
 def balanced_accuracies(decision_values: Scores, cohort: Cohort) -> pd.Series:
-    """Give the mean of the two states' shares on the right side, for each person who has both."""
+    """Return the balanced accuracy of each person who has both states."""
     rows = compared(cohort)[0] & ~np.isnan(decision_values)
     cells = (4 * person_numbers(cohort) + 2 * cohort.sides + (decision_values > 0))[rows]
     metrics = class_rates(np.bincount(cells, minlength=4 * len(cohort.people)).reshape(-1, 2, 2))
@@ -69,7 +71,7 @@ def balanced_accuracies(decision_values: Scores, cohort: Cohort) -> pd.Series:
 
 @once_a_cohort
 def _is_past_onset(cohort: Cohort) -> Flags:
-    """Mark the second side and, after wake, every stage of sleep."""
+    """Mark the rows of the second state and, if the first state is wake, of every stage of sleep."""
     states = cohort.epochs["state"]
     past = set(states[cohort.sides == 1])
     if "W" in cohort.states[0].split("+") and past <= set(STAGES):
@@ -78,13 +80,15 @@ def _is_past_onset(cohort: Cohort) -> Flags:
 
 
 def onsets(decision_values: Scores, cohort: Cohort) -> pd.DataFrame:
-    """Give the start of each recording's first 90 s past the onset, as scored and as flagged.
+    """Return when each recording's first 90 s of the second state begin, as scored and as detected.
 
     The error is in minutes, and infinite if nothing is flagged for that long. A recording counts if it has
     such an onset and some of the first state.
     """
-    epochs, needed = cohort.epochs, epochs_lasting(ONSET_SECONDS, steps_of(cohort))
-    keys, restarts = ["subject", "recording"], ~epochs["follows"].to_numpy()
+    epochs = cohort.epochs
+    needed = epochs_lasting(ONSET_SECONDS, steps_of(cohort))
+    keys = ["subject", "recording"]
+    restarts = ~epochs["follows"].to_numpy()
 
     def first_start(flags: Flags, rows: Flags, starts: Flags) -> pd.Series:
         ends = np.flatnonzero(run_lengths(flags[rows], starts) == needed[rows])
@@ -101,14 +105,12 @@ def onsets(decision_values: Scores, cohort: Cohort) -> pd.DataFrame:
 
 
 class Delays:
-    """How long the alarm takes to come on, after each scored change from the first state to 90 s past it."""
+    """The delay of the alarm after each scored change to the second state that lasts at least 90 s."""
 
     def __init__(self, cohort: Cohort) -> None:
-        is_past, follows, steps = (
-            _is_past_onset(cohort),
-            cohort.epochs["follows"].to_numpy(),
-            steps_of(cohort),
-        )
+        is_past = _is_past_onset(cohort)
+        follows = cohort.epochs["follows"].to_numpy()
+        steps = steps_of(cohort)
         lengths = run_lengths(is_past, ~follows)
         starts = np.flatnonzero((lengths == 1) & follows & (np.roll(cohort.sides, 1) == 0))
         reach = np.arange(np.max(epochs_lasting(_LONGEST_DELAY, steps[starts]), initial=1))
@@ -116,10 +118,11 @@ class Delays:
         within = (lengths[rows] == reach + 1) & (reach < epochs_lasting(_LONGEST_DELAY, steps[starts, None]))
         lasts = within.sum(axis=1) >= epochs_lasting(ONSET_SECONDS, steps[starts])
         self._rows, self._within, self._steps = rows[lasts], within[lasts], steps[starts[lasts]]
-        self._people, self._count = person_numbers(cohort)[starts[lasts]], len(cohort.people)
+        self._people = person_numbers(cohort)[starts[lasts]]
+        self._count = len(cohort.people)
 
     def of(self, levels: Scores, thresholds: Scores) -> Scores:
-        """Give the median seconds by threshold and person; infinite if most of the changes are missed."""
+        """Return the median delay in seconds by threshold and person; infinite if most changes are missed."""
         highest = np.fmax.accumulate(np.where(self._within, levels[self._rows], np.nan), axis=1)
         is_on = highest[:, None] > thresholds[:, None]
         seconds = np.where(is_on.any(axis=2), (is_on.argmax(axis=2) + 1) * self._steps[:, None], np.inf)
@@ -130,47 +133,52 @@ class Delays:
 
 
 def median_delay(delays: pd.Series) -> float:
-    """Give the median over people, of whom some may never be caught."""
+    """Return the median of people's delays, some of which may be infinite."""
     return float(np.median(delays.dropna())) if delays.count() else np.nan
 
 
 class NightMetrics:
-    """Scores margins over the whole recordings of held-out people."""
+    """Computes metrics from decision values on the whole recordings of held-out people."""
 
     def __init__(self, held: Cohort, fold_of: NDArray[np.int64], alarm_seconds: float) -> None:
         self._held, self._alarm_seconds = held, alarm_seconds
-        (self._rows, two_states), self._delays = compared(held), Delays(held)
+        self._rows, two_states = compared(held)
+        self._delays = Delays(held)
         self._two_states = PersonMetrics(two_states, fold_of[self._rows])
 
     def tables(self, decision_values: Scores) -> dict[str, pd.DataFrame]:
-        """Give the rows of ``subjects``, ``roc``, ``onsets`` and ``alarms``, and the median onset error."""
-        rates, found = (
-            AlarmRates(decision_values, self._held, self._alarm_seconds),
-            onsets(decision_values, self._held),
-        )
-        own = flagged_shares(decision_values, self._held).add_prefix(FLAGGED)
-        own["onset_error"] = found.groupby("subject")["onset_error"].median()
-        thresholds, labs = np.union1d(rates.thresholds(_CURVE_POINTS), 0), lab_of(self._held)
-        each = {
+        """Return the rows of ``subjects``, ``roc``, ``summary``, ``onsets`` and the two tables of alarms."""
+        rates = AlarmRates(decision_values, self._held, self._alarm_seconds)
+        onset_table = onsets(decision_values, self._held)
+        by_person = flagged_shares(decision_values, self._held).add_prefix(FLAGGED)
+        by_person["onset_error"] = onset_table.groupby("subject")["onset_error"].median()
+        thresholds = np.union1d(rates.thresholds(_CURVE_POINTS), 0)
+        labs = lab_of(self._held)
+        by_threshold = {
             "sensitivity": np.array([rates.sensitivities(threshold) for threshold in thresholds]),
             "false_alarms_per_hour": np.array([rates.false_alarms(threshold) for threshold in thresholds]),
             "delay": self._delays.of(rates.levels, thresholds),
         }
-        curve = {name: [evened(pd.Series(row), labs).mean() for row in each[name]] for name in list(each)[:2]}
-        curve["delay"] = [median_delay(pd.Series(row)) for row in each["delay"]]
+        curve = {
+            name: [evened(pd.Series(row), labs).mean() for row in by_threshold[name]]
+            for name in ("sensitivity", "false_alarms_per_hour")
+        }
+        curve["delay"] = [median_delay(pd.Series(row)) for row in by_threshold["delay"]]
         used = int(np.searchsorted(thresholds, 0))
-        for name, column in zip(each, ("alarm_sensitivity", "false_alarms_per_hour", "delay"), strict=True):
-            own[column] = each[name][used]
+        for name, column in zip(
+            by_threshold, ("alarm_sensitivity", "false_alarms_per_hour", "delay"), strict=True
+        ):
+            by_person[column] = by_threshold[name][used]
         places = pd.MultiIndex.from_product([thresholds, self._held.people], names=["margin", "subject"])
         return {
-            "subjects": self._two_states.subjects(decision_values[self._rows]).join(own, on="subject"),
+            "subjects": self._two_states.subjects(decision_values[self._rows]).join(by_person, on="subject"),
             "roc": self._two_states.roc(decision_values[self._rows]),
             "summary": pd.DataFrame(
-                {"onset_error": [found["onset_error"].median()], "delay": curve["delay"][used]}
+                {"onset_error": [onset_table["onset_error"].median()], "delay": curve["delay"][used]}
             ),
-            "onsets": found,
+            "onsets": onset_table,
             "alarms": pd.DataFrame({"margin": thresholds, **curve}),
             "person_alarms": pd.DataFrame(
-                {name: rows.ravel() for name, rows in each.items()}, places
+                {name: rows.ravel() for name, rows in by_threshold.items()}, places
             ).reset_index(),
         }

@@ -1,4 +1,4 @@
-"""Figures of ranks within each fragment, averaged by person: the index AUC and Spearman's correlation."""
+"""Rank metrics within each fragment, averaged by person: the index AUC and Spearman's correlation."""
 
 import numpy as np
 import pandas as pd
@@ -26,13 +26,13 @@ def shares_below(values: NDArray[np.float64], others: NDArray[np.float64]) -> ND
 
 @once_a_cohort
 def _padded_rows(cohort: Cohort) -> list[NDArray[np.int64]] | None:
-    """Return each side's rows as (epochs, fragments), padded with -1; None if sorting is the faster way."""
-    sides = list(zip(*cohort.fragment_rows, strict=True))
-    padded = [np.full((max(map(len, side)), len(side)), -1) for side in sides]
+    """Return each state's rows as (epochs, fragments), padded with -1; None if sorting is faster."""
+    states = list(zip(*cohort.fragment_rows, strict=True))
+    padded = [np.full((max(map(len, state)), len(state)), -1) for state in states]
     if not padded or len(padded[0]) * len(padded[1]) > _MOST_PAIRS:
         return None
-    for side, places in zip(sides, padded, strict=True):
-        for fragment, rows in enumerate(side):
+    for state, places in zip(states, padded, strict=True):
+        for fragment, rows in enumerate(state):
             places[: len(rows), fragment] = rows
     return padded
 
@@ -48,9 +48,9 @@ def fragment_aucs(values: NDArray[np.float64], cohort: Cohort) -> NDArray[np.flo
 
 
 def person_auc(values: ArrayLike, cohort: Cohort) -> pd.Series:
-    """Give each person's chance that, within a fragment, an epoch after the transition is above one before.
+    """Return each person's AUC: the chance that, in a fragment, an epoch of the second state is the higher.
 
-    Ties count a half. NaN epochs, and fragments with an empty side, are left out. The mean of the result is
+    Ties count a half. NaN epochs, and fragments that lack a state, are left out. The mean of the result is
     the index AUC.
     """
     return mean_by_person(fragment_aucs(np.asarray(values, dtype=float), cohort), cohort, "auc")
@@ -91,12 +91,12 @@ def spearman(values: Array, targets: Array) -> float:
 
 
 def person_correlations(values: Array, cohort: Cohort) -> pd.Series:
-    """Give each person's mean correlation. Values that never change in a recording follow nothing there."""
-    each = [
-        0.0 if np.ptp(own := values[rows]) == 0 else _with_ranks(own, ranks)
-        for rows, ranks in zip(rated_rows(cohort), _target_ranks(cohort), strict=True)
-    ]
-    return mean_by_person(each, cohort, "spearman")
+    """Return each person's mean Spearman correlation. A recording with constant values counts as 0."""
+    correlations = []
+    for rows, ranks in zip(rated_rows(cohort), _target_ranks(cohort), strict=True):
+        own = values[rows]
+        correlations.append(0.0 if np.ptp(own) == 0 else _with_ranks(own, ranks))
+    return mean_by_person(correlations, cohort, "spearman")
 
 
 def stretched(series: NDArray, length: int) -> NDArray:

@@ -27,9 +27,27 @@ def _known(values: Any) -> NDArray[np.float64]:
 
 
 def bootstrap_interval(values: Any, seed: int = 0) -> tuple[float, float]:
-    """Give a 95% interval of the mean of one independent value a person. NaN with fewer than two.
+    """Compute a 95% bootstrap interval of the mean of independent values.
 
     It is the percentile interval, widened to the t interval. Percentiles alone are too narrow for few people.
+
+    Parameters
+    ----------
+    values
+        One value for each person. NaN is left out.
+    seed
+        The seed of the resampling.
+
+    Returns
+    -------
+    low, high
+        The limits of the interval; NaN with fewer than two values.
+
+    Examples
+    --------
+    >>> low, high = bootstrap_interval([0.7, 0.8, 0.9, 0.75, 0.85])
+    >>> round(low, 2), round(high, 2)
+    (0.7, 0.9)
     """
     known = _known(values)
     if len(known) < 2:
@@ -41,7 +59,29 @@ def bootstrap_interval(values: Any, seed: int = 0) -> tuple[float, float]:
 
 
 def sign_flip_test(differences: Any, seed: int = 0, one_sided: bool = False) -> float:
-    """Give the p-value for paired differences having a mean of zero; one-sided, against its being above."""
+    """Test whether paired differences have a mean of zero, by flipping their signs.
+
+    The test is exact for up to 13 differences. With more, it tries 8,192 random patterns of signs.
+
+    Parameters
+    ----------
+    differences
+        One difference for each person. NaN is left out.
+    seed
+        The seed of the random patterns.
+    one_sided
+        Test only for a mean above zero.
+
+    Returns
+    -------
+    float
+        The p-value; NaN if there is no difference to test.
+
+    Examples
+    --------
+    >>> sign_flip_test([0.02, 0.05, 0.01, 0.03, 0.04, 0.02])
+    0.03125
+    """
     known = _known(differences)
     if not len(known):
         return np.nan
@@ -70,7 +110,8 @@ SIGNIFICANCE = 0.05
 # Fitting that is all noise multiplies the variance by 2 in theory, and by about this much in simulation.
 _MOST_VARIANCE = 2.25
 # A search is taken to fit at least so many free numbers, and at least this share of its formula by chance.
-_FREE_NUMBERS, _LEAST_INSTABILITY = 4, 0.2
+_FREE_NUMBERS = 4
+_LEAST_INSTABILITY = 0.2
 
 
 def widening_of(folds: int, instability: float = 1.0) -> float:
@@ -84,7 +125,7 @@ def widening_of(folds: int, instability: float = 1.0) -> float:
 
 
 def critical_value(people: int) -> float:
-    """Return the standard errors that a 95% interval reaches to each side."""
+    """Return the half-width of a 95% interval, in standard errors."""
     return float(stdtrit(people - 1, 1 - SIGNIFICANCE / 2))
 
 
@@ -99,11 +140,11 @@ class Sample:
     chance_variance: float = 0.0
     """For a metric from 0 to 1, its variance at chance, if known. The values' own spread may be zero."""
     least_variance: float = 0.0
-    """For a difference of two such metrics: what their spread over few people is not trusted to go below."""
+    """For a difference of two such metrics: a floor on the variance, since few people may agree by chance."""
     null: float | None = None
     """The value that means no effect, if it is to be tested against one."""
     is_oriented: bool = False
-    """Whether its direction was fitted on like people, so that it cannot truly be below `null`."""
+    """Whether its direction was fitted on similar people, so that it cannot truly be below `null`."""
     labs: pd.Series | None = None
     """Each person's lab, if there are several. Labs weigh equally."""
     shown: pd.Series | None = None
@@ -120,50 +161,51 @@ class Sample:
 
     @cached_property
     def people(self) -> int:
-        """How many have a value."""
+        """The number of people who have a value."""
         return int(self.values.count())
 
     @cached_property
     def mean(self) -> float:
-        """The metric."""
+        """The mean over people, with labs weighing equally."""
         return float(self._evened.mean())
 
-    def _room(self, value: float) -> float:
+    def _variance_scale(self, value: float) -> float:
         """Return what the variance is proportional to where the metric has this value."""
         return 1.0 if self.bounds is None else max((value - self.bounds[0]) * (self.bounds[1] - value), 0.0)
 
     @cached_property
     def _dispersion(self) -> float:
-        """The variance of the mean over its `_room`, before any widening."""
-        room = self._room(self.mean)
-        observed = float(self._evened.sem()) ** 2 / room if room > 1e-12 else 0.0
+        """The variance of the mean divided by its `_variance_scale`, before any widening."""
+        scale = self._variance_scale(self.mean)
+        observed = float(self._evened.sem()) ** 2 / scale if scale > 1e-12 else 0.0
         return max(observed, self.least_variance, 4 * self.chance_variance, 1e-30)
 
     @property
-    def _freedom(self) -> float:
+    def _degrees_of_freedom(self) -> float:
         """The degrees of freedom. A variance that follows from the sizes of two groups is not estimated."""
         return np.inf if self.chance_variance else (self.people - 1) / self.widening
 
     @property
     def _least_p_value(self) -> float:
-        """That of an exact test of so few people, if all of them agree."""
+        """The smallest p-value that an exact test of this many people can reach."""
         people = min(self.people, 1000)
         return 2 / math.comb(people, people // 2) if self.chance_variance else 2.0 ** (1 - people)
 
-    def _size(self, null: float) -> float:
-        return (self.mean - null) / math.sqrt(self._dispersion * self._room(null)) / self.widening
+    def _t_statistic(self, null: float) -> float:
+        return (self.mean - null) / math.sqrt(self._dispersion * self._variance_scale(null)) / self.widening
 
     def in_folds(self, folds: int, training: float, is_searched: bool) -> "Sample":
-        """Allow for a fit that scored `training` in the people that each fold was fitted on.
+        """Return the sample with its error widened for cross-validation, given the `training` score.
 
         The share of its lead that does not hold in the people left out measures how much of the fit is noise.
         A lead of few standard errors may be all noise even so, since a search picks the best of many.
         """
         assert self.null is not None
-        instability, lead = 1.0, self.mean - self.null
+        instability = 1.0
+        lead = self.mean - self.null
         if lead > 0 and training > self.null and self.people > 1:
             lost = 1 - lead / (training - self.null)
-            by_chance = (_FREE_NUMBERS if is_searched else 1) / self._size(self.null) ** 2
+            by_chance = (_FREE_NUMBERS if is_searched else 1) / self._t_statistic(self.null) ** 2
             instability = min(1, max(lost, by_chance, _LEAST_INSTABILITY if is_searched else 0))
         return replace(self, widening=widening_of(folds, instability))
 
@@ -185,33 +227,36 @@ class Sample:
         share = (self.mean + 8 * self.chance_variance) / (1 + 16 * self.chance_variance)
         return 4 * share * (1 - share) * self.chance_variance
 
-    def _ends(self, mean: float) -> tuple[float, float]:
-        """Return the two values from which a mean is just significantly far. This is Wilson's way."""
-        reach = (stdtrit(self._freedom, 1 - SIGNIFICANCE / 2) * self.widening) ** 2 * self._dispersion
+    def _limits(self, mean: float) -> tuple[float, float]:
+        """Return the two values from which a mean is just significantly far. This is Wilson's method."""
+        reach = (
+            stdtrit(self._degrees_of_freedom, 1 - SIGNIFICANCE / 2) * self.widening
+        ) ** 2 * self._dispersion
         if self.bounds is None:
             return mean - math.sqrt(reach), mean + math.sqrt(reach)
-        (lowest, highest), centre = self.bounds, mean + reach * sum(self.bounds) / 2
-        half = math.sqrt(reach * self._room(mean) + (reach * (highest - lowest)) ** 2 / 4)
+        lowest, highest = self.bounds
+        centre = mean + reach * sum(self.bounds) / 2
+        half = math.sqrt(reach * self._variance_scale(mean) + (reach * (highest - lowest)) ** 2 / 4)
         return max(lowest, (centre - half) / (1 + reach)), min(highest, (centre + half) / (1 + reach))
 
     def interval(self) -> tuple[float, float]:
         """Return the 95% interval of the mean; NaN with fewer than two people."""
         if self.people < 2:
             return np.nan, np.nan
-        low, high = self._ends(self.mean)
+        low, high = self._limits(self.mean)
         if self.null is not None and self.is_oriented:
-            high = self._ends(max(self.mean, self.null))[1]
+            high = self._limits(max(self.mean, self.null))[1]
         if self.null is not None and self._least_p_value > SIGNIFICANCE:
             low, high = min(low, self.null), max(high, self.null)
         return float(min(low, self.mean)), float(max(high, self.mean))
 
     def p_value(self, one_sided: bool = False) -> float:
-        """Test whether the mean is `null`; one-sided, against its being above."""
+        """Test whether the mean is `null`; if `one_sided`, test only for a higher mean."""
         assert self.null is not None
         if self.people < 2:
             return 1.0 if self.people else np.nan
-        size = 0.0 if abs(self.mean - self.null) < 1e-12 else self._size(self.null)
+        statistic = 0.0 if abs(self.mean - self.null) < 1e-12 else self._t_statistic(self.null)
         if one_sided:
-            return float(max(stdtr(self._freedom, -size), self._least_p_value / 2))
-        tail = stdtr(self._freedom, -size if self.is_oriented else -abs(size))
+            return float(max(stdtr(self._degrees_of_freedom, -statistic), self._least_p_value / 2))
+        tail = stdtr(self._degrees_of_freedom, -statistic if self.is_oriented else -abs(statistic))
         return float(min(1, max(2 * tail, self._least_p_value)))

@@ -18,7 +18,7 @@ REACH = 35 / 16
 
 
 def s_curve(decision_values: Array) -> tuple[Array, Array]:
-    """Give the curve, from -1 to 1, and its slope. It is a polynomial that is close to the normal ogive."""
+    """Return an S-shaped curve from -1 to 1, and its slope. It is a polynomial close to the normal ogive."""
     x = np.clip(decision_values / REACH, -1, 1)
     square = x * x
     rest = 1 - square
@@ -52,35 +52,41 @@ def fit_curve(
             coefficients, float(weights @ errors**2 + coefficients @ penalty @ coefficients), errors, slopes
         )
 
-    best, damping, steadied = at(start), 1.0, penalty + 1e-9 * np.eye(len(start))
+    best = at(start)
+    damping = 1.0
+    regularised = penalty + 1e-9 * np.eye(len(start))
     for _ in range(steps if bent else 1):
         weighted = rows.T * (weights * best.slopes)
         gradient = weighted @ best.errors - penalty @ best.coefficients
-        step = np.linalg.solve((weighted * best.slopes) @ rows + steadied, gradient)
+        step = np.linalg.solve((weighted * best.slopes) @ rows + regularised, gradient)
         if damping * (step @ gradient) < _NO_GAIN:
             break
         tried = at(best.coefficients + damping * step)
-        best, damping = (tried, 1.0) if tried.loss < best.loss else (best, damping / 4)
+        if tried.loss < best.loss:
+            best = tried
+            damping = 1.0
+        else:
+            damping /= 4
     return best
 
 
 _MOST_ROWS = 12_000
-# Keeps the slope finite where the two sides do not overlap.
+# Keeps the slope finite where the two states do not overlap.
 _STEEPNESS_PENALTY = 1e-3
 
 
-def best_threshold(values: NDArray[np.float64], sides: NDArray[np.int64]) -> float:
+def best_threshold(values: NDArray[np.float64], states: NDArray[np.int64]) -> float:
     """Find the level above which to predict the second state, for the best balanced accuracy."""
     levels, position = np.unique(values, return_inverse=True)
     if len(levels) < 2:
         return float(levels[0]) if len(levels) else 0.0
-    before, after = (np.bincount(position, weights=sides == side).cumsum() for side in (0, 1))
+    before, after = (np.bincount(position, weights=states == state).cumsum() for state in (0, 1))
     best = int(np.argmax((before * after[-1] - after * before[-1])[:-1]))
     return float(levels[best : best + 2].mean())
 
 
-def fitted_cut(values: Array, sides: Array, weights: Array) -> tuple[float, float]:
-    """Fit an S-shaped probability of the second side; give where it is a half, and its slope there."""
+def fitted_cut(values: Array, states: Array, weights: Array) -> tuple[float, float]:
+    """Fit an S-shaped probability of the second state; return where it is a half, and its slope there."""
     weights = np.where(np.isnan(values), 0.0, weights)
     if not weights.any():
         return 0.0, 1.0
@@ -89,13 +95,13 @@ def fitted_cut(values: Array, sides: Array, weights: Array) -> tuple[float, floa
     spread = np.sqrt(shares @ (values[rows] - mean) ** 2) or 1.0
     standard = np.column_stack([np.ones(len(rows)), (values[rows] - mean) / spread])
     penalty = np.diag([0, _STEEPNESS_PENALTY])
-    offset, slope = fit_curve(standard, 2 * sides[rows] - 1, shares, penalty, np.zeros(2), 12).coefficients
+    offset, slope = fit_curve(standard, 2 * states[rows] - 1, shares, penalty, np.zeros(2), 12).coefficients
     slope = slope or 1e-9
     return float(mean - offset / slope * spread), float(slope / spread)
 
 
 def logs_if_positive(values: Array) -> Array:
-    """Give the logs of an index, with NaN for zero; a signed feature stays as it is."""
+    """Return the logs of an index, with NaN for zero. Values that include a negative stay unchanged."""
     return (
         values if (values < 0).any() else np.log(values, out=np.full(len(values), np.nan), where=values > 0)
     )

@@ -23,13 +23,14 @@ TIMING = [
 SLOPE_SECONDS = 30.0
 
 
-def _slope(margins: Matrix, offsets: Matrix, step: float) -> float:
+def _slope(decision_values: Matrix, offsets: Matrix, step: float) -> float:
     near = np.abs(offsets) <= max(SLOPE_SECONDS, 2 * step)
     minutes = offsets[near] / 60
-    if not (minutes < 0).any() or not (minutes > 0).any() or not (spread := margins.std()):
+    spread = decision_values.std()
+    if not (minutes < 0).any() or not (minutes > 0).any() or not spread:
         return np.nan
     centred = minutes - minutes.mean()
-    return float(centred @ margins[near] / (centred @ centred) / spread)
+    return float(centred @ decision_values[near] / (centred @ centred) / spread)
 
 
 def _turning_point(is_high: NDArray[np.bool_], offsets: Matrix, step: float) -> float:
@@ -53,7 +54,7 @@ def _alarms(is_high: NDArray[np.bool_], step: float, seconds: float) -> NDArray[
 def transition_timing(
     margins: Any, offsets: Any, epoch: float, step: float, alarm: float = 10.0, tolerance: float = 10.0
 ) -> dict[str, float]:
-    """Time one transition.
+    """Measure when a score turns, relative to one scored transition.
 
     Parameters
     ----------
@@ -75,7 +76,14 @@ def transition_timing(
         the score's step across its own mean to the transition. ``early``, ``correct``, ``delayed``: 1 for
         where the predictions turn. ``detected``: 1 if the second state raised an alarm, and
         ``detection_delay``: from the transition to the end of the epoch that raised it.
-        ``false_alarms_per_hour``: of the first state. It is empty if a side has no score.
+        ``false_alarms_per_hour``: of the first state. It is empty if a state has no score.
+
+    Examples
+    --------
+    >>> offsets = np.arange(-55, 60, 10)  # 10 s epochs around the transition
+    >>> timing = transition_timing(np.where(offsets > 20, 1, -1), offsets, epoch=10, step=10)
+    >>> timing["delayed"], timing["detection_delay"]
+    (1.0, 30.0)
     """
     margins, offsets = np.asarray(margins, dtype=float), np.asarray(offsets, dtype=float)
     margins, offsets = margins[~np.isnan(margins)], offsets[~np.isnan(margins)]

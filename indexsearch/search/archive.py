@@ -32,7 +32,7 @@ RUNNERS_UP = 8
 
 @part_of_kernel
 def _is_simpler(genome: Genome, other: Genome) -> bool:
-    """Break a tie in the same way whichever came first: by size, coefficients and spelling."""
+    """Tell whether `genome` wins a tie: by fewer terms, then smaller coefficients, then its genes."""
     if genome[SIZE] != other[SIZE]:
         return genome[SIZE] < other[SIZE]
     difference = 0
@@ -54,6 +54,7 @@ def _move_to_top(table: NDArray[Any], row: int) -> None:
 def _is_no_worse(
     scores: Scores, row: int, size: int, others: Scores, other: int, other_size: int, counted: Counted
 ) -> bool:
+    """Tell whether formula `row` is at least as good as formula `other` on every counted objective."""
     if scores[row, 0] < others[other, 0] or (size > other_size and counted[-1]):
         return False
     for column in range(1, scores.shape[1]):
@@ -97,6 +98,7 @@ def _admit(
 
 @part_of_kernel
 def _has_same_terms(genome: Genome, other: Genome) -> bool:
+    """Tell whether two genomes have the same form, columns and signs."""
     is_same = genome[FORM] == other[FORM]
     for at in range(TERMS, len(genome), 2):
         is_same &= genome[at] == other[at] and (genome[at + 1] > 0) == (other[at + 1] > 0)
@@ -105,7 +107,7 @@ def _has_same_terms(genome: Genome, other: Genome) -> bool:
 
 @part_of_kernel
 def _shortlist(new: Genomes, new_scores: Scores, at: int, genomes: Genomes, scores: Scores) -> None:
-    """Keep the best separations of each size, one for each set of terms."""
+    """Keep the new formula `at` if it is among the best of its size. Each set of terms has one place."""
     genome, separation = new[at], new_scores[at, 0]
     first = weakest = (genome[SIZE] - 1) * RUNNERS_UP
     for row in range(first, first + RUNNERS_UP):
@@ -142,17 +144,19 @@ def _offer(
 
 
 class Archive:
-    """The front of all formulas offered. It does not depend on the order in which they came."""
+    """The front of all the formulas offered, whatever the order in which they were offered."""
 
     def __init__(self, max_terms: int, objective_set: ObjectiveSet | None = None) -> None:
         self._counted = (objective_set or ObjectiveSet()).counted
         width = len(self._counted) - 1
-        self._genomes, self._scores, self._size = blank_genomes(64, max_terms), np.zeros((64, width)), 0
+        self._genomes = blank_genomes(64, max_terms)
+        self._scores = np.zeros((64, width))
+        self._size = 0
         self._best = blank_genomes(max_terms * RUNNERS_UP, max_terms)
         self._best_scores = np.full((len(self._best), width), UNUSABLE)
 
     def offer(self, genomes: Genomes, scores: Scores) -> None:
-        """Take in scored, canonical genomes."""
+        """Add those of these scored, canonical genomes that belong to the front or to the runners-up."""
         while len(genomes):
             if self._size == len(self._genomes):
                 self._genomes, self._scores = np.tile(self._genomes, (2, 1)), np.tile(self._scores, (2, 1))
@@ -169,20 +173,20 @@ class Archive:
             genomes, scores = genomes[done:], scores[done:]
 
     def front(self) -> tuple[Genomes, Scores]:
-        """Give the non-dominated formulas, by size and then by falling separation."""
+        """Return the non-dominated formulas, sorted by size and then by falling separation."""
         return _in_order(self._genomes[: self._size], self._scores[: self._size])
 
     def runners_up(self) -> tuple[Genomes, Scores]:
-        """Give the best few formulas of each size, in the same order."""
+        """Return the best few formulas of each size, sorted as `front` is."""
         is_filled = self._best_scores[:, 0] > UNUSABLE
         return _in_order(self._best[is_filled], self._best_scores[is_filled])
 
     def to_lists(self) -> list[Any]:
-        """Give all that is held in JSON's types, for `offer_lists`."""
+        """Return the front and the runners-up as lists that JSON can hold, for `offer_lists`."""
         return [np.concatenate(parts).tolist() for parts in zip(self.front(), self.runners_up(), strict=True)]
 
     def offer_lists(self, lists: list[Any]) -> None:
-        """Take in another archive."""
+        """Merge in another archive, given as the result of its `to_lists`."""
         self.offer(np.array(lists[0], dtype=np.int64), np.array(lists[1], dtype=float))
 
 
@@ -192,12 +196,12 @@ def _in_order(genomes: Genomes, scores: Scores) -> tuple[Genomes, Scores]:
 
 
 Outcome = dict[str, Any]
-"""SearchResult in JSON's types, so that they can be checkpointed."""
+"""A `SearchResult` as a dict that JSON can hold, so that it can be checkpointed."""
 REFERENCE_POINT = 1.1
 
 
 def hypervolume(points: NDArray[np.float64], scale: NDArray[np.float64]) -> float:
-    """Measure rows of objectives to minimise, each scaled by its range in the front `scale`."""
+    """Return the hypervolume of rows of minimised objectives, scaled by their ranges in the front `scale`."""
     span = np.ptp(scale, axis=0)
     scaled = (points - scale.min(axis=0)) / np.where(span > 0, span, 1)
     if scaled.shape[1] == 1:
@@ -207,7 +211,7 @@ def hypervolume(points: NDArray[np.float64], scale: NDArray[np.float64]) -> floa
 
 @dataclass
 class SearchResult:
-    """An archive, and how its front grew."""
+    """The state of one search: its archive, and the history of its front."""
 
     scorer: Scorer
     settings: SearchSettings
@@ -215,14 +219,16 @@ class SearchResult:
     done: float = 0.0
     """The share of the budget that is spent."""
     unchanged_for: int = 0
+    """The number of generations since the front last changed."""
     _history: list[tuple[int, NDArray[np.float64]]] = field(default_factory=list)
 
-    def note(self, evaluations: int, done: float) -> None:
-        """Record the front as it stands."""
+    def record(self, evaluations: int, done: float) -> None:
+        """Add the current front to the history."""
         genomes, scores = self.archive.front()
         points = self.scorer.objective_set.minimised(scores, genomes[:, SIZE])
         is_same = len(points) and self._history and np.array_equal(points, self._history[-1][1])
-        self.unchanged_for, self.done = self.unchanged_for + 1 if is_same else 0, done
+        self.unchanged_for = self.unchanged_for + 1 if is_same else 0
+        self.done = done
         self._history.append((int(evaluations), points))
 
     @property
@@ -237,7 +243,7 @@ class SearchResult:
         ]
 
     def front(self) -> list[list[Any]]:
-        """Spell out the front, as rows of formula, terms and scores."""
+        """Return the front as rows of formula, number of terms and scores. An empty front is refused."""
         if not self.has_front:
             raise InputError(
                 f"No formula fits the limits and varies over the epochs. Raise {option('max_terms')} or "
@@ -247,16 +253,12 @@ class SearchResult:
         return self._rows(*self.archive.front())
 
     def outcome(self) -> Outcome:
-        """Give the front with its runners-up and its history."""
-        front, objective_set, (genomes, scores) = (
-            self.front(),
-            self.scorer.objective_set,
-            self.archive.front(),
-        )
-        final, lead = (
-            objective_set.minimised(scores, genomes[:, SIZE]),
-            list(objective_set.directions).index(objective_set.lead),
-        )
+        """Return the front, its runners-up, its convergence and the columns that were left out."""
+        front = self.front()
+        objective_set = self.scorer.objective_set
+        genomes, scores = self.archive.front()
+        final = objective_set.minimised(scores, genomes[:, SIZE])
+        lead = list(objective_set.directions).index(objective_set.lead)
         return {
             "front": front,
             "runners_up": self._rows(*self.archive.runners_up()),

@@ -29,7 +29,7 @@ from indexsearch.metrics.threshold import logs_if_positive
 
 
 class Choice(NamedTuple):
-    """The formula that did best in the training people."""
+    """A baseline formula: the one of its `candidates` that scored best on the training people."""
 
     formula: str
     direction: int
@@ -38,20 +38,25 @@ class Choice(NamedTuple):
 
 
 class Baselines:
-    """Chooses baseline formulas with these steps, in each fold without the people that it leaves out."""
+    """Chooses baseline formulas, followed by the steps of `chain`, on the training people of each fold."""
 
     def __init__(self, cohort: Cohort, chain: Chain, folds: Sequence[Sequence[str]] = ((),)) -> None:
-        self._cohort, self._chain, self._values = cohort, chain, calculator(cohort)
+        self._cohort = cohort
+        self._chain = chain
+        self._values = calculator(cohort)
         self._is_held = [cohort.epochs["subject"].isin(list(people)).to_numpy() for people in folds]
         self._training = [cohort.where(~rows) if rows.any() else cohort for rows in self._is_held]
-        self._is_trained = [~np.isin(cohort.people, list(people)) for people in folds]
+        self._is_training_person = [~np.isin(cohort.people, list(people)) for people in folds]
         self._metrics = design_of(cohort).metrics
-        self._trained: dict[str, list[tuple[int, float]]] = {}
+        self._training_scores: dict[str, list[tuple[int, float]]] = {}
 
     @cached_property
     def _ratios(self) -> dict[str, list[str]]:
-        found = classic_formulas(self._cohort.features.columns).items()
-        return {name: [with_chain(each, self._chain) for each in own.values()] for name, own in found}
+        """The formulas of each classic ratio, one for each channel."""
+        return {
+            name: [with_chain(formula, self._chain) for formula in by_channel.values()]
+            for name, by_channel in classic_formulas(self._cohort.features.columns).items()
+        }
 
     @cached_property
     def _features(self) -> list[str]:
@@ -63,55 +68,58 @@ class Baselines:
         """Return the direction and the score of some values in the training people of each fold."""
         metrics = self._metrics
         if (scores := metrics.own_scores(values, self._cohort)) is not None:
-            each = zip(self._is_trained, self._training, strict=True)
-            return [metrics.turned(mean_over_people(scores[people], own)) for people, own in each]
+            folds = zip(self._is_training_person, self._training, strict=True)
+            return [metrics.turned(mean_over_people(scores[people], training)) for people, training in folds]
         return [
-            metrics.oriented(values[~rows], own)
-            for rows, own in zip(self._is_held, self._training, strict=True)
+            metrics.oriented(values[~is_held], training)
+            for is_held, training in zip(self._is_held, self._training, strict=True)
         ]
 
     def _best(self, formulas: Iterable[str], fold: int) -> Choice:
+        """Choose the formula with the highest score on the training people of a fold."""
         candidates = list(formulas)
         for formula in candidates:
-            if formula not in self._trained:
-                self._trained[formula] = self._in_training(self._values(formula))
-        scores = np.nan_to_num([self._trained[each][fold][1] for each in candidates], nan=-np.inf)
+            if formula not in self._training_scores:
+                self._training_scores[formula] = self._in_training(self._values(formula))
+        scores = np.nan_to_num([self._training_scores[each][fold][1] for each in candidates], nan=-np.inf)
         best = candidates[scores.argmax()]
-        return Choice(best, *self._trained[best][fold], candidates)
+        return Choice(best, *self._training_scores[best][fold], candidates)
 
     def simple(self, fold: int = 0) -> dict[str, Choice]:
         """Choose the best classic ratio, the best channel of each ratio, and the best single feature."""
         chosen = {name: self._best(formulas, fold) for name, formulas in self._ratios.items()}
         if chosen:
-            chosen = {
-                BEST_CLASSIC: self._best((each for own in self._ratios.values() for each in own), fold)
-            } | chosen
+            every_ratio = [formula for formulas in self._ratios.values() for formula in formulas]
+            chosen = {BEST_CLASSIC: self._best(every_ratio, fold)} | chosen
         return chosen | {BEST_FEATURE: self._best(self._features, fold)}
 
     def across_channels(self, fold: int = 0) -> dict[str, Choice]:
         """Choose the best classic ratio with its numerator at one channel and its denominator at another.
 
-        A whole cap has too many pairs to try. So from each ratio's best channel, one side is moved to the
-        best other channel and then the other side is, in both orders.
+        A whole cap has too many pairs to try. So the search starts at each ratio's best channel, and moves
+        the numerator and then the denominator to its best other channel. It also tries the reverse order.
         """
-        found = []
+        winners = []
         for formulas in (each for each in self._ratios.values() if len(each) > 1):
-            sides = [tree for each in formulas if isinstance(tree := parse(each)[0], Product)]
+            ratios = [tree for each in formulas if isinstance(tree := parse(each)[0], Product)]
             start = formulas.index(self._best(formulas, fold).formula)
-            for first_side in (0, 1):
+            for first_part in (0, 1):
                 pair = (start, start)
-                for side in (first_side, 1 - first_side):
+                for part in (first_part, 1 - first_part):
                     moved = (
-                        (place, pair[1]) if side == 0 else (pair[0], place) for place in range(len(sides))
+                        (place, pair[1]) if part == 0 else (pair[0], place) for place in range(len(ratios))
                     )
                     pairs = {
-                        to_text(Product(sides[above].above, sides[below].below), self._chain): (above, below)
+                        to_text(Product(ratios[above].above, ratios[below].below), self._chain): (
+                            above,
+                            below,
+                        )
                         for above, below in moved
                         if above != below
                     }
-                    found.append(self._best(pairs, fold).formula)
-                    pair = pairs[found[-1]]
-        return {BEST_CLASSIC_PAIR: self._best(found, fold)} if found else {}
+                    winners.append(self._best(pairs, fold).formula)
+                    pair = pairs[winners[-1]]
+        return {BEST_CLASSIC_PAIR: self._best(winners, fold)} if winners else {}
 
     def published(self, fold: int = 0) -> dict[str, Choice]:
         """Return the published indices whose columns the cohort has, with their own steps."""

@@ -30,7 +30,7 @@ _BUDGET = {"generations": 3, "local_steps": 30, "population": 24, "start_from": 
 
 
 def _predicted(indices: list[Index], cohort: Cohort, seed: int) -> Values:
-    """Fit boosted trees to the indices, and give their prediction of every row's outcome."""
+    """Fit boosted trees to the indices, and return their prediction of every row's outcome."""
     if advice := why_no_xgboost():
         raise InputError(advice)
     import xgboost
@@ -53,17 +53,16 @@ def _predicted(indices: list[Index], cohort: Cohort, seed: int) -> Values:
 def with_complements(
     first: Index, cohort: Cohort, settings: SearchSettings, workers: Workers = SERIAL
 ) -> list[Index]:
-    """Give `first`, followed by others up to ``settings.indices``. They keep to the search's limits."""
-    indices, own = (
-        [first],
-        with_smoother_of(first, with_scale_decided(cohort, settings)).model_copy(update=_BUDGET),
-    )
+    """Return `first` and its complements, ``settings.indices`` in all, within the search's limits."""
+    indices = [first]
+    short_search = with_smoother_of(first, with_scale_decided(cohort, settings)).model_copy(update=_BUDGET)
     with progress("Adding indices" if workers is not SERIAL else None, settings.indices - 1) as advance:
         while len(indices) < settings.indices:
             predicted = _predicted(indices, cohort, settings.seed)
-            scorer = objectives_of(cohort).scorer_of_errors(cohort, own, predicted)
-            *_, result = evolve(FormulaProblem(scorer, cohort, own), workers.threads)
-            outcome, taken = result.outcome(), {index.formula for index in indices}
+            scorer = objectives_of(cohort).scorer_of_errors(cohort, short_search, predicted)
+            *_, result = evolve(FormulaProblem(scorer, cohort, short_search), workers.threads)
+            outcome = result.outcome()
+            taken = {index.formula for index in indices}
             fresh = [row for row in outcome["front"] + outcome["runners_up"] if row[0] not in taken]
             if not fresh:
                 warn("too_few_indices", found=len(indices), asked=settings.indices)

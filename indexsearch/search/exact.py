@@ -1,13 +1,13 @@
 """The search that scores every formula, in shards.
 
 A formula of one form and size is a combination of slots with a coefficient for each. A product's slots
-are the columns; a ratio has two for each column, one on each side of the line.
+are the columns; a ratio has two for each column, one in the numerator and one in the denominator.
 """
 
 import time
 from collections.abc import Iterator
 from functools import partial
-from math import comb
+from math import ceil, comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,33 +44,35 @@ class Family(NamedTuple):
     size: int
     slots: int
     choices: int
-    """Coefficients that each term can take."""
+    """The number of coefficients that each term can take."""
 
     @property
     def spellings(self) -> int:
-        """How many there are, before repeats and formulas outside the limits are dropped."""
+        """The number of formulas, before repeats and those outside the limits are dropped."""
         return comb(self.slots, self.size) * self.choices**self.size
 
 
 def families(space: Space) -> list[Family]:
     """List the families of a space, small formulas first."""
-    found = []
+    candidates = []
     for size in range(1, space.max_terms + 1):
         if space.products:
-            found.append(Family(PRODUCT, size, space.columns, 2 * space.max_coefficient))
+            candidates.append(Family(PRODUCT, size, space.columns, 2 * space.max_coefficient))
         if space.ratios and size > 1:
-            found.append(Family(RATIO, size, 2 * space.columns, space.max_coefficient))
-    return [family for family in found if family.spellings]
+            candidates.append(Family(RATIO, size, 2 * space.columns, space.max_coefficient))
+    return [family for family in candidates if family.spellings]
 
 
 def _odometer_at(family: Family, rank: int) -> NDArray[np.int64]:
-    """Give the slots (row 0) and coefficient digits (row 1) of the spelling with this rank."""
+    """Return the slots (row 0) and the coefficient digits (row 1) of the spelling with this rank."""
     combination, digits = divmod(rank, family.choices**family.size)
-    odometer, slot = np.zeros((2, family.size), dtype=np.int64), 0
+    odometer = np.zeros((2, family.size), dtype=np.int64)
+    slot = 0
     for term in range(family.size):
         later = family.size - term - 1
         while combination >= (starting_here := comb(family.slots - slot - 1, later)):
-            combination, slot = combination - starting_here, slot + 1
+            combination -= starting_here
+            slot += 1
         odometer[:, term] = slot, digits // family.choices**later % family.choices
         slot += 1
     return odometer
@@ -78,6 +80,7 @@ def _odometer_at(family: Family, rank: int) -> NDArray[np.int64]:
 
 @inner_kernel
 def _advance(odometer: NDArray[np.int64], family: Family) -> None:
+    """Move the odometer to the next spelling: the next coefficients, or else the next slots."""
     for term in range(family.size - 1, -1, -1):
         odometer[1, term] += 1
         if odometer[1, term] < family.choices:
@@ -114,7 +117,8 @@ def _fill(
 
 def batches(family: Family, start: int, stop: int, space: Space, skip_inverses: bool) -> Iterator[Genomes]:
     """Yield the canonical formulas among the spellings `start` to `stop`. Each batch reuses one array."""
-    odometer, genomes = _odometer_at(family, start), blank_genomes(BATCH, space.max_terms)
+    odometer = _odometer_at(family, start)
+    genomes = blank_genomes(BATCH, space.max_terms)
     for done in range(start, stop, BATCH):
         yield genomes[: _fill(genomes[: min(BATCH, stop - done)], odometer, family, space, skip_inverses)]
 
@@ -143,7 +147,8 @@ def _shards(space: Space) -> list[Shard]:
 
 
 def _search_shard(scorer: Scorer, shard: Shard) -> dict[str, Any]:
-    archive, scored = Archive(scorer.space.max_terms, scorer.objective_set), 0
+    archive = Archive(scorer.space.max_terms, scorer.objective_set)
+    scored = 0
     for genomes in batches(*shard, scorer.space, scorer.orients):
         stop_if_abandoned()
         archive.offer(genomes, scorer.score(genomes))
@@ -162,7 +167,8 @@ def _duration(seconds: float) -> str:
     return f"{max(1, seconds):.0f} s"
 
 
-def _seconds_a_spelling(scorer: Scorer) -> float:
+def _seconds_per_spelling(scorer: Scorer) -> float:
+    """Time the scorer on samples from the largest family."""
     largest = max(families(scorer.space), key=lambda family: family.spellings)
     starts = [largest.spellings * part // 17 for part in range(17)]
     samples = [(largest, start, min(start + _SAMPLE, largest.spellings)) for start in starts]
@@ -175,10 +181,11 @@ def _seconds_a_spelling(scorer: Scorer) -> float:
 
 def announce_or_refuse(scorer: Scorer, settings: SearchSettings, workers: Workers, repeats: float) -> None:
     """Say how long `repeats` searches of this size will take, and refuse if that is too long."""
-    count, limit = count_spellings(scorer.space), settings.max_exact_hours * 3600
+    count = count_spellings(scorer.space)
+    limit = settings.max_exact_hours * 3600
     work = min(count, 10**300) * repeats / workers.threads
     is_hopeless = work * FASTEST_SECONDS > limit
-    seconds = work * (FASTEST_SECONDS if is_hopeless else _seconds_a_spelling(scorer))
+    seconds = work * (FASTEST_SECONDS if is_hopeless else _seconds_per_spelling(scorer))
     size = f"{count:,}" if count < 10**15 else f"{min(count, 10**300):.1e}"
     estimate = f"{'over' if is_hopeless else 'about'} {_duration(seconds)} on {workers.threads} local cores"
     if seconds > limit:
@@ -194,10 +201,11 @@ def announce_or_refuse(scorer: Scorer, settings: SearchSettings, workers: Worker
 def enumerate_front(
     scorer: Scorer, settings: SearchSettings, workers: Workers, checkpoint: Checkpoint
 ) -> Iterator[SearchResult]:
-    """Yield what has been found after each round of shards."""
+    """Score every formula, and yield the result so far after each round of shards."""
     result = SearchResult(scorer, settings, Archive(settings.max_terms, scorer.objective_set))
-    shards, scored = _shards(scorer.space), 0
-    size = -(-len(shards) // ROUNDS)
+    shards = _shards(scorer.space)
+    scored = 0
+    size = ceil(len(shards) / ROUNDS)
     for start in range(0, len(shards), size):
         store = checkpoint.within(f"from-{start}")
         for part in map_tasks(
@@ -205,5 +213,5 @@ def enumerate_front(
         ):
             result.archive.offer_lists(part["archive"])
             scored += part["scored"]
-        result.note(scored, min(1, (start + size) / len(shards)))
+        result.record(scored, min(1, (start + size) / len(shards)))
         yield result

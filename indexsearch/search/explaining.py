@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation:
-    """What `Study.explain` found. It is measured on the training people, and no weight is fitted again.
+    """What each term and each electrode adds to an index: the result of `Study.explain`.
+
+    It is measured on the training people, and no weight is fitted again.
 
     Attributes
     ----------
@@ -46,6 +48,13 @@ class Explanation:
         there, and the ``change`` that this makes.
     design, simulated
         The study's design, and whether its data is simulated.
+
+    Examples
+    --------
+    >>> explanation = study.explain("theta@O1 / alpha@O1")
+    >>> sorted(explanation.terms["column"])
+    ['alpha@O1', 'theta@O1']
+    >>> figure = explanation.plot_terms()
     """
 
     index: Index
@@ -61,14 +70,34 @@ class Explanation:
         return design_named(self.design).metric.of_index
 
     def plot_terms(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the change that dropping each term makes, with its interval."""
+        """Plot the change that dropping each term makes, with its interval.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw in. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from indexsearch.report.charts.explanation import dropped_terms
         from indexsearch.report.plots import drawn
 
         return drawn(dropped_terms(self), ax)
 
     def plot_electrodes(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot a scalp map for each term, of the metric with that term moved to each electrode."""
+        """Plot a scalp map for each term, of the metric with that term moved to each electrode.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw in. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from indexsearch.report.charts.explanation import moved_terms
         from indexsearch.report.plots import drawn
 
@@ -79,7 +108,8 @@ class Explanation:
         whom = "the simulated training people" if self.simulated else "the training people"
         tables = {"With each term dropped, and by itself:": self.terms}
         own_electrodes = self.electrodes["column"].map(lambda column: split_column(column)[1])
-        if len(moved := self.electrodes[self.electrodes["electrode"] != own_electrodes].dropna()):
+        moved = self.electrodes[self.electrodes["electrode"] != own_electrodes].dropna()
+        if len(moved):
             best = moved.groupby("column", sort=False)["score"].idxmax()
             tables["With each term moved to its best other electrode:"] = moved.loc[best]
         return f"{self.metric} {self.score:.3f} in {whom}, and so optimistic", tables
@@ -101,12 +131,13 @@ class Explainer:
     """Scores edits of formulas on one cohort. An edit that several formulas share is scored once."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self._cohort, self._metrics = cohort, design_of(cohort).metrics
+        self._cohort = cohort
+        self._metrics = design_of(cohort).metrics
         self._values = calculator(cohort)
         self._known: dict[str | None, float] = {None: self._metrics.metric.chance}
 
     def score(self, formula: str | None) -> float:
-        """Return the design's metric, in whichever direction the formula rises. No formula is at chance."""
+        """Return the design's metric of a formula, in its better direction. None scores at chance."""
         if formula not in self._known:
             self._known[formula] = self._metrics.oriented(self._values(str(formula)), self._cohort)[1]
         return self._known[formula]
@@ -116,20 +147,22 @@ class Explainer:
         return {column: self.score(_edited(index, column, None)) for column in index.columns}
 
     def _sample(self, formula: str | None) -> Sample:
-        """Return the people's parts in the metric of a formula."""
+        """Return each person's contribution to the metric of a formula."""
         cohort, metrics, metric = self._cohort, self._metrics, self._metrics.metric
-        each = pd.Series(metric.chance, cohort.people)
+        scores = pd.Series(metric.chance, cohort.people)
         if formula is not None:
             values = self._values(formula)
             if metrics.oriented(values, cohort)[0] < 0:
                 values = -logs_if_positive(values)
-            each = metrics.of_each(values, cohort)
-        people = each.to_frame(metric.column).assign(state=cohort.epochs.groupby("subject")["side"].first())
+            scores = metrics.of_each(values, cohort)
+        people = scores.to_frame(metric.column).assign(state=cohort.epochs.groupby("subject")["side"].first())
         labs = lab_of(cohort) if labs_in(cohort) else None
-        people = people if labs is None else people.assign(lab=labs)
+        if labs is not None:
+            people = people.assign(lab=labs)
         return Sample(metrics.contributions(people, metric.column)[0], labs=labs)
 
     def _terms(self, index: Index) -> Iterator[list[Any]]:
+        """Yield the rows of `Explanation.terms`."""
         whole = self._sample(index.formula)
         for column, without in self.without_each(index).items():
             difference = self._sample(_edited(index, column, None)) - whole
@@ -140,16 +173,19 @@ class Explainer:
             yield [column, without, change, low, high, alone]
 
     def _electrodes(self, index: Index) -> Iterator[list[Any]]:
+        """Yield the rows of `Explanation.electrodes`."""
         for column in index.columns:
-            feature, own = split_column(column)
-            for other in self._cohort.features if own else ():
+            feature, own_site = split_column(column)
+            if not own_site:
+                continue
+            for other in self._cohort.features:
                 other_feature, site = split_column(other)
                 if other_feature == feature and site and (PAIR in site) == (PAIR in column):
                     score = self.score(_edited(index, column, other))
                     yield [column, site, score, score - self.score(index.formula)]
 
     def explain(self, index: Index) -> Explanation:
-        """Drop each term, and move it to each electrode."""
+        """Score an index with each term dropped, and with each term moved to each electrode."""
         return Explanation(
             index,
             self.score(index.formula),

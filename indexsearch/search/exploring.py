@@ -26,42 +26,47 @@ class Explorer:
     """Tries new neighbours of the formulas in an archive."""
 
     def __init__(self, scorer: ExtendedScorer, archive: Archive) -> None:
-        self._scorer, self._archive, self._space = scorer, archive, scorer.space
+        self._scorer = scorer
+        self._archive = archive
+        self._space = scorer.space
         logs = pd.DataFrame(scorer.terms.logs(scorer.cohort))
         centred = (logs - logs.mean()).fillna(0).to_numpy()
         self._means = (logs.mean() + np.log(scorer.terms.scales) * (scorer.terms.exponents == 1)).to_numpy()
         self._covariance = centred.T @ centred / len(centred)
-        self._products, self._merits, self._seen = blank_genomes(0, self._space.max_terms), np.empty(0), 0
+        self._products = blank_genomes(0, self._space.max_terms)
+        self._merits = np.empty(0)
+        self._seen = 0
 
     def explore(self, tries: int, generator: np.random.Generator) -> int:
-        """Try about this many formulas, and give how many there were."""
+        """Score about `tries` new formulas, and return how many were scored."""
         known, idle = self._scorer.known, 0
         start = len(known)
-        while len(known) - start < tries and idle < 5 and len(front := self._archive.front()[0]):
+        while len(known) - start < tries and idle < 5:
+            front = self._archive.front()[0]
+            if not len(front):
+                break
             stop_if_abandoned()
             # Half are plain mutations, of the whole front, which serve the other objectives and ratios.
             mutated = front[generator.integers(len(front), size=4 * _AT_ONCE)]
             mutate_each(mutated, self._space, draw_seeds(generator, len(mutated)))
-            genomes, before = (
-                np.vstack([self._new(self._promising(generator)), self._new(mutated)]),
-                len(known),
-            )
+            genomes = np.vstack([self._new(self._promising(generator)), self._new(mutated)])
+            before = len(known)
             rising = genomes.copy()
-            self._scorer.usual.score(rising)
+            self._scorer.compiled.score(rising)
             falls = (rising != genomes).any(axis=1)
-            for own, score in (
+            for batch, score in (
                 (genomes[~falls], self._scorer.as_written),
                 (genomes[falls], self._scorer.score),
             ):
-                self._archive.offer(own, score(own))
+                self._archive.offer(batch, score(batch))
             idle = 0 if len(known) > before else idle + 1
         return len(known) - start
 
     def _new(self, genomes: Genomes) -> Genomes:
-        fresh = {
-            key: row for row, each in enumerate(genomes) if (key := each.tobytes()) not in self._scorer.known
-        }
-        return genomes[list(fresh.values())[: _AT_ONCE // 2]]
+        """Return the first few distinct genomes that have not been scored yet."""
+        row_of = {genome.tobytes(): row for row, genome in enumerate(genomes)}
+        rows = [row for key, row in row_of.items() if key not in self._scorer.known]
+        return genomes[rows[: _AT_ONCE // 2]]
 
     def _powers(self, genomes: Genomes) -> Powers:
         powers = np.zeros((len(genomes), self._space.columns), np.int64)
@@ -71,23 +76,22 @@ class Explorer:
         return powers
 
     def _best_products(self) -> tuple[Powers, Array]:
-        """Give the best products so far, best first, with their leading scores."""
-        latest, self._seen = list(self._scorer.known.items())[self._seen :], len(self._scorer.known)
+        """Return the best products so far, best first, with their scores on the leading objective."""
+        latest = list(self._scorer.known.items())[self._seen :]
+        self._seen = len(self._scorer.known)
         genomes = np.frombuffer(b"".join(key for key, _ in latest), np.int64).reshape(
             -1, self._products.shape[1]
         )
         merits = np.array([scores[0] for _, scores in latest])
         is_usable = (genomes[:, FORM] == PRODUCT) & (merits > UNUSABLE)
-        genomes, merits = (
-            np.vstack([self._products, genomes[is_usable]]),
-            np.r_[self._merits, merits[is_usable]],
-        )
+        genomes = np.vstack([self._products, genomes[is_usable]])
+        merits = np.r_[self._merits, merits[is_usable]]
         best = np.argsort(-merits, kind="stable")[: 10 * _MODELLED]
         self._products, self._merits = genomes[best], merits[best]
         return self._powers(self._products), self._merits
 
-    def _moved(self, powers: Powers, generator: np.random.Generator) -> Powers:
-        """Make one to three moves. Between similar features, only several at once lead uphill."""
+    def _neighbours(self, powers: Powers, generator: np.random.Generator) -> Powers:
+        """Change each product by one to three moves. Among similar features, one alone seldom helps."""
         rows, most = np.arange(len(powers)), self._space.max_coefficient
         for share in (1, 0.7, 0.4):
             own, second = (
@@ -103,17 +107,21 @@ class Explorer:
         sizes = np.count_nonzero(powers, axis=1)
         return powers[(sizes > 0) & (sizes <= self._space.max_terms) & (np.abs(powers).max(axis=1) <= most)]
 
-    def _described(self, powers: Powers, columns: NDArray[np.bool_]) -> Array:
+    def _predictors(self, powers: Powers, columns: NDArray[np.bool_]) -> Array:
+        """Return the inputs of the model of scores: a row for each product, ending with a constant."""
         spread = np.sqrt(((powers @ self._covariance) * powers).sum(axis=1, keepdims=True).clip(1e-12))
         own, mean = powers[:, columns], powers @ self._means[:, None]
         return np.hstack([own, own / spread, own**2, spread, spread**2, mean**2, spread**0])
 
     def _leaps(self, best: Powers, merits: Array, generator: np.random.Generator) -> Powers:
-        """Round the top of the plainest model, a distance from one unknown index, however far off that is."""
+        """Return products near the optimum of a simpler model, however far they are from the best so far.
+
+        That model takes the score to be a distance from one unknown index.
+        """
         moments = self._covariance + np.outer(self._means, self._means)
         rows = np.c_[best, ((best @ moments) * best).sum(axis=1), np.ones(len(best))]
         distances = (merits[0] * (merits[0] > 0) - merits) ** generator.integers(1, 3)
-        # Errors grow with the distance, and the far formulas are there to speak for the rarer columns.
+        # Errors grow with the distance, but only the far formulas tell anything about the rarer columns.
         weights = 1 / (distances + np.median(distances[:_MODELLED]) + 1e-300)
         *slopes, bend, _ = np.linalg.lstsq(rows * weights[:, None], -distances * weights, rcond=None)[0]
         if bend >= 0:
@@ -128,29 +136,32 @@ class Explorer:
         return powers[powers.any(axis=1)]
 
     def _promising(self, generator: np.random.Generator) -> Genomes:
-        """Give neighbours of the best products, those first that the model expects most of."""
+        """Return neighbours of the best products, sorted by the score that the model predicts."""
         best, merits = self._best_products()
         if not len(best):
             return self._products
         leaps = self._leaps(best, merits, generator) if generator.random() < 0.3 else best[:0]
         best, merits = best[:_MODELLED], merits[:_MODELLED]
         powers, used = best, np.asarray(best.any(axis=0))
-        rows = self._described(best, used)
+        rows = self._predictors(best, used)
         # A distance has a sharp tip, and its square is smooth. The height of the tip has to be guessed.
         tip = merits[0] + np.ptp(merits) * 10 ** generator.uniform(-1, 1.5)
-        merits = -(((0 if merits[0] < 0 and generator.random() < 0.5 else tip) - merits) ** 2)
+        if merits[0] < 0 and generator.random() < 0.5:
+            tip = 0
+        merits = -((tip - merits) ** 2)
         model = np.linalg.solve(
             rows.T @ rows + 1e-6 * np.eye(rows.shape[1]), rows.T @ (merits - merits.mean())
         )
         # Climbing the model for a while can cross a dip in the objective itself.
         for _ in range(generator.integers(1, 6)):
-            moved = self._moved(powers[(generator.geometric(0.05, _DRAWN) - 1) % len(powers)], generator)
+            moved = self._neighbours(powers[(generator.geometric(0.05, _DRAWN) - 1) % len(powers)], generator)
             powers = np.vstack([powers[:_AT_ONCE], moved // np.gcd.reduce(moved, axis=1, keepdims=True)])
-            _, distinct = np.unique(-self._described(powers, used) @ model, return_index=True)
+            _, distinct = np.unique(-self._predictors(powers, used) @ model, return_index=True)
             powers = powers[distinct[: 16 * _AT_ONCE]]
         powers = np.vstack([leaps // np.gcd.reduce(leaps, axis=1, keepdims=True), powers])
         columns = np.argsort(powers == 0, axis=1, kind="stable")[:, : self._space.max_terms]
-        genomes, width = blank_genomes(len(powers), self._space.max_terms), 2 * columns.shape[1]
+        genomes = blank_genomes(len(powers), self._space.max_terms)
+        width = 2 * columns.shape[1]
         genomes[:, SIZE] = columns.shape[1]
         genomes[:, TERMS : TERMS + width : 2] = columns
         genomes[:, TERMS + 1 : TERMS + width : 2] = np.take_along_axis(powers, columns, axis=1)

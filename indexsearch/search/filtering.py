@@ -18,40 +18,41 @@ def electrodes_of(index: Index) -> list[str]:
 
 
 def within_limits(limits: dict[str, Any], columns: Sequence[str], are_all_columns: bool) -> Test:
-    """Make a test of an index from limits that mean what they do in a search.
+    """Return a function that tells whether an index keeps to limits, which mean what they do in a search.
 
-    A name that matches none of the `columns` is refused if those `are_all_columns` that were searched.
+    A name that matches none of the `columns` is refused, but only if `are_all_columns` says that they are
+    all the columns that were searched.
     """
     problem = load_problem(**{name: value for name, value in limits.items() if name != "form"})
     search, extraction = problem.search, problem.extraction
     if limits.get("form", "both") not in ("both", "ratio", "product"):
         raise InputError(f"{option('form')} is ratio, product or both; got {limits['form']!r}.")
 
-    def named(setting: str, name: str) -> set[str]:
+    def columns_named(setting: str, name: str) -> set[str]:
         try:
             if setting in ("require", "forbid"):
                 return set(matching(name, columns, setting, band_forms=True))
-            return set(
-                select_columns(columns, *(([name], None) if setting == "features" else (None, [name])))
-            )
+            if setting == "features":
+                return set(select_columns(columns, [name], None))
+            return set(select_columns(columns, None, [name]))
         except InputError:
             if are_all_columns:
                 raise
             return set()
 
-    allowed = set(columns).difference(*(named("forbid", name) for name in search.forbid))
+    allowed = set(columns).difference(*(columns_named("forbid", name) for name in search.forbid))
     if "features" in limits:
-        allowed &= set().union(*(named("features", name) for name in extraction.features or ()))
+        allowed &= set().union(*(columns_named("features", name) for name in extraction.features or ()))
     if "channels" in limits:
-        known = [name for name in extraction.channels or () if named("channels", name)]
+        known = [name for name in extraction.channels or () if columns_named("channels", name)]
         allowed &= set(select_columns(columns, None, known) if known else ())
-    required = [named("require", name) for name in search.require]
+    required = [columns_named("require", name) for name in search.require]
 
     def test(index: Index) -> bool:
         is_plain_ratio = index.terms == 2 and form_of(index.formula) == "ratio"
         return (
             allowed.issuperset(index.columns)
-            and all(each.intersection(index.columns) for each in required)
+            and all(choices.intersection(index.columns) for choices in required)
             and index.terms <= limits.get("max_terms", index.terms)
             and (not search.max_channels or len(electrodes_of(index)) <= search.max_channels)
             and (not search.scale_free or index.scale_free)

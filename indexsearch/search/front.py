@@ -1,4 +1,4 @@
-"""The Pareto front that a search hands on."""
+"""The Pareto front that a search returns."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
@@ -34,6 +34,12 @@ def _empty(columns: str) -> Callable[[], pd.DataFrame]:
     return lambda: pd.DataFrame(columns=columns.split())
 
 
+def _latex_number(value: float) -> str:
+    if pd.isna(value):
+        return "--"
+    return f"{value:.3f}" if isinstance(value, float) else str(value)
+
+
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Front:
@@ -46,9 +52,9 @@ class Front:
     ----------
     table
         ``row, formula, form, terms, separation, oscillation, validation_auc, chosen, scale_free``.
-        Separation and oscillation are training figures. ``validation_auc`` belongs to a size, not to a
+        Separation and oscillation are training scores. ``validation_auc`` belongs to a size, not to a
         formula: it is the index AUC, on people left out, of searching at that size. A design with another
-        figure adds a column for it, such as ``validation_balanced_accuracy``. Other objectives follow.
+        metric adds a column for it, such as ``validation_balanced_accuracy``. Other objectives follow.
         A filtered front also has ``original_row``.
     validation
         ``terms, validation_auc, standard_error, training_auc`` for each size.
@@ -65,19 +71,35 @@ class Front:
         ``name, formula, terms, separation, oscillation`` of the classic ratios, each at its best channel.
     left_out
         Columns that could not enter formulas, with the reason.
+    extraction
+        The `ExtractionSettings` by which the features were computed, if they are known.
+    origin
+        Facts about the search, such as its design, states and number of people. Each index gets a copy.
     complete
         False if the search was interrupted.
     complements
         With ``indices=N``, the formulas that add what the chosen one gets wrong.
     rivals
-        ``name, validation, standard_error`` of the classic ratios and the best feature, in the inner folds.
+        ``name, validation, standard_error`` of the baselines, such as the classic ratios and the best single
+        feature, in the inner folds.
     without_fast_bands
         If any row uses a band above 30 Hz: the best formula of each size that does not.
     stability
         With ``repeats=N``: the ``share`` of those searches that chose each ``name``, a column, feature or
-        channel by ``kind``; and the shares that put it above the line (``rising``) and below (``falling``).
+        channel by ``kind``; and the shares that put it in the numerator (``rising``) and in the denominator
+        (``falling``).
     study
         The `Study` that was searched, with the settings of this search. A pickle or a copy leaves it behind.
+
+    Examples
+    --------
+    >>> front.best.formula == front.table["formula"][front.chosen]
+    True
+    >>> short = front.filter(max_terms=2)
+    >>> short.best.terms <= 2
+    True
+    >>> front.choose(0).chosen
+    0
     """
 
     table: pd.DataFrame
@@ -116,7 +138,8 @@ class Front:
     def __getitem__(self, row: "Sequence[bool] | pd.Series | np.ndarray") -> "Front": ...
     def __getitem__(self, row: Any) -> "Index | list[Index] | Front":
         if np.ndim(row):
-            if (mask := np.asarray(row)).dtype != bool or mask.shape != (len(self),):
+            mask = np.asarray(row)
+            if mask.dtype != bool or mask.shape != (len(self),):
                 raise InputError(f"Give a row's number, or True or False for each of the {len(self)} rows.")
             if isinstance(row, pd.Series) and set(row.index) == set(self.table.index):
                 mask = row[self.table.index].to_numpy()
@@ -127,23 +150,23 @@ class Front:
             return [self[number] for number in range(len(self))[row]]
         if not -len(self) <= row < len(self):
             raise IndexError(f"The front has rows 0 to {len(self) - 1}; got {row}.")
-        found = self.table.iloc[row]
+        entry = self.table.iloc[row]
         metrics = {
-            "training_separation": found["separation"],
-            "training_oscillation": found["oscillation"],
-            **{f"{name}_of_size": found[name] for name in self.validated},
+            "training_separation": entry["separation"],
+            "training_oscillation": entry["oscillation"],
+            **{f"{name}_of_size": entry[name] for name in self.validated},
         }
         known = {name: float(value) for name, value in metrics.items() if pd.notna(value)}
-        return Index(found["formula"], self.extraction, {**self.origin, "row": int(found["row"]), **known})
+        return Index(entry["formula"], self.extraction, {**self.origin, "row": int(entry["row"]), **known})
 
     @property
     def design(self) -> str:
-        """The study design that it was searched under."""
+        """The name of the study design of the search."""
         return str(self.origin.get("design", "step"))
 
     @property
     def validated(self) -> list[str]:
-        """The columns of `table` that come from people left out, the design's own figure first."""
+        """The columns of `table` that are measured on people left out, the design's own metric first."""
         return [name for name in self.table if name.startswith("validation_")]
 
     @property
@@ -183,9 +206,9 @@ class Front:
         max_terms, max_channels
             The most terms and channels of a formula.
         channels, features
-            The only ones that it may use.
+            The only channels and features that a formula may use.
         forbid, require
-            Channels, features or columns that it must not use, and that it must use.
+            Channels, features or columns that a formula must not use, and that it must use.
         scale_free
             Keep only the formulas that ignore the signal's gain.
         form
@@ -219,10 +242,10 @@ class Front:
             without_fast_bands=self.without_fast_bands[mask(self.without_fast_bands)].reset_index(drop=True),
         )
 
-    def _only(self, mask: np.ndarray, if_empty: str) -> "Front":
+    def _only(self, mask: np.ndarray, error_if_empty: str) -> "Front":
         """Keep some rows, number them afresh, and choose the one that is nearest to the chosen row."""
         if not mask.any():
-            raise InputError(if_empty)
+            raise InputError(error_if_empty)
         table = self.table.assign(original_row=self.table.get("original_row", self.table["row"]))[mask]
         table = table.reset_index(drop=True).assign(row=range(len(table)))
         suggested = np.flatnonzero(self.table["row"][mask] == self.origin.get("suggested_row", self.chosen))
@@ -257,6 +280,7 @@ class Front:
         )
 
     def _with_row(self, formula: str | Index) -> "Front":
+        """Score a formula on the people of the study, and add it as the last row."""
         study = study_of(self)
         row = study.score(formula).iloc[0].to_dict()
         index = index_of(self, row["formula"])
@@ -267,8 +291,9 @@ class Front:
             "form": form_of(index.formula),
             "chosen": False,
             "scale_free": index.scale_free,
+            "channels": len(electrodes_of(index)),
+            "original_row": -1,
         }
-        row |= {"channels": len(electrodes_of(index)), "original_row": -1}
         table = pd.concat([self.table, pd.DataFrame([row]).filter(self.table.columns)], ignore_index=True)
         added = [*self.origin.get("added", ()), index.formula]
         return replace(
@@ -291,7 +316,7 @@ class Front:
         table = self.table[list(headings)].dropna(axis=1, how="all")
         lines = [["Row", "Formula", "Terms", *(latex_text(headings[name]) for name in table)]]
         for row, (index, scores) in enumerate(zip(self, table.itertuples(index=False), strict=True)):
-            numbers = ("--" if pd.isna(v) else f"{v:.3f}" if isinstance(v, float) else str(v) for v in scores)
+            numbers = map(_latex_number, scores)
             number = f"{row}$^*$" if row == self.chosen else str(row)
             lines.append([number, f"${index.to_latex()}$", str(index.terms), *numbers])
         head, *body = (" & ".join(cells) + r" \\" for cells in lines)
@@ -299,11 +324,24 @@ class Front:
         return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        """Write a run folder with the report and any evaluations of this front. `Run.open` reads it."""
+        """Write a run folder with the report and any evaluations of this front. `Run.open` reads it.
+
+        Parameters
+        ----------
+        folder
+            Where to write the run.
+        overwrite
+            Whether to replace a run that is already in the folder.
+        """
         study_of(self)._save(self, folder, overwrite)
 
     def to_dict(self) -> dict[str, Any]:
-        """Give everything in JSON's types."""
+        """Return the front, without its study, as a dict that JSON can hold.
+
+        Returns
+        -------
+        dict
+        """
         content = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "study"}
         for name, value in content.items():
             if isinstance(value, pd.DataFrame):
@@ -312,7 +350,18 @@ class Front:
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Front":
-        """Undo `to_dict`."""
+        """Make a front from the result of `to_dict`.
+
+        Parameters
+        ----------
+        content
+            What `to_dict` returned.
+
+        Returns
+        -------
+        Front
+            It has no `study`.
+        """
         tables = {each.name for each in fields(cls) if each.type is pd.DataFrame}
         restored = {name: pd.DataFrame(value) if name in tables else value for name, value in content.items()}
         for name in tables & restored.keys():
@@ -348,15 +397,14 @@ class Front:
         return summary_html(
             f"A front of {len(self)} formulas, with row {self.chosen} chosen. The best of each size:",
             table[columns].dropna(axis=1, how="all"),
-            "Separation and oscillation are training figures. Validation scores the search at that size on "
-            "people "
-            "left out. The attribute table has every row.",
+            "Separation and oscillation are training scores. Validation scores the search at that size on "
+            "people left out. The attribute table has every row.",
             Note("chosen_by_hand") if is_chosen_by_hand(self) else None,
         )
 
 
 def study_of(front: Front) -> "Study":
-    """Return the study that a front was found in, or explain that the front has left it behind."""
+    """Return the study of a front. A front that has none, such as an unpickled one, is refused."""
     if front.study is None:
         raise InputError(
             "This front has no data, since a pickle or a copy leaves that behind. Keep a front with "
@@ -366,18 +414,19 @@ def study_of(front: Front) -> "Study":
 
 
 def index_of(front: Front, formula: str) -> Index:
-    """Make an index of any formula whose features are computed as those of a front."""
+    """Make an `Index` of any formula, with the front's settings for computing features."""
     return Index(formula, front.extraction, {"scaling": front.origin.get("scaling", {})})
 
 
 def is_chosen_by_hand(front: Front) -> bool:
-    """Tell whether the chosen row is another than the search suggested."""
+    """Tell whether the chosen row differs from the one that the search suggested."""
     return bool(front.origin.get("suggested_row", front.chosen) != front.chosen)
 
 
 def best_of_each_size(front: Front) -> pd.DataFrame:
     """Return the chosen row and the best of each size, in channels if those were an objective."""
-    table, size = front.table, "channels" if len(front.validation_by_channels) else "terms"
+    table = front.table
+    size = "channels" if len(front.validation_by_channels) else "terms"
     if size == "channels":
         table = table.sort_values([size, "separation"], ascending=[True, False], kind="stable")
     return table[~table[size].duplicated() | table["chosen"]]
@@ -396,16 +445,18 @@ def other_formulas(front: Front) -> pd.DataFrame:
 
 
 def further_objectives(front: Front) -> dict[str, str]:
-    """Give the direction of each objective beyond the usual three."""
+    """Return the direction of each objective other than separation, oscillation and terms."""
     listed = front.origin.get("objectives")
-    return (
-        {name: way for name, way in listed.items() if name not in USUAL} if isinstance(listed, dict) else {}
-    )
+    if not isinstance(listed, dict):
+        return {}
+    return {name: direction for name, direction in listed.items() if name not in USUAL}
 
 
 def one_of_many(front: Front) -> str | None:
-    """Say so if other people, or next to no loss, would have given a formula with other terms."""
-    share, repeats, best = front.origin.get("agreement"), front.origin.get("repeats"), front.best
+    """Return a warning text if other terms do about as well, or are often chosen on other people."""
+    share = front.origin.get("agreement")
+    repeats = front.origin.get("repeats")
+    best = front.best
     if share is None or front.origin.get("suggested_row") != front.chosen:
         return None
     rows = pd.concat([front.table, front.alternatives]) if len(front.alternatives) else front.table
@@ -417,18 +468,37 @@ def one_of_many(front: Front) -> str | None:
     if share > 0.5 and close < 2:
         return None
     tries = repeats or front.origin["inner_folds"]
-    return (
+    text = (
         "This formula is one of many that are about equally good. Exactly this set of terms was chosen in "
         f"{round(share * tries)} of {tries} {'searches of resampled people' if repeats else 'inner folds'}"
-        + f", and {close} or more other sets of terms separate within {_AS_GOOD} of it" * (close > 1)
-        + ". Single terms may recur more often. Do not read much into one that does not."
-        + f" {option('repeats', 20)} shows which features and channels recur." * (not repeats)
     )
+    if close > 1:
+        text += f", and {close} or more other sets of terms separate within {_AS_GOOD} of it"
+    text += ". Single terms may recur more often. Do not read much into one that does not."
+    if not repeats:
+        text += f" {option('repeats', 20)} shows which features and channels recur."
+    return text
 
 
 @public
 class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C during a search. ``front`` is the best found until then."""
+    """Raised when Ctrl-C stops a search that has already found some formulas.
+
+    Attributes
+    ----------
+    front
+        The `Front` found until then. Its ``complete`` is False.
+
+    Examples
+    --------
+    >>> def press_ctrl_c(algorithm):
+    ...     raise KeyboardInterrupt
+    >>> try:
+    ...     indexsearch.discover(table, callback=press_ctrl_c)
+    ... except SearchInterrupted as stop:
+    ...     print(stop.front.complete)
+    False
+    """
 
     def __init__(self, front: Front) -> None:
         super().__init__()

@@ -12,7 +12,7 @@ from indexsearch.search.front import Front
 
 
 def as_indices(given: Any, as_published: bool = False) -> list[Index]:
-    """Take an `Index`, a front, an index file or its run folder, a published name or a formula; or a list.
+    """Convert an `Index`, front, index file, run folder, published name or formula, or a list of those.
 
     A front or a file may bring complements. A classic ratio needs its channel only once, as in
     ``theta/alpha@O1``. With `as_published`, a published name gets its limiter.
@@ -29,15 +29,16 @@ def as_indices(given: Any, as_published: bool = False) -> list[Index]:
         return load_all(in_run)
     if isinstance(given, os.PathLike) or str(given).lower().endswith(".json"):
         return load_all(given)
-    return [_written(given, as_published)]
+    return [_from_text(given, as_published)]
 
 
 def as_index(given: Any, as_published: bool = False) -> Index:
-    """Give the first of `as_indices`."""
+    """Return the first index that `as_indices` finds."""
     return as_indices(given, as_published)[0]
 
 
-def _written(given: Any, as_published: bool) -> Index:
+def _from_text(given: Any, as_published: bool) -> Index:
+    """Make an index from a classic ratio at a channel, a published name or a formula."""
     ratio, _, channel = str(given).strip().rpartition("@")
     ratio = "".join(ratio.split())
     if ratio in CLASSIC_RATIOS and re.fullmatch(r"[\w.-]+", channel):
@@ -47,34 +48,32 @@ def _written(given: Any, as_published: bool) -> Index:
     return Index(PUBLISHED.get(str(given), str(given)))
 
 
-def _named(given: Any) -> dict[str, Any]:
+def _by_name(given: Any) -> dict[str, Any]:
     if given is None:
         return {}
     if isinstance(given, str | os.PathLike | Index | Front):
         given = [given]
-    pairs = (
-        given.items()
-        if isinstance(given, Mapping)
-        else ((each.best if isinstance(each, Front) else each, each) for each in given)
-    )
-    return {str(name): each for name, each in pairs}
+    if isinstance(given, Mapping):
+        return {str(name): item for name, item in given.items()}
+    return {str(item.best if isinstance(item, Front) else item): item for item in given}
 
 
 def named_indices(given: Any, as_published: bool = False) -> dict[str, Index]:
-    """Name one or more indices: by their keys in a mapping, or else as they were written."""
-    return {name: as_index(each, as_published) for name, each in _named(given).items()}
+    """Return indices by name: their keys in a mapping, or else the text that they were given as."""
+    return {name: as_index(each, as_published) for name, each in _by_name(given).items()}
 
 
 def every_index(given: Any) -> list[Index]:
     """List one or more indices, each followed by the complements that its file holds."""
-    return [index for each in _named(given).values() for index in as_indices(each)]
+    return [index for each in _by_name(given).values() for index in as_indices(each)]
 
 
 def listed_indices(given: Any) -> tuple[list[str] | None, list[Index]]:
-    """Return the keys of a dict, if it is one, and an index for each formula. A front gives all its rows."""
+    """Return the keys of a mapping (else None), and the indices given. A front gives all its rows."""
     if isinstance(given, Mapping):
         return list(given), [as_index(each, as_published=True) for each in given.values()]
-    each = [given] if isinstance(given, str | os.PathLike | Index | Front) else given
-    return None, [
-        index for one in each for index in (one if isinstance(one, Front) else as_indices(one, True))
-    ]
+    items = [given] if isinstance(given, str | os.PathLike | Index | Front) else given
+    indices: list[Index] = []
+    for item in items:
+        indices += item if isinstance(item, Front) else as_indices(item, as_published=True)
+    return None, indices

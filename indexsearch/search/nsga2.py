@@ -4,7 +4,7 @@ import inspect
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from math import comb
+from math import ceil, comb
 from typing import Any, cast
 
 import numpy as np
@@ -49,15 +49,14 @@ class FormulaProblem(Problem):
     """Formulas as rows of whole numbers, and their objectives, all of which are minimised."""
 
     def __init__(self, scorer: Scorer, cohort: Cohort, settings: SearchSettings) -> None:
-        space, self.scorer, self.cohort, self.settings = scorer.space, scorer, cohort, settings
-        lowest, highest = (
-            [PRODUCT if space.products else RATIO, 1, *[0, -space.max_coefficient] * space.max_terms],
-            [
-                RATIO if space.ratios else PRODUCT,
-                space.max_terms,
-                *[space.columns - 1, space.max_coefficient] * space.max_terms,
-            ],
-        )
+        self.scorer = scorer
+        self.cohort = cohort
+        self.settings = settings
+        space = scorer.space
+        lowest = [PRODUCT if space.products else RATIO, 1]
+        lowest += [0, -space.max_coefficient] * space.max_terms
+        highest = [RATIO if space.ratios else PRODUCT, space.max_terms]
+        highest += [space.columns - 1, space.max_coefficient] * space.max_terms
         super().__init__(
             len(lowest),
             len(scorer.objective_set.directions),
@@ -89,14 +88,24 @@ class FormulaProblem(Problem):
         objectives[is_outside] = objectives[is_outside].max(axis=1, keepdims=True)
 
     def _minimised(self, scores: Scores, genomes: Genomes) -> Scores:
-        """Turn scores into pymoo's objectives. Only those of the user's own need a penalty above millions."""
+        """Convert scores to pymoo's objectives. The penalty stays huge only beside objectives in Python."""
         objectives = self.scorer.objective_set.minimised(scores, genomes[:, SIZE])
         if not isinstance(self.scorer, ExtendedScorer):
             objectives[objectives >= -UNUSABLE] /= BEYOND_ANY_UNIT
         return objectives
 
     def decode(self, x: Any) -> Index:
-        """Give the formula of one row of ``X``."""
+        """Return the formula that a genome stands for.
+
+        Parameters
+        ----------
+        x
+            One row of pymoo's ``X``. It is rounded to whole numbers within the bounds.
+
+        Returns
+        -------
+        Index
+        """
         genomes = self._genomes(x)
         if len(genomes) != 1 or not has_both_sides(genomes[0]):
             raise InputError(
@@ -105,7 +114,18 @@ class FormulaProblem(Problem):
         return Index(spell(genomes[0], self.scorer.terms), self.cohort.extraction)
 
     def encode(self, index: Index | str) -> Genomes:
-        """Return the genome nearest to a formula. If that is another formula, a warning names it."""
+        """Return the genome nearest to a formula. If that is another formula, a warning names it.
+
+        Parameters
+        ----------
+        index
+            An `Index`, a formula or the name of a published index.
+
+        Returns
+        -------
+        numpy.ndarray
+            One row for pymoo's ``X``.
+        """
         genome = self._genomes(nearest_genome(str(index), self.scorer.terms, self.scorer.space))[0]
         given = Index(PUBLISHED.get(str(index), str(index)))
         nearest = self.decode(genome) if has_both_sides(genome) else given
@@ -114,7 +134,13 @@ class FormulaProblem(Problem):
         return genome
 
     def operators(self) -> dict[str, Any]:
-        """Give the keywords that make any of pymoo's genetic algorithms search formulas."""
+        """Return the keywords that make any of pymoo's genetic algorithms search formulas.
+
+        Returns
+        -------
+        dict
+            ``sampling``, ``crossover``, ``mutation`` and ``repair``.
+        """
         return {
             "sampling": SparseSampling(),
             "crossover": TermCrossover(),
@@ -124,7 +150,7 @@ class FormulaProblem(Problem):
 
 
 class Orientation(Repair):
-    """Gives each formula its one spelling, turned so that it rises."""
+    """Makes each genome canonical, and inverts it if its index falls."""
 
     def _do(self, problem: FormulaProblem, rows: Any, **_: Any) -> Genomes:
         genomes = problem._genomes(rows)
@@ -146,12 +172,16 @@ def binary_tournament(population: Population, pairs: NDArray[np.int64], random_s
 
     It picks what pymoo's own does from the same random numbers, but for all pairs at once.
     """
-    objectives, room = (each[pairs] for each in population.get("F", "crowding"))
+    objectives, crowding = (each[pairs] for each in population.get("F", "crowding"))
     first, second = objectives[:, 0], objectives[:, 1]
-    lead = (first < second).any(axis=1).astype(int) - (second < first).any(axis=1)
-    lead = np.where(lead, lead, (room[:, 0] > room[:, 1]).astype(int) - (room[:, 1] > room[:, 0]))
-    winners = (lead < 0).astype(int)
-    winners[lead == 0] = random_state.integers(2, size=np.count_nonzero(lead == 0))
+    advantage = (first < second).any(axis=1).astype(int) - (second < first).any(axis=1)
+    advantage = np.where(
+        advantage,
+        advantage,
+        (crowding[:, 0] > crowding[:, 1]).astype(int) - (crowding[:, 1] > crowding[:, 0]),
+    )
+    winners = (advantage < 0).astype(int)
+    winners[advantage == 0] = random_state.integers(2, size=np.count_nonzero(advantage == 0))
     return pairs[np.arange(len(pairs)), winners][:, None]
 
 
@@ -190,34 +220,36 @@ def _takes_a_size(kind: Callable[..., Any]) -> bool:
     return "pop_size" in parameters or "ref_dirs" not in parameters
 
 
-def _algorithm(problem: FormulaProblem, own: Any) -> Any:
+def _algorithm(problem: FormulaProblem, user_algorithm: Any) -> Any:
+    """Make the pymoo algorithm that the user gave, or else the one that the settings name."""
     settings = problem.settings
     # Climbing orients the offspring. pymoo would mate again for each duplicate, and climbs give many.
-    given = problem.operators() | {
+    keywords = problem.operators() | {
         "repair": None,
         "eliminate_duplicates": False,
         "pop_size": settings.population,
     }
-    if own is None and settings.algorithm == "nsga2":
-        return NSGA2(selection=TournamentSelection(binary_tournament), **given)
+    if user_algorithm is None and settings.algorithm == "nsga2":
+        return NSGA2(selection=TournamentSelection(binary_tournament), **keywords)
     from pymoo.algorithms.moo.nsga3 import NSGA3
     from pymoo.algorithms.moo.sms import SMSEMOA
     from pymoo.util.ref_dirs import get_reference_directions
 
-    kind, count = own or {"nsga3": NSGA3, "sms-emoa": SMSEMOA}[settings.algorithm], problem.n_obj
-    name, parameters = getattr(kind, "__name__", "The algorithm"), inspect.signature(kind).parameters
+    kind = user_algorithm or {"nsga3": NSGA3, "sms-emoa": SMSEMOA}[settings.algorithm]
+    name = getattr(kind, "__name__", "The algorithm")
     advice = "Give pymoo's minimize an IndexProblem for it, or choose another algorithm."
     if inspect.isclass(kind) and issubclass(kind, LoopwiseAlgorithm):
         raise InputError(
             f"{name} breeds one formula at a time, and the search takes whole generations. {advice}"
         )
-    if "ref_dirs" in parameters:
+    if "ref_dirs" in inspect.signature(kind).parameters:
+        count = problem.n_obj
         parts = max(n for n in range(settings.population) if comb(n + count - 1, n) <= settings.population)
-        given["ref_dirs"] = get_reference_directions("das-dennis", count, n_partitions=parts)
+        keywords["ref_dirs"] = get_reference_directions("das-dennis", count, n_partitions=parts)
     if not _takes_a_size(kind):
-        del given["pop_size"]
+        del keywords["pop_size"]
     try:
-        return kind(**given)
+        return kind(**keywords)
     except TypeError as error:
         raise InputError(
             f"{name} does not take the operators of a genetic algorithm ({error}). {advice}"
@@ -225,7 +257,7 @@ def _algorithm(problem: FormulaProblem, own: Any) -> Any:
 
 
 def _call_back(callback: Callable[[Any], Any], algorithm: Any) -> None:
-    """Show a user's callback the problem's own objectives, in place of those that breeding goes by."""
+    """Call a user's callback, with the problem's own objectives in ``F`` in place of those for breeding."""
     shown = Population.merge(algorithm.pop, algorithm.opt)
     for_breeding = shown.get("F")
     shown.set("F", algorithm.problem.evaluate(shown.get("X")))
@@ -237,24 +269,31 @@ class _LocalSearch:
     """Improves offspring before they compete. Every formula that it scores is offered to the archive."""
 
     def __init__(self, problem: FormulaProblem, archive: Archive, threads: int) -> None:
-        self.problem, self.archive, self.threads = problem, archive, threads
-        self.scorer, self.settings = problem.scorer, problem.settings
-        scorer = problem.scorer
+        self.problem = problem
+        self.archive = archive
+        self.threads = threads
+        self.settings = problem.settings
+        self.scorer = scorer = problem.scorer
         self.explorer = Explorer(scorer, archive) if isinstance(scorer, ExtendedScorer) else None
-        self.compiled = scorer.usual if isinstance(scorer, ExtendedScorer) else cast(CompiledScorer, scorer)
+        self.compiled = (
+            scorer.compiled if isinstance(scorer, ExtendedScorer) else cast(CompiledScorer, scorer)
+        )
         self.memories: dict[int, Memory] = defaultdict(blank_memory)
         self.tried = 0
 
     def first(self, sampled: Genomes, generator: np.random.Generator) -> Genomes:
-        own = [
-            nearest_genome(each, self.scorer.terms, self.scorer.space) for each in self.settings.start_from
+        """Return the first population: the user's formulas, random ones and guesses, all improved."""
+        from_user = [
+            nearest_genome(formula, self.scorer.terms, self.scorer.space)
+            for formula in self.settings.start_from
         ]
-        guesses = self.compiled.first_guesses(-(-len(sampled) // 2), generator)
+        guesses = self.compiled.first_guesses(ceil(len(sampled) / 2), generator)
         # Most first guesses are soon replaced, so they get a short climb.
-        starts = np.vstack([*own, sampled[: len(sampled) // 2], guesses])
+        starts = np.vstack([*from_user, sampled[: len(sampled) // 2], guesses])
         return self.improved(starts, self.settings.local_steps // 4, generator)
 
     def improved(self, genomes: Genomes, steps: int, generator: np.random.Generator) -> Genomes:
+        """Climb from each genome, and return the offspring that will compete."""
         if not self.explorer:
             self._climb(genomes, steps, generator)
             return genomes
@@ -264,16 +303,19 @@ class _LocalSearch:
         genomes = np.vstack([genomes[1::2], climbed, genomes[: 2 * len(self.settings.start_from) : 2]])
         for row in range(len(genomes)):
             self.archive.offer(genomes[row : row + 1], self.scorer.score(genomes[row : row + 1]))
-        tries = -(-self.settings.evaluations // self.settings.generations) * bool(self.settings.local_steps)
-        self.tried += self.explorer.explore(tries, generator)
+        if self.settings.local_steps:
+            tries = ceil(self.settings.evaluations / self.settings.generations)
+            self.tried += self.explorer.explore(tries, generator)
         front = self.archive.front()[0]
         return np.vstack([genomes, generator.permutation(front)[: len(genomes) // 2]])
 
     def _climb(self, genomes: Genomes, steps: int, generator: np.random.Generator) -> None:
-        seeds, size = draw_seeds(generator, len(genomes)), -(-len(genomes) // self.threads)
+        """Improve genomes in place with the compiled climb, a share of them on each thread."""
+        seeds = draw_seeds(generator, len(genomes))
+        size = ceil(len(genomes) / self.threads)
         parts = [slice(start, start + size) for start in range(0, len(genomes), size)]
 
-        def climb(number: int) -> Any:
+        def climb(number: int) -> tuple[Genomes, Scores]:
             part = parts[number]
             return self.compiled.climb(genomes[part], seeds[part], steps, self.memories[number])
 
@@ -281,14 +323,16 @@ class _LocalSearch:
         for tried, scores in map_tasks(climb, range(len(parts)), Workers(self.threads)):
             if not self.explorer:
                 self.archive.offer(tried, scores)
-        self.tried += len(genomes) * (steps + 1) * (not self.explorer)
+        if not self.explorer:
+            self.tried += len(genomes) * (steps + 1)
 
     def population(self, genomes: Genomes, present: set[bytes], least: int) -> Population:
         """Score the genomes that are not in the population yet. They are repeated if fewer than `least`."""
         new = {genome.tobytes(): genome for genome in genomes if genome.tobytes() not in present}
         genomes = np.array(list(new.values()) or genomes[:1])
         genomes = np.resize(genomes, (max(least, len(genomes)), genomes.shape[1]))
-        scores = self.scorer.score(scored := genomes.copy())
+        scored = genomes.copy()
+        scores = self.scorer.score(scored)
         self.archive.offer(scored, scores)
         self.tried += len(genomes)
         # The log spreads crowding distances evenly over an oscillation that spans orders of magnitude.
@@ -299,7 +343,7 @@ class _LocalSearch:
 def evolve(
     problem: FormulaProblem, threads: int, extensions: Extensions = NO_EXTENSIONS
 ) -> Iterator[SearchResult]:
-    """Yield the result at once, and again after each generation, until budget or patience runs out."""
+    """Yield the empty result, and then the result after each generation, until budget or patience ends."""
     _log.debug("Generation %d", 0)
     settings = problem.settings
     result = SearchResult(problem.scorer, settings, Archive(settings.max_terms, problem.scorer.objective_set))
@@ -312,16 +356,15 @@ def evolve(
         stop_if_abandoned()
         if (offspring := algorithm.ask()) is None:
             return
-        genomes, generator = np.array(offspring.get("X"), dtype=np.int64), algorithm.random_state
-        genomes = (
-            local.first(genomes, generator)
-            if generation == 1
-            else local.improved(genomes, settings.local_steps, generator)
-        )
+        genomes = np.array(offspring.get("X"), dtype=np.int64)
+        if generation == 1:
+            genomes = local.first(genomes, algorithm.random_state)
+        else:
+            genomes = local.improved(genomes, settings.local_steps, algorithm.random_state)
         present = {genome.tobytes() for genome in algorithm.pop.get("X")}
         # An algorithm with one member for each direction waits for ever if it gets fewer.
         algorithm.tell(local.population(genomes, present, 1 if takes_a_size else len(offspring)))
-        result.note(local.tried, generation / settings.generations)
+        result.record(local.tried, generation / settings.generations)
         algorithm.evaluator.n_eval = local.tried
         _log.debug("Generation %d", generation)
         yield result

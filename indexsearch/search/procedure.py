@@ -42,7 +42,7 @@ from indexsearch.support.progress import progress
 
 
 def problem_of(cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> FormulaProblem:
-    """Lay out a cohort for a search, with any choice that the settings leave to these people."""
+    """Make the pymoo problem of a cohort. Settings such as ``smoother="auto"`` are decided on its people."""
     settings = objectives_of(cohort).settled(cohort, settings)
     return FormulaProblem(
         strategy_of(settings.objectives).scorer(cohort, settings, extensions), cohort, settings
@@ -56,8 +56,11 @@ class _Search:
     """One search's settings, to be applied to everyone and to each inner fold."""
 
     def __init__(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> None:
-        self.cohort, self.asked, self.extensions = cohort, with_scale_decided(cohort, settings), extensions
-        self.design, self.strategy = design_of(cohort), strategy_of(settings.objectives)
+        self.cohort = cohort
+        self.asked = with_scale_decided(cohort, settings)
+        self.extensions = extensions
+        self.design = design_of(cohort)
+        self.strategy = strategy_of(settings.objectives)
         self.objective_set = ObjectiveSet.from_names(settings.objectives, extensions.objectives)
         if "separation" in extensions.objectives and "separation" not in self.objective_set.directions:
             raise InputError(
@@ -72,13 +75,13 @@ class _Search:
 
     def check_people(self) -> None:
         """Refuse to choose a size on too few people."""
-        people, words = self.design.rows.scorable(self.cohort), self.design.wording
+        people = self.design.rows.scorable(self.cohort)
         if self.folds and len(people) < MIN_PEOPLE:
             shorter = f", or lower {option('min_window')}" if self.cohort.design == "step" else ""
             raise InputError(
                 f"Too few people to validate: only {len(people)} ({listing(people)}) with a usable "
-                f"{words.fragment}, and choosing a formula on people left out takes {MIN_PEOPLE} or more. "
-                f"Add people{shorter}; `inspect` shows who was left out."
+                f"{self.design.wording.fragment}, and choosing a formula on people left out takes "
+                f"{MIN_PEOPLE} or more. Add people{shorter}; `inspect` shows who was left out."
             )
 
     def size(self, rows: list[list[Any]], folds: list[validation.FoldResult]) -> int:
@@ -90,7 +93,7 @@ class _Search:
     def front_of(
         self, people: Cohort, settings: SearchSettings, workers: Workers, checkpoint: Checkpoint
     ) -> list[list[Any]]:
-        """Search some of the people."""
+        """Search some of the people, and return the rows of their front."""
         problem = problem_of(people, settings, self.extensions)
         quiet = self.extensions._replace(callback=None)
         *_, result = self.strategy.search(problem, workers, checkpoint, quiet)
@@ -102,17 +105,26 @@ class _Search:
             return rows
         return list(compress(rows, is_first_of_its_kind(row[0] for row in rows)))
 
-    def _own_score(self, formula: str, people: Cohort) -> float | None:
-        own = self.extensions.objectives[self.objective_set.lead]
-        value = value_of(own, people.values(Index(formula)), people, lambda: formula, wants_index(own))
+    def _user_score(self, formula: str, people: Cohort) -> float | None:
+        """Score a formula by the user's leading objective, so that higher is better; None if undefined."""
+        objective = self.extensions.objectives[self.objective_set.lead]
+        value = value_of(
+            objective, people.values(Index(formula)), people, lambda: formula, wants_index(objective)
+        )
         return value * self.objective_set.signs[0] if np.isfinite(value) else None
 
     def fold(self, workers: Workers, checkpoint: Checkpoint, number: int) -> validation.FoldResult:
+        """Search without the people of one inner fold, and score each size on those people."""
         training, held_out = self.cohort.without(self.folds[number]), self.cohort.only(self.folds[number])
         front = self.front_of(training, brief(self.asked), workers, checkpoint.within(f"shards-{number}"))
-        own = self._own_score if self.objective_set.lead in self.extensions.objectives else None
+        user_score = self._user_score if self.objective_set.lead in self.extensions.objectives else None
         return validation.score_fold(
-            front, training, held_out, self.asked.max_terms, own, "channels" in self.objective_set.directions
+            front,
+            training,
+            held_out,
+            self.asked.max_terms,
+            user_score,
+            "channels" in self.objective_set.directions,
         )
 
     def repeat(self, size: int, number: int) -> str:
@@ -123,6 +135,7 @@ class _Search:
         return validation.best_up_to(self.front_of(people, settings, SERIAL, NO_CHECKPOINT), size)
 
     def validate(self, workers: Workers, checkpoint: Checkpoint) -> list[validation.FoldResult]:
+        """Run every inner fold."""
         # An exact search has shards enough to fill any number of workers; NSGA-II is best spread by fold.
         over_folds, within = (SERIAL, workers) if self.settings.method == "exact" else (workers, SERIAL)
         task = partial(self.fold, within, checkpoint if over_folds is SERIAL else NO_CHECKPOINT)
@@ -131,8 +144,10 @@ class _Search:
         )
 
     def front(self, outcome: Outcome, folds: list[validation.FoldResult], complete: bool) -> Front:
+        """Make the `Front` from the search on everyone and from the inner folds."""
         rows = self._without_rewrites(outcome["front"])
-        table, size = self._table(rows), self.size(rows, folds)
+        table = self._table(rows)
+        size = self.size(rows, folds)
         runners_up = self._table(self._without_rewrites(rows + outcome["runners_up"]))
         extras: dict[str, Any] = {}
         metric = self.design.metric
@@ -145,15 +160,13 @@ class _Search:
             if "by_channels" in folds[0][0]:
                 extras["validation_by_channels"] = self._validate_channels(table, folds, validated)
             extras["recurrence"] = validation.recurrence_table(folds, size)
-        best, own = (
-            validation.best_up_to(rows, size),
-            self.extensions.objectives.get("separation"),
-        )
-        chosen, others = (
-            table["formula"] == best,
-            [name for name in self.objective_set.columns if name not in USUAL],
-        )
-        found_again = [fold[size - 1]["formula"] for fold in folds]
+        best = validation.best_up_to(rows, size)
+        chosen = table["formula"] == best
+        others = [name for name in self.objective_set.columns if name not in USUAL]
+        origin = self._origin(len(folds))
+        if folds:
+            origin["agreement"] = validation.agreement([fold[size - 1]["formula"] for fold in folds], best)
+        origin["suggested_row"] = int(chosen.to_numpy().argmax())
         return Front(
             table.assign(row=table.index, chosen=chosen)[
                 [*COLUMNS, *validated, "chosen", "scale_free", *others]
@@ -164,34 +177,39 @@ class _Search:
             ),
             left_out=outcome["left_out"],
             extraction=self.cohort.extraction,
-            origin={
-                "design": self.design.name,
-                "scaling": dict(self.settings.scaling),
-                "only_scale_free": self.settings.scale_free,
-                "states": list(self.cohort.states),
-                "people": len(self.cohort.people),
-                "fragments": len(self.cohort.fragments),
-                **({"labs": labs} if (labs := labs_in(self.cohort)) else {}),
-                "inner_folds": len(folds),
-                "simulated": self.cohort.simulated,
-                "objectives": self.settings.objectives
-                if isinstance(self.settings.objectives, str)
-                else dict(self.objective_set.directions),
-                "objective": own and own.name,
-                "size_by": (lead := self.extensions.objectives.get(self.objective_set.lead)) and lead.name,
-                "algorithm": self.extensions.described()["algorithm_class"] or self.settings.algorithm,
-                **({"agreement": validation.agreement(found_again, best)} if folds else {}),
-                "suggested_row": int(chosen.to_numpy().argmax()),
-            },
+            origin=origin,
             complete=complete,
             **extras,
         )
+
+    def _origin(self, inner_folds: int) -> dict[str, Any]:
+        """Describe the data and the objectives of the search, for `Front.origin`."""
+        labs = labs_in(self.cohort)
+        objectives = self.settings.objectives
+        user_separation = self.extensions.objectives.get("separation")
+        user_lead = self.extensions.objectives.get(self.objective_set.lead)
+        return {
+            "design": self.design.name,
+            "scaling": dict(self.settings.scaling),
+            "only_scale_free": self.settings.scale_free,
+            "states": list(self.cohort.states),
+            "people": len(self.cohort.people),
+            "fragments": len(self.cohort.fragments),
+            **({"labs": labs} if labs else {}),
+            "inner_folds": inner_folds,
+            "simulated": self.cohort.simulated,
+            "objectives": objectives if isinstance(objectives, str) else dict(self.objective_set.directions),
+            "objective": user_separation.name if user_separation else None,
+            "size_by": user_lead.name if user_lead else None,
+            "algorithm": self.extensions.described()["algorithm_class"] or self.settings.algorithm,
+        }
 
     def _validate_channels(
         self, table: pd.DataFrame, folds: list[validation.FoldResult], validated: list[str]
     ) -> pd.DataFrame:
         """Score each row by its numbers of terms and channels, and return the scores by channels alone."""
-        channels, longest = table["channels"].clip(lower=1), self.settings.max_terms
+        channels = table["channels"].clip(lower=1)
+        longest = self.settings.max_terms
         sizes = (
             table["terms"] if "terms" in self.objective_set.directions else pd.Series(longest, table.index)
         )
@@ -201,11 +219,12 @@ class _Search:
         return scores
 
     def with_references(self, front: Front, workers: Workers, checkpoint: Checkpoint) -> Front:
-        """Add what a reader compares the front with."""
+        """Add the baselines, the stability over repeats, and the best formulas without fast bands."""
         chain = chain_for(self.cohort, self.settings)
         if self.folds:
             front = replace(front, rivals=Baselines(self.cohort, chain, self.folds).validated())
-        if repeats := range(self.asked.repeats):
+        if self.asked.repeats:
+            repeats = range(self.asked.repeats)
             task = partial(self.repeat, front.best.terms)
             formulas = map_tasks(task, repeats, workers, "Repeating", checkpoint.within("repeats"))
             counted = {
@@ -224,7 +243,8 @@ class _Search:
     def _table(self, rows: list[list[Any]]) -> pd.DataFrame:
         table = pd.DataFrame(rows, columns=["formula", "terms", *self.objective_set.columns])
         table[self.objective_set.columns] *= self.objective_set.signs
-        table = table.astype({"channels": int} if "channels" in table else {})
+        if "channels" in table:
+            table = table.astype({"channels": int})
         # One term over another is of both forms, so it takes the one that was asked for.
         form = self.settings.form
         table.insert(1, "form", table["formula"].map(form_of) if form == "both" else form)
@@ -267,9 +287,10 @@ def find_front(
 
     The result does not depend on the workers. Ctrl-C raises `SearchInterrupted`, once anything is found,
     and an `ObjectiveError` also brings the front so far.
-    Without `references`, the rivals that a reader would want beside the front are not scored.
+    Without `references`, the baselines and the other tables for comparison are left empty.
     """
-    search, result = _Search(cohort, settings, extensions), None
+    search = _Search(cohort, settings, extensions)
+    result = None
     search.check_people()
     outcome = checkpoint.load(_EVERYONE)
     try:
@@ -286,7 +307,7 @@ def find_front(
             outcome = result.outcome()
             checkpoint.store(_EVERYONE, outcome)
         front = search.front(outcome, search.validate(workers, checkpoint), complete=True)
-        with progress("Scoring the rivals" if references else None):
+        with progress("Scoring the baselines" if references else None):
             return search.with_references(front, workers, checkpoint) if references else front
     except (KeyboardInterrupt, ObjectiveError) as stop:
         if outcome is None and result and result.has_front:

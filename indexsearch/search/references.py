@@ -1,4 +1,4 @@
-"""What stands beside a front: the classic ratios, and formulas without muscle."""
+"""What a front is compared with: the classic ratios, and formulas without muscle activity."""
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,13 @@ from indexsearch.search.space.terms import chaotic_columns
 from indexsearch.settings.search import brief
 from indexsearch.support.parallel import Workers
 
-_MOST_ROWS, _FOLLOWS = 5000, 0.5
+_MOST_ROWS = 5000
+# A feature follows the fast bands if its rank correlation with them is at least this large.
+_FOLLOWS = 0.5
 
 
 def muscle_columns(cohort: Cohort) -> list[str]:
-    """Name the bands from 30 Hz up, and the other features that rise and fall with them."""
+    """Return the columns of the bands from 30 Hz up, and of other features that rise and fall with them."""
     fast = [name for name in cohort.features if is_fast_band(name, cohort.extraction)]
     others = [
         name
@@ -52,18 +54,18 @@ def muscle_columns(cohort: Cohort) -> list[str]:
 
 
 def chaos_notes(front: Front) -> list[Note]:
-    """Say so if a fused search chose a formula without any chaotic term."""
+    """Return a note if the search had chaotic features and band powers, but chose no chaotic term."""
     chaotic = chaotic_columns(front.study.cohort, front.left_out) if front.study else []
     return [Note("no_chaotic_term")] if chaotic and set(chaotic).isdisjoint(front.best.columns) else []
 
 
 def artefact_notes(index: Index, cohort: Cohort) -> list[Note]:
-    """Say which of a formula's terms may be muscle or eye movement."""
+    """Return a note that names any terms of an index that may measure muscle or eye movement."""
     is_safe = all(is_safe_from_muscle(name, cohort.extraction) for name in index.columns)
     muscle = [] if is_safe else [name for name in muscle_columns(cohort) if name in index.columns]
     eyes = [name for name in index.columns if is_frontal_delta(name, cohort.extraction)]
-    found = {kind: names for kind, names in (("muscle", muscle), ("eyes", eyes)) if names}
-    return [Note(f"may_be_{'_and_'.join(found)}", **found)] if found else []
+    suspects = {kind: names for kind, names in (("muscle", muscle), ("eyes", eyes)) if names}
+    return [Note(f"may_be_{'_and_'.join(suspects)}", **suspects)] if suspects else []
 
 
 def classic_references(scorer: FormulaScorer, chain: Chain) -> pd.DataFrame:
@@ -83,16 +85,19 @@ def without_fast_bands(scorer: FormulaScorer, front: Front, workers: Workers) ->
     from indexsearch.search.nsga2 import FormulaProblem, evolve
     from indexsearch.search.objectives.designs import objectives_of
 
-    cohort, settings, fast = scorer.cohort, scorer.settings, muscle_columns(scorer.cohort)
+    cohort, settings = scorer.cohort, scorer.settings
+    fast = muscle_columns(cohort)
     if not any(set(fast) & set(index.columns) for index in front):
         return front.without_fast_bands
-    slow = brief(settings).model_copy(update={"forbid": (*settings.forbid, *fast), "start_from": ()})
+    slow_settings = brief(settings).model_copy(update={"forbid": (*settings.forbid, *fast), "start_from": ()})
     try:
-        problem = FormulaProblem(objectives_of(cohort).scorer(cohort, slow), cohort, slow)
+        problem = FormulaProblem(objectives_of(cohort).scorer(cohort, slow_settings), cohort, slow_settings)
         *_, result = evolve(problem, workers.threads)
-        found = [Index(formula) for formula, *_ in result.front()]
+        indices = [Index(formula) for formula, *_ in result.front()]
     except InputError:  # The limits, or the features, allow no such formula.
         return front.without_fast_bands
     # That search fitted a ridge of its own, so its formulas are scored again beside the front.
-    scores = scorer.table(found).sort_values(["terms", "separation"], ascending=[True, False], kind="stable")
+    scores = scorer.table(indices).sort_values(
+        ["terms", "separation"], ascending=[True, False], kind="stable"
+    )
     return scores.drop_duplicates("terms", ignore_index=True)

@@ -32,15 +32,19 @@ class FormulaScorer:
     def __init__(
         self, cohort: Cohort, settings: SearchSettings, extensions: Extensions = NO_EXTENSIONS
     ) -> None:
-        self.cohort, self.settings, self._extensions = cohort, settings, extensions
+        self.cohort = cohort
+        self.settings = settings
+        self._extensions = extensions
         self._has_order = bool(cohort.epochs["follows"].any())
         self._known: dict[tuple[Step | None, bool, bool], Scorer | None] = {}
 
     def _scorers(self, index: Index) -> Iterator["Scorer"]:
-        """Yield the search's scorer for an index's steps, then one with the columns that it leaves out."""
-        smoother, has_level = smoother_in(chain_in(index)), bool(level_in(chain_in(index)))
+        """Yield the search's scorer for an index's steps, and then one that also has the excluded columns."""
+        chain = chain_in(index)
+        smoother, has_level = smoother_in(chain), bool(level_in(chain))
         for is_limited in (True, False):
-            if (key := (smoother, has_level, is_limited)) not in self._known:
+            key = (smoother, has_level, is_limited)
+            if key not in self._known:
                 self._known[key] = None
                 with contextlib.suppress(InputError):  # The design has no objective for such a formula.
                     cohort = design_of(self.cohort).rows.normalised(

@@ -119,7 +119,7 @@ def oscillation(index: Array, follows: NDArray[np.bool_], start: int, window: in
 def objectives(above: Array, below: Array, data: Fragments) -> Array:
     """Algorithm 1: O1 and O2 of each row of numerator and denominator coefficients.
 
-    Both are NaN if either side is all zeros.
+    Both are NaN if the numerator or the denominator is all zeros.
     """
     result, count = np.zeros((len(above), 2)), len(data.bounds) - 1
     index, divisor = np.empty(data.bounds[-1]), np.empty(data.bounds[-1])
@@ -157,7 +157,8 @@ _WORST = 1e12
 class StancinScorer:
     """Separation is 1 / O1 and oscillation is O2. Neither cares which way the index steps."""
 
-    orients, objective_set = False, ObjectiveSet()
+    orients = False
+    objective_set = ObjectiveSet()
 
     def __init__(self, cohort: Cohort, settings: SearchSettings) -> None:
         if settings.form != "ratio" or settings.smoother not in _LIMITERS:
@@ -179,12 +180,12 @@ class StancinScorer:
         )
 
     def objectives(self, above: Array, below: Array) -> Array:
-        """Give O1 and O2 for rows of dense coefficients, all finite."""
-        found = objectives(np.ascontiguousarray(above), np.ascontiguousarray(below), self._data)
-        return np.nan_to_num(found, nan=_WORST)
+        """Return O1 and O2, both finite, for rows of numerator and denominator coefficients."""
+        values = objectives(np.ascontiguousarray(above), np.ascontiguousarray(below), self._data)
+        return np.nan_to_num(values, nan=_WORST)
 
     def score(self, genomes: Genomes) -> Scores:
-        """Score ratios."""
+        """Return 1 / O1 and O2 of each genome, which must be a ratio. Genomes are respelled in place."""
         respell_each(genomes, self.space)
         dense = np.zeros((2, len(genomes), self.space.columns))
         rows, slots = np.nonzero(genomes[:, TERMS + 1 :: 2])
@@ -208,14 +209,14 @@ LARGEST = 10.0
 
 
 class _DenseProblem(Problem):
-    """Eq. 1. `is_free` says which columns get a coefficient, above the line and then below it."""
+    """Eq. 1. `is_free` marks the columns that get a coefficient: row 0 the numerator, 1 the denominator."""
 
     def __init__(self, scorer: StancinScorer, is_free: NDArray[np.bool_]) -> None:
         super().__init__(n_var=is_free.sum(), n_obj=2, xl=0.0, xu=LARGEST)
         self.scorer, self.is_free = scorer, is_free
 
     def coefficients(self, genes: Array) -> Array:
-        """Decode to (n_solutions, 2, n_columns)."""
+        """Return the coefficients that genes stand for, shaped (n_solutions, 2, n_columns)."""
         dense = np.zeros((len(genes), *self.is_free.shape))
         dense[:, self.is_free] = genes
         return dense
@@ -225,6 +226,7 @@ class _DenseProblem(Problem):
 
 
 def _generations(problem: _DenseProblem, settings: SearchSettings) -> Iterator[Array]:
+    """Run the paper's NSGA-II, and yield the coefficients of the population after each generation."""
     # The defaults of the MOEA Framework, which the paper used.
     operators = {"crossover": SBX(prob=1.0, eta=15), "mutation": PM(prob=1.0, eta=20)}
     algorithm = NSGA2(settings.population, eliminate_duplicates=False, **operators)
@@ -257,6 +259,7 @@ def needed_terms(population: Array, scorer: StancinScorer, count: int) -> NDArra
 
 
 def _floored(population: Array, scorer: StancinScorer, width: int) -> Genomes:
+    """Round each coefficient down to a whole number, and return the ratios as genomes."""
     genomes = blank_genomes(len(population), width)
     genomes[:, FORM] = RATIO
     for genome, coefficients in zip(genomes, np.floor(population).astype(int), strict=True):
@@ -267,7 +270,7 @@ def _floored(population: Array, scorer: StancinScorer, width: int) -> Genomes:
 
 
 def evolve_dense(scorer: StancinScorer, settings: SearchSettings) -> Iterator[SearchResult]:
-    """Yield the floored population as it stands, through every run.
+    """Run the paper's successive searches, and yield the front of the floored population as they go.
 
     The paper picks from its last population, so nothing is carried from one generation to the next.
     """
@@ -276,17 +279,20 @@ def evolve_dense(scorer: StancinScorer, settings: SearchSettings) -> Iterator[Se
             f"stancin2021's dense search cannot take {option('require')}, {option('max_channels')}, "
             f"{option('start_from')} or {option('scale_free')}. Drop them."
         )
-    width, runs = 2 * scorer.space.columns, 3 if settings.pruned_terms else 2
-    result, is_free = SearchResult(scorer, settings, Archive(width)), np.ones((2, width // 2), dtype=bool)
+    width = 2 * scorer.space.columns
+    runs = 3 if settings.pruned_terms else 2
+    result = SearchResult(scorer, settings, Archive(width))
+    is_free = np.ones((2, scorer.space.columns), dtype=bool)
     budget = runs * settings.generations
     for run in range(runs):
         spent = run * settings.generations
         for generation, population in enumerate(_generations(_DenseProblem(scorer, is_free), settings), 1):
             # Flooring costs as much as a generation, so it is done only now and then.
             if generation % 10 == 0 or generation == settings.generations:
-                genomes, result.archive = _floored(population, scorer, width), Archive(width)
+                genomes = _floored(population, scorer, width)
+                result.archive = Archive(width)
                 result.archive.offer(genomes, scorer.score(genomes))
-                result.note((spent + generation) * settings.population, (spent + generation) / budget)
+                result.record((spent + generation) * settings.population, (spent + generation) / budget)
                 yield result
         if run == 0:
             is_free = np.tile(favoured_columns(population, scorer.terms.columns), (2, 1))

@@ -1,12 +1,13 @@
-"""How to search: in our way or in the one that Stancin et al. (2021) published, and whether scale-free.
+"""The two search strategies, ours and that of Stancin et al. (2021), and whether a search is scale-free.
 
-The report reads their words, so the compiled search is imported only where it is used.
+The report imports this module for its labels, so the compiled search is imported only where it is used.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from math import ceil
 from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
@@ -32,15 +33,17 @@ if TYPE_CHECKING:
 
 
 def _worst_lab(values: Values, cohort: Cohort) -> float:
+    """Return the mean score of the people of the lab where an index does worst."""
     return float(design_of(cohort).metrics.of_each(values, cohort).groupby(lab_of(cohort)).mean().min())
 
 
 def _worst_quarter(values: Values, cohort: Cohort) -> float:
-    each = design_of(cohort).metrics.of_each(values, cohort).dropna()
-    return float(each.nsmallest(-(-len(each) // 4)).mean())
+    """Return the mean score of the quarter of the people in whom an index does worst."""
+    scores = design_of(cohort).metrics.of_each(values, cohort).dropna()
+    return float(scores.nsmallest(ceil(len(scores) / 4)).mean())
 
 
-def _channels(columns: list[str]) -> float:
+def _count_channels(columns: list[str]) -> float:
     return len({channel for column in columns for channel in channels_of(column)})
 
 
@@ -60,35 +63,37 @@ class Sparse:
     """Whether the classic ratios and the best formulas without fast bands are scored beside the front."""
 
     def prefers_scale_free(self, cohort: Cohort) -> bool:
-        """Tell whether a difference in gain could be found as an index."""
+        """Tell whether a mere difference in the gain of recordings could pass for a good index."""
         return design_of(cohort).rows.compares_recordings(cohort)
 
     def inner_folds(self, cohort: Cohort, settings: SearchSettings) -> list[list[str]]:
-        """Deal the folds that choose the size, and that the rivals are scored in."""
+        """Split the people into the folds that choose the size and score the baselines."""
         # Most of what made the size vary with the seed was who shared a fold.
         seed = 0 if settings.size_rule == "steady" else settings.seed
         return design_of(cohort).rows.folds(cohort, settings.inner_folds, seed)
 
     def scorer(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> Scorer:
-        """Make the objectives."""
+        """Make the design's compiled scorer, extended by any objectives that are computed in Python."""
         from indexsearch.features.cost import Costs
         from indexsearch.search.objectives.designs import objectives_of
         from indexsearch.search.objectives.extended import ExtendedScorer
 
         objective_set = ObjectiveSet.from_names(settings.objectives, extensions.objectives)
-        usual: Any = objectives_of(cohort).scorer(cohort, settings)
-        if objective_set.columns == usual.objective_set.columns and not extensions.objectives:
-            usual.objective_set = objective_set
-            return usual
+        compiled = objectives_of(cohort).scorer(cohort, settings)
+        if objective_set.columns == compiled.objective_set.columns and not extensions.objectives:
+            compiled.objective_set = objective_set
+            return compiled
         of_values = {
-            name: each
-            for name, each in (_OPTIONAL | dict(extensions.objectives)).items()
+            name: objective
+            for name, objective in (_OPTIONAL | dict(extensions.objectives)).items()
             if name in objective_set.directions
         }
-        of_columns: dict[str, Any] = {"channels": _channels} if "channels" in objective_set.directions else {}
+        of_columns: dict[str, Any] = (
+            {"channels": _count_channels} if "channels" in objective_set.directions else {}
+        )
         if "cost" in objective_set.directions:
-            of_columns["cost"] = Costs(usual.terms.columns, cohort.extraction, settings.feature_costs)
-        return ExtendedScorer(usual, cohort, objective_set, of_values, of_columns)
+            of_columns["cost"] = Costs(compiled.terms.columns, cohort.extraction, settings.feature_costs)
+        return ExtendedScorer(compiled, cohort, objective_set, of_values, of_columns)
 
     def search(
         self,
@@ -124,15 +129,15 @@ class Published(Sparse):
     scores_references = False
 
     def prefers_scale_free(self, cohort: Cohort) -> bool:
-        """Its ratios of powers are scale-free as they are."""
+        """Return False, because the paper's ratios of powers are scale-free already."""
         return False
 
     def inner_folds(self, cohort: Cohort, settings: SearchSettings) -> list[list[str]]:
-        """It has none."""
+        """Return no folds, because the paper chooses on the training people."""
         return []
 
     def scorer(self, cohort: Cohort, settings: SearchSettings, extensions: Extensions) -> Scorer:
-        """Make the published objectives."""
+        """Make the scorer of the paper's two objectives."""
         from indexsearch.search.stancin import StancinScorer
 
         if cohort.design != "step":
@@ -155,7 +160,7 @@ class Published(Sparse):
         return evolve_dense(cast("StancinScorer", problem.scorer), problem.settings)
 
     def unvalidated_size(self, rows: list[list[Any]], settings: SearchSettings) -> int:
-        """Give the smallest size among the rows that are on the front of the two published objectives."""
+        """Return the smallest size among the rows that are on the front of the paper's two objectives."""
         table = pd.DataFrame(rows, columns=["formula", "terms", "separation", "oscillation"])
         ordered = table.sort_values(["separation", "oscillation"], ascending=[False, True])
         is_beaten = ordered["oscillation"] >= ordered["oscillation"].cummin().shift()
@@ -163,33 +168,38 @@ class Published(Sparse):
 
 
 def strategy_of(objectives: object) -> Sparse:
-    """Give the strategy that the setting ``objectives`` asks for."""
+    """Return the strategy that the setting ``objectives`` asks for."""
     return Published() if objectives == "stancin2021" else Sparse()
 
 
-def _has_such_formulas(cohort: Cohort, settings: SearchSettings) -> bool:
+def _has_scale_free_formulas(cohort: Cohort, settings: SearchSettings) -> bool:
     degrees = list(degrees_of(list(cohort.features), cohort.extraction, settings.scaling).values())
     return 0 in degrees or (settings.max_terms > 1 and len(degrees) - degrees.count(None) > 1)
 
 
 def with_scale_decided(cohort: Cohort, settings: SearchSettings) -> SearchSettings:
-    """Fix ``scale_free`` if it is left open. This looks at labels and recordings, not at signal."""
+    """Decide ``scale_free`` if it is None, from the labels and recordings and not from the signal."""
     names = [name for column in cohort.features for name in (column, split_column(column)[0])]
-    if strangers := [name for name in settings.scaling if name not in names]:
-        raise unknown(f"feature in {option('scaling')}", strangers[0], dict.fromkeys(names))
+    if unknown_names := [name for name in settings.scaling if name not in names]:
+        raise unknown(f"feature in {option('scaling')}", unknown_names[0], dict.fromkeys(names))
     if settings.scale_free is not None:
         return settings
     is_wanted = strategy_of(settings.objectives).prefers_scale_free(cohort)
-    return settings.model_copy(update={"scale_free": is_wanted and _has_such_formulas(cohort, settings)})
+    return settings.model_copy(
+        update={"scale_free": is_wanted and _has_scale_free_formulas(cohort, settings)}
+    )
 
 
 def announce_scale(cohort: Cohort, asked: SearchSettings, decided: SearchSettings) -> None:
     """Say why a search is scale-free, and how the columns that do not declare it are taken to scale."""
     if asked.scale_free is None and design_of(cohort).rows.compares_recordings(cohort):
         inform("only_scale_free" if decided.scale_free else "no_scale_free_formula")
+    if not decided.scale_free:
+        return
     assumed = defaultdict[tuple[str, str], dict[str, None]](dict)
-    for column in cohort.features if decided.scale_free else ():
-        if (scaling := scaling_of(column, cohort.extraction, decided.scaling)).source != "declared":
+    for column in cohort.features:
+        scaling = scaling_of(column, cohort.extraction, decided.scaling)
+        if scaling.source != "declared":
             assumed[scaling][split_column(column)[0]] = None
     for (kind, source), features in assumed.items():
         if source == "name":

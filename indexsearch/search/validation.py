@@ -19,14 +19,15 @@ from indexsearch.search.space.limits import channels_of
 from indexsearch.settings.search import SearchSettings
 
 FoldResult = list[dict[str, Any]]
-"""For each size from one term up: the ``formula``, its ``training`` figure, and each ``held_out`` person's
-figure, ``auc`` and lab."""
-# Few people cannot show that a gain holds. Stopping too early then costs more than a spare term does.
-_LEAST_HOLDS = 0.25
+"""For each size from one term up: the ``formula``, its ``training`` score, and each ``held_out`` person's
+score, ``auc`` and lab."""
+# At least this share of a gain in training is taken to hold in new people. A few people cannot show that it
+# holds, and stopping too early costs more than a spare term does.
+_LEAST_SHARE_HELD = 0.25
 
 
 def best_up_to(front: Sequence[Sequence[Any]], terms: int) -> str:
-    """Give the best-separating formula with at most this many terms, or else the shortest."""
+    """Return the best-separating formula with at most this many terms, or else the shortest."""
     allowed = max(terms, min(row[1] for row in front))
     return max((row for row in front if row[1] <= allowed), key=lambda row: row[2])[0]
 
@@ -36,17 +37,21 @@ def score_fold(
     training: Cohort,
     held_out: Cohort,
     max_terms: int,
-    own: Callable[[str, Cohort], float | None] | None = None,
+    user_score: Callable[[str, Cohort], float | None] | None = None,
     by_channels: bool = False,
 ) -> FoldResult:
-    """Score the best formula of each size of a front from `training`, also by any `own` objective.
+    """Score on `held_out` the best formula of each size of a front that was found on `training`.
 
-    With `by_channels`, each size also lists the results with at most 1, 2, ... channels.
+    `user_score` computes a user's objective, which is then recorded too. With `by_channels`, each size also
+    lists the results with at most 1, 2, ... channels.
     """
 
     @cache
     def scored(formula: str) -> dict[str, Any]:
-        return _scored(formula, training, held_out) | ({"objective": own(formula, held_out)} if own else {})
+        scores = _score_formula(formula, training, held_out)
+        if user_score:
+            scores["objective"] = user_score(formula, held_out)
+        return scores
 
     results = [dict(scored(best_up_to(front, terms))) for terms in range(1, max_terms + 1)]
     if by_channels:
@@ -61,26 +66,27 @@ def score_fold(
 
 
 def channel_table(folds: Sequence[FoldResult], terms: int, most_channels: int, metric: str) -> pd.DataFrame:
-    """Do `validation_table` for each number of channels, with at most this many terms."""
+    """Return a `validation_table` with a row for each number of channels, at up to this many terms."""
     results = [fold[terms - 1]["by_channels"] for fold in folds]
     # A fold whose front needs fewer channels has the same result with more.
-    padded = [[own[min(place, len(own) - 1)] for place in range(most_channels)] for own in results]
+    padded = [
+        [by_channels[min(place, len(by_channels) - 1)] for place in range(most_channels)]
+        for by_channels in results
+    ]
     return validation_table(padded, metric).rename(columns={"terms": "channels"})
 
 
-def _scored(formula: str, training: Cohort, held_out: Cohort) -> dict[str, Any]:
-    design, index = design_of(training), Index(formula)
-    values, metric = training.values(index), design.metric
-    fit_decision_function = design.metrics.fit_decision_function(values, training)
+def _score_formula(formula: str, training: Cohort, held_out: Cohort) -> dict[str, Any]:
+    metrics = design_of(training).metrics
+    metric = metrics.metric
+    index = Index(formula)
+    values = training.values(index)
+    decision_function = metrics.fit_decision_function(values, training)
     # An index that is undefined for a person tells nothing about them.
-    scores = design.metrics.scores(fit_decision_function(held_out.values(index)), held_out).fillna(
-        metric.chance
-    )
+    scores = metrics.scores(decision_function(held_out.values(index)), held_out).fillna(metric.chance)
     return {
         "formula": formula,
-        "training": mean_of(
-            design.metrics.scores(fit_decision_function(values), training)[metric.column], training
-        ),
+        "training": mean_of(metrics.scores(decision_function(values), training)[metric.column], training),
         "held_out": scores[metric.column].tolist(),
         "auc": scores["auc"].tolist() if "auc" in scores else [],
         "labs": lab_of(held_out)[scores.index].tolist(),
@@ -88,8 +94,9 @@ def _scored(formula: str, training: Cohort, held_out: Cohort) -> dict[str, Any]:
 
 
 def _held_out(folds: Sequence[FoldResult], key: str = "held_out") -> pd.DataFrame:
-    """Give each person's figure, from the fold that left them out, with a column for each size."""
-    labs, columns = [lab for fold in folds for lab in fold[0].get("labs", ())], {}
+    """Return each person's score, from the fold that left them out, with a column for each size."""
+    labs = [lab for fold in folds for lab in fold[0].get("labs", ())]
+    columns = {}
     for terms, results in enumerate(zip(*folds, strict=True), 1):
         metrics = pd.Series([metric for fold in results for metric in fold[key]], dtype=float)
         columns[terms] = evened(metrics, labs[: len(metrics)]) if labs else metrics
@@ -97,7 +104,7 @@ def _held_out(folds: Sequence[FoldResult], key: str = "held_out") -> pd.DataFram
 
 
 def validation_table(folds: Sequence[FoldResult], metric: str) -> pd.DataFrame:
-    """Pool the folds: for each size, the mean figure over the people left out, and its standard error."""
+    """Pool the folds: for each size, the mean score of the people left out, and its standard error."""
     people = _held_out(folds)
     training = pd.DataFrame(
         [[result["training"] for result in fold] for fold in folds], columns=people.columns
@@ -112,7 +119,7 @@ def validation_table(folds: Sequence[FoldResult], metric: str) -> pd.DataFrame:
 
 
 def shortest_good_size(folds: Sequence[FoldResult], sizes: Sequence[int], tolerance: float) -> int:
-    """Give the smallest of the sizes that validates within noise of the best of them.
+    """Return the smallest of the sizes that validates within noise of the best of them.
 
     The noise is the standard error of the differences within people, taken as at most `tolerance` and at
     least half of it.
@@ -135,37 +142,38 @@ def chosen_size(folds: Sequence[FoldResult], front: Sequence[Sequence[Any]], set
     if settings.size_rule == "shortest":
         return shortest_good_size(folds, sorted(sizes), settings.size_tolerance)
     merits = {formula: merit for formula, _, merit, *_ in front}
-    trained = [merits[best_up_to(front, size)] for size in range(1, settings.max_terms + 1)]
-    return steady_size(folds, trained, settings.size_tolerance)
+    training_scores = [merits[best_up_to(front, size)] for size in range(1, settings.max_terms + 1)]
+    return steady_size(folds, training_scores, settings.size_tolerance)
 
 
-def steady_size(folds: Sequence[FoldResult], trained: Sequence[float], tolerance: float) -> int:
-    """Give the smallest size that costs at most `tolerance` on a smoothed validation curve.
+def steady_size(folds: Sequence[FoldResult], training_scores: Sequence[float], tolerance: float) -> int:
+    """Return the smallest size that costs at most `tolerance` on a smoothed validation curve.
 
     The training separation of each size is far less noisy than its validation, so it gives the curve's shape.
     The folds say only how much of a gain in training holds in new people. A still smaller size is taken if
     its cost against that one, plus one standard error, is within the tolerance too.
     """
-    people, shape = _held_out(folds), np.array(trained) - np.mean(trained)
-    holds = np.clip(shape @ people.mean() / (shape @ shape or 1), _LEAST_HOLDS, 1)
-    size = int(np.argmax(holds * (shape[-1] - shape) <= tolerance)) + 1
+    people = _held_out(folds)
+    shape = np.array(training_scores) - np.mean(training_scores)
+    share_held = np.clip(shape @ people.mean() / (shape @ shape or 1), _LEAST_SHARE_HELD, 1)
+    size = int(np.argmax(share_held * (shape[-1] - shape) <= tolerance)) + 1
     costs = people.loc[:, :size].rsub(people[size], axis=0)
     return int((costs.mean() + costs.sem().fillna(0) <= tolerance).idxmax())
 
 
 def size_by_objective(folds: Sequence[FoldResult], sizes: Sequence[int]) -> int:
-    """Give the smallest size within one standard error of the best, by the user's objective in each fold."""
+    """Return the smallest size within one standard error of the best, by the user's objective."""
     scores = pd.DataFrame(
         [{size: fold[size - 1]["objective"] for size in sizes} for fold in folds], dtype=float
-    )
-    if (scores := scores.dropna()).empty:
+    ).dropna()
+    if scores.empty:
         return sizes[-1]
     costs = scores.rsub(scores[scores.mean().idxmax()], axis=0)
     return int((costs.mean() <= costs.sem().fillna(0)).idxmax())
 
 
 def cautious_size(folds: Sequence[FoldResult], tolerance: float) -> int:
-    """Give the smallest size that is shown to cost no more than `tolerance` against any larger one.
+    """Return the smallest size that is shown to cost no more than `tolerance` against any larger one.
 
     The cost is the mean, plus two standard errors, of the differences within people. Few people can
     seldom show that, so this rule mostly keeps the largest size.
@@ -179,25 +187,20 @@ def cautious_size(folds: Sequence[FoldResult], tolerance: float) -> int:
 
 
 def agreement(formulas: Sequence[str], chosen: str) -> float:
-    """Give the share of some formulas that have just the terms of the chosen one, each on the same side."""
-    sides = [(set(index.numerator), set(index.denominator)) for index in map(Index, [chosen, *formulas])]
-    return sides[1:].count(sides[0]) / len(formulas)
+    """Return the share of formulas whose numerator and denominator have the columns of the chosen one's."""
+    columns = [(set(index.numerator), set(index.denominator)) for index in map(Index, [chosen, *formulas])]
+    return columns[1:].count(columns[0]) / len(formulas)
 
 
 def stability_table(formulas: Sequence[str]) -> pd.DataFrame:
-    """Give the share of formulas that use each column, feature and channel, and on which side of the line."""
-    uses = [
-        (kind, name, number, side)
-        for number, index in enumerate(map(Index, formulas))
-        for side, columns in (("rising", index.numerator), ("falling", index.denominator))
-        for column in columns
-        for kind, names in (
-            ("column", [column]),
-            ("feature", split_column(column)[:1]),
-            ("channel", channels_of(column)),
-        )
-        for name in names
-    ]
+    """Return the share of formulas that use each column, feature and channel: at all, rising and falling."""
+    uses = []
+    for repeat, index in enumerate(map(Index, formulas)):
+        for side, columns in (("rising", index.numerator), ("falling", index.denominator)):
+            for column in columns:
+                uses.append(("column", column, repeat, side))
+                uses.append(("feature", split_column(column)[0], repeat, side))
+                uses += [("channel", channel, repeat, side) for channel in channels_of(column)]
     table = pd.DataFrame(uses, columns=["kind", "name", "repeat", "side"])
     by_side = (
         table.groupby(["kind", "name", "side"])["repeat"]
@@ -211,7 +214,7 @@ def stability_table(formulas: Sequence[str]) -> pd.DataFrame:
 
 
 def recurrence_table(folds: Sequence[FoldResult], terms: int) -> pd.DataFrame:
-    """Give the share of folds whose formula of this size uses each column, commonest first."""
+    """Return the share of folds whose formula of this size uses each column, commonest first."""
     counts = Counter(column for fold in folds for column in Index(fold[terms - 1]["formula"]).columns)
     rows = sorted((-count, column) for column, count in counts.items())
     return pd.DataFrame(

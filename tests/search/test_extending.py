@@ -322,9 +322,9 @@ def test_the_front_does_not_depend_on_an_objectives_unit_or_on_what_it_does_to_t
                 cohort.features.iloc[:, :] = 1.0
             return found
 
-        goals = [Objective("error", function, "min"), "terms"]
+        objectives = [Objective("error", function, "min"), "terms"]
         return (
-            indexsearch.discover(TABLE, objectives=goals, evaluations=40, **QUICK_SEARCH)
+            indexsearch.discover(TABLE, objectives=objectives, evaluations=40, **QUICK_SEARCH)
             .table["formula"]
             .tolist()
         )

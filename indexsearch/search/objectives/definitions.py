@@ -21,8 +21,9 @@ BUILT_IN = {
     "worst_quarter": "max",
 }
 _USUAL_DIRECTIONS = {name: BUILT_IN[name] for name in USUAL}
-_PRICES = ("oscillation", "terms", "channels", "cost")
-_TAKEN = ("row", "formula", "form", "chosen", "scale_free", "step", "stancin2021", *BUILT_IN)
+# These objectives only penalise a formula, so a search needs another one to lead it.
+_COSTS = ("oscillation", "terms", "channels", "cost")
+_RESERVED_NAMES = ("row", "formula", "form", "chosen", "scale_free", "step", "stancin2021", *BUILT_IN)
 
 
 @public
@@ -33,7 +34,7 @@ class Objective:
     Parameters
     ----------
     name
-        Its column in the front.
+        The name of its column in the front.
     function
         ``function(values, cohort)`` gives one number for an index's values over the epochs of a `Cohort`. If
         it has a parameter ``index``, it also gets the `Index`. A formula that gives NaN is dropped.
@@ -42,8 +43,12 @@ class Objective:
 
     Examples
     --------
-    >>> Objective("gaps", lambda values, cohort: np.isnan(values).mean(), "min").name
-    'gaps'
+    >>> gaps = Objective("gaps", lambda values, cohort: np.isnan(values).mean(), "min")
+    >>> found = indexsearch.discover(
+    ...     table, objectives=["separation", "terms", gaps], evaluations=20, generations=1, inner_folds=0
+    ... )
+    >>> "gaps" in found.table
+    True
     """
 
     name: str
@@ -63,11 +68,13 @@ def _name_of(function: Any) -> str:
 
 
 def _as_objective(given: Any, place: int) -> Objective:
+    """Convert a function, or a tuple of an `Objective`'s fields. `place` is its number in the list."""
     if isinstance(given, Objective):
         return given
     parts = list(given) if isinstance(given, tuple | list) else [given]
     if parts and callable(parts[0]):
-        parts.insert(0, name if (name := _name_of(parts[0])).isidentifier() else f"objective{place}")
+        name = _name_of(parts[0])
+        parts.insert(0, name if name.isidentifier() else f"objective{place}")
     if len(parts) not in (2, 3):
         raise InputError(f"Objective {place} is {given!r}. Give a name, a function or an Objective.")
     return Objective(*parts)
@@ -77,7 +84,7 @@ class Extensions(NamedTuple):
     """The parts of a search that are Python objects, which no file can hold."""
 
     objectives: Mapping[str, Objective] = {}
-    """By name. One that is listed as ``separation`` stands in for that."""
+    """The user's objectives by name. One under the key ``separation`` replaces the built-in separation."""
     algorithm: Callable[..., Any] | None = None
     callback: Callable[[Any], Any] | None = None
 
@@ -85,21 +92,28 @@ class Extensions(NamedTuple):
     def taken_from(
         cls, settings: Mapping[str, Any], objective: Callable[..., Any] | None = None, callback: Any = None
     ) -> tuple["Extensions", dict[str, Any]]:
-        """Split keywords into these, and settings that can be stored."""
-        plain, own, algorithm = dict(settings), {}, None
+        """Split keyword arguments into the extensions and the plain settings, which a file can hold."""
+        plain = dict(settings)
+        own = {}
+        algorithm = None
         if objective is not None:
             own["separation"] = Objective(_name_of(objective), objective)
-        if callable(listed := plain.get("objectives")) or isinstance(listed, Objective):
+        listed = plain.get("objectives")
+        if callable(listed) or isinstance(listed, Objective):
             listed = [listed]
         if isinstance(listed, list | tuple):
-            each = [one if isinstance(one, str) else _as_objective(one, n) for n, one in enumerate(listed, 1)]
-            for one in (one for one in each if isinstance(one, Objective)):
-                if one.name in _TAKEN or one.name.startswith("validation_"):
+            plain["objectives"] = names = []
+            for place, item in enumerate(listed, 1):
+                if isinstance(item, str):
+                    names.append(item)
+                    continue
+                added = _as_objective(item, place)
+                if added.name in _RESERVED_NAMES or added.name.startswith("validation_"):
                     raise InputError(
-                        f"The front already has a column {one.name}. Give your objective another name."
+                        f"The front already has a column {added.name}. Give your objective another name."
                     )
-                own[one.name] = one
-            plain["objectives"] = [one if isinstance(one, str) else one.name for one in each]
+                own[added.name] = added
+                names.append(added.name)
         if not isinstance(plain.get("algorithm"), str | None):
             algorithm = plain.pop("algorithm")
             if not callable(algorithm):
@@ -107,7 +121,7 @@ class Extensions(NamedTuple):
         return cls(own, algorithm, callback), plain
 
     def described(self) -> dict[str, Any]:
-        """Tell these from others, in JSON's types."""
+        """Return the names of the functions and of the algorithm, by which a stored run recognises them."""
         own = {
             name: [getattr(each.function, "__qualname__", "own"), each.direction]
             for name, each in self.objectives.items()
@@ -121,15 +135,15 @@ NO_EXTENSIONS = Extensions()
 class ObjectiveSet(NamedTuple):
     """The objectives of a search, each with its direction.
 
-    Scores are rows of `columns`: the leading objective turned so that higher is better, and then the others
-    turned so that lower is. The number of terms is read from the genome.
+    Scores are rows of `columns`: the leading objective, signed so that higher is better, and then the others,
+    signed so that lower is better. The number of terms is read from the genome.
     """
 
     directions: Mapping[str, str] = _USUAL_DIRECTIONS
 
     @classmethod
     def from_names(cls, names: str | Sequence[str], own: Mapping[str, Objective]) -> "ObjectiveSet":
-        """Take the setting ``objectives``, and the user's functions."""
+        """Make the set from the setting ``objectives`` and from the user's `own` objectives."""
         if isinstance(names, str):
             return cls()
         if absent := [name for name in names if name not in BUILT_IN and name not in own]:
@@ -137,7 +151,7 @@ class ObjectiveSet(NamedTuple):
                 f"No function is given for the objective {listing(absent)}. Pass it in Python, as in "
                 f"objectives=[..., Objective({absent[0]!r}, function)], or choose from: {listing(BUILT_IN)}."
             )
-        if len(set(names)) < len(names) or set(names) <= set(_PRICES):
+        if len(set(names)) < len(names) or set(names) <= set(_COSTS):
             raise InputError(
                 "Name each objective once, and include one that rewards a formula, such as separation; "
                 f"got {listing(names) or 'none'}."
@@ -147,7 +161,7 @@ class ObjectiveSet(NamedTuple):
     @property
     def lead(self) -> str:
         """The objective by which the best formula of each size is picked."""
-        return next(name for name in self.directions if name not in _PRICES)
+        return next(name for name in self.directions if name not in _COSTS)
 
     @property
     def columns(self) -> list[str]:
@@ -158,9 +172,11 @@ class ObjectiveSet(NamedTuple):
 
     @property
     def signs(self) -> NDArray[np.float64]:
-        """What turns the values of `columns` into scores, and back."""
+        """The factors, 1 or -1, that convert the values of `columns` to scores and back."""
         rises = np.array([self.directions.get(name, BUILT_IN.get(name)) == "max" for name in self.columns])
-        return np.where(rises == (np.arange(len(rises)) == 0), 1.0, -1.0)
+        signs = np.where(rises, -1.0, 1.0)
+        signs[0] *= -1
+        return signs
 
     @property
     def counted(self) -> NDArray[np.bool_]:
@@ -168,6 +184,6 @@ class ObjectiveSet(NamedTuple):
         return np.array([name in self.directions for name in [*self.columns, "terms"]])
 
     def minimised(self, scores: NDArray[np.float64], terms: NDArray[Any]) -> NDArray[np.float64]:
-        """Give the objectives in their listed order, each turned so that lower is better."""
-        each = dict(zip(self.columns, scores.T, strict=True)) | {self.lead: -scores[:, 0], "terms": terms}
-        return np.column_stack([each[name] for name in self.directions]).astype(float)
+        """Return the objectives in their listed order, each signed so that lower is better."""
+        by_name = dict(zip(self.columns, scores.T, strict=True)) | {self.lead: -scores[:, 0], "terms": terms}
+        return np.column_stack([by_name[name] for name in self.directions]).astype(float)

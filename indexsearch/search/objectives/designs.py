@@ -20,21 +20,21 @@ from indexsearch.settings.search import SearchSettings
 
 
 class Objectives(ABC):
-    """What the search optimises."""
+    """What a search optimises under one study design."""
 
     loss = "binary:logistic"
-    """By which XGBoost finds what some indices get wrong."""
+    """The loss of the XGBoost model that finds what the indices so far get wrong."""
 
     @abstractmethod
     def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
-        """Make the objectives."""
+        """Make the scorer of a cohort."""
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
         """Choose the span for ``smoother = "auto"``, in epochs; 1 is no smoothing."""
         return 1
 
     def settled(self, cohort: Cohort, settings: SearchSettings) -> SearchSettings:
-        """Fix, on these people, the settings that are left to the design."""
+        """Return the settings with ``smoother="auto"`` replaced by the smoother that suits these people."""
         if settings.smoother != "auto":
             return settings
         span = self.smoothing_span(cohort, settings)
@@ -42,16 +42,16 @@ class Objectives(ABC):
         return settings.model_copy(update=chosen)
 
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> CompiledScorer:
-        """Make objectives that reward what a model gets wrong, given its prediction for each row."""
+        """Make a scorer that weighs most the rows that a model gets wrong, given its predictions."""
         errors = np.nan_to_num(np.abs(cohort.sides - predicted))
         return ThresholdScorer(cohort, settings, class_weights(cohort) * errors)
 
 
 class StepObjectives(Objectives):
-    """An index should rise, in everybody, from the first side to the second."""
+    """An index should rise, in everybody, from the first state to the second."""
 
     def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
-        """Make the step objectives."""
+        """Make the scorer of a step."""
         return StepScorer(cohort, settings)
 
 
@@ -59,7 +59,7 @@ class TrialObjectives(Objectives):
     """The objectives of a step, on rows that are sorted by condition."""
 
     def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
-        """Make the step objectives, with any smoother run in order of time."""
+        """Make the scorer of a step, with any smoother run in order of time."""
         return StepScorer(cohort, settings, in_order=False)
 
 
@@ -79,11 +79,11 @@ class DetectObjectives(Objectives):
     """One threshold should tell the two states apart in a new person's whole recording."""
 
     def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
-        """Make the objectives of one threshold."""
+        """Make the scorer of one threshold for everybody."""
         return ThresholdScorer(cohort, settings, _budget_weights(cohort, settings))
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
-        """Choose by a linear model of all terms."""
+        """Choose the shortest span that serves a linear model of all terms well."""
         return best_span(cohort, settings, _budget_weights(cohort, settings))
 
 
@@ -91,18 +91,19 @@ class GroupObjectives(Objectives):
     """An index should be higher in the people of one group than in those of the other."""
 
     def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
-        """Make the objectives of a difference between groups."""
+        """Make the scorer of a difference between groups."""
         return GroupScorer(cohort, settings)
 
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> CompiledScorer:
-        """Weigh each person by how far off the prediction is."""
+        """Make a scorer that weighs each person by the error of the prediction."""
         return GroupScorer(
             cohort, settings, emphasis=np.nan_to_num(np.abs(cohort.sides - predicted), nan=0.5)
         )
 
 
 def _graded_scorer(cohort: Cohort, settings: SearchSettings, targets: Values) -> CompiledScorer:
-    if len(kinds := set(kinds_of(cohort.epochs))) > 1:
+    kinds = set(kinds_of(cohort.epochs))
+    if len(kinds) > 1:
         raise InputError(
             f"The target differs between {' in one lab and between '.join(sorted(kinds))} in another, which "
             "cannot be searched together. Search each lab alone."
@@ -116,11 +117,11 @@ class GradedObjectives(Objectives):
     loss = "reg:squarederror"
 
     def scorer(self, cohort: Cohort, settings: SearchSettings) -> CompiledScorer:
-        """Make the objectives of a correlation."""
+        """Make the scorer of a correlation with the target."""
         return _graded_scorer(cohort, settings, targets_of(cohort))
 
     def smoothing_span(self, cohort: Cohort, settings: SearchSettings) -> float:
-        """Choose by a linear model of all terms."""
+        """Choose the shortest span that serves a linear model of all terms well."""
         if not compares_epochs(cohort):
             return 1
         smoothed = settings.model_copy(update={"smoother": "smooth"})
@@ -130,7 +131,7 @@ class GradedObjectives(Objectives):
         )
 
     def scorer_of_errors(self, cohort: Cohort, settings: SearchSettings, predicted: Values) -> CompiledScorer:
-        """Follow what the prediction leaves of the target."""
+        """Make the scorer of a correlation with the residuals of the prediction."""
         return _graded_scorer(cohort, settings, targets_of(cohort) - predicted)
 
 

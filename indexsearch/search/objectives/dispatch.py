@@ -4,7 +4,7 @@ An objective is a kernel and the named tuple that it reads. numba picks the kern
 when it compiles, so the search's own kernels are written once and lose no speed.
 
 pymoo spends tens of microseconds on an individual and the kernel about one on a formula, so pymoo selects
-and this does nearly all the evaluations.
+and this module does nearly all the evaluations.
 """
 
 from collections.abc import Callable
@@ -42,12 +42,15 @@ Scores = NDArray[np.float64]
 
 
 def measures(kind: type) -> Callable[[Any], Any]:
-    """Declare the kernel that does `measure` for a kind of data, whose field ``terms`` is a `LaidOut`."""
+    """Return a decorator that registers the `measure` kernel of a type of data.
+
+    That type is a named tuple whose field ``terms`` is a `TermArrays`.
+    """
     return lambda function: _KERNELS.setdefault(kind, function)
 
 
 def measure(genome: Genome, data: Any, series: Floats, summary: Floats) -> tuple[float, float, float]:
-    """Give a formula's rise, its step and its jitter.
+    """Return a formula's rise, its step and its jitter.
 
     The rise is from -1 to 1: 0 at chance, negative if the index falls, and NaN if it is constant.
     Separation is (1 + rise) / 2, and oscillation is jitter / step.
@@ -90,13 +93,13 @@ def score_each(
 
 
 Memory = NDArray[np.void]
-"""Each formula has one slot, which its fingerprint decides, and takes it from whichever was there."""
+"""A cache of scores. A formula's fingerprint decides its slot, and it replaces any formula already there."""
 _SLOT = np.dtype([("key", "u8"), ("separation", "f8"), ("oscillation", "f8"), ("falls", "?")], align=True)
 _SLOT_BITS = 15
 
 
 def blank_memory() -> Memory:
-    """Make a memory, for one thread and one scorer."""
+    """Make an empty `Memory`, for one thread and one scorer."""
     return np.zeros(1 << _SLOT_BITS, _SLOT)
 
 
@@ -115,7 +118,7 @@ def fingerprint(genome: Genome) -> np.uint64:
 def recall_or_score(
     genome: Genome, space: Space, data: Any, series: Floats, summary: Floats, memory: Memory
 ) -> tuple[float, float, bool]:
-    """Do what `score` does, and also tell whether it had to be worked out."""
+    """Return the result of `score`, from `memory` if possible, and whether it had to be computed."""
     key = fingerprint(genome)
     slot = memory[key >> np.uint64(64 - _SLOT_BITS)]
     is_new = slot["key"] != key
@@ -128,13 +131,13 @@ def recall_or_score(
 
 
 @part_of_kernel
-def _merit(separation: float, oscillation: float, lean: float) -> float:
-    """Blend the objectives on log scales, which need no range; `lean` is the weight of oscillation."""
+def _merit(separation: float, oscillation: float, blend: float) -> float:
+    """Mix the objectives on log scales, which need no range; `blend` is the weight of oscillation."""
     if separation <= UNUSABLE:
         return separation
-    if lean == 0:
+    if blend == 0:
         return -np.log(1 + 1e-6 - separation)
-    return -(1 - lean) * np.log(1 + 1e-6 - separation) - lean * np.log(oscillation + 1e-9)
+    return -(1 - blend) * np.log(1 + 1e-6 - separation) - blend * np.log(oscillation + 1e-9)
 
 
 @tight_kernel
@@ -156,7 +159,7 @@ def climb_each(
     steps, count = len(tried) // len(genomes), 0
     for row in range(len(genomes)):
         genome, seed = genomes[row], seeds[row]
-        lean, best = max(0, draw(seed, 201) - 100) / 100, -np.inf
+        blend, best = max(0, draw(seed, 201) - 100) / 100, -np.inf
         for _ in range(steps):
             neighbour = tried[count]
             copy_genome(genome, neighbour)
@@ -167,7 +170,7 @@ def climb_each(
             tried_scores[count, 0], tried_scores[count, 1] = separation, oscillation
             count += is_new
             if neighbour[SIZE] == genome[SIZE] or best <= UNUSABLE:
-                merit = _merit(separation, oscillation, lean)
+                merit = _merit(separation, oscillation, blend)
                 if merit >= best:
                     copy_genome(neighbour, genome)
                     best = merit

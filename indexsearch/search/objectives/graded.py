@@ -17,20 +17,21 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
+from indexsearch.cohort.comparison import standard_ranks
 from indexsearch.errors import InputError, option
 from indexsearch.formula.steps import exponential_mean
 from indexsearch.search.objectives.dispatch import measures
 from indexsearch.search.objectives.lanes import Lanes, filled, larger, load, root, total
-from indexsearch.search.objectives.ridge import earned_noise
+from indexsearch.search.objectives.ridge import validated_noise
 from indexsearch.search.objectives.scorers import FittedScorer
 from indexsearch.search.objectives.series import (
     LEAST_VARIANCE,
     Array,
     Blocks,
     Floats,
-    LaidOut,
+    TermArrays,
     fill_series,
-    granted_noise,
+    formula_noise,
     s_curve,
 )
 from indexsearch.search.objectives.sparse_fit import SparseFit
@@ -42,10 +43,10 @@ from indexsearch.settings.search import SearchSettings
 _CURVE_SDS = 2.7
 
 
-class Rated(NamedTuple):
-    """All that the kernel reads. Each fragment is a recording."""
+class GradedData(NamedTuple):
+    """The arrays that `measure_graded` reads. Each fragment is a recording."""
 
-    terms: LaidOut
+    terms: TermArrays
     weights: Floats
     """(n_rows, LANES): one over the recording's number of rated epochs; 0 for an epoch with no rating."""
     ranks: Floats
@@ -55,7 +56,8 @@ class Rated(NamedTuple):
 
 
 @part_of_kernel
-def _rank_correlation(data: Rated, block: int, series: Floats, mean: Lanes, variance: Lanes) -> Lanes:
+def _rank_correlation(data: GradedData, block: int, series: Floats, mean: Lanes, variance: Lanes) -> Lanes:
+    """Return each lane's correlation between the target's ranks and the S-curve of the log index."""
     first, scale = data.terms.blocks[block, 0], 1 / _CURVE_SDS / root(variance + LEAST_VARIANCE)
     average = square = product = filled(0.0)
     for row in range(first, data.terms.blocks[block, 2]):
@@ -67,13 +69,13 @@ def _rank_correlation(data: Rated, block: int, series: Floats, mean: Lanes, vari
     return product / root(larger(square - average * average, LEAST_VARIANCE))
 
 
-@measures(Rated)
+@measures(GradedData)
 @inner_kernel
 def measure_graded(
-    genome: Genome, data: Rated, series: Floats, summary: Floats
+    genome: Genome, data: GradedData, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:
-    """Give the means of the correlation, of twice the slope and of the jitter."""
-    blocks, noise = data.terms.blocks, granted_noise(genome, data.terms) + LEAST_VARIANCE
+    """Return the means of the correlation, of twice the slope and of the jitter."""
+    blocks, noise = data.terms.blocks, formula_noise(genome, data.terms) + LEAST_VARIANCE
     rise = step = jitter = spread = filled(0.0)
     for block in range(len(blocks)):
         fill_series(genome, data.terms, block, series)
@@ -102,13 +104,6 @@ def measure_graded(
     return total(rise), 2 * total(step), total(jitter)
 
 
-def standard_ranks(values: Array, fragments: Array) -> Array:
-    """Rank values within each fragment, to a mean of 0 and an SD of 1 there. A constant gives NaN."""
-    grouped = pd.Series(values).groupby(fragments).rank().groupby(fragments)
-    centred = grouped.obj - grouped.transform("mean")
-    return (centred / grouped.transform("std", ddof=0).where(lambda spread: spread > 0)).to_numpy()
-
-
 class GradedScorer(FittedScorer):
     """Scores formulas by how well they follow the `targets` of a cohort's rows within each recording."""
 
@@ -116,7 +111,8 @@ class GradedScorer(FittedScorer):
         self, cohort: Cohort, settings: SearchSettings, targets: Array, calibrate: bool = True
     ) -> None:
         terms = fit_terms(cohort, settings, calibrate)
-        logs, fragments = terms.logs(cohort), cohort.epochs["fragment"].to_numpy()
+        logs = terms.logs(cohort)
+        fragments = cohort.epochs["fragment"].to_numpy()
         is_whole = np.asarray(np.isfinite(logs).all(axis=1))
         ranks = standard_ranks(np.where(is_whole, targets, np.nan), fragments)
         is_rated = ~np.isnan(ranks)
@@ -127,17 +123,20 @@ class GradedScorer(FittedScorer):
             )
         keep = is_whole & np.isin(fragments, fragments[is_rated]) & (is_rated | (settings.smoother != "none"))
         self._blocks = blocks = Blocks(cohort, keep, sides=False)
-        self._logs, self._ranks, is_rated = logs[keep], np.nan_to_num(ranks[keep]), is_rated[keep]
+        self._logs = logs[keep]
+        self._ranks = np.nan_to_num(ranks[keep])
+        is_rated = is_rated[keep]
         self._shares = is_rated / np.bincount(blocks.fragment, is_rated)[blocks.fragment]
         self._span = settings.span if settings.smoother == "smooth" else 1
-        centred, weights = self._less_means(self._logs), self._shares * blocks.share[blocks.fragment]
-        slopes = self._by_fragment(centred * self._ranks[:, None])
+        centred = self._centred(self._logs)
+        weights = self._shares * blocks.share[blocks.fragment]
+        slopes = self._fragment_means(centred * self._ranks[:, None])
         residuals = (centred - slopes[blocks.fragment] * self._ranks[:, None])[is_rated]
-        # As for a step from one SD below the target's mean to one above, with the variance of two sides.
+        # As for a step from one SD below the target's mean to one above, with the variance of two states.
         steps = pd.DataFrame(2 * slopes).groupby(blocks.person).mean().to_numpy()
         people = blocks.person[blocks.fragment][is_rated]
-        self._noise = earned_noise(residuals, 2 * weights[is_rated], people, steps, settings.ridge) / 2
-        data = Rated(
+        self._noise = validated_noise(residuals, 2 * weights[is_rated], people, steps, settings.ridge) / 2
+        data = GradedData(
             blocks.terms(self._logs, centred, self._noise, settings),
             blocks.averaging(is_rated),
             blocks.by_epoch(self._ranks),
@@ -146,19 +145,17 @@ class GradedScorer(FittedScorer):
         )
         super().__init__(terms, settings, data)
 
-    def _by_fragment(self, values: Array) -> Array:
+    def _fragment_means(self, values: Array) -> Array:
         starts = np.flatnonzero(np.diff(self._blocks.fragment, prepend=-1))
         return np.add.reduceat(values * self._shares[:, None], starts)
 
-    def _less_means(self, logs: Array) -> Array:
-        return logs - self._by_fragment(logs)[self._blocks.fragment]
+    def _centred(self, logs: Array) -> Array:
+        return logs - self._fragment_means(logs)[self._blocks.fragment]
 
     def sparse_fit(self, span: float | None = None) -> SparseFit:
         """Fit the ranks by least squares within recordings."""
         blocks, span = self._blocks, span or self._span
-        logs = self._less_means(
-            exponential_mean(self._logs, ~blocks.follows, span) if span > 1 else self._logs
-        )
+        logs = self._centred(exponential_mean(self._logs, ~blocks.follows, span) if span > 1 else self._logs)
         weights = self._shares * blocks.share[blocks.fragment]
         return SparseFit(
             logs, self._ranks, weights, self._noise / (weights @ logs**2).clip(1e-12), bent=False

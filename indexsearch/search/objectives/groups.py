@@ -28,8 +28,8 @@ from indexsearch.search.objectives.series import (
     Array,
     Blocks,
     Floats,
-    LaidOut,
-    granted_noise,
+    TermArrays,
+    formula_noise,
     level_and_jumps,
 )
 from indexsearch.search.space.genome import Genome, inner_kernel
@@ -37,10 +37,10 @@ from indexsearch.search.space.terms import chaotic_columns, fit_terms
 from indexsearch.settings.search import SearchSettings
 
 
-class Grouped(NamedTuple):
-    """All that the kernel reads. Each fragment is a person."""
+class GroupData(NamedTuple):
+    """The arrays that `measure_groups` reads. Each fragment is a person."""
 
-    terms: LaidOut
+    terms: TermArrays
     weights: Floats
     """(n_rows, LANES): one over the person's number of epochs."""
     jump_weights: Floats
@@ -50,12 +50,12 @@ class Grouped(NamedTuple):
     """n / (n - 1) for each group."""
 
 
-@measures(Grouped)
+@measures(GroupData)
 @inner_kernel
 def measure_groups(
-    genome: Genome, data: Grouped, series: Floats, summary: Floats
+    genome: Genome, data: GroupData, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:
-    """Give tanh(0.8 d), the step and the mean jitter."""
+    """Return tanh(0.8 d), the step and the mean jitter, where d is the standardised step."""
     blocks = data.terms.blocks
     first = second = jitter = filled(0.0)
     for block in range(len(blocks)):
@@ -66,13 +66,13 @@ def measure_groups(
         jitter += root(jumps) * (load(data.shares, 2 * block) + load(data.shares, 2 * block + 1))
     means, squares = (total(first), total(second)), filled(0.0)
     for block in range(len(blocks)):
-        for side in range(2):
-            distance = load(summary, block) - means[side]
-            squares += distance * distance * load(data.shares, 2 * block + side) * data.corrections[side]
+        for group in range(2):
+            distance = load(summary, block) - means[group]
+            squares += distance * distance * load(data.shares, 2 * block + group) * data.corrections[group]
     step, variance = means[1] - means[0], total(squares)
     if not variance + step * step > LEAST_VARIANCE:
         return np.nan, 0.0, 0.0
-    spread = np.sqrt(variance + granted_noise(genome, data.terms) + LEAST_VARIANCE)
+    spread = np.sqrt(variance + formula_noise(genome, data.terms) + LEAST_VARIANCE)
     return np.tanh(0.8 * step / spread), step, total(jitter) / 2
 
 
@@ -86,19 +86,21 @@ class GroupScorer(CompiledScorer):
         if cohort.epochs[keep].groupby("side")["subject"].nunique().reindex([0, 1], fill_value=0).min() < 2:
             raise InputError("Each group needs 2 people with every feature defined. Add people.")
         blocks, logs = Blocks(cohort, keep, sides=False), logs[keep]
-        firsts = np.flatnonzero(keep)[np.unique(blocks.fragment, return_index=True)[1]]
-        side, levels = cohort.sides[firsts], pd.DataFrame(logs).groupby(blocks.fragment).mean()
-        members, sizes = np.eye(2)[side], np.bincount(side)
-        residuals = (levels - levels.groupby(side).transform("mean")).to_numpy()
-        noise = settings.ridge * ridge_noise(residuals, 1 / (sizes[side] - 1), len(side))
-        gaps, errors = levels[side == 1].mean() - levels[side == 0].mean(), np.sqrt((1 / sizes).sum())
+        first_rows = np.flatnonzero(keep)[np.unique(blocks.fragment, return_index=True)[1]]
+        group = cohort.sides[first_rows]
+        levels = pd.DataFrame(logs).groupby(blocks.fragment).mean()
+        members, sizes = np.eye(2)[group], np.bincount(group)
+        residuals = (levels - levels.groupby(group).transform("mean")).to_numpy()
+        noise = settings.ridge * ridge_noise(residuals, 1 / (sizes[group] - 1), len(group))
+        gaps = levels[group == 1].mean() - levels[group == 0].mean()
+        errors = np.sqrt((1 / sizes).sum())
         is_chaotic = np.isin(terms.columns, chaotic_columns(cohort, terms.left_out))
         noise *= chaos_factors(
             gaps.to_numpy() / (errors * residuals.std(axis=0).clip(1e-12)), is_chaotic, settings.chaos_ridge
         )
-        members *= group_shares(side, lab_of(cohort)[cohort.epochs["subject"].iloc[firsts]])[:, None]
-        shares = members if emphasis is None else members * emphasis[firsts, None]
-        data = Grouped(
+        members *= group_shares(group, lab_of(cohort)[cohort.epochs["subject"].iloc[first_rows]])[:, None]
+        shares = members if emphasis is None else members * emphasis[first_rows, None]
+        data = GroupData(
             blocks.terms(logs, logs - logs.mean(axis=0), noise, settings)._replace(
                 sum_ridge=settings.sum_ridge
             ),

@@ -37,6 +37,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _widened(context: Any, builder: Any, value: Any, value_type: Any) -> Any:
+    """Emit code that copies a plain number to every lane. A value of lanes is returned as it is."""
     if value_type == _lanes:
         return value
     number = context.cast(builder, value, value_type, types.float32)
@@ -45,7 +46,7 @@ def _widened(context: Any, builder: Any, value: Any, value_type: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any]) -> Any:
-    """Make a function of two values, either of which may be a plain number."""
+    """Make a lane-by-lane function of two values, either of which may be a plain number."""
 
     @intrinsic
     def function(_: Any, left: Any, right: Any) -> Any:
@@ -59,6 +60,8 @@ def _lanewise(emit: Callable[..., Any]) -> Any:
 
 
 def _bind(symbols: tuple[Any, ...], function: Any) -> None:
+    """Make Python's operators call `function` in kernels, when either operand is a value of lanes."""
+
     def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         return (lambda left, right: function(left, right)) if _lanes in (left, right) else None
 
@@ -124,7 +127,7 @@ def root(_: Any, value: Any) -> Any:
 
 @intrinsic
 def total(_: Any, value: Any) -> Any:
-    """Add the lanes, by halves."""
+    """Return the sum of the lanes, added in pairs in a fixed order."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (sums,), width = values, LANES
@@ -157,7 +160,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write the row that `load` reads."""
+    """Write a row of a contiguous float32 array, taken as shaped (-1, LANES). Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=4)

@@ -27,8 +27,8 @@ from indexsearch.search.objectives.series import (
     Array,
     Blocks,
     Floats,
-    LaidOut,
-    granted_noise,
+    TermArrays,
+    formula_noise,
     level_and_jumps,
 )
 from indexsearch.search.objectives.sparse_fit import SparseFit
@@ -37,10 +37,10 @@ from indexsearch.search.space.terms import fit_terms
 from indexsearch.settings.search import SearchSettings
 
 
-class Levelled(NamedTuple):
-    """All that the kernel reads. The last three have an entry for each recording, set after set."""
+class LevelData(NamedTuple):
+    """The arrays that `measure_levels` reads. The last three have an entry for each recording, by set."""
 
-    terms: LaidOut
+    terms: TermArrays
     weights: Floats
     """(n_rows, LANES): one over the recording's number of epochs."""
     jump_weights: Floats
@@ -52,12 +52,12 @@ class Levelled(NamedTuple):
     ranks: Array
 
 
-@measures(Levelled)
+@measures(LevelData)
 @inner_kernel
 def measure_levels(
-    genome: Genome, data: Levelled, series: Floats, summary: Floats
+    genome: Genome, data: LevelData, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:
-    """Give the correlation, twice the slope and the mean jitter."""
+    """Return the correlation, twice the slope and the mean jitter."""
     blocks, jitter = data.terms.blocks, filled(0.0)
     for block in range(len(blocks)):
         level, jumps = level_and_jumps(genome, data, block, series)
@@ -75,10 +75,11 @@ def measure_levels(
         variance += square - mean * mean / weight
     if not variance > LEAST_VARIANCE:
         return np.nan, 0.0, 0.0
-    return slope / np.sqrt(variance + granted_noise(genome, data.terms)), 2 * slope, float(total(jitter))
+    return slope / np.sqrt(variance + formula_noise(genome, data.terms)), 2 * slope, float(total(jitter))
 
 
 def _centred(values: Array, shares: Array, sets: NDArray[np.int64]) -> Array:
+    """Subtract from each row the weighted mean of its set."""
     sums = pd.DataFrame(values * shares[:, None]).groupby(sets).transform("sum").to_numpy()
     return values - sums / np.bincount(sets, shares)[sets, None]
 
@@ -88,25 +89,29 @@ class LevelScorer(FittedScorer):
 
     def __init__(self, cohort: Cohort, settings: SearchSettings, targets: Array) -> None:
         terms = fit_terms(cohort, settings, between_people=True)
-        logs, (_, units, sets) = terms.logs(cohort), comparison_of(cohort)
+        logs = terms.logs(cohort)
+        _, units, sets = comparison_of(cohort)
         keep = np.isfinite(logs).all(axis=1) & ~np.isnan(targets)
-        of_unit = pd.DataFrame({"target": targets, "set": sets})[keep].groupby(units[keep]).first()
-        ranks = standard_ranks(of_unit["target"].to_numpy(), of_unit["set"].to_numpy())
-        ranks = pd.Series(ranks, of_unit.index).reindex(units).to_numpy()
-        if not (keep := keep & ~np.isnan(ranks)).any():
+        by_unit = pd.DataFrame({"target": targets, "set": sets})[keep].groupby(units[keep]).first()
+        ranks = standard_ranks(by_unit["target"].to_numpy(), by_unit["set"].to_numpy())
+        ranks = pd.Series(ranks, by_unit.index).reindex(units).to_numpy()
+        keep = keep & ~np.isnan(ranks)
+        if not keep.any():
             raise InputError("The target does not differ among those who have every feature. Add people.")
         blocks, logs = Blocks(cohort, keep, sides=False), logs[keep]
-        firsts = np.flatnonzero(keep)[np.unique(blocks.fragment, return_index=True)[1]]
-        sets, self._shares = pd.factorize(sets[firsts])[0], blocks.share
+        first_rows = np.flatnonzero(keep)[np.unique(blocks.fragment, return_index=True)[1]]
+        sets = pd.factorize(sets[first_rows])[0]
+        self._shares = blocks.share
         self._levels = _centred(
             pd.DataFrame(logs).groupby(blocks.fragment).mean().to_numpy(), blocks.share, sets
         )
-        ranks = _centred(ranks[firsts, None], blocks.share, sets)[:, 0]
+        ranks = _centred(ranks[first_rows, None], blocks.share, sets)[:, 0]
         self._ranks = ranks / np.sqrt(blocks.share @ ranks**2)
         residuals = self._levels - np.outer(self._ranks, (blocks.share * self._ranks) @ self._levels)
         self._noise = settings.ridge * ridge_noise(residuals, blocks.share, blocks.person.max() + 1)
-        order, numbers = np.argsort(sets, kind="stable"), blocks.by_fragment(np.arange(len(sets)) + 1).ravel()
-        data = Levelled(
+        order = np.argsort(sets, kind="stable")
+        numbers = blocks.by_fragment(np.arange(len(sets)) + 1).ravel()
+        data = LevelData(
             blocks.terms(logs, logs - logs.mean(axis=0), self._noise, settings),
             blocks.averaging(np.ones(len(logs), bool)),
             blocks.averaging(blocks.follows),

@@ -1,4 +1,4 @@
-"""The ridge: noise granted to every term, so that a formula cannot gain by cancelling terms for free.
+"""The ridge: noise added to every term, so that a formula cannot gain by cancelling terms for free.
 
 With many columns and few people, some combination always steps well by chance. Adding a little variance
 for each term favours formulas whose terms agree over those that balance on a small difference.
@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_CROWDING = 12.0
-# A column that another nearly duplicates is granted at most this many times the variance that is its own.
+# A column that another nearly duplicates gets at most this many times the variance that is its own.
 OWN_VARIANCE_TIMES = 4.0
-_CLEAR_LEAD, _MANY_CHAOTIC = 2.0, 32
+# A chaotic column is clearly the best if it leads every other kind by this many standard errors.
+_CLEAR_LEAD = 2.0
+_MANY_CHAOTIC = 32
 SHARES = np.array([1, 0.3, 0.1, 0.03])
-"""The shares of the full ridge that a cohort can earn."""
+"""The shares of the full ridge that `validated_share` chooses from."""
 # A column is no neighbour of itself, nor of a copy in another unit.
 _SAME_COLUMN = 1 - 1e-6
 _COLUMNS_AT_ONCE, _COLUMNS_TESTED, _FOLDS = 256, 500, 5
 
 
 def _unshared(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give the share of each column's variance that its closest neighbour does not explain."""
+    """Return the share of each column's variance that its most correlated column does not explain."""
     unit = residuals / np.linalg.norm(residuals, axis=0).clip(1e-300)
     closest = []
     for start in range(0, unit.shape[1], _COLUMNS_AT_ONCE):
@@ -32,15 +34,16 @@ def _unshared(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
 def ridge_noise(
     residuals: NDArray[np.float64], weights: NDArray[np.float64], people: int
 ) -> NDArray[np.float64]:
-    """Give each column's noise, from the logs less their mean on each side of each fragment.
+    """Return each column's noise variance, from the logs less their mean in each state of each fragment.
 
     It grows with the columns per person, as the best ridge of a linear model does, and with their square
     once they outnumber the people. It is scaled by the share of variance that a typical column has in common
     with no other, so dividing out a common gain or artefact stays nearly free.
     """
     weighted = residuals * np.sqrt(weights)[:, None]
-    columns_a_person, unshared = residuals.shape[1] / people, _unshared(weighted)
-    crowding = min(max(columns_a_person, columns_a_person**2), MAX_CROWDING)
+    columns_per_person = residuals.shape[1] / people
+    unshared = _unshared(weighted)
+    crowding = min(max(columns_per_person, columns_per_person**2), MAX_CROWDING)
     return (
         crowding * (weighted**2).sum(axis=0) * np.minimum(np.median(unshared), OWN_VARIANCE_TIMES * unshared)
     )
@@ -53,30 +56,32 @@ def _held_out_separations(
     noise: NDArray[np.float64],
 ) -> NDArray[np.float64]:
     """Score each person by a linear discriminant fitted without them, for each of `SHARES` of the noise."""
-    fold_of, scatter = np.arange(len(steps)) % _FOLDS, residuals.T @ residuals
+    fold_of = np.arange(len(steps)) % _FOLDS
+    scatter = residuals.T @ residuals
     separations = np.empty((len(steps), len(SHARES)))
     for fold in np.unique(fold_of):
-        is_held, own = fold_of == fold, residuals[fold_of[person] == fold]
-        covariance = 2 * (scatter - own.T @ own) / (len(residuals) - len(own))
+        is_held = fold_of == fold
+        held_out = residuals[fold_of[person] == fold]
+        covariance = 2 * (scatter - held_out.T @ held_out) / (len(residuals) - len(held_out))
         for column, share in enumerate(SHARES):
             weights = np.linalg.solve(
                 covariance + np.diag(share * noise + 1e-9), steps[~is_held].mean(axis=0)
             )
-            spread = np.sqrt(2 * np.mean((own @ weights) ** 2)) + 1e-12
+            spread = np.sqrt(2 * np.mean((held_out @ weights) ** 2)) + 1e-12
             separations[is_held, column] = np.tanh(0.8 * steps[is_held] @ weights / spread)
     return separations
 
 
-def earned_share(
+def validated_share(
     residuals: NDArray[np.float64],
     person: NDArray[np.int64],
     steps: NDArray[np.float64],
     noise: NDArray[np.float64],
 ) -> float:
-    """Give the largest share of the noise that no smaller one clearly beats on people left out.
+    """Return the largest share of the noise that no smaller share clearly beats on people left out.
 
     Some cohorts do need terms to cancel, and some step so clearly that a ridge only blurs the answer. A
-    linear model of all columns shows that at a small part of a search's cost. `steps` has a row a person.
+    linear model of all columns shows that at a small part of a search's cost. `steps` has a row per person.
     """
     if len(steps) < 3 or not noise.any():
         return 1.0
@@ -90,16 +95,16 @@ def earned_share(
     return float(SHARES[-1])
 
 
-def earned_noise(
+def validated_noise(
     residuals: NDArray[np.float64],
     weights: NDArray[np.float64],
     person: NDArray[np.int64],
     steps: NDArray[np.float64],
     scale: float,
 ) -> NDArray[np.float64]:
-    """Give `ridge_noise` times `scale`, cut down to its `earned_share`."""
+    """Return `ridge_noise` times `scale`, reduced to its `validated_share`."""
     noise = scale * ridge_noise(residuals, weights, len(steps))
-    return noise * earned_share(residuals, person, steps, noise)
+    return noise * validated_share(residuals, person, steps, noise)
 
 
 def chaos_factors(
@@ -110,5 +115,6 @@ def chaos_factors(
     A chaotic column gets `factor`, unless it is clearly better by itself than every other kind of column.
     Few such columns seldom win by chance, so they get less.
     """
-    sizes, factor = np.nan_to_num(np.abs(sizes)), 1 + (factor - 1) * min(1, is_chaotic.sum() / _MANY_CHAOTIC)
+    sizes = np.nan_to_num(np.abs(sizes))
+    factor = 1 + (factor - 1) * min(1, is_chaotic.sum() / _MANY_CHAOTIC)
     return np.where(is_chaotic & (sizes < sizes[~is_chaotic].max(initial=0) + _CLEAR_LEAD), factor, 1.0)

@@ -42,10 +42,10 @@ def promising_genomes(
     count: int,
     generator: np.random.Generator,
 ) -> Genomes:
-    """Make formulas of every size from the best single columns, each on the side where it rises."""
+    """Make formulas of every size from the best single columns, each signed so that the index rises."""
     ranking = np.argsort(-separations, kind="stable")
     if not space.products:
-        # A ratio needs both sides, so rising and falling columns take turns.
+        # A ratio needs a numerator and a denominator, so rising and falling columns take turns.
         rises = signs[ranking] > 0
         ranking = ranking[np.argsort(np.where(rises, rises.cumsum(), (~rises).cumsum()), kind="stable")]
     genomes = blank_genomes(count, space.max_terms)
@@ -55,7 +55,8 @@ def promising_genomes(
         size = min(size + 1, space.columns)
         columns = generator.permutation(ranking[: size * (1 + reach)])[:size]
         is_ratio = space.ratios and (not space.products or row % 2)
-        genome[FORM], genome[SIZE] = RATIO * is_ratio, size
+        genome[FORM] = RATIO if is_ratio else PRODUCT
+        genome[SIZE] = size
         genome[TERMS : TERMS + 2 * size] = np.column_stack([columns, signs[columns]]).ravel()
     return genomes
 
@@ -63,17 +64,17 @@ def promising_genomes(
 def plain_ratios(space: Space, denominators: NDArray[np.int64]) -> Genomes:
     """Make the simplest scale-free formula of each column: alone, or over its channel's denominator."""
     genomes = blank_genomes(space.columns, space.max_terms)
-    for column, (genome, under) in enumerate(zip(genomes, denominators, strict=True)):
+    for column, (genome, denominator) in enumerate(zip(genomes, denominators, strict=True)):
         genome[FORM] = PRODUCT if space.products else RATIO
-        can_divide = under not in (-1, column) and space.max_terms > 1
+        can_divide = denominator not in (-1, column) and space.max_terms > 1
         append_term(genome, column, 1)
-        if can_divide and 0 < space.degrees[column] == space.degrees[under]:
-            append_term(genome, under, -1)
+        if can_divide and 0 < space.degrees[column] == space.degrees[denominator]:
+            append_term(genome, denominator, -1)
     return genomes
 
 
 def joined_ratios(ranked: Genomes, space: Space, count: int, generator: np.random.Generator) -> Genomes:
-    """Multiply some of the best plain ratios, each turned to rise, into formulas of every size."""
+    """Multiply some of the best plain ratios, each oriented to rise, into formulas of every size."""
     genomes = blank_genomes(count, space.max_terms)
     for row, genome in enumerate(genomes):
         reach, size = divmod(row, space.max_terms)
@@ -94,31 +95,34 @@ def joined_ratios(ranked: Genomes, space: Space, count: int, generator: np.rando
 
 
 class Scorer(Protocol):
-    """Objectives over one cohort."""
+    """Computes the objectives of formulas on one cohort."""
 
     terms: Terms
     space: Space
     objective_set: ObjectiveSet
     orients: bool
-    """Whether `score` turns a formula over if it falls, so that its inverse need not be tried."""
+    """Whether `score` inverts a formula whose index falls, so that its inverse need not be tried."""
 
     def score(self, genomes: Genomes) -> Scores:
-        """Give each genome's scores, all finite. Genomes are respelled and turned in place."""
+        """Return each genome's scores, all finite. Genomes are respelled and oriented in place."""
 
     def as_written(self, genomes: Genomes) -> Scores:
-        """Score genomes without turning any over. They are respelled in place."""
+        """Score genomes without inverting any. They are respelled in place."""
 
     def score_formula(self, formula: str) -> tuple[float, float]:
         """Return the separation and oscillation of any formula of the terms, or NaN if it has none."""
 
 
 class CompiledScorer:
-    """Scores and climbs with the kernel that `measures` its data."""
+    """Scores and climbs with the kernel that is registered for the type of its `data`."""
 
-    orients, objective_set = True, ObjectiveSet()
+    orients = True
+    objective_set = ObjectiveSet()
 
     def __init__(self, terms: Terms, settings: SearchSettings, data: Any) -> None:
-        self.terms, self.space, self._data = terms, make_space(terms.columns, terms.degrees, settings), data
+        self.terms = terms
+        self.space = make_space(terms.columns, terms.degrees, settings)
+        self._data = data
 
     def score(self, genomes: Genomes) -> Scores:
         """Score genomes with the compiled kernel."""
@@ -127,15 +131,16 @@ class CompiledScorer:
         return scores
 
     def as_written(self, genomes: Genomes) -> Scores:
-        """Give a formula that falls a separation below a half."""
+        """Score genomes without inverting any. A formula that falls gets a separation below 0.5."""
         respell_each(genomes, self.space)
-        scores = self.score(turned := genomes.copy())
-        falls = (turned != genomes).any(axis=1)
+        oriented = genomes.copy()
+        scores = self.score(oriented)
+        falls = (oriented != genomes).any(axis=1)
         scores[falls, 0], scores[falls, 1] = 1 - scores[falls, 0], MAX_OSCILLATION
         return scores
 
     def first_guesses(self, count: int, generator: np.random.Generator) -> Genomes:
-        """Give promising formulas for the first population."""
+        """Return promising formulas for the first population."""
         singles = promising_genomes(*self.score_columns(), self.space, count, generator)
         if not self.space.degrees.any():
             return singles
@@ -148,9 +153,10 @@ class CompiledScorer:
     def score_formula(self, formula: str) -> tuple[float, float]:
         """Score any formula of the terms, in whichever direction it rises and whatever the limits.
 
-        One that no genome spells is computed here, and handed to the kernel as its only term.
+        A formula that no genome can express is computed here, and passed to the kernel as its only term.
         """
-        data, genome = self._data_for(formula), genome_spelled_as(formula, self.terms, self.space)
+        data = self._data_for(formula)
+        genome = genome_spelled_as(formula, self.terms, self.space)
         if genome is None:
             terms = data.terms
             with np.errstate(all="ignore"):
@@ -159,13 +165,15 @@ class CompiledScorer:
                 return np.nan, np.nan
             series = (logs - np.median(logs)).astype(np.float32)[None]
             noise = np.array([self.terms.noise_of(formula, terms.levels, terms.noise)])
-            noise *= terms.sum_ridge if has_sum(parse(formula)[0]) else 1
+            if has_sum(parse(formula)[0]):
+                noise *= terms.sum_ridge
             data = data._replace(terms=terms._replace(logs=series, noise=noise))
             genome = np.array([PRODUCT, 1, 0, 1])
         ((separation, oscillation),) = self._without_limits(genome[None], data).tolist()
         return (separation, oscillation) if separation > UNUSABLE else (np.nan, np.nan)
 
     def _data_for(self, formula: str) -> Any:
+        """Return the kernel's data for one formula. A subclass may adapt it to the formula's steps."""
         return self._data
 
     def _without_limits(self, genomes: Genomes, data: Any) -> Scores:
@@ -175,7 +183,7 @@ class CompiledScorer:
         return scores
 
     def score_columns(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        """Give each column's own separation, whatever the limits, and 1 if it rises or -1 if it falls."""
+        """Return each column's own separation, whatever the limits, and 1 if it rises or -1 if it falls."""
         genomes = blank_genomes(self.space.columns, 1)
         genomes[:, SIZE], genomes[:, TERMS], genomes[:, TERMS + 1] = 1, np.arange(len(genomes)), 1
         return self._without_limits(genomes, self._data)[:, 0], genomes[:, TERMS + 1]
@@ -185,8 +193,9 @@ class CompiledScorer:
     ) -> tuple[Genomes, Scores]:
         """Improve genomes in place by local search; return what was tried that `memory` did not hold."""
         tried = np.empty((len(genomes) * (steps + 1), genomes.shape[1]), dtype=np.int64)
-        scores, room = np.empty((len(tried), 2)), workspace(self._data.terms)
-        count = climb_each(genomes, self.space, self._data, *room, memory, seeds, tried, scores)
+        scores = np.empty((len(tried), 2))
+        series, summary = workspace(self._data.terms)
+        count = climb_each(genomes, self.space, self._data, series, summary, memory, seeds, tried, scores)
         return tried[:count], scores[:count]
 
 
@@ -198,7 +207,7 @@ class FittedScorer(CompiledScorer):
         raise NotImplementedError
 
     def first_guesses(self, count: int, generator: np.random.Generator) -> Genomes:
-        """Give the best two roundings of each size, beside guesses from single columns."""
+        """Return the best two roundings of the sparse fit at each size, and guesses from single columns."""
         simple = super().first_guesses(count, generator)
         if not self.space.products:
             return simple

@@ -1,7 +1,7 @@
 """A cohort's terms in lanes, and the log of a formula's index over them. Every objective starts from it.
 
-Fragments of like length share a block. Within a block the first sides end on the same row and the second
-sides start on the next, so all lanes cross their transition together. Padding has zero weight.
+Fragments of like length share a block. Within a block the first states end on the same row and the second
+states start on the next, so all lanes cross their transition together. Padding has zero weight.
 """
 
 import math
@@ -36,7 +36,7 @@ LEAST_VARIANCE = 1e-9
 _CACHE_LINE = 64
 
 
-class LaidOut(NamedTuple):
+class TermArrays(NamedTuple):
     """A cohort's terms in rows of sixteen lanes. Time runs down a lane, and padding has zero weight."""
 
     values: Floats
@@ -46,11 +46,11 @@ class LaidOut(NamedTuple):
     carries: Floats
     """(n_rows, LANES): 1 where a smoother carries on from the row above, 0 where it starts afresh."""
     blocks: NDArray[np.int64]
-    """(n_blocks, 3): the first row, the first row of any second sides, and the end."""
+    """(n_blocks, 3): the first row, the first row of any second state, and the end."""
     levels: NDArray[np.float64]
     """Each term's typical value."""
     noise: NDArray[np.float64]
-    """The variance that the ridge grants each term's log."""
+    """The variance that the ridge adds to each term's log."""
     smoother: int
     smoothing: tuple[float, float]
     """The weight of a new epoch, twice; or the limiter's bounds on the change of the log."""
@@ -68,28 +68,29 @@ def aligned(shape: tuple[int, ...], fill: float = 0.0) -> Floats:
 
 
 def carries_on(cohort: Cohort, keep: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Mark the kept epochs at which a smoother carries on. A dropped epoch does not make it start afresh."""
+    """Mark the kept epochs at which a smoother continues. A dropped epoch does not restart it."""
     unbroken_stretch = (~cohort.epochs["follows"]).cumsum().to_numpy()[keep]
     return np.r_[False, np.diff(unbroken_stretch) == 0]
 
 
 def smoothing_of(settings: SearchSettings) -> tuple[int, tuple[float, float], bool]:
-    """Give the last three fields of `LaidOut`."""
-    kind, in_tenths = SMOOTHERS.index(settings.smoother), settings.exponents == "tenths"
+    """Return the fields ``smoother``, ``smoothing`` and ``in_tenths`` of `TermArrays`."""
+    kind = SMOOTHERS.index(settings.smoother)
+    in_tenths = settings.exponents == "tenths"
     if kind == SMOOTH:
         return kind, (2 / (settings.span + 1), 2 / (settings.span + 1)), in_tenths
     return kind, (float(np.log1p(-settings.limit)), float(np.log1p(settings.limit))), in_tenths
 
 
-def workspace(data: LaidOut) -> tuple[Floats, Floats]:
-    """Make room for one block's log index, and for three figures of every lane of every block."""
+def workspace(data: TermArrays) -> tuple[Floats, Floats]:
+    """Allocate ``series``, for one block's log index, and ``summary``, for three numbers per fragment."""
     longest = int((data.blocks[:, 2] - data.blocks[:, 0]).max())
     return aligned((longest + ROWS_AT_ONCE, LANES)), aligned((len(data.blocks), 3, LANES))
 
 
 @part_of_kernel
 def _weighted_sums(genome: Genome, array: Floats, row: int, sign: int) -> tuple[Lanes, ...]:
-    """Sum four rows of the terms on one side or, with sign 0, of all terms with their signs."""
+    """Sum four rows of the numerator's terms (sign 1), the denominator's (-1), or all with signs (0)."""
     a = b = c = d = filled(0.0)
     for at in range(TERMS, TERMS + 2 * genome[SIZE], 2):
         coefficient = genome[np.uint64(at + 1)]
@@ -103,7 +104,8 @@ def _weighted_sums(genome: Genome, array: Floats, row: int, sign: int) -> tuple[
 
 
 @inner_kernel
-def _log_index(genome: Genome, data: LaidOut, first: int, end: int, series: Floats) -> None:
+def _log_index(genome: Genome, data: TermArrays, first: int, end: int, series: Floats) -> None:
+    """Write the log of the index, for the rows from `first` to `end`, to the start of `series`."""
     for row in range(first, end, ROWS_AT_ONCE):
         if genome[FORM] == RATIO:
             a, b, c, d = _weighted_sums(genome, data.values, row, 1)
@@ -118,7 +120,8 @@ def _log_index(genome: Genome, data: LaidOut, first: int, end: int, series: Floa
 
 
 @inner_kernel
-def _smooth(genome: Genome, data: LaidOut, first: int, end: int, series: Floats) -> None:
+def _smooth(genome: Genome, data: TermArrays, first: int, end: int, series: Floats) -> None:
+    """Apply the smoother or the limiter to `series`, in place."""
     low, high = data.smoothing
     if data.smoother >= LIMIT and data.in_tenths and is_written_in_tenths(genome):
         low, high = 10 * low, 10 * high
@@ -135,7 +138,7 @@ def _smooth(genome: Genome, data: LaidOut, first: int, end: int, series: Floats)
 
 
 @part_of_kernel
-def fill_series(genome: Genome, data: LaidOut, block: int, series: Floats) -> None:
+def fill_series(genome: Genome, data: TermArrays, block: int, series: Floats) -> None:
     """Write one block's log index, smoothed if the search smooths, to the first rows of `series`."""
     _log_index(genome, data, data.blocks[block, 0], data.blocks[block, 2], series)
     if data.smoother != NONE:
@@ -157,8 +160,8 @@ def level_and_jumps(genome: Genome, data: Any, block: int, series: Floats) -> tu
 
 
 @inner_kernel
-def granted_noise(genome: Genome, data: LaidOut) -> float:
-    """Add the terms' noise, each by how much it typically moves the log index."""
+def formula_noise(genome: Genome, data: TermArrays) -> float:
+    """Return the ridge noise of a formula: each term's noise times its squared effect on the log index."""
     end, above, below, noise = TERMS + 2 * genome[SIZE], 0.0, 0.0, 0.0
     for at in range(TERMS, end, 2):
         above += max(genome[at + 1], 0) * data.levels[genome[at]]
@@ -173,7 +176,7 @@ def granted_noise(genome: Genome, data: LaidOut) -> float:
 
 @part_of_kernel
 def tanh(x: Lanes) -> Lanes:
-    """Lambert's continued fraction at half the argument, then the doubling formula."""
+    """Approximate tanh by Lambert's continued fraction at half the argument, and the doubling formula."""
     half = smaller(larger(x * 0.5, -4.0), 4.0)
     square = half * half
     above = half * (((square + 378.0) * square + 17325.0) * square + 135135.0)
@@ -183,7 +186,7 @@ def tanh(x: Lanes) -> Lanes:
 
 @part_of_kernel
 def s_curve(x: Lanes) -> tuple[Lanes, Lanes]:
-    """Give `measures.threshold.s_curve` and its slope, of an argument already divided by its reach."""
+    """Return `metrics.threshold.s_curve` and its slope, of an argument already divided by its reach."""
     inside = smaller(larger(x, -1.0), 1.0)
     square = inside * inside
     rest = 1.0 - square
@@ -194,7 +197,7 @@ Array = NDArray[np.float64]
 
 
 class Blocks:
-    """The place of each kept epoch of a cohort. Without `sides`, a fragment is all one side.
+    """The row and lane of each kept epoch. With `sides` false, a fragment is not split into two states.
 
     Attributes
     ----------
@@ -203,22 +206,23 @@ class Blocks:
     person, share
         For each fragment: its person's number, and its weight when labs, and their people, count equally.
     counts
-        (n_fragments, 2): the epochs on each side.
+        (n_fragments, 2): the number of epochs in each state.
     follows
         Whether each kept epoch comes straight after the one before it.
     """
 
     def __init__(self, cohort: Cohort, keep: NDArray[np.bool_], sides: bool) -> None:
-        self.epochs, self._carries = cohort.epochs[keep], carries_on(cohort, keep)
+        self.epochs = cohort.epochs[keep]
+        self._carries = carries_on(cohort, keep)
         self.follows = (cohort.epochs["follows"].to_numpy() & np.roll(keep, 1))[keep]
-        self.fragment, self.side = pd.factorize(self.epochs["fragment"])[0], cohort.sides[keep] * sides
+        self.fragment = pd.factorize(self.epochs["fragment"])[0]
+        self.side = cohort.sides[keep] if sides else np.zeros_like(cohort.sides[keep])
         self.counts = np.bincount(
             2 * self.fragment + self.side, minlength=2 * self.fragment.max() + 2
         ).reshape(-1, 2)
         self.person, people = pd.factorize(self.epochs.groupby(self.fragment)["subject"].first())
-        self.share = (lab_weights(lab_of(cohort)[people]) / (np.bincount(self.person) * len(people)))[
-            self.person
-        ]
+        share_by_person = lab_weights(lab_of(cohort)[people]) / (np.bincount(self.person) * len(people))
+        self.share = share_by_person[self.person]
         order = np.lexsort((self.counts[:, 1], self.counts[:, 0]))
         self._slots = np.argsort(order)
         longest = np.maximum.reduceat(self.counts[order], np.arange(0, len(order), LANES))
@@ -246,9 +250,9 @@ class Blocks:
         """Lay out the weights that average over the marked epochs of each fragment."""
         return self.by_epoch(is_counted / np.bincount(self.fragment, is_counted).clip(1)[self.fragment])
 
-    def terms(self, logs: Array, centred: Array, noise: Array, settings: SearchSettings) -> LaidOut:
+    def terms(self, logs: Array, centred: Array, noise: Array, settings: SearchSettings) -> TermArrays:
         """Lay out the logs of the terms."""
-        return LaidOut(
+        return TermArrays(
             self.by_epoch(np.exp(logs), 1.0),
             self.by_epoch(centred),
             self.by_epoch(self._carries),

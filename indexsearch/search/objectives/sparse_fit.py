@@ -16,6 +16,7 @@ from indexsearch.search.space.limits import Space
 from indexsearch.support.parallel import stop_if_abandoned
 
 Support = tuple[int, ...]
+"""The numbers of the columns in one fit."""
 _MOST_ROWS = 6000
 _STEEP = 1e3
 # A longer mean would hide the change that it is there to find.
@@ -27,7 +28,10 @@ _BEAM, _BRANCHES, _ROUNDED = 6, 3, 3
 
 
 class SparseFit:
-    """Fits sets of columns to an outcome, on a weighted sample of rows. `ridge` is for a standardised log."""
+    """Fits sets of columns to an outcome, on a weighted sample of rows.
+
+    `ridge` is the penalty on a standardised log. With `bent` the fit is an S-curve, and else a straight line.
+    """
 
     def __init__(self, logs: Array, targets: Array, weights: Array, ridge: float | Array, bent: bool) -> None:
         rows, self._weights = condensed(weights, _MOST_ROWS)
@@ -48,11 +52,11 @@ class SparseFit:
         )
 
     def loss_of_all(self) -> float:
-        """Fit every column."""
+        """Return the loss of a fit of all the columns."""
         return self.fit(tuple(range(len(self._spreads)))).loss
 
     def powers_of_all(self) -> Array:
-        """Fit every column, and give each one's power."""
+        """Return each column's power in a fit of all the columns."""
         return self.fit(tuple(range(len(self._spreads)))).coefficients[:-1] / self._spreads
 
     def _gains(self, support: Support, fit: Fit) -> Array:
@@ -66,19 +70,21 @@ class SparseFit:
         gains[columns] = -1
         return gains
 
-    def _grown(self, beam: dict[Support, Fit], space: Space, branches: int) -> dict[Support, Fit]:
+    def _grow(self, beam: dict[Support, Fit], space: Space, branches: int) -> dict[Support, Fit]:
+        """Fit each set of the beam with each of its `branches` most promising columns added."""
         grown: dict[Support, Fit] = {}
         for support, fit in beam.items():
             gains = self._gains(support, fit)
             ranked = (int(each) for each in np.argsort(-gains, kind="stable") if gains[each] >= 0)
-            for column in [each for each in ranked if _is_allowed((*support, each), space)][:branches]:
+            allowed = [column for column in ranked if _is_allowed((*support, column), space)]
+            for column in allowed[:branches]:
                 larger = tuple(sorted((*support, column)))
                 if larger not in grown:
                     grown[larger] = self.fit(larger, np.insert(fit.coefficients, larger.index(column), 0), 3)
         return grown
 
-    def _shrunk(self, beam: dict[Support, Fit]) -> dict[Support, Fit]:
-        """Drop each term of the best set in turn. Growing these again swaps a term."""
+    def _shrink(self, beam: dict[Support, Fit]) -> dict[Support, Fit]:
+        """Fit the best set with each term dropped in turn. Growing these sets again swaps a term."""
         support, fit = next(iter(beam.items()))
         smaller = {(*support[:at], *support[at + 1 :]): at for at in range(len(support))}
         return {each: self.fit(each, np.delete(fit.coefficients, at), 2) for each, at in smaller.items()}
@@ -88,24 +94,22 @@ class SparseFit:
         beam: dict[Support, Fit] = {(): self.fit(())}
         for size in range(1, space.max_terms + 1):
             stop_if_abandoned()
-            beam = _best(self._grown(beam, space, _BRANCHES if size > 1 else _BEAM))
+            beam = _best(self._grow(beam, space, _BRANCHES if size > 1 else _BEAM))
             for _ in range(2 if size > 2 and beam else 0):
                 leader = next(iter(beam))
-                beam = _best(self._grown(self._shrunk(beam), space, 2) | beam)
+                beam = _best(self._grow(self._shrink(beam), space, 2) | beam)
                 if next(iter(beam)) == leader:
                     break
             yield from list(beam)[:_ROUNDED]
 
     def _powers(self, support: Support, space: Space) -> Array:
-        """Fit a set afresh, with a penalty so steep on any degree in the gain that the degrees cancel."""
+        """Return the powers of a set, fitted with a steep penalty that makes their degrees in gain cancel."""
         columns, spreads = [*support, -1], self._spreads[list(support)]
         degrees = np.r_[space.degrees[list(support)] / spreads, 0]
         penalty = self._penalty[np.ix_(columns, columns)] + _STEEP * np.outer(degrees, degrees)
-        start, rows = np.zeros(len(columns)), self._rows[:, columns]
-        return (
-            fit_curve(rows, self._targets, self._weights, penalty, start, 8, self._bent).coefficients[:-1]
-            / spreads
-        )
+        start = np.zeros(len(columns))
+        fit = fit_curve(self._rows[:, columns], self._targets, self._weights, penalty, start, 8, self._bent)
+        return fit.coefficients[:-1] / spreads
 
     def genomes(self, space: Space, denominators: NDArray[np.int64]) -> Genomes:
         """Round the best sets into the space, at every scale. Scale-free ones may also take a denominator."""
@@ -115,12 +119,12 @@ class SparseFit:
             supports = list(
                 dict.fromkeys([*supports, *(each for each in larger if len(each) <= space.max_terms)])
             )
-        found = []
+        rounded = []
         for support in supports:
             powers = self._powers(support, space)
             scales = np.arange(2, 2 * space.max_coefficient + 1) / 2 / (np.abs(powers).max() or 1)
-            found += [_genome(support, np.rint(scale * powers), space) for scale in scales]
-        return np.unique(found, axis=0) if found else blank_genomes(0, space.max_terms)
+            rounded += [_genome(support, np.rint(scale * powers), space) for scale in scales]
+        return np.unique(rounded, axis=0) if rounded else blank_genomes(0, space.max_terms)
 
 
 def _best(fits: dict[Support, Fit]) -> dict[Support, Fit]:
@@ -128,7 +132,7 @@ def _best(fits: dict[Support, Fit]) -> dict[Support, Fit]:
 
 
 def _is_allowed(support: Support, space: Space) -> bool:
-    """Keep to the limit on channels, and meet every requirement before adding any other term."""
+    """Tell whether the last column may join a set: within the limit on channels, and required ones first."""
     if space.max_channels and len(set(space.channels[list(support)].ravel()) - {-1}) > space.max_channels:
         return False
     met = int(np.bitwise_or.reduce(space.meets[list(support[:-1])], initial=0))
@@ -143,7 +147,7 @@ def _genome(support: Support, coefficients: Array, space: Space) -> NDArray[np.i
 
 
 def shortest_good_span(fit_at: Callable[[float], SparseFit], step: float) -> float:
-    """Give the shortest exponential mean that serves a model of all terms about as well as any; 1 is none."""
+    """Return the shortest smoothing span that serves a model of all terms about as well as any; 1 is none."""
     spans = [1, *(span for span in _SPANS if span * step <= _LONGEST_MEAN_SECONDS * (1 + 1e-6))]
     if len(spans) == 1:
         return 1

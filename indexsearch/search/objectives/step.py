@@ -1,8 +1,8 @@
-"""The objectives of a step between two sides: how a cohort is laid out for them, and their kernel.
+"""The objectives of a step between two states: how a cohort is laid out for them, and their kernel.
 
 With y the log of the index, each fragment has a step (the mean of y after the transition less the mean
-before), a variance (the two sides' variances added) and a jitter (the root mean square change of y between
-adjacent epochs of one side). Means over fragments count each person equally.
+before), a variance (the two states' variances added) and a jitter (the root mean square change of y between
+adjacent epochs of one state). Means over fragments count each person equally.
 
     d           = step / sqrt((1 - shrinkage) * variance + shrinkage * mean variance + ridge noise)
     separation  = mean of (1 + tanh(0.8 d)) / 2
@@ -29,15 +29,15 @@ from indexsearch.search.objectives.lanes import (
     store,
     total,
 )
-from indexsearch.search.objectives.ridge import chaos_factors, earned_noise
+from indexsearch.search.objectives.ridge import chaos_factors, validated_noise
 from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.objectives.series import (
     LEAST_VARIANCE,
     Blocks,
     Floats,
-    LaidOut,
+    TermArrays,
     fill_series,
-    granted_noise,
+    formula_noise,
     tanh,
 )
 from indexsearch.search.space.genome import (
@@ -48,24 +48,24 @@ from indexsearch.search.space.terms import Terms, chaotic_columns, fit_terms
 from indexsearch.settings.search import SearchSettings
 
 
-class Sided(NamedTuple):
-    """All that the `step` kernel reads."""
+class StepData(NamedTuple):
+    """The arrays that `measure_step` reads."""
 
-    terms: LaidOut
+    terms: TermArrays
     """With the logs centred within each fragment."""
     weights: Floats
-    """(n_rows, LANES): one over the number of epochs on that side of that fragment."""
+    """(n_rows, LANES): one over the number of epochs in that state of that fragment."""
     jump_weights: Floats
     """One over the fragment's number of measured jumps, where the jump from the row above is one."""
     shares: Floats
     """(n_blocks, LANES): each fragment's weight; people count equally."""
     corrections: Floats
-    """(n_blocks, 2, LANES): n / (n - 1) for each side."""
+    """(n_blocks, 2, LANES): n / (n - 1) for each state."""
     shrinkage: float
 
 
 def searchable(cohort: Cohort, logs: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Mark the epochs that have every term, in fragments with two or more of them on each side."""
+    """Mark the epochs that have every term, in fragments with two or more such epochs in each state."""
     is_whole = pd.Series(np.isfinite(logs).all(axis=1))
     fragment, is_after = cohort.epochs["fragment"], cohort.sides == 1
     before, after = ((is_whole & side).groupby(fragment).transform("sum") for side in (~is_after, is_after))
@@ -78,7 +78,7 @@ def searchable(cohort: Cohort, logs: NDArray[np.float64]) -> NDArray[np.bool_]:
     return keep
 
 
-def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bool = True) -> Sided:
+def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bool = True) -> StepData:
     """Lay out a cohort's terms.
 
     Unless the rows are `in_order` of time, the kernel's smoother would run within each state. The terms are
@@ -91,7 +91,8 @@ def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bo
             logs[rows] = exponential_mean(logs[rows], timeline_of(cohort).afresh[rows], settings.span)
         settings = settings.model_copy(update={"smoother": "none"})
     keep = searchable(cohort, logs)
-    blocks, logs = Blocks(cohort, keep, sides=True), logs[keep]
+    blocks = Blocks(cohort, keep, sides=True)
+    logs = logs[keep]
     fragment, side, counts, person = blocks.fragment, blocks.side, blocks.counts, blocks.person
     is_outside = ~(blocks.epochs["offset"].abs() < settings.margin).to_numpy()
     is_jump = blocks.follows & (side == np.roll(side, 1)) & is_outside & np.roll(is_outside, 1)
@@ -104,13 +105,13 @@ def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bo
     residuals = logs - means[2 * fragment + side]
     steps = pd.DataFrame(means[1::2] - means[::2]).groupby(person).mean().to_numpy()
     weights = blocks.share[fragment] / (counts[fragment, side] - 1)
-    noise = earned_noise(residuals, weights, person[fragment], steps, settings.ridge)
+    noise = validated_noise(residuals, weights, person[fragment], steps, settings.ridge)
     sizes = steps.mean(axis=0) / steps.std(axis=0).clip(1e-12) * np.sqrt(len(steps) - 1)
     noise *= chaos_factors(
         sizes, np.isin(terms.columns, chaotic_columns(cohort, terms.left_out)), settings.chaos_ridge
     )
     centred = logs - table.groupby(fragment).mean().to_numpy()[fragment]
-    return Sided(
+    return StepData(
         blocks.terms(logs, centred, noise, settings)._replace(sum_ridge=settings.sum_ridge),
         blocks.by_epoch(1 / counts[fragment, side]),
         blocks.averaging(is_jump),
@@ -121,7 +122,8 @@ def lay_out(cohort: Cohort, terms: Terms, settings: SearchSettings, in_order: bo
 
 
 @inner_kernel
-def _summarise(data: Sided, block: int, series: Floats, summary: Floats) -> None:
+def _summarise(data: StepData, block: int, series: Floats, summary: Floats) -> None:
+    """Write the step, the variance and the jitter of each fragment of a block to `summary`."""
     first = data.terms.blocks[block, 0]
     # Sums of squares lose digits far from zero, so each lane is measured from one of its own epochs.
     origin = load(series, data.terms.blocks[block, 1] - first)
@@ -142,9 +144,11 @@ def _summarise(data: Sided, block: int, series: Floats, summary: Floats) -> None
     store(summary, 3 * block + 2, root(jumps))
 
 
-@measures(Sided)
+@measures(StepData)
 @inner_kernel
-def measure_step(genome: Genome, data: Sided, series: Floats, summary: Floats) -> tuple[float, float, float]:
+def measure_step(
+    genome: Genome, data: StepData, series: Floats, summary: Floats
+) -> tuple[float, float, float]:
     """Return the means of tanh(0.8 d), of the step and of the jitter; the first is NaN for a constant."""
     step = variance = jitter = filled(0.0)
     for block in range(len(data.terms.blocks)):
@@ -156,7 +160,7 @@ def measure_step(genome: Genome, data: Sided, series: Floats, summary: Floats) -
         jitter += share * load(summary, 3 * block + 2)
     if not total(variance + step * step) > LEAST_VARIANCE:
         return np.nan, 0.0, 0.0
-    floor = data.shrinkage * total(variance) + granted_noise(genome, data.terms) + LEAST_VARIANCE
+    floor = data.shrinkage * total(variance) + formula_noise(genome, data.terms) + LEAST_VARIANCE
     rise = filled(0.0)
     for block in range(len(data.terms.blocks)):
         spread = root(load(summary, 3 * block + 1) * (1 - data.shrinkage) + floor)
@@ -165,7 +169,7 @@ def measure_step(genome: Genome, data: Sided, series: Floats, summary: Floats) -
 
 
 class StepScorer(CompiledScorer):
-    """The `step` objectives."""
+    """Scores formulas by how clearly they step between the two states of each fragment."""
 
     def __init__(self, cohort: Cohort, settings: SearchSettings, in_order: bool = True) -> None:
         terms = fit_terms(cohort, settings)

@@ -1,14 +1,14 @@
 """The objectives of one threshold for everybody: how a cohort is laid out for them, and their kernel.
 
-With y the log of the index, the probability of the second side is p = (1 + s_curve(a * y + b)) / 2, and a
+With y the log of the index, the probability of the second state is p = (1 + s_curve(a * y + b)) / 2, and a
 and b are fitted for each formula. Means are over all epochs, by their weights. If recordings have their
 own levels, each is first taken from y.
 
-    loss        = mean (side - p)^2 + a^2 * ridge noise / 4
+    loss        = mean (state - p)^2 + a^2 * ridge noise / 4
     separation  = 1 - loss / (2 * the loss of the best constant p)
-    oscillation = RMS change of y between adjacent epochs of one state / (mean y of side 1 - that of side 0)
+    oscillation = RMS change of y between adjacent epochs of one state / (mean y of state 1 - that of state 0)
 
-Separation is 0.5 at chance and 1 if no epoch is in doubt. An index that never varies has none.
+Separation is 0.5 at chance and 1 if every p is exactly right. An index that never varies has none.
 """
 
 from functools import partial
@@ -32,11 +32,11 @@ from indexsearch.search.objectives.series import (
     LEAST_VARIANCE,
     ROWS_AT_ONCE,
     Floats,
-    LaidOut,
+    TermArrays,
     aligned,
     carries_on,
     fill_series,
-    granted_noise,
+    formula_noise,
     s_curve,
     smoothing_of,
 )
@@ -49,20 +49,20 @@ from indexsearch.settings.search import SearchSettings
 _SAMPLED_ROWS = 512
 
 
-class Labelled(NamedTuple):
-    """All that the kernel of one threshold reads."""
+class ThresholdData(NamedTuple):
+    """The arrays that `measure_threshold` reads."""
 
-    terms: LaidOut
+    terms: TermArrays
     """In one block."""
     weights: Floats
     """(n_rows, LANES): they add up to one, and are 0 for an epoch that only feeds the smoother."""
     signs: Floats
-    """-1 on the first side and 1 on the second."""
+    """-1 in the first state and 1 in the second."""
     jump_weights: Floats
     """Of the jump from the row above, where that is between adjacent epochs of one state."""
     stride: int
     second_share: float
-    """The weight of the second side."""
+    """The total weight of the second state."""
     tiers: NDArray[np.int64]
     """(n_tiers, 2): for levels, the first row and the end of sixteen recordings that lie side by side."""
     cuts: Floats
@@ -72,7 +72,7 @@ class Labelled(NamedTuple):
 
 
 def _places(starts_afresh: NDArray[np.bool_], can_cut: bool) -> tuple[NDArray[np.int64], ...]:
-    """Give each epoch of some lane its row and lane, and say which epoch it is.
+    """Spread the epochs over the lanes. Return the row, the lane and the epoch of each filled place.
 
     A smoother must see a recording from its start. Without one a lane may start anywhere, and then repeats
     the epoch before, so that no jump is lost.
@@ -80,18 +80,19 @@ def _places(starts_afresh: NDArray[np.bool_], can_cut: bool) -> tuple[NDArray[np
     count = len(starts_afresh)
     starts = np.arange(0, count, -(-count // LANES)) if can_cut else np.flatnonzero(starts_afresh)
     pieces = list(map(np.arange, (starts - can_cut).clip(0), np.r_[starts[1:], count]))
-    filled, rows, lanes, epochs = np.zeros(LANES, dtype=np.int64), [], [], []
+    lengths = np.zeros(LANES, dtype=np.int64)
+    rows, lanes, epochs = [], [], []
     for piece in sorted(pieces, key=len, reverse=True):
-        lane = int(filled.argmin())
-        rows.append(filled[lane] + np.arange(len(piece)))
+        lane = int(lengths.argmin())
+        rows.append(lengths[lane] + np.arange(len(piece)))
         lanes.append(np.full(len(piece), lane))
         epochs.append(piece)
-        filled[lane] += len(piece)
+        lengths[lane] += len(piece)
     return np.concatenate(rows), np.concatenate(lanes), np.concatenate(epochs)
 
 
 def _places_in_tiers(recordings: list[NDArray[np.int64]]) -> tuple[NDArray[np.int64], ...]:
-    """Do what `_places` does with a lane for each recording. Also give the tiers, and the lanes' lengths."""
+    """Put each recording in a lane. Return what `_places` does, then the tiers and the lanes' lengths."""
     pieces = sorted(filter(len, recordings), key=len, reverse=True)
     lengths = np.array([len(piece) for piece in pieces] + [0] * (-len(pieces) % LANES)).reshape(-1, LANES)
     ends = lengths[:, 0].cumsum()
@@ -102,6 +103,7 @@ def _places_in_tiers(recordings: list[NDArray[np.int64]]) -> tuple[NDArray[np.in
 
 
 def _cuts(lengths: NDArray[np.int64], percent: float) -> Floats:
+    """Return how many epochs lie below a percentile, for recordings of these lengths."""
     return np.floor((lengths - 1).clip(0) * percent / 100).astype(np.float32)
 
 
@@ -113,16 +115,20 @@ def lay_out(
     weights: Array,
     ridge: float | Array,
     settings: SearchSettings,
-) -> Labelled:
-    """Lay out the terms' logs, and the same less any levels. Epochs that lack one must have no weight."""
+) -> ThresholdData:
+    """Lay out the `logs` and the `centred` logs of the terms. An epoch that lacks one must have no weight."""
     needs_all = settings.smoother != "none" or cohort.normalised
     keep = np.isfinite(logs).all(axis=1) & ((weights > 0) | needs_all)
     states = cohort.epochs["state"].to_numpy()
     is_jump = (cohort.epochs["follows"].to_numpy() & np.roll(keep, 1) & (states == np.roll(states, 1)))[keep]
-    carries, logs, weights, sides = carries_on(cohort, keep), logs[keep], weights[keep], sides[keep]
+    carries = carries_on(cohort, keep)
+    logs, weights, sides = logs[keep], weights[keep], sides[keep]
     if cohort.normalised:
         kept_as = keep.cumsum() - 1
-        recordings = [kept_as[own[keep[own]]] for own in timeline_of(cohort).groups("recording")]
+        recordings = [
+            kept_as[in_recording[keep[in_recording]]]
+            for in_recording in timeline_of(cohort).groups("recording")
+        ]
         rows, lanes, epochs, tiers, lengths = _places_in_tiers(recordings)
     else:
         rows, lanes, epochs = _places(~carries, not needs_all)
@@ -142,7 +148,7 @@ def lay_out(
 
     means = weights @ logs / weights.sum()
     centred = (centred[keep] - weights @ centred[keep] / weights.sum()).astype(np.float32)
-    laid_out = LaidOut(
+    term_arrays = TermArrays(
         by_epoch(np.exp(logs.clip(-MAX_LOG, MAX_LOG), dtype=np.float32), 1.0),
         by_epoch(centred),
         by_epoch(carries),
@@ -151,8 +157,8 @@ def lay_out(
         ridge * (weights @ centred**2) / weights.sum(),
         *smoothing_of(settings),
     )
-    return Labelled(
-        laid_out,
+    return ThresholdData(
+        term_arrays,
         counted_once(weights),
         by_epoch(np.where(sides == 1, 1, -1)),
         counted_once(weights * is_jump),
@@ -174,8 +180,8 @@ _FAR = 1e4
 
 
 @inner_kernel
-def _subtract_levels(data: Labelled, series: Floats) -> None:
-    """Do `steps.OverLevel` for sixteen recordings at once. Counting by halves is far quicker than sorting."""
+def _subtract_levels(data: ThresholdData, series: Floats) -> None:
+    """Apply `steps.OverLevel` to sixteen recordings at once. Bisection is far quicker than sorting."""
     for tier in range(len(data.tiers)):
         first, end, cut = data.tiers[tier, 0], data.tiers[tier, 1], load(data.cuts, tier) + 0.5
         low, high = filled(_FAR), filled(-_FAR)
@@ -199,8 +205,8 @@ def _subtract_levels(data: Labelled, series: Floats) -> None:
 
 
 @inner_kernel
-def _moments(data: Labelled, series: Floats) -> tuple[float, float, float, float]:
-    """Give the mean and variance of the log index, the step between the sides, and the jitter."""
+def _moments(data: ThresholdData, series: Floats) -> tuple[float, float, float, float]:
+    """Return the mean and variance of the log index, the step between the states, and the jitter."""
     # Sums of squares lose digits far from zero, so all is measured from one row's mean.
     origin = total(load(series, 0)) / 16
     mean = square = signed = jumps = previous = filled(0.0)
@@ -219,9 +225,9 @@ def _moments(data: Labelled, series: Floats) -> tuple[float, float, float, float
 
 @inner_kernel
 def _newton(
-    data: Labelled, series: Floats, mean: float, slope: float, offset: float, noise: float, stride: int
+    data: ThresholdData, series: Floats, mean: float, slope: float, offset: float, noise: float, stride: int
 ) -> tuple[float, float, float, float]:
-    """Give the loss of one curve, and the Gauss-Newton step from it: its gain, slope and offset."""
+    """Return the loss of one curve, and the Gauss-Newton step from it: its gain, slope and offset."""
     weight = loss = along = across = aa = ab = bb = filled(0.0)
     for row in range(0, data.terms.blocks[0, 2], stride):
         value, share = load(series, row) - mean, load(data.weights, row)
@@ -244,19 +250,20 @@ def _newton(
     return total(loss) / whole + noise * slope * slope, gain, to_slope, to_offset
 
 
-@measures(Labelled)
+@measures(ThresholdData)
 @inner_kernel
 def measure_threshold(
-    genome: Genome, data: Labelled, series: Floats, summary: Floats
+    genome: Genome, data: ThresholdData, series: Floats, summary: Floats
 ) -> tuple[float, float, float]:
-    """Fit the curve from the linear discriminant onwards; the rise is one less its loss."""
+    """Return the rise, step and jitter. The rise is one less the relative loss of the fitted curve."""
     fill_series(genome, data.terms, 0, series)
     _subtract_levels(data, series)
     mean, variance, step, jitter = _moments(data, series)
     if not variance > LEAST_VARIANCE:
         return np.nan, 0.0, 0.0
-    noise, share = granted_noise(genome, data.terms), data.second_share
+    noise, share = formula_noise(genome, data.terms), data.second_share
     within = max(variance - share * (1 - share) * step * step, 0.0) + noise + LEAST_VARIANCE
+    # The fit starts from the linear discriminant.
     steepest = _STEEPEST_START / np.sqrt(variance)
     slope = min(max(step / within / 2, -steepest), steepest)
     offset = slope * step * (share - 0.5) + 2 * share - 1
@@ -274,7 +281,7 @@ def measure_threshold(
         best, gain, _, _ = _newton(data, series, mean, slope, offset, noise, 1)
         # The sample's curve is near the best one, where a step gains what it promises.
         best -= min(gain, 0.01 * best)
-    # A constant guess already scores this much where the sides are unequal.
+    # A constant guess already scores this much where the states have unequal weights.
     rise = max(1 - best / (4 * share * (1 - share)), 1e-9)
     return (rise if slope > 0 else -rise), step, jitter
 
@@ -283,17 +290,19 @@ def measure_threshold(
 _RIDGE, _MOST_CROWDING = 0.002, 12
 # A formula with a level is meant for other labs, and one lab cannot show how those differ. So each term's
 # step is taken to differ there by about a third of its size, which keeps large steps from cancelling.
-_STEP_DOUBT = 0.1
+_STEP_VARIANCE = 0.1
 
 
 class _Rows:
-    """The logs of a cohort's terms, with each epoch's side and weight."""
+    """The logs of a cohort's terms, with each epoch's state and weight."""
 
     def __init__(self, cohort: Cohort, settings: SearchSettings, weights: Array, calibrate: bool) -> None:
-        self.cohort, self.terms = cohort, fit_terms(cohort, settings, calibrate)
+        self.cohort = cohort
+        self.terms = fit_terms(cohort, settings, calibrate)
         self.logs = self.terms.logs(cohort, most=np.inf)
         self.is_whole = np.asarray(np.isfinite(self.logs).all(axis=1))
-        self.weights, self.sides = weights * self.is_whole, cohort.sides.astype(float)
+        self.weights = weights * self.is_whole
+        self.sides = cohort.sides.astype(float)
         if not all(self.weights[self.sides == side].any() for side in (0, 1)):
             raise InputError(
                 "One of the states has no epoch with every feature defined. Choose other "
@@ -302,18 +311,21 @@ class _Rows:
         crowding = np.clip(len(self.terms.columns) / len(cohort.people), 1, _MOST_CROWDING)
         self.centred = self.less_levels(self.logs)
         must_guess = cohort.normalised and not labs_in(cohort)
-        self.ridge = settings.ridge * (_RIDGE * crowding + (self._doubt_of_steps() if must_guess else 0))
+        self.ridge = settings.ridge * (
+            _RIDGE * crowding + (self._variance_between_labs() if must_guess else 0)
+        )
 
-    def _doubt_of_steps(self) -> Array:
-        """Give the variance by which each term's step may differ in another lab, as a share of its own."""
-        weights, logs = self.weights / self.weights.sum(), np.where(self.is_whole[:, None], self.centred, 0)
+    def _variance_between_labs(self) -> Array:
+        """Return the variance of each term's step between labs, as a share of the term's own variance."""
+        weights = self.weights / self.weights.sum()
+        logs = np.where(self.is_whole[:, None], self.centred, 0)
         variances = weights @ (logs - weights @ logs) ** 2
         first, second = (weights * (self.sides == side) * ~is_held(self.cohort) for side in (0, 1))
         steps = second @ logs / (second.sum() or 1) - first @ logs / (first.sum() or 1)
-        return _STEP_DOUBT * steps**2 / variances.clip(1e-12)
+        return _STEP_VARIANCE * steps**2 / variances.clip(1e-12)
 
     def less_levels(self, logs: Array, pilot: Array | None = None) -> Array:
-        """If recordings have their own levels, take from each column its mean in the recording.
+        """If recordings have their own levels, subtract from each column its mean in the recording.
 
         With a `pilot` index, the mean is of the epochs that set its level. That is then the level of any
         product which is much like it.
@@ -321,16 +333,18 @@ class _Rows:
         if not self.cohort.normalised:
             return logs
         centred = logs.copy()
-        for own in timeline_of(self.cohort).groups("recording"):
-            used = own[self.is_whole[own]]
+        for rows in timeline_of(self.cohort).groups("recording"):
+            used = rows[self.is_whole[rows]]
             if pilot is not None:
-                cut, ranked = int(len(used) * LEVEL.amount / 100), used[np.argsort(pilot[used])]
+                cut = int(len(used) * LEVEL.amount / 100)
+                ranked = used[np.argsort(pilot[used])]
                 near = np.arange(cut // 2, min(len(used), cut + cut // 2 + 1))
                 used = ranked[np.r_[near, -1 - near]]
-            centred[own] -= logs[used].sum(axis=0) / max(len(used), 1)
+            centred[rows] -= logs[used].sum(axis=0) / max(len(used), 1)
         return centred
 
     def sparse_fit(self, span: float, is_rough: bool = False) -> SparseFit:
+        """Prepare a fit to the smoothed logs. Unless `is_rough`, a first fit refines their levels."""
         logs = np.where(self.is_whole[:, None], self.logs, np.nan)
         if span > 1:
             logs = exponential_mean(logs, ~self.cohort.epochs["follows"].to_numpy(), span)
@@ -344,7 +358,7 @@ class _Rows:
 
 
 class ThresholdScorer(FittedScorer):
-    """Scores formulas by how well one threshold tells the sides of the weighted epochs apart."""
+    """Scores formulas by how well one threshold tells the states of the weighted epochs apart."""
 
     def __init__(self, cohort: Cohort, settings: SearchSettings, weights: Array) -> None:
         self._rows = rows = _Rows(cohort, settings, weights, calibrate=True)
@@ -352,8 +366,8 @@ class ThresholdScorer(FittedScorer):
         data = lay_out(cohort, rows.logs, rows.centred, rows.sides, rows.weights, rows.ridge, settings)
         super().__init__(rows.terms, settings, data)
 
-    def _data_for(self, formula: str) -> Labelled:
-        """Cut each recording at the percentile of the formula's own level."""
+    def _data_for(self, formula: str) -> ThresholdData:
+        """Return the kernel's data, with the percentiles of the formula's own level."""
         data, level = self._data, level_in(chain_in(formula))
         if level is None or level == LEVEL:
             return data
@@ -361,11 +375,11 @@ class ThresholdScorer(FittedScorer):
         return data._replace(cuts=_cuts(lengths, level.amount))
 
     def sparse_fit(self) -> SparseFit:
-        """Fit the same curve to real powers."""
+        """Prepare a fit of the kernel's S-curve, with powers that need not be whole numbers."""
         return self._rows.sparse_fit(self._span)
 
 
 def best_span(cohort: Cohort, settings: SearchSettings, weights: Array) -> float:
-    """Give the shortest exponential mean that serves a linear model of all terms well; 1 is none."""
+    """Return the shortest smoothing span that serves a linear model of all terms well; 1 is none."""
     rows = _Rows(cohort, settings, weights, calibrate=False)
     return shortest_good_span(partial(rows.sparse_fit, is_rough=True), steps_of(cohort).max())

@@ -1,4 +1,4 @@
-"""A formula as a row of whole numbers, and the way between that and its text.
+"""A formula as a row of whole numbers, and conversions between that row and the formula's text.
 
 A genome is a row of integers: its form, its number of terms, and then a column and a signed coefficient
 for each term, padded with zeros. A negative coefficient puts the term in the denominator. In a ratio the
@@ -95,8 +95,9 @@ def _gcd(a: int, b: int) -> int:
 def canonicalise(genome: Genome, space: Space) -> bool:
     """Respell a genome in place; return whether that changed its coefficients or its form.
 
-    A constant factor or power of the whole index changes no objective, so each side of a ratio, and the
-    whole of a product, is divided by its greatest common divisor. A ratio of two terms is a product.
+    A constant factor or power of the whole index changes no objective, so a ratio's numerator, its
+    denominator, and the whole of a product are each divided by their greatest common divisor. A ratio of two
+    terms becomes a product.
     """
     _sort_and_merge(genome)
     end, above, below = TERMS + 2 * genome[SIZE], 0, 0
@@ -149,7 +150,7 @@ def _channels_used(genome: Genome, space: Space) -> int:
 
 @inner_kernel
 def excess_degree(genome: Genome, space: Space) -> int:
-    """Give a product's degree in the gain, or the number of a ratio's terms that scale unlike its first."""
+    """Return a product's degree in the gain, or the number of a ratio's terms that scale unlike its first."""
     excess = 0
     for at in range(TERMS, TERMS + 2 * genome[SIZE], 2):
         degree = space.degrees[genome[at]]
@@ -182,25 +183,23 @@ def spell(genome: Genome, terms: Terms) -> str:
 
 
 def expression_of(genome: Genome, terms: Terms) -> Expression:
-    """Give the tree of a genome's formula."""
+    """Return the expression tree of a genome's formula."""
     pairs = genome[TERMS : TERMS + 2 * genome[SIZE]].reshape(-1, 2).tolist()
     sides = [[(term, abs(weight)) for term, weight in pairs if weight * sign > 0] for sign in (1, -1)]
     if genome[FORM] == PRODUCT:
         unit = 0.1 if terms.in_tenths and is_written_in_tenths(genome) else 1
         above, below = ([terms.expression(term, power * unit) for term, power in side] for side in sides)
     else:
-        above, below = (
-            [
-                sum_of(
-                    [
-                        product_of([Number(w), terms.expression(term, 1, len(side) > 1)], [])
-                        for term, w in side
-                    ]
-                )
-            ]
-            for side in sides
-        )
+        above, below = ([_weighted_sum(side, terms)] for side in sides)
     return product_of(above, below)
+
+
+def _weighted_sum(pairs: list[tuple[int, int]], terms: Terms) -> Expression:
+    """Return the sum of some terms, each given as its number and its coefficient."""
+    in_sum = len(pairs) > 1
+    return sum_of(
+        [product_of([Number(weight), terms.expression(term, 1, in_sum)], []) for term, weight in pairs]
+    )
 
 
 def _leaves(expression: Expression, weight: float, power: float) -> list[tuple[str, float, float]]:
@@ -237,7 +236,8 @@ def nearest_genome(formula: str, terms: Terms, space: Space) -> Genome:
         )
     genome = blank_genomes(1, space.max_terms)[0]
     is_ratio = space.ratios and (has_sum(expression) or not space.products)
-    genome[FORM], genome[SIZE] = RATIO if is_ratio else PRODUCT, len(leaves)
+    genome[FORM] = RATIO if is_ratio else PRODUCT
+    genome[SIZE] = len(leaves)
     columns = [terms.columns.index(name) for name, _, _ in leaves]
     weights, powers = np.array([leaf[1:] for leaf in leaves], dtype=float).reshape(-1, 2).T
     sizes = weights if is_ratio else np.abs(powers) / terms.exponents[columns]
@@ -259,6 +259,6 @@ def genome_spelled_as(formula: str, terms: Terms, space: Space) -> Genome | None
 
 
 def has_both_sides(genome: Genome) -> bool:
-    """Tell whether a genome is a formula at all: it has a term and, if it is a ratio, one on each side."""
+    """Tell whether a genome is a formula: a product needs a term, a ratio a numerator and a denominator."""
     signs = set(np.sign(genome[TERMS + 1 :: 2]).tolist()) - {0}
-    return len(signs) > int(genome[FORM] == RATIO)
+    return len(signs) >= (2 if genome[FORM] == RATIO else 1)

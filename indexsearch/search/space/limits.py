@@ -39,31 +39,33 @@ class Space(NamedTuple):
 
 
 def channels_of(column: str) -> list[str]:
-    """Name the channel of a column, or both channels of a pair."""
+    """Return the channel of a column, or both channels of a pair."""
     return [channel for channel in (split_column(column)[1] or "").split(PAIR, 1) if channel]
 
 
 def _is_form_of(band: str, column: str) -> bool:
     """Tell whether a column is, say, the relative or wavelet power of a band."""
-    named = band in re.split(r"[\W_]+", split_column(column)[0].casefold()) and find(band, {})
-    return bool(named and named.band and named.band.name == band)
+    if band not in re.split(r"[\W_]+", split_column(column)[0].casefold()):
+        return False
+    feature = find(band, {})
+    return bool(feature and feature.band and feature.band.name == band)
 
 
 def matching(name: str, columns: Sequence[str], setting: str, band_forms: bool) -> list[str]:
     """Find the columns that a column, feature, band or channel name stands for."""
     wanted = {name.casefold(), canonical_channel(name).casefold(), standard_name(name).casefold()}
-    found = [
+    matches = [
         column
         for column in columns
         if wanted & {part.casefold() for part in (column, split_column(column)[0], *channels_of(column))}
         or (band_forms and _is_form_of(name.casefold(), column))
     ]
-    if not found:
+    if not matches:
         raise InputError(
             f"{option(setting, name)} matches no usable column, feature or channel. Columns: "
             f"{listing(columns)}."
         )
-    return found
+    return matches
 
 
 def make_space(columns: Sequence[str], degrees: NDArray[np.int64], settings: SearchSettings) -> Space:

@@ -133,7 +133,7 @@ def mutate_each(genomes: Genomes, space: Space, seeds: NDArray[np.uint64]) -> No
 def cross_each(
     first: Genomes, second: Genomes, children: Genomes, space: Space, seeds: NDArray[np.uint64]
 ) -> None:
-    """Give each blank child its first parent's form and size, and each term from either parent."""
+    """Fill each blank child with its first parent's form and size, and with each term from either parent."""
     for row in range(len(children)):
         child, seed = children[row], seeds[row]
         child[FORM] = first[row, FORM]

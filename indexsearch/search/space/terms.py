@@ -68,8 +68,8 @@ class Terms:
     """The steps that follow every formula."""
 
     def logs(self, cohort: Cohort, most: float = MAX_LOG) -> NDArray[np.float64]:
-        """Give the log of every term, (n_epochs, n_columns), with NaN where it has none."""
-        logs = _bridged(_logs(cohort.features[self.columns].to_numpy() / self.scales, cohort), cohort)
+        """Return the log of every term, (n_epochs, n_columns), with NaN where it has none."""
+        logs = _fill_gaps(_logs(cohort.features[self.columns].to_numpy() / self.scales, cohort), cohort)
         return np.clip(logs * self.exponents, -most, most)
 
     def values_of(self, formula: str, calibrated: NDArray[np.floating]) -> NDArray[np.float64]:
@@ -81,21 +81,23 @@ class Terms:
         return median_of(channels)
 
     def noise_of(self, formula: str, levels: NDArray[np.float64], noise: NDArray[np.float64]) -> float:
-        """Do `series.granted_noise` for any formula, from each term's typical level and its noise."""
-        found, effects = needed_readings([formula], self.columns), defaultdict[tuple[int, bool], float](float)
-        for reading in found.values():
+        """Return what `series.formula_noise` does, for any formula, from each term's level and noise."""
+        readings = needed_readings([formula], self.columns)
+        effects = defaultdict[tuple[int, bool], float](float)
+        for reading in readings.values():
             typical = {term: self._raw(name, levels) for term, name in reading.items()}
             for term, effect in elasticities(parse(formula)[0], typical.__getitem__):
                 column = self.columns.index(reading[term])
-                effects[column, effect > 0] += effect / self.exponents[column] / len(found)
+                effects[column, effect > 0] += effect / self.exponents[column] / len(readings)
         return sum(effect**2 * noise[column] for (column, _), effect in effects.items())
 
     def _raw(self, name: str, calibrated: NDArray[np.floating]) -> Any:
+        """Undo the calibration of one column."""
         column = self.columns.index(name)
         return self.scales[column] * calibrated[column].astype(float) ** (1 / self.exponents[column])
 
     def expression(self, term: int, power: float = 1, in_sum: bool = False) -> Expression:
-        """Write one term. Its scale is left out where it would only multiply the whole index."""
+        """Return the expression of one term, without its scale if that only multiplies the whole index."""
         base: Expression = Column(self.columns[term])
         if self.exponents[term] != 1 or (in_sum and not self.share_a_unit):
             base = Product((base,), (Number(float(self.scales[term])),))
@@ -103,7 +105,7 @@ class Terms:
 
 
 def chain_for(cohort: Cohort, settings: SearchSettings) -> Chain:
-    """Give the steps that are part of every formula of a search."""
+    """Return the steps that are part of every formula of a search."""
     amount = settings.span if settings.smoother == "smooth" else settings.limit
     return chain_of(
         None if settings.smoother in ("none", "auto") else Step(settings.smoother, amount),
@@ -112,7 +114,7 @@ def chain_for(cohort: Cohort, settings: SearchSettings) -> Chain:
 
 
 def chaotic_columns(cohort: Cohort, left_out: Collection[str] = ()) -> list[str]:
-    """Name the entropies, dimensions and the like of a fused search, which has band powers too."""
+    """Return the columns of entropies, dimensions and the like, but only if there are band powers too."""
     bands = cohort.extraction.bands if cohort.extraction else {}
     columns = [name for name in cohort.features if name not in left_out]
     features = {name: find(name, bands) for name in {split_column(column)[0] for column in columns}}
@@ -122,7 +124,8 @@ def chaotic_columns(cohort: Cohort, left_out: Collection[str] = ()) -> list[str]
     return [name for name in columns if split_column(name)[0] in chaotic]
 
 
-def _each_side(cohort: Cohort) -> list[NDArray[np.int64]]:
+def _state_groups(cohort: Cohort) -> list[NDArray[np.int64]]:
+    """Return the keys that group epochs by fragment and by state."""
     return [cohort.epochs["fragment"].to_numpy(), cohort.sides]
 
 
@@ -132,12 +135,12 @@ def _logs(values: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
     is_wide = np.fmax.reduce(logs) - np.fmin.reduce(logs) > WILD_LOG
     if is_wide.any():
         wide = pd.DataFrame(logs[:, is_wide])
-        distances = (wide - wide.groupby(_each_side(cohort)).transform("median")).abs()
+        distances = (wide - wide.groupby(_state_groups(cohort)).transform("median")).abs()
         logs[:, is_wide] = wide.mask(distances > WILD_LOG)
     return logs
 
 
-def _refusal(feature: str, cohort: Cohort) -> str | None:
+def _reason_to_exclude(feature: str, cohort: Cohort) -> str | None:
     facts = describe_column(feature, cohort.extraction)
     if facts.known and not facts.positive:
         return "can be negative"
@@ -159,8 +162,8 @@ def _too_gappy(is_missing: NDArray[np.bool_]) -> list[int]:
     return dropped
 
 
-def _bridged(logs: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
-    """Fill missing values from the neighbouring epoch on the same side, if too many epochs have one.
+def _fill_gaps(logs: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
+    """Fill missing values from the neighbouring epoch of the same state, if too many epochs have one.
 
     A few in each of many columns would otherwise cost most epochs, or most columns. Unlike a mean,
     a neighbour keeps the column's spread. Screened epochs stay empty.
@@ -169,8 +172,8 @@ def _bridged(logs: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
     is_measured = ~is_missing.all(axis=1)
     if not _too_gappy(is_missing):
         return logs
-    sides = _each_side(cohort)
-    filled = pd.DataFrame(logs).groupby(sides).ffill().groupby(sides).bfill().to_numpy()
+    groups = _state_groups(cohort)
+    filled = pd.DataFrame(logs).groupby(groups).ffill().groupby(groups).bfill().to_numpy()
     lacks_few = is_missing[is_measured].mean(axis=0) <= MAX_SHARE_FILLED
     return np.where(np.outer(is_measured, lacks_few), filled, logs)
 
@@ -178,7 +181,7 @@ def _bridged(logs: NDArray[np.float64], cohort: Cohort) -> NDArray[np.float64]:
 def _usable_logs(
     cohort: Cohort, settings: SearchSettings, left_out: dict[str, str], between_people: bool
 ) -> pd.DataFrame:
-    """Give the logs of the columns that can enter formulas."""
+    """Return the logs of the columns that can enter formulas. The others are added to `left_out`."""
     names = list(cohort.features.columns)
     left_out |= {
         column: FORBIDDEN
@@ -188,9 +191,12 @@ def _usable_logs(
     if settings.scale_free:
         degrees = degrees_of(names, cohort.extraction, settings.scaling)
         left_out |= {name: IRREGULAR for name in names if degrees[name] is None and name not in left_out}
-    refusals = {feature: _refusal(feature, cohort) for feature in {split_column(name)[0] for name in names}}
+    refusals = {
+        feature: _reason_to_exclude(feature, cohort) for feature in {split_column(name)[0] for name in names}
+    }
     for name, is_signed in zip(names, (cohort.features.to_numpy(float) < 0).any(axis=0), strict=True):
-        if reason := "has negative values" if is_signed else refusals[split_column(name)[0]]:
+        reason = "has negative values" if is_signed else refusals[split_column(name)[0]]
+        if reason:
             left_out.setdefault(name, reason)
     # Sorted, so that the front does not depend on the order of a table's columns.
     kept = sorted(name for name in names if name not in left_out)
@@ -200,12 +206,13 @@ def _usable_logs(
     for name in varies.index[~varies]:
         left_out[name] = f"does not vary{where}" if logs[name].notna().any() else "has no positive value"
     logs = logs.drop(columns=[name for name in kept if name in left_out])
-    gappy = logs.columns[_too_gappy(np.isnan(_bridged(logs.to_numpy(), cohort)))]
+    gappy = logs.columns[_too_gappy(np.isnan(_fill_gaps(logs.to_numpy(), cohort)))]
     left_out |= dict.fromkeys(gappy, "is zero or undefined in too many epochs")
     return logs.drop(columns=gappy)
 
 
 def _exponent(wanted: float, widest_log: float) -> float:
+    """Return the round exponent nearest to `wanted` that keeps the widest log within `MAX_LOG`."""
     if 1 / NEAR_ENOUGH <= wanted <= NEAR_ENOUGH:
         return 1.0
     allowed = ROUND_EXPONENTS[max(1.0, MAX_LOG / widest_log) >= ROUND_EXPONENTS]
@@ -217,7 +224,7 @@ def fit_terms(
 ) -> Terms:
     """Choose the terms and, unless all are powers or `calibrate` is off, calibrate them.
 
-    With `between_people`, what counts is a term's spread over a whole side, not within a fragment.
+    With `between_people`, what counts is a term's spread over a whole group, not within a fragment.
     """
     left_out: dict[str, str] = {}
     logs = _usable_logs(cohort, settings, left_out, between_people)
@@ -228,7 +235,8 @@ def fit_terms(
             f"Too few features can enter a formula ({reasons or 'a ratio needs two'}). Give positive "
             f"features on a linear scale, such as band powers; for logarithms, give {option('values')}."
         )
-    in_tenths, medians = settings.exponents == "tenths", logs.median().to_numpy()
+    in_tenths = settings.exponents == "tenths"
+    medians = logs.median().to_numpy()
     features = [split_column(name)[0] for name in columns]
     is_power = np.isin(
         features, [each for each in set(features) if describe_column(each, cohort.extraction).is_power]
@@ -237,8 +245,8 @@ def fit_terms(
     if share_a_unit:
         scales, exponents = np.full(len(columns), np.exp(np.median(medians))), np.ones(len(columns))
     else:
-        scales, exponents = _calibrated(
-            logs, [cohort.sides] if between_people else _each_side(cohort), is_power, in_tenths
+        scales, exponents = _calibration(
+            logs, [cohort.sides] if between_people else _state_groups(cohort), is_power, in_tenths
         )
     degrees = np.zeros(len(columns))
     if settings.scale_free:
@@ -260,14 +268,14 @@ def fit_terms(
     )
 
 
-def _calibrated(
+def _calibration(
     logs: pd.DataFrame, within: list[NDArray[np.int64]], is_power: NDArray[np.bool_], in_tenths: bool
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Give each term its median, and the exponent that brings its spread near a band's."""
+    """Return each term's median, and the exponent that brings its spread near a band's."""
     columns, medians = list(logs.columns), logs.median().to_numpy()
-    each_side = logs.groupby(within).std()
+    group_spreads = logs.groupby(within).std()
     # A feature that mostly sits at its ceiling has a median spread near zero, yet moves far when it moves.
-    spreads = each_side.median().clip((each_side**2).mean() ** 0.5 / 4).clip(1e-9)
+    spreads = group_spreads.median().clip((group_spreads**2).mean() ** 0.5 / 4).clip(1e-9)
     band_spread = spreads[is_power].median() if is_power.any() else USUAL_BAND_SPREAD
     # Whole recordings always hold a few wild epochs, which must not cost a feature its exponent.
     distances = (logs - medians).abs()
@@ -276,7 +284,7 @@ def _calibrated(
         is_power, 1.0, [_exponent(band_spread / spreads[name], widest[name]) for name in columns]
     )
     # A large exponent magnifies the rounding of its median, so that median keeps more digits.
-    digits = 3 + (exponents > 50)
+    digits = np.where(exponents > 50, 4, 3)
     scales = np.array([float(f"{np.exp(median):.{n}g}") for median, n in zip(medians, digits, strict=True)])
     return scales, exponents
 

@@ -20,7 +20,7 @@ def ogive(x):
 
 
 def ragged(table):
-    """Give people unequal lengths, and screen some epochs."""
+    """Make people of unequal lengths, and screen some epochs."""
     table = table[(table.index % 37 != 5) | (table["subject"] == "p0")].reset_index(drop=True)
     table.loc[3::29, table.columns.str.contains("@")] = np.nan
     return table
@@ -103,16 +103,16 @@ def test_graded_follows_the_ranks_within_each_recording(smoother):
     table = table.assign(subject=table["subject"].replace({"p1": "p0"}), recording=table["subject"])
     table.loc[::7, "perclos"] = np.nan
     for rows, (separation, _) in scored(table, problem="graded", target="perclos", smoother=smoother):
-        figures = []
+        scores = []
         for (subject, _), own in rows.dropna(subset=["y", "target"]).groupby(["subject", "recording"]):
             near_ranks = ogive(stats.zscore(own["y"].to_numpy()) / 2.7)
-            figures.append(
+            scores.append(
                 [
                     subject,
                     np.corrcoef(near_ranks, own["target"].rank())[0, 1],
                     stats.spearmanr(own["y"], own["target"])[0],
                 ]
             )
-        defined, spearman = pd.DataFrame(figures).groupby(0).mean().mean()
+        defined, spearman = pd.DataFrame(scores).groupby(0).mean().mean()
         assert 2 * separation - 1 == pytest.approx(defined, abs=2e-4)
         assert 2 * separation - 1 == pytest.approx(spearman, abs=0.03)

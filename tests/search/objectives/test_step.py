@@ -5,7 +5,7 @@ import pytest
 
 from indexsearch import load_problem
 from indexsearch.search.objectives.dispatch import UNUSABLE
-from indexsearch.search.objectives.ridge import earned_share, ridge_noise
+from indexsearch.search.objectives.ridge import ridge_noise, validated_share
 from indexsearch.search.objectives.step import StepScorer
 from indexsearch.search.space.genome import blank_genomes, nearest_genome, spell
 from indexsearch.search.space.moves import draw_seeds, mutate_each, sample_each
@@ -78,8 +78,8 @@ def test_the_ridge_ignores_variance_that_two_columns_share():
 def test_the_ridge_is_cut_only_where_cancelling_pays_on_people_left_out():
     random, person = np.random.default_rng(0), np.arange(1000) % 10
     residuals, steps = random.normal(0, 0.3, (1000, 4)), random.normal([0.5, 0, 0, 0], 0.05, (10, 4))
-    assert earned_share(residuals, person, random.normal(0.2, 0.3, (10, 4)), np.full(4, 5.0)) == 1
-    assert earned_share(residuals + random.normal(0, 1, (1000, 1)), person, steps, np.full(4, 5.0)) <= 0.1
+    assert validated_share(residuals, person, random.normal(0.2, 0.3, (10, 4)), np.full(4, 5.0)) == 1
+    assert validated_share(residuals + random.normal(0, 1, (1000, 1)), person, steps, np.full(4, 5.0)) <= 0.1
 
 
 @pytest.mark.parametrize(

@@ -14,26 +14,28 @@ from indexsearch.formula.channels import RELATIVE, at_channel, single_channels
 from indexsearch.notes import Note
 
 
-def _in_turn(part: Cohort, channels: Sequence[str], names: Sequence[str], apart: bool, whole: int) -> Cohort:
-    """Give the rows once for each channel, in the order of the channels."""
+def _stack_channels(
+    part: Cohort, channels: Sequence[str], names: Sequence[str], apart: bool, whole_rows: int
+) -> Cohort:
+    """Repeat the rows for each channel in turn, with that channel's features under the plain `names`.
+
+    `whole_rows` is the length of `Cohort.whole`, by which each channel's ``row`` is shifted, or else 0.
+    """
     epochs, features = [], []
     for number, channel in enumerate(channels):
-        own = part.epochs.assign(
+        rows = part.epochs.assign(
             recording=part.epochs["recording"] + f"@{channel}",
             fragment=part.epochs["fragment"] * len(channels) + number if apart else part.epochs["fragment"],
         )
-        epochs.append(own.assign(row=own["row"] + number * whole) if whole else own)
-        features.append(
-            part.features[
-                [at_channel(name, channel) if name not in part.features else name for name in names]
-            ].set_axis(list(names), axis=1)
-        )
+        epochs.append(rows.assign(row=rows["row"] + number * whole_rows) if whole_rows else rows)
+        columns = [name if name in part.features else at_channel(name, channel) for name in names]
+        features.append(part.features[columns].set_axis(list(names), axis=1))
     return replace(
         part, epochs=pd.concat(epochs, ignore_index=True), features=pd.concat(features, ignore_index=True)
     )
 
 
-def _by_fragment(part: Cohort) -> Cohort:
+def _sorted_by_fragment(part: Cohort) -> Cohort:
     order = np.argsort(part.epochs["fragment"].to_numpy(), kind="stable")
     epochs, features = (each.iloc[order].reset_index(drop=True) for each in (part.epochs, part.features))
     return replace(part, epochs=epochs, features=features)
@@ -54,27 +56,34 @@ def channel_by_channel(cohort: Cohort, apart: bool) -> Cohort:
             f"{option('channels')}."
         )
     # Blinks, the heart and columns of no channel go with every channel.
-    beside = [name for name in columns if PAIR not in name and split_column(name)[1] not in channels]
-    kept, rows = list(dict.fromkeys([*shared, *beside])), len(cohort.whole.epochs) if cohort.whole else 0
+    for_all_channels = [
+        name for name in columns if PAIR not in name and split_column(name)[1] not in channels
+    ]
+    kept = list(dict.fromkeys([*shared, *for_all_channels]))
+    rows = len(cohort.whole.epochs) if cohort.whole else 0
     left_out = [name for name in names if name not in {split_column(each)[0] for each in kept}]
-    melted = replace(
-        _by_fragment(_in_turn(cohort, channels, kept, apart, rows)),
-        lead_in=cohort.lead_in and _by_fragment(_in_turn(cohort.lead_in, channels, kept, apart, 0)),
-        whole=cohort.whole and _in_turn(cohort.whole, channels, kept, apart, 0),
+    stacked = replace(
+        _sorted_by_fragment(_stack_channels(cohort, channels, kept, apart, rows)),
+        lead_in=cohort.lead_in
+        and _sorted_by_fragment(_stack_channels(cohort.lead_in, channels, kept, apart, 0)),
+        whole=cohort.whole and _stack_channels(cohort.whole, channels, kept, apart, 0),
         notes=(Note("not_in_every_channel", features=left_out),) if left_out else (),
     )
     # A table of several montages has empty columns for the channels that a recording lacks.
-    has_value = melted.features[shared].notna().any(axis=1)
-    return melted.where(has_value.groupby(melted.epochs["fragment"]).transform("any"))
+    has_value = stacked.features[shared].notna().any(axis=1)
+    return stacked.where(has_value.groupby(stacked.epochs["fragment"]).transform("any"))
 
 
 def with_relative_powers(labs: Mapping[str, Cohort]) -> dict[str, Cohort] | None:
-    """Let relative powers stand in, if some labs lack the powers. Only scale-free formulas are then right."""
-    have = [set(each.features) for each in labs.values()]
-    powers = [name for name in set.union(*have) if describe_column(name).is_power]
-    if any(all(name in each for each in have) for name in powers):
+    """Use relative powers in the labs that lack absolute ones; return None if that is not called for.
+
+    Only scale-free formulas are valid afterwards.
+    """
+    columns_by_lab = [set(each.features) for each in labs.values()]
+    powers = [name for name in set.union(*columns_by_lab) if describe_column(name).is_power]
+    if any(all(name in each for each in columns_by_lab) for name in powers):
         return None
-    bands = [name for name in powers if all({name, RELATIVE + name} & each for each in have)]
+    bands = [name for name in powers if all({name, RELATIVE + name} & each for each in columns_by_lab)]
 
     def renamed(part: Cohort) -> Cohort:
         features = part.features

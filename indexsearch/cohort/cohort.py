@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 @public
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Fragments of many people, an epoch a row.
+    """The epochs that a study compares, one in each row, with their features. `load_cohort` makes one.
 
     Attributes
     ----------
@@ -36,39 +36,79 @@ class Cohort:
         ``mark``, a digest of the samples.
     features
         The same rows' feature columns. A screened epoch is a row of NaN.
+    states
+        The names of the first and the second state.
+    extraction
+        How the features were computed, if that is known.
+    excluded
+        What was left out, each with the reason.
+    screened
+        The number of epochs that were dropped, by reason.
+    simulated
+        Whether any of the data is simulated.
+    design
+        The name of the study design that chose the rows.
+    lead_in
+        The epochs of the first state that come before each fragment, for the sham control.
+    notes
+        What a reader of any result from this cohort must know.
+    normalised
+        Whether formulas are taken relative to each recording's own level.
+    whole
+        Every epoch of the recordings, for a smoother or a level. ``epochs`` then has the column ``row``,
+        each epoch's place in it.
+    facts
+        If people are compared with each other: what else is known of each, by subject.
+    copies
+        Pairs of names under which the same data was found. Each pair is one person, with the first name.
+
+    Examples
+    --------
+    >>> cohort = indexsearch.load_cohort(table)
+    >>> len(cohort.people)
+    6
+    >>> two = cohort.only(cohort.people[:2])
+    >>> values = two.values(indexsearch.Index("theta@O1 / alpha@O1"))
+    >>> len(values) == len(two.epochs)
+    True
     """
 
     epochs: pd.DataFrame = field(repr=False)
     features: pd.DataFrame = field(repr=False)
     states: tuple[str, str] = ("0", "1")
     extraction: ExtractionSettings | None = None
-    """How the features were computed, if that is known."""
     excluded: tuple[Exclusion, ...] = ()
     screened: dict[str, int] = field(default_factory=dict)
-    """Epochs dropped, by reason."""
     simulated: bool = False
     _: KW_ONLY
     design: str = "step"
-    """The study design that chose its rows."""
     lead_in: "Cohort | None" = field(default=None, repr=False)
-    """The epochs of the first state that come before each fragment, for the sham control."""
     notes: tuple[str, ...] = ()
-    """What a reader of any result from it must know."""
     normalised: bool = False
-    """Whether formulas are taken relative to each recording's own level."""
     whole: "Cohort | None" = field(default=None, repr=False)
-    """Every epoch of its recordings, for a smoother or a level. ``epochs`` then has ``row``."""
     facts: pd.DataFrame | None = field(default=None, repr=False)
-    """Where people are compared with each other: what else is known of each, by subject."""
     copies: tuple[tuple[str, str], ...] = ()
-    """Pairs of names under which the same data was found. Each pair is one person, with the first name."""
 
     @classmethod
     def from_rows(cls, features: pd.DataFrame, sides: Any, groups: Any, times: Any = None) -> "Cohort":
-        """Make one fragment of each person's rows, whatever their order.
+        """Make a cohort with one fragment for each person, from rows in any order.
 
-        Without times no row follows another, so oscillation is not measured. People who have only one
-        side are left out.
+        People who have only one of the two states are left out.
+
+        Parameters
+        ----------
+        features
+            A row for each epoch, and a column for each feature.
+        sides
+            Each row's class: 0 for the first state and 1 for the second.
+        groups
+            Each row's person.
+        times
+            Each row's time in seconds. Without times no row follows another, so oscillation is not measured.
+
+        Returns
+        -------
+        Cohort
         """
         time = np.nan if times is None else np.asarray(times, dtype=float)
         subjects = np.asarray(groups).astype(str)
@@ -113,12 +153,12 @@ class Cohort:
         """For each of `fragments`, the numbers of its rows before the transition and after it."""
         numbers, sides = self.epochs["fragment"].to_numpy(), self.sides
         order = np.argsort(numbers, kind="stable")
-        each = np.split(order, np.unique(numbers[order], return_index=True)[1])[1:]
-        return [(own[sides[own] == 0], own[sides[own] == 1]) for own in each]
+        by_fragment = np.split(order, np.unique(numbers[order], return_index=True)[1])[1:]
+        return [(rows[sides[rows] == 0], rows[sides[rows] == 1]) for rows in by_fragment]
 
     @property
     def sides(self) -> NDArray[np.int64]:
-        """Each row's side: 0 before the transition, 1 after."""
+        """Each row's class: 0 for the first state, 1 for the second, and -1 if it is not fitted."""
         return self.epochs["side"].to_numpy(dtype=np.int64)
 
     @cached_property
@@ -127,13 +167,34 @@ class Cohort:
         return float(self.epochs["time"].diff().abs()[self.epochs["follows"]].median())
 
     def values(self, index: Index) -> NDArray[np.float64]:
-        """Compute an index for every row. Any smoother follows the order of time, and knows no state."""
+        """Compute an index for every row. Any smoother follows the order of time, and ignores the states.
+
+        Parameters
+        ----------
+        index
+            An `Index` of the cohort's features.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each row of `epochs`.
+        """
         if self.whole and chain_in(index):
             return self.whole.values(index)[self.epochs["row"].to_numpy()]
         return computed(index.formula, self.features, lambda _: timeline_of(self))
 
     def where(self, keep: Any) -> "Cohort":
-        """Keep the rows marked in a boolean array."""
+        """Return a cohort of some of the rows.
+
+        Parameters
+        ----------
+        keep
+            True or False for each row.
+
+        Returns
+        -------
+        Cohort
+        """
         keep = np.asarray(keep, dtype=bool)
         follows = self.epochs["follows"].to_numpy() & np.roll(keep, 1)
         rows = np.flatnonzero(keep)
@@ -142,33 +203,63 @@ class Cohort:
         return replace(self, epochs=epochs, features=features)
 
     def only(self, people: Iterable[str]) -> "Cohort":
-        """Keep these people."""
+        """Return a cohort of some of the people.
+
+        Parameters
+        ----------
+        people
+            The names of the people to keep.
+
+        Returns
+        -------
+        Cohort
+        """
         return self.where(self.epochs["subject"].isin(list(people)))
 
     def without(self, people: Iterable[str]) -> "Cohort":
-        """Keep everyone else."""
+        """Return the cohort without some people.
+
+        Parameters
+        ----------
+        people
+            The names of the people to leave out.
+
+        Returns
+        -------
+        Cohort
+        """
         return self.where(~self.epochs["subject"].isin(list(people)))
 
     def flipped(self, people: Iterable[str]) -> "Cohort":
-        """Play these people's fragments backwards, so that their two sides change places."""
+        """Return the cohort with some people's fragments reversed, so that their two states change places.
+
+        Parameters
+        ----------
+        people
+            The names of the people whose fragments are reversed.
+
+        Returns
+        -------
+        Cohort
+        """
         epochs = self.epochs
         flip = epochs["subject"].isin(list(people)).to_numpy()
         position = np.arange(len(epochs))
         order = np.lexsort((np.where(flip, -position, position), epochs["fragment"].to_numpy()))
-        turned = epochs.assign(
+        swapped = epochs.assign(
             side=np.where(flip, 1 - self.sides, self.sides),
             offset=np.where(flip, -epochs["offset"], epochs["offset"]),
             follows=np.where(flip, np.roll(epochs["follows"], -1), epochs["follows"]),
         )
         return replace(
             self,
-            epochs=turned.iloc[order].reset_index(drop=True),
+            epochs=swapped.iloc[order].reset_index(drop=True),
             features=self.features.iloc[order].reset_index(drop=True),
         )
 
 
 def once_a_cohort(work: Callable[[Cohort], Result]) -> Callable[[Cohort], Result]:
-    """Remember what a function gives for each cohort, for as long as that cohort lives."""
+    """Cache a function's result for each cohort, for as long as that cohort exists."""
     known: WeakKeyDictionary[Cohort, Result] = WeakKeyDictionary()
 
     @wraps(work)
@@ -181,14 +272,11 @@ def once_a_cohort(work: Callable[[Cohort], Result]) -> Callable[[Cohort], Result
 
 
 def calculator(cohort: Cohort) -> Callable[[str], NDArray[np.float64]]:
-    """Return a function that does `Cohort.values` for the text of a formula, and is faster for many."""
-    columns, whole = (
-        dict(zip(cohort.features, cohort.features.to_numpy(float).T.copy(), strict=True)),
-        cohort.whole,
-    )
+    """Return a function like `Cohort.values` that takes a formula's text, and is faster for many formulas."""
+    columns = dict(zip(cohort.features, cohort.features.to_numpy(float).T.copy(), strict=True))
 
     def values(formula: str) -> NDArray[np.float64]:
-        if whole and chain_in(formula):
+        if cohort.whole and chain_in(formula):
             return cohort.values(Index(formula))
         return computed(formula, columns, lambda _: timeline_of(cohort))
 
@@ -197,7 +285,7 @@ def calculator(cohort: Cohort) -> Callable[[str], NDArray[np.float64]]:
 
 @once_a_cohort
 def timeline_of(cohort: Cohort) -> Timeline:
-    """Say how a cohort's rows lie in time, by the rule of `apply`. Rows without a time follow nothing."""
+    """Return the `Timeline` of a cohort's rows, as `apply` makes it. Rows without a time follow nothing."""
     keys = {name: pd.factorize(cohort.epochs[name])[0] for name in ("subject", "recording")}
     timeline = Timeline({**keys, "time": cohort.epochs["time"]}, len(cohort.epochs))
     timeline.afresh |= np.isnan(timeline.times)
@@ -206,6 +294,6 @@ def timeline_of(cohort: Cohort) -> Timeline:
 
 @once_a_cohort
 def steps_of(cohort: Cohort) -> NDArray[np.float64]:
-    """Give each row the usual seconds between the epochs of its fragment."""
+    """Return, for each row, the usual seconds between the epochs of its fragment."""
     gaps = cohort.epochs["time"].diff().abs().where(cohort.epochs["follows"])
     return gaps.groupby(cohort.epochs["fragment"]).transform("median").fillna(cohort.step).to_numpy()

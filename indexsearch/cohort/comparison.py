@@ -1,6 +1,6 @@
 """What a graded target lets us compare: a recording's epochs, a person's sessions, or people."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 from indexsearch.cohort.cohort import Cohort, once_a_cohort
 from indexsearch.cohort.labs import lab_of
 from indexsearch.cohort.weights import person_numbers
-
-if TYPE_CHECKING:
-    pass
 
 
 class Comparison(NamedTuple):
@@ -24,16 +21,17 @@ class Comparison(NamedTuple):
 
 
 def kinds_of(epochs: pd.DataFrame) -> pd.Series:
-    """Give each person the finest units between which their target differs."""
-    own = epochs.groupby("subject")["target"].nunique()
+    """Return, for each person, the finest units between which their target differs."""
+    overall = epochs.groupby("subject")["target"].nunique()
     within = epochs.groupby(["subject", "fragment"])["target"].nunique().groupby("subject").max()
-    return pd.Series(np.select([within > 1, own > 1], ["epochs", "sessions"], "people"), own.index)
+    return pd.Series(np.select([within > 1, overall > 1], ["epochs", "sessions"], "people"), overall.index)
 
 
 @once_a_cohort
 def comparison_of(cohort: Cohort) -> Comparison:
-    """Tell the comparison from the targets. People are compared with those of their own lab."""
-    kinds, people = set(kinds_of(cohort.epochs)), person_numbers(cohort)
+    """Work out from the targets what is compared. People are compared with those of their own lab."""
+    kinds = set(kinds_of(cohort.epochs))
+    people = person_numbers(cohort)
     recordings = cohort.epochs["fragment"].to_numpy(np.int64)
     if "epochs" in kinds:
         return Comparison("epochs", np.arange(len(people)), recordings)
@@ -50,7 +48,7 @@ def standard_ranks(values: NDArray[np.float64], sets: NDArray[np.int64]) -> NDAr
 
 
 def unit_correlations(values: NDArray[np.float64], cohort: Cohort) -> pd.Series:
-    """Give each person's part in Spearman's correlation of the units' means with their targets.
+    """Return each person's contribution to Spearman's correlation of the units' means with their targets.
 
     That is the mean over their units of the product of the two standard ranks. For sessions it is the
     person's own correlation, and for people its mean over everybody is the correlation.
@@ -59,7 +57,7 @@ def unit_correlations(values: NDArray[np.float64], cohort: Cohort) -> pd.Series:
     rows = cohort.epochs[["subject", "target"]].assign(level=values, unit=numbers, set=sets).dropna()
     units = rows.groupby(["set", "subject", "unit"], as_index=False).agg({"level": "mean", "target": "first"})
     levels, targets = (
-        standard_ranks(units[name].to_numpy(), units["set"].to_numpy()) for name in units.columns[3:]
+        standard_ranks(units[name].to_numpy(), units["set"].to_numpy()) for name in ("level", "target")
     )
     # An index that is the same in all units follows nothing.
     products = pd.Series(np.nan_to_num(levels) * targets).groupby(units["subject"]).mean()

@@ -22,10 +22,13 @@ _BY_CHANCE = 0.01
 
 
 def _window_hashes(samples: NDArray[np.float64]) -> NDArray[np.uint64]:
-    hashes, reach = samples.astype(np.float32).view(np.uint32).astype(np.uint64), 1
+    """Return a hash of each run of `_WINDOW` consecutive samples."""
+    hashes = samples.astype(np.float32).view(np.uint32).astype(np.uint64)
+    reach = 1
     while reach < _WINDOW:
         mixed = hashes[:-reach] * _MIXER
-        hashes, reach = (mixed ^ (mixed >> np.uint64(29))) + hashes[reach:], 2 * reach
+        hashes = (mixed ^ (mixed >> np.uint64(29))) + hashes[reach:]
+        reach *= 2
     return hashes * _MIXER
 
 
@@ -36,20 +39,27 @@ def marks_of(
 
     Two copies that were cut at different places still share most of their marks.
     """
-    starts, length = np.round(times * channel.sfreq).astype(int), int(epoch * channel.sfreq)
+    starts = np.round(times * channel.sfreq).astype(int)
+    length = int(epoch * channel.sfreq)
     marks = np.full(len(times), np.nan)
+    if length <= _WINDOW:
+        return marks
+    # Epochs that lie close together are read in one piece.
     is_first = (np.diff(starts, prepend=-_SAMPLES_AT_ONCE) > 2 * length) | (
         np.diff(starts // _SAMPLES_AT_ONCE, prepend=-1) > 0
     )
-    for own in np.split(np.arange(len(times)), np.flatnonzero(is_first))[1:] if length > _WINDOW else ():
-        hashes = _window_hashes(recording.read(channel, starts[own[0]], starts[own[-1]] + length))
-        lowest = [hashes[at : at + length - _WINDOW].min() for at in starts[own] - starts[own[0]]]
-        marks[own] = np.array(lowest) % np.uint64(2**52)
+    for rows in np.split(np.arange(len(times)), np.flatnonzero(is_first))[1:]:
+        hashes = _window_hashes(recording.read(channel, starts[rows[0]], starts[rows[-1]] + length))
+        lowest = [hashes[at : at + length - _WINDOW].min() for at in starts[rows] - starts[rows[0]]]
+        marks[rows] = np.array(lowest) % np.uint64(2**52)
     return marks
 
 
 def _chance_of_equal_rows(rows: pd.DataFrame) -> float:
-    """Estimate it from the three most varied columns. Whole numbers and rounded values agree often."""
+    """Estimate the chance that two rows are equal, from the three most varied columns.
+
+    Whole numbers and rounded values are often equal by chance.
+    """
     if len(rows) < 2:
         return 1.0
     sample = rows.iloc[:: len(rows) // 5000 + 1]
@@ -58,7 +68,7 @@ def _chance_of_equal_rows(rows: pd.DataFrame) -> float:
     return float(np.prod(sorted(rates)[:3]))
 
 
-def _sharing(people: NDArray[np.int64], rows: pd.DataFrame) -> list[tuple[int, int]]:
+def _pairs_sharing_rows(people: NDArray[np.int64], rows: pd.DataFrame) -> list[tuple[int, int]]:
     """Pair each person with the first one who has the same rows."""
     seen = pd.DataFrame(
         {"person": people, "digest": pd.util.hash_pandas_object(rows, index=False).to_numpy()}
@@ -68,30 +78,31 @@ def _sharing(people: NDArray[np.int64], rows: pd.DataFrame) -> list[tuple[int, i
     if not seen["digest"].duplicated().any():
         return []
     seen = seen.assign(first=seen.groupby("digest")["person"].transform("min"))
-    counts, sizes = (
-        seen[seen["first"] != seen["person"]].groupby(["first", "person"]).size(),
-        np.bincount(seen["person"]),
-    )
+    counts = seen[seen["first"] != seen["person"]].groupby(["first", "person"]).size()
+    sizes = np.bincount(seen["person"])
     ours, theirs = (sizes[counts.index.get_level_values(level)] for level in (0, 1))
-    fewer, expected = np.minimum(ours, theirs), _chance_of_equal_rows(rows[is_new]) * ours * theirs
+    fewer = np.minimum(ours, theirs)
+    expected = _chance_of_equal_rows(rows[is_new]) * ours * theirs
     is_much = counts >= np.maximum(np.minimum(_LEAST_EPOCHS, fewer), _LEAST_SHARE * fewer)
     return list(counts.index[is_much & (pdtrc(counts - 1, expected) * len(sizes) ** 2 / 2 < _BY_CHANCE)])
 
 
 def people_with_the_same_data(cohorts: Sequence[Cohort]) -> list[tuple[int, int]]:
-    """Give pairs of places among the people of some cohorts, one cohort after another."""
+    """Return the pairs of people who share data, as positions among the people of all the cohorts in turn."""
     columns = [name for name in cohorts[0].features if all(name in each.features for each in cohorts)]
     before = np.cumsum([0, *(len(each.people) for each in cohorts)])
     people = np.concatenate([person_numbers(each) + n for each, n in zip(cohorts, before, strict=False)])
     is_good = np.concatenate([each.features.notna().any(axis=1) for each in cohorts])
     marks = pd.concat([each.epochs.reindex(columns=["mark"]) for each in cohorts])
     is_marked = is_good & marks["mark"].notna().to_numpy()
-    pairs = _sharing(people[is_marked], marks[is_marked].assign(again=marks["mark"][is_marked].to_numpy()))
+    pairs = _pairs_sharing_rows(
+        people[is_marked], marks[is_marked].assign(again=marks["mark"][is_marked].to_numpy())
+    )
     if columns:
         # Single precision lets a copy through a text file still match.
         with np.errstate(over="ignore"):
             rows = pd.concat([each.features[columns] for each in cohorts]).astype(np.float32)
-        pairs += _sharing(people[is_good], rows[is_good])
+        pairs += _pairs_sharing_rows(people[is_good], rows[is_good])
     return sorted(set(pairs))
 
 
@@ -102,7 +113,7 @@ def people_digests(cohort: Cohort) -> list[str]:
 
 
 def copies_in(cohort: Cohort) -> dict[str, str]:
-    """Give each person whose data is another's too the first name of all who are linked in that way."""
+    """Map each person whose data is a copy to the first name among all who share that data."""
     first = list(range(len(cohort.people)))
 
     def root(place: int) -> int:
@@ -118,7 +129,7 @@ def copies_in(cohort: Cohort) -> dict[str, str]:
 
 
 def as_one_person(cohort: Cohort, originals: dict[str, str]) -> Cohort:
-    """Give the recordings of each copy to its original, so that they lie in one fold and count once."""
+    """Move the recordings of each copy to its original, so that they lie in one fold and count once."""
     labs = lab_of(cohort)
 
     def merged(part: Cohort) -> Cohort:

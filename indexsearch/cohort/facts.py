@@ -27,6 +27,7 @@ LENGTH, DATE, DROPPED = "length of the recording", "date of the recording", "sha
 HOW_RECORDED = ("sampling rate", "reference", "unit")
 SHORT_NAMES = {LENGTH: "length", DATE: "date", DROPPED: "dropped"}
 OUR_OWN = (*SHORT_NAMES, *HOW_RECORDED, "lab")
+"""The facts that this module names. The others are named by the user's columns."""
 # A way of recording always matters, so it needs no test: only shares of the groups that differ by this much.
 _UNEVEN = 0.3
 _SHUFFLES, _LEVEL = 999, 0.05
@@ -35,17 +36,20 @@ _LEAST_SHARE, INSEPARABLE = 0.03, 0.6
 
 
 def _of_recording(recording: Recording) -> dict[str, str | None]:
+    """Return the sampling rates, references and units of a recording's EEG channels, as text."""
     eeg = [channel for channel in recording.channels if channel.kind == "eeg"]
-    each = [(f"{one.sfreq:g} Hz", one.reference or "not stated", one.unit or "not stated") for one in eeg]
+    by_channel = [
+        (f"{site.sfreq:g} Hz", site.reference or "not stated", site.unit or "not stated") for site in eeg
+    ]
     return {
         name: listing(sorted(set(values)))
-        for name, *values in zip(HOW_RECORDED, *each, strict=True)
+        for name, *values in zip(HOW_RECORDED, *by_channel, strict=True)
         if values
     }
 
 
 def facts_of(survey: "Survey", epochs: pd.DataFrame, problem: Problem) -> pd.DataFrame:
-    """Collect what an input says of each person, but for their features and their side in `epochs`."""
+    """Collect what an input says of each person, other than their features and their class in `epochs`."""
     source, people = survey.source, survey.epochs["subject"]
     columns = dict(source.facts.items())
     columns |= facts_of_participants(source.recordings).items()
@@ -59,28 +63,30 @@ def facts_of(survey: "Survey", epochs: pd.DataFrame, problem: Problem) -> pd.Dat
     )
     columns[LENGTH] = people.value_counts() * (survey.timing.step if survey.is_timed else 1.0)
     kept = {str(name): each for name, each in columns.items() if each is not None}
-    sides, class_of = StatePair(problem.fragments.states), epochs.groupby("subject")["side"].first()
+    pair = StatePair(problem.fragments.states)
+    class_of = epochs.groupby("subject")["side"].first()
 
     def spells_the_group(values: pd.Series) -> bool:
-        spelled = values.reindex(class_of.index).map(lambda cell: sides.of(canonical_state(cell_text(cell))))
+        spelled = values.reindex(class_of.index).map(lambda cell: pair.of(canonical_state(cell_text(cell))))
         return bool((spelled == class_of).all())
 
     return pd.DataFrame({name: each for name, each in kept.items() if not spells_the_group(each)})
 
 
 def known_facts(cohort: Cohort) -> pd.DataFrame:
-    """Give every fact of a cohort's people, with the lab and the share of epochs dropped."""
+    """Return every fact about a cohort's people, with the lab and the share of epochs dropped."""
     facts = pd.DataFrame(cohort.facts).reindex(cohort.people)
     dropped = cohort.features.isna().all(axis=1).groupby(cohort.epochs["subject"]).mean()
-    return facts.assign(**{DROPPED: dropped}, **({"lab": lab_of(cohort)} if labs_in(cohort) else {}))
+    facts = facts.assign(**{DROPPED: dropped})
+    return facts.assign(lab=lab_of(cohort)) if labs_in(cohort) else facts
 
 
 def _is_number(values: pd.Series) -> bool:
     return values.dtype.kind in "iuf"
 
 
-def _in_order(values: pd.Series) -> pd.Series | None:
-    """Rank numbers or dates; give None for other text."""
+def _ranks(values: pd.Series) -> pd.Series | None:
+    """Return the ranks of numbers or dates, and None for other text."""
     if not _is_number(values):
         dates = pd.to_datetime(values.astype(str).str[:10], format="%Y-%m-%d", errors="coerce")
         return dates.rank() if dates.count() == values.count() else None
@@ -92,38 +98,44 @@ class Link(NamedTuple):
 
     name: str
     share: float
-    """Of the group's variance that it explains, beyond chance."""
+    """The share of the group's variance that the fact explains, beyond chance."""
     p_value: float
     """Corrected for all the facts that were tested."""
     description: str
 
     @property
     def matters(self) -> bool:
-        """Whether it is clear and large enough to name."""
+        """Whether the link is significant, and large enough to report."""
         return self.p_value <= _LEVEL and self.share >= _LEAST_SHARE
 
 
-def _explained(values: pd.Series, sides: NDArray[np.float32]) -> Iterator[tuple[bool, NDArray, int]]:
-    """Give the share of each row of `sides` that a fact explains, by its order and by its distinct values."""
+def _explained(values: pd.Series, labellings: NDArray[np.float32]) -> Iterator[tuple[bool, NDArray, int]]:
+    """Yield how much of the variance of each labelling a fact explains, by its ranks and by its values.
+
+    Each result is whether it used the ranks, the share for each row, and the degrees of freedom.
+    """
     is_known = values.notna().to_numpy()
-    known, own = values[is_known], sides[:, is_known]
-    own = own - own.mean(axis=1, keepdims=True)
-    total = np.maximum((own**2).sum(axis=1), 1e-9)
-    if (ranks := _in_order(known)) is not None:
+    known, groups = values[is_known], labellings[:, is_known]
+    groups = groups - groups.mean(axis=1, keepdims=True)
+    total = np.maximum((groups**2).sum(axis=1), 1e-9)
+    if (ranks := _ranks(known)) is not None:
         centred = (ranks - ranks.mean()).to_numpy(np.float32)
-        yield True, (own @ centred) ** 2 / (centred @ centred) / total, 1
-    sizes = np.bincount(codes := pd.factorize(known)[0])
+        yield True, (groups @ centred) ** 2 / (centred @ centred) / total, 1
+    codes = pd.factorize(known)[0]
+    sizes = np.bincount(codes)
     if len(sizes) < len(known) and (ranks is None or 2 < len(sizes) <= len(known) / 3):
-        sums = np.add.reduceat(own[:, np.argsort(codes)], sizes.cumsum() - sizes, axis=1)
+        sums = np.add.reduceat(groups[:, np.argsort(codes)], sizes.cumsum() - sizes, axis=1)
         yield False, (sums**2 / sizes).sum(axis=1) / total, len(sizes) - 1
 
 
 def _most_uneven(values: pd.Series, sides: pd.Series, states: Sequence[str]) -> tuple[float, str]:
+    """Return the largest gap between the groups in the share of one value, and a phrase that describes it."""
     counts = pd.crosstab(values, sides).reindex(columns=[0, 1], fill_value=0)
     gaps = (counts / counts.sum().clip(1)).diff(axis=1)[1].abs()
     value = gaps.idxmax()
     first, second = (f"{counts.at[value, side]} of {counts[side].sum()} in {states[side]}" for side in (0, 1))
-    return gaps.max(), f"it is {f'{value:g}' if _is_number(values) else value} for {first} and {second}"
+    shown = f"{value:g}" if _is_number(values) else value
+    return gaps.max(), f"it is {shown} for {first} and {second}"
 
 
 def _medians(values: pd.Series, sides: pd.Series, states: Sequence[str]) -> str:
@@ -135,11 +147,12 @@ def _medians(values: pd.Series, sides: pd.Series, states: Sequence[str]) -> str:
 
 
 def links_with_group(facts: pd.DataFrame, sides: pd.Series, states: Sequence[str]) -> list[Link]:
-    """Test every fact that varies against each person's side, strongest first.
+    """Test every fact that varies against each person's group, and return the links, strongest first.
 
     The groups are shuffled, and each fact is set against the strongest of all in each shuffle.
     """
-    generator, real = np.random.default_rng(0), sides.to_numpy(np.float32)
+    generator = np.random.default_rng(0)
+    real = sides.to_numpy(np.float32)
     shuffled = np.vstack([real, generator.permuted(np.tile(real, (_SHUFFLES, 1)), axis=1)])
     links, tests = [], []
     for name, values in facts.items():
@@ -150,18 +163,12 @@ def links_with_group(facts: pd.DataFrame, sides: pd.Series, states: Sequence[str
             links.append(Link(str(name), gap**2, float(gap < _UNEVEN), description))
             continue
         for is_ordered, shares, freedom in _explained(values, shuffled):
-            tests.append(
-                (
-                    name,
-                    is_ordered,
-                    shares[0],
-                    freedom,
-                    chdtrc(freedom, (values.count() - 1.0) * shares.astype(float)),
-                )
-            )
+            tails = chdtrc(freedom, (values.count() - 1.0) * shares.astype(float))
+            tests.append((name, is_ordered, shares[0], freedom, tails))
     lowest = np.min([test[-1] for test in tests], axis=0) if tests else np.ones(1)
     for name, is_ordered, share, freedom, tails in tests:
-        values, expected = facts[name], freedom / (facts[name].count() - 1)
+        values = facts[name]
+        expected = freedom / (values.count() - 1)
         has_medians = is_ordered and values.nunique() > 2
         links.append(
             Link(
@@ -176,7 +183,7 @@ def links_with_group(facts: pd.DataFrame, sides: pd.Series, states: Sequence[str
 
 
 def covariates(cohort: Cohort, asked: Sequence[str]) -> pd.DataFrame:
-    """Give the facts of these names, in any case, for each person."""
+    """Return the facts of these names for each person. Upper and lower case do not matter."""
     facts = known_facts(cohort)
     spelling = {SHORT_NAMES[name]: name for name in SHORT_NAMES if name in facts}
     spelling |= {name.casefold(): name for name in facts}

@@ -40,7 +40,7 @@ class Fragment:
     onset: float
     """When the second state starts in that recording."""
     seconds: tuple[float, float]
-    """Labelled seconds taken on each side."""
+    """The labelled seconds taken of each state."""
     paired: bool
     epochs: Columns
     """Each ``row`` of the grid, with ``side``, ``offset`` and ``follows`` added."""
@@ -52,11 +52,12 @@ class FragmentFinder:
     """Finds fragments from labels alone, by one rule for recordings and for tables."""
 
     def __init__(self, settings: FragmentSettings, timing: Timing) -> None:
-        self.settings, self.timing = settings, timing
+        self.settings = settings
+        self.timing = timing
         self.sides = StatePair(settings.states)
         self.most_epochs = timing.epochs_in(settings.window)
         self.longest = 0.0
-        """The shorter side of the longest transition seen, for messages."""
+        """The seconds of the shorter state of the longest transition seen, for messages."""
 
     def find(
         self, grids: Mapping[str, pd.DataFrame], intervals: Mapping[str, Sequence[Interval]]
@@ -103,12 +104,13 @@ class FragmentFinder:
             return f"shorter than one {self.timing.epoch:g} s epoch"
         if not grid["state"].astype(bool).any():
             return "no state labels"
-        own = [min(a.seconds, b.seconds) for a, b in pairs if name in (a.recording, b.recording)]
-        if not own and (step := grid["time"].diff().median()) > GAP_RATIO * self.timing.step:
+        lengths = [min(a.seconds, b.seconds) for a, b in pairs if name in (a.recording, b.recording)]
+        step = grid["time"].diff().median()
+        if not lengths and step > GAP_RATIO * self.timing.step:
             return f"its rows are {step:g} s apart, which are gaps beside the usual {self.timing.step:g} s"
-        if not own:
+        if not lengths:
             return f"no transition from {first} to {second}"
-        if self.settings.max_fragments and max(own) >= self.settings.min_window:
+        if self.settings.max_fragments and max(lengths) >= self.settings.min_window:
             return f"not among this person's first {self.settings.max_fragments} fragments"
         wanted = Note(
             "no_long_transition",
@@ -117,9 +119,10 @@ class FragmentFinder:
             seconds=self.settings.min_window,
             epochs=self.settings.min_epochs,
         )
-        return Note("longest_transition", reason=wanted, longest=max(own))
+        return Note("longest_transition", reason=wanted, longest=max(lengths))
 
-    def _side(self, grid: pd.DataFrame, rows: NDArray[np.int64], side: int, zero: float) -> Columns:
+    def _take(self, grid: pd.DataFrame, rows: NDArray[np.int64], side: int, zero: float) -> Columns:
+        """Return some rows of a grid, all of one class, with their offsets from the time `zero`."""
         places = grid.index.get_indexer(rows)
         taken = {name: grid[name].to_numpy()[places] for name in ("subject", "recording", "time", "state")}
         offsets = taken["time"] + self.timing.epoch / 2 - zero
@@ -132,13 +135,16 @@ class FragmentFinder:
         }
 
     def _cut(self, grids: Mapping[str, pd.DataFrame], first: Stretch, second: Stretch) -> Fragment:
+        """Make a fragment of the end of the `first` stretch and the start of the `second`."""
         # Offsets come from the grid alone, so that a table and its recordings give the same ones.
         middle = (first.stop + second.start) / 2
         zeros = (middle, middle) if first.recording == second.recording else (first.stop, second.start)
-        before = self._side(grids[first.recording], first.rows[-self.most_epochs :], BEFORE, zeros[0])
-        after = self._side(grids[second.recording], second.rows[: self.most_epochs], AFTER, zeros[1])
-        paired, epochs = first.recording != second.recording, _joined([before, after])
-        epochs["follows"] = ~np.isin(np.arange(len(epochs["row"])), [0, len(before["row"]) * paired])
+        before = self._take(grids[first.recording], first.rows[-self.most_epochs :], BEFORE, zeros[0])
+        after = self._take(grids[second.recording], second.rows[: self.most_epochs], AFTER, zeros[1])
+        paired = first.recording != second.recording
+        epochs = _joined([before, after])
+        starts = [0, len(before["row"])] if paired else [0]
+        epochs["follows"] = ~np.isin(np.arange(len(epochs["row"])), starts)
         across = round(self.timing.epoch / self.timing.step)
         earlier = first.rows[-2 * self.most_epochs - across : -self.most_epochs]
         return Fragment(
@@ -151,5 +157,5 @@ class FragmentFinder:
             ),
             paired,
             epochs,
-            self._side(grids[first.recording], earlier, BEFORE, zeros[0]),
+            self._take(grids[first.recording], earlier, BEFORE, zeros[0]),
         )

@@ -20,27 +20,27 @@ from indexsearch.settings.extraction import ExtractionSettings
 
 @once_a_cohort
 def lab_of(cohort: Cohort) -> pd.Series:
-    """Give each person's lab, in the order of `Cohort.people`; empty where none is named."""
+    """Return each person's lab, in the order of `Cohort.people`; an empty string where none is named."""
     if "lab" not in cohort.epochs:
         return pd.Series("", cohort.people)
     return cohort.epochs.groupby("subject")["lab"].first().reindex(cohort.people).fillna("")
 
 
 def labs_in(cohort: Cohort) -> list[str]:
-    """Name the labs, if there are several."""
+    """Return the names of the labs if there are several, and else an empty list."""
     names = sorted(lab_of(cohort).unique())
     return names if len(names) > 1 else []
 
 
 def lab_weights(labs: Any) -> NDArray[np.float64]:
-    """Weigh people, from the lab of each. The weights have a mean of one."""
+    """Return weights, with a mean of one, by which labs count equally. `labs` holds each person's lab."""
     numbers = pd.factorize(np.asarray(labs))[0]
     sizes = np.bincount(numbers)
     return len(numbers) / len(sizes) / sizes[numbers] if len(numbers) else np.ones(0)
 
 
 def evened(values: pd.Series, labs: Any) -> pd.Series:
-    """Stretch a value of each person so that the plain mean and standard error weigh labs equally."""
+    """Rescale each person's value so that the plain mean and standard error weigh labs equally."""
     is_known, labs = values.notna().to_numpy(), np.asarray(labs)
     if len(set(labs[is_known])) < 2:
         return values
@@ -52,11 +52,13 @@ def evened(values: pd.Series, labs: Any) -> pd.Series:
 
 def mean_of(values: pd.Series, cohort: Cohort) -> float:
     """Average a value of some of a cohort's people, within each lab and then over labs."""
-    return float((evened(values, lab_of(cohort)[values.index]) if "lab" in cohort.epochs else values).mean())
+    if "lab" in cohort.epochs:
+        values = evened(values, lab_of(cohort)[values.index])
+    return float(values.mean())
 
 
 def stacked(cohorts: Sequence[Cohort], columns: Sequence[str]) -> Cohort:
-    """Put cohorts of different people under each other. What is not rows comes from the first."""
+    """Concatenate cohorts of different people. Attributes such as the states come from the first."""
     if any(each.whole for each in cohorts):
         cohorts = [
             each
@@ -72,14 +74,13 @@ def stacked(cohorts: Sequence[Cohort], columns: Sequence[str]) -> Cohort:
         epochs, features = [], []
         for part, fragment, row in zip(parts, fragments, rows, strict=False):
             if part:
-                moved = {"fragment": fragment, "row": row}.items()
-                epochs.append(
-                    part.epochs.assign(**{k: part.epochs[k] + v for k, v in moved if k in part.epochs})
-                )
+                shifts = {"fragment": fragment, "row": row}
+                shifted = {name: part.epochs[name] + by for name, by in shifts.items() if name in part.epochs}
+                epochs.append(part.epochs.assign(**shifted))
                 features.append(part.features[list(columns)])
-        return (
-            Cohort(*(pd.concat(each, ignore_index=True) for each in (epochs, features))) if epochs else None
-        )
+        if not epochs:
+            return None
+        return Cohort(pd.concat(epochs, ignore_index=True), pd.concat(features, ignore_index=True))
 
     main = joined(cohorts)
     assert main is not None
@@ -109,7 +110,7 @@ def relabelled(cohort: Cohort, lab: str | None, names: Mapping[str, str]) -> Coh
 
 
 def shared_columns(columns: Mapping[str, Sequence[str]]) -> tuple[list[str], list[Note]]:
-    """From each lab's columns, give those that all have, and sentences on what is shared and what is not."""
+    """Return the columns that every lab has, and a note on what is shared and what is not."""
     shared = [name for name in next(iter(columns.values())) if all(name in each for each in columns.values())]
     if not shared:
         own = "; ".join(f"{lab} has {listing(names, 8)}" for lab, names in columns.items())
@@ -123,7 +124,7 @@ def shared_columns(columns: Mapping[str, Sequence[str]]) -> tuple[list[str], lis
 
 
 def _common_extraction(labs: Mapping[str, Cohort]) -> tuple[ExtractionSettings | None, list[Note]]:
-    """Give how the features of all the labs were computed, or else say why that is not one way."""
+    """Return the extraction settings that all labs share, or None, and notes on how the labs differ."""
     known = [each.extraction for each in labs.values() if each.extraction]
     if not known:
         return None, []
@@ -132,14 +133,12 @@ def _common_extraction(labs: Mapping[str, Cohort]) -> tuple[ExtractionSettings |
     if differing := sorted({name for each in known for name in differing_settings(known[0], each)}):
         return None, [Note("labs_computed_otherwise", settings=differing)]
     references = [name for each in known for name in differing_references(known[0], each)]
-    mixed = {
-        channel: EITHER.join(
-            sorted(
-                {part for each in known for part in each.channel_references.get(channel, own).split(EITHER)}
-            )
-        )
-        for channel, own in known[0].channel_references.items()
-    }
+    mixed = {}
+    for channel, default in known[0].channel_references.items():
+        parts = {
+            part for each in known for part in each.channel_references.get(channel, default).split(EITHER)
+        }
+        mixed[channel] = EITHER.join(sorted(parts))
     notes = [Note("labs_differ_in_reference", references=references)] if references else []
     return known[0].model_copy(update={"channel_references": mixed}), notes
 

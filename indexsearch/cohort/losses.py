@@ -17,7 +17,7 @@ def _dropped(cohort: Cohort) -> pd.Series:
 
 
 def count_losses(cohort: Cohort) -> pd.DataFrame:
-    """Give ``subject, state, epochs, dropped``, a row for each state of each person.
+    """Return ``subject, state, epochs, dropped``, with a row for each state of each person.
 
     A dropped epoch has no value of any feature. Epochs that straddle two states are not counted.
     """
@@ -28,8 +28,9 @@ def count_losses(cohort: Cohort) -> pd.DataFrame:
 
 
 def uneven_losses(cohort: Cohort) -> list[Note]:
-    """Give a sentence if one of the two compared states lost far more of its epochs than the other."""
-    dropped, is_compared = _dropped(cohort), ~is_held(cohort)
+    """Return a note if one of the two compared states lost far more of its epochs than the other."""
+    dropped = _dropped(cohort)
+    is_compared = ~is_held(cohort)
     sides = [dropped[is_compared & (cohort.sides == side)] for side in (BEFORE, AFTER)]
     if any(side.empty for side in sides):
         return []

@@ -1,4 +1,4 @@
-"""Stretches: the unbroken series of one recording's epochs that lie on one side of the comparison."""
+"""Stretches: the unbroken series of one recording's epochs that are all in one of the two compared states."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,8 +19,8 @@ BEFORE, AFTER, ACROSS, ELSEWHERE = 0, 1, 2, 3
 STRADDLE = "|"
 
 
-def _united(side: str) -> list[str]:
-    """Split a union. A plus that joins nothing, as in ``CS+``, is part of the name."""
+def _union_parts(side: str) -> list[str]:
+    """Split a union such as ``N1+N2``. A plus that joins nothing, as in ``CS+``, is part of the name."""
     parts = side.split("+")
     return parts if all(part.strip() for part in parts) else [side]
 
@@ -29,7 +29,7 @@ class StatePair:
     """The states that count as before the transition and as after it. Case does not matter."""
 
     def __init__(self, states: tuple[str, str]) -> None:
-        self.states = [[canonical_state(part) for part in _united(side)] for side in states]
+        self.states = [[canonical_state(part) for part in _union_parts(side)] for side in states]
         self._before, self._after = ({state.casefold() for state in side} for side in self.states)
         if self._before & self._after:
             raise InputError(
@@ -38,17 +38,17 @@ class StatePair:
 
     @property
     def names(self) -> tuple[str, str]:
-        """Each side as it is written."""
+        """The two states as they are written, with ``+`` between the parts of a union."""
         return "+".join(self.states[0]), "+".join(self.states[1])
 
     def options(self, design: str, problem: Problem) -> str:
-        """Spell a design as an option, followed by these sides unless they are the problem's own."""
+        """Return the options that choose a design, and these states unless the problem already has them."""
         if StatePair(problem.fragments.states).names == self.names:
             return option("problem", design)
         return f"{option('problem', design)} {option('states', ','.join(self.names))}"
 
     def of(self, state: str) -> int:
-        """Place an epoch's state, which may straddle several as in ``W|N1``."""
+        """Classify an epoch's state as `BEFORE`, `AFTER`, `ACROSS` (as ``W|N1`` is) or `ELSEWHERE`."""
         parts = state.casefold().split(STRADDLE)
         if self._before.issuperset(parts):
             return BEFORE
@@ -72,7 +72,7 @@ class Timing(NamedTuple):
 
 @dataclass(frozen=True)
 class Stretch:
-    """Consecutive epochs on one side."""
+    """Consecutive epochs of one of the two compared states."""
 
     side: int
     recording: str
@@ -92,7 +92,8 @@ class Stretch:
         return self.labelled[1] - self.labelled[0]
 
 
-def _side_intervals(intervals: Sequence[Interval], sides: StatePair) -> NDArray[np.float64]:
+def _merged_intervals(intervals: Sequence[Interval], sides: StatePair) -> NDArray[np.float64]:
+    """Return rows of start, stop and class, with touching intervals of one class merged."""
     merged: list[list[float]] = []
     for start, stop, state in intervals:
         side = sides.of(state)
@@ -113,7 +114,7 @@ def _reach(times: NDArray[np.float64], is_pure: NDArray[np.bool_], timing: Timin
     pure = np.flatnonzero(is_pure)
     uncovered = np.clip(np.diff(times[pure]) - timing.epoch, 0, timing.step) * (np.diff(pure) > 1)
     reach[pure[1:], 0] = reach[pure[:-1], 1] = uncovered
-    reach[-1, 1] = timing.step * timing.cut_by_us
+    reach[-1, 1] = timing.step if timing.cut_by_us else 0
     return reach * 0.999
 
 
@@ -128,10 +129,12 @@ def find_stretches(
     side = np.array([sides.of(state) for state in states])[codes]
     is_gap = np.r_[True, np.diff(times) > GAP_RATIO * timing.step]
     edges = np.r_[np.flatnonzero(is_gap | (side != np.roll(side, 1))), len(times)]
-    exact = _side_intervals(intervals, sides)
+    exact = _merged_intervals(intervals, sides)
     reach = _reach(times, np.array([STRADDLE not in state for state in states])[codes], timing)
-    labels, recording = grid.index.to_numpy(), grid["recording"].iloc[0]
-    stretches, is_broken = [], True
+    labels = grid.index.to_numpy()
+    recording = grid["recording"].iloc[0]
+    stretches = []
+    is_broken = True
     for first, end in pairwise(edges):
         is_broken = bool(is_broken or is_gap[first] or side[first] == ELSEWHERE)
         if side[first] > AFTER:

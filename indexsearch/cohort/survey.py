@@ -37,7 +37,7 @@ class Person(NamedTuple):
     grids: Grids
     """``subject, recording, time, state`` of every epoch. For a table, the row labels are the table's."""
     intervals: dict[str, Sequence[Interval]]
-    """The scoring, where there is a hypnogram to ask."""
+    """The scored intervals of each recording that has a hypnogram."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Survey:
     people: list[Person]
     excluded: list[Exclusion]
     columns: list[str]
-    """Those that are taken as features."""
+    """The columns that are taken as features."""
     notes: list[Note]
 
     @property
@@ -79,7 +79,7 @@ class Survey:
         return [state for state in seen if state not in ("", UNSCORED)]
 
     def warn_of_unknown_states(self, asked: Iterable[str]) -> None:
-        """Name the states that are neither in the input nor sleep stages, as they may be slips."""
+        """Warn of states that are neither in the input nor sleep stages, as they may be typing errors."""
         present = {state.casefold() for state in self.states}
         if absent := [state for state in asked if not is_stage(state) and state.casefold() not in present]:
             warn("unknown_states", source=self.name, absent=absent, states=self.states)
@@ -99,29 +99,27 @@ class Survey:
         return replace(self, people=people)
 
     def likely_states(self, problem: Problem) -> StatePair | None:
-        """Give the sides that were asked for if the input has them, or else its states if there are two."""
+        """Return the states that were asked for if the input has them, or else its own if there are two."""
         asked = StatePair(problem.fragments.states)
         if {0, 1} <= set(map(asked.of, self.states)):
             return asked
-        return (
-            StatePair((self.states[0], self.states[1]))
-            if len({*map(str.casefold, self.states)}) == len(self.states) == 2
-            else None
-        )
+        if len({*map(str.casefold, self.states)}) == len(self.states) == 2:
+            return StatePair((self.states[0], self.states[1]))
+        return None
 
     def people_with_both(self, sides: StatePair) -> list[str]:
-        """Name those who have epochs on each side."""
+        """Return the people who have epochs of both states."""
         pairs = self.epochs[["subject", "state"]].drop_duplicates()
-        own = (
+        has_both = (
             pairs["state"]
             .map(sides.of)
             .groupby(pairs["subject"].to_numpy())
             .agg(lambda each: {0, 1} <= set(each))
         )
-        return list(own.index[own])
+        return list(has_both.index[has_both])
 
     def nobody_has_both(self, sides: StatePair) -> str:
-        """Explain that each person is in one state."""
+        """Return the sentence that says that each person is in only one state."""
         first, second = sides.names
         return (
             f"Nobody in {self.name} has both {first} and {second}, so no person can be compared with "
@@ -129,7 +127,7 @@ class Survey:
         )
 
     def why_unlabelled(self, sides: StatePair, consequence: str) -> str | None:
-        """Explain that a side has no epoch at all, if that is so."""
+        """Return advice if one of the two states has no epoch at all, and else None."""
         if not self.states:
             return (
                 f"{self.name} has no state labels. Give {option('hypnogram')}, or a manifest with a "
@@ -153,6 +151,7 @@ class Survey:
 
 
 def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, problem: Problem) -> Timing:
+    """Return the epoch length and step of a table, from its `known` settings or else from its times."""
     asked, is_asked = problem.extraction, epoch_is_given(problem)
     if known and table["time"].notna().any():
         if is_asked and asked.epoch != known.epoch:
@@ -185,7 +184,7 @@ def _recorded_people(recordings: Sequence[Recording], extraction: ExtractionSett
 
 
 def _chosen_columns(table: pd.DataFrame, problem: Problem) -> tuple[list[str], list[Exclusion], list[Note]]:
-    """Choose a table's features; also give what is left out, and a warning of labels that are kept."""
+    """Return a table's feature columns, the columns left out, and a warning of labels that are kept."""
     asked, study = problem.extraction, problem.study
     chosen = select_columns(feature_names(table), asked.features, asked.channels)
     target = target_column(table, study.target)
@@ -199,13 +198,12 @@ def _chosen_columns(table: pd.DataFrame, problem: Problem) -> tuple[list[str], l
     }
     notes = []
     if reasons and not study.leave_out_labels:
-        notes, reasons = (
-            [Note("labels_searched", columns=reasons)],
-            {},
-        )
+        notes = [Note("labels_searched", columns=reasons)]
+        reasons = {}
     if target in chosen:
         inform("target_is_no_feature", target=target)
-    if not (columns := [name for name in chosen if name not in reasons and name != target]):
+    columns = [name for name in chosen if name not in reasons and name != target]
+    if not columns:
         raise InputError(
             f"No column is left as a feature: {listing(chosen)} look like labels. Give {option('features')}."
         )
@@ -224,42 +222,40 @@ def with_triggers(problem: Problem, sources: Iterable[Source]) -> Problem:
 
     def spelled(match: re.Match[str]) -> str:
         trigger = f"{match[1].upper()} {match[2]}"
-        return (
-            trigger
-            if trigger.casefold() in tags and not tags_of(canonical_state(match[0])) <= tags
-            else match[0]
-        )
+        if trigger.casefold() in tags and not tags_of(canonical_state(match[0])) <= tags:
+            return trigger
+        return match[0]
 
     return problem.replace(states=[_TRIGGER.sub(spelled, side) for side in problem.fragments.states])
 
 
 def _by_tags(people: list[Person], problem: Problem, where: str) -> list[Person]:
-    """Call a state such as ``task/easy`` by the one of the two sides whose tags it has."""
+    """Rename a label such as ``task/easy`` to the compared state whose tags it has."""
     sides = StatePair(problem.fragments.states).states
     labels = {
         state for person in people for grid in person.grids.values() for state in grid["state"].unique()
     }
-    called, shared = {}, []
+    new_names, shared = {}, []
     for state in sorted({part for label in labels for part in label.split(STRADDLE) if "/" in part}):
         first, second = ([name for name in side if tags_of(name) <= tags_of(state)] for side in sides)
         exact = [name for name in first + second if tags_of(name) == tags_of(state)]
         if first and second and not exact:
             shared.append(state)
         elif first or second:
-            called[state] = (exact or first or second)[0]
+            new_names[state] = (exact or first or second)[0]
     if shared:
         warn("tags_of_both_sides", source=where, states=shared)
-    if not called:
+    if not new_names:
         return people
     spelled = {
-        label: STRADDLE.join(dict.fromkeys(called.get(part, part) for part in label.split(STRADDLE)))
+        label: STRADDLE.join(dict.fromkeys(new_names.get(part, part) for part in label.split(STRADDLE)))
         for label in labels
     }
     return [
         Person(
             {name: grid.assign(state=grid["state"].map(spelled)) for name, grid in person.grids.items()},
             {
-                name: [each._replace(state=called.get(each.state, each.state)) for each in intervals]
+                name: [each._replace(state=new_names.get(each.state, each.state)) for each in intervals]
                 for name, intervals in person.intervals.items()
             },
         )
@@ -269,7 +265,9 @@ def _by_tags(people: list[Person], problem: Problem, where: str) -> list[Person]
 
 def survey(opened: Source, name: str, problem: Problem) -> Survey:
     """List the epochs of an input. Messages call it `name`."""
-    excluded, columns, notes = list(opened.excluded), list[str](), list[Note]()
+    excluded = list(opened.excluded)
+    columns: list[str] = []
+    notes: list[Note] = []
     if opened.table is not None:
         warn_of_unmet_settings(opened.table, problem.extraction)
         provenance = TableProvenance.of(opened.table)

@@ -28,7 +28,10 @@ from indexsearch.settings.study import StudySettings
 
 
 def likely_targets(survey: Survey, of_people: bool = True) -> list[str]:
-    """Name the columns of a table that look like ratings: those that vary within people, then `of_people`."""
+    """Return a table's columns that look like ratings, first those that vary within people.
+
+    Columns with one value for each person follow, if `of_people` is true.
+    """
     table = survey.source.table
     if table is None:
         return []
@@ -39,20 +42,24 @@ def likely_targets(survey: Survey, of_people: bool = True) -> list[str]:
     ]
 
 
-def _laid_on(ratings: pd.DataFrame, survey: Survey, epochs: pd.DataFrame, where: str) -> pd.Series:
+def _ratings_by_epoch(ratings: pd.DataFrame, survey: Survey, epochs: pd.DataFrame, where: str) -> pd.Series:
+    """Return the rating of each epoch. `where` names the ratings in messages."""
     is_timed = ratings["time"].notna().any()
     if is_timed and not survey.is_timed:
         raise InputError(
             f"{survey.name} has no `time` column, so the ratings of {where} cannot be laid on it."
         )
-    values, groups = np.full(len(epochs), np.nan), epochs.groupby(["subject", "recording"]).indices
-    middles, uses = epochs["time"].to_numpy() + survey.timing.epoch / 2, pd.Series(0, range(len(ratings)))
+    values = np.full(len(epochs), np.nan)
+    groups = epochs.groupby(["subject", "recording"]).indices
+    middles = epochs["time"].to_numpy() + survey.timing.epoch / 2
+    uses = pd.Series(0, range(len(ratings)))
     people = ratings["subject"].str.removeprefix("sub-")
     for (subject, recording), rows in groups.items():
         is_own = (
             people.isin(["", subject.removeprefix("sub-")]) & ratings["recording"].isin(["", recording])
         ).to_numpy()
-        values[rows], uses = on_epochs(ratings[is_own], middles[rows]), uses + is_own
+        values[rows] = on_epochs(ratings[is_own], middles[rows])
+        uses += is_own
     if is_timed and (uses > 1).any():
         raise InputError(
             f"{where} does not say which recording each rating belongs to. Add the columns `subject` and "
@@ -62,27 +69,23 @@ def _laid_on(ratings: pd.DataFrame, survey: Survey, epochs: pd.DataFrame, where:
 
 
 def numeric_target(survey: Survey, study: StudySettings) -> pd.Series:
-    """Give the target of each of the survey's epochs, in their order; NaN where there is none."""
-    table, epochs, name, file = survey.source.table, survey.epochs, study.target, study.target_file
-    if (
-        file is None
-        and name
-        and table is not None
-        and (column := target_column(table, name)) not in (None, "state")
-    ):
-        return table.loc[epochs.index, column].astype(float).where(np.isfinite)
+    """Return the target of each of the survey's epochs, in their order; NaN where there is none."""
+    table, epochs = survey.source.table, survey.epochs
+    name, file = study.target, study.target_file
+    if file is None and name and table is not None:
+        column = target_column(table, name)
+        if column not in (None, "state"):
+            return table.loc[epochs.index, column].astype(float).where(np.isfinite)
     if file is None and name and os.path.isfile(name):
         name, file = None, name
     if file is not None:
-        return _laid_on(read_ratings(Path(file).expanduser(), name), survey, epochs, file)
+        return _ratings_by_epoch(read_ratings(Path(file).expanduser(), name), survey, epochs, file)
     if name and (ratings := ratings_of_manifest(survey.name, survey.source.recordings, name)) is not None:
-        return _laid_on(ratings, survey, epochs, survey.name)
-    if (
-        name
-        and meaning(name) == "state"
-        and (numbers := pd.to_numeric(epochs["state"], errors="coerce")).count()
-    ):
-        return numbers
+        return _ratings_by_epoch(ratings, survey, epochs, survey.name)
+    if name and meaning(name) == "state":
+        numbers = pd.to_numeric(epochs["state"], errors="coerce")
+        if numbers.count():
+            return numbers
     if name and (scores := _named_column(survey, study)):
         numbers = epochs["subject"].map(pd.to_numeric(pd.Series(scores), errors="coerce"))
         if not numbers.count():
@@ -96,11 +99,10 @@ def numeric_target(survey: Survey, study: StudySettings) -> pd.Series:
             f"Give the number that the index should follow: a column as {option('target')}, with "
             f"{option('target_file')}, a table of subject, that column and, if it changes, recording or time."
         )
+    likely = likely_targets(survey)
     if name:
-        raise unknown(
-            f"column of numbers for {option('target')}", name, likely_targets(survey) or feature_names(table)
-        )
-    hint = f" It could be {listing(likely)}." if (likely := likely_targets(survey)) else ""
+        raise unknown(f"column of numbers for {option('target')}", name, likely or feature_names(table))
+    hint = f" It could be {listing(likely)}." if likely else ""
     raise InputError(f"Name the column that the index should follow with {option('target')}.{hint}")
 
 
@@ -121,7 +123,7 @@ def _texts(sheet: Sheet) -> pd.DataFrame:
 
 
 def _tables_of_people(survey: Survey, study: StudySettings) -> Iterator[pd.DataFrame]:
-    """Yield all that may hold a column about people, with the subjects as the labels of its rows."""
+    """Yield every table that may hold a column about people, with the subjects as its row labels."""
     if study.target_file:
         sheet = read_target_file(Path(study.target_file).expanduser(), study.target)
         yield _texts(sheet)[[value_column(sheet, study.target)] if study.target else slice(None)]
@@ -134,20 +136,23 @@ def _tables_of_people(survey: Survey, study: StudySettings) -> Iterator[pd.DataF
 
 
 def _by_subject(cells: pd.Series, survey: Survey) -> dict[str, str]:
-    """Give each of the survey's people their one label. BIDS's ``sub-`` may be left off on either side."""
+    """Return the one label of each of the survey's people. Either name may lack BIDS's ``sub-``."""
     labels: dict[str, set[str]] = {}
     for subject, cell in cells.reset_index(name="cell").drop_duplicates().itertuples(index=False):
         if (text := cell_text(cell)) not in MISSING:
             labels.setdefault(str(subject).removeprefix("sub-"), set()).update(text.split(" + "))
-    own = {name: labels.get(name.removeprefix("sub-"), set()) for name in survey.epochs["subject"].unique()}
-    if several := [name for name, each in own.items() if len({*map(str.casefold, each)}) > 1]:
+    by_person = {
+        name: labels.get(name.removeprefix("sub-"), set()) for name in survey.epochs["subject"].unique()
+    }
+    if several := [name for name, each in by_person.items() if len({*map(str.casefold, each)}) > 1]:
         raise InputError(
             f"{listing(several)} of {survey.name} have more than one {cells.name}. Give each person one."
         )
-    return {name: canonical_state(min(each, default="")) for name, each in own.items()}
+    return {name: canonical_state(min(each, default="")) for name, each in by_person.items()}
 
 
 def _named_column(survey: Survey, study: StudySettings) -> dict[str, str] | None:
+    """Return each person's value in the target's column, from the first table of people that has it."""
     for table in _tables_of_people(survey, study):
         if column := target_column(table, study.target) or (study.target_file and table.columns[-1]):
             return _by_subject(table[column], survey)
@@ -155,7 +160,7 @@ def _named_column(survey: Survey, study: StudySettings) -> dict[str, str] | None
 
 
 def groups_of_people(survey: Survey, study: StudySettings, sides: StatePair) -> dict[str, str] | None:
-    """Give each subject's group from a column about people; None if the states are the groups.
+    """Return each subject's group from a column about people; None if the states are the groups.
 
     If no column is named, it is the one that holds both states.
     """

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
 
 NOT_FITTED = -1
-"""The side of an epoch that is in neither state."""
+"""The class, in the column ``side``, of an epoch that is in neither state."""
 
 
 def regular_steps(steps: pd.Series, recordings: Any) -> pd.Series:
-    """Give each row its recording's step, from the times between rows; NaN unless nine in ten agree."""
+    """Return each row's step: the time between rows, if nine in ten of its recording agree, or else NaN."""
     usual = steps.groupby(recordings).transform("median")
     agrees = ((steps - usual).abs() <= 0.01 * usual).astype(float).where(steps.notna()).groupby(recordings)
     return usual.where((agrees.transform("mean") >= 0.9) & (agrees.transform("count") >= 10) & (usual > 0))
@@ -37,8 +37,9 @@ def in_time_order(rows: pd.DataFrame, step: Any = None) -> pd.DataFrame:
     steps = times.diff()
     if step is None:
         step = steps[steps > 0].median() if (steps > 0).any() else np.nan
-    own = regular_steps(steps, numbers[rows.index])
-    step = own.where(own > GAP_RATIO * step, own.where(own < step / GAP_RATIO, step))
+    regular = regular_steps(steps, numbers[rows.index])
+    # A regular recording keeps its own step only if that is far from the usual one.
+    step = regular.where(regular > GAP_RATIO * step, regular.where(regular < step / GAP_RATIO, step))
     is_first = ~numbers[rows.index].duplicated()
     starts = ~rows["subject"].duplicated() | (is_first & (rows["side"] != AFTER))
     return rows.assign(
@@ -49,7 +50,7 @@ def in_time_order(rows: pd.DataFrame, step: Any = None) -> pd.DataFrame:
 
 
 def labelled_recordings(survey: "Survey", sides: StatePair) -> tuple[pd.DataFrame, list[Exclusion]]:
-    """Give every epoch of the recordings that have labels, with its side; and name the other recordings."""
+    """Return every epoch of the labelled recordings, with its class, and the recordings left out."""
     grids, excluded = [], []
     for person in survey.people:
         for name, grid in person.grids.items():
@@ -64,11 +65,10 @@ def labelled_recordings(survey: "Survey", sides: StatePair) -> tuple[pd.DataFram
 
 
 def classes_of(states: pd.Series, sides: StatePair) -> NDArray[np.int64]:
-    """Give each epoch's side."""
+    """Return each epoch's class: 0 or 1 for the two states, and else `NOT_FITTED`."""
     codes, names = pd.factorize(states)
-    return np.array([side if (side := sides.of(name)) <= AFTER else NOT_FITTED for name in names], np.int64)[
-        codes
-    ]
+    classes = np.array([sides.of(name) for name in names], np.int64)
+    return np.where(classes <= AFTER, classes, NOT_FITTED)[codes]
 
 
 def ordered(epochs: pd.DataFrame, survey: "Survey") -> pd.DataFrame:
@@ -78,7 +78,7 @@ def ordered(epochs: pd.DataFrame, survey: "Survey") -> pd.DataFrame:
 
 
 def by_person(epochs: pd.DataFrame) -> pd.DataFrame:
-    """Make one fragment of each person's rows from `in_time_order`: first side first, and none of neither."""
+    """Make one fragment of each person's fitted rows from `in_time_order`, with the first class first."""
     sides = epochs["side"].to_numpy()
     follows = epochs["follows"].to_numpy() & (sides == np.roll(sides, 1))
     kept = epochs.assign(follows=follows, offset=np.nan)[sides != NOT_FITTED]
@@ -87,6 +87,6 @@ def by_person(epochs: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_both_classes(epochs: pd.DataFrame, least: int = 1) -> list[str]:
-    """Name the people who have this many epochs on each side."""
+    """Return the people who have at least `least` epochs of each class."""
     first, second = (epochs["subject"][epochs["side"] == side].value_counts() for side in (0, 1))
     return sorted(first.index[first >= least].intersection(second.index[second >= least]))

@@ -16,19 +16,19 @@ NAMES = ("step", "detect", "trials", "groups", "graded")
 
 
 def design_named(name: str) -> Design:
-    """Give a design by its name in a problem file."""
+    """Return the design that has this name in a problem file."""
     if name not in NAMES:
         raise unknown("design", name, NAMES)
     return importlib.import_module(f"{__name__}.{name}").DESIGN
 
 
 def design_of(cohort: Cohort) -> Design:
-    """Give the design that chose a cohort's rows."""
+    """Return the design that chose a cohort's rows."""
     return design_named(cohort.design)
 
 
 def selection_of(survey: "Survey", problem: Problem) -> Selection:
-    """Let the problem's design choose its rows. If it takes none, its advice names designs that could."""
+    """Select the rows by the problem's design. If it can use none, the advice names designs that could."""
     design = design_named(problem.study.design)
     design.rows.check(problem)
     selection = design.rows.select(survey, problem)

@@ -41,14 +41,15 @@ def table_of(checks: Iterable[Check]) -> pd.DataFrame:
 
 
 def with_distinct_people(cohort: Cohort) -> Cohort:
-    """Count people who have the same data as one, or refuse them if they are to be told apart."""
+    """Merge people who have the same data. Refuse them if they have different outcomes."""
     if not (originals := copies_in(cohort)):
         return cohort
-    pairs, rows = tuple((first, copy) for copy, first in originals.items()), design_of(cohort).rows
-    own = pd.Series(rows.outcomes(cohort)).groupby(cohort.epochs["subject"])
-    if own.nunique().max() > 1:
+    pairs = tuple((first, copy) for copy, first in originals.items())
+    rows = design_of(cohort).rows
+    by_person = pd.Series(rows.outcomes(cohort)).groupby(cohort.epochs["subject"])
+    if by_person.nunique().max() > 1:
         return replace(as_one_person(cohort, originals), copies=(*cohort.copies, *pairs))
-    outcomes = own.first()
+    outcomes = by_person.first()
     if clashes := [f"{first} and {copy}" for first, copy in pairs if outcomes[first] != outcomes[copy]]:
         raise InputError(
             f"The same data is under two names, and with two outcomes: {listing(clashes)}. Remove the wrong "
@@ -65,14 +66,18 @@ def _same_data(cohort: Cohort) -> Check:
     )
 
 
+def _with_article(fact: str) -> str:
+    return f"the {fact}" if fact in OUR_OWN else fact
+
+
 def _other_facts(facts: pd.DataFrame, sides: pd.Series, states: tuple[str, str]) -> Check:
-    name, links = "Other facts about the people", links_with_group(facts, sides, states)
-    if found := [link for link in links if link.matters]:
-        named = ", and with ".join(
-            f"{'the ' * (link.name in OUR_OWN)}{link.name} ({link.description})" for link in found
-        )
+    """Check whether any known fact about the people is confounded with their group."""
+    name = "Other facts about the people"
+    links = links_with_group(facts, sides, states)
+    if confounds := [link for link in links if link.matters]:
+        named = ", and with ".join(f"{_with_article(link.name)} ({link.description})" for link in confounds)
         adjustable = [
-            SHORT_NAMES.get(link.name, link.name) for link in found if link.name not in HOW_RECORDED
+            SHORT_NAMES.get(link.name, link.name) for link in confounds if link.name not in HOW_RECORDED
         ]
         advice = Note("adjust_for", facts=",".join(adjustable)) if adjustable else ""
         return Check(name, "failed", Note("confounded_group", facts=named, advice=advice))
@@ -82,7 +87,7 @@ def _other_facts(facts: pd.DataFrame, sides: pd.Series, states: tuple[str, str])
 
 
 def cohort_checks(cohort: Cohort) -> Iterator[Check]:
-    """Check for copies, and for whatever else goes with the outcome."""
+    """Check for copied data, and for confounds or uneven losses of epochs."""
     yield _same_data(cohort)
     if design_of(cohort).rows.compares_groups:
         yield _other_facts(known_facts(cohort), person_classes(cohort), cohort.states)
@@ -91,7 +96,7 @@ def cohort_checks(cohort: Cohort) -> Iterator[Check]:
 
 
 def confounds_in(survey: Survey, epochs: pd.DataFrame, problem: Problem) -> list[Note]:
-    """Say what goes with the groups of some selected epochs, before any signal is read."""
+    """Return a note on the facts that are confounded with the groups, before any signal is read."""
     rows = design_named(problem.study.design).rows
     if not rows.compares_groups or epochs.empty:
         return []

@@ -48,18 +48,16 @@ if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
 
 
-def _held_states(asked: tuple[str, ...] | None, sides: StatePair, present: list[str]) -> list[str]:
-    """Give the states to hold, as the input spells them."""
+def _held_states(asked: tuple[str, ...] | None, pair: StatePair, present: list[str]) -> list[str]:
+    """Return the states to hold, as the input spells them. By default, sleep onset holds deeper sleep."""
     if asked is None:
-        is_sleep_onset = sides.states[0] == ["W"] and "N1" in sides.states[1]
+        is_sleep_onset = pair.states[0] == ["W"] and "N1" in pair.states[1]
         return [
-            state
-            for state in DEEPER_SLEEP
-            if is_sleep_onset and state in present and sides.of(state) != AFTER
+            state for state in DEEPER_SLEEP if is_sleep_onset and state in present and pair.of(state) != AFTER
         ]
     spelling = {state.casefold(): state for state in present}
     wanted = [canonical_state(state) for state in asked if state.casefold() != "none"]
-    if taken := [state for state in wanted if sides.of(state) in (BEFORE, AFTER)]:
+    if taken := [state for state in wanted if pair.of(state) in (BEFORE, AFTER)]:
         raise InputError(
             f"{option('hold', ','.join(taken))} is one of the two {option('states')}. Hold only other states."
         )
@@ -87,25 +85,25 @@ class DetectRows(Rows):
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
         """Take every epoch of every labelled recording, so that a smoother sees what it will see in use."""
-        sides = StatePair(problem.fragments.states)
-        if advice := survey.why_unlabelled(sides, "there is nothing to detect"):
+        pair = StatePair(problem.fragments.states)
+        if advice := survey.why_unlabelled(pair, "there is nothing to detect"):
             return Selection(pd.DataFrame(), [], advice)
-        epochs, excluded = labelled_recordings(survey, sides)
-        held = epochs["state"].isin(_held_states(problem.study.hold, sides, survey.states))
+        epochs, excluded = labelled_recordings(survey, pair)
+        held = epochs["state"].isin(_held_states(problem.study.hold, pair, survey.states))
         epochs = epochs.assign(side=epochs["side"].mask(held, AFTER), held=held)
         if not with_both_classes(epochs[~held]):
-            return Selection(epochs, excluded, survey.nobody_has_both(sides))
+            return Selection(epochs, excluded, survey.nobody_has_both(pair))
         return Selection(epochs, excluded)
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
-        """Suggest itself for timed recordings in which people have both states."""
-        sides = survey.likely_states(problem)
-        if sides and survey.is_timed and not survey.is_precut and survey.people_with_both(sides):
-            return f"For one threshold over whole recordings, try {sides.options('detect', problem)}."
+        """Suggest this design for timed recordings in which people have both states."""
+        pair = survey.likely_states(problem)
+        if pair and survey.is_timed and not survey.is_precut and survey.people_with_both(pair):
+            return f"For one threshold over whole recordings, try {pair.options('detect', problem)}."
         return None
 
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
-        """Keep everything: a screened epoch only has no weight."""
+        """Keep every row, since a screened epoch has no weight. Refuse a cohort with nobody to score."""
         if not self.scorable(cohort):
             raise InputError(
                 f"Nobody has good epochs of both {cohort.states[0]} and {cohort.states[1]}; the rest are "
@@ -114,24 +112,22 @@ class DetectRows(Rows):
         return cohort
 
     def scorable(self, cohort: Cohort) -> list[str]:
-        """Name the people who have good epochs of both states."""
+        """Return the people who have good epochs of both states."""
         return _with_both_states(cohort)
 
     def suits_a_level(self, cohort: Cohort) -> bool:
-        """One threshold gains most from it, so long as recordings hold both states."""
+        """Tell whether recordings hold both states, in which case a level helps one threshold to fit all."""
         return not self.compares_recordings(cohort)
 
     def notes(self, cohort: Cohort) -> list[Note]:
-        """Name the people who lack a state."""
+        """Return a note that names the people who lack a state."""
         lacking = sorted(set(cohort.people) - set(self.scorable(cohort)))
-        return (
-            [Note("people_lack_a_state", first=cohort.states[0], second=cohort.states[1], people=lacking)]
-            if lacking
-            else []
-        )
+        if not lacking:
+            return []
+        return [Note("people_lack_a_state", first=cohort.states[0], second=cohort.states[1], people=lacking)]
 
     def outcomes(self, cohort: Cohort) -> Values:
-        """Give the side, which is the second for a held state."""
+        """Return each row's class: 1 for the second state and the held ones, and NaN if it is not fitted."""
         return _outcomes(cohort)
 
     def weights(self, cohort: Cohort) -> Values:
@@ -139,16 +135,14 @@ class DetectRows(Rows):
         return class_weights(cohort)
 
     def folds(self, cohort: Cohort, count: int, seed: int) -> list[list[str]]:
-        """Give every fold some people who can be scored, and share out the rest."""
+        """Put some people who can be scored in every fold, and spread the others over the folds."""
         scorable = self.scorable(cohort)
-        folds, others = (
-            person_folds(scorable, count, seed, lab_of(cohort)),
-            sorted(set(cohort.people) - set(scorable)),
-        )
+        folds = person_folds(scorable, count, seed, lab_of(cohort))
+        others = sorted(set(cohort.people) - set(scorable))
         return [[*fold, *others[number :: len(folds)]] for number, fold in enumerate(folds)]
 
     def shuffled(self, cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
-        """Swap the two sides for a random half of the people."""
+        """Swap the two classes for a random half of the people."""
         chosen = fold_of.index[generator.integers(2, size=len(fold_of), dtype=bool)]
         swaps = cohort.epochs["subject"].isin(chosen).to_numpy() & (cohort.sides != NOT_FITTED)
         return replace(
@@ -162,16 +156,16 @@ class DetectMetrics(Metrics):
     metric = Metric("balanced_accuracy", "balanced accuracy", "Balanced accuracy")
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
-        """Every setting applies."""
+        """Accept every setting of an evaluation."""
 
     def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
-        """Give each person's balanced accuracy, and their AUC over all epochs of the two states."""
+        """Return each person's balanced accuracy, and their AUC over all epochs of the two states."""
         rows, two_states = compared(cohort)
         scores = balanced_accuracies(decision_values, cohort).to_frame(self.metric.column)
         return scores.assign(auc=person_auc(decision_values[rows], two_states)).loc[_with_both_states(cohort)]
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
-        """Fit the curve of the objective, so that the margins of different folds are on one scale."""
+        """Fit the objective's S-curve, so that the decision values of different folds share a scale."""
         level, slope = fitted_cut(rising, _outcomes(training), class_weights(training))
         return level, abs(slope)
 
@@ -181,36 +175,34 @@ class DetectMetrics(Metrics):
         return lambda values: (logs_if_positive(values) - level) * slope
 
     def of_each(self, values: Values, training: Cohort) -> pd.Series:
-        """Spare the AUC."""
-        return balanced_accuracies(self.fit_decision_function(values, training)(values), training)[
-            _with_both_states(training)
-        ]
+        """Return each person's balanced accuracy, without the cost of the AUC that `scores` adds."""
+        decision_values = self.fit_decision_function(values, training)(values)
+        return balanced_accuracies(decision_values, training)[_with_both_states(training)]
 
     def oriented(self, values: Values, training: Cohort) -> tuple[int, float]:
-        """Take the direction from the slope of the curve."""
+        """Return the sign of the fitted curve's slope, and the mean balanced accuracy at its threshold."""
         logs = logs_if_positive(values)
         level, slope = fitted_cut(logs, _outcomes(training), class_weights(training))
-        return (-1 if slope < 0 else 1), mean_of(
-            balanced_accuracies((logs - level) * slope, training), training
-        )
+        direction = -1 if slope < 0 else 1
+        return direction, mean_of(balanced_accuracies((logs - level) * slope, training), training)
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
-        """Also give the share flagged in every state, the onset error and the false alarms."""
+        """Return a `Measurer` that adds the share flagged in each state, onset errors and false alarms."""
         metrics = NightMetrics(held, fold_of, problem.evaluation.alarm)
         return lambda decision_values, _: metrics.tables(decision_values)
 
     def quality_warnings(self, values: Values, training: Cohort) -> list[Note]:
-        """See that deeper sleep is flagged too."""
+        """Return a warning if the index does not flag deeper sleep too."""
         shares = flagged_shares(self.fit_decision_function(values, training)(values), training)
         return missed_sleep(shares.mean().to_dict(), training.states)
 
     def detector_notes(self, design: str) -> tuple[Note, ...]:
-        """It needs no warning."""
+        """Return no notes, because this design fits whole recordings, as a detector sees them."""
         return ()
 
 
 class DetectWording(Wording):
-    """The words of a detector."""
+    """The wording of the `detect` design."""
 
     fragment = "recording"
     defaults_from = "two Sleep-EDF cohorts and the HMC sleep-clinic cohort"
@@ -233,22 +225,25 @@ class DetectWording(Wording):
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
         """Say which states were fitted, and how they were weighted."""
         held = sorted(cohort.epochs["state"][is_held(cohort)].unique())
-        return (
-            (
-                f"Every epoch of {cohort.states[0]} and {cohort.states[1]} was fitted. The two states had "
-                "equal weight, and so had the people within each."
-            )
-            + f" Epochs of {listing(held)} counted as the second state, with {HELD_SHARE:.0%} of the weight."
-            * bool(held)
+        text = (
+            f"Every epoch of {cohort.states[0]} and {cohort.states[1]} was fitted. The two states had "
+            "equal weight, and so had the people within each."
         )
+        if held:
+            text += (
+                f" Epochs of {listing(held)} counted as the second state, with {HELD_SHARE:.0%} of the "
+                "weight."
+            )
+        return text
 
     def describe_objectives(self, settings: SearchSettings) -> tuple[str, str]:
         """Define the objectives of one threshold."""
+        ridge = " and a ridge penalty on each term" if settings.ridge else ""
         return (
             "(1 + the Brier skill score) / 2 of an S-shaped probability fitted to the log index, with one "
-            f"threshold for everybody{' and a ridge penalty on each term' * bool(settings.ridge)}",
+            f"threshold for everybody{ridge}",
             "the RMS change of the log index between adjacent epochs of one state, over the difference "
-            "between the two sides' means",
+            "between the two states' means",
         )
 
 

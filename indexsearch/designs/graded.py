@@ -47,44 +47,40 @@ if TYPE_CHECKING:
     from indexsearch.cohort.survey import Survey
 
 LEAST_PEOPLE = 6
-"""The fewest who can be compared with each other, in folds of two."""
+"""The fewest people who can be compared with each other, in folds of two."""
 
 
 class _Words(NamedTuple):
     over: str
     """Follows the target's name in a cohort's states, so that every title says what is compared."""
     lacking: str
+    """Why a recording is left out."""
 
 
 _COMPARED = {
-    "epochs": _Words(
-        "",
-        "no target that varies over {} epochs",
-    ),
+    "epochs": _Words("", "no target that varies over {} epochs"),
     "sessions": _Words(
         " over each person's sessions",
         "not one of a person's sessions that have one rating each, and differ in it",
     ),
-    "people": _Words(
-        " over people",
-        "no single score for the person",
-    ),
+    "people": _Words(" over people", "no single score for the person"),
 }
 
 
 def _with_rated_classes(epochs: pd.DataFrame) -> pd.DataFrame:
+    """Add the column ``side``: 0 for a rated epoch, and `NOT_FITTED` for the others."""
     return epochs.assign(side=np.where(epochs["target"].isna(), NOT_FITTED, 0))
 
 
 def _is_usable(epochs: pd.DataFrame, targets: pd.Series, kind: str, least: int) -> NDArray[np.bool_]:
     """Mark the rows of the recordings that have what this kind of comparison needs."""
-    own = targets.groupby(epochs["fragment"].to_numpy())
-    grades = own.transform("nunique")
+    by_recording = targets.groupby(epochs["fragment"].to_numpy())
+    grades = by_recording.transform("nunique")
     if kind == "epochs":
-        return ((own.transform("count") >= least) & (grades > 1)).to_numpy()
+        return ((by_recording.transform("count") >= least) & (grades > 1)).to_numpy()
     people = epochs["subject"].to_numpy()
-    of_person = targets.where((grades == 1) | (kind == "people")).groupby(people).transform("nunique")
-    is_fit = of_person > 1 if kind == "sessions" else (of_person == 1) & (targets.nunique() > 1)
+    person_grades = targets.where((grades == 1) | (kind == "people")).groupby(people).transform("nunique")
+    is_fit = person_grades > 1 if kind == "sessions" else (person_grades == 1) & (targets.nunique() > 1)
     return (is_fit & (grades == 1)).to_numpy()
 
 
@@ -96,7 +92,8 @@ def _finest_kind(epochs: pd.DataFrame, least: int) -> tuple[str, NDArray[np.bool
 
 
 def _why_too_few(epochs: pd.DataFrame, kind: str) -> str | None:
-    if kind != "people" or (count := epochs["subject"].nunique()) >= LEAST_PEOPLE:
+    count = epochs["subject"].nunique()
+    if kind != "people" or count >= LEAST_PEOPLE:
         return None
     return (
         f"Too few people: {count} have one score each, and comparing people takes {LEAST_PEOPLE} or more. "
@@ -104,7 +101,7 @@ def _why_too_few(epochs: pd.DataFrame, kind: str) -> str | None:
     )
 
 
-def _named(epochs: pd.DataFrame, reason: str) -> list[Exclusion]:
+def _exclusions(epochs: pd.DataFrame, reason: str) -> list[Exclusion]:
     return [Exclusion(name, reason) for name in epochs.drop_duplicates("fragment")["recording"]]
 
 
@@ -112,10 +109,10 @@ def _with_units_shuffled(cohort: Cohort, fold_of: pd.Series, generator: np.rando
     """Shuffle the targets among a person's sessions, or among the people of a fold."""
     _, units, sets = comparison_of(cohort)
     rows = cohort.epochs[["target"]].assign(set=sets, fold=cohort.epochs["subject"].map(fold_of))
-    own = rows.groupby(units).first()
-    for members in own.groupby(["set", "fold"]).indices.values():
-        own.iloc[members, 0] = generator.permutation(own["target"].to_numpy()[members])
-    shuffled = np.where(cohort.sides == 0, own["target"][units], np.nan)
+    by_unit = rows.groupby(units).first()
+    for members in by_unit.groupby(["set", "fold"]).indices.values():
+        by_unit.iloc[members, 0] = generator.permutation(by_unit["target"].to_numpy()[members])
+    shuffled = np.where(cohort.sides == 0, by_unit["target"][units], np.nan)
     return replace(cohort, epochs=cohort.epochs.assign(target=shuffled))
 
 
@@ -141,24 +138,25 @@ class GradedRows(Rows):
             advice = _why_too_few(epochs[usable], kind)
         else:
             advice = f"Every recording of {survey.name} has {reason}. Check the target's times."
-        return Selection(epochs[usable], _named(epochs[~usable], reason), advice)
+        return Selection(epochs[usable], _exclusions(epochs[~usable], reason), advice)
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
-        """Suggest itself for a table with something like a rating."""
+        """Suggest this design for a table with a column that looks like a rating."""
         from indexsearch.cohort.targets import likely_targets
 
         # A number for each person, such as age, is worth offering only where there are no states.
         likely = likely_targets(survey, of_people=not survey.states)
+        if not likely:
+            return None
         return (
             f"For an index that follows a number, try {option('problem', 'graded')} "
             f"{option('target', likely[0])}."
-            if likely
-            else None
         )
 
     def states(self, problem: Problem) -> tuple[str, str]:
-        """Name the target's two ends."""
-        name = PurePath(target).stem if os.path.isfile(target := problem.study.target or "target") else target
+        """Return the names of the target's low and high end."""
+        target = problem.study.target or "target"
+        name = PurePath(target).stem if os.path.isfile(target) else target
         return f"low {name}", f"high {name}"
 
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
@@ -173,36 +171,34 @@ class GradedRows(Rows):
             )
         if advice := _why_too_few(cohort.epochs[usable], kind):
             raise InputError(advice)
-        thin = _named(cohort.epochs[~usable], "too few good epochs with a target")
+        thin = _exclusions(cohort.epochs[~usable], "too few good epochs with a target")
         low, high = (state + _COMPARED[kind].over for state in cohort.states)
         return replace(cohort.where(usable), states=(low, high), excluded=(*cohort.excluded, *thin))
 
     def compares_recordings(self, cohort: Cohort) -> bool:
-        """Sessions and people have recordings of their own."""
+        """Tell whether sessions or people are compared, since those have recordings of their own."""
         return not compares_epochs(cohort)
 
     def outcomes(self, cohort: Cohort) -> Values:
-        """Give the target once for each unit, so that many epochs never pass for many sessions or people."""
+        """Return the target in each unit's first row only, so that a session or a person counts once."""
         units = pd.Series(comparison_of(cohort).units).where(cohort.sides == 0)
         return np.where(units.duplicated(), np.nan, targets_of(cohort))
 
     def weights(self, cohort: Cohort) -> Values:
         """Weigh people equally."""
-        is_rated, people = ~np.isnan(self.outcomes(cohort)), person_numbers(cohort)
-        return (
-            is_rated
-            * (lab_weights(lab_of(cohort)) / np.bincount(people, is_rated))[people]
-            / len(cohort.people)
-        )
+        is_rated = ~np.isnan(self.outcomes(cohort))
+        people = person_numbers(cohort)
+        by_person = lab_weights(lab_of(cohort)) / np.bincount(people, is_rated)
+        return is_rated * by_person[people] / len(cohort.people)
 
     def pooled(self, values: Values, cohort: Cohort) -> Values:
-        """Give every row the means of its session or person, if those are compared."""
+        """Replace every row's values by the means of its session or person, if those are compared."""
         if compares_epochs(cohort):
             return values
         return pd.DataFrame(values).groupby(comparison_of(cohort).units).transform("mean").to_numpy()
 
     def folds(self, cohort: Cohort, count: int, seed: int) -> list[list[str]]:
-        """Where people are compared, give every fold two or more, from all along the range of scores."""
+        """Split the people. If they are compared, each fold gets two or more, from across the scores."""
         if comparison_of(cohort).kind != "people":
             return super().folds(cohort, count, seed)
         count = min(count, max(2, len(cohort.people) // 2))
@@ -211,18 +207,19 @@ class GradedRows(Rows):
         return person_folds(cohort.people, count, seed, pd.Series(np.arange(len(ranked)) // count, ranked))
 
     def shuffled(self, cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
-        """Give each person another's targets, keeping their slow course. Untimed rows are shuffled."""
+        """Swap the targets between people, keeping their slow course. Untimed rows are shuffled."""
         if not compares_epochs(cohort):
             return _with_units_shuffled(cohort, fold_of, generator)
-        targets, shuffled = targets_of(cohort), targets_of(cohort).copy()
-        own: dict[str, list[NDArray[np.int64]]] = {}
+        targets = targets_of(cohort)
+        shuffled = targets.copy()
+        recordings_of: dict[str, list[NDArray[np.int64]]] = {}
         for person, rows in zip(cohort.fragments["subject"], rated_rows(cohort), strict=True):
-            own.setdefault(person, []).append(rows)
+            recordings_of.setdefault(person, []).append(rows)
         for person, donor in zip(fold_of.index, generator.permutation(fold_of.index.to_numpy()), strict=True):
-            for rows, theirs in zip(own[person], itertools.cycle(own[donor])):
+            for rows, donor_rows in zip(recordings_of[person], itertools.cycle(recordings_of[donor])):
                 is_timed = cohort.epochs["time"].iloc[rows].notna().all()
                 shuffled[rows] = (
-                    stretched(targets[theirs], len(rows))
+                    stretched(targets[donor_rows], len(rows))
                     if is_timed
                     else generator.permutation(targets[rows])
                 )
@@ -237,7 +234,7 @@ class GradedMetrics(Metrics):
     is_regression = True
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
-        """Refuse what is defined only for classes."""
+        """Refuse the settings that are defined only for classes."""
         super().check(settings, design)
         if settings.selection != "none" or settings.tune or settings.split == "mixed-epochs":
             raise InputError(
@@ -246,30 +243,33 @@ class GradedMetrics(Metrics):
             )
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
-        """Offer the time since the recording began, with which most targets drift."""
+        """If epochs are compared, return the time since the start, with which most targets drift."""
         return super().baselines(cohort) if compares_epochs(cohort) else {}
 
     def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
-        """Give each person's correlation, or their part in the one over people."""
+        """Return each person's correlation, or their contribution to the correlation over people."""
         if compares_epochs(cohort):
             return person_correlations(decision_values, cohort).to_frame()
         return unit_correlations(logs_if_positive(decision_values), cohort).to_frame()
 
     def own_scores(self, values: Values, cohort: Cohort) -> Values | None:
         """Return each person's correlation, unless people are compared with each other."""
-        return (
-            None if comparison_of(cohort).kind == "people" else self.scores(values, cohort).to_numpy()[:, 0]
-        )
+        if comparison_of(cohort).kind == "people":
+            return None
+        return self.scores(values, cohort).to_numpy()[:, 0]
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
-        """A correlation needs no threshold. People of different folds are compared in their folds' SDs."""
+        """Return 0 and 1, or, if people are compared, what standardises the training people's means.
+
+        A correlation needs no threshold, but the people of different folds must be on one scale.
+        """
         if comparison_of(training).kind != "people":
             return 0.0, 1.0
         levels = person_means(rising, training)
         return float(levels.mean()), 1 / (float(levels.std()) or 1.0)
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
-        """Give each person's correlation."""
+        """Return a `Measurer` of each person's correlation."""
         folds = pd.Series(fold_of).groupby(held.epochs["subject"]).first()
         return lambda decision_values, _: {
             "subjects": self.scores(decision_values, held).assign(fold=folds).reset_index()
@@ -277,7 +277,7 @@ class GradedMetrics(Metrics):
 
 
 class GradedWording(Wording):
-    """The words of a graded target."""
+    """The wording of the `graded` design."""
 
     fragment = "recording"
     models = "models"
@@ -300,12 +300,12 @@ class GradedWording(Wording):
             else " within each recording, averaged within and then over people"
         )
         return (
-            f"The figure is Spearman's correlation between the index and {name}{how}; 0 is chance and 1 is "
+            f"The metric is Spearman's correlation between the index and {name}{how}; 0 is chance and 1 is "
             "perfect."
         )
 
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
-        """Count the rated epochs."""
+        """Say how many epochs were rated, and what was compared."""
         kind = comparison_of(cohort).kind
         name = self.subject(cohort.states).removesuffix(_COMPARED[kind].over)
         return (
@@ -315,10 +315,11 @@ class GradedWording(Wording):
 
     def describe_objectives(self, settings: SearchSettings) -> tuple[str, str]:
         """Define the objectives of a correlation."""
+        ridge = ", with a ridge for each term" if settings.ridge else ""
         return (
             "(1 + r) / 2, where r is the correlation between the log index and the rank of the target, "
             "within a recording, a person's sessions or the people, with people weighted "
-            f"equally{', with a ridge for each term' * bool(settings.ridge)}",
+            f"equally{ridge}",
             "the RMS change of the log index between adjacent epochs, over its rise for two SDs of that rank",
         )
 

@@ -58,22 +58,26 @@ def _why_too_few(epochs: pd.DataFrame, states: tuple[str, str]) -> str | None:
 
 
 class GroupRows(Rows):
-    """Each person is one fragment, all on one side."""
+    """Each person is one fragment, and is in one group."""
 
-    compares_within_people, compares_groups = False, True
+    compares_within_people = False
+    compares_groups = True
     takes = ("target",)
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
-        """Take every epoch that is in a group, as one fragment a person."""
+        """Take every epoch that is in a group, with one fragment for each person."""
         from indexsearch.cohort.targets import groups_of_people
 
-        sides, study = StatePair(problem.fragments.states), problem.study
-        is_stated = not (study.target or study.target_file) and {0, 1} <= set(map(sides.of, survey.states))
-        if not is_stated and (groups := groups_of_people(survey, study, sides)):
+        pair = StatePair(problem.fragments.states)
+        study = problem.study
+        states_are_groups = not (study.target or study.target_file) and {0, 1} <= set(
+            map(pair.of, survey.states)
+        )
+        if not states_are_groups and (groups := groups_of_people(survey, study, pair)):
             survey = survey.with_states(groups)
-        if advice := survey.why_unlabelled(sides, "there are no two groups"):
+        if advice := survey.why_unlabelled(pair, "there are no two groups"):
             return Selection(pd.DataFrame(), [], advice)
-        epochs, excluded = labelled_recordings(survey, sides)
+        epochs, excluded = labelled_recordings(survey, pair)
         if both := with_both_classes(epochs):
             advice = f"Each person must be in one group, but {listing(both)} of {survey.name} are in both."
             return Selection(epochs, excluded, advice)
@@ -82,12 +86,12 @@ class GroupRows(Rows):
         excluded += [
             Exclusion(name, "in neither group") for name in epochs["subject"].unique() if name not in class_of
         ]
-        return Selection(grouped, excluded, _why_too_few(grouped, sides.names))
+        return Selection(grouped, excluded, _why_too_few(grouped, pair.names))
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
-        """Suggest itself where nobody has both states."""
-        if (sides := survey.likely_states(problem)) and not survey.people_with_both(sides):
-            return f"Each person is in one state, so try {sides.options('groups', problem)}."
+        """Suggest this design if nobody has both states."""
+        if (pair := survey.likely_states(problem)) and not survey.people_with_both(pair):
+            return f"Each person is in one state, so try {pair.options('groups', problem)}."
         return None
 
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
@@ -105,11 +109,11 @@ class GroupRows(Rows):
         )
 
     def compares_recordings(self, cohort: Cohort) -> bool:
-        """Different people always have different recordings."""
+        """Return True, because different people always have different recordings."""
         return True
 
     def outcomes(self, cohort: Cohort) -> Values:
-        """Fit one row a person, so that many epochs never pass for many people."""
+        """Return the group in each person's first row only, so that epochs never count as people."""
         return np.where(cohort.epochs["subject"].duplicated(), np.nan, cohort.sides)
 
     def weights(self, cohort: Cohort) -> Values:
@@ -118,24 +122,24 @@ class GroupRows(Rows):
         return np.where(np.isnan(self.outcomes(cohort)), 0, shares[person_numbers(cohort)] / 2)
 
     def pooled(self, values: Values, cohort: Cohort) -> Values:
-        """Give every row its person's means."""
+        """Replace every row's values by the means of its person."""
         return pd.DataFrame(values).groupby(person_numbers(cohort)).transform("mean").to_numpy()
 
     def folds(self, cohort: Cohort, count: int, seed: int) -> list[list[str]]:
         """Put people of both groups in every fold, even if that makes fewer folds."""
-        sides = person_classes(cohort)
-        count = min(count, *np.bincount(sides))
+        classes = person_classes(cohort)
+        count = min(count, *np.bincount(classes))
         first, second = (
-            person_folds(list(sides.index[sides == side]), count, seed, lab_of(cohort)) for side in (0, 1)
+            person_folds(list(classes.index[classes == side]), count, seed, lab_of(cohort)) for side in (0, 1)
         )
         return [sorted(a + b) for a, b in zip(first, reversed(second), strict=True)]
 
     def shuffled(self, cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
         """Shuffle the groups among the people of each fold."""
-        sides = person_classes(cohort).copy()
+        classes = person_classes(cohort).copy()
         for people in fold_of.groupby(fold_of).groups.values():
-            sides[people] = generator.permutation(sides[people].to_numpy())
-        return replace(cohort, epochs=cohort.epochs.assign(side=sides.to_numpy()[person_numbers(cohort)]))
+            classes[people] = generator.permutation(classes[people].to_numpy())
+        return replace(cohort, epochs=cohort.epochs.assign(side=classes.to_numpy()[person_numbers(cohort)]))
 
 
 class GroupMetrics(Metrics):
@@ -144,7 +148,7 @@ class GroupMetrics(Metrics):
     metric = Metric("auc", "AUC", "AUC over people")
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
-        """Refuse what would take away, or give away, a person's level."""
+        """Refuse the settings that would remove a person's level, or leak it to a classifier."""
         if settings.normalise not in ("none", "auto") or settings.split == "mixed-epochs":
             raise InputError(
                 f"Groups differ in people's levels, which {option('normalise')} would remove and "
@@ -152,11 +156,11 @@ class GroupMetrics(Metrics):
             )
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
-        """People have no order in time."""
+        """Return no baselines, because people have no order in time."""
         return {}
 
     def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
-        """Place each person's mean among those of the other group in their lab."""
+        """Return each person's AUC: the placement of their mean among the other group's in their lab."""
         return pd.DataFrame({"auc": placements(decision_values, cohort)}, person_classes(cohort).index)
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
@@ -164,24 +168,26 @@ class GroupMetrics(Metrics):
 
         Labs weigh equally, so that neither number moves with how many of a lab's people a fold holds.
         """
-        levels, sides = person_means(rising, training).to_numpy(), person_classes(training).to_numpy()
+        levels = person_means(rising, training).to_numpy()
+        classes = person_classes(training).to_numpy()
         is_known = ~np.isnan(levels)
         if not is_known.any():
             return np.nan, 1.0
-        levels, shares = levels[is_known], group_shares(sides[is_known], lab_numbers(training)[is_known])
+        levels = levels[is_known]
+        shares = group_shares(classes[is_known], lab_numbers(training)[is_known])
         middle = float(np.average(levels, weights=shares))
         return middle, 1 / (float(np.average((levels - middle) ** 2, weights=shares)) ** 0.5 or 1.0)
 
     def fit_decision_function(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
-        """Take logs, so that a person's level is the geometric mean of their index."""
+        """Return the logarithm, so that a person's level is the geometric mean of their index."""
         return logs_if_positive
 
     def mean_score(self, values: Values, cohort: Cohort) -> float:
-        """Compare the people's geometric means."""
+        """Return the AUC over the people's geometric means."""
         return mean_over_people(placements(logs_if_positive(values), cohort), cohort)
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
-        """Compare the people of all folds with each other."""
+        """Return a `Measurer` that compares the people of all folds with each other."""
         folds = pd.Series(fold_of).groupby(held.epochs["subject"]).first()
         return lambda decision_values, _: group_tables(decision_values, held, folds)
 
@@ -191,20 +197,15 @@ class GroupMetrics(Metrics):
         Each lab is taken by itself, unless none has both groups.
         """
         known = people[people[column].notna()]
-        labs = [
-            own
-            for _, own in known.groupby(known.get("lab", known[column] * 0))
-            if own["state"].nunique() == 2
-        ]
+        by_lab = known.groupby(known.get("lab", known[column] * 0))
+        labs = [lab for _, lab in by_lab if lab["state"].nunique() == 2]
         if known["state"].nunique() < 2:
             return people[column] * np.nan, 0.0
         parts, variances = [], []
         for lab in labs or [known]:
             groups = lab[column].groupby(lab["state"])
-            sizes, distances = (
-                groups.count(),
-                (lab[column] - groups.transform("mean")) / groups.transform("count"),
-            )
+            sizes = groups.count()
+            distances = (lab[column] - groups.transform("mean")) / groups.transform("count")
             if column == "auc":
                 parts.append(groups.mean().mean() + distances * len(lab))
                 variances.append((len(lab) + 1) / (12 * sizes.prod()))
@@ -215,7 +216,7 @@ class GroupMetrics(Metrics):
 
 
 class GroupWording(Wording):
-    """The words of two groups."""
+    """The wording of the `groups` design."""
 
     fragment = counted = "person"
     index_charts = ("groups", "electrodes")
@@ -233,7 +234,7 @@ class GroupWording(Wording):
         )
 
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
-        """Count the groups."""
+        """Say how many people were in each group."""
         first, second = np.bincount(person_classes(cohort))
         return (
             f"{first} were in the group {cohort.states[0]} and {second} in {cohort.states[1]}. Each person "
@@ -242,10 +243,10 @@ class GroupWording(Wording):
 
     def describe_objectives(self, settings: SearchSettings) -> tuple[str, str]:
         """Define the objectives of two groups."""
+        ridge = ", with a ridge for each term" if settings.ridge else ""
         return (
             "(1 + tanh 0.8d) / 2, where d is the difference between the groups in people's mean log index, "
-            "over the root of the groups' summed "
-            f"variances{', with a ridge for each term' * bool(settings.ridge)}",
+            f"over the root of the groups' summed variances{ridge}",
             "the RMS change of the log index between adjacent epochs, over the difference between the groups",
         )
 

@@ -26,12 +26,13 @@ if TYPE_CHECKING:
 
 Values = NDArray[np.float64]
 Measurer = Callable[[Values, bool], dict[str, pd.DataFrame]]
-"""Takes one method's margins, and whether it is an index alone; gives its rows of an evaluation's tables."""
+"""A function of one method's decision values, and of whether the method is an index with no classifier.
+It returns that method's rows of each table of an evaluation."""
 TIME_ALONE = "time_alone"
 
 
 class Metric(NamedTuple):
-    """The figure that a design is judged by. Higher is better."""
+    """The metric by which a design judges an index or a model. Higher is better."""
 
     column: str
     """Its name in tables."""
@@ -59,17 +60,17 @@ class Selection:
 
 
 class Rows(ABC):
-    """Which rows are compared, how they are weighted, and how people are dealt into folds."""
+    """Which rows are compared, how they are weighted, and how people are split into folds."""
 
     takes: Sequence[str] = ()
-    """Those of the settings ``hold``, ``target`` and ``false_alarms`` that mean something here."""
+    """Which of the settings ``hold``, ``target`` and ``false_alarms`` this design accepts."""
     are_whole_recordings = False
-    """Whether they are all that a recording's level needs."""
+    """Whether the rows include every epoch of their recordings, as a recording's level needs."""
     compares_within_people = True
     serves_one_person = False
     """Whether a formula for one person is of use, though it cannot be validated on others."""
     compares_groups = False
-    """Whether each person is on one side, so that any other fact about them can be a confound."""
+    """Whether each person is in one group, so that any other fact about them can be a confound."""
 
     def check(self, problem: Problem) -> None:
         """Refuse the settings that belong to another design."""
@@ -92,37 +93,37 @@ class Rows(ABC):
 
     @abstractmethod
     def select(self, survey: "Survey", problem: Problem) -> Selection:
-        """Choose the epochs."""
+        """Select the epochs to compare, from their labels alone."""
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
-        """Suggest this design for an input that another cannot take, if it fits."""
+        """Return a sentence that suggests this design for an input that suits it, or else None."""
         return None
 
     def states(self, problem: Problem) -> tuple[str, str]:
-        """Name the two ends of the outcome."""
+        """Return the names of the two states, or of the low and the high end of a target."""
         return StatePair(problem.fragments.states).names
 
     @abstractmethod
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
-        """Leave out, and name, what has too few good epochs once the features are known."""
+        """Drop the fragments that have too few good epochs, and add them to `Cohort.excluded`."""
 
     def scorable(self, cohort: Cohort) -> list[str]:
-        """Name the people who can have a figure."""
+        """Return the people for whom the metric can be computed."""
         return cohort.people
 
     def compares_recordings(self, cohort: Cohort) -> bool:
-        """Tell whether, for anyone, the two sides come from different recordings."""
+        """Tell whether, for anyone, the two states come from different recordings."""
         epochs = cohort.epochs[cohort.sides >= 0]
         sides = epochs.groupby(["subject", "fragment", "recording"])["side"].nunique()
         has_both = epochs.groupby("subject")["side"].nunique() > 1
         return bool((has_both & (sides.groupby("subject").max() < 2)).any())
 
     def suits_a_level(self, cohort: Cohort) -> bool:
-        """Tell whether each recording's own level is worth trying unasked."""
+        """Tell whether ``normalise="auto"`` should divide by each recording's level, given several labs."""
         return False
 
     def normalised(self, cohort: Cohort, normalise: str) -> Cohort:
-        """Say in a cohort whether formulas are taken over each recording's level, or refuse that."""
+        """Return the cohort with `Cohort.normalised` set by `normalise`. Refuse a level that would harm."""
         is_asked = normalise == "recording"
         if is_asked and self.compares_recordings(cohort):
             raise InputError(
@@ -134,36 +135,39 @@ class Rows(ABC):
         return replace(cohort, normalised=bool(is_wanted))
 
     def notes(self, cohort: Cohort) -> list[Note]:
-        """Say what a reader must know about a cohort."""
+        """Return the notes that a reader of any result from this cohort needs."""
         return []
 
     def outcomes(self, cohort: Cohort) -> Values:
-        """Give what a model is fitted to for each row, with NaN for the rows that are not fitted."""
+        """Return each row's class or target for fitting a model, with NaN for rows that are not fitted."""
         return cohort.sides.astype(float)
 
     def weights(self, cohort: Cohort) -> Values | None:
-        """Give each row's weight in a model's fit; None weighs the two sides equally."""
+        """Return each row's weight in a model's fit, or None to weigh the two states equally."""
         return class_weights(cohort) if labs_in(cohort) else None
 
     def pooled(self, values: Values, cohort: Cohort) -> Values:
-        """Give what a model sees of each row, from columns of values."""
+        """Return a model's inputs for each row: `values`, or their means where whole units are compared."""
         return values
 
     def folds(self, cohort: Cohort, count: int, seed: int) -> list[list[str]]:
-        """Deal the people into folds."""
+        """Split the people into at most `count` folds."""
         return person_folds(cohort.people, count, seed, lab_of(cohort))
 
     def shuffled(self, cohort: Cohort, fold_of: pd.Series, generator: np.random.Generator) -> Cohort:
-        """Undo the link between signal and outcome for the people in `fold_of`, which gives their folds."""
+        """Return the cohort with signal and outcome unlinked at random, for a permutation control.
+
+        `fold_of` holds the fold of each person who is to be shuffled.
+        """
         return cohort.flipped(fold_of.index[generator.integers(2, size=len(fold_of), dtype=bool)])
 
 
 class Metrics(ABC):
-    """How values become figures of people left out, and which controls they face."""
+    """How the values of an index or a model are scored, and which controls they must pass."""
 
     metric: Metric
     controls: Sequence[str] = ("permutation",)
-    """By their names in `evaluation.controls`."""
+    """The controls that apply, by their names in `evaluation.controls`."""
     is_regression = False
     """Whether models predict a number, and not one of two states."""
 
@@ -176,62 +180,68 @@ class Metrics(ABC):
             )
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
-        """Give, by name, any values that an index must beat and that need no signal."""
+        """Return, by name, the baselines that need no signal, such as the time since a recording began."""
         times = cohort.epochs["time"]
-        elapsed = times - times.groupby([cohort.epochs["subject"], cohort.epochs["recording"]]).transform(
-            "min"
-        )
+        starts = times.groupby([cohort.epochs["subject"], cohort.epochs["recording"]]).transform("min")
+        elapsed = times - starts
         # One second is added so that the logarithm exists.
         return {TIME_ALONE: elapsed.to_numpy() + 1} if (elapsed > 0).any() else {}
 
     @abstractmethod
     def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
-        """Give each person's `metric`, and their ``auc`` where that is another and there are two states."""
+        """Return a row for each person with their `metric`, and their ``auc`` if there are two states."""
 
     def cut(self, rising: Values, training: Cohort) -> tuple[float, float]:
-        """Fix the level above which an index predicts the second state, and the scale of its margins."""
+        """Fit a threshold and a scale to the training values of a `rising` index.
+
+        The decision value is ``(rising - threshold) * scale``, and is positive for the second state.
+        """
         known = ~np.isnan(rising)
         return best_threshold(rising[known], training.sides[known]), 1.0
 
     def fit_decision_function(self, training_values: Values, training: Cohort) -> Callable[[Values], Values]:
-        """Fit what turns a rising index into margins for `scores`. A figure of ranks needs nothing."""
+        """Return a function, fitted on `training`, from a rising index to the decision values for `scores`.
+
+        A metric of ranks needs no fit, so by default the values stay as they are.
+        """
         return lambda values: values
 
     def of_each(self, values: Values, training: Cohort) -> pd.Series:
-        """Give each person's figure of a rising index, with anything that it needs fitted on them all."""
+        """Return each person's metric of a rising index, with the decision function fitted on them all."""
         return self.scores(self.fit_decision_function(values, training)(values), training)[self.metric.column]
 
     def own_scores(self, values: Values, cohort: Cohort) -> Values | None:
-        """Return each person's metric, if that depends on nobody else, and on no fit but a direction."""
+        """Return each person's metric, or None if it depends on other people or on a fitted threshold."""
         return None
 
     def mean_score(self, values: Values, cohort: Cohort) -> float:
         """Return the metric of an index as it stands, averaged over the people."""
-        if (each := self.own_scores(values, cohort)) is not None:
-            return mean_over_people(each, cohort)
+        if (scores := self.own_scores(values, cohort)) is not None:
+            return mean_over_people(scores, cohort)
         return mean_of(self.scores(values, cohort)[self.metric.column], cohort)
 
     def oriented(self, values: Values, training: Cohort) -> tuple[int, float]:
-        """Give 1 if an index rises and -1 if it falls, and its figure when it is taken that way."""
+        """Return the direction of an index (1 if it rises, -1 if it falls), and its mean score that way."""
         return self.turned(self.mean_score(values, training))
 
     def turned(self, score: float) -> tuple[int, float]:
-        """Return the direction in which an index with this score rises, and its score in that direction."""
+        """Return what `oriented` does, from the mean score: one below chance is mirrored about chance."""
         return (-1, 2 * self.metric.chance - score) if score < self.metric.chance else (1, score)
 
     @abstractmethod
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
-        """Prepare to measure margins of held-out rows. ``subjects`` is always among the tables."""
+        """Return a `Measurer` of the `held` out rows, whose tables always include ``subjects``."""
 
     def contributions(self, people: pd.DataFrame, column: str) -> tuple[pd.Series, float]:
-        """Give a value for each person whose mean is a figure, and whose spread gives its standard error.
+        """Return each person's contribution to the metric in `column`, and the metric's variance at chance.
 
-        Also give the figure's variance at chance where that is known, and else 0.
+        The mean of the contributions is the metric, and their spread gives its standard error. The variance
+        is 0 if it is not known.
         """
         return people[column], 0.0
 
     def quality_warnings(self, values: Values, training: Cohort) -> list[Note]:
-        """Say what is wrong with a chosen formula, though its figure may be good."""
+        """Return warnings about faults of an index that its metric does not show."""
         return []
 
     @property
@@ -240,7 +250,7 @@ class Metrics(ABC):
         return type(self).detector_notes is not Metrics.detector_notes
 
     def detector_notes(self, design: str) -> tuple[Note, ...]:
-        """Say what the user of a detector must know, or refuse to have one."""
+        """Return the notes for the user of a detector. A design that has no detectors raises an error."""
         raise InputError(
             f"A detector tells the state of each epoch, which the design {design} does not. Use `apply`."
         )
@@ -264,18 +274,20 @@ class Wording(ABC):
     """What is drawn of each whole recording, if anything."""
 
     def amounts(self, fragments: int, people: int, joined_by: str = "from") -> str:
-        """Say how much data there is."""
+        """Return a phrase that counts the data, such as "12 fragments from 6 people"."""
         everyone = f"{people:,} {'person' if people == 1 else 'people'}"
-        each = f"{fragments:,} {self.fragment}{'s' * (fragments != 1)} {joined_by} "
-        return each * (self.fragment != "person") + everyone
+        if self.fragment == "person":
+            return everyone
+        noun = self.fragment if fragments == 1 else f"{self.fragment}s"
+        return f"{fragments:,} {noun} {joined_by} {everyone}"
 
     @abstractmethod
     def subject(self, states: tuple[str, str]) -> str:
-        """Say what the index is an index of."""
+        """Return a phrase for what the index measures, such as "the change from W to N1"."""
 
     @abstractmethod
     def explain_metric(self, states: tuple[str, str]) -> str:
-        """Say what the figure means."""
+        """Return the sentences that explain the metric to a reader of the report."""
 
     @abstractmethod
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
@@ -283,7 +295,7 @@ class Wording(ABC):
 
     @abstractmethod
     def describe_objectives(self, settings: SearchSettings) -> tuple[str, str]:
-        """Define separation and oscillation for a methods section."""
+        """Return the definitions of separation and of oscillation for a methods section."""
 
 
 class Design(NamedTuple):
@@ -296,5 +308,5 @@ class Design(NamedTuple):
 
     @property
     def metric(self) -> Metric:
-        """The figure that it is judged by."""
+        """The metric by which this design judges an index or a model."""
         return self.metrics.metric

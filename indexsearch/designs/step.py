@@ -1,4 +1,4 @@
-"""The `step` design: the two sides of each transition."""
+"""The `step` design: the minutes before each transition against the minutes after it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -62,7 +62,7 @@ def _why_no_fragment(survey: "Survey", finder: FragmentFinder) -> str:
     )
 
 
-def _described(fragment: Fragment) -> dict[str, Any]:
+def _summary(fragment: Fragment) -> dict[str, Any]:
     return {
         "subject": fragment.subject,
         "recording": fragment.recording,
@@ -98,18 +98,18 @@ class StepRows(Rows):
         fragments: list[Fragment] = []
         excluded: list[Exclusion] = []
         for person in survey.people:
-            found, unused = finder.find(*person)
-            fragments += found
+            own_fragments, unused = finder.find(*person)
+            fragments += own_fragments
             excluded += unused
         if not fragments:
             return Selection(pd.DataFrame(), excluded, _why_no_fragment(survey, finder))
         fragments.sort(key=lambda fragment: (fragment.subject, fragment.recording, fragment.onset))
         epochs = numbered([fragment.epochs for fragment in fragments])
         lead_in = numbered([fragment.lead_in for fragment in fragments])
-        return Selection(epochs, excluded, None, [_described(fragment) for fragment in fragments], lead_in)
+        return Selection(epochs, excluded, None, [_summary(fragment) for fragment in fragments], lead_in)
 
     def screened(self, cohort: Cohort, selection: Selection, problem: Problem) -> Cohort:
-        """Leave out the fragments with too few good epochs on a side."""
+        """Leave out the fragments with too few good epochs of either state."""
         least, epochs = problem.fragments.min_epochs, cohort.epochs
         is_good = cohort.features.notna().any(axis=1)
         good = is_good.groupby([epochs["fragment"], epochs["side"]]).sum().groupby(level=0).min()
@@ -124,14 +124,14 @@ class StepRows(Rows):
         return replace(cohort.where(~epochs["fragment"].isin(thin)), excluded=(*cohort.excluded, *excluded))
 
     def name_of(self, number: int, cohort: Cohort, selection: Selection) -> str:
-        """Name a fragment in a message."""
+        """Return what a message calls a fragment."""
         fragment = selection.fragments[number]
         return f"{fragment['recording']} at {fragment['onset']:g} s"
 
     def compares_recordings(self, cohort: Cohort) -> bool:
-        """One fragment that is paired from two recordings is enough."""
-        starts = cohort.epochs.groupby(["fragment", "recording"])["side"].nunique()
-        return bool((starts.groupby("fragment").max() < 2).any())
+        """Tell whether any fragment is paired from two recordings."""
+        state_counts = cohort.epochs.groupby(["fragment", "recording"])["side"].nunique()
+        return bool((state_counts.groupby("fragment").max() < 2).any())
 
 
 class StepMetrics(Metrics):
@@ -141,25 +141,26 @@ class StepMetrics(Metrics):
     controls: Sequence[str] = ("permutation", "sham", "trend")
 
     def check(self, settings: EvaluationSettings, design: str) -> None:
-        """Every setting applies."""
+        """Accept every setting of an evaluation."""
 
     def baselines(self, cohort: Cohort) -> dict[str, Values]:
-        """Time alone tells the sides of any fragment apart, so the sham and the trend take its place."""
+        """Return none. Time alone separates any fragment, so the sham and trend controls take its place."""
         return {}
 
     def scores(self, decision_values: Values, cohort: Cohort) -> pd.DataFrame:
-        """Give the AUC within each fragment, averaged by person."""
+        """Return the AUC within each fragment, averaged by person."""
         return person_auc(decision_values, cohort).to_frame()
 
     def own_scores(self, values: Values, cohort: Cohort) -> Values:
-        """Average each person's AUCs without making a table, since every baseline formula needs this."""
+        """Return each person's mean AUC. It makes no table, because every baseline formula needs it."""
         return group_means(fragment_aucs(values, cohort), owners_of_fragments(cohort)[0])
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
-        """Also time each transition, and run the papers' tests of an index within each person."""
+        """Return a `Measurer` that also times each transition, and runs the papers' tests in each person."""
         from indexsearch.metrics.epoch_tests import kruskal_table, wilcoxon_table
 
-        metrics, grid = PersonMetrics(held, fold_of), problem.extraction
+        metrics = PersonMetrics(held, fold_of)
+        grid = problem.extraction
 
         def measure(decision_values: Values, is_index: bool) -> dict[str, pd.DataFrame]:
             tables = {"subjects": metrics.subjects(decision_values), "roc": metrics.roc(decision_values)}
@@ -177,12 +178,12 @@ class StepMetrics(Metrics):
         return measure
 
     def detector_notes(self, design: str) -> tuple[Note, ...]:
-        """Warn that it has not seen whole recordings."""
+        """Warn that the detector was fitted only near transitions, and not on whole recordings."""
         return (Note("fitted_near_transitions"),)
 
 
 class StepWording(Wording):
-    """The words of a step."""
+    """The wording of the `step` design."""
 
     fragment = StepRows.unit
     defaults_from = (
@@ -205,19 +206,22 @@ class StepWording(Wording):
 
     def describe_rows(self, cohort: Cohort, problem: Problem) -> str:
         """Define a fragment."""
-        settings, paired = problem.fragments, cohort.fragments["paired"].sum()
-        return (
+        settings = problem.fragments
+        text = (
             f"A fragment was a stretch of {cohort.states[0]} and then one of {cohort.states[1]}, each up to "
             f"{settings.window:g} s and at least {min(settings.min_window, settings.window):g} s long."
-        ) + f" In {paired} of them the two stretches came from separate recordings." * bool(paired)
+        )
+        if paired := cohort.fragments["paired"].sum():
+            text += f" In {paired} of them the two stretches came from separate recordings."
+        return text
 
     def describe_objectives(self, settings: SearchSettings) -> tuple[str, str]:
         """Define the step objectives."""
-        ridge = f", and a ridge (scale {settings.ridge:g}) was added for each term" * bool(settings.ridge)
-        margin = f" more than {settings.margin:g} s from the transition" * bool(settings.margin)
+        ridge = f", and a ridge (scale {settings.ridge:g}) was added for each term" if settings.ridge else ""
+        margin = f" more than {settings.margin:g} s from the transition" if settings.margin else ""
         return (
             f"the mean over people of (1 + tanh 0.8d) / 2, where d is a {self.fragment}'s step in the log "
-            "index over the root of its two sides' summed variances. That sum was drawn "
+            "index over the root of its two states' summed variances. That sum was drawn "
             f"{settings.shrinkage:.0%} of the way to the cohort's mean{ridge}",
             f"the RMS change of the log index between adjacent epochs{margin}, over the mean step",
         )

@@ -26,38 +26,41 @@ if TYPE_CHECKING:
 
 
 class TrialRows(StepRows):
-    """Each person is one fragment, with the conditions as its sides."""
+    """Each person is one fragment, with the two conditions as its states."""
 
-    unit, serves_one_person = "person", True
+    unit = "person"
+    serves_one_person = True
 
     def select(self, survey: "Survey", problem: Problem) -> Selection:
         """Take every epoch of the two conditions, from the people who have enough of each."""
-        sides, least = StatePair(problem.fragments.states), problem.fragments.min_epochs
-        if advice := survey.why_unlabelled(sides, "there is nothing to compare"):
+        pair = StatePair(problem.fragments.states)
+        least = problem.fragments.min_epochs
+        if advice := survey.why_unlabelled(pair, "there is nothing to compare"):
             return Selection(pd.DataFrame(), [], advice)
-        epochs, excluded = labelled_recordings(survey, sides)
-        people, reason = with_both_classes(epochs, least), f"fewer than {least} epochs of one condition"
+        epochs, excluded = labelled_recordings(survey, pair)
+        people = with_both_classes(epochs, least)
+        reason = f"fewer than {least} epochs of one condition"
         excluded += [Exclusion(name, reason) for name in epochs["subject"].unique() if name not in people]
         if not people:
             too_few = (
                 f"Everybody in {survey.name} has {reason}. Shorten {option('epoch')}, or lower min_epochs."
             )
             return Selection(
-                epochs, excluded, too_few if with_both_classes(epochs) else survey.nobody_has_both(sides)
+                epochs, excluded, too_few if with_both_classes(epochs) else survey.nobody_has_both(pair)
             )
         return Selection(by_person(epochs[epochs["subject"].isin(people)]), excluded)
 
     def offer(self, survey: "Survey", problem: Problem) -> str | None:
-        """Suggest itself where people have both states."""
-        if (sides := survey.likely_states(problem)) and survey.people_with_both(sides):
+        """Suggest this design if people have both states."""
+        if (pair := survey.likely_states(problem)) and survey.people_with_both(pair):
             return (
                 "To compare the states within each person in any order, try "
-                f"{sides.options('trials', problem)}."
+                f"{pair.options('trials', problem)}."
             )
         return None
 
     def name_of(self, number: int, cohort: Cohort, selection: Selection) -> str:
-        """Name the person."""
+        """Return the name of the fragment's person."""
         return str(cohort.fragments.at[number, "subject"])
 
 
@@ -69,7 +72,7 @@ class TrialMetrics(StepMetrics):
     check = Metrics.check
 
     def measurer(self, held: Cohort, fold_of: NDArray[np.int64], problem: Problem) -> Measurer:
-        """Give each person's figures. There is no transition to time."""
+        """Return a `Measurer` of each person's metrics and ROC curve. There is no transition to time."""
         metrics = PersonMetrics(held, fold_of)
         return lambda decision_values, _: {
             "subjects": metrics.subjects(decision_values),
@@ -77,12 +80,12 @@ class TrialMetrics(StepMetrics):
         }
 
     def detector_notes(self, design: str) -> tuple[Note, ...]:
-        """Warn that levels were ignored."""
+        """Warn that the index was fitted within people, which ignores differences in their levels."""
         return (Note("fitted_within_people"),)
 
 
 class TrialWording(StepWording):
-    """The words of trials."""
+    """The wording of the `trials` design."""
 
     fragment = TrialRows.unit
     defaults_from = "two Sleep-EDF cohorts, a mental-arithmetic cohort and simulations, for a step"

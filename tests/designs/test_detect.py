@@ -73,20 +73,20 @@ def test_what_cannot_be_searched_is_refused(table, settings, message):
         indexsearch.discover(table, **QUICK | settings)
 
 
-def test_the_figures_of_a_whole_recording_are_those_worked_out_by_hand():
+def test_the_metrics_of_a_whole_recording_are_those_worked_out_by_hand():
     states = ["W"] * 8 + ["N1", "N1", "W", "N1", "N2", "N2", "N3", "R"]
     flags = [0, 1, 0, 1, 1, 1, 0, 0, 0, 1, 0, 1, 1, 1, 0, 1]
     table = pd.DataFrame({"subject": "a", "time": 30.0 * np.arange(16), "state": states, "x@C3": 1.0})
-    cohort, margins = indexsearch.load_cohort(table, problem="detect"), np.array(flags) - 0.5
-    assert balanced_accuracies(margins, cohort).item() == pytest.approx((5 / 9 + 2 / 3) / 2)
-    assert flagged_shares(margins, cohort).loc["a"].to_dict() == pytest.approx(
+    cohort, decisions = indexsearch.load_cohort(table, problem="detect"), np.array(flags) - 0.5
+    assert balanced_accuracies(decisions, cohort).item() == pytest.approx((5 / 9 + 2 / 3) / 2)
+    assert flagged_shares(decisions, cohort).loc["a"].to_dict() == pytest.approx(
         {"W": 4 / 9, "N1": 2 / 3, "N2": 1, "N3": 0, "R": 1}
     )
-    assert onsets(margins, cohort).iloc[0, 2:].tolist() == [330, 90, 4]
+    assert onsets(decisions, cohort).iloc[0, 2:].tolist() == [330, 90, 4]
     assert onsets(-np.ones(16), cohort)["onset_error"].item() == np.inf
     # Two alarms in 4.5 minutes of wake, and the second lasts into another minute.
-    assert AlarmRates(margins, cohort, 10).false_alarms(0).item() == pytest.approx(3 / 4.5 * 60)
-    assert AlarmRates(margins, cohort, 60).false_alarms(0).item() == pytest.approx(1 / 4.5 * 60)
+    assert AlarmRates(decisions, cohort, 10).false_alarms(0).item() == pytest.approx(3 / 4.5 * 60)
+    assert AlarmRates(decisions, cohort, 60).false_alarms(0).item() == pytest.approx(1 / 4.5 * 60)
 
 
 def test_each_night_is_drawn_and_the_curve_of_alarms_passes_through_the_threshold(tmp_path):

@@ -35,16 +35,16 @@ def test_the_planted_columns_are_found_and_turned_to_rise(run):
     assert run.front.design == run.cohort.design == run.problem.study.design
 
 
-def test_the_evaluation_beats_chance_beside_the_usual_rivals_and_is_reported(run):
-    name, figure = run.cohort.design, design_named(run.cohort.design).metric
+def test_the_evaluation_beats_chance_beside_the_usual_baselines_and_is_reported(run):
+    name, metric = run.cohort.design, design_named(run.cohort.design).metric
     found = indexsearch.evaluate(run, folds=3, classifiers="none", indices=2, permutations=1, jobs=1)
     summary = pd.read_csv(run.folder / "evaluation" / "summary.csv")
-    assert row_of(summary, "discovered")[f"{figure.column}_low"].item() > figure.chance
+    assert row_of(summary, "discovered")[f"{metric.column}_low"].item() > metric.chance
     assert np.isnan(row_of(summary, "discovered")["auc"].item()) == (name == "graded")
     assert {"best_classic", "best_feature"} < set(summary["method"])
-    assert found.score("all_features", CASES[name].model) > figure.chance + 0.2
+    assert found.score("all_features", CASES[name].model) > metric.chance + 0.2
     assert (
-        row_of(found.controls.assign(classifier="none"), "discovered")[f"control_{figure.column}"].iloc[0]
+        row_of(found.controls.assign(classifier="none"), "discovered")[f"control_{metric.column}"].iloc[0]
         < found.score()
     )
     stored = indexsearch.Evaluation.load(run.folder / "evaluation" / "procedure")
@@ -76,16 +76,16 @@ def test_changing_a_held_out_person_changes_nothing_that_is_fitted(run):
         cohort, features=cohort.features.mask(np.broadcast_to(is_changed[:, None], noise.shape), noise)
     )
     propose = Proposer({}, problem.search, complements=problem.search)
-    (margins, fitted), (other_margins, other_fitted) = (
+    (decisions, fitted), (other_decisions, other_fitted) = (
         held_out_decision_values(
             CrossValidation(each, fold_of, propose, problem.evaluation, 0), SERIAL, NO_CHECKPOINT
         )
         for each in (cohort, changed)
     )
     assert list(fitted["inputs"]) == list(other_fitted["inputs"])
-    for row, each in margins.items():
-        np.testing.assert_allclose(each[~is_changed], other_margins[row][~is_changed], rtol=1e-9, atol=1e-9)
-        assert not np.allclose(each[is_changed], other_margins[row][is_changed])
+    for row, each in decisions.items():
+        np.testing.assert_allclose(each[~is_changed], other_decisions[row][~is_changed], rtol=1e-9, atol=1e-9)
+        assert not np.allclose(each[is_changed], other_decisions[row][is_changed])
 
 
 @pytest.mark.parametrize("name", NAMES[1:])

@@ -101,7 +101,7 @@ def test_groups_come_from_participants_and_a_confounded_rate_is_named(bids, colu
     assert "goes together with the sampling rate" in cohort.notes[0]
 
 
-def test_the_graded_figure_is_scipys_spearman_and_time_alone_stands_beside_it():
+def test_the_graded_metric_is_scipys_spearman_and_time_alone_stands_beside_it():
     table = graded_table()
     index = table["theta@F3"] / table["alpha@O1"]
     found = indexsearch.evaluate(

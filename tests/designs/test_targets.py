@@ -46,8 +46,8 @@ def test_people_are_compared_with_the_person_as_the_unit(tmp_path):
     table = rated_table(14, 2, of_people=True, slope=1)
     cohort = indexsearch.load_cohort(table, problem="graded", target="kss")
     design, levels = design_of(cohort), levels_of(table, "subject")
-    figure = design.metrics.scores(cohort.values(Index(FORMULA)), cohort)["spearman"].mean()
-    assert figure == pytest.approx(stats.spearmanr(levels["y"], levels["kss"])[0])
+    metric = design.metrics.scores(cohort.values(Index(FORMULA)), cohort)["spearman"].mean()
+    assert metric == pytest.approx(stats.spearmanr(levels["y"], levels["kss"])[0])
     assert np.count_nonzero(design.rows.weights(cohort)) == 14
     assert sorted(map(len, design.rows.folds(cohort, 14, 0))) == [2] * 7
     front = indexsearch.discover(

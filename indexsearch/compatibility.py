@@ -1,4 +1,4 @@
-"""What keeps a pickle loading after our classes have moved to other modules."""
+"""Keep old pickles loading after our classes have moved to other modules."""
 
 import importlib
 import sys
@@ -36,15 +36,13 @@ _FORMER_PACKAGES = {old.rpartition(".")[0] for old in MOVED}
 
 
 def restored(name: str, method: str, *arguments: Any) -> Any:
-    """Make an object of a public class again. Pickles call this, so it must never move or change."""
+    """Rebuild an object of a public class. Pickles call this, so it must never move or change."""
     kind = getattr(sys.modules["indexsearch"], name)
-    return (
-        kind.__new__(kind, *arguments)
-        if method == "__new__"
-        else getattr(kind, method)(*arguments)
-        if method
-        else kind(*arguments)
-    )
+    if method == "__new__":
+        return kind.__new__(kind, *arguments)
+    if method:
+        return getattr(kind, method)(*arguments)
+    return kind(*arguments)
 
 
 restored.__module__, restored.__qualname__ = "indexsearch", "_restored"
@@ -52,10 +50,10 @@ restored.__module__, restored.__qualname__ = "indexsearch", "_restored"
 
 def public(kind: Class) -> Class:
     """Make a class's objects pickle by its public name, which stays true wherever its code is kept."""
-    usual: Any = kind.__reduce_ex__
+    default_reduce: Any = kind.__reduce_ex__
 
     def by_name(self: Any, protocol: int) -> Any:
-        make, arguments, *state = usual(self, max(protocol, 2))
+        make, arguments, *state = default_reduce(self, max(protocol, 2))
         if type(self) is not kind:
             return make, arguments, *state
         if make.__name__ == "__newobj__":
@@ -67,7 +65,7 @@ def public(kind: Class) -> Class:
 
 
 class _MovedModules:
-    """Answers an import of an old path with the contents of the new one."""
+    """An import hook that answers an import of an old module path with the contents of the new one."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         if name in _FORMER_PACKAGES:

@@ -11,19 +11,54 @@ from indexsearch.compatibility import public
 
 @public
 class InputError(ValueError):
-    """Input or settings that cannot be used. The message says what is wrong and how to fix it."""
+    """Input or settings that cannot be used. The message says what is wrong and how to fix it.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     indexsearch.load_problem(max_term=3)
+    ... except indexsearch.InputError as error:
+    ...     print(error)
+    Unknown setting 'max_term'. Did you mean 'max_terms'? ...
+    """
 
 
 @public
 class ObjectiveError(InputError):
-    """An objective of the user's failed. ``front`` is the best found until then, or None."""
+    """An `Objective` of your own raised an error, or did not return one number.
+
+    Attributes
+    ----------
+    front
+        The `Front` that was found until then, or None.
+
+    Examples
+    --------
+    >>> broken = indexsearch.Objective("broken", lambda values, cohort: 1 / 0)
+    >>> try:
+    ...     study.search(objectives=["separation", broken])
+    ... except indexsearch.ObjectiveError as error:
+    ...     print(error)
+    The objective broken ...
+    """
 
     front: Any = None
 
 
 @public
 class IndexSearchWarning(UserWarning):
-    """Something was left out or assumed, and the work went on. `code` and `values` are as in a `Note`."""
+    """Something was left out or assumed, and the work went on. `code` and `values` are as in a `Note`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     stream = indexsearch.Index.named("theta/alpha", "O1").stream(200, ["O1"])
+    >>> [each.message.code for each in caught if each.category is indexsearch.IndexSearchWarning]
+    ['filter_not_causal']
+    """
 
     @property
     def code(self) -> str:
@@ -49,7 +84,8 @@ _OTHER_FLAGS = {
 def spelled_as_command(is_command: bool = True) -> Iterator[None]:
     """Make `option` write command-line flags within this block, in every thread."""
     global _is_command
-    before, _is_command = _is_command, is_command
+    before = _is_command
+    _is_command = is_command
     try:
         yield
     finally:
@@ -71,7 +107,8 @@ def option(name: str, value: object = None) -> str:
         value = int(value)
     if not _is_command:
         return f"`{name}`" if value is None else f"`{name}={value!r}`"
-    flag = _OTHER_FLAGS.get(name) or f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
+    prefix = "--no-" if value is False else "--"
+    flag = _OTHER_FLAGS.get(name) or prefix + name.replace("_", "-")
     return flag if value is None or isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
 
 

@@ -43,7 +43,10 @@ class _Formatter(string.Formatter):
         flag, _, value = name[2:].partition(" ")
         if flag.startswith("no-"):
             return option(flag[3:].replace("-", "_"), False), name
-        return option(flag.replace("-", "_"), int(value) if value.isdecimal() else value or None), name
+        setting = flag.replace("-", "_")
+        if value.isdecimal():
+            return option(setting, int(value)), name
+        return option(setting, value or None), name
 
     def format_field(self, value: Any, spec: str) -> str:
         if spec == "--":
@@ -66,7 +69,7 @@ def _plain(value: Any) -> Any:
 
 @public
 class Note(str):
-    """A sentence for the reader of a result, which a program can tell by its code. It is a `str`.
+    """A sentence for the reader of a result, which a program can recognise by its code. It is a `str`.
 
     Attributes
     ----------
@@ -74,6 +77,14 @@ class Note(str):
         The kind of note, such as ``"same_data"``. It stays the same when the wording changes.
     values
         The names and numbers in the sentence.
+
+    Examples
+    --------
+    >>> note = indexsearch.Note("same_data", pairs=["p1 and p7"])
+    >>> print(note)
+    The same data is under two names: p1 and p7. ...
+    >>> note.code, note.values
+    ('same_data', {'pairs': ['p1 and p7']})
     """
 
     code: str
@@ -103,7 +114,7 @@ def to_json(value: Any) -> Any:
 
 
 def from_json(content: Any) -> Any:
-    """Undo `to_json`. A note is worded afresh, unless this release has no such template."""
+    """Undo `to_json`. A note is worded again from its code, or keeps its text if no template fits."""
     if not isinstance(content, Mapping):
         return [from_json(each) for each in content] if isinstance(content, list) else content
     values = {name: from_json(each) for name, each in content["values"].items()}
@@ -142,7 +153,16 @@ class Line(NamedTuple):
     """The globals of its module."""
 
 
-_BETWEEN = ("indexsearch", "contextlib", "functools", "sklearn", "joblib", "pymoo", "mne", "pydantic")
+_LIBRARY_PACKAGES = (
+    "indexsearch",
+    "contextlib",
+    "functools",
+    "sklearn",
+    "joblib",
+    "pymoo",
+    "mne",
+    "pydantic",
+)
 _thread = threading.local()
 
 
@@ -151,23 +171,24 @@ def users_line() -> Line:
     if caller := getattr(_thread, "caller", None):
         return caller
     frame = sys._getframe()
-    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _BETWEEN:
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _LIBRARY_PACKAGES:
         frame = frame.f_back
     return Line(frame.f_code.co_filename, frame.f_lineno, frame.f_globals)
 
 
 def work_for(caller: Line) -> None:
-    """Make the warnings of this thread point at the line that started it."""
+    """Make this thread's warnings point at `caller`, the user's line that started the work."""
     _thread.caller = caller
 
 
 def warn(note: str, /, **values: Any) -> None:
     """Warn of something that does not stop the work. `note` is a `Note`, or a code for these values."""
     note = note if isinstance(note, Note) else Note(note, **values)
-    if (said := getattr(_thread, "said", None)) is not None:
-        if note in said:
+    already_warned = getattr(_thread, "already_warned", None)
+    if already_warned is not None:
+        if note in already_warned:
             return
-        said.add(note)
+        already_warned.add(note)
     file, number, names = users_line()
     warnings.warn_explicit(
         IndexSearchWarning(note),
@@ -193,12 +214,12 @@ def without_warnings() -> Iterator[None]:
 
 @contextlib.contextmanager
 def each_warning_once() -> Iterator[None]:
-    """Give a warning only the first time, in work that is repeated on the same input."""
-    _thread.said = set()
+    """Issue each warning only once within this block, for work that is repeated on the same input."""
+    _thread.already_warned = set()
     try:
         yield
     finally:
-        _thread.said = None
+        _thread.already_warned = None
 
 
 def code_of(text: str) -> str:

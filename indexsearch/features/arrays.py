@@ -19,7 +19,7 @@ _REUSED_BYTES = 24 * 2**20
 
 
 class Request(NamedTuple):
-    """A feature with all of its parameters."""
+    """A feature to compute, with a value for each of its parameters."""
 
     feature: Feature
     parameters: Mapping[str, Any]
@@ -41,7 +41,7 @@ class Request(NamedTuple):
 
 
 def check_length(feature: Feature, n_samples: int, sfreq: float) -> None:
-    """Refuse epochs that are too short for a feature."""
+    """Raise `InputError` if epochs of `n_samples` are too short for the feature."""
     needed = max(feature.min_samples, int(feature.min_seconds * sfreq))
     if n_samples < needed:
         longer = f"Use longer epochs ({option('epoch')})"
@@ -54,7 +54,7 @@ def check_length(feature: Feature, n_samples: int, sfreq: float) -> None:
 
 @functools.cache
 def _let_freed_memory_be_reused() -> None:
-    """Spare each batch's temporary arrays their page faults, which can cost more than the work.
+    """Avoid page faults in each batch's temporary arrays, which can cost more than the computation.
 
     glibc returns freed memory to the system at once, until it has seen an allocation this large freed.
     """
@@ -80,6 +80,7 @@ def evaluate(requests: Sequence[Request], epochs: Array, sfreq: float) -> Array:
 
 
 def _finite_and_varying(epochs: Array) -> NDArray[np.bool_]:
+    """Mark the epochs that have only finite samples and are not flat."""
     # One pass over the samples, since the quickest features cost no more than that.
     usable = np.isfinite(np.einsum("...n->...", epochs))
     suspect = usable & (epochs[..., 0] == epochs[..., -1])
@@ -96,7 +97,7 @@ def call(request: Request, batch: Batch) -> Array:
 
 
 def _samples_of(mne_object: Any, sfreq: float) -> Array:
-    """Take every channel of an MNE Raw or Epochs, with volts turned into µV."""
+    """Return every channel of an MNE Raw or Epochs, with volts converted to µV."""
     from mne.io.constants import FIFF
 
     info = mne_object.info
@@ -116,10 +117,10 @@ def compute(
     name
         A feature that `describe` lists, or one on a sub-band, such as ``sample_entropy_8-16Hz``.
     epochs
-        Shape (..., n_samples), in µV; (..., 2, n_samples) for a feature of two channels. An MNE Raw or
-        Epochs gives all of its channels.
+        Shape (..., n_samples), in µV; (..., 2, n_samples) for a feature of two channels. For an MNE Raw or
+        Epochs, all channels are used.
     sfreq
-        Samples a second.
+        The sampling rate, in Hz.
     bands
         Bands to add or redefine, such as ``{"mu": (8, 13)}``.
     **parameters
@@ -132,9 +133,14 @@ def compute(
 
     Examples
     --------
+    A 10 Hz sine with an amplitude of 10 µV has an alpha power of 50 µV².
+
     >>> wave = 10 * np.sin(2 * np.pi * 10 * np.arange(1000) / 200)
-    >>> round(float(compute("alpha", wave, sfreq=200)), 6)
+    >>> round(float(indexsearch.features.compute("alpha", wave, sfreq=200)), 6)
     50.0
+    >>> epochs = np.random.default_rng(0).normal(size=(20, 4, 1000))
+    >>> indexsearch.features.compute("hjorth_mobility", epochs, sfreq=200).shape
+    (20, 4)
     """
     check_bands(bands or {})
     feature = lookup(name, bands or {})
@@ -148,6 +154,6 @@ def compute(
     if feature.trailing and WINDOW in parameters:
         data = data[..., max(0, data.shape[-1] - round(request.trailing * sfreq)) :]
     check_length(feature, data.shape[-1], sfreq)
-    split = data.ndim - (2 if feature.pair else 1)
-    values = evaluate([request], data.reshape(-1, *data.shape[split:]), float(sfreq))
-    return values.reshape(data.shape[:split])[()]
+    leading_axes = data.ndim - (2 if feature.pair else 1)
+    values = evaluate([request], data.reshape(-1, *data.shape[leading_axes:]), float(sfreq))
+    return values.reshape(data.shape[:leading_axes])[()]

@@ -1,4 +1,4 @@
-"""From the names that users write to features."""
+"""Look up features and sets of features by the names that users write."""
 
 import dataclasses
 import functools
@@ -44,7 +44,7 @@ def _load(family: str) -> None:
 
 
 def load_families() -> None:
-    """Fill the registry. This waits until a feature is needed, since the kernels import numba."""
+    """Import every family, which fills the registry. Call it only when needed, since it imports numba."""
     for family in _FAMILIES:
         _load(family)
 
@@ -60,14 +60,14 @@ def band_features(bands: Ranges) -> dict[str, Feature]:
 
 
 def feature_sets() -> dict[str, list[str]]:
-    """Return the names in each set."""
+    """Return the names of the features in each set."""
     load_families()
     by_band = {f"{prefix}bands": [prefix + name for name in STANDARD_BANDS] for prefix in BAND_FEATURES}
     return {**by_band, **SETS, "portable": [*by_band["bands"], *by_band["rel_bands"], *PORTABLE]}
 
 
 def find(name: str, bands: Ranges) -> Feature | None:
-    """Return the feature of this name, if there is one. Families are loaded only until one has it."""
+    """Return the feature of this name, or None. Families are imported only until one has it."""
     ranges = {**STANDARD_BANDS, **bands}
     for family in _FAMILIES:
         _load(family)
@@ -77,6 +77,7 @@ def find(name: str, bands: Ranges) -> Feature | None:
 
 
 def _registered(name: str, ranges: Ranges) -> Feature | None:
+    """Look up a name among the features and band features that are registered so far."""
     if name in FEATURES:
         return FEATURES[name]
     for prefix in list(BAND_FEATURES):
@@ -92,6 +93,7 @@ def _for_band(prefix: str, band: Band) -> Feature:
 
 
 def _find_on_sub_band(name: str, ranges: Ranges) -> Feature | None:
+    """Return the feature that a name such as ``rqa_4-8Hz`` or ``std_wp_alpha`` stands for, or None."""
     from indexsearch.features.families.wavelets import on_sub_band
 
     parts = _SUB_BAND.fullmatch(name)
@@ -107,7 +109,7 @@ def _find_on_sub_band(name: str, ranges: Ranges) -> Feature | None:
 
 
 def lookup(name: str, bands: Ranges) -> Feature:
-    """Return the feature of this name."""
+    """Return the feature of this name, or raise `InputError` with the names that are close to it."""
     feature = find(name, bands)
     if feature is None and name in feature_sets():
         raise InputError(f"{name!r} is a set. Name one of its features: {listing(feature_sets()[name])}.")
@@ -136,14 +138,14 @@ def expand(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(expanded))
 
 
-def check_new_name(name: str, what: str) -> None:
-    """Refuse a name for a user's band or feature that a formula could not hold, or that is taken."""
+def check_new_name(name: str, kind: str) -> None:
+    """Refuse a name for a user's band or feature that is taken, or that cannot appear in a formula."""
     if not _PLAIN_NAME.fullmatch(name):
-        raise InputError(f"The {what} {name!r} needs a name of letters, digits and _, with a letter first.")
-    taken = find(name, {})
-    may_replace = what == "feature" and taken and (taken.from_user or _REPLACEABLE.fullmatch(name))
-    if name in feature_sets() or (taken and not may_replace):
-        raise InputError(f"The name {name!r} is that of an existing feature or set. Rename your {what}.")
+        raise InputError(f"The {kind} {name!r} needs a name of letters, digits and _, with a letter first.")
+    existing = find(name, {})
+    may_replace = kind == "feature" and existing and (existing.from_user or _REPLACEABLE.fullmatch(name))
+    if name in feature_sets() or (existing and not may_replace):
+        raise InputError(f"The name {name!r} is that of an existing feature or set. Rename your {kind}.")
 
 
 def check_bands(bands: Ranges) -> None:
@@ -159,11 +161,14 @@ def check_bands(bands: Ranges) -> None:
 
 def defaults_of(feature: Feature) -> dict[str, Any]:
     """Return every parameter that a user may set, with its default."""
-    return {**feature.parameters, **({WINDOW: float(feature.trailing)} if feature.trailing else {})}
+    defaults = dict(feature.parameters)
+    if feature.trailing:
+        defaults[WINDOW] = float(feature.trailing)
+    return defaults
 
 
 def with_defaults(feature: Feature, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Complete a feature's parameters, refusing those it does not have and values of the wrong type."""
+    """Add the defaults to the `given` parameters. Refuse unknown parameters and values of the wrong type."""
     defaults = defaults_of(feature)
     for name, value in given.items():
         if name not in defaults:

@@ -31,12 +31,12 @@ class ColumnFacts(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def safe_name(name: str) -> str:
-    """Spell a channel's name so that a formula can hold it."""
+    """Return a channel's name with ``_`` for each run of characters that a formula cannot hold."""
     return _UNSAFE.sub("_", name).strip("_") or "_"
 
 
 def loose_name(name: str) -> str:
-    """Spell a channel's name for a comparison that ignores case."""
+    """Return `safe_name` in lower case, for comparisons that ignore case."""
     return safe_name(name).casefold()
 
 
@@ -77,17 +77,18 @@ def is_frontal_delta(name: str, settings: ExtractionSettings | None = None) -> b
     is_delta = (
         bool(feature.band and feature.band.high <= 4) if feature else "delta" in feature_name.casefold()
     )
-    places = settings.positions if settings else {}
+    positions = settings.positions if settings else {}
 
     def is_frontal(electrode: str) -> bool:
-        if (place := places.get(electrode)) is not None:
-            return len(place) == 2 and place[1] > _FRONTAL
+        if (position := positions.get(electrode)) is not None:
+            return len(position) == 2 and position[1] > _FRONTAL
         return bool(re.search(r"(?i)(?<![a-z])(fp|af|f)(\d+|z)|frontal", electrode))
 
     return is_delta and any(map(is_frontal, re.split(f"[-{PAIR}]", site or "")))
 
 
 def _with_features(columns: Sequence[str], features: Iterable[str]) -> set[str]:
+    """Return the columns that match any of these features, sets or whole column names."""
     chosen: set[str] = set()
     for name in features:
         wanted = {name, *expand([name])}
@@ -109,6 +110,7 @@ def _channel_key(name: str) -> str:
 
 
 def _on_channels(columns: Sequence[str], channels: Sequence[str]) -> set[str]:
+    """Return the columns that use only these channels, and those that do not come from the EEG."""
     sites = {column: (split_column(column)[1] or "").split(PAIR) for column in columns}
     present = [name for name in dict.fromkeys(name for site in sites.values() for name in site) if name]
     if not present:
@@ -116,20 +118,19 @@ def _on_channels(columns: Sequence[str], channels: Sequence[str]) -> set[str]:
             "No column of this table is named feature@channel. "
             f"Drop {option('channels')} and use {option('features')}."
         )
-    wanted = {""}  # a column of no channel is not chosen by channel
+    wanted = {""}  # keeps the columns that name no channel
     for name in channels:
-        matches = (
-            [name]
-            if name in present
-            else [each for each in present if _channel_key(each) == _channel_key(name)]
-        )
+        if name in present:
+            matches = [name]
+        else:
+            matches = [each for each in present if _channel_key(each) == _channel_key(name)]
         if not matches:
             raise unknown("channel", name, present)
         wanted.update(matches)
-    return {column for column in columns if wanted.issuperset(sites[column]) or _is_beside_eeg(column)}
+    return {column for column in columns if wanted.issuperset(sites[column]) or _is_non_eeg(column)}
 
 
-def _is_beside_eeg(column: str) -> bool:
+def _is_non_eeg(column: str) -> bool:
     feature = find(split_column(column)[0], {})
     return feature is not None and feature.signal != "eeg"
 

@@ -37,16 +37,20 @@ def words_of(name: str) -> set[str]:
 def scaling_of(
     column: str, extraction: ExtractionSettings | None = None, stated: Mapping[str, str] | None = None
 ) -> Scaling:
-    """Take what the user has stated of a column or its feature, else what is declared, else the name.
+    """Return how a column scales with the gain.
 
-    A name that says nothing is taken not to scale.
+    What the user `stated` for the column or its feature comes first, then the feature's declaration, and
+    then the words in its name. If none of these tells, the column is assumed not to scale.
     """
-    name, stated = split_column(column)[0], stated or {}
+    name = split_column(column)[0]
+    stated = stated or {}
     feature = find(name, extraction.bands if extraction else {})
     if kind := stated.get(column) or stated.get(name) or (feature and feature.scales_as):
         return Scaling(kind, "declared")
-    kinds = (kind for kind, words in _WORDS.items() if words_of(name) & set(words.split()))
-    return next((Scaling(kind, "name") for kind in kinds), Scaling("none", "unknown"))
+    for kind, words in _WORDS.items():
+        if words_of(name) & set(words.split()):
+            return Scaling(kind, "name")
+    return Scaling("none", "unknown")
 
 
 def degrees_of(
@@ -54,19 +58,20 @@ def degrees_of(
     extraction: ExtractionSettings | None = None,
     stated: Mapping[str, str] | None = None,
 ) -> dict[str, int | None]:
-    """Give each column's degree in the gain; None for one that follows no power of it."""
+    """Return the power of the gain by which each column is multiplied; None if it follows no power."""
     return {column: DEGREES[scaling_of(column, extraction, stated).kind] for column in columns}
 
 
 def denominators_of(columns: Sequence[str], extraction: ExtractionSettings | None) -> dict[str, str]:
-    """Give each power the total power of its channel or, failing that, the channel's highest band."""
-    bands, heights = extraction.bands if extraction else {}, {}
+    """Map each column to the total power of its channel or, without one, to the channel's highest band."""
+    bands = extraction.bands if extraction else {}
+    ranks = {}
     for column in columns:
         name = split_column(column)[0]
         feature = find(name, bands)
         if "total" in words_of(name) and scaling_of(column, extraction).kind == "power":
-            heights[column] = float("inf")
+            ranks[column] = float("inf")
         elif feature and feature.is_power and feature.band:
-            heights[column] = feature.band.low
-    highest = {split_column(column)[1]: column for column in sorted(heights, key=heights.__getitem__)}
+            ranks[column] = feature.band.low
+    highest = {split_column(column)[1]: column for column in sorted(ranks, key=ranks.__getitem__)}
     return {column: highest[site] for column in columns if (site := split_column(column)[1]) in highest}

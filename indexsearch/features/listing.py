@@ -32,9 +32,15 @@ def describe() -> "pd.DataFrame":
     Returns
     -------
     DataFrame
-        A row a feature: ``name``, the ``sets`` it is in, the ``signal`` it reads, ``unit``, whether it is
-        ``positive`` and so can enter formulas, its shortest epoch (``min_samples``, ``min_seconds``),
+        One row for each feature: ``name``, the ``sets`` it is in, the ``signal`` it reads, ``unit``, whether
+        it is ``positive`` and so can enter formulas, its shortest epoch (``min_samples``, ``min_seconds``),
         ``parameters`` with their defaults, ``description``, and its ``scaling`` with the signal's gain.
+
+    Examples
+    --------
+    >>> features = indexsearch.features.describe().set_index("name")
+    >>> features.loc["higuchi", ["sets", "parameters"]].tolist()
+    ['chaos, fractal, portable', 'kmax=6']
     """
     import pandas as pd
 

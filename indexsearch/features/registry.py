@@ -23,7 +23,7 @@ class Band(NamedTuple):
 
 @dataclass
 class Batch:
-    """Finite, not flat epochs of one signal, and the work that their features share."""
+    """Epochs of one signal, all finite and none flat, with a cache of the work that their features share."""
 
     data: Array
     """C-contiguous, (n_epochs, n_samples); (n_epochs, 2, n_samples) for a feature of a channel pair."""
@@ -44,13 +44,13 @@ class Feature:
 
     name: str
     function: Callable[..., Array]
-    """``function(batch, **parameters)`` gives one value an epoch, NaN where it is undefined."""
+    """``function(batch, **parameters)`` returns one value for each epoch, NaN where it is undefined."""
     description: str
     parameters: Mapping[str, Any] = field(default_factory=dict)
     """Defaults, in JSON's types."""
     unit: str = ""
     positive: bool = True
-    """Whether it can enter a formula."""
+    """Whether its values are above zero, so that it can enter a formula."""
     signal: SignalKind = "eeg"
     min_samples: int = 2
     min_seconds: float = 0.0
@@ -59,7 +59,7 @@ class Feature:
     trailing: float = 0.0
     """If set, it is computed on this many seconds that end where the epoch ends."""
     needs_unit: bool = False
-    """Whether it has a threshold in µV, so that a signal in arbitrary units cannot serve."""
+    """Whether it has a threshold in µV, so that a signal in arbitrary units cannot be used."""
     band: Band | None = None
     """The frequencies it measures, if it is made for one band."""
     is_power: bool = False
@@ -72,8 +72,10 @@ class Feature:
     @property
     def scales_as(self) -> str | None:
         """``power``, ``amplitude``, ``none`` or ``irregular``; None if a user's feature does not say."""
-        if self.scaling or self.needs_unit:
-            return self.scaling or "irregular"
+        if self.scaling:
+            return self.scaling
+        if self.needs_unit:
+            return "irregular"
         return {"µV²": "power", "µV": "amplitude"}.get(self.unit, None if self.from_user else "none")
 
 
@@ -83,19 +85,19 @@ BAND_FEATURES: dict[str, Feature] = {}
 """Features that exist for every band, by the prefix that the band's name takes."""
 
 
-def declare(name: str, function: Callable[..., Any], **facts: Any) -> Feature:
+def declare(name: str, function: Callable[..., Any], **fields: Any) -> Feature:
     """Make a feature whose parameters and description are read from its function."""
     declared = inspect.signature(function).parameters.values()
     defaults = {each.name: each.default for each in declared if each.default is not each.empty}
     description = (inspect.getdoc(function) or name).splitlines()[0]
-    return Feature(name, function, **{"description": description, "parameters": defaults, **facts})
+    return Feature(name, function, **{"description": description, "parameters": defaults, **fields})
 
 
-def builtin(name: str, sets: tuple[str, ...] = (), **facts: Any) -> Callable[[Callable[..., Array]], Any]:
+def builtin(name: str, sets: tuple[str, ...] = (), **fields: Any) -> Callable[[Callable[..., Array]], Any]:
     """Register ``function(batch, *, parameter=default, ...)``, described by its docstring's first line."""
 
     def add(function: Callable[..., Array]) -> Callable[..., Array]:
-        FEATURES[name] = declare(name, function, **facts)
+        FEATURES[name] = declare(name, function, **fields)
         for set_name in sets:
             SETS.setdefault(set_name, []).append(name)
         return function
@@ -103,11 +105,11 @@ def builtin(name: str, sets: tuple[str, ...] = (), **facts: Any) -> Callable[[Ca
     return add
 
 
-def for_each_band(prefix: str, **facts: Any) -> Callable[[Callable[..., Array]], Any]:
+def for_each_band(prefix: str, **fields: Any) -> Callable[[Callable[..., Array]], Any]:
     """Register ``function(batch, band, *, parameter=default, ...)`` as `prefix` + the name of any band."""
 
     def add(function: Callable[..., Array]) -> Callable[..., Array]:
-        BAND_FEATURES[prefix] = declare(prefix, function, **facts)
+        BAND_FEATURES[prefix] = declare(prefix, function, **fields)
         return function
 
     return add

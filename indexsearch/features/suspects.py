@@ -24,7 +24,7 @@ def _is_named_as_label(feature: str, site: str | None) -> bool:
 
 
 def suspect_columns(columns: Sequence[str], asked_for: Collection[str]) -> dict[str, str]:
-    """Give the reason for each column that looks like a rating, a label or a fact about the person."""
+    """Return the columns that look like a rating, a label or a fact about the person, with the reasons."""
     parts = {column: split_column(column) for column in columns}
     most_have_sites = 2 * sum(site is not None for _, site in parts.values()) > len(parts)
     reasons = {}

@@ -19,6 +19,7 @@ _SIGNALS = ("eeg", "eog", "ecg", "ppg")
 
 
 def _on_each_epoch(function: Callable[..., float], name: str, batch: Batch, /, **parameters: Any) -> Array:
+    """Call a user's function on each epoch of a batch, and check that it returns a number."""
     if "sfreq" in inspect.signature(function).parameters:
         parameters["sfreq"] = batch.sfreq
     values = np.empty(len(batch.data))
@@ -33,6 +34,7 @@ def _on_each_epoch(function: Callable[..., float], name: str, batch: Batch, /, *
 
 
 def _check_signature(name: str, function: Callable[..., float]) -> None:
+    """Refuse a user's function if a parameter lacks a default that JSON can hold."""
     for each in list(inspect.signature(function).parameters.values())[1:]:
         if each.name == "sfreq" or each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
             continue
@@ -78,11 +80,19 @@ def register(
         How it changes when the signal is multiplied: as a ``power``, as an ``amplitude``, ``none`` or
         ``irregular``. By default this follows from a unit of µV² or µV, or else is inferred from the name.
 
+    Returns
+    -------
+    callable
+        A decorator that registers a function and returns it unchanged. With ``@register`` and no
+        parentheses, the function itself.
+
     Examples
     --------
-    >>> @register(unit="µV")
+    >>> @indexsearch.features.register(unit="µV")
     ... def mean_step(epoch):
     ...     return np.abs(np.diff(epoch)).mean()
+    >>> float(indexsearch.features.compute("mean_step", [0, 2, 0, 2], sfreq=100))
+    2.0
     """
     if signal not in _SIGNALS:
         raise unknown("signal", signal, _SIGNALS)
@@ -93,12 +103,12 @@ def register(
         chosen = name if isinstance(name, str) else getattr(function, "__name__", "")
         check_new_name(chosen, "feature")
         _check_signature(chosen, function)
-        facts = {"positive": positive, "unit": unit, "min_seconds": min_seconds, "trailing": trailing}
-        plain = declare(chosen, function, signal=signal, from_user=True, scaling=scaling, **facts)
+        fields = {"positive": positive, "unit": unit, "min_seconds": min_seconds, "trailing": trailing}
+        feature = declare(chosen, function, signal=signal, from_user=True, scaling=scaling, **fields)
         FEATURES[chosen] = replace(
-            plain,
+            feature,
             function=functools.partial(_on_each_epoch, function, chosen),
-            parameters={key: value for key, value in plain.parameters.items() if key != "sfreq"},
+            parameters={key: value for key, value in feature.parameters.items() if key != "sfreq"},
         )
         return function
 

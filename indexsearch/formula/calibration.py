@@ -18,7 +18,7 @@ from indexsearch.notes import warn
 
 
 class Computed(NamedTuple):
-    """Some indices in one channel, as far as their level."""
+    """The values of some indices in one channel, before they are divided by any level."""
 
     values: Array
     """A column for each index."""
@@ -31,18 +31,20 @@ class Computed(NamedTuple):
 def by_channel(
     indices: Sequence[Computable], features: pd.DataFrame, timeline: Timeline
 ) -> dict[str, Computed]:
-    """Compute some indices in each channel. If they name their channels there is one, without a name."""
-    plain, found = [with_level(index.formula, None) for index in indices], {}
-    for channel, columns in needed_readings(plain, list(features.columns)).items():
+    """Compute some indices in each channel. Formulas that name their channels give one entry, ``""``."""
+    without_level = [with_level(index.formula, None) for index in indices]
+    results = {}
+    for channel, columns in needed_readings(without_level, list(features.columns)).items():
         terms = features[list(columns.values())].set_axis(list(columns), axis=1)
-        values = np.column_stack([computed(formula, terms, lambda _: timeline) for formula in plain])
-        found[channel] = Computed(values, terms, channel)
-    return found
+        values = np.column_stack([computed(formula, terms, lambda _: timeline) for formula in without_level])
+        results[channel] = Computed(values, terms, channel)
+    return results
 
 
 def named_rows(timeline: Timeline, within: str) -> Iterator[tuple[str, Any]]:
     """Yield the name and the rows of each recording, or person."""
-    table, keys = timeline.table, ["recording", "subject"][within == "person" :]
+    table = timeline.table
+    keys = ["subject"] if within == "person" else ["recording", "subject"]
     names = next((np.asarray(table[key]) for key in keys if key in table), None)
     for rows in timeline.groups(within):
         yield "this input" if names is None else names[rows[0]], rows
@@ -51,19 +53,20 @@ def named_rows(timeline: Timeline, within: str) -> Iterator[tuple[str, Any]]:
 def warn_of_empty(
     results: Array, channels: Sequence[pd.DataFrame], timeline: Timeline, otherwise: str = "no good epoch"
 ) -> None:
-    """Name each recording that has no result, or a column with nothing in it."""
-    has_any, found = sum(each.astype(float).fillna(0).ne(0).to_numpy() for each in channels), []
+    """Warn of each recording that has no result, or a column that is empty or zero throughout."""
+    has_any = sum(each.astype(float).fillna(0).ne(0).to_numpy() for each in channels)
+    descriptions = []
     for name, rows in named_rows(timeline, "recording"):
         if empty := listing(channels[0].columns[~np.asarray(has_any)[rows].any(axis=0)]):
-            found.append(f"{name} ({empty} empty or zero throughout)")
+            descriptions.append(f"{name} ({empty} empty or zero throughout)")
         elif np.isnan(results[rows]).all():
-            found.append(f"{name} ({otherwise}, for {listing(channels[0].columns)})")
-    if found:
-        warn("no_usable_result", recordings=found)
+            descriptions.append(f"{name} ({otherwise}, for {listing(channels[0].columns)})")
+    if descriptions:
+        warn("no_usable_result", recordings=descriptions)
 
 
 def own_calibration(step: Calibrated, values: Array, times: Array) -> Array:
-    """Return what a step takes from one recording: a row of levels or of means, or two rows of ends."""
+    """Return what a step learns from one recording: a row of levels or means, or minima and maxima."""
     if step.kind == "minmax":
         return ends_of(values, 0)
     worker = step.start()
@@ -74,6 +77,7 @@ def own_calibration(step: Calibrated, values: Array, times: Array) -> Array:
 
 
 def _numbers(given: Any) -> Array | None:
+    """Return ``calibrate_on`` as an array if it is one or more numbers; None if it is an input to read."""
     if isinstance(given, str) and not os.path.exists(given):
         given = given.split(",")
     elif isinstance(given, str | os.PathLike) or hasattr(given, "keys") or hasattr(given, "info"):
@@ -86,9 +90,10 @@ def _numbers(given: Any) -> Array | None:
 
 
 class Calibration:
-    """What ``calibrate_on`` gives to a step: numbers, or any input, which is read by `reading`.
+    """The calibration of a step, from ``calibrate_on``: levels as numbers, or an input to compute them from.
 
-    A baseline or min-max acts on what `logs` makes of the indices. `screen` blanks bad stretches of features.
+    An input is read with the settings in `reading`, and `screen` blanks bad stretches of its features.
+    `logs` transforms the indices before a baseline or min-max acts on them.
 
     Attributes
     ----------
@@ -110,7 +115,10 @@ class Calibration:
                 f"{option('calibrate_on')} gives a recording's level, and this formula takes none. Drop it, "
                 f"or search with {option('normalise', 'recording')}."
             )
-        self._step, self._logs, self._levels, self.channels = step, logs, _numbers(given), {}
+        self._step = step
+        self._logs = logs
+        self._levels = _numbers(given)
+        self.channels: dict[str, Computed] = {}
         if self._levels is None:
             self._features = screen(features_for(indices, given, **reading))
             self.timeline = Timeline(self._features, len(self._features))
@@ -126,7 +134,7 @@ class Calibration:
             )
 
     def shared(self, channels: Sequence[str]) -> dict[str, str]:
-        """Give the channels that it can serve, each with its name here."""
+        """Map each of these channels that the calibration has to its name in the calibration."""
         own = list(self.channels) or [""]
         if len(channels) == 1 == len(own) and "" in (*channels, *own):
             return {channels[0]: own[0]}
@@ -139,10 +147,14 @@ class Calibration:
         return both
 
     def recordings_for(self, person: str = "", recording: str = "", *, is_alone: bool = True) -> list[Any]:
-        """Return the rows of a person's other recordings. If the person is alone, any name will do."""
+        """Return the rows of each of a person's recordings, except `recording` if there are others.
+
+        If the input has one person (`is_alone`) and so has the calibration, their names need not match.
+        """
         subjects, names = (self._features[key].to_numpy() for key in ("subject", "recording"))
         people = list(pd.unique(subjects))
-        person = people[0] if is_alone and len(people) == 1 else person
+        if is_alone and len(people) == 1:
+            person = people[0]
         if person not in people:
             raise InputError(
                 f"{option('calibrate_on')} holds {listing(people)}. Give it a recording of "
@@ -156,20 +168,24 @@ class Calibration:
         return self.channels[channel or next(iter(self.channels))]
 
     def of(self, person: str = "", recording: str = "", channel: str = "", *, is_alone: bool = True) -> Array:
-        """Return `own_calibration` for a person, from `recordings_for` them."""
+        """Return a person's calibration, combined over the recordings that `recordings_for` chooses."""
         if not self.channels:
             return self._logs(np.array([self._levels]))
-        values, times = self._logs(self.at(channel).values), self.timeline.times
+        values = self._logs(self.at(channel).values)
+        times = self.timeline.times
         others = self.recordings_for(person, recording, is_alone=is_alone)
         person = self._features["subject"].iloc[others[0][0]]
-        each = np.array([own_calibration(self._step, values[rows], times[rows]) for rows in others])
-        if not len(each := each[~np.isnan(each).any(axis=(1, 2))]):
+        by_recording = np.array([own_calibration(self._step, values[rows], times[rows]) for rows in others])
+        by_recording = by_recording[~np.isnan(by_recording).any(axis=(1, 2))]
+        if not len(by_recording):
             raise InputError(
                 f"{option('calibrate_on')} has no good epoch of {person}. Give another recording."
             )
         if self._step.kind == "minmax":
-            return np.array([each[:, 0].min(axis=0), each[:, 1].max(axis=0)])
-        return each.mean(axis=0) if self._step.kind == "baseline" else np.exp(np.log(each).mean(axis=0))
+            return np.array([by_recording[:, 0].min(axis=0), by_recording[:, 1].max(axis=0)])
+        if self._step.kind == "baseline":
+            return by_recording.mean(axis=0)
+        return np.exp(np.log(by_recording).mean(axis=0))
 
 
 def for_a_stream(
@@ -180,7 +196,7 @@ def for_a_stream(
     logs: Callable[[Array], Array] = np.asarray,
     screen: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame,
 ) -> Calibration | None:
-    """Read ``calibrate_on``, which a step that looks ahead needs. An array is taken as a chunk is."""
+    """Read a stream's ``calibrate_on``, which a step that looks ahead needs. An array is read as a chunk."""
     if given is None and step is not None and step.kind != "baseline":
         raise InputError(
             f"{step.kind} needs the whole recording, so it cannot run live by itself. Give calibrate_on= "

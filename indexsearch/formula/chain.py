@@ -38,16 +38,16 @@ class Step(NamedTuple):
 
     @property
     def worker(self) -> Any:
-        """The class in `steps` that does it."""
+        """The class in `steps` that performs this step."""
         return _WORKERS[self.kind]
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        """What that class is made with."""
+        """The arguments with which `worker` is constructed."""
         return {"limit_raw": (self.amount, True), "minmax": ()}.get(self.kind, (self.amount,))
 
     def start(self, calibration: Any = None) -> Any:
-        """Make the step ready to run. A level, a baseline or min-max may be given its `calibration`."""
+        """Return a new `worker` for this step. A level, a baseline or min-max may take a `calibration`."""
         if self.kind in SMOOTHERS:
             return self.worker(*self.arguments)
         return self.worker(*self.arguments, calibration)
@@ -73,12 +73,12 @@ Smoother = Step
 
 
 def smoother_in(chain: Chain) -> Step | None:
-    """Find the smoother or limiter."""
+    """Return the chain's smoother or limiter, or None."""
     return next((step for step in chain if step.kind in SMOOTHERS), None)
 
 
 def level_in(chain: Chain) -> Step | None:
-    """Find the step that divides by the recording's level."""
+    """Return the chain's step that divides by the recording's level, or None."""
     return next((step for step in chain if step.kind == LEVEL.kind), None)
 
 
@@ -88,7 +88,7 @@ def chain_of(smoother: Step | None, level: Step | None = None) -> Chain:
 
 
 def explain_level(step: Step) -> str:
-    """Say what ``over_level`` does."""
+    """Return a sentence that tells the user what ``over_level`` does."""
     return (
         "over_level divides the index by its recording's own level: the geometric mean of its percentiles "
         f"{step.amount:g} and {100 - step.amount:g} in that recording, found without labels."
@@ -96,11 +96,11 @@ def explain_level(step: Step) -> str:
 
 
 def rows_without_order(chain: Chain, timeline: Timeline) -> tuple[Flags, Note | None]:
-    """Mark the rows whose place in a recording is too uncertain for these steps, and say what they lack."""
+    """Mark the rows that lack the time or recording that these steps need, with a note of the reason."""
     is_untimed = np.isnan(timeline.times)
-    in_time = [step.kind for step in chain if step.kind in (*SMOOTHERS, "baseline", BY_STAGES.kind)]
-    if in_time and is_untimed.any():
-        return is_untimed | timeline.repeats, Note("step_needs_time", step=in_time[0])
+    needing_time = [step.kind for step in chain if step.kind in (*SMOOTHERS, "baseline", BY_STAGES.kind)]
+    if needing_time and is_untimed.any():
+        return is_untimed | timeline.repeats, Note("step_needs_time", step=needing_time[0])
     is_named = "subject" in timeline.table or "recording" in timeline.table
     lacking = timeline.repeats if is_named else timeline.repeats | is_untimed
     if chain and lacking.any():
@@ -109,7 +109,7 @@ def rows_without_order(chain: Chain, timeline: Timeline) -> tuple[Flags, Note | 
 
 
 def check_order(chain: Chain, timeline: Timeline) -> Flags:
-    """Return `rows_without_order` with a warning, or refuse the table if that is all of its rows."""
+    """Return the mask of `rows_without_order` and warn of those rows. Refuse a table that has no others."""
     lacking, reason = rows_without_order(chain, timeline)
     if reason and lacking.all():
         raise InputError(reason)

@@ -28,12 +28,12 @@ def terms_of(formulas: Iterable[str]) -> list[str]:
 
 
 def for_any_channel(terms: Iterable[str]) -> list[str]:
-    """Keep the terms that name no channel."""
+    """Return the terms that name no channel."""
     return [name for name in terms if not split_column(name)[1]]
 
 
 def at_channel(term: str, channel: str) -> str:
-    """Give a term this channel, unless it has one."""
+    """Return the term with ``@channel`` added, unless it already names a channel."""
     return f"{term}@{channel}" if channel and not split_column(term)[1] else term
 
 
@@ -45,40 +45,54 @@ def single_channels(columns: Iterable[str]) -> list[str]:
 
 
 def _with_relative(trees: Sequence[Expression], reading: Reading, present: Collection[str]) -> Reading:
+    """Replace a channel's missing powers by its relative powers, if the total cancels in every formula."""
     for site in {split_column(column)[1] for column in reading.values() if column not in present}:
         degrees = {
             term: int(split_column(column)[1] == site and describe_column(column).is_power)
             for term, column in reading.items()
         }
         if all(abs(degree_of(tree, degrees)) < 1e-9 for tree in trees):
-            reading = {term: RELATIVE * degrees[term] + column for term, column in reading.items()}
+            reading = {
+                term: RELATIVE + column if degrees[term] else column for term, column in reading.items()
+            }
     return reading
 
 
 def own_spellings(terms: Iterable[str], columns: Iterable[str]) -> Reading:
-    """Give each term the one column that is another spelling of it, as ``F3_theta`` is of ``theta@F3``."""
-    present, found = dict.fromkeys(columns), {term: term for term in terms}
-    if missing := [term for term in found if term not in present]:
+    """Map each term to the table's one spelling of it, as ``F3_theta`` is of ``theta@F3``, or to itself."""
+    present = dict.fromkeys(columns)
+    column_of = {term: term for term in terms}
+    if missing := [term for term in column_of if term not in present]:
         spellings = defaultdict(list)
         for column in present:
             spellings[column_key(str(column))].append(column)
-        found |= {term: own[0] for term in missing if len(own := spellings[column_key(term)]) == 1}
-    return found
+        for term in missing:
+            candidates = spellings[column_key(term)]
+            if len(candidates) == 1:
+                column_of[term] = candidates[0]
+    return column_of
 
 
 def readings(formulas: Sequence[str], columns: Iterable[str]) -> dict[str, Reading]:
-    """Give the columns for each channel that has them all. The channel is empty if no term is open."""
-    present, trees, terms = dict.fromkeys(columns), [parse(each)[0] for each in formulas], terms_of(formulas)
+    """Return the column of each term, for each channel in which the formulas can be computed.
+
+    If the terms need no channel added, the only key is ``""``.
+    """
+    present = dict.fromkeys(columns)
+    trees = [parse(each)[0] for each in formulas]
+    terms = terms_of(formulas)
     if all(term in present for term in terms):
         return {"": {term: term for term in terms}}
-    found, spelled = {}, own_spellings(terms, present)
+    spelled = own_spellings(terms, present)
+    by_channel = {}
     for channel in ["", *single_channels(present)]:
         named = {term: own if own in present else at_channel(term, channel) for term, own in spelled.items()}
-        if set((reading := _with_relative(trees, named, present)).values()) <= present.keys():
-            found[channel] = reading
-        if "" in found:
+        reading = _with_relative(trees, named, present)
+        if set(reading.values()) <= present.keys():
+            by_channel[channel] = reading
+        if "" in by_channel:
             break
-    return found
+    return by_channel
 
 
 def unreadable(formulas: Iterable[str], columns: Collection[str]) -> list[str]:
@@ -88,20 +102,24 @@ def unreadable(formulas: Iterable[str], columns: Collection[str]) -> list[str]:
 
 
 def needed_readings(formulas: Sequence[str], columns: Collection[str]) -> dict[str, Reading]:
-    """Give `readings`, or say what is missing."""
-    if not (found := readings(formulas, columns)):
-        have = {*columns, *(split_column(str(name))[0] for name in columns)}
+    """Return `readings`, or raise `InputError` with the missing columns if there are none."""
+    if not (by_channel := readings(formulas, columns)):
+        available = {*columns, *(split_column(str(name))[0] for name in columns)}
         terms = unreadable(formulas, columns) or terms_of(formulas)
         raise InputError(
-            f"The index needs {listing([name for name in terms if name not in have] or terms)}, but the "
+            f"The index needs {listing([name for name in terms if name not in available] or terms)}, but the "
             f"features are {listing(columns)}. Give a table that has those columns, or the recordings."
         )
-    return found
+    return by_channel
 
 
 def median_of(channels: Sequence[Array], *, on_logs: bool = True) -> Array:
-    """Give the median over the channels that have a value. Two positive middles give their geometric mean."""
-    ordered, count = np.sort(channels, axis=0), (~np.isnan(channels)).sum(axis=0, keepdims=True)
+    """Return the median over the channels that have a value.
+
+    With `on_logs`, two positive middle values are combined by their geometric mean.
+    """
+    ordered = np.sort(channels, axis=0)
+    count = (~np.isnan(channels)).sum(axis=0, keepdims=True)
     low, high = (np.take_along_axis(ordered, place, axis=0)[0] for place in ((count - 1) // 2, count // 2))
     is_geometric = on_logs & (low > 0) & (low < high)
     return np.where(is_geometric, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)

@@ -24,29 +24,29 @@ def _numbers(features: pd.DataFrame | Mapping[str, Any], name: str) -> NDArray[n
 
 
 def computed(formula: str, features: Any, timeline_of: Callable[[int], Timeline]) -> Array:
-    """Compute a formula. If it has steps, `timeline_of` is asked how so many rows lie in time."""
+    """Compute a formula on feature columns. If it has steps, ``timeline_of(n_rows)`` orders the rows."""
     expression, chain = parse(formula)
     columns = dict.fromkeys(name for name, _ in signed_columns(expression))
     if not hasattr(features, "keys"):
         raise InputError(f"Give a DataFrame or a dict with the named columns {listing(columns)}.")
     if not all(name in features for name in columns):
-        found = needed_readings([formula], list(features.keys())).values()
-        views = ({term: _numbers(features, name) for term, name in each.items()} for each in found)
+        readings = needed_readings([formula], list(features.keys())).values()
+        views = ({term: _numbers(features, name) for term, name in each.items()} for each in readings)
         return median_of([computed(formula, view, timeline_of) for view in views])
     values = finite_value_of(expression, partial(_numbers, features))
     return run([step.start() for step in chain], values, timeline_of(len(values))) if chain else values
 
 
 def chain_in(formula: object) -> Chain:
-    """Give the steps of a formula or an index."""
+    """Return the steps of a formula or an index."""
     return parse(str(formula))[1]
 
 
 def with_chain(formula: str, chain: Chain) -> str:
-    """Give a formula these steps, in place of any that it has."""
+    """Return the formula with these steps, in place of any that it has."""
     return to_text(parse(formula)[0], chain)
 
 
 def with_level(formula: str, level: Step | None) -> str:
-    """Give a formula this level, or none. It keeps its smoother."""
+    """Return the formula with this level, or without one for None. Its smoother is kept."""
     return with_chain(formula, chain_of(smoother_in(chain_in(formula)), level))

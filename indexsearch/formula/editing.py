@@ -32,7 +32,7 @@ def _is_same_channel(first: str, second: str) -> bool:
 
 
 def substitutions(columns: Sequence[str], old: str, new: str) -> dict[str, str]:
-    """Find the columns that a column, feature or channel name stands for, and put another name in each."""
+    """Map each column that `old` names, as a column, feature or channel, to that column with `new` in it."""
     if old in columns and "@" in old:
         return {old: standard_name(new)}
     by_kind: dict[str, dict[str, str]] = defaultdict(dict)
@@ -56,7 +56,7 @@ def substitutions(columns: Sequence[str], old: str, new: str) -> dict[str, str]:
 
 
 def _rebuilt(expression: Expression, change: Callable[[Expression], Expression | None]) -> Expression | None:
-    """Change the parts of one node. A part that becomes None is left out, as is a node without columns."""
+    """Apply `change` to a node's parts, and drop those that become None. Return None if no column is left."""
 
     def changed(parts: Iterable[Expression]) -> list[Expression]:
         return [each for each in map(change, parts) if each is not None]
@@ -67,7 +67,8 @@ def _rebuilt(expression: Expression, change: Callable[[Expression], Expression |
             result = sum_of(kept) if kept else None
         case Product(above, below):
             top, bottom = changed(above), changed(below)
-            kept, result = top + bottom, product_of(top, bottom)
+            kept = top + bottom
+            result = product_of(top, bottom)
         case Power(base, exponent):
             kept = changed([base])
             result = power_of(kept[0], exponent) if kept else None
@@ -88,7 +89,8 @@ def rounded(expression: Expression, decimals: int, power: float = 1) -> Expressi
     """Round coefficients and exponents. A term whose coefficient or exponent becomes zero is left out."""
     match expression:
         case Number(value):
-            return Number(near) if (near := round(value, decimals)) else None
+            near = round(value, decimals)
+            return Number(near) if near else None
         case Power(base, exponent):
             near = round(exponent, decimals)
             inner = rounded(base, decimals, power * near) if near else None
@@ -96,7 +98,8 @@ def rounded(expression: Expression, decimals: int, power: float = 1) -> Expressi
         case Product(above, _) if any(isinstance(f, Number) and not round(f.value, decimals) for f in above):
             return None
         case Product(above, (Number(scale),)):
-            near, top = round(scale, decimals), rounded(product_of(list(above), []), decimals, power)
+            near = round(scale, decimals)
+            top = rounded(product_of(list(above), []), decimals, power)
             is_harmless = near and abs(power * math.log(near / scale)) < _HARMLESS_CHANGE
             return None if top is None else Product((top,), (Number(near if is_harmless else scale),))
     return _rebuilt(expression, lambda part: rounded(part, decimals, power))
@@ -138,6 +141,6 @@ def ranking_key(formula: str) -> Hashable:
 
 
 def is_first_of_its_kind(formulas: Iterable[str]) -> list[bool]:
-    """Mark the formulas that are no monotone rewrite of an earlier one."""
+    """Mark the formulas that do not rank epochs in the same order as an earlier one (see `ranking_key`)."""
     firsts: dict[Hashable, int] = {}
     return [firsts.setdefault(ranking_key(each), place) == place for place, each in enumerate(formulas)]

@@ -19,6 +19,7 @@ _HEADER = '''"""{title} exported by indexsearch."""
 FORMULA = {formula!r}
 COLUMNS = {columns!r}
 '''
+_IMPORTS_OF_STEPS = "from __future__ import annotations\n\nimport copy\nfrom typing import Any\n\n"
 _INDEX = '''
 
 def {name}(features{level}):
@@ -44,6 +45,7 @@ def index_names(count: int) -> list[str]:
 
 @cache
 def _definitions() -> dict[str, str]:
+    """Return the source code of each definition in `steps`, by name."""
     source = inspect.getsource(steps)
     lines = source.splitlines(keepends=True)
     return {"GAP_RATIO": f"GAP_RATIO = {steps.GAP_RATIO}\n"} | {
@@ -54,20 +56,23 @@ def _definitions() -> dict[str, str]:
 
 
 def _definitions_for(code: str) -> str:
-    """Copy what some code uses of `steps`, and what that uses in turn."""
+    """Return the source of the definitions in `steps` that some code uses, directly or indirectly."""
     used: set[str] = set()
     while more := {name for name in _definitions() if re.search(rf"\b{name}(\(| \*)", code)} - used:
-        used, code = used | more, "".join(_definitions()[name] for name in more)
+        used |= more
+        code = "".join(_definitions()[name] for name in more)
     return "".join(f"\n\n{text}" for name, text in _definitions().items() if name in used)
 
 
 def through(chain: Chain, values: str) -> str:
-    """Write the call that puts a variable through some steps."""
-    made = []
+    """Return Python code that runs the steps of `chain` on the variable named `values`."""
+    calls = []
     for step in chain:
-        arguments = [*map(repr, step.arguments), *["level"] * (step.kind == LEVEL.kind)]
-        made.append(f"{step.worker.__name__}({', '.join(arguments)})")
-    return f"run([{', '.join(made)}], {values}, Timeline(features, len({values})))" if chain else values
+        arguments = list(map(repr, step.arguments))
+        if step.kind == LEVEL.kind:
+            arguments.append("level")
+        calls.append(f"{step.worker.__name__}({', '.join(arguments)})")
+    return f"run([{', '.join(calls)}], {values}, Timeline(features, len({values})))" if chain else values
 
 
 def to_python(formulas: Sequence[str], title: str = "An EEG index", more: str = "") -> str:
@@ -75,22 +80,25 @@ def to_python(formulas: Sequence[str], title: str = "An EEG index", more: str = 
 
     The code in `more` follows those, and may use anything in `steps`.
     """
-    parsed, names, code = [parse(formula) for formula in formulas], index_names(len(formulas)), ""
+    parsed = [parse(formula) for formula in formulas]
+    names = index_names(len(formulas))
+    code = ""
     used = [tuple(dict.fromkeys(name for name, _ in signed_columns(tree))) for tree, _ in parsed]
     for name, (tree, chain), columns in zip(names, parsed, used, strict=True):
         code += _INDEX.format(
             name=name,
-            level=", level=None" * bool(level_in(chain)),
+            level=", level=None" if level_in(chain) else "",
             columns="COLUMNS" if len(formulas) == 1 else repr(columns),
             arithmetic=infix(tree, lambda column: f"x[{column!r}]", " ** "),
             result=through(chain, "values"),
         )
-    code += _ALL.format(calls=", ".join(f"{name}(features)" for name in names)) * (len(names) > 1) + more
+    if len(names) > 1:
+        code += _ALL.format(calls=", ".join(f"{name}(features)" for name in names))
+    code += more
     copied = _definitions_for("".join(through(chain, "") for _, chain in parsed) + more)
     header = _HEADER.format(
         title=title,
-        imports="from __future__ import annotations\n\nimport copy\nfrom typing import Any\n\n"
-        * bool(copied),
+        imports=_IMPORTS_OF_STEPS if copied else "",
         formula=formulas[0],
         columns=tuple(dict.fromkeys(sum(used, ()))),
     )

@@ -31,7 +31,7 @@ class Sum:
 
 @dataclass(frozen=True)
 class Product:
-    """Factors over factors. Either side may be empty."""
+    """The product of the factors `above` over that of the factors `below`. Either may be empty."""
 
     above: tuple["Expression", ...]
     below: tuple["Expression", ...] = ()
@@ -117,10 +117,11 @@ def finite_value_of(expression: Expression, column: Callable[[str], Any]) -> Any
 
 
 def degree_of(expression: Expression, degrees: Mapping[str, int | None]) -> float:
-    """Give the power of the gain by which the tree is multiplied, from its columns'; NaN if there is none."""
+    """Return the power of the gain that multiplies the tree, given its columns' `degrees`; NaN if none."""
     match expression:
         case Column(name):
-            return math.nan if (degree := degrees[name]) is None else degree
+            degree = degrees[name]
+            return math.nan if degree is None else degree
         case Sum(terms):
             first, *others = (degree_of(term, degrees) for term in terms)
             return first if all(abs(first - other) < 1e-9 for other in others) else math.nan
@@ -134,7 +135,7 @@ def degree_of(expression: Expression, degrees: Mapping[str, int | None]) -> floa
 def elasticities(
     expression: Expression, column: Callable[[str], float], weight: float = 1.0
 ) -> Iterator[tuple[str, float]]:
-    """Yield each term's column, and how far the log of the tree moves with its log, at these values."""
+    """Yield each term's column and its elasticity, d log(tree) / d log(term), at the values of `column`."""
     match expression:
         case Column(name):
             yield name, weight

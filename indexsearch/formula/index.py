@@ -29,8 +29,8 @@ from indexsearch.support.files import FORMAT_VERSION, PathLike, check_format_ver
 if TYPE_CHECKING:
     from indexsearch.formula.stream import IndexStream
 
-_OF_A_ROW = ("row", "suggested_row", "agreement", "training_", "validation_")
-"""How the entries of an origin begin that hold only for the formula as it was found."""
+_ROW_PREFIXES = ("row", "suggested_row", "agreement", "training_", "validation_")
+"""Prefixes of the keys in `origin` that are true only of the formula as it was found, and not of an edit."""
 
 
 class _IndexFile(BaseModel):
@@ -76,43 +76,62 @@ class Index:
 
     @classmethod
     def named(cls, name: str, channel: str | None = None, *, limiter: bool = False) -> "Index":
-        """Give a published index, or a classic ratio such as ``"theta/alpha"`` at a channel or for any.
+        """Return a published index or a classic ratio.
 
-        With `limiter` it changes by at most 10% an epoch, as the indices of Stancin et al. were published.
+        Parameters
+        ----------
+        name
+            A published index such as ``"holm2009"``, or a classic ratio such as ``"theta/alpha"``.
+            `list_formulas` shows them all.
+        channel
+            The channel of a classic ratio. By default the ratio is for any channel. A published index
+            names its own channels.
+        limiter
+            Let the index change by at most 10% an epoch, as the indices of Stancin et al. were published.
+
+        Returns
+        -------
+        Index
+            The index, with the default settings for its features.
+
+        Examples
+        --------
+        >>> Index.named("theta/alpha", "O1")
+        Index(formula='theta@O1 / alpha@O1')
         """
-        chain = (PUBLISHED_LIMITER,) * limiter
+        chain = (PUBLISHED_LIMITER,) if limiter else ()
         if name in PUBLISHED:
             return cls(with_chain(PUBLISHED[name], chain), ExtractionSettings())
         if name not in CLASSIC_RATIOS:
             raise unknown("index", name, [*PUBLISHED, *CLASSIC_RATIOS])
         return cls(with_chain(classic_formula(name, channel or ""), chain), ExtractionSettings())
 
-    def _side(self, *signs: int) -> tuple[str, ...]:
+    def _columns_with_sign(self, *signs: int) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for name, sign in signed_columns(self._parsed[0]) if sign in signs))
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The feature columns that it reads."""
-        return self._side(1, -1)
+        """The feature columns that the formula reads."""
+        return self._columns_with_sign(1, -1)
 
     @property
     def numerator(self) -> tuple[str, ...]:
-        """The columns above the line."""
-        return self._side(1)
+        """The columns in the numerator."""
+        return self._columns_with_sign(1)
 
     @property
     def denominator(self) -> tuple[str, ...]:
-        """The columns below the line."""
-        return self._side(-1)
+        """The columns in the denominator."""
+        return self._columns_with_sign(-1)
 
     @property
     def terms(self) -> int:
-        """How many times a feature appears in it."""
+        """The number of terms. A column that appears twice counts twice."""
         return len(list(signed_columns(self._parsed[0])))
 
     @property
     def scale_free(self) -> bool:
-        """Whether it stays the same when the signal is multiplied by a constant gain."""
+        """Whether the index stays the same when the signal is multiplied by a constant gain."""
         degree = degree_of(
             self._parsed[0], degrees_of(self.columns, self.extraction, self.origin.get("scaling"))
         )
@@ -189,18 +208,35 @@ class Index:
             raise InputError(f"That would leave no term of {self.formula}.")
         if (formula := to_text(expression, self._parsed[1])) == self.formula:
             return self
-        kept = {name: value for name, value in self.origin.items() if not name.startswith(_OF_A_ROW)}
+        kept = {name: value for name, value in self.origin.items() if not name.startswith(_ROW_PREFIXES)}
         return Index(formula, self.extraction, {"edited_from": self.formula, **kept})
 
     def compute(
         self, features: pd.DataFrame | Mapping[str, Any], restarts: Any = None
     ) -> NDArray[np.float64]:
-        """Compute the index for each row of feature columns, with NaN where it is undefined.
+        """Compute the index for each row of a feature table.
 
         A smoother follows ``time`` within each ``subject`` and ``recording``, and forgets the past at a gap.
         ``over_level`` takes a level for each of those recordings. Without these columns the rows are taken
-        as one recording in order of time, with a warning for a DataFrame. Give `restarts` to say that they
-        are in order, and to mark the rows at which a smoother forgets.
+        as one recording in order of time, with a warning for a DataFrame.
+
+        Parameters
+        ----------
+        features
+            A DataFrame, or a mapping from column names to values.
+        restarts
+            A boolean for each row, true where a smoother forgets the past. Passing it also says that the
+            rows are in order of time.
+
+        Returns
+        -------
+        ndarray
+            One value for each row; NaN where the index is undefined.
+
+        Examples
+        --------
+        >>> Index("theta@O1 / alpha@O1").compute({"theta@O1": [6.0, 1.0], "alpha@O1": [3.0, 0.0]})
+        array([ 2., nan])
         """
 
         def timeline_of(length: int) -> Timeline:
@@ -223,13 +259,38 @@ class Index:
         channel: str | None = None,
         **settings: Unpack[Settings],
     ) -> "IndexStream":
-        """Start computing the index live: ``push(chunk)`` on the result gives each epoch's time and value.
+        """Start computing the index on a live signal.
 
-        Chunks are (n_channels, n_samples) in µV. `limits` are the µV at which the recorder clips, if known.
-        `rename` gives labels the names that the index uses, as in ``{"EXG0": "Fp1"}``.
-        A formula with ``over_level`` needs `calibrate_on`: another recording of the person, or the level.
-        A formula for any channel needs `channel`, if the stream has several of EEG.
-        One from a table of elsewhere takes `settings` such as ``highpass`` and ``bands``.
+        Parameters
+        ----------
+        sfreq
+            The sampling rate, in Hz.
+        ch_names
+            The label of each row of the chunks.
+        limits
+            The lowest and highest µV at which the recorder clips, if known.
+        rename
+            The names that the index uses for some labels, as in ``{"EXG0": "Fp1"}``, or ``"nearest"``.
+        calibrate_on
+            Another recording of the person, or the level as a number. A formula with ``over_level`` needs it.
+        channel
+            The channel to use for a formula that names none. It is needed if the stream has several of EEG.
+        **settings
+            How to compute the features, such as ``highpass`` and ``bands``, for an index that was found on
+            a table from another program.
+
+        Returns
+        -------
+        IndexStream
+            Its ``push(chunk)`` takes (n_channels, n_samples) in µV, and returns the ``time`` and ``value``
+            of each epoch that the chunk completes.
+
+        Examples
+        --------
+        >>> stream = Index("theta@O1 / alpha@O1").stream(100, ["O1"])
+        >>> chunk = np.random.default_rng(0).normal(0, 20, size=(1, 1000))
+        >>> [reading.time for reading in stream.push(chunk)]
+        [0.0, 2.5, 5.0]
         """
         from indexsearch.formula.calibration import for_a_stream
         from indexsearch.formula.inputs import for_live_use
@@ -237,17 +298,32 @@ class Index:
 
         signal = Incoming(sfreq, ch_names, limits, rename, channel)
         indices = for_live_use([self], settings)
-        given = for_a_stream(level_in(self._parsed[1]), indices, calibrate_on, signal)
-        return IndexStream(FormulaStream(indices, signal, given.of() if given else None))
+        calibration = for_a_stream(level_in(self._parsed[1]), indices, calibrate_on, signal)
+        return IndexStream(FormulaStream(indices, signal, calibration.of() if calibration else None))
 
     def to_latex(self) -> str:
-        """Write the formula for a LaTeX maths environment; it needs amsmath."""
+        r"""Return the formula as LaTeX.
+
+        Returns
+        -------
+        str
+            Text for a maths environment. It needs the package amsmath.
+
+        Examples
+        --------
+        >>> print(Index("theta@O1 / alpha@O1").to_latex())
+        \frac{\theta_{\text{O1}}}{\alpha_{\text{O1}}}
+        """
         return typeset.to_latex(*self._parsed)
 
     def to_sympy(self) -> Any:
         """Return the formula as a SymPy expression, with a positive symbol for each column.
 
         A step becomes a function of its name, as in ``smooth(..., 2)``. This needs ``pip install sympy``.
+
+        Returns
+        -------
+        sympy.Expr
 
         Examples
         --------
@@ -257,11 +333,23 @@ class Index:
         return typeset.to_sympy(*self._parsed)
 
     def to_python(self) -> str:
-        """Write a module that needs only NumPy, whose ``index(features)`` computes the formula."""
+        """Return the formula as Python code that needs only NumPy.
+
+        Returns
+        -------
+        str
+            The source of a module whose function ``index(features)`` computes the formula.
+        """
         return export_python.to_python([self.formula])
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the content of an index file."""
+        """Return the content of an index file.
+
+        Returns
+        -------
+        dict
+            ``format_version``, ``formula``, ``scale_free``, ``extraction`` and ``origin``, in JSON's types.
+        """
         content = _IndexFile(
             formula=self.formula,
             scale_free=self.scale_free,
@@ -271,12 +359,30 @@ class Index:
         return content.model_dump(mode="json")
 
     def to_json(self) -> str:
-        """Write the text of an index file."""
+        """Return the text of an index file.
+
+        Returns
+        -------
+        str
+            `to_dict` as JSON.
+        """
         return json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
 
     @classmethod
     def from_dict(cls, content: Any, name: PathLike = "The index") -> "Index":
-        """Undo `to_dict`. Errors call the content `name`."""
+        """Make an index from the content of an index file.
+
+        Parameters
+        ----------
+        content
+            A dictionary as `to_dict` returns it.
+        name
+            What error messages call the content, such as the path of its file.
+
+        Returns
+        -------
+        Index
+        """
         if not isinstance(content, dict) or "formula" not in content:
             raise InputError(f"{name} is not an index file: it has no formula. Give a run's index.json.")
         check_format_version(content.get("format_version"), name)
@@ -291,12 +397,34 @@ class Index:
             raise InputError(f"{name}: {error}") from error
 
     def save(self, path: PathLike) -> None:
-        """Write an index file."""
+        """Write an index file, which holds the formula and how its features are computed.
+
+        Parameters
+        ----------
+        path
+            The JSON file to write. An existing file is replaced.
+        """
         write_text(path, self.to_json())
 
     @classmethod
     def load(cls, path: PathLike) -> "Index":
-        """Read an index file."""
+        """Read an index file.
+
+        Parameters
+        ----------
+        path
+            A file that `save` wrote, or the ``index.json`` of a run.
+
+        Returns
+        -------
+        Index
+
+        Examples
+        --------
+        >>> Index("theta@O1 / alpha@O1").save("index.json")
+        >>> Index.load("index.json")
+        Index(formula='theta@O1 / alpha@O1')
+        """
         return cls.from_dict(read_json(path, "index file"), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -317,18 +445,18 @@ class Index:
 
 
 def form_of(formula: str) -> str:
-    """Call a formula ``ratio`` if it has a sum or is one feature over another, else ``product``."""
+    """Return ``ratio`` if a formula has a sum or is one feature over another, and otherwise ``product``."""
     expression = parse(formula)[0]
     is_plain = sorted(sign for _, sign in signed_columns(expression)) == [-1, 1] and "^" not in formula
     return "ratio" if is_plain or has_sum(expression) else "product"
 
 
 def to_json(indices: Sequence[Index]) -> str:
-    """Write the index file of the first, with the others as its ``complements``."""
-    first, *others = (index.to_dict() for index in indices)
-    return (
-        json.dumps(first | ({"complements": others} if others else {}), indent=2, ensure_ascii=False) + "\n"
-    )
+    """Return the text of the first index's file, with the other indices as its ``complements``."""
+    content, *others = (index.to_dict() for index in indices)
+    if others:
+        content["complements"] = others
+    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
 
 
 def indices_in(first: Any, complements: Any, path: PathLike) -> list[Index]:

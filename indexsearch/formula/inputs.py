@@ -42,7 +42,7 @@ _ADJUSTABLE = ("reject", "reject_outliers", "average_channels")
 
 
 class Computable(Protocol):
-    """What is needed of an `Index` here."""
+    """The attributes of an `Index` that are needed to compute its features."""
 
     @property
     def formula(self) -> str: ...  # noqa: D102
@@ -55,7 +55,7 @@ class Computable(Protocol):
 
 
 def columns_of(indices: Sequence[Computable]) -> list[str]:
-    """List the columns that any of them reads."""
+    """List the columns that any of the indices reads."""
     return list(dict.fromkeys(column for index in indices for column in index.columns))
 
 
@@ -66,15 +66,20 @@ def extraction_of(indices: Sequence[Computable]) -> ExtractionSettings | None:
         return first
     known = [first, *filter(None, others)]
     tables = [name for name, value in first if isinstance(value, dict)]
-    return first.model_copy(
-        update={name: {k: v for each in known for k, v in getattr(each, name).items()} for name in tables}
-    )
+    merged: dict[str, dict[str, Any]] = {name: {} for name in tables}
+    for settings in known:
+        for name in tables:
+            merged[name].update(getattr(settings, name))
+    return first.model_copy(update=merged)
 
 
 def _adjusted(
     stored: ExtractionSettings, asked: ExtractionSettings, given: dict[str, Any]
 ) -> ExtractionSettings:
-    """Take what the user may change. An index that was not re-referenced may be given a reference."""
+    """Return an index's stored settings with the changes that a user may make.
+
+    Those are `_ADJUSTABLE`, and a reference if the index was found without re-referencing.
+    """
     names = [*_ADJUSTABLE, *([] if stored.reference else ["reference"])]
     adjusted = stored.model_copy(update={name: getattr(asked, name) for name in names if name in given})
     for difference in reference_differences(stored, adjusted, ()):
@@ -85,7 +90,7 @@ def _adjusted(
 def _assumed(
     origin: Mapping[str, Any], asked: ExtractionSettings, given: dict[str, Any]
 ) -> ExtractionSettings:
-    """Give the settings for an index from a table of elsewhere, and name those that are only guessed."""
+    """Return the settings for an index found on another program's table, and warn of the guessed ones."""
     stated = {name for name, value in asked if name in given or value != getattr(ExtractionSettings(), name)}
     is_timed = "epoch" in origin
     assumed = asked.model_copy(
@@ -93,7 +98,8 @@ def _assumed(
     )
     guessed = [name for name in ("epoch", "highpass", "lowpass", "bands") if name not in stated]
     values = {"epoch": assumed.epoch, "highpass": assumed.highpass, "lowpass": assumed.lowpass}
-    if guesses := [Note(f"guessed_{name}", **values) for name in guessed if name != "epoch" or not is_timed]:
+    guesses = [Note(f"guessed_{name}", **values) for name in guessed if name != "epoch" or not is_timed]
+    if guesses:
         code = "extraction_guessed_but_epoch" if is_timed else "extraction_guessed"
         warn(code, guesses="; ".join(guesses), epoch=origin.get("epoch"))
     return assumed
@@ -102,7 +108,7 @@ def _assumed(
 def extraction_for(
     indices: Sequence[Computable], asked: ExtractionSettings, given: dict[str, Any], longest: float = np.inf
 ) -> ExtractionSettings:
-    """Say how to compute some indices from signal: as they were found, with what the user may change.
+    """Return the settings that compute some indices from signal: the stored ones, with allowed changes.
 
     The epoch may change only if it exceeds the `longest` trial or recording, in seconds.
     """
@@ -127,13 +133,14 @@ def extraction_for(
 
 
 def for_live_use(indices: Sequence[Any], settings: Mapping[str, Any]) -> list[Any]:
-    """Give indices that say how they are computed from signal. What they leave open is causal."""
+    """Return the indices with extraction settings for a stream. Those without any get a causal filter."""
     given = given_to("stream", settings, OF_A_STREAM)
     if extraction_of(indices) is None:
         given.setdefault("causal", True)
     elif not given:
         return list(indices)
-    warn_of_idle(given, OF_A_STREAM, asked := load_problem(**given), ["signal"])
+    asked = load_problem(**given)
+    warn_of_idle(given, OF_A_STREAM, asked, ["signal"])
     extraction = extraction_for(indices, asked.extraction, given)
     return [replace(index, extraction=extraction) for index in indices]
 
@@ -141,23 +148,30 @@ def for_live_use(indices: Sequence[Any], settings: Mapping[str, Any]) -> list[An
 def warn_if_made_otherwise(
     indices: Sequence[Computable], table: pd.DataFrame, wanted: ExtractionSettings | None
 ) -> None:
-    """Say how a table's features differ from those that some indices were found on, as far as it tells."""
-    made, origin = TableProvenance.of(table).extraction, indices[0].origin
+    """Warn if a table's features differ from those that the indices were found on.
+
+    Unless the settings of both are known, only the time between epochs can be compared.
+    """
+    made = TableProvenance.of(table).extraction
+    origin = indices[0].origin
     if made and wanted:
         warn_if_computed_otherwise(indices[0].formula, wanted, made, columns_of(indices))
-    elif origin and (
-        step := wanted.step if wanted else origin.get("epoch", 0) * (1 - origin.get("overlap", 0))
-    ):
-        steps = np.unique(Timeline(table, len(table)).steps.round(3))
-        if others := [
-            f"{each:g}" for each in steps if not 1 / GAP_RATIO < each / step < GAP_RATIO and each > 0
-        ]:
-            warn("other_epoch_step", step=step, others=others)
+        return
+    if not origin:
+        return
+    step = wanted.step if wanted else origin.get("epoch", 0) * (1 - origin.get("overlap", 0))
+    if not step:
+        return
+    steps = np.unique(Timeline(table, len(table)).steps.round(3))
+    others = [f"{each:g}" for each in steps if each > 0 and not 1 / GAP_RATIO < each / step < GAP_RATIO]
+    if others:
+        warn("other_epoch_step", step=step, others=others)
 
 
 def _on_asked_channels(
     table: pd.DataFrame, columns: Sequence[str], asked: ExtractionSettings
 ) -> pd.DataFrame:
+    """Limit a table to the asked `channels`, if a formula for any channel would otherwise use them all."""
     if not (
         asked.channels and sites_of(table.columns) and set(for_any_channel(columns)) - set(table.columns)
     ):
@@ -166,34 +180,37 @@ def _on_asked_channels(
     return table[kept]
 
 
-def _has(recordings: Sequence[Recording], channel: str, settings: ExtractionSettings) -> bool:
+def _has_channel(recordings: Sequence[Recording], channel: str, settings: ExtractionSettings) -> bool:
     with contextlib.suppress(InputError):
         return channel in {*REGIONS, *settings.regions} or bool(spell_channel(recordings, channel, settings))
     return False
 
 
 def _channel_by_channel(
-    recordings: Sequence[Recording], wishes: Sequence[Sequence[str]], settings: ExtractionSettings
+    recordings: Sequence[Recording], column_sets: Sequence[Sequence[str]], settings: ExtractionSettings
 ) -> Iterator[Plan | Exclusion]:
-    """Plan for recordings that need not share channels or a rate: each gets the first wish that it can."""
-    kinds = defaultdict(list)
+    """Yield a plan, or an exclusion, for each group of recordings with the same channels and rates.
+
+    Each group computes the first of the `column_sets` that it can.
+    """
+    groups = defaultdict(list)
     for recording in recordings:
-        kinds[tuple((each.label, each.sfreq) for each in recording.channels)].append(recording)
+        groups[tuple((each.label, each.sfreq) for each in recording.channels)].append(recording)
     for name in settings.channels or ():
-        if not _has(recordings, name, settings):
-            spell_channel(recordings, name, settings)
-    for alike in kinds.values():
-        for columns in wishes:
+        if not _has_channel(recordings, name, settings):
+            spell_channel(recordings, name, settings)  # raises the error that names the channel
+    for alike in groups.values():
+        for columns in column_sets:
             try:
-                asked = [name for name in settings.channels or () if _has(alike, name, settings)]
+                asked = [name for name in settings.channels or () if _has_channel(alike, name, settings)]
                 channels = asked or settings.channels or scalp_channels(alike, settings)
                 named = [at_channel(name, channel) for channel in channels for name in columns]
                 yield resolve(alike, narrow(settings.model_copy(update={"any_channel": True}), named))
                 break
             except InputError as error:
-                if columns is wishes[-1] and len(kinds) == 1:
+                if columns is column_sets[-1] and len(groups) == 1:
                     raise
-                if columns is wishes[-1]:
+                if columns is column_sets[-1]:
                     yield Exclusion(listing(each.name for each in alike), str(error).rstrip("."))
 
 
@@ -209,14 +226,16 @@ def features_for(
     scheduler: str | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Give a feature table that has the columns of these indices, computed as they say.
+    """Return a feature table with the columns of these indices, computed with their stored settings.
 
-    `or_else` are other indices for any channel. Their columns come too, or alone where the rest cannot.
+    `or_else` holds fallback indices for any channel. Their columns are computed too, or alone for a
+    recording that cannot give the others.
     """
-    stored, columns = extraction_of(indices), columns_of(indices)
+    stored = extraction_of(indices)
+    columns = columns_of(indices)
     asked = load_problem(problem, **settings)
-    every = [*indices, *itertools.chain(*or_else)]
-    opened = open_with_signal(source, asked, ch_names, columns_of(every), stored)
+    all_indices = [*indices, *itertools.chain(*or_else)]
+    opened = open_with_signal(source, asked, ch_names, columns_of(all_indices), stored)
     given = {name: value for name, value in settings.items() if value is not None}
     warn_of_idle(given, OF_A_FORMULA, asked, [opened.kind])
     if opened.table is not None:
@@ -227,19 +246,20 @@ def features_for(
         warn_if_made_otherwise(indices, opened.table, wanted if stored else None)
         warn_of_unmet_settings(opened.table, wanted, is_of_an_index=stored is not None)
         return _on_asked_channels(opened.table, columns, asked.extraction)
-    longest, workers = max(each.longest_piece for each in opened.recordings), Workers(jobs, scheduler)
-    extraction = extraction_for(every, asked.extraction, given, longest)
+    longest = max(each.longest_piece for each in opened.recordings)
+    workers = Workers(jobs, scheduler)
+    extraction = extraction_for(all_indices, asked.extraction, given, longest)
     if not stored:
         extraction = with_own_epochs(opened.recordings, extraction, epoch_is_given(asked))
     if not for_any_channel(columns):
         plan = resolve(opened.recordings, narrow(extraction, columns))
         warn_of_exclusions([*opened.excluded, *plan.excluded])
         return extract_table(plan, workers).rename(columns=dict(zip(plan.columns, columns, strict=False)))
-    wishes = [columns_of(every), *sorted(map(columns_of, or_else), key=len, reverse=True)]
-    extraction = narrow(extraction, wishes[0]).model_copy(update={"channels": asked.extraction.channels})
-    found = list(_channel_by_channel(opened.recordings, wishes, extraction))
-    plans = [each for each in found if isinstance(each, Plan)]
-    failures = [each for each in found if isinstance(each, Exclusion)]
+    column_sets = [columns_of(all_indices), *sorted(map(columns_of, or_else), key=len, reverse=True)]
+    extraction = narrow(extraction, column_sets[0]).model_copy(update={"channels": asked.extraction.channels})
+    outcomes = list(_channel_by_channel(opened.recordings, column_sets, extraction))
+    plans = [each for each in outcomes if isinstance(each, Plan)]
+    failures = [each for each in outcomes if isinstance(each, Exclusion)]
     if not plans:
         raise InputError(f"{failures[0].reason}. None of the other recordings can be used either.")
     warn_of_exclusions([*opened.excluded, *failures, *(each for plan in plans for each in plan.excluded)])

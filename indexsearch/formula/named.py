@@ -57,14 +57,14 @@ def classic_formula(name: str, channel: str, prefix: str = "") -> str:
 
 
 def classic_formulas(columns: Iterable[str]) -> dict[str, dict[str, str]]:
-    """Give, by ratio and then by channel, every classic ratio that these columns can form.
+    """Return every classic ratio that these columns can form, by ratio and then by channel.
 
     The two with gamma were defined on wavelet-packet powers and use them if they are there. Relative powers
     serve in place of absolute ones, since the total cancels.
     """
     present = dict.fromkeys(columns)
     channels = dict.fromkeys(column.partition("@")[2] for column in present)
-    found: dict[str, dict[str, str]] = {}
+    formulas: dict[str, dict[str, str]] = {}
     for name, (above, below) in CLASSIC_RATIOS.items():
         prefixes = ("wp_", "", "rel_") if "gamma" in above else ("", "rel_", "wp_")
         for channel in channels:
@@ -72,5 +72,5 @@ def classic_formulas(columns: Iterable[str]) -> dict[str, dict[str, str]]:
                 p for p in prefixes if all(at_channel(p + band, channel) in present for band in above + below)
             ]
             if usable:
-                found.setdefault(name, {})[channel] = classic_formula(name, channel, usable[0])
-    return found
+                formulas.setdefault(name, {})[channel] = classic_formula(name, channel, usable[0])
+    return formulas

@@ -44,10 +44,12 @@ class _Token(NamedTuple):
 
 
 class _Parser:
+    """A recursive-descent parser. Each rule of the grammar is a method, and `at` is the next token."""
+
     def __init__(self, text: str) -> None:
         self.text = text
-        found = ((match, match.lastgroup or "") for match in _TOKEN.finditer(text.rstrip()))
-        self.tokens = [_Token(kind, match[kind], match.start(kind)) for match, kind in found]
+        matches = ((match, match.lastgroup or "") for match in _TOKEN.finditer(text.rstrip()))
+        self.tokens = [_Token(kind, match[kind], match.start(kind)) for match, kind in matches]
         self.tokens.append(_Token("end", "", len(text)))
         self.at = 0
 
@@ -61,9 +63,11 @@ class _Parser:
         )
 
     def take(self, *symbols: str) -> bool:
+        """Move past the next token if it is one of these symbols, and return whether it was."""
         token = self.tokens[self.at]
         taken = token.kind == "symbol" and token.text in symbols
-        self.at += taken
+        if taken:
+            self.at += 1
         return taken
 
     def expect(self, symbol: str) -> None:
@@ -108,9 +112,15 @@ class _Parser:
         return sum_of(terms)
 
     def product(self, depth: int) -> Expression:
-        above, below = self.factors(depth), list[Expression]()
-        while (dividing := self.take("/")) or self.take("*"):
-            (below if dividing else above).extend(self.factors(depth))
+        above = self.factors(depth)
+        below: list[Expression] = []
+        while True:
+            if self.take("/"):
+                below += self.factors(depth)
+            elif self.take("*"):
+                above += self.factors(depth)
+            else:
+                break
         return product_of(above, below)
 
     def factors(self, depth: int) -> list[Expression]:
@@ -165,16 +175,15 @@ _PLAIN_NAME = re.compile(r"[^\W\d][\w@.:~-]*")
 
 
 def number_text(value: float) -> str:
-    """Give the shortest text that reads back as exactly this number."""
+    """Return the shortest text that reads back as exactly this number."""
     return repr(float(value)).removesuffix(".0")
 
 
 def _quoted(name: str) -> str:
-    return (
-        name
-        if _PLAIN_NAME.fullmatch(name) and not _DIFFERENCE.search(name)
-        else "`" + name.replace("`", "``") + "`"
-    )
+    """Return a column's name, in backticks if the parser would otherwise misread it."""
+    if _PLAIN_NAME.fullmatch(name) and not _DIFFERENCE.search(name):
+        return name
+    return "`" + name.replace("`", "``") + "`"
 
 
 def infix(expression: Expression, column: Callable[[str], str] = _quoted, caret: str = "^") -> str:

@@ -35,9 +35,12 @@ class Timeline:
     """
 
     def __init__(self, table: Any, length: int, afresh: Any = None) -> None:
-        self.table, self.length, self.known = table, length, dict[str, Any]()
+        self.table = table
+        self.length = length
+        self.known: dict[str, Any] = {}  # the cache of `groups`
         self.times = np.asarray(table["time"], dtype=float) if "time" in table else np.full(length, np.nan)
-        self.order, self.steps = np.arange(length), np.full(length, np.nan)
+        self.order = np.arange(length)
+        self.steps = np.full(length, np.nan)
         self.repeats = np.zeros(length, dtype=bool)
         if afresh is not None:
             self.afresh = np.asarray(afresh, dtype=bool)
@@ -46,21 +49,23 @@ class Timeline:
         order = np.lexsort((self.times, numbers))
         is_repeat = (np.diff(self.times[order]) == 0) & (np.diff(numbers[order]) == 0)
         self.repeats = np.isin(numbers, numbers[order[1:][is_repeat]])
-        # A recording without times, or with the same one twice, can only be taken as it comes.
+        # A recording without times, or with the same one twice, keeps the order of its rows.
         self.order = np.lexsort((np.where(self.repeats, 0, self.times), numbers))
-        gaps, self.afresh = np.full(length, np.nan), np.ones(length, dtype=bool)
+        gaps = np.full(length, np.nan)
+        self.afresh = np.ones(length, dtype=bool)
         for rows in self.groups("recording"):
-            gaps[rows[1:]] = own = np.diff(self.times[rows])
-            self.steps[rows] = np.median(own[own > 0]) if (own > 0).any() else np.nan
+            gaps[rows[1:]] = intervals = np.diff(self.times[rows])
+            self.steps[rows] = np.median(intervals[intervals > 0]) if (intervals > 0).any() else np.nan
         self.afresh[self.order[1:]] = np.diff(numbers[self.order]) != 0
         self.afresh |= (gaps <= 0) | (gaps > GAP_RATIO * self.steps)
         self.afresh |= np.isnan(self.times) & ~np.isnan(self.steps)
 
     def numbered(self, *columns: str) -> NDArray[np.int64]:
-        """Give the same number to the rows that agree in these columns."""
+        """Return a group number for each row. Rows that agree in these columns share a number."""
         given = (np.asarray(self.table[name]) for name in columns if name in self.table)
         labels = [each if each.dtype.kind == "i" else each.astype(str) for each in given]
-        changes, seen = np.arange(self.length) == 0, dict[Any, int]()
+        changes = np.arange(self.length) == 0
+        seen: dict[Any, int] = {}
         for each in labels:
             changes[1:] |= each[1:] != each[:-1]
         keys = (tuple(each[row] for each in labels) for row in np.flatnonzero(changes))
@@ -77,29 +82,31 @@ class Timeline:
 
 
 def run(steps: Any, values: Any, rows: Timeline) -> Array:
-    """Put a table's values through some steps, in turn."""
+    """Apply some steps in turn to a table's values. Each group of rows gets a fresh copy of the step."""
     result = np.array(values, dtype=float)
     columns = result[:, None] if result.ndim == 1 else result
     for step in steps:
-        for own in rows.groups(step.within):
-            columns[own] = copy.copy(step)(columns[own], rows.times[own], rows.afresh[own])
+        for group in rows.groups(step.within):
+            columns[group] = copy.copy(step)(columns[group], rows.times[group], rows.afresh[group])
     return result
 
 
 def skipping(is_known: Flags, afresh: Flags) -> Flags:
-    """Give the fresh starts among the known rows alone. A missing value does not cause one."""
+    """Return `afresh` for the known rows alone. A restart at a missing row moves to the next known one."""
     return np.diff(np.cumsum(afresh)[is_known], prepend=-1) > 0
 
 
 def exponential_mean(columns: Array, afresh: Flags, span: float) -> Array:
     """Average each column causally. A row with a missing value is skipped, and stays missing."""
-    is_known, means = np.asarray(~np.isnan(columns).any(axis=1)), np.full(columns.shape, np.nan)
-    kept = np.where(skipping(is_known, afresh), 0.0, 1 - 2 / (span + 1))[:, None]
-    sums, reach = columns[is_known] * (1 - kept), 1
+    is_known = np.asarray(~np.isnan(columns).any(axis=1))
+    means = np.full(columns.shape, np.nan)
+    decay = np.where(skipping(is_known, afresh), 0.0, 1 - 2 / (span + 1))[:, None]
+    sums = columns[is_known] * (1 - decay)
+    reach = 1
     # Each pass doubles how far back the sums reach, until the past counts for nothing.
-    while kept.max(initial=0) > 1e-16:
-        sums[reach:] += kept[reach:] * sums[:-reach]
-        kept[reach:] *= kept[:-reach]
+    while decay.max(initial=0) > 1e-16:
+        sums[reach:] += decay[reach:] * sums[:-reach]
+        decay[reach:] *= decay[:-reach]
         reach *= 2
     means[is_known] = sums
     return means
@@ -111,7 +118,8 @@ class Smooth:
     within = "table"
 
     def __init__(self, span: float) -> None:
-        self.span, self.last = span, np.nan
+        self.span = span
+        self.last = np.nan
 
     def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
         """Smooth one index. A value that is not positive gives NaN, and is skipped."""
@@ -127,13 +135,16 @@ class Limit:
     within = "table"
 
     def __init__(self, share: float, raw: bool = False) -> None:
-        self.share, self.raw, self.last = share, raw, 0.0
+        self.share = share
+        self.raw = raw
+        self.last = 0.0
 
     def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
         """Limit one index. A value that is not positive gives NaN, and is skipped."""
         limited = np.full(values.shape, np.nan)
         for row, (value, forgets) in enumerate(zip(values[:, 0].tolist(), afresh.tolist(), strict=True)):
-            self.last = 0.0 if forgets else self.last
+            if forgets:
+                self.last = 0.0
             if value > 0:
                 anchor = self.last or value
                 limited[row] = output = min(max(value, anchor * (1 - self.share)), anchor * (1 + self.share))
@@ -142,16 +153,18 @@ class Limit:
 
 
 def ends_of(values: Array, percent: float) -> Array:
-    """Give each column's lowest and highest value, after `percent` of its values are cut from each end."""
-    ordered, last = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0) - 1
-    cut, columns = (last * percent / 100).astype(int), np.arange(values.shape[1])
+    """Return each column's lowest and highest value, after `percent` of its values are cut from each end."""
+    ordered = np.sort(values, axis=0)
+    last = (~np.isnan(values)).sum(axis=0) - 1
+    cut = (last * percent / 100).astype(int)
+    columns = np.arange(values.shape[1])
     return ordered[np.array([cut, last - cut]), columns]
 
 
 class OverLevel:
     """Divides an index by its recording's level: the geometric mean of a low and a high percentile.
 
-    That looks at the whole recording. For live use, give the `level` of another one.
+    That looks at the whole recording. For live use, pass the `level` of another recording.
     """
 
     within = "recording"
@@ -164,15 +177,15 @@ class OverLevel:
         return np.sqrt(ends_of(np.where(values > 0, values, np.nan), self.percent)).prod(axis=0)
 
     def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
-        """Divide. A value that is not positive gives NaN."""
+        """Divide one recording's values by its level. A value that is not positive gives NaN."""
         level = self.level_of(values, times) if self.level is None else self.level
         return np.where(values > 0, values, np.nan) / level
 
 
 class Stages:
-    """A hidden Markov model of a log index, less the log of its recording's level.
+    """A hidden Markov model of a log index, minus the log of its recording's level.
 
-    Stage 0 is the first state. Each stage gives a Student t, and the stage may change every `step` seconds.
+    Stage 0 is the first state. Each stage emits a Student t, and the stage may change every `step` seconds.
     Like `OverLevel`, a call divides an index by its `level`, which is by default the likeliest one.
     """
 
@@ -181,7 +194,9 @@ class Stages:
 
     def __init__(self, centres: Any, widths: Any, transitions: Any, step: float, level: Any = None) -> None:
         self.centres, self.widths, self.transitions = map(np.array, (centres, widths, transitions))
-        self.step, self.level, self.time = step, level, np.nan
+        self.step = step
+        self.level = level
+        self.time = np.nan
         self.shares = self.belief = np.linalg.matrix_power(self.transitions, 2**16)[0]
         # Further out, the widest stage would win on both sides.
         self.bounds = (self.centres - self.widths).min(), (self.centres + self.widths).max()
@@ -201,19 +216,23 @@ class Stages:
 
     def offset_of(self, logs: Array, times: Array) -> float:
         """Return the log of the likeliest level, from a grid that reaches past both ends of the recording."""
-        if not (is_known := ~np.isnan(logs)).any():
+        is_known = ~np.isnan(logs)
+        if not is_known.any():
             return np.nan
         low, high = ends_of(logs[:, None], 5)[:, 0]
         offsets = np.linspace(low - self.bounds[1], high - self.bounds[0], self.OFFSETS)
-        beliefs, likelihoods = self.shares[:, None], np.zeros(len(offsets))
-        known, moves = logs[is_known], self._moves(times[is_known])
+        beliefs = self.shares[:, None]
+        likelihoods = np.zeros(len(offsets))
+        known = logs[is_known]
+        moves = self._moves(times[is_known])
         # Eight epochs in a row cannot underflow, so the beliefs are rescaled only that often.
         for first in range(0, len(known), 8):
             densities = self._densities(known[first : first + 8, None] - offsets)
             for row, move in enumerate(moves[first : first + 8]):
                 beliefs = move.T @ beliefs * densities[:, row]
             totals = beliefs.sum(axis=0)
-            beliefs, likelihoods = beliefs / totals, likelihoods + np.log(totals)
+            beliefs = beliefs / totals
+            likelihoods = likelihoods + np.log(totals)
         return float(offsets[likelihoods.argmax()])
 
     def level_of(self, values: Array, times: Array) -> Array:
@@ -221,29 +240,34 @@ class Stages:
         return np.exp([self.offset_of(np.log(np.where(values > 0, values, np.nan))[:, 0], times)])
 
     def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
-        """Divide. A value that is not positive gives NaN."""
+        """Divide one recording's values by its level. A value that is not positive gives NaN."""
         level = self.level_of(values, times) if self.level is None else self.level
         return np.where(values > 0, values, np.nan) / level
 
     def probabilities(self, logs: Array, times: Array, look_ahead: bool = False) -> Array:
         """Return the probability of the second state, if both are equally likely beforehand.
 
-        Unless it may `look_ahead`, an epoch is judged by itself and those before it, in any call.
+        Without `look_ahead`, an epoch is judged by itself and earlier epochs, those of earlier calls too.
         """
-        is_known, found = ~np.isnan(logs), np.full(len(logs), np.nan)
-        densities, moves = self._densities(logs[is_known].clip(*self.bounds)).T, self._moves(times[is_known])
-        beliefs, later = np.empty(densities.shape), np.ones(len(self.shares))
+        is_known = ~np.isnan(logs)
+        densities = self._densities(logs[is_known].clip(*self.bounds)).T
+        moves = self._moves(times[is_known])
+        beliefs = np.empty(densities.shape)
         for row, time in enumerate(times[is_known]):
             belief = self.belief @ moves[row] * densities[row]
             beliefs[row] = self.belief = belief / belief.sum()
             self.time = time
-        for row in range(len(beliefs) - 1, 0, -1) if look_ahead else ():
-            later = moves[row] @ (densities[row] * later)
-            later /= later.sum()
-            beliefs[row - 1] *= later
-        first, second = beliefs[:, 0] / self.shares[0], beliefs[:, 1:].sum(axis=1) / self.shares[1:].sum()
-        found[is_known] = second / (first + second)
-        return found
+        if look_ahead:  # the backward pass of the forward-backward algorithm
+            later = np.ones(len(self.shares))
+            for row in range(len(beliefs) - 1, 0, -1):
+                later = moves[row] @ (densities[row] * later)
+                later /= later.sum()
+                beliefs[row - 1] *= later
+        first = beliefs[:, 0] / self.shares[0]
+        second = beliefs[:, 1:].sum(axis=1) / self.shares[1:].sum()
+        result = np.full(len(logs), np.nan)
+        result[is_known] = second / (first + second)
+        return result
 
 
 class MinMax:
@@ -269,14 +293,17 @@ class Baseline:
     within = "recording"
 
     def __init__(self, seconds: float, mean: Any = None) -> None:
-        self.seconds, self.mean, self.start, self.sums, self.counts = seconds, mean, np.nan, 0.0, 0.0
+        self.seconds = seconds
+        self.mean = mean
+        self.start = np.nan
+        self.sums = self.counts = 0.0
 
     def own_mean(self) -> Array:
-        """Return the mean of the baseline epochs that it has seen."""
+        """Return the mean of the baseline epochs seen so far."""
         return self.sums / np.where(self.counts > 0, self.counts, np.nan)
 
     def __call__(self, values: Array, times: Array, afresh: Flags) -> Array:
-        """Give NaN until the baseline has ended. A row without a time is never part of it."""
+        """Subtract the baseline. Values are NaN until it ends. A row without a time is never part of it."""
         if self.mean is not None:
             return values - self.mean
         usable = np.where(np.isnan(values).all(axis=1), np.nan, times)
@@ -284,9 +311,9 @@ class Baseline:
         early = np.flatnonzero(usable - self.start < self.seconds - 1e-6)
         self.sums = self.sums + np.nansum(values[early], axis=0)
         self.counts = self.counts + (~np.isnan(values[early])).sum(axis=0)
-        moved = values - self.own_mean()
-        moved[: early.max(initial=-1) + 1] = np.nan
-        return moved
+        centred = values - self.own_mean()
+        centred[: early.max(initial=-1) + 1] = np.nan
+        return centred
 
 
 def logged(values: Array, floors: Array) -> Array:
@@ -305,13 +332,16 @@ def epochs_lasting(seconds: float, steps: Any) -> Any:
 
 
 def sustained(scores: Array, afresh: Flags, epochs: Any) -> Array:
-    """Give the lowest of each epoch's last few scores: an alarm is on where that is above the threshold.
+    """Return the lowest score of the last `epochs` at each epoch. Above the threshold, an alarm is on.
 
     Epochs with no score are skipped and stay NaN. Too soon after a fresh start, it is minus infinity.
     """
-    is_known, result = ~np.isnan(scores), np.full(len(scores), np.nan)
-    known, needed = scores[is_known], np.broadcast_to(epochs, len(scores))[is_known]
-    place, lowest = np.arange(len(known)), known
+    is_known = ~np.isnan(scores)
+    result = np.full(len(scores), np.nan)
+    known = scores[is_known]
+    needed = np.broadcast_to(epochs, len(scores))[is_known]
+    place = np.arange(len(known))
+    lowest = known
     for back in range(1, min(needed.max(initial=1), len(known))):
         lowest = np.where(back < needed, np.minimum(lowest, np.roll(known, back)), lowest)
     since_start = place - np.maximum.accumulate(place * skipping(is_known, afresh))
@@ -321,7 +351,8 @@ def sustained(scores: Array, afresh: Flags, epochs: Any) -> Array:
 
 def alarms(probabilities: Array, rows: Timeline, threshold: float, seconds: float) -> Flags:
     """Mark the epochs by which the probability has been above the threshold for long enough."""
-    marks, own = np.zeros(rows.length, dtype=bool), rows.order
-    needed = epochs_lasting(seconds, rows.steps[own])
-    marks[own] = sustained(probabilities[own], rows.afresh[own], needed) > threshold
+    marks = np.zeros(rows.length, dtype=bool)
+    order = rows.order
+    needed = epochs_lasting(seconds, rows.steps[order])
+    marks[order] = sustained(probabilities[order], rows.afresh[order], needed) > threshold
     return marks

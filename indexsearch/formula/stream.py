@@ -35,16 +35,14 @@ class Incoming(NamedTuple):
     channel: str | None
 
     def channel_for(self, indices: Sequence[Computable]) -> str:
-        """Give the channel for terms that name none; empty if there are no such terms."""
+        """Return the channel for terms that name none; empty if there are no such terms."""
         if not for_any_channel(columns_of(indices)):
             if self.channel:
                 raise InputError("The formula names its own channels. Drop channel=, or give rename=.")
             return ""
-        eeg = (
-            [self.channel]
-            if self.channel
-            else [each.name for each in incoming_channels(*self[:4]) if each.kind == "eeg"]
-        )
+        if self.channel:
+            return self.channel
+        eeg = [each.name for each in incoming_channels(*self[:4]) if each.kind == "eeg"]
         if len(eeg) != 1:
             raise InputError(
                 "A formula for any channel runs live on one. "
@@ -54,14 +52,14 @@ class Incoming(NamedTuple):
 
 
 def continued(steps: Sequence[Any], values: Array, times: Array) -> Array:
-    """Put a stream's next epochs through steps that have seen its earlier ones."""
+    """Apply steps to a stream's next epochs. The steps keep their state from its earlier epochs."""
     for step in steps:
         values = step(values, times, np.zeros(len(times), dtype=bool))
     return values
 
 
 class FormulaStream:
-    """Takes chunks of signal, and gives some formulas of each epoch as it ends."""
+    """Compute some formulas on each epoch of a live signal, as soon as the epoch ends."""
 
     def __init__(self, indices: Sequence[Computable], signal: Incoming, levels: Array | None = None) -> None:
         extraction = extraction_of(indices)
@@ -71,15 +69,17 @@ class FormulaStream:
             (tree, [step.start(None if levels is None else levels[0, number]) for step in chain])
             for number, (tree, chain) in enumerate(parsed)
         ]
-        self._columns, channel = columns_of(indices), signal.channel_for(indices)
+        self._columns = columns_of(indices)
+        channel = signal.channel_for(indices)
         named = narrow(
             narrow(extraction, self._columns), [at_channel(name, channel) for name in self._columns]
         )
-        self._features, self.step = FeatureStream(named, *signal[:4]), extraction.step
+        self._features = FeatureStream(named, *signal[:4])
+        self.step = extraction.step
         self.latest_features: dict[str, ArrayLike] = {}
 
     def push(self, chunk: ArrayLike) -> Array:
-        """Give a row for each epoch that a chunk completes: its start, and its value of each formula."""
+        """Return a row for each epoch that a chunk completes: its start, and its value of each formula."""
         rows = self._features.push_rows(chunk)
         if not len(rows):
             return np.empty((0, 1 + len(self._formulas)))
@@ -92,7 +92,7 @@ class FormulaStream:
 
 
 class IndexStream:
-    """Takes chunks of signal and gives the index of each epoch as it ends. Get one from `Index.stream`."""
+    """Compute an index on each epoch of a live signal, as soon as it ends. Get one from `Index.stream`."""
 
     def __init__(self, values: FormulaStream) -> None:
         self._values = values

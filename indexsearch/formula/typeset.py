@@ -77,9 +77,10 @@ def _column_element(name: str, exponent: str = "") -> str:
     band = GREEK_BAND.fullmatch(feature)
     symbol = f"<mi>{entities.html5[band[1] + ';']}</mi>" if band else f"<mtext>{escape(feature)}</mtext>"
     subscript = ",".join(part for part in (band and band[2], channel) if part)
-    tag = "m" + "sub" * bool(subscript) + "sup" * bool(exponent)
-    below = f"<mtext>{escape(subscript)}</mtext>" if subscript else ""
-    return f"<{tag}>{symbol}{below}{exponent}</{tag}>" if subscript or exponent else symbol
+    if not subscript:
+        return f"<msup>{symbol}{exponent}</msup>" if exponent else symbol
+    tag = "msubsup" if exponent else "msub"
+    return f"<{tag}>{symbol}<mtext>{escape(subscript)}</mtext>{exponent}</{tag}>"
 
 
 def _row(parts: list[str], operator: str) -> str:
@@ -130,19 +131,19 @@ def to_sympy(expression: Expression, chain: Chain) -> Any:
     except ImportError as error:
         raise ImportError("to_sympy needs SymPy. Install it with `pip install sympy`.") from error
 
-    def built(part: Expression) -> Any:
+    def convert(part: Expression) -> Any:
         match part:
             case Number(value):
                 return sympy.Integer(value) if float(value).is_integer() else sympy.Float(value)
             case Column(name):
                 return sympy.Symbol(name, positive=True)
             case Sum(terms):
-                return sympy.Add(*map(built, terms))
+                return sympy.Add(*map(convert, terms))
             case Power(base, exponent):
-                return sympy.Pow(built(base), built(Number(exponent)))
-        return sympy.Mul(*map(built, part.above), *(1 / built(each) for each in part.below))
+                return sympy.Pow(convert(base), convert(Number(exponent)))
+        return sympy.Mul(*map(convert, part.above), *(1 / convert(each) for each in part.below))
 
-    result = built(expression)
+    result = convert(expression)
     for kind, amount in chain:
-        result = sympy.Function(kind)(result, built(Number(amount)))
+        result = sympy.Function(kind)(result, convert(Number(amount)))
     return result

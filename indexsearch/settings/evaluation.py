@@ -87,9 +87,9 @@ class EvaluationSettings(Section):
 
     This adds the rows ``(adjusted)`` and ``covariates_alone``. In each fold, the mean log index is regressed
     on the facts in the training people, and what is left is scored. ``lab``, ``date``, ``length`` and
-    ``dropped`` can be named too. The method is linear in numbers, and cautious: whatever a fact could explain
-    is given to it. A fact that explains 60% of the group's variance cannot be told from the group, and the
-    check says so.
+    ``dropped`` can be named too. The method is linear in numbers, and conservative: whatever a fact could
+    explain is credited to it. A fact that explains 60% of the group's variance cannot be told from the group,
+    and the check says so.
     """
     permutations: int = Field(0, ge=0)
     """How often every fold is repeated, search included, with the link between signal and outcome broken.

@@ -23,6 +23,7 @@ STANDARD_BANDS: Ranges = {
 
 
 def _ranges(value: Any) -> Any:
+    """Parse bands as the command line gives them: ``"mu=8-13,spindle=11-16"``."""
     if not isinstance(value, str):
         return value
     ranges = {name: each.split("-") for name, each in split_pairs(value).items()}
@@ -70,7 +71,7 @@ class ExtractionSettings(Section):
     channel_references: Annotated[dict[str, str], ON_SIGNAL] = Field(default_factory=dict)
     """The reference that each channel had, filled in from the recordings. Others are brought to it."""
     positions: Annotated[dict[str, tuple[float, float] | tuple[()]], ON_SIGNAL] = Field(default_factory=dict)
-    """The channels that are no 10-20 sites, and where they lie; filled in from the recordings' montage.
+    """The positions of channels that are not 10-20 sites; filled in from the recordings' montage.
 
     A position is ``[x, y]`` on the map of the scalp: seen from above, nose up, with Cz at 0 and the ring of
     Fpz and T7 at a radius of 1. It is ``[]`` for a channel of a numbered cap without a montage. Give
@@ -131,7 +132,7 @@ class ExtractionSettings(Section):
 
     A region's feature is the mean over its channels. The standard regions take channels by their letters in
     the 10-10 system: ``frontal`` (Fp, AF, F), ``central`` (FC, C, CP), ``temporal`` (FT, T, TP), ``parietal``
-    (P) and ``occipital`` (PO, O, I). A channel that is no 10-20 site goes with the site nearest to its
+    (P) and ``occipital`` (PO, O, I). A channel that is not a 10-20 site goes with the site nearest to its
     position.
     """
     pairs: Annotated[Names | None, ON_SIGNAL] = None

@@ -36,7 +36,30 @@ SECTION_OF = {setting: name for name, section in SECTIONS.items() for setting in
 
 @public
 class Problem(Section):
-    """All settings of a run. Get one from `load_problem`."""
+    """All settings of a run. Get one from `load_problem`.
+
+    Parameters
+    ----------
+    **data
+        The attributes below. A section may be given as a dictionary of its settings.
+
+    Attributes
+    ----------
+    name, description
+        What the problem is called, and what it is for.
+    study, reading, extraction, fragments, search, evaluation
+        The sections of the problem file. Each has its settings as attributes.
+    format_version
+        The version of the file format.
+
+    Examples
+    --------
+    >>> problem = indexsearch.load_problem("detect")
+    >>> problem.study.design
+    'detect'
+    >>> problem.replace(max_terms=3).search.max_terms
+    3
+    """
 
     format_version: int = FORMAT_VERSION
     name: str = "custom"
@@ -49,7 +72,17 @@ class Problem(Section):
     evaluation: EvaluationSettings = EvaluationSettings()
 
     def replace(self, **settings: Unpack[Settings]) -> "Problem":
-        """Return a copy with some settings changed. None leaves a setting as it is."""
+        """Return a copy with some settings changed.
+
+        Parameters
+        ----------
+        **settings
+            Any setting of any section, such as ``max_terms=3``. None leaves a setting as it is.
+
+        Returns
+        -------
+        Problem
+        """
         content = self.model_dump()
         if gives_roles(settings.get("columns")):
             settings["roles"] = cast(Any, settings.pop("columns"))
@@ -62,7 +95,8 @@ class Problem(Section):
         problem = _with_short_window(_validated(content, "Bad setting"), given)
         if isinstance(settings.get("bands"), str) and "features" not in given:
             # Bands that are typed as an option are meant to be used.
-            features, bands = problem.extraction.features or ("bands",), problem.extraction.bands
+            features = problem.extraction.features or ("bands",)
+            bands = problem.extraction.bands
             return problem.replace(
                 features=tuple(dict.fromkeys([*features, *bands])), bands=self.extraction.bands | bands
             )
@@ -70,7 +104,19 @@ class Problem(Section):
 
     @classmethod
     def from_dict(cls, content: dict[str, Any], name: str = "The problem") -> "Problem":
-        """Take the content of a problem file of any version. Errors call it `name`."""
+        """Make a problem from the content of a problem file of any version.
+
+        Parameters
+        ----------
+        content
+            The parsed TOML. Settings that it omits get the defaults of its ``format_version``.
+        name
+            What error messages call the content, such as the path of its file.
+
+        Returns
+        -------
+        Problem
+        """
         version = content.get("format_version", FORMAT_VERSION)
         check_format_version(version, name)
         migrated = {**content, "format_version": FORMAT_VERSION}
@@ -98,30 +144,43 @@ class Problem(Section):
         super().__setstate__({**state, "__dict__": values})
 
     def flat(self) -> dict[str, Any]:
-        """Return every setting by its keyword, in JSON's types."""
+        """Return all settings in one dictionary, without sections.
+
+        Returns
+        -------
+        dict
+            Each setting's value by its keyword, in JSON's types.
+        """
         content = self.model_dump(mode="json")
         return {setting: content[section][setting] for setting, section in SECTION_OF.items()}
 
     def to_toml(self) -> str:
-        """Write every setting as a problem file."""
+        """Return the text of a problem file that states every setting.
+
+        Returns
+        -------
+        str
+            TOML that `load_problem` can read from a file. Settings that are None are left out.
+        """
         return tomli_w.dumps(self.model_dump(mode="json", exclude_none=True))
 
 
 def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
     """Return a problem with some settings changed. None puts a setting back to the default of its design."""
     if cleared := [name for name, value in settings.items() if value is None and name in SECTION_OF]:
-        content, design = problem.model_dump(), settings.get("design") or problem.study.design
-        usual = (
-            _read(builtin_problems()[design]) if design in builtin_problems() else Problem()
-        ).model_dump()
+        content = problem.model_dump()
+        design = settings.get("design") or problem.study.design
+        builtin = builtin_problems()
+        default_problem = _read(builtin[design]) if design in builtin else Problem()
+        defaults = default_problem.model_dump()
         for name in cleared:
-            content[SECTION_OF[name]][name] = usual[SECTION_OF[name]][name]
+            content[SECTION_OF[name]][name] = defaults[SECTION_OF[name]][name]
         problem = _validated(content, "Bad setting")
     return load_problem(problem, **settings)
 
 
 def _with_short_window(problem: Problem, given: Collection[str]) -> Problem:
-    """Let a `window` that was given without a `min_window` lower that too."""
+    """Lower `min_window` to `window`, if only `window` was given and is the shorter."""
     fragments = problem.fragments
     if "window" not in given or "min_window" in given:
         return problem
@@ -130,12 +189,16 @@ def _with_short_window(problem: Problem, given: Collection[str]) -> Problem:
 
 
 def _with_epoch_step(problem: Problem, given: Collection[str]) -> Problem:
-    """Note the step of numbered epochs, where the `epoch` that was given does not tell it by itself."""
+    """Set `epoch_step`, for tables that only number their epochs, if the given `epoch` does not imply it."""
     extraction = problem.extraction
     if "epoch" not in given or "epoch_step" in given:
         return problem
-    is_usual = extraction.epoch == ExtractionSettings().epoch
-    step = extraction.step if "overlap" in given else extraction.epoch if is_usual else None
+    if "overlap" in given:
+        step = extraction.step
+    elif extraction.epoch == ExtractionSettings().epoch:
+        step = extraction.epoch  # otherwise it could not be told from an epoch that was not given
+    else:
+        step = None
     return problem.model_copy(update={"reading": problem.reading.model_copy(update={"epoch_step": step})})
 
 
@@ -147,6 +210,7 @@ def epoch_is_given(problem: Problem) -> bool:
 
 
 def _validated(content: dict[str, Any], where: str) -> Problem:
+    """Return a `Problem`, or raise `InputError` about the first bad setting. `where` begins the message."""
     try:
         return Problem.model_validate(content)
     except ValidationError as error:
@@ -169,8 +233,11 @@ def builtin_problems() -> dict[str, Path]:
 
 
 def _nests_too_deep(value: Any, depth: int = 0) -> bool:
-    children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return depth > MAX_NESTING or any(_nests_too_deep(child, depth + 1) for child in children)
+    if depth > MAX_NESTING:
+        return True
+    if isinstance(value, dict):
+        value = list(value.values())
+    return isinstance(value, list) and any(_nests_too_deep(child, depth + 1) for child in value)
 
 
 def _read(path: Path) -> Problem:
@@ -206,6 +273,17 @@ def load_problem(problem: Problem | PathLike | None = None, **settings: Unpack[S
         A built-in name such as ``"fused"``, a file, or a `Problem`. The default is ``"step"``.
     **settings
         Any setting of any section, such as ``window=120``.
+
+    Returns
+    -------
+    Problem
+        Every setting, which the other functions take as their argument ``problem``.
+
+    Examples
+    --------
+    >>> problem = indexsearch.load_problem("step", window=120, channels="F3,O1")
+    >>> problem.fragments.window, problem.extraction.channels
+    (120.0, ('F3', 'O1'))
     """
     if not isinstance(problem, Problem):
         builtin = builtin_problems()

@@ -22,6 +22,7 @@ NEAREST = {"nearest": "missing"}
 
 
 def _renamings(value: Any) -> Any:
+    """Parse `rename` as the command line gives it: ``"EXG0=Fp1,nearest"``."""
     if not isinstance(value, str):
         return value
     parts = split_commas(value)
@@ -30,7 +31,7 @@ def _renamings(value: Any) -> Any:
 
 
 def gives_roles(columns: Any) -> bool:
-    """Tell ``columns="subject=ID"`` from a list of feature columns, which goes by the same keyword."""
+    """Return whether ``columns`` holds roles, as in ``"subject=ID"``, and not a list of feature columns."""
     if isinstance(columns, str):
         return any("=" in part and "@" not in part.partition("=")[0] for part in split_commas(columns))
     return isinstance(columns, Mapping)

@@ -11,7 +11,7 @@ from indexsearch.settings.section import Only
 
 
 def settings_in(*names: str) -> frozenset[str]:
-    """Return the settings of these sections, and any that are named themselves. Spaces part names."""
+    """Return the settings with these names, or in these sections. One string may hold several names."""
     wanted = " ".join(names).split()
     assert all(name in SECTIONS or name in SECTION_OF for name in wanted)
     return frozenset(name for name, section in SECTION_OF.items() if section in wanted or name in wanted)
@@ -19,19 +19,19 @@ def settings_in(*names: str) -> frozenset[str]:
 
 EVERY_SETTING = settings_in(*SECTIONS)
 OF_FEATURES = settings_in("reading", "extraction", "target")
-"""Those that turn an input into features."""
+"""The settings that turn an input into features."""
 OF_DATA = settings_in("study", "reading", "extraction", "fragments")
-"""Those that turn an input into a cohort."""
+"""The settings that turn an input into a cohort."""
 OF_A_FORMULA = OF_FEATURES - {"features", "any_channel", "pairs"}
-"""Those that are left when a formula says which features it needs."""
+"""The settings that still apply when a formula says which features it needs."""
 OF_A_STREAM = OF_A_FORMULA & settings_in("extraction") - {"channels"}
-"""Those that are left when the samples come without a file."""
+"""The settings that still apply when the samples come without a file."""
 
 
 def by_own_names(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Refuse unknown settings, and tell the roles of columns from the other meaning of ``columns``."""
-    if strangers := [name for name in settings if name not in SECTION_OF]:
-        raise unknown("setting", strangers[0], SECTION_OF)
+    """Return the settings with ``columns`` renamed to ``roles`` if it holds roles. Refuse unknown names."""
+    if unknown_names := [name for name in settings if name not in SECTION_OF]:
+        raise unknown("setting", unknown_names[0], SECTION_OF)
     return {
         "roles" if name == "columns" and gives_roles(value) else name: value
         for name, value in settings.items()
@@ -48,11 +48,12 @@ def given_to(job: str, settings: Mapping[str, Any], used: Collection[str]) -> di
 
 
 def warn_of_kept(settings: Mapping[str, Any], problem: Problem) -> None:
-    """Warn where None may be meant to clear a setting. Outside a `Study` it has always left it as it is."""
+    """Warn where None may be meant to clear a setting, which outside a `Study` keeps its value."""
     cleared = [name for name, value in by_own_names(settings).items() if value is None]
-    usual, current = load_problem(problem.study.design).flat() if cleared else {}, problem.flat()
+    defaults = load_problem(problem.study.design).flat() if cleared else {}
+    current = problem.flat()
     for name in cleared:
-        if usual[name] is None and current[name] is not None:
+        if defaults[name] is None and current[name] is not None:
             warn("none_keeps_setting", setting=name)
 
 
@@ -66,12 +67,12 @@ def warn_of_idle(
         # To turn off what would not have happened anyway is no mistake.
         is_on = name in used and value is not None and bool(current[name])
         for only in (mark for mark in marks if isinstance(mark, Only) and is_on):
-            held = current[only.setting]
-            if any(each in only.values for each in (held if isinstance(held, list) else [held])):
+            actual = current[only.setting]
+            if any(each in only.values for each in (actual if isinstance(actual, list) else [actual])):
                 continue
             if only.setting == "input":
-                warn(f"no_effect_on_{held[0]}", setting=name)
+                warn(f"no_effect_on_{actual[0]}", setting=name)
             elif only.setting == "design":
-                warn("no_effect_in_design", setting=name, design=held)
+                warn("no_effect_in_design", setting=name, design=actual)
             else:
                 warn("no_effect_unless", setting=name, other=only.setting, values=only.values)

@@ -13,7 +13,8 @@ from indexsearch.settings.section import (
     split_pairs,
 )
 
-_BRED, _RIDGED = Only("method", "nsga2"), Only("design", "step", "trials", "groups")
+_IN_GENETIC_SEARCH = Only("method", "nsga2")
+_IN_RIDGE_DESIGNS = Only("design", "step", "trials", "groups")
 
 
 def _formulas(value: Any) -> Any:
@@ -38,7 +39,7 @@ class SearchSettings(Section):
     - ``channels`` counts the channels of a formula.
     - ``cost`` is the microseconds that its features take for one epoch. Features that share work, as bands
       share a spectrum, pay once for each channel.
-    - ``worst_lab`` and ``worst_quarter`` are the design's own figure in the worst lab, and in the worst
+    - ``worst_lab`` and ``worst_quarter`` are the design's own metric in the worst lab, and in the worst
       quarter of the training people. They have no ridge, so list ``separation`` too.
 
     Each objective gets a column in the front and the report.
@@ -51,7 +52,7 @@ class SearchSettings(Section):
     Those not given are measured on your computer, and stored. Give them for another device, or to repeat a
     run.
     """
-    evaluations: Annotated[int, _BRED] = Field(4000, ge=1)
+    evaluations: Annotated[int, _IN_GENETIC_SEARCH] = Field(4000, ge=1)
     """Most formulas that local search tries in one search, where objectives are computed in Python.
 
     The offspring add up to three calls each, and with five inner folds there are six searches. A small model
@@ -89,10 +90,10 @@ class SearchSettings(Section):
     """Channels, features or columns that no formula may use."""
     band_forms: bool = True
     """Whether a band in `require` or `forbid` also stands for its other forms, such as ``rel_gamma``."""
-    start_from: Annotated[tuple[str, ...], BeforeValidator(_formulas), _BRED] = ()
+    start_from: Annotated[tuple[str, ...], BeforeValidator(_formulas), _IN_GENETIC_SEARCH] = ()
     """Formulas to put in the first population, rounded to fit the limits.
 
-    If one was found on the same people, later held-out figures are optimistic.
+    If one was found on the same people, later held-out scores are optimistic.
     """
     scale_free: bool | None = None
     """Keep only formulas that ignore the signal's gain. It is on if the states differ in recording.
@@ -149,13 +150,13 @@ class SearchSettings(Section):
       less of it on people left out. This happens when the effect is very clear, or when terms really must
       cancel.
     """
-    sum_ridge: Annotated[float, _RIDGED] = Field(2.0, ge=0)
+    sum_ridge: Annotated[float, _IN_RIDGE_DESIGNS] = Field(2.0, ge=0)
     """How many times the `ridge` the terms of a sum get.
 
     There are far more ratios of sums than products, so among many columns one of them often fits best by
     chance.
     """
-    chaos_ridge: Annotated[float, _RIDGED] = Field(8.0, ge=0)
+    chaos_ridge: Annotated[float, _IN_RIDGE_DESIGNS] = Field(8.0, ge=0)
     """How many times the `ridge` a chaotic feature gets where there are band powers too.
 
     Most of what entropies and dimensions measure is also in the bands, and each needs no second term to
@@ -176,7 +177,7 @@ class SearchSettings(Section):
     """Stop after this many generations without a better front; 0 never stops early."""
     inner_folds: int = Field(5, ge=0)
     """Folds by person that choose the size; 0 takes the best training fit, unvalidated."""
-    inner_generations: Annotated[int, _BRED] = Field(6, ge=0)
+    inner_generations: Annotated[int, _IN_GENETIC_SEARCH] = Field(6, ge=0)
     """Most generations in the inner folds and the checks, which need only the best formula of each size.
 
     0 allows as many as `generations`.
@@ -207,9 +208,9 @@ class SearchSettings(Section):
     repeats: int = Field(0, ge=0)
     """Search two thirds of the people this many times, to see which terms recur.
 
-    The result says how often each feature and channel was chosen, and on which side of the line. A search
-    also says so if its terms came out in at most half of the folds or repeats, or if two other sets of terms
-    separate within 0.005.
+    The result says how often each feature and channel was chosen, in the numerator or the denominator. A
+    search also says so if its terms came out in at most half of the folds or repeats, or if two other sets of
+    terms separate within 0.005.
     """
     pruned_terms: Annotated[int, Only("objectives", "stancin2021")] = Field(15, ge=0)
     """Most terms that the dense search of ``stancin2021`` ends with; 0 prunes by band only.

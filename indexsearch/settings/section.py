@@ -20,7 +20,7 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
 
 
 def defaults_of(version: int) -> dict[str, Any]:
-    """Give the settings for which a file of this version means something else than today's default."""
+    """Return the defaults of a file of this format version, where they differ from today's."""
     defaults: dict[str, Any] = {}
     for later in sorted(EARLIER_DEFAULTS, reverse=True):
         if later >= version:
@@ -39,7 +39,7 @@ def split_pairs(value: Any) -> Any:
     """Accept a table as the command line gives it: ``"A=x, B=y"``."""
     if not isinstance(value, str):
         return value
-    pairs = [[side.strip() for side in part.split("=")] for part in split_commas(value)]
+    pairs = [[word.strip() for word in part.split("=")] for part in split_commas(value)]
     if any(len(pair) != 2 or not all(pair) for pair in pairs):
         raise ValueError("give pairs, as in NAME=VALUE,NAME=VALUE")
     return dict(pairs)
@@ -72,7 +72,8 @@ class Section(BaseModel):
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # An earlier release pickled no value for a setting that it did not have.
-        fields, earlier = type(self).model_fields, defaults_of(1)
+        fields = type(self).model_fields
+        earlier = defaults_of(1)
         values = {
             name: earlier.get(name, field.get_default(call_default_factory=True))
             for name, field in fields.items()

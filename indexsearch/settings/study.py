@@ -9,8 +9,8 @@ class StudySettings(Section):
     design: str = "step"
     """The kind of study: ``step``, ``detect``, ``trials``, ``groups`` or ``graded``."""
     hold: Names | None = None
-    """For ``detect``: states that must stay on the second side. By default they are N2 and N3 after W,N1.
-    ``none`` holds no state."""
+    """For ``detect``: other states that must be classed with the second state. By default they are N2 and N3
+    after W,N1. ``none`` holds no state."""
     target: str | None = None
     """The column that holds the outcome: a number for ``graded``, or the group for ``groups``."""
     target_file: str | None = None

@@ -52,7 +52,8 @@ def _draw_signals(design: _Design, person: int) -> tuple[Course, dict[str, Array
     timing, brain, faults, eyes, heart, ecg, ppg = np.random.default_rng([design.seed, person]).spawn(7)
     course = draw_course(timing, design.seconds, design.sfreq, design.eye_closures)
     eeg = draw_eeg(brain, course, design.channels, design.change, person)
-    responds, others = design.change != "none", {}
+    responds = design.change != "none"
+    others = {}
     if "EOG" in design.others:
         eyelids = draw_eyelids(eyes, course, responds)
         others["EOG"] = draw_eog(eyes, course, eyelids)
@@ -69,7 +70,8 @@ def _draw_signals(design: _Design, person: int) -> tuple[Course, dict[str, Array
 def _write_edf(
     path: Path, subject: str, signals: list[edfio.EdfSignal], stages: list[edfio.EdfAnnotation]
 ) -> None:
-    patient, recording = edfio.Patient(code=subject), edfio.Recording(equipment_code="simulated")
+    patient = edfio.Patient(code=subject)
+    recording = edfio.Recording(equipment_code="simulated")
     with replacing(path) as temporary:
         edfio.Edf(signals, patient=patient, recording=recording, annotations=stages or None).write(temporary)
 
@@ -86,6 +88,7 @@ def _edf_signal(design: _Design, label: str, values: Array) -> edfio.EdfSignal:
 
 
 def _write_person(design: _Design, numbered: tuple[int, str]) -> dict[str, str]:
+    """Write one person's files, and return their row of the manifest."""
     person, subject = numbered
     course, data = _draw_signals(design, person)
     signals = [_edf_signal(design, label, values) for label, values in data.items()]
@@ -141,12 +144,20 @@ def simulate_cohort(
     artefacts
         Add bursts of muscle, flat dropouts and clipped movements.
     jobs
-        Threads; by default one a core.
+        The number of threads; by default one for each core.
 
     Returns
     -------
     Path
-        The manifest.
+        The path of the manifest, which the other functions take as their input.
+
+    Examples
+    --------
+    >>> path = indexsearch.simulate.simulate_cohort("small", people=2, seconds=30)
+    >>> pd.read_csv(path)
+            subject              file                   hypnogram
+    0  simulated-01  simulated-01.edf  simulated-01-Hypnogram.edf
+    1  simulated-02  simulated-02.edf  simulated-02-Hypnogram.edf
     """
     if change not in get_args(Change):
         raise unknown("change", change, get_args(Change))
@@ -166,7 +177,8 @@ def simulate_cohort(
     design = _Design(
         Path(folder), int(seconds), seed, change, tuple(channels), int(sfreq), others, eye_closures, artefacts
     )
-    subjects = [(person, f"simulated-{person + 1:0{max(2, len(str(people)))}}") for person in range(people)]
+    digits = max(2, len(str(people)))
+    subjects = [(person, f"simulated-{person + 1:0{digits}}") for person in range(people)]
     rows = map_tasks(functools.partial(_write_person, design), subjects, Workers(jobs), "Simulating people")
     manifest = design.folder / "manifest.csv"
     write_csv(manifest, pd.DataFrame(rows))

@@ -32,7 +32,7 @@ class Course:
         """Return 1 during closures, or with `lead` from a few seconds before each, and otherwise 0."""
         shut = np.zeros(len(self.times))
         for onset, duration in self.closures:
-            start = onset - lead * _CLOSURE_LEAD_SECONDS
+            start = onset - _CLOSURE_LEAD_SECONDS if lead else onset
             shut += special.expit((self.times - start) / 0.05) - special.expit(
                 (self.times - onset - duration) / 0.05
             )
@@ -102,12 +102,12 @@ def in_region(channels: Sequence[str], region: str) -> Array:
 def draw_eeg(
     rng: np.random.Generator, course: Course, channels: Sequence[str], change: Change, person: int
 ) -> Array:
-    """Draw (channels, samples) in µV."""
-    # With "both", neither kind of feature sees everybody: entropies and dimensions are blind to a gain.
-    slows = change == "complexity" or (change == "both" and person % 2 == 0)
-    swells = change == "both" and not slows
+    """Draw one person's EEG with the planted change, as (channels, samples) in µV."""
+    # With "both", neither kind of feature separates everybody: entropies and dimensions are blind to a gain.
+    beta_slows = change == "complexity" or (change == "both" and person % 2 == 0)
+    gain_rises = change == "both" and not beta_slows
     state = (rng.uniform(0.6, 1.3) * course.drowsiness).astype(np.float32)
-    banded = state * (change == "bands")
+    band_change = state if change == "bands" else np.zeros_like(state)
     exponent, peak = rng.uniform(1.1, 1.6), rng.uniform(9.5, 10.5)
     alpha_size, theta_size = 9 * rng.lognormal(0, 0.25), 4.5 * rng.lognormal(0, 0.15)
     gain = rng.lognormal(0, 0.3) * drift(rng, course, 15, 0.12)
@@ -119,15 +119,15 @@ def draw_eeg(
     for row, front, centre, back in zip(eeg, *regions, strict=True):
         background = 10 * noise(rng, course, 0.5, 70, exponent) + 6 * conducted
         alpha = noise(rng, course, peak - 1.5, peak + 1.5) * drift(rng, course, 3, 0.25)
-        alpha *= alpha_size * (0.45 + 0.55 * back) * np.exp(back * (0.7 * shut - 0.4 * banded))
+        alpha *= alpha_size * (0.45 + 0.55 * back) * np.exp(back * (0.7 * shut - 0.4 * band_change))
         theta = noise(rng, course, 4.5, 7.5) * drift(rng, course, 4, 0.25)
-        theta *= theta_size * np.exp(front * (0.5 * nodding + 0.45 * banded))
+        theta *= theta_size * np.exp(front * (0.5 * nodding + 0.45 * band_change))
         beta = noise(rng, course, 23, 27)
-        if slows and centre:
+        if beta_slows and centre:
             slow = course.drowsiness
             beta = np.sqrt(1 - slow) * beta + np.sqrt(slow) * noise(rng, course, 16, 20)
         row[:] = (background + alpha + theta + 5 * beta) * gain * rng.lognormal(0, 0.15)
-        if swells and back:
+        if gain_rises and back:
             row *= np.exp(0.5 * state)
     return eeg
 
@@ -171,9 +171,11 @@ def _bumps(course: Course, bumps: Iterable[tuple[float, float, float]]) -> Array
 
 def draw_eyelids(rng: np.random.Generator, course: Course, responds: bool) -> Array:
     """Draw the potential of blinks and closures above the eye, in µV."""
-    blinks, time, pause = [], rng.uniform(0.5, 3), rng.uniform(2, 4)
+    blinks = []
+    time = rng.uniform(0.5, 3)
+    pause = rng.uniform(2, 4)
     while time < course.times[-1]:
-        drowsy = responds * course.drowsiness[int(time * course.sfreq)]
+        drowsy = course.drowsiness[int(time * course.sfreq)] if responds else 0.0
         blinks.append((time, (0.06 + 0.04 * drowsy) * rng.lognormal(0, 0.15), 200 * rng.lognormal(0, 0.15)))
         time += 0.8 + rng.gamma(3, pause / 3)
     shut = course.eyes_shut()
@@ -187,10 +189,13 @@ def draw_eog(rng: np.random.Generator, course: Course, eyelids: Array) -> Array:
 
 def draw_beats(rng: np.random.Generator, course: Course, responds: bool) -> list[float]:
     """Draw the times of heartbeats, which follow breathing and a slower wave of blood pressure."""
-    beats, time, resting, breathing = [], rng.uniform(0.3, 1), rng.uniform(0.7, 0.95), rng.uniform(0.2, 0.3)
+    beats = []
+    time = rng.uniform(0.3, 1)
+    resting = rng.uniform(0.7, 0.95)  # seconds between beats
+    breathing = rng.uniform(0.2, 0.3)  # Hz
     while time < course.times[-1]:
         beats.append(time)
-        drowsy = responds * course.drowsiness[int(time * course.sfreq)]
+        drowsy = course.drowsiness[int(time * course.sfreq)] if responds else 0.0
         waves = (0.02 + 0.02 * drowsy) * np.sin(2 * np.pi * breathing * time) + 0.025 * np.sin(
             0.2 * np.pi * time
         )

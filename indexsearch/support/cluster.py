@@ -21,17 +21,19 @@ WORKER_WAIT = "INDEXSEARCH_WORKER_WAIT"
 DEFAULT_WORKER_WAIT = "60"
 
 
-def _go_on() -> str:
+def _resume_advice() -> str:
     resume = option("resume", True)
     return f"then run the job again. Add {resume} to a search or an evaluation, to keep its finished work."
 
 
 def _call(function: Callable[[Any], Any], task: Any, is_command: bool) -> Any:
+    """Run a task on a worker, where messages spell settings as they do in the process that sent it."""
     with spelled_as_command() if is_command and not is_spelled_as_command() else contextlib.nullcontext():
         return function(task)
 
 
 def _worker_wait() -> float:
+    """Return the seconds to wait while a cluster has no worker."""
     text = os.environ.get(WORKER_WAIT) or DEFAULT_WORKER_WAIT
     with contextlib.suppress(ValueError):
         if float(text) >= 0:
@@ -84,17 +86,17 @@ def _collect(client: Any, pending: dict[Any, int], outcomes: queue.SimpleQueue[A
 
 
 def _count_workers(client: Any, address: str) -> int:
-    """Ask the scheduler, which also shows that it is still there."""
+    """Return the number of the scheduler's workers, or raise `InputError` if it no longer answers."""
     asked = time.monotonic()
     while client.status == "running" and time.monotonic() - asked < ANSWER_SECONDS:
         with contextlib.suppress(OSError, CancelledError):
             return len(client.nthreads(callback_timeout=LOOK_SECONDS))
         time.sleep(0.1)
-    raise InputError(f"The Dask scheduler at {address} no longer answers. Start it again, {_go_on()}")
+    raise InputError(f"The Dask scheduler at {address} no longer answers. Start it again, {_resume_advice()}")
 
 
 def _next_outcome(client: Any, address: str, outcomes: queue.SimpleQueue[Any], patience: float) -> Any:
-    """Wait for as long as the cluster has a worker, and for `patience` seconds while it has none."""
+    """Return the next result or error. Wait while the cluster has a worker, or else `patience` seconds."""
     idle_since = None
     while True:
         with contextlib.suppress(queue.Empty):
@@ -109,7 +111,7 @@ def _next_outcome(client: Any, address: str, outcomes: queue.SimpleQueue[Any], p
         if time.monotonic() - idle_since >= patience:
             raise InputError(
                 f"The Dask scheduler at {address} has no workers. Start one with `dask worker {address}`, "
-                f"or set {WORKER_WAIT} to wait for more seconds, {_go_on()}"
+                f"or set {WORKER_WAIT} to wait for more seconds, {_resume_advice()}"
             )
 
 
@@ -139,12 +141,12 @@ def on_cluster(
         except KilledWorker as error:
             raise InputError(
                 f"Several workers of the Dask scheduler at {address} died on the same task. "
-                f"Check their logs and give them more memory, {_go_on()}"
+                f"Check their logs and give them more memory, {_resume_advice()}"
             ) from error
         except Exception as error:
             _count_workers(client, address)  # A lost scheduler shows as errors of many kinds.
             if isinstance(error, CancelledError):
                 raise InputError(
-                    f"The Dask scheduler at {address} cancelled the work. Check its log, {_go_on()}"
+                    f"The Dask scheduler at {address} cancelled the work. Check its log, {_resume_advice()}"
                 ) from error
             raise

@@ -35,6 +35,7 @@ def remove(path: Path) -> None:
 
 @contextlib.contextmanager
 def _scratch(folder: Path, suffix: str, target: Path) -> Iterator[Path]:
+    """Yield a temporary path in `folder`, and remove it afterwards. Write errors name `target`."""
     temporary = folder / f".partial-{uuid.uuid4().hex[:12]}{suffix}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -86,13 +87,13 @@ def read_json(path: PathLike, what: str) -> Any:
         raise InputError(f"{path} is not a valid {what}: {error}. Write it again.") from error
 
 
-def check_format_version(found: object, path: PathLike) -> None:
+def check_format_version(version: object, path: PathLike) -> None:
     """Refuse a stored file that this release cannot know how to read."""
-    if not isinstance(found, int) or found < 1:
+    if not isinstance(version, int) or version < 1:
         raise InputError(f"{path} has no valid format_version, so indexsearch did not write it.")
-    if found > FORMAT_VERSION:
+    if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format {found}; this release reads up to {FORMAT_VERSION}. Upgrade indexsearch."
+            f"{path} has format {version}; this release reads up to {FORMAT_VERSION}. Upgrade indexsearch."
         )
 
 
@@ -118,6 +119,6 @@ def write_csv(path: PathLike, table: "pd.DataFrame", separator: str = ",") -> No
 
 def source_name(source: object) -> str:
     """Name an input in a message: by its path, if it has one."""
-    each: Any = source if isinstance(source, list | tuple) and 0 < len(source) < 5 else [source]
-    are_paths = all(isinstance(one, str | os.PathLike) for one in each)
-    return " + ".join(map(os.fspath, each)) if are_paths else "The input"
+    sources: Any = source if isinstance(source, list | tuple) and 0 < len(source) < 5 else [source]
+    are_paths = all(isinstance(each, str | os.PathLike) for each in sources)
+    return " + ".join(map(os.fspath, sources)) if are_paths else "The input"

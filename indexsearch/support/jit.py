@@ -18,7 +18,7 @@ _OURS: set[Callable[..., Any]] = set()
 
 
 def _if_known(**options: bool) -> dict[str, Any]:
-    """Keep those of numba's private options that it still has. They only save time."""
+    """Return those of these private options that numba still has. They only save time."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
@@ -33,7 +33,7 @@ UNWRAPPED = _if_known(no_cpython_wrapper=True)
 
 
 class _CompileNotice(event.Listener):
-    """Says once that our kernels are being compiled. numba sends no event for one that it finds cached."""
+    """Logs once that our kernels are being compiled. numba sends no event for a cached kernel."""
 
     is_given = False
 

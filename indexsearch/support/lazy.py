@@ -9,13 +9,13 @@ from typing import Any
 
 
 def on_first_use(package: dict[str, Any]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """Give a package's ``__getattr__`` and ``__dir__``.
+    """Return a ``__getattr__`` and a ``__dir__`` for a package, given its ``globals()``.
 
     Each name is found by the import that the package writes for type checkers, so the two cannot disagree.
     """
 
     @functools.cache
-    def homes() -> dict[str, str]:
+    def source_modules() -> dict[str, str]:
         nodes = ast.walk(ast.parse(Path(package["__file__"]).read_text(encoding="utf-8")))
         imports = (node for node in nodes if isinstance(node, ast.ImportFrom))
         return {alias.name: node.module or "" for node in imports for alias in node.names}
@@ -23,23 +23,21 @@ def on_first_use(package: dict[str, Any]) -> tuple[Callable[[str], Any], Callabl
     def find(name: str) -> Any:
         if name not in package["__all__"]:
             raise AttributeError(f"module {package['__name__']!r} has no attribute {name!r}")
-        if homes()[name] == package["__name__"]:
-            return importlib.import_module(f"{homes()[name]}.{name}")
-        return getattr(importlib.import_module(homes()[name]), name)
+        if source_modules()[name] == package["__name__"]:
+            return importlib.import_module(f"{source_modules()[name]}.{name}")
+        return getattr(importlib.import_module(source_modules()[name]), name)
 
     return find, lambda: sorted({*package["__all__"], *(name for name in package if name.startswith("__"))})
 
 
 def why_no_xgboost() -> str | None:
-    """Import XGBoost, or say what to install."""
+    """Import XGBoost and return None or, if that fails, a message that says what to install."""
     try:
         importlib.import_module("xgboost")
     except Exception as error:  # Its compiled library fails with a kind of error that only it defines.
         return (
-            f"XGBoost cannot be loaded ({type(error).__name__}). It needs the OpenMP library: run `brew "
-            "install "
-            "libomp` on macOS or `apt install libgomp1` on Linux, or install the Visual C++ "
-            "Redistributable on "
-            "Windows. If XGBoost itself is missing, run `pip install xgboost`."
+            f"XGBoost cannot be loaded ({type(error).__name__}). It needs the OpenMP library: run "
+            "`brew install libomp` on macOS or `apt install libgomp1` on Linux, or install the Visual C++ "
+            "Redistributable on Windows. If XGBoost itself is missing, run `pip install xgboost`."
         )
     return None

@@ -12,7 +12,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-_HEARTBEAT, SILENT_SECONDS = 20.0, 600.0
+_HEARTBEAT = 20.0
+"""Seconds between the times that a job touches its lock file."""
+SILENT_SECONDS = 600.0
+"""Seconds without a touch, after which a lock file counts as abandoned."""
 
 
 def _has_flock(folder: Path) -> bool:
@@ -29,7 +32,7 @@ def _has_flock(folder: Path) -> bool:
 
 
 def _is_abandoned(path: Path) -> bool:
-    """A job on this machine is looked up. One elsewhere has ended if it no longer touches its lock."""
+    """Tell whether a lock's job has ended: its process on this machine is gone, or its heartbeat stopped."""
     host, _, process = path.read_text(errors="replace").rpartition(" ")
     if host == socket.gethostname() and process.isdecimal():
         try:
@@ -41,7 +44,8 @@ def _is_abandoned(path: Path) -> bool:
     return time.time() - path.stat().st_mtime > SILENT_SECONDS
 
 
-def _marked(path: Path) -> Callable[[], None]:
+def _lock_with_heartbeat(path: Path) -> Callable[[], None]:
+    """Create the lock file and keep touching it. Return the function that stops the heartbeat."""
     with contextlib.suppress(FileNotFoundError):
         if _is_abandoned(path):
             path.unlink()
@@ -59,14 +63,16 @@ def _marked(path: Path) -> Callable[[], None]:
 
 
 def acquire(path: Path) -> Callable[[], None] | None:
-    """Take a lock and give what ends it, or give None if another job has it. The caller removes the file.
+    """Take a lock and return the function that releases it, or None if another job has the lock.
 
-    Some network file systems have no ``flock``. The file itself is then the lock, and names its job.
+    The caller removes the file. Some network file systems have no ``flock``. The file itself is then the
+    lock, and names its job.
     """
     try:
         if not _has_flock(path.parent):
-            return _marked(path)
-        (lock := FileLock(path, timeout=0)).acquire()
+            return _lock_with_heartbeat(path)
+        lock = FileLock(path, timeout=0)
+        lock.acquire()
     except (Timeout, FileExistsError):
         return None
     return lock.release

@@ -41,7 +41,7 @@ def single_threaded_blas() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A folder of JSON results, one a finished task. With no folder nothing is kept.
+    """A folder of JSON results, one for each finished task. With no folder nothing is kept.
 
     Tasks are deterministic, so a resumed job that redoes the missing ones ends as an unbroken one would.
     """
@@ -49,7 +49,7 @@ class Checkpoint:
     folder: Path | None = None
 
     def within(self, name: str) -> "Checkpoint":
-        """Give one part of the job a checkpoint of its own."""
+        """Return a checkpoint in a subfolder, for one part of the job."""
         return Checkpoint(self.folder and self.folder / name)
 
     def load(self, name: str) -> Any:

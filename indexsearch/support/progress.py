@@ -24,7 +24,7 @@ def _new_bar(console: Console) -> "Progress":
 
 
 class _Line:
-    """The work that is under way in any thread."""
+    """The progress line, shared by the work that is under way in all threads."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -49,6 +49,7 @@ class _Line:
 
     @staticmethod
     def _choose(bar: "Progress") -> None:
+        """Show only the outermost task that has a total or, without one, the innermost task."""
         tasks = bar.tasks
         shown = next((task for task in tasks if task.total is not None), tasks[-1])
         for task in tasks:

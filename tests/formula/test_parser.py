@@ -43,7 +43,7 @@ def test_operators_bind_as_in_arithmetic(text, value):
 
 
 def random_formula(draw, depth):
-    """Give a formula's text and its value, worked out as the text is built."""
+    """Return a random formula's text and its value, worked out as the text is built."""
     if depth == 0 or draw.random() < 0.2:
         name = draw.choice(list(VALUES))
         return ("`" + name.replace("`", "``") + "`", VALUES[name]) if draw.random() < 0.8 else ("1.5", 1.5)

@@ -21,6 +21,14 @@ class Settings(TypedDict, total=False):
     """Every setting that the public functions take as ``**settings``.
 
     None leaves a setting as it is. Given to a `Study` or its methods, None puts it back to its default.
+
+    Examples
+    --------
+    Use it to annotate settings that several calls share, so that a type checker can check them.
+
+    >>> settings: indexsearch.Settings = {"max_terms": 3, "channels": ["F3", "O1"]}
+    >>> indexsearch.load_problem(**settings).search.max_terms
+    3
     """
 '''
 # These keywords also take objects that a problem file cannot hold.

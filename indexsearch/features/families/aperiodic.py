@@ -129,7 +129,7 @@ def alpha_peak(
 
     The spectrum is divided by the fit and smoothed by a Gaussian with an SD of 0.5 Hz. A parabola through
     the logarithms of three bins places the peak between them. Without a peak, the higher end of the range is
-    taken. An epoch without an alpha rhythm still has a value, which is noise: ``periodic_alpha`` tells.
+    taken. An epoch without an alpha rhythm still has a value, which is noise. Check ``periodic_alpha``.
     """
     spectrum = batch.shared(welch, segment)
     step = spectrum.resolution

@@ -7,7 +7,7 @@ from indexsearch.features.registry import Band
 
 
 def spell(band: Band) -> str:
-    """Name a band and its range for a message."""
+    """Return a band's name and range, for a message."""
     span = f"above {band.low:g}" if math.isinf(band.high) else f"{band.low:g}-{band.high:g}"
     return f"{band.name!r} ({span} Hz)"
 

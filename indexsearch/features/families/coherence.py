@@ -14,13 +14,14 @@ _FEWEST_SEGMENTS = 3
 
 
 def _squared_coherence(transforms: NDArray[np.complex128]) -> Array:
-    """Take (epochs, 2, observations, ...) and return |<x y*>|² / (<|x|²> <|y|²>) over the observations."""
+    """Return |<x y*>|² / (<|x|²> <|y|²>) over the observations in (epochs, 2, observations, ...)."""
     cross = (transforms[:, 0] * transforms[:, 1].conj()).sum(axis=1)
     power = (transforms.real**2 + transforms.imag**2).sum(axis=2)
     return np.abs(cross) ** 2 / (power[:, 0] * power[:, 1])
 
 
 def _welch_coherence(batch: Batch, segment: float) -> tuple[Array, float]:
+    """Return each epoch's coherence at every frequency, and the spacing of the frequencies in Hz."""
     transforms, length = segment_transforms(batch, segment)
     if transforms.shape[2] < _FEWEST_SEGMENTS:
         raise InputError(

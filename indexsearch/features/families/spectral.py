@@ -21,7 +21,7 @@ from indexsearch.features.families.bands import check_width
 from indexsearch.features.registry import Array, Band, Batch, builtin, for_each_band
 
 SEGMENT = 2.0
-"""Seconds of a Welch segment, unless a feature is told otherwise."""
+"""Seconds of a Welch segment, unless a feature's parameter `segment` is set."""
 
 
 class Spectrum(NamedTuple):
@@ -60,7 +60,7 @@ def _hann(length: int) -> Array:
 
 
 def segment_transforms(batch: Batch, segment: float) -> tuple[NDArray[np.complex128], int]:
-    """Transform half-overlapping Hann segments, less their means: (..., segments, bins), and their length."""
+    """Return the FFTs (..., segments, bins) of centred, half-overlapping Hann segments, and their length."""
     from scipy import fft
 
     length = min(round(segment * batch.sfreq), batch.data.shape[-1])

@@ -14,6 +14,7 @@ _SETS = ("spectral",)
 
 
 def _shares(spectrum: Spectrum, fmin: float, fmax: float) -> tuple[Array, Array]:
+    """Return the frequencies in a range, and each one's share of the power in that range."""
     frequencies, power = spectrum.between(fmin, fmax)
     return frequencies, power / power.sum(axis=1, keepdims=True)
 

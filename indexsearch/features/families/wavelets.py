@@ -36,10 +36,12 @@ def _check_wavelet(name: str) -> None:
 
 
 def _dyadic_rate(sfreq: float) -> float:
+    """Return the power of two that is nearest to a sampling rate, on a log scale."""
     return 2.0 ** round(math.log2(sfreq))
 
 
 def _at_dyadic_rate(batch: Batch) -> Array:
+    """Return the epochs without their means, resampled to `_dyadic_rate`."""
     from scipy import signal
 
     centred = batch.data - batch.data.mean(axis=1, keepdims=True)

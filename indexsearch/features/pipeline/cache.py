@@ -22,13 +22,13 @@ from indexsearch.support.files import replacing
 FORMAT_VERSION = 1
 
 Blocks = dict[tuple[str, int], Array]
-"""The values of equally long runs of epochs, by the measure's digest and the run's number."""
+"""The values of equally long blocks of epochs, keyed by the measure's digest and the block's number."""
 
 _OUR_FILES = re.compile(r"(?:(?:features|content)-[0-9a-f]{32}|\.partial-[0-9a-f]{12})\.(?:npz|json)")
 _LIBRARIES = ("numpy", "scipy", "numba", "PyWavelets", "mne", "sleepecg", "edfio", "wfdb", "pyxdf")
 # A file could change again within the same tick of a coarse clock, and look unchanged.
 _SETTLED_SECONDS = 2.0
-_USUAL_LIMIT = "5GB"
+_DEFAULT_LIMIT = "5GB"
 _BYTES_IN = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
 # A partial file that is younger may still be being written by another process.
 _ABANDONED_SECONDS = 3600.0
@@ -45,7 +45,7 @@ class CacheInfo(NamedTuple):
 
 
 def cache_folder() -> Path | None:
-    """Return the folder that INDEXSEARCH_CACHE names or else the user's own; None if it says ``off``."""
+    """Return the folder that INDEXSEARCH_CACHE names, or the user's cache folder; None if it is ``off``."""
     chosen = os.environ.get("INDEXSEARCH_CACHE", "")
     if chosen.lower() == "off":
         return None
@@ -54,30 +54,33 @@ def cache_folder() -> Path | None:
 
 def cache_limit() -> int:
     """Return the bytes that the cache may hold, which INDEXSEARCH_CACHE_SIZE sets."""
-    chosen = os.environ.get("INDEXSEARCH_CACHE_SIZE", "").strip() or _USUAL_LIMIT
+    chosen = os.environ.get("INDEXSEARCH_CACHE_SIZE", "").strip() or _DEFAULT_LIMIT
     if not (match := re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([kmgt]b)", chosen.lower())):
         raise InputError(f"INDEXSEARCH_CACHE_SIZE must be a size such as 500MB or 20GB; got {chosen!r}.")
     return round(float(match[1]) * _BYTES_IN[match[2]])
 
 
 def _our_files() -> dict[Path, os.stat_result]:
-    folder, found = cache_folder(), {}
+    """Return the status of each file in the cache folder that indexsearch wrote."""
+    folder = cache_folder()
+    files = {}
     for path in folder.glob("*") if folder else ():
         if _OUR_FILES.fullmatch(path.name):
             with contextlib.suppress(OSError):
-                found[path] = path.stat()
-    return found
+                files[path] = path.stat()
+    return files
 
 
-def _note_use(path: Path) -> None:
-    """Keep the time of the last use as the time of the last change, since many disks keep no other."""
+def _touch(path: Path) -> None:
+    """Record a file's last use as its modification time, since many disks keep no access time."""
     with contextlib.suppress(OSError):
         os.utime(path, ns=(time.time_ns(),) * 2)
 
 
 def _keep_within_limit() -> None:
-    """Delete the files that were used least recently. One that could never fit goes first."""
-    files, limit = _our_files(), cache_limit()
+    """Delete the least recently used files until the cache fits. A file larger than the limit goes first."""
+    files = _our_files()
+    limit = cache_limit()
     excess = sum(status.st_size for status in files.values()) - limit
     for path, status in sorted(
         files.items(), key=lambda each: (each[1].st_size <= limit, each[1].st_mtime_ns)
@@ -91,14 +94,39 @@ def _keep_within_limit() -> None:
 
 
 def cache_info() -> CacheInfo:
-    """Say where the feature cache is and how much it holds."""
+    """Return where the feature cache is and how much it holds.
+
+    Returns
+    -------
+    CacheInfo
+        A named tuple of the ``folder`` (None if the cache is off), the number of ``entries``, and their
+        ``size`` in bytes. There is one entry for each recording and way of filtering and epoching it.
+
+    Examples
+    --------
+    >>> folder, entries, size = indexsearch.features.cache_info()
+    >>> print(f"The cache holds {entries} entries, or {size / 1e6:.1f} MB.")
+    The cache holds ... entries, or ... MB.
+    """
     files = _our_files()
     entries = sum(path.name.startswith("features") for path in files)
     return CacheInfo(cache_folder(), entries, sum(status.st_size for status in files.values()))
 
 
 def clear_cache() -> CacheInfo:
-    """Delete the cached features, and nothing else in their folder. Return what was there."""
+    """Delete the cached features, and nothing else in their folder.
+
+    Returns
+    -------
+    CacheInfo
+        What the cache held before it was cleared, as `cache_info` describes it.
+
+    Examples
+    --------
+    >>> before = indexsearch.features.clear_cache()
+    >>> indexsearch.features.cache_info().entries
+    0
+    """
     before = cache_info()
     for path in _our_files():
         try:
@@ -115,7 +143,7 @@ def digest(*parts: Any) -> str:
 
 @functools.cache
 def code_digest() -> str:
-    """Identify the code that reads signal and computes features, so that no change to it goes unnoticed."""
+    """Hash the code and the library versions that read signal and compute features, for use in cache keys."""
     package = Path(__file__).parents[2]
     sources = sorted(path for part in ("features", "io") for path in (package / part).rglob("*.py"))
     code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
@@ -130,17 +158,17 @@ def content_digest(path: Path, folder: Path) -> str:
     """Hash a file's content, or recall the hash if the file has not been touched since."""
     status = path.stat()
     stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-    note = folder / f"content-{digest(str(path.resolve()))}.json"
+    record_path = folder / f"content-{digest(str(path.resolve()))}.json"
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        noted = json.loads(note.read_bytes())
-        if noted["stamp"] == stamp:
-            _note_use(note)
-            return str(noted["sha256"])
+        record = json.loads(record_path.read_bytes())
+        if record["stamp"] == stamp:
+            _touch(record_path)
+            return str(record["sha256"])
     settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS
     with path.open("rb") as file:
         content = hashlib.file_digest(file, "sha256").hexdigest()
     if settled:
-        with contextlib.suppress(InputError), replacing(note) as temporary:
+        with contextlib.suppress(InputError), replacing(record_path) as temporary:
             temporary.write_text(
                 json.dumps({"format_version": FORMAT_VERSION, "stamp": stamp, "sha256": content})
             )
@@ -148,7 +176,7 @@ def content_digest(path: Path, folder: Path) -> str:
 
 
 def entry_path(files: tuple[Path, ...], *identity: Any) -> Path | None:
-    """Return where the features of these files are kept; None if they cannot be."""
+    """Return the path of the cache entry for these files; None if they cannot be cached."""
     folder = cache_folder()
     if folder is None or not files or not cache_limit():
         return None
@@ -161,8 +189,8 @@ def entry_path(files: tuple[Path, ...], *identity: Any) -> Path | None:
 
 
 def load_blocks(path: Path) -> Blocks:
-    """Read an entry. The archive's checksums reveal damage, and then it counts as empty."""
-    _note_use(path)
+    """Read a cache entry. One that is missing, or that fails the archive's checksums, counts as empty."""
+    _touch(path)
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
             if entry.zip.testzip() or entry["name"] != path.name:
@@ -175,9 +203,9 @@ def load_blocks(path: Path) -> Blocks:
 
 
 def store_blocks(path: Path, blocks: Blocks) -> None:
-    """Add to an entry, atomically, and make room for it."""
+    """Add blocks to a cache entry, atomically, and then shrink the cache to its limit."""
     merged = {**load_blocks(path), **blocks}
-    measures = {name: place for place, name in enumerate(dict.fromkeys(name for name, _ in merged))}
+    measures = {name: position for position, name in enumerate(dict.fromkeys(name for name, _ in merged))}
     with contextlib.suppress(InputError), replacing(path) as temporary:
         np.savez(
             temporary,
@@ -187,5 +215,5 @@ def store_blocks(path: Path, blocks: Blocks) -> None:
             keys=[(measures[name], block) for name, block in merged],
             values=list(merged.values()),
         )
-    _note_use(path)
+    _touch(path)
     _keep_within_limit()

@@ -1,7 +1,7 @@
 """From recordings to rows of the feature table.
 
 A recording is measured in fixed blocks of epochs, through the cache. The blocks depend on neither the epochs
-nor the features asked for, so a value is the same to the last bit however it was come by.
+nor the features asked for, so a value is the same to the last bit, whether it is computed or cached.
 """
 
 import functools
@@ -38,12 +38,13 @@ _CHOICES |= {"any_channel", "channel_references", "positions", "reject", "reject
 
 
 def _block_size(settings: ExtractionSettings) -> int:
+    """Return the number of epochs in a block. A filter that rings for longer gets longer blocks."""
     ringing = design_filter(settings, settings.sfreq).memory / settings.sfreq if settings.sfreq else 0.0
     return min(max(1, round(max(_BLOCK_SECONDS, 2 * ringing) / settings.step)), _MOST_EPOCHS)
 
 
 def _channel_key(channel: Channel) -> str:
-    """Identify a channel by all that is known of it, its bad stretches included."""
+    """Return a cache key from all that is known of a channel, its bad stretches included."""
     if isinstance(channel, Derivation):
         sums = channel.plus, channel.minus
         return cache.digest([[(_channel_key(each), weight) for each, weight in terms] for terms in sums])
@@ -51,13 +52,14 @@ def _channel_key(channel: Channel) -> str:
 
 
 def _entry(measurer: Measurer) -> Path | None:
+    """Return the path of the recording's cache entry; None if it cannot be cached."""
     recording, settings = measurer.recording, measurer.recipe.settings
-    unmixed = [
+    ica_inputs = [
         _channel_key(each)
         for signal, each in measurer.channels.items()
         if settings.ica and signal.kind in ("eeg", "eog")
     ]
-    identity = recording.variant, recording.duration, recording.gaps, recording.own_epoch, sorted(unmixed)
+    identity = recording.variant, recording.duration, recording.gaps, recording.own_epoch, sorted(ica_inputs)
     return cache.entry_path(recording.files, identity, settings.model_dump(exclude=_CHOICES))
 
 
@@ -68,9 +70,9 @@ def _keys(measurer: Measurer, measures: Sequence[Measure]) -> dict[Measure, str]
     for measure in measures:
         request = measurer.recipe.requests.get(measure.feature or "")
         if request is None or not request.feature.from_user:
-            how = request and (request.parameters, request.feature.band)
+            definition = request and (request.parameters, request.feature.band)
             keys[measure] = cache.digest(
-                measure.feature, measure.size, how, [channels[each] for each in measure.signals]
+                measure.feature, measure.size, definition, [channels[each] for each in measure.signals]
             )
     return keys
 
@@ -78,27 +80,27 @@ def _keys(measurer: Measurer, measures: Sequence[Measure]) -> dict[Measure, str]
 def measure_epochs(
     measurer: Measurer, measures: Sequence[Measure], numbers: NDArray[np.int64]
 ) -> dict[Measure, Array]:
-    """Return some measures of the recipe for the epochs with these numbers on the grid."""
+    """Return the measures of the epochs with these numbers, from the cache where it has them."""
     size = _block_size(measurer.recipe.settings)
-    blocks, places = np.unique(numbers // size, return_inverse=True)
+    blocks, block_of_epoch = np.unique(numbers // size, return_inverse=True)
     entry = _entry(measurer) if len(blocks) else None
     keys = _keys(measurer, measures) if entry else {}
     stored = cache.load_blocks(entry) if entry else {}
     values = {each: np.full((len(blocks), size), np.nan) for each in measures}
     fresh: cache.Blocks = {}
     try:
-        for place, block in enumerate(blocks.tolist()):
+        for row, block in enumerate(blocks.tolist()):
             stop_if_abandoned()
-            known = {each: stored[key, block] for each, key in keys.items() if (key, block) in stored}
+            cached = {each: stored[key, block] for each, key in keys.items() if (key, block) in stored}
             times = measurer.starts[block * size : (block + 1) * size]
-            computed = measurer.measure([each for each in measures if each not in known], times)
-            for measure, run in {**known, **computed}.items():
-                values[measure][place, : len(run)] = run
-            fresh.update({(keys[each], block): values[each][place] for each in computed if each in keys})
+            computed = measurer.measure([each for each in measures if each not in cached], times)
+            for measure, run in {**cached, **computed}.items():
+                values[measure][row, : len(run)] = run
+            fresh.update({(keys[each], block): values[each][row] for each in computed if each in keys})
     finally:  # an interrupted run keeps what it has done
         if entry and fresh:
             cache.store_blocks(entry, fresh)
-    return {measure: runs[places, numbers % size] for measure, runs in values.items()}
+    return {measure: runs[block_of_epoch, numbers % size] for measure, runs in values.items()}
 
 
 _COUNTS = ("screened", "faulty_channels", "undefined")
@@ -107,10 +109,12 @@ _COUNTS = ("screened", "faulty_channels", "undefined")
 def _measure(
     recording: Recording, recipe: Recipe, measures: Sequence[Measure], times: ArrayLike
 ) -> dict[Measure, Array]:
-    """Measure some epochs, and count the rejected ones among the faults."""
-    settings, measurer = recipe.settings, Measurer(recipe, recording)
+    """Measure the epochs that start at `times`, and add the rejected epochs to each channel's faults."""
+    settings = recipe.settings
+    measurer = Measurer(recipe, recording)
     numbers = epoch_numbers(times, measurer.starts, recording.name)
-    measured, outliers = measure_epochs(measurer, measures, numbers), None
+    measured = measure_epochs(measurer, measures, numbers)
+    outliers = None
     if settings.reject_outliers and recipe.sizes and len(numbers):
         # An epoch is judged against its whole recording, whichever epochs are asked for.
         every = np.arange(numbers.max() + 1 if settings.causal else len(measurer.starts))
@@ -135,7 +139,7 @@ def compute_rows(
 
     A screened epoch is a row of NaN. ``attrs`` counts those by reason (``screened``) and by channel
     (``faulty_channels``), and by column the other values that are NaN (``undefined``). For a task that
-    may run in another process, pass a `Recipe`, which takes users' features along.
+    may run in another process, pass a `Recipe`, which carries users' features with it.
     """
     recipe = settings if isinstance(settings, Recipe) else Recipe(settings)
     measured = _measure(recording, recipe, recipe.measures, times)
@@ -153,7 +157,7 @@ def compute_rows(
 
 
 def report_losses(parts: Sequence[pd.DataFrame]) -> dict[str, dict[str, int]]:
-    """Add up the counts of results of `compute_rows`, and warn of screened epochs and undefined values."""
+    """Add up and return the counts from `compute_rows`, and warn of screened epochs and undefined values."""
     totals = {name: sum((Counter(part.attrs[name]) for part in parts), Counter()) for name in _COUNTS}
     counts = {
         name: [Note("epochs_lost_to", name=key, epochs=n) for key, n in total.most_common()]

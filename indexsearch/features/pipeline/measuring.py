@@ -1,4 +1,4 @@
-"""Taking a recipe's measurements from one recording."""
+"""Compute the measures of a recipe on one recording."""
 
 import functools
 from collections import defaultdict
@@ -25,19 +25,20 @@ _WINDOWS_KEPT = 64
 
 def find_signals(recipe: Recipe, recording: Recording) -> dict[Signal, Channel]:
     """Return the channel of each signal that the recipe reads, ICA's included."""
-    settings, signals = recipe.settings, list(recipe.signals)
+    settings = recipe.settings
+    signals = list(recipe.signals)
     if settings.ica:
         signals += [*(Signal("eeg", name) for name in settings.ica_channels or ()), Signal("eog", "EOG")]
     montage = Montage(recording)
-    found = {
+    channels = {
         each: find_eeg(montage, each.name, settings)
         if each.kind == "eeg"
         else find_auxiliary(recording, each.kind, settings)
         for each in signals
     }
-    if bad := [channel.label for channel in found.values() if channel.bad]:
+    if bad := [channel.label for channel in channels.values() if channel.bad]:
         raise InputError(f"has {listing(bad)} marked as bad; choose other channels, or remove the mark")
-    return found
+    return channels
 
 
 class Measurer:
@@ -56,7 +57,7 @@ class Measurer:
             for signal, channel in self.channels.items()
         }
         self.margin = max(each.margin for each in self._conditioners.values())
-        """Seconds of signal beside a window that bear on it."""
+        """Seconds of signal before or after a window that can affect its values."""
         self._eye_remover = None
         if settings.ica:
             eeg = {signal.name: each for signal, each in self._conditioners.items() if signal.kind == "eeg"}
@@ -82,6 +83,7 @@ class Measurer:
         return measured
 
     def _cutter(self, times: Array, trailing: float) -> Callable[[Signal], Windows]:
+        """Return a cached function from a signal to its epochs at `times`, or to their trailing windows."""
         epoch = self.recipe.settings.epoch
         starts, seconds = (times + epoch - trailing, trailing) if trailing else (times, epoch)
         remover = self._eye_remover
@@ -96,6 +98,7 @@ class Measurer:
         return windows_of
 
     def _measure_group(self, group: list[Measure], windows: list[Windows]) -> dict[Measure, Array]:
+        """Compute measures that read the same signals, from the windows of each signal."""
         first = windows[0]
         measured = {
             each: SIZES[each.size](first.data) if each.size else first.faults.astype(np.float64)

@@ -56,7 +56,7 @@ class Plan:
 
 
 def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Plan:
-    """Settle all that the settings leave open, and leave out the recordings that cannot serve."""
+    """Fill in all that the settings leave open, and exclude the recordings that cannot be used."""
     if not recordings:
         raise InputError("There is no recording to compute features from. Check the input.")
     settings = _with_features(settings)
@@ -66,45 +66,51 @@ def resolve(recordings: Sequence[Recording], settings: ExtractionSettings) -> Pl
     settings = _with_ica(recordings, _with_sites(recordings, settings))
     settings = _changed(settings, positions=_positions_behind(settings.channels or (), settings))
     recipe = Recipe(settings)
-    usable, found, excluded = [], [], []
+    usable, channel_maps, excluded = [], [], []
     for recording in recordings:
         try:
-            found.append(usable_channels(recipe, recording))
+            channel_maps.append(usable_channels(recipe, recording))
             usable.append(recording)
         except InputError as reason:
             excluded.append(Exclusion(recording.name, str(reason)))
     if not usable:
-        others = (
-            f" None of the other {len(excluded) - 1} recordings can be used either." if excluded[1:] else ""
-        )
+        others = ""
+        if len(excluded) > 1:
+            others = f" None of the other {len(excluded) - 1} recordings can be used either."
         raise InputError(f"{excluded[0].name} {excluded[0].reason}.{others}")
-    rates = eeg_rates(found)
-    study = set(map(id, study_recordings(usable)))
-    deciding = [channels for each, channels in zip(usable, found, strict=True) if id(each) in study]
-    recipe = Recipe(_with_rate_and_bands(recipe, eeg_rates(deciding)))
-    check_features(recipe, found[0])
+    rates = eeg_rates(channel_maps)
+    study_ids = set(map(id, study_recordings(usable)))
+    study_channels = [
+        channels for each, channels in zip(usable, channel_maps, strict=True) if id(each) in study_ids
+    ]
+    recipe = Recipe(_with_rate_and_bands(recipe, eeg_rates(study_channels)))
+    check_features(recipe, channel_maps[0])
     warn_of_filtered_bands(recipe)
     warn_of_rates(rates, recipe.settings)
-    warn_of_mixtures(found)
+    warn_of_mixtures(channel_maps)
     warn_of_short_pieces(usable, settings)
     if settings.reference and (kept := list(filter(own_reference, settings.channels or ()))):
         warn("own_reference_kept", channels=kept)
-    report_references(settings, usable, found)
-    references = noted_references(settings, found)
+    report_references(settings, usable, channel_maps)
+    references = noted_references(settings, channel_maps)
     return Plan(
         _changed(recipe.settings, channel_references=references), usable, excluded, list(recipe.columns)
     )
 
 
 def plan_for(recordings: Sequence[Recording], problem: Problem) -> Plan:
-    """Resolve settings as a user gives them."""
+    """Resolve a problem's extraction settings. Recordings that come as trials may keep those as epochs."""
     return resolve(recordings, with_own_epochs(recordings, problem.extraction, epoch_is_given(problem)))
 
 
 def with_own_epochs(
     recordings: Sequence[Recording], asked: ExtractionSettings, is_given: bool
 ) -> ExtractionSettings:
-    """Let signal that comes cut into trials keep them, unless an epoch `is_given` or overlapping ones fit."""
+    """Return settings that use each trial as one epoch, if all recordings come as trials of one length.
+
+    The settings stay as asked if the user chose the epoch (`is_given`), or chose an overlap and the epochs
+    fit in a trial.
+    """
     length, *others = {recording.own_epoch for recording in recordings} or {None}
     if is_given or others or not length:
         return asked
@@ -128,7 +134,7 @@ def narrow(settings: ExtractionSettings, columns: Iterable[str]) -> ExtractionSe
         channels=sites if sites or not reads_eeg else None,
         pairs=None,
         bands=_only(settings.bands, bands),
-        parameters=_written_out(list(features), _changed(settings, parameters=relevant)),
+        parameters=_complete_parameters(list(features), _changed(settings, parameters=relevant)),
         regions=_only(settings.regions, sites),
         channel_references=_only(
             settings.channel_references, channels_behind(sites, settings) if sites else ()
@@ -147,11 +153,10 @@ def _only(mapping: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
 
 
 def _positions_behind(sites: Sequence[str], settings: ExtractionSettings) -> dict[str, Any]:
-    names = (
-        [*channels_behind(sites, settings), *(settings.average_channels or settings.reference or ())]
-        if sites
-        else []
-    )
+    """Return the positions of the electrodes that these sites and their reference are computed from."""
+    if not sites:
+        return {}
+    names = [*channels_behind(sites, settings), *(settings.average_channels or settings.reference or ())]
     return _only(settings.positions, {part for name in names for part in (name, *name.split("-"))})
 
 
@@ -160,6 +165,7 @@ def _reads_eeg(name: str, settings: ExtractionSettings) -> bool:
 
 
 def _eeg_sites(columns: Iterable[str], settings: ExtractionSettings) -> tuple[str, ...]:
+    """Return the EEG channels and regions that these columns name, with pairs split."""
     sites = [split_column(column)[1] or "" for column in columns if _reads_eeg(column, settings)]
     return tuple(dict.fromkeys(part for site in sites for part in site.split(PAIR) if part))
 
@@ -168,18 +174,20 @@ def _with_features(settings: ExtractionSettings) -> ExtractionSettings:
     """Expand sets, and write out every parameter."""
     check_bands(settings.bands)
     asked = settings.columns or (("bands",) if settings.features is None else settings.features)
-    whole = [name for name in asked if split_column(name)[1]]
-    if not asked or ((whole or settings.columns) and len(whole) < len(asked)):
+    whole_columns = [name for name in asked if split_column(name)[1]]
+    if not asked or ((whole_columns or settings.columns) and len(whole_columns) < len(asked)):
         raise InputError(
             f"Give {option('features')} either features and sets, as in bands,higuchi, or whole columns, "
             f"as in alpha@O1,theta@F3; got {listing(asked) or 'none'}."
         )
-    names = list(dict.fromkeys(split_column(name)[0] for name in whole)) or expand(asked)
-    parameters = _written_out(names, settings)
-    return _changed(settings, features=tuple(names), columns=tuple(whole) or None, parameters=parameters)
+    names = list(dict.fromkeys(split_column(name)[0] for name in whole_columns)) or expand(asked)
+    parameters = _complete_parameters(names, settings)
+    return _changed(
+        settings, features=tuple(names), columns=tuple(whole_columns) or None, parameters=parameters
+    )
 
 
-def _written_out(names: list[str], settings: ExtractionSettings) -> dict[str, dict[str, Any]]:
+def _complete_parameters(names: list[str], settings: ExtractionSettings) -> dict[str, dict[str, Any]]:
     """Return every parameter of these features. Those given for a set go to the members that have them."""
     given: dict[str, dict[str, Any]] = {}
     for key in sorted(settings.parameters, key=lambda key: -len(expand([key]))):
@@ -199,7 +207,7 @@ def _as_stored(parameters: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_sites(recordings: Sequence[Recording], settings: ExtractionSettings) -> ExtractionSettings:
-    """Spell every channel as columns do, and write out the members of regions."""
+    """Rename every channel to its spelling in columns, and list the members of each region."""
     regions = {}
 
     def spell(site: str) -> str:
@@ -229,6 +237,7 @@ def _with_sites(recordings: Sequence[Recording], settings: ExtractionSettings) -
 
 
 def _with_ica(recordings: Sequence[Recording], settings: ExtractionSettings) -> ExtractionSettings:
+    """Choose the channels that ICA is fitted on, or turn ICA off if no EEG is read."""
     if not settings.ica or not settings.channels:
         return _changed(settings, ica=False, ica_channels=None)
     if settings.causal:
@@ -244,7 +253,7 @@ def _with_ica(recordings: Sequence[Recording], settings: ExtractionSettings) -> 
 
 
 def _with_rate_and_bands(recipe: Recipe, rates: list[float]) -> ExtractionSettings:
-    """Fix the rate, so that an index gives comparable numbers on a recording at any other."""
+    """Fix the rate and the band edges, so that an index has comparable values on recordings at any rate."""
     settings = recipe.settings
     if not rates:
         return _changed(settings, bands={})

@@ -1,4 +1,4 @@
-"""What a feature table remembers of how it was made."""
+"""The settings that a feature table was computed with, and warnings when they are not the ones needed."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -22,7 +22,7 @@ _OF_REFERENCE = {"reference", "average_channels", "channel_references"}
 
 
 class TableProvenance(BaseModel):
-    """Kept in a table's ``attrs``, and beside it on disk."""
+    """How a table was computed. It is kept in the table's ``attrs``, and in a file beside it on disk."""
 
     extraction: ExtractionSettings | None = None
     pairing_order: tuple[str, ...] = ()
@@ -32,13 +32,13 @@ class TableProvenance(BaseModel):
     def stamp(
         cls, table: pd.DataFrame, extraction: ExtractionSettings, recordings: Sequence[Recording]
     ) -> None:
-        """Note in a table how it was computed."""
+        """Record in a table's ``attrs`` how it was computed."""
         order = tuple(recording.name for recording in recordings if len(recording.intervals) == 1)
         table.attrs[ATTRS_KEY] = cls(extraction=extraction, pairing_order=order).model_dump(mode="json")
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "TableProvenance":
-        """Read a table's note; a table from elsewhere has an empty one."""
+        """Read a table's provenance. It is empty for a table that indexsearch did not compute."""
         try:
             return cls.model_validate(table.attrs.get(ATTRS_KEY, {}))
         except ValidationError as error:
@@ -51,9 +51,9 @@ class TableProvenance(BaseModel):
 def warn_of_unmet_settings(
     table: pd.DataFrame, asked: ExtractionSettings, is_of_an_index: bool = False
 ) -> None:
-    """Say if a table lacks the reference or the rejection that is asked for, since only signal can get them.
+    """Warn if a table lacks the reference, rejection or bands asked for, which need the raw signal.
 
-    What an index needs of a table that says how it was made is left to `warn_if_computed_otherwise`.
+    For an index and a table with known settings, `warn_if_computed_otherwise` compares the rest.
     """
     made = TableProvenance.of(table).extraction
     unmet = [
@@ -81,45 +81,44 @@ def warn_of_unmet_settings(
 
 
 def differing_settings(first: ExtractionSettings, second: ExtractionSettings) -> list[str]:
-    """Name the settings by which one column would have different values, apart from the reference."""
+    """Return the settings, apart from the reference, that would give the same column different values."""
     return list(dict.fromkeys(name for name, *_ in _differences(first, second)))
 
 
 def _differences(
     first: ExtractionSettings, second: ExtractionSettings
 ) -> Iterator[tuple[str, str, Any, Any]]:
-    """Yield each setting that differs, with its key if it is a table, and its two values."""
+    """Yield the name, the key (empty unless the setting is a mapping) and both values of each difference."""
     ignored = CHOICES | _OF_REFERENCE | {"positions"}
     a, b = (each.model_dump(mode="json", exclude=ignored, exclude_none=True) for each in (first, second))
     for name in sorted(a.keys() & b.keys()):
         own, other = (a[name], b[name]) if name in BY_NAME else ({"": a[name]}, {"": b[name]})
-        yield from ((name, key, own[key], other[key]) for key in own if own[key] != other.get(key, own[key]))
+        for key in own:
+            if key in other and own[key] != other[key]:
+                yield name, key, own[key], other[key]
 
 
 def warn_if_computed_otherwise(
     formula: str, needed: ExtractionSettings | None, made: ExtractionSettings | None, columns: Sequence[str]
 ) -> None:
-    """Name each way in which the `columns` of a formula were `made` otherwise than it `needed`."""
+    """Warn of each setting by which a formula's `columns` were `made` differently than it `needed`."""
     if not (needed and made) or needed == made:
         return
     features = {split_column(name)[0] for name in columns}
     sites = sites_of(columns)
-    # The overlap and the limits of rejection choose the rows, and change no value.
-    found = [
-        (
-            name,
-            Note(
-                "setting_differs", setting=name, key=key and f" of {key}", made=str(got), needed=str(wanted)
-            ),
-        )
-        for name, key, wanted, got in _differences(needed, made)
-        if name not in ("overlap", "reject", "reject_outliers")
-        and (not key or key in {*features, *sites} or any(key in each.split("_") for each in features))
-    ]
+    notes = []
+    for name, key, wanted, got in _differences(needed, made):
+        # The overlap and the limits of rejection choose the rows, and change no value.
+        if name in ("overlap", "reject", "reject_outliers"):
+            continue
+        if not key or key in {*features, *sites} or any(key in each.split("_") for each in features):
+            of_key = f" of {key}" if key else ""
+            note = Note("setting_differs", setting=name, key=of_key, made=str(got), needed=str(wanted))
+            notes.append((name, note))
     references = reference_differences(needed, made, channels_behind(sites or made.channels or (), made))
-    found += [("reference", Note("reference_differs", difference=each)) for each in references[:1]]
-    if found:
-        names, differences = zip(*found, strict=True)
+    notes += [("reference", Note("reference_differs", difference=each)) for each in references[:1]]
+    if notes:
+        names, differences = zip(*notes, strict=True)
         warn(
             "computed_otherwise",
             formula=formula,
@@ -129,5 +128,5 @@ def warn_if_computed_otherwise(
 
 
 def differing_references(first: ExtractionSettings, second: ExtractionSettings) -> list[Note]:
-    """Say which channels have another reference in the second settings than in the first."""
+    """Return a note for each channel whose reference differs between the two settings."""
     return reference_differences(first, second, channels_behind(first.channels or (), first))

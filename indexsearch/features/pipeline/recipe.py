@@ -26,7 +26,7 @@ class Signal(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """One feature of one channel or pair of channels. With no feature, a channel's faults or size."""
+    """One feature of one channel or pair. With no feature, a channel's faults or one of its `SIZES`."""
 
     feature: str | None
     signals: tuple[Signal, ...]
@@ -34,6 +34,7 @@ class Measure(NamedTuple):
 
 
 def _sites(feature: Feature, settings: ExtractionSettings) -> Sequence[str]:
+    """Return the channels or pairs on which a feature is computed."""
     if feature.signal != "eeg":
         return [feature.signal.upper()]
     channels = settings.channels or ()
@@ -68,8 +69,10 @@ class Recipe:
         self.measures = [*self.screens, *self.sizes, *self.values]
 
     def _measures_of(self, column: str) -> list[Measure]:
+        """Return the measures whose mean is this column."""
         name, site = split_column(column)
-        feature, parts = self.requests[name].feature, (site or "").split(PAIR)
+        feature = self.requests[name].feature
+        parts = (site or "").split(PAIR)
         if feature.signal != "eeg":
             if site != feature.signal.upper():
                 raise InputError(f"{column} cannot be computed. Write it as {name}@{feature.signal.upper()}.")
@@ -86,15 +89,17 @@ class Recipe:
         return [Measure(name, tuple(Signal("eeg", channel) for channel in each)) for each in inputs]
 
     def stacked_sizes(self, measured: dict[Measure, Array]) -> Array:
-        """Return (epochs, EEG channels, `SIZES`)."""
+        """Return the sizes that outliers are judged by, with shape (epochs, EEG channels, `SIZES`)."""
         return np.stack([measured[each] for each in self.sizes], 1).reshape(-1, len(self.screens), len(SIZES))
 
     def reject(self, measured: dict[Measure, Array], outliers: NDArray[np.bool_] | None) -> None:
         """Add to each channel's faults the epochs above `reject`, and `outliers` in (epochs, channels)."""
-        for place, screen in enumerate(self.screens if self.sizes else ()):
+        if not self.sizes:
+            return
+        for channel, screen in enumerate(self.screens):
             is_large = measured[screen._replace(size="range")] > (self.settings.reject or np.inf)
-            otherwise = GOOD if outliers is None else np.where(outliers[:, place], OUTLIER, GOOD)
-            measured[screen] = np.maximum(measured[screen], np.where(is_large, TOO_LARGE, otherwise))
+            outlier_fault = GOOD if outliers is None else np.where(outliers[:, channel], OUTLIER, GOOD)
+            measured[screen] = np.maximum(measured[screen], np.where(is_large, TOO_LARGE, outlier_fault))
 
     def assemble(self, measured: dict[Measure, Array]) -> tuple[Array, NDArray[np.int64]]:
         """Return rows, (epochs, columns), and each epoch's fault.

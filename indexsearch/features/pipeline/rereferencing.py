@@ -1,4 +1,4 @@
-"""Giving each EEG channel the reference that its name, the settings or a stored index asks for."""
+"""Re-reference each EEG channel as its name, the settings or a stored index asks."""
 
 import contextlib
 from collections.abc import Sequence
@@ -37,12 +37,14 @@ def find_eeg(montage: Montage, name: str, settings: ExtractionSettings) -> Chann
 
 
 def _electrodes(recordings: Sequence[Recording], names: Sequence[str]) -> tuple[str, ...]:
-    """Spell electrodes as the recordings do. One that they lack is refused when the channels are found."""
+    """Return the electrodes as the recordings spell them. A missing one is kept here, and refused later."""
     montages = list(map(Montage, recordings))
 
     def spell(name: str) -> str:
-        found = (each.electrode(name) for each in montages)
-        return next(filter(None, found), spell_reference(name) or name)
+        for montage in montages:
+            if electrode := montage.electrode(name):
+                return electrode
+        return spell_reference(name) or name
 
     spelled = (part for name in names for each in name.split("+") for part in spell(each.strip()).split("+"))
     return tuple(dict.fromkeys(spelled))
@@ -63,7 +65,7 @@ def _all_eeg(recordings: Sequence[Recording], settings: ExtractionSettings) -> l
 
 
 def with_reference(recordings: Sequence[Recording], settings: ExtractionSettings) -> ExtractionSettings:
-    """Spell the electrodes of `reference`, and write out those of an average."""
+    """Return settings with the electrodes of `reference` in standard spelling, and an average's listed."""
     if not settings.reference:
         if settings.average_channels:
             raise InputError(

@@ -38,53 +38,61 @@ def _matches(recording: Recording, name: str) -> list[Channel]:
             and (identity.reference == each.reference or None in (identity.reference, each.reference))
         ),
     )
-    return next((found for rule in rules if (found := list(filter(rule, recording.channels)))), [])
+    for rule in rules:
+        if matches := list(filter(rule, recording.channels)):
+            return matches
+    return []
 
 
 def find_channel(recording: Recording, name: str) -> Channel:
     """Return the one channel of this name."""
-    found = closest_channels(_matches(recording, name), name)
-    if not found:
+    matches = closest_channels(_matches(recording, name), name)
+    if not matches:
         raise missing_channel(recording, name)
-    if len(found) > 1:
+    if len(matches) > 1:
         raise InputError(
-            f"has {len(found)} channels that could be {name} ({listing(each.label for each in found)}); "
+            f"has {len(matches)} channels that could be {name} ({listing(each.label for each in matches)}); "
             f"name one by its label in {option('channels')}, or leave it out"
         )
-    return found[0]
+    return matches[0]
 
 
 def from_electrodes(montage: Montage, name: str) -> Channel | None:
     """Derive a channel such as ``Fz-Cz``, unless the recording has it already or lacks its electrodes."""
-    found, reference = _matches(montage.recording, name), own_reference(name)
-    if any(reference in (None, each.reference) for each in found) or not (pair := montage.split(name)):
+    matches = _matches(montage.recording, name)
+    reference = own_reference(name)
+    if any(reference in (None, each.reference) for each in matches):
+        return None
+    pair = montage.split(name)
+    if not pair:
         return None
     try:
         return montage.derive(*pair)
     except InputError:
-        if found:  # it states no reference, so it may have the one that is named
+        if matches:  # the recorded channel states no reference, so it may have the one that is named
             return None
         raise
 
 
 def find_auxiliary(recording: Recording, kind: SignalKind, settings: ExtractionSettings) -> Channel:
-    """Return the EOG, ECG or PPG: the one that settings name, or else the first, a vertical EOG if any."""
+    """Return the EOG, ECG or PPG channel that the settings name, or else the first (vertical, for EOG)."""
     if name := getattr(settings, kind):
         return find_channel(recording, name)
-    found = [each for each in recording.channels if each.kind == kind]
-    if not found:
+    candidates = [each for each in recording.channels if each.kind == kind]
+    if not candidates:
         raise InputError(
             f"has no {kind.upper()} channel; if one has another name, give it as the setting `{kind}`"
         )
-    vertical = [each for each in found if kind == "eog" and "v" in each.name.casefold()]
-    return (vertical or found)[0]
+    vertical = [each for each in candidates if kind == "eog" and "v" in each.name.casefold()]
+    return (vertical or candidates)[0]
 
 
 def spell_channel(recordings: Sequence[Recording], name: str, settings: ExtractionSettings) -> str:
     """Return the spelling, in columns, of a channel that the user named."""
     if name in settings.channel_references:
         return name
-    refusal, montages = None, list(map(Montage, recordings))
+    refusal = None
+    montages = list(map(Montage, recordings))
     for montage in montages:
         try:
             if derived := from_electrodes(montage, name):
@@ -93,12 +101,12 @@ def spell_channel(recordings: Sequence[Recording], name: str, settings: Extracti
             refusal = refusal or InputError(f"{montage.recording.name} {error}.")
     reference = own_reference(name) if settings.reference else None
     for montage in montages:
-        if found := _matches(montage.recording, name):
+        if matches := _matches(montage.recording, name):
             if reference:
-                return safe_name(f"{montage.electrode_of(found[0])}-{reference}")
-            shared = any(len(_matches(each, found[0].name)) > 1 for each in recordings)
+                return safe_name(f"{montage.electrode_of(matches[0])}-{reference}")
+            is_ambiguous = any(len(_matches(each, matches[0].name)) > 1 for each in recordings)
             return safe_name(
-                name if shared and name.casefold() != found[0].name.casefold() else found[0].name
+                name if is_ambiguous and name.casefold() != matches[0].name.casefold() else matches[0].name
             )
         if settings.reference and not reference and (electrode := montage.electrode(name)):
             return electrode
@@ -115,7 +123,7 @@ def _states(recording: Recording) -> set[str]:
 
 
 def study_recordings(recordings: Sequence[Recording]) -> Sequence[Recording]:
-    """Give the recordings that make up the study, so that a stray file does not decide for the others.
+    """Return the recordings that make up the study, so that a stray file does not decide for the others.
 
     These are the ones with sleep stages, unless more recordings have two other states between them.
     """
@@ -128,7 +136,7 @@ def study_recordings(recordings: Sequence[Recording]) -> Sequence[Recording]:
 
 
 def _eeg_names(recordings: Sequence[Recording], settings: ExtractionSettings) -> list[list[str]]:
-    """List each recording's EEG. Under a new reference that is its electrodes, but for the reference."""
+    """List each recording's EEG channels. With a new reference, list its electrodes except that reference."""
     if not settings.reference:
         return [list(map(safe_name, names)) for names in eeg_names(recordings)]
     electrodes = (
@@ -142,8 +150,8 @@ def scalp_channels(
     recordings: Sequence[Recording], settings: ExtractionSettings, setting: str = "channels"
 ) -> list[str]:
     """Choose the EEG channels that keep the most data: channels times the recordings that have them all."""
-    held = _eeg_names(study_recordings(recordings), settings)
-    counts = Counter(name for names in held for name in dict.fromkeys(names))
+    names_by_recording = _eeg_names(study_recordings(recordings), settings)
+    counts = Counter(name for names in names_by_recording for name in dict.fromkeys(names))
     if not counts:
         labels = listing(channel.label for channel in recordings[0].channels) or "none"
         raise InputError(
@@ -151,24 +159,24 @@ def scalp_channels(
             f"Name the EEG channels with {option(setting)}, or give them their sites with "
             f"{option('rename', 'OLD=NEW')}."
         )
-    montages = Counter(frozenset(names) for names in held if names)
+    montages = Counter(frozenset(names) for names in names_by_recording if names)
     commonest = [name for name, _ in counts.most_common()]
     candidates = [*(frozenset(commonest[: size + 1]) for size in range(len(commonest))), *montages]
 
     def merit(names: frozenset[str]) -> tuple[bool, int]:
         # However many channels a few recordings have, they do not push out the rest.
-        served = sum(n for each, n in montages.items() if names <= each)
-        return served * 2 >= montages.total(), len(names) * served
+        n_recordings = sum(n for each, n in montages.items() if names <= each)
+        return n_recordings * 2 >= montages.total(), len(names) * n_recordings
 
     best = max(candidates, key=merit)
     if dropped := [name for name in counts if name not in best]:
         warn("unshared_channels_left_out", channels=dropped, setting=option(setting))
-    _warn_of_overruled(study_recordings(recordings), settings, setting)
+    _warn_of_ignored_eeg(study_recordings(recordings), settings, setting)
     return [name for name in counts if name in best]
 
 
-def _warn_of_overruled(recordings: Sequence[Recording], settings: ExtractionSettings, setting: str) -> None:
-    """Name the channels that the input types as EEG, and that are left out because of their labels."""
+def _warn_of_ignored_eeg(recordings: Sequence[Recording], settings: ExtractionSettings, setting: str) -> None:
+    """Warn of the channels that the input types as EEG, but that are left out because of their labels."""
     named = {loose_name(each) for each in (settings.eog, settings.ecg, settings.ppg) if each}
     labels = dict.fromkeys(
         each.label
@@ -182,17 +190,19 @@ def _warn_of_overruled(recordings: Sequence[Recording], settings: ExtractionSett
 
 
 def known_positions(recordings: Sequence[Recording], settings: ExtractionSettings) -> dict[str, Place]:
-    """Return the place of each channel that is no 10-20 site: the stated one, or else the first found."""
+    """Return the position of each channel that is not a 10-20 site: the stated one, or the first recorded."""
     places: dict[str, Place] = dict(settings.positions)
     for channel in (each for recording in recordings for each in recording.channels):
-        if channel.place is not None and not places.get(name := safe_name(channel.name)):
+        name = safe_name(channel.name)
+        if channel.place is not None and not places.get(name):
             places[name] = channel.place
     return places
 
 
 def _standard_region(recordings: Sequence[Recording], name: str, settings: ExtractionSettings) -> list[str]:
-    """Choose sites by their letters, and other channels by the letters of the nearest site."""
-    channels, places = scalp_channels(recordings, settings), settings.positions
+    """Return a standard region's channels: 10-20 sites by their letters, and others by the nearest site."""
+    channels = scalp_channels(recordings, settings)
+    places = settings.positions
     sites = {each: nearest_site(places[each]) if each in places else each for each in channels}
     members = [each for each, site in sites.items() if site and REGIONS[name].fullmatch(site)]
     unplaced = [

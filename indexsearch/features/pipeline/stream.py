@@ -51,6 +51,7 @@ class _RecentSamples:
 
 
 def _causal(settings: ExtractionSettings) -> ExtractionSettings:
+    """Return the settings with a causal filter, and warn if that changes them. ICA is refused."""
     if settings.ica:
         raise InputError(
             "ICA is fitted on a whole recording, so these features cannot be computed live. "
@@ -67,7 +68,7 @@ def incoming_channels(
     limits: tuple[float, float] | None,
     rename: Mapping[str, str] | str | None,
 ) -> tuple[Channel, ...]:
-    """Describe the rows of a stream's chunks."""
+    """Return a `Channel` for each row of a stream's chunks, after renaming."""
     if not 0 < sfreq < np.inf or isinstance(ch_names, str):
         raise InputError(
             f"A stream needs a positive rate and a list of channel names; got {sfreq}, {ch_names!r}."
@@ -81,11 +82,12 @@ def incoming_channels(
     )
     if not rename:
         return channels
-    warn_of_unused(_pairs(rename), ch_names, "the stream")
-    return renamed_channels(channels, _pairs(rename), "the stream")
+    warn_of_unused(_rename_mapping(rename), ch_names, "the stream")
+    return renamed_channels(channels, _rename_mapping(rename), "the stream")
 
 
-def _pairs(rename: Mapping[str, str] | str | None) -> dict[str, str]:
+def _rename_mapping(rename: Mapping[str, str] | str | None) -> dict[str, str]:
+    """Parse the option `rename` into a mapping from old labels to new ones."""
     return Problem().replace(rename=rename).reading.rename if rename else {}
 
 
@@ -93,11 +95,9 @@ def incoming_recording(
     settings: ExtractionSettings, channels: tuple[Channel, ...], rename: Mapping[str, str] | str | None
 ) -> Recording:
     """Return a stream as an endless recording without samples, with the nearest electrodes if asked."""
-    stream, rename = (
-        Recording("", "the stream", channels, float(sys.maxsize), _RecentSamples(0).read),
-        _pairs(rename),
-    )
-    # A formula for any channel is given one of the stream's own.
+    stream = Recording("", "the stream", channels, float(sys.maxsize), _RecentSamples(0).read)
+    rename = _rename_mapping(rename)
+    # A formula for any channel uses one of the stream's own channels, so none needs to be matched.
     if settings.any_channel and not takes_nearest(rename):
         return stream
     # Only settings that were resolved on recordings have a rate, and know their kind of cap.
@@ -108,7 +108,7 @@ def incoming_recording(
 
 
 class FeatureStream:
-    """Takes chunks of signal and gives the features of each epoch as soon as it ends.
+    """Compute the features of each epoch of a live signal, as soon as the epoch ends.
 
     It runs the code of extraction over the recent past, so with causal settings the values are the same.
 
@@ -119,7 +119,7 @@ class FeatureStream:
     sfreq, ch_names
         The rate and the labels of the incoming channels.
     limits
-        The µV at which the recorder clips, if known. Otherwise clipping is told by its shape.
+        The µV at which the recorder clips, if known. Otherwise clipping is recognised by its shape.
     rename
         New names for some of the labels, or ``nearest``.
     """
@@ -133,7 +133,8 @@ class FeatureStream:
         rename: Mapping[str, str] | str | None = None,
     ) -> None:
         channels = incoming_channels(sfreq, ch_names, limits, rename)
-        self._sfreq, self._recent = sfreq, _RecentSamples(len(channels))
+        self._sfreq = sfreq
+        self._recent = _RecentSamples(len(channels))
         endless = dataclasses.replace(incoming_recording(settings, channels, rename), read=self._recent.read)
         self._recipe = Recipe(resolve([endless], _causal(settings)).settings)
         self._measurer = Measurer(self._recipe, endless)
@@ -144,11 +145,12 @@ class FeatureStream:
         self._outliers = RunningOutliers(deviations) if deviations and self._recipe.sizes else None
         self._epochs_done = 0
         self.columns = list(self._recipe.columns)
-        self.recipe, self.channels = self._recipe, self._measurer.channels
+        self.recipe = self._recipe
+        self.channels = self._measurer.channels
         self._nothing = pd.DataFrame(np.empty((0, 1 + len(self.columns))), columns=["time", *self.columns])
 
     def push(self, chunk: ArrayLike) -> pd.DataFrame:
-        """Take (n_channels, n_samples) in µV, and return ``time`` and the features of each epoch it ends.
+        """Add (n_channels, n_samples) in µV, and return ``time`` and the features of each epoch completed.
 
         ``time`` is the epoch's start, in seconds from the first sample. A screened epoch is a row of NaN.
         Push NaN for samples that were lost, so that time keeps running.
@@ -159,9 +161,10 @@ class FeatureStream:
         )
 
     def push_rows(self, chunk: ArrayLike) -> Array:
-        """Do as `push`, but return an array: making a table costs far more than taking a few samples."""
+        """Like `push`, but return an array, since a table costs far more than adding a few samples."""
         self._recent.append(self._checked(chunk))
-        settings, duration = self._recipe.settings, self._recent.received / self._sfreq
+        settings = self._recipe.settings
+        duration = self._recent.received / self._sfreq
         complete = count_epochs(duration, settings)
         if complete == self._epochs_done:
             return np.empty((0, 1 + len(self.columns)))
@@ -191,7 +194,9 @@ class FeatureStream:
             warn("stream_in_volts")
 
     def _checked(self, chunk: ArrayLike) -> Array:
-        samples, n_channels = np.asarray(chunk, dtype=np.float64), len(self._measurer.recording.channels)
+        """Return a chunk as (n_channels, n_samples). A 1-D chunk is one channel, or one sample of each."""
+        samples = np.asarray(chunk, dtype=np.float64)
+        n_channels = len(self._measurer.recording.channels)
         if samples.ndim == 1 and n_channels in (1, len(samples)):
             samples = samples.reshape(n_channels, -1)
         if samples.ndim != 2 or len(samples) != n_channels:

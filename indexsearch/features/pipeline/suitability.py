@@ -22,16 +22,15 @@ Channels = Mapping[Signal, Channel]
 
 
 def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
-    """Return the channels to read, or raise the reason why the recording cannot serve."""
+    """Return the channels to read, or raise `InputError` with the reason why the recording cannot be used."""
     channels = find_signals(recipe, recording)
     if not any(epochs_in_pieces(recording, recipe.settings)):
-        lasts = (
-            "has trials of"
-            if recording.own_epoch
-            else "has pieces of up to"
-            if recording.piece_starts[1:]
-            else "lasts"
-        )
+        if recording.own_epoch:
+            lasts = "has trials of"
+        elif len(recording.piece_starts) > 1:
+            lasts = "has pieces of up to"
+        else:
+            lasts = "lasts"
         raise InputError(
             f"{lasts} {recording.longest_piece:g} s, less than one epoch of {recipe.settings.epoch:g} s; "
             f"shorten {option('epoch')}"
@@ -63,7 +62,7 @@ def usable_channels(recipe: Recipe, recording: Recording) -> Channels:
 
 
 def _carries(sfreq: float, low: float, high: float, recipe: Recipe) -> bool:
-    """Say whether a signal at this rate holds all of a band that the low-pass filter lets through."""
+    """Return whether a signal at this rate holds all of a band that the low-pass filter lets through."""
     settings = recipe.settings
     high = min(high, (settings.sfreq or math.inf) / 2)
     if math.isinf(high):
@@ -86,13 +85,14 @@ def check_features(recipe: Recipe, channels: Channels) -> None:
             raise InputError(
                 f"With {option('overlap', settings.overlap)}, epochs are less than a sample apart. Lower it."
             )
-        # Trying the others would compile kernels that the cache may spare; they check themselves later.
+        # Trying the others would compile kernels that a cached run never needs. They check themselves later.
         if feature.band and not feature.from_user:
-            evaluate([request], np.random.default_rng(0).normal(size=(1, *[2] * feature.pair, length)), sfreq)
+            shape = (1, 2, length) if feature.pair else (1, length)
+            evaluate([request], np.random.default_rng(0).normal(size=shape), sfreq)
 
 
 def warn_of_filtered_bands(recipe: Recipe) -> None:
-    """Say which bands the filter all but removes."""
+    """Warn of the bands that lie wholly outside the filter's pass band."""
     settings = recipe.settings
     bands = {request.feature.band for request in recipe.requests.values() if request.feature.band}
     outside = [
@@ -102,19 +102,22 @@ def warn_of_filtered_bands(recipe: Recipe) -> None:
         warn("bands_filtered_out", highpass=settings.highpass, lowpass=settings.lowpass, bands=names)
 
 
-def _eeg(found: Sequence[Channels]) -> list[tuple[str, Channel]]:
+def _eeg(channel_maps: Sequence[Channels]) -> list[tuple[str, Channel]]:
     return [
-        (signal.name, channel) for each in found for signal, channel in each.items() if signal.kind == "eeg"
+        (signal.name, channel)
+        for each in channel_maps
+        for signal, channel in each.items()
+        if signal.kind == "eeg"
     ]
 
 
-def eeg_rates(found: Sequence[Channels]) -> list[float]:
+def eeg_rates(channel_maps: Sequence[Channels]) -> list[float]:
     """Return the rates of the EEG channels, lowest first."""
-    return sorted({float(channel.sfreq) for _, channel in _eeg(found)})
+    return sorted({float(channel.sfreq) for _, channel in _eeg(channel_maps)})
 
 
 def warn_of_rates(rates: list[float], settings: ExtractionSettings) -> None:
-    """Say if recordings differ in rate, or lack frequencies that the analysis takes in."""
+    """Warn if recordings differ in rate, or are sampled too slowly for the frequencies that are analysed."""
     if not rates or not settings.sfreq:
         return
     if len(rates) > 1:
@@ -124,9 +127,9 @@ def warn_of_rates(rates: list[float], settings: ExtractionSettings) -> None:
         warn("rate_too_low", rate=rates[0], nyquist=rates[0] / 2, highest=highest)
 
 
-def warn_of_mixtures(found: Sequence[Channels]) -> None:
-    """Say if recordings differ in reference or unit."""
-    eeg = _eeg(found)
+def warn_of_mixtures(channel_maps: Sequence[Channels]) -> None:
+    """Warn if recordings differ in reference or unit."""
+    eeg = _eeg(channel_maps)
     references = sorted({(name, channel.reference) for name, channel in eeg if channel.reference})
     counts = Counter(name for name, _ in references)
     if mixed := [f"{name}-{reference}" for name, reference in references if counts[name] > 1]:
@@ -136,7 +139,7 @@ def warn_of_mixtures(found: Sequence[Channels]) -> None:
 
 
 def warn_of_short_pieces(recordings: Sequence[Recording], settings: ExtractionSettings) -> None:
-    """Count the pieces of joined recordings that are too short to give a row."""
+    """Warn of the pieces of joined recordings that are shorter than one epoch."""
     counts = {each.name: epochs_in_pieces(each, settings) for each in recordings}
     if short := {name: own.count(0) for name, own in counts.items() if 0 in own}:
         pieces = sum(map(len, counts.values()))

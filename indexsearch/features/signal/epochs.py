@@ -40,7 +40,7 @@ def epoch_starts(recording: Recording, settings: ExtractionSettings) -> Array:
 
 
 def epoch_numbers(times: ArrayLike, starts: Array, name: str) -> NDArray[np.int64]:
-    """Return the places of some times among the `epoch_starts` of the recording with this name."""
+    """Return the position of each time among the `starts` of the epochs of the recording called `name`."""
     seconds = np.asarray(times, dtype=np.float64)
     numbers = np.searchsorted(starts, seconds - _INSTANT)
     is_start = np.abs(np.append(starts, np.inf)[numbers] - seconds) <= _INSTANT
@@ -50,9 +50,11 @@ def epoch_numbers(times: ArrayLike, starts: Array, name: str) -> NDArray[np.int6
 
 
 def _states(recording: Recording, times: Array, epoch: float) -> list[str]:
+    """Return the state of each epoch, with ``|`` between the states of one that spans a change."""
     if not recording.intervals:
         return [""] * len(times)
-    starts, states, reached = [], [], -math.inf
+    starts, states = [], []
+    reached = -math.inf
     for start, stop, state in recording.intervals:
         if start > reached + _INSTANT:
             starts.append(reached)

@@ -11,7 +11,7 @@ from indexsearch.features.registry import Array
 from indexsearch.settings.extraction import ExtractionSettings
 
 _NOTCH_QUALITY = 30.0
-_FORGOTTEN = 1e-9
+_NEGLIGIBLE_RESPONSE = 1e-9
 _LONGEST_MARGIN = 1800.0
 PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
@@ -67,11 +67,11 @@ def _design(highpass: float, lowpass: float, order: int, notch: float, causal: b
         parts.append(np.concatenate(signal.iirnotch(notch, _NOTCH_QUALITY, fs=sfreq))[None])
     sections = np.concatenate(parts)
     slowest_pole = max(0.5, *(np.abs(np.roots(section[3:])).max() for section in sections))
-    if slowest_pole ** (_LONGEST_MARGIN * sfreq) > _FORGOTTEN:
+    if slowest_pole ** (_LONGEST_MARGIN * sfreq) > _NEGLIGIBLE_RESPONSE:
         raise InputError(
             f"A filter of order {order} with an edge at {highpass or lowpass:g} Hz rings for more than "
             f"{_LONGEST_MARGIN:g} s. Raise the edge, set it to 0, or lower `filter_order`."
         )
-    memory = math.ceil(math.log(_FORGOTTEN) / math.log(slowest_pole))
+    memory = math.ceil(math.log(_NEGLIGIBLE_RESPONSE) / math.log(slowest_pole))
     filler = [PASS_THROUGH] * (-len(sections) % 3)
     return Filter((*map(tuple, sections.tolist()), *filler), memory, causal)

@@ -23,23 +23,25 @@ _mne_logging = threading.Lock()  # MNE's `verbose` sets and restores a global
 
 
 def eye_cleaning_matrix(eeg: Array, eog: Array, threshold: float) -> Array:
-    """Return the matrix that takes from (channels, samples) the components that correlate with the EOG."""
+    """Return the matrix that removes from `eeg` (channels, samples) the components correlated with `eog`."""
     from mne.preprocessing import infomax
 
     centred = eeg - eeg.mean(axis=1, keepdims=True)
     variances, axes = np.linalg.eigh(np.cov(centred))
     kept = variances > _NEGLIGIBLE_VARIANCE * variances.max()  # an average reference costs one dimension
     whitening = (axes[:, kept] / np.sqrt(variances[kept])).T
-    seed = "rng" if "rng" in inspect.signature(infomax).parameters else "random_state"  # renamed by MNE
+    seed_keyword = (
+        "rng" if "rng" in inspect.signature(infomax).parameters else "random_state"
+    )  # renamed by MNE
     with _mne_logging:
-        unmixing = infomax((whitening @ centred).T, verbose="error", **{seed: 0})
+        unmixing = infomax((whitening @ centred).T, verbose="error", **{seed_keyword: 0})
     unmixing = unmixing @ whitening
     ocular = np.abs(np.corrcoef(eog, unmixing @ centred)[0, 1:]) >= threshold
     return np.eye(len(eeg)) - np.linalg.pinv(unmixing)[:, ocular] @ unmixing[ocular]
 
 
 class EyeRemover:
-    """Cuts windows from all EEG channels and cleans them, by one ICA a recording.
+    """Cuts windows from all EEG channels and removes eye components, with one ICA for each recording.
 
     It is fitted on pieces spread evenly over the recording, whichever epochs are asked for.
     """
@@ -57,6 +59,7 @@ class EyeRemover:
 
     @functools.cached_property
     def _cleaning(self) -> Array | None:
+        """The `eye_cleaning_matrix` of the recording; None if it has too little clean signal."""
         slots = int(self._recording.duration // _PIECE_SECONDS)
         starts = np.linspace(0, slots - 1, min(slots, _MOST_PIECES)).round() * _PIECE_SECONDS
         signals = [self._eog, *self._eeg.values()]
@@ -81,14 +84,15 @@ class EyeRemover:
 
     def windows(self, starts: Array, seconds: float) -> dict[str, Windows]:
         """Return each channel's cleaned windows. A fault on one channel is a fault on all."""
-        cut = [each.windows(self._recording, starts, seconds) for each in self._eeg.values()]
-        faults = np.max([each.faults for each in cut], axis=0)
-        cleaned = np.nan_to_num([each.data for each in cut])
+        uncleaned = [each.windows(self._recording, starts, seconds) for each in self._eeg.values()]
+        faults = np.max([each.faults for each in uncleaned], axis=0)
+        cleaned = np.nan_to_num([each.data for each in uncleaned])
         if self._cleaning is None:
             faults[faults == GOOD] = MISSING
         else:
             cleaned = np.tensordot(self._cleaning, cleaned, axes=1)
         cleaned[:, faults != GOOD] = np.nan
         return {
-            name: Windows(data, faults, cut[0].sfreq) for name, data in zip(self._eeg, cleaned, strict=True)
+            name: Windows(data, faults, uncleaned[0].sfreq)
+            for name, data in zip(self._eeg, cleaned, strict=True)
         }

@@ -1,4 +1,4 @@
-"""Which differences between electrodes a recording's channels can give."""
+"""Derive differences between electrodes from the channels of a recording."""
 
 import functools
 from collections import defaultdict
@@ -21,7 +21,7 @@ _UNSTATED = ""
 
 @dataclass(frozen=True)
 class Derivation(Channel):
-    """A channel computed from others, as `plus` less `minus`. Channels of one reference share `minus`."""
+    """A channel computed from others, as `plus` - `minus`. Channels with one reference share `minus`."""
 
     plus: Terms = ()
     minus: Terms = ()
@@ -35,7 +35,7 @@ def inputs_of(channel: Channel) -> list[Channel]:
 
 
 def missing_channel(recording: Recording, name: str, purpose: str = "") -> InputError:
-    """Make the error for a channel that a recording lacks. It reads on from the recording's name."""
+    """Return the error for a channel that a recording lacks. Callers put the recording's name before it."""
     present = listing((each.name for each in recording.channels), 40) or "labels"
     return InputError(
         f"has no channel {name}{purpose}, only {present}; "
@@ -45,7 +45,10 @@ def missing_channel(recording: Recording, name: str, purpose: str = "") -> Input
 
 @functools.lru_cache(maxsize=4096)
 def _ends(name: str, has_banks: bool) -> tuple[str, str | None]:
-    """Give the electrode in a channel's name, and the reference if the name holds one."""
+    """Return the electrode in a channel's name, and the reference if the name holds one.
+
+    `has_banks` says that the cap numbers its electrodes A1, A2, A3 and so on, so A1 and A2 are not ears.
+    """
     active, rest = split_derivation(name)
     is_numbered = has_banks and active[:1] in "aA"
     electrode = common_reference(active) if is_ear(active) and not is_numbered else scalp_site(active)
@@ -54,7 +57,7 @@ def _ends(name: str, has_banks: bool) -> tuple[str, str | None]:
 
 
 class Montage:
-    """A recording's electrodes, joined by its channels: each channel is one electrode less another.
+    """A recording's electrodes, joined by its channels: each channel is one electrode minus another.
 
     Two electrodes can be subtracted if a chain of channels joins them. Channels that state no reference
     are taken to share one.
@@ -67,19 +70,22 @@ class Montage:
         self._routes: dict[str, Route] = {}
 
     def electrode_of(self, channel: Channel) -> str:
-        """Name the electrode that a channel records: ``Fpz`` for ``Fpz-Cz``."""
+        """Return the electrode that a channel records: ``Fpz`` for ``Fpz-Cz``."""
         return _ends(channel.name, self._has_banks)[0]
 
     @functools.cached_property
     def _links(self) -> dict[str, dict[tuple[str, int], list[Channel]]]:
+        """The graph of electrodes: the channels that join each to a neighbour, by neighbour and sign."""
         channels = self.recording.channels
         # Readers give a file's common reference only to the scalp EEG, but a mastoid has it too.
-        common = {e.reference for e in channels if e.kind == "eeg" and not identify(e.label).reference}
-        of_file = common.pop() if len(common) == 1 else None
+        common = {
+            each.reference for each in channels if each.kind == "eeg" and not identify(each.label).reference
+        }
+        file_reference = common.pop() if len(common) == 1 else None
         links: dict[str, dict[tuple[str, int], list[Channel]]] = defaultdict(lambda: defaultdict(list))
         for channel in channels:
             electrode, named = _ends(channel.name, self._has_banks)
-            reference = named or channel.reference or of_file or _UNSTATED
+            reference = named or channel.reference or file_reference or _UNSTATED
             links[reference][electrode, 1].append(channel)
             links[electrode][reference, -1].append(channel)
         return dict(links)
@@ -90,12 +96,12 @@ class Montage:
         return labelled | {loose_name(name): name for name in self._links if name != _UNSTATED}
 
     def electrode(self, name: str) -> str | None:
-        """Spell an electrode or a reference that the recording has, however the user wrote it."""
+        """Return the recording's spelling of an electrode or a reference; None if the recording lacks it."""
         spellings = name, _ends(identify(name).name, self._has_banks)[0], spell_reference(name) or name
         return next(filter(None, (self._spellings.get(loose_name(each)) for each in spellings)), None)
 
     def split(self, name: str) -> tuple[str, list[str]] | None:
-        """Read a name such as ``Fz-Cz`` or ``C3-M1+M2`` as electrodes, if the recording has them."""
+        """Split ``Fz-Cz`` or ``C3-M1+M2`` into an electrode and its references; None if any is missing."""
         text = derivation(name)
         hyphens = [(text[:place], text[place + 1 :]) for place, sign in enumerate(text) if sign == "-"]
         for first, rest in (*hyphens, split_derivation(text)):
@@ -107,6 +113,7 @@ class Montage:
         return None
 
     def _route_from(self, start: str) -> Route:
+        """Find the shortest chain of channels from every electrode to `start`, by a breadth-first search."""
         if start not in self._routes:
             route: Route = {}
             reached = [start]
@@ -119,8 +126,9 @@ class Montage:
         return self._routes[start]
 
     def _mean(self, electrodes: Sequence[str], start: str) -> Terms:
-        """Express the mean of some electrodes, less the electrode `start`, by the fewest channels."""
-        route, counts = self._route_from(start), defaultdict[int, int](int)
+        """Express the mean of some electrodes, minus the electrode `start`, with the fewest channels."""
+        route = self._route_from(start)
+        counts: dict[int, int] = defaultdict(int)
         used: dict[int, Channel] = {}
         for electrode in electrodes:
             if electrode != start and electrode not in route:
@@ -136,19 +144,19 @@ class Montage:
                 counts[channel.position] += sign
         return tuple((used[place], count / len(electrodes)) for place, count in counts.items() if count)
 
-    def _needed(self, name: str, purpose: str = "") -> str:
+    def _require_electrode(self, name: str, purpose: str = "") -> str:
         if electrode := self.electrode(name):
             return electrode
         raise missing_channel(self.recording, name, purpose)
 
     def derive(self, name: str, references: Sequence[str], called: str | None = None) -> Channel:
-        """Give an electrode less the mean of others. The result's reference is `called`, or named by them."""
-        active = self._needed(name)
+        """Return an electrode minus the mean of `references`. `called` replaces their names in the result."""
+        active = self._require_electrode(name)
         joined = "+".join(sorted(self.electrode(each) or each for each in references))
         if joined in self._route_from(active):  # such as linked mastoids, which were never recorded apart
             others = [joined]
         else:
-            others = [self._needed(each, " for the reference") for each in references]
+            others = [self._require_electrode(each, " for the reference") for each in references]
         if others == [active]:
             raise InputError(f"cannot give {name} against itself; leave it out of {option('channels')}")
         plus, minus = self._mean([active], others[0]), self._mean(others, others[0])
@@ -162,6 +170,7 @@ class Montage:
 
 
 def _only_one(channels: list[Channel]) -> Channel:
+    """Return the one usable channel that joins two electrodes. Refuse duplicates and bad channels."""
     fitting = [each for each in channels if each.kind == "eeg" or each.bad] or channels
     if len(fitting) > 1:
         raise InputError(f"has {len(fitting)} channels that could be {fitting[0].label}; correct its labels")
@@ -171,7 +180,7 @@ def _only_one(channels: list[Channel]) -> Channel:
 
 
 def _check_alike(channels: list[Channel]) -> Channel:
-    """Return the first channel, if all can be added to it."""
+    """Return the first channel, after checking that all have the same rate and compatible units."""
     first = channels[0]
     for other in channels:
         if other.sfreq != first.sfreq or {first.unit, other.unit} == {"uV", "arbitrary"}:

@@ -22,13 +22,13 @@ _EPOCHS_REMEMBERED = 4000
 
 
 def _median(values: Array, counts: NDArray[np.int64]) -> Array:
-    """Do as `np.nanmedian` does along the first axis, but quickly, and in silence where all is NaN."""
+    """Return `np.nanmedian` along the first axis, faster and silently. `counts` counts the non-NaN."""
     middle = np.stack([(counts - 1) // 2, counts // 2]).clip(0, len(values) - 1)
     return np.take_along_axis(np.sort(values, axis=0), middle, axis=0).mean(axis=0)
 
 
 def _limits(sizes: Array, deviations: float) -> Array:
-    """Give the log size above which an epoch is an outlier among these; NaN if too few are good."""
+    """Return the log size above which an epoch is an outlier among these; NaN if too few are good."""
     logs = _logs(sizes)
     counts = np.count_nonzero(~np.isnan(logs), axis=0)
     centre = _median(logs, counts)
@@ -41,7 +41,7 @@ def _logs(sizes: Array) -> Array:
 
 
 def find_outliers(sizes: Array, deviations: float, causal: bool) -> NDArray[np.bool_]:
-    """Take a recording's (epochs, channels, `SIZES`), and mark the outliers in (epochs, channels).
+    """Mark outliers, as (epochs, channels), from a recording's sizes, as (epochs, channels, `SIZES`).
 
     An outlier has a log size more than `deviations` robust standard deviations above its channel's median.
     """
@@ -59,12 +59,12 @@ class RunningOutliers:
         self._limits = np.array(np.nan)
 
     def push(self, sizes: Array) -> NDArray[np.bool_]:
-        """Judge the next epochs of the recording."""
-        found = np.zeros(sizes.shape[:2], dtype=bool)
-        for place, epoch in enumerate(sizes):
-            found[place] = np.any(_logs(epoch) > self._limits, axis=-1)
+        """Mark the outliers among the next epochs of the recording, as (epochs, channels)."""
+        outliers = np.zeros(sizes.shape[:2], dtype=bool)
+        for row, epoch in enumerate(sizes):
+            outliers[row] = np.any(_logs(epoch) > self._limits, axis=-1)
             self._past.append(epoch)
             if len(self._past) % _FEWEST_EPOCHS == 0:
                 del self._past[:-_EPOCHS_REMEMBERED]
                 self._limits = _limits(np.array(self._past), self._deviations)
-        return found
+        return outliers

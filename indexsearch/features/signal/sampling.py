@@ -29,21 +29,22 @@ def _read(recording: Recording, channel: Channel, first: int, stop: int) -> Arra
 class Sampler:
     """Reads the channels of one recording. A fault on an electrode is a fault on all that is derived from it.
 
-    The exception is the recording's own reference, which many files hold as a channel of zeros. It is told
-    from a dropout by being zero in the first epoch that has any signal.
+    The exception is the recording's own reference, which many files hold as a channel of zeros. Unlike a
+    dropout, it is already zero in the first epoch that has any signal.
     """
 
     def __init__(self, channels: list[Channel], settings: ExtractionSettings) -> None:
         derived = [each for each in channels if isinstance(each, Derivation)]
         self._inputs = {one.position: one for each in derived for one in inputs_of(each)}
-        self._settings, self._epochs_searched = settings, 0
+        self._settings = settings
+        self._epochs_searched = 0
         self._zeros: dict[int, float] | None = None
         self._last_reference: tuple[object, tuple[Array, Faults]] | None = None
 
     def read(
         self, recording: Recording, channel: Channel, first: int, stop: int, *, is_eeg: bool
     ) -> tuple[Array, Faults]:
-        """Return these samples, and the fault of each."""
+        """Return a channel's samples from `first` up to `stop`, and the fault of each."""
         if not isinstance(channel, Derivation):
             raw = _read(recording, channel, first, stop)
             return raw, self._faults(recording, raw, channel, first, is_eeg)
@@ -59,10 +60,11 @@ class Sampler:
     def _faults(
         self, recording: Recording, raw: Array, channel: Channel, first: int, is_eeg: bool = True
     ) -> Faults:
-        """Screen samples. A trial is judged by itself, since its neighbours need not have come next to it."""
+        """Return each sample's fault. Trials are screened apart, since they need not be adjacent in time."""
         if not recording.own_epoch:
             return find_faults(raw, channel, is_eeg=is_eeg, causal=self._settings.causal)
-        faults, suspects = np.where(np.isfinite(raw), GOOD, MISSING).astype(np.uint8), suspect_samples(raw)
+        faults = np.where(np.isfinite(raw), GOOD, MISSING).astype(np.uint8)
+        suspects = suspect_samples(raw)
         starts = np.rint(np.multiply(recording.piece_starts, channel.sfreq)).astype(np.int64) - first
         length = round(recording.own_epoch * channel.sfreq)
         has_suspects = np.searchsorted(suspects, starts + length) > np.searchsorted(suspects, starts)
@@ -72,7 +74,9 @@ class Sampler:
         return faults
 
     def _sum(self, recording: Recording, terms: Terms, first: int, stop: int) -> tuple[Array, Faults]:
-        total, worst = np.zeros(stop - first), np.full(stop - first, GOOD, np.uint8)
+        """Return a weighted sum of channels, and the worst fault among them at each sample."""
+        total = np.zeros(stop - first)
+        worst = np.full(stop - first, GOOD, np.uint8)
         for channel, weight in terms:
             raw = _read(recording, channel, first, stop)
             raw = np.where(np.isfinite(raw), raw, np.nan)
@@ -84,9 +88,11 @@ class Sampler:
         return total, worst
 
     def _find_zeros(self, recording: Recording) -> None:
+        """Find the input channels that are constant near zero in the first epoch with any signal."""
         settings = self._settings
         while self._zeros is None and self._epochs_searched < count_epochs(recording.duration, settings):
-            start, levels = self._epochs_searched * settings.step, {}
+            start = self._epochs_searched * settings.step
+            levels = {}
             self._epochs_searched += 1
             for position, channel in self._inputs.items():
                 first, stop = (int(time * channel.sfreq) for time in (start, start + settings.epoch))
@@ -95,11 +101,13 @@ class Sampler:
             if any(len(each) > 1 for each in levels.values()):
                 constant = {position: float(each[0]) for position, each in levels.items() if len(each) == 1}
                 self._zeros = {key: level for key, level in constant.items() if abs(level) < _NEARLY_ZERO}
-                self._mention(
+                self._warn_of_constant_inputs(
                     recording, list(self._zeros), [key for key in constant if key not in self._zeros]
                 )
 
-    def _mention(self, recording: Recording, zeros: list[int], stuck: list[int]) -> None:
-        for code, places in (("zero_channel_taken_for_reference", zeros), ("flat_input_channel", stuck)):
-            if places:
-                warn(code, channels=[self._inputs[each].label for each in places], recording=recording.name)
+    def _warn_of_constant_inputs(self, recording: Recording, zeros: list[int], stuck: list[int]) -> None:
+        for code, positions in (("zero_channel_taken_for_reference", zeros), ("flat_input_channel", stuck)):
+            if positions:
+                warn(
+                    code, channels=[self._inputs[each].label for each in positions], recording=recording.name
+                )

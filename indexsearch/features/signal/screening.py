@@ -25,19 +25,25 @@ _ABRUPT_STEPS = 4
 
 
 def _plateaus(is_same: NDArray[np.bool_], least: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Give the start and the length of each run of at least so many marks."""
+    """Return the start and the length of each run of at least `least` true values."""
     starts, stops = np.flatnonzero(np.diff(is_same, prepend=False, append=False)).reshape(-1, 2).T
     return starts[stops - starts >= least], (stops - starts)[stops - starts >= least]
 
 
 def _recent_extremes(signal: Array, starts: NDArray[np.int64], memory: int) -> NDArray[np.bool_]:
     """Mark the plateaus that the recent past did not go beyond. Most are ruled out by a few samples."""
-    left, near = np.flatnonzero(starts > 0), 1
-    while near < memory and len(left):
-        own, far = starts[left, None], min(4 * near + 4, memory)
+    if not memory:
+        return np.zeros(len(starts), dtype=bool)
+    candidates = np.flatnonzero(starts > 0)
+    near = 1
+    while near < memory and len(candidates):
+        own = starts[candidates, None]
+        far = min(4 * near + 4, memory)
         past = signal[np.maximum(own - np.arange(near, far), 1)]
-        left, near = left[~((past - signal[own]) * (signal[own] - signal[own - 1]) > 0).any(axis=1)], far
-    return np.isin(np.arange(len(starts)), left) & bool(memory)
+        went_beyond = ((past - signal[own]) * (signal[own] - signal[own - 1]) > 0).any(axis=1)
+        candidates = candidates[~went_beyond]
+        near = far
+    return np.isin(np.arange(len(starts)), candidates)
 
 
 def _samples_to_prove_clipping(past: Array, level: float, rail: int) -> float:
@@ -57,27 +63,30 @@ def mark_runs(
     signal: Array, low: float, high: float, flat: int, rail: int, memory: int, causal: bool
 ) -> Faults:
     """Mark each run of equal samples that is a fault; if `causal`, only from the sample that proves it."""
-    faults, rounding = np.zeros(len(signal), np.uint8), 1e-9 * (high - low)
+    faults = np.zeros(len(signal), np.uint8)
+    rounding = 1e-9 * (high - low)
     starts, repeats = _plateaus(signal[1:] == signal[:-1], _PLATEAU - 1)
     is_extreme = _recent_extremes(signal, starts, memory)
     at_limit = np.minimum(np.abs(signal[starts] - low), np.abs(signal[starts] - high)) <= rounding
     for number in np.flatnonzero(is_extreme | at_limit | (repeats + 1 >= flat)):
         start, length = starts[number], repeats[number] + 1
         past = signal[max(start - memory, 0) : start]
-        fault, proof = FLAT if length >= flat else CLIPPED, flat
+        fault = FLAT if length >= flat else CLIPPED
+        proof = flat  # the number of samples that prove the fault
         # Some files declare limits that their signal passes.
         if at_limit[number] and not ((past < low - rounding) | (past > high + rounding)).any():
             fault, proof = CLIPPED, _PLATEAU
         elif is_extreme[number]:
             proof = int(min(flat, _samples_to_prove_clipping(past, signal[start], rail)))
         if proof <= length:
-            faults[start + (proof - 1) * causal : start + length] = fault
+            first = start + proof - 1 if causal else start
+            faults[first : start + length] = fault
     faults[~np.isfinite(signal)] = MISSING
     return faults
 
 
 LOOK_AROUND = 7.0
-"""Seconds on either side that can bear on whether a sample is faulty."""
+"""Seconds on either side that can affect whether a sample is faulty."""
 
 _FLAT_EEG_SECONDS = 0.5
 _FLAT_OTHER_SECONDS = 3.0
@@ -89,7 +98,7 @@ _USUAL_DEVIATIONS = 6  # median absolute deviations: about four standard deviati
 
 
 def lengths_at(sfreq: float, is_eeg: bool = True) -> dict[str, int]:
-    """Give in samples how long a run must be to be flat or on a rail, and how far the tests look."""
+    """Return, in samples, how long a run must be to be flat or on a rail, and how far the tests look."""
     return {
         "flat": max(8, round((_FLAT_EEG_SECONDS if is_eeg else _FLAT_OTHER_SECONDS) * sfreq)),
         "rail": max(6, round(_RAIL_SECONDS * sfreq)),
@@ -106,7 +115,7 @@ def suspect_samples(signal: Array) -> NDArray[np.int64]:
 
 
 def find_faults(signal: Array, channel: Channel, *, is_eeg: bool, causal: bool) -> Faults:
-    """Return each sample's fault. Blinks and heartbeats often clip and are still found, so only EEG can."""
+    """Return each sample's fault. Only EEG counts as clipped, since clipped blinks and beats are usable."""
     flat, rail, memory, slope, usual = lengths_at(channel.sfreq, is_eeg).values()
     low, high = sorted(map(float, channel.limits)) if is_eeg and channel.limits else (math.nan, math.nan)
     faults = mark_runs(np.array(signal, dtype=np.float64), low, high, flat, rail, memory, causal)
@@ -114,7 +123,7 @@ def find_faults(signal: Array, channel: Channel, *, is_eeg: bool, causal: bool) 
 
 
 def _with_slopes(signal: Array, faults: Faults, slope: int, usual: int, causal: bool) -> Faults:
-    """Add the swing up to a rail and back, which would ring through the filter as the rail itself would."""
+    """Extend each fault over the swing to a rail and back, which would also ring through the filter."""
     widened = faults.copy()
     good = np.where(faults == GOOD, signal, np.nan)
     for start, stop in good_stretches(faults, []):

@@ -76,7 +76,7 @@ def log2(value: np.float32) -> np.float32:
 
 @kernel(forceinline=True)
 def larger(a: np.float32, b: np.float32) -> np.float32:
-    """Return the larger of two values that are not negative. Comparing their bits spares a test for NaN."""
+    """Return the larger of two values that are not negative. Comparing their bits avoids a test for NaN."""
     return np.int32(max(np.float32(a).view(np.int32), np.float32(b).view(np.int32))).view(np.float32)
 
 

@@ -39,7 +39,7 @@ _TERMS = 8
 
 
 def checked_embedding(feature: str, dimension: int, delay: int) -> tuple[int, int, int]:
-    """Return the dimension, the delay and the samples that a point reaches beyond its first."""
+    """Check an embedding. Return its dimension, its delay, and the span of one point in samples."""
     dimension, delay = whole(feature, "dimension", dimension, 1, 64), whole(feature, "delay", delay, 1)
     return dimension, delay, (dimension - 1) * delay
 
@@ -55,6 +55,7 @@ def theiler_windows(feature: str, batch: Batch, theiler: int | None, points: int
 
 
 def _mean_periods(batch: Batch) -> Counts:
+    """Return each epoch's mean period in samples: 1 over its power-weighted mean frequency, rounded up."""
     power = np.abs(np.fft.rfft(batch.shared(standardised))) ** 2
     periods = power.sum(axis=1) / (power * np.fft.rfftfreq(batch.data.shape[1])).sum(axis=1)
     return np.ceil(periods - 1e-9).astype(np.int64)
@@ -172,7 +173,7 @@ def choose_delay(epochs: ArrayLike, max_delay: int = 100) -> int:
     epochs
         Shape (..., n_samples). Mutual information, from 16 equal bins, is averaged over the epochs.
     max_delay
-        The longest delay to try, in samples. None over a quarter of an epoch is tried.
+        The longest delay to try, in samples. Delays over a quarter of an epoch are never tried.
 
     Returns
     -------
@@ -183,6 +184,15 @@ def choose_delay(epochs: ArrayLike, max_delay: int = 100) -> int:
     ------
     InputError
         If the mutual information is still falling at the longest delay.
+
+    Examples
+    --------
+    For a noisy sine, the delay is about a quarter of the period, which here is 40 samples.
+
+    >>> noise = np.random.default_rng(0).normal(0, 0.3, size=(10, 2000))
+    >>> epochs = np.sin(2 * np.pi * np.arange(2000) / 40) + noise
+    >>> 8 <= indexsearch.features.choose_delay(epochs) <= 12
+    True
     """
     batch = _usable("choose_delay", epochs)
     require_samples("choose_delay", batch, 4 * _BINS)
@@ -221,7 +231,15 @@ def choose_dimension(epochs: ArrayLike, delay: int, max_dimension: int = 20) -> 
     Raises
     ------
     InputError
-        If it does not saturate.
+        If the correlation dimension does not saturate.
+
+    Examples
+    --------
+    A sine traces a closed curve, so it needs only a few coordinates.
+
+    >>> wave = np.sin(0.157 * np.arange(1000))
+    >>> indexsearch.features.choose_dimension(wave, delay=10) <= 4
+    True
     """
     batch = _usable("choose_dimension", epochs)
     previous = np.nan
@@ -247,6 +265,7 @@ def _warn_if_unresolved(estimate: float, n_samples: int) -> None:
 
 
 def _usable(function: str, epochs: ArrayLike) -> Batch:
+    """Return a user's epochs as a batch, without those that are flat or have missing samples."""
     data = real_numbers(function, epochs)
     data = data.reshape(-1, data.shape[-1])
     usable = np.isfinite(data).all(axis=1) & (data != data[:, :1]).any(axis=1)
@@ -258,6 +277,7 @@ def _usable(function: str, epochs: ArrayLike) -> Batch:
 
 
 def _mutual_information(numbers: Counts, delay: int) -> float:
+    """Return the mean mutual information, in bits, of binned epochs with themselves `delay` samples later."""
     joint = shares_of(numbers[:, :-delay] * _BINS + numbers[:, delay:], _BINS**2)
     table = joint.reshape(-1, _BINS, _BINS)
     return float(np.mean(bits_of(table.sum(axis=1)) + bits_of(table.sum(axis=2)) - bits_of(joint)))
@@ -299,6 +319,7 @@ def lyapunov_factor(
 
 
 def _exponents(batch: Batch, dimension: int, delay: int, theiler: int | None, steps: int) -> Array:
+    """Return each epoch's largest Lyapunov exponent, per sample."""
     points = batch.data.shape[1] - (dimension - 1) * delay - (steps - 1)
     windows = theiler_windows("lyapunov", batch, theiler, points)
     neighbours = _nearest_neighbours(batch.shared(padded_singles), dimension, delay, windows, points)
@@ -308,6 +329,7 @@ def _exponents(batch: Batch, dimension: int, delay: int, theiler: int | None, st
 
 @kernel
 def _nearest_neighbours(padded: Floats, dimension: int, delay: int, windows: Counts, points: int) -> Counts:
+    """Return the position of each point's nearest neighbour outside its epoch's Theiler window."""
     neighbours = np.empty((len(padded), points), np.int64)
     squares, space = np.zeros(2 * padded.shape[1], np.float32), np.empty(padded.shape[1], np.float32)
     # Distances are not negative, so they order as their bits do.
@@ -328,6 +350,7 @@ def _nearest_neighbours(padded: Floats, dimension: int, delay: int, windows: Cou
 
 @kernel(forceinline=True)
 def _keep_nearer(least: Integers, nearest: Integers, distances: Floats, lag: int, or_equal: int) -> None:
+    """Where a distance is below `least` (or equal, if `or_equal` is 1), store it, and `lag` in `nearest`."""
     for i in range(len(distances)):
         bits, old = np.float32(distances[i]).view(np.int32), least[i]
         # A mask rather than a branch, which would become a masked store; those are slow with AVX2.
@@ -362,6 +385,7 @@ def _divergence(epochs: Array, dimension: int, delay: int, neighbours: Counts, s
 
 @kernel(forceinline=True)
 def _follow_pair(x: Array, point: int, neighbour: int, dimension: int, delay: int, squares: Array) -> None:
+    """Fill `squares` with the squared distance between a point and its neighbour at each later step."""
     for step in range(len(squares)):
         squares[step] = 0
     for k in range(dimension):

@@ -1,4 +1,4 @@
-"""Checks that keep bad parameters from the kernels, which do not check their bounds."""
+"""Checks of parameters and input, which are needed because the kernels do not check array bounds."""
 
 from numbers import Integral
 

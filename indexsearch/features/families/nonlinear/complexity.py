@@ -35,6 +35,7 @@ def lempel_ziv(batch: Batch) -> Array:
 
 @kernel
 def _phrase_counts(epochs: Array, middles: Array) -> Array:
+    """Count the Lempel-Ziv phrases in each epoch, after splitting its samples at its value in `middles`."""
     n = epochs.shape[1]
     counts, ahead = np.zeros(len(epochs)), np.zeros(n + _AHEAD, np.int64)
     for epoch in range(len(epochs)):
@@ -117,6 +118,7 @@ def _mean_size(x: Array, origin: float) -> float:
 
 @kernel(fastmath=REORDER)
 def _squared_fluctuations(epochs: Array, lengths: Counts) -> Array:
+    """Return F(n)² of DFA for each epoch and window length, up to one factor for each epoch."""
     n = epochs.shape[1]
     squares, walk = np.empty((len(epochs), len(lengths))), np.empty(n)
     for epoch in range(len(epochs)):

@@ -57,7 +57,7 @@ def renyi_entropy(batch: Batch, *, order: float = 2.0, bins: int = 16) -> Array:
 
 
 def bin_numbers(epochs: Array, bins: int) -> Counts:
-    """Put each sample in one of equal bins that span its epoch."""
+    """Return the bin of each sample, among `bins` equal bins that span its epoch."""
     above = epochs - epochs.min(axis=1, keepdims=True)
     # Quantised samples often lie exactly on an edge, and a change of unit must not move them across.
     above *= bins * (1 + 1e-11) / above.max(axis=1, keepdims=True)
@@ -71,7 +71,7 @@ def shares_of(numbers: Counts, bins: int) -> Array:
 
 
 def bits_of(shares: Array) -> Array:
-    """Return the Shannon entropy of each row."""
+    """Return the Shannon entropy, in bits, of each row of shares."""
     return -(shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=1)
 
 
@@ -80,8 +80,9 @@ def _shares(batch: Batch, bins: int) -> Array:
 
 
 _ORDER = 8
-"""How many grid points share a number. With the spacing below, the mean errs by less than 1e-6."""
-_POINTS_A_UNIT_AND_EXPONENT = 4
+"""How many grid points each value is spread over. With the spacing below, the mean errs by less than 1e-6."""
+_GRID_DENSITY = 4
+"""Grid points for each unit of distance, at an exponent of 1. It grows in proportion to the exponent."""
 _DENOMINATORS = tuple(1 / math.prod(k - m for m in range(_ORDER) if m != k) for k in range(_ORDER))
 
 
@@ -94,15 +95,16 @@ def gridded_similarities(values: Array, exponent: int) -> Array:
     NaN for a row whose grid would need more than half as many points as it has values. That would save
     little, and so few pairs may be alike that the error of the interpolation would show.
     """
-    density = _POINTS_A_UNIT_AND_EXPONENT * exponent
+    density = _GRID_DENSITY * exponent
     # Further apart than this, a pair counts for less than 2 ** -60.
     lags = np.arange(math.ceil(density * 60 ** (1 / exponent)))
     places = (values - values.min(axis=1, keepdims=True)) * density
-    return _means(places, places.max(axis=1), np.exp2(-((lags / density) ** exponent)))
+    return _means_on_grid(places, places.max(axis=1), np.exp2(-((lags / density) ** exponent)))
 
 
 @kernel(fastmath=REORDER)
-def _means(places: Array, spans: Array, by_lag: Array) -> Array:
+def _means_on_grid(places: Array, spans: Array, by_lag: Array) -> Array:
+    """Return each row's mean similarity, from its values' places on the grid and the similarity by lag."""
     n = places.shape[1]
     means, space = np.empty(len(places)), np.empty(n + _ORDER)
     for row in range(len(places)):
@@ -110,19 +112,19 @@ def _means(places: Array, spans: Array, by_lag: Array) -> Array:
             means[row] = np.nan
             continue
         grid = space[: int(spans[row]) + _ORDER]
-        _share_out(places[row], grid)
+        _spread_on_grid(places[row], grid)
         total = 0.0
         for lag in range(min(len(by_lag), len(grid))):
             later, overlap = grid[lag:], 0.0
             for i in range(len(later)):
                 overlap += grid[i] * later[i]
             total += (2 if lag else 1) * by_lag[lag] * overlap
-        means[row] = (total - n) / (n * (n - 1))  # Less each value's pair with itself.
+        means[row] = (total - n) / (n * (n - 1))  # without each value's pair with itself
     return means
 
 
 @kernel(fastmath={"contract"})
-def _share_out(places: Array, grid: Array) -> None:
+def _spread_on_grid(places: Array, grid: Array) -> None:
     """Fill the grid with Lagrange's weights of each place, which lies between its two middle points."""
     grid[:] = 0
     before = np.empty(_ORDER)
@@ -184,6 +186,7 @@ def _similarities(epochs: Array, length: int, runs: int, unit: float, exponent: 
 
 @kernel
 def _pair_by_pair(epochs: Array, length: int, runs: int, unit: float, exponent: int) -> Array:
+    """Return each epoch's Φ for runs of one length, by comparing every pair of runs."""
     totals = np.zeros(len(epochs))
     # The padding is infinitely far from every run, so it adds nothing.
     shapes = np.empty((length, runs + BLOCK), np.float32)
@@ -198,7 +201,7 @@ def _pair_by_pair(epochs: Array, length: int, runs: int, unit: float, exponent: 
                 own, later = shapes[k, run], shapes[k, run + 1 :]
                 for j in range(count):
                     distances[j] = larger(distances[j] if k > 3 else np.float32(0), abs(later[j] - own))
-            # As constants, the usual cases get loops of their own with nothing to spare.
+            # The usual cases pass constants, so that the compiler makes a specialised loop for each.
             if length == 3 and exponent == 2:
                 totals[epoch] += _similarity_to_later(shapes, run, count, distances, 3, 2, farthest)
             elif length == 2 and exponent == 1:
@@ -214,7 +217,11 @@ def _pair_by_pair(epochs: Array, length: int, runs: int, unit: float, exponent: 
 def _similarity_to_later(
     shapes: Floats, run: int, count: int, distances: Floats, length: int, exponent: int, farthest: np.float32
 ) -> np.float32:
-    """Take three samples of each run in the same pass as the exponential; `distances` covers any others."""
+    """Sum the similarities of one run to the `count` runs after it.
+
+    The first three samples of each run are compared here, in the same pass as the exponential. `distances`
+    holds the greatest difference over any further samples.
+    """
     total, one = np.float32(0), np.float32(1)
     for j in range(count):
         other = np.uint64(run + 1 + j)
@@ -234,6 +241,7 @@ def _similarity_to_later(
 
 @kernel
 def _fill_shapes(x: Array, runs: int, unit: float, shapes: Floats) -> None:
+    """Fill each column of `shapes` with one run of samples, minus its mean and divided by `unit`."""
     length = len(shapes)
     for run in range(runs):
         total = 0.0
@@ -260,7 +268,7 @@ def permutation_entropy(batch: Batch, *, order: int = 3, delay: int = 1) -> Arra
 
 @kernel
 def _pattern_entropies(epochs: Array, order: int, delay: int, orderings: int) -> Array:
-    """Give each ordering its Lehmer code, in one pass over the epoch for each pair of positions."""
+    """Return the entropy of each epoch's orderings, in nats. Each ordering is counted by its Lehmer code."""
     entropies = np.empty(len(epochs))
     codes = np.empty(epochs.shape[1] - (order - 1) * delay, np.uint32)
     counts = np.empty(orderings, np.int64)
@@ -290,7 +298,7 @@ def sample_entropy(batch: Batch, *, dimension: int = 2, tolerance: float = 0.2) 
     agrees, but in epochs under 5,000 samples it does not match two samples that are exactly one tolerance
     apart.
     """
-    return _both("sample_entropy", batch, dimension, tolerance)[:, 0].copy()
+    return _sample_and_approximate("sample_entropy", batch, dimension, tolerance)[:, 0].copy()
 
 
 @builtin("approximate_entropy", sets=("entropy",), min_samples=10)
@@ -301,7 +309,7 @@ def approximate_entropy(batch: Batch, *, dimension: int = 2, tolerance: float = 
     share of runs that match it. Always defined, and just under 0 for some wholly regular or tiny epochs.
     antropy agrees.
     """
-    return _both("approximate_entropy", batch, dimension, tolerance)[:, 1].copy()
+    return _sample_and_approximate("approximate_entropy", batch, dimension, tolerance)[:, 1].copy()
 
 
 @builtin("multiscale_entropy", min_samples=20)
@@ -313,7 +321,7 @@ def multiscale_entropy(batch: Batch, *, scales: int = 5, dimension: int = 2, tol
     left out; NaN if all are. NeuroKit2 agrees at each scale, but sums them up by the trapezoid rule.
     """
     scales = whole("multiscale_entropy", "scales", scales, 1)
-    entropies = [_both("multiscale_entropy", batch, dimension, tolerance)[:, 0]]
+    entropies = [_sample_and_approximate("multiscale_entropy", batch, dimension, tolerance)[:, 0]]
     require_samples("multiscale_entropy", batch, scales * (dimension + 2))
     for scale in range(2, scales + 1):
         coarse = Batch(_block_means(batch.shared(standardised), scale), batch.sfreq / scale)
@@ -333,13 +341,15 @@ def _block_means(epochs: Array, size: int) -> Array:
     return means
 
 
-def _both(feature: str, batch: Batch, dimension: int, tolerance: float) -> Array:
+def _sample_and_approximate(feature: str, batch: Batch, dimension: int, tolerance: float) -> Array:
+    """Check the parameters, and return each epoch's sample and approximate entropy as two columns."""
     dimension = whole(feature, "dimension", dimension, 1, STRIP // 2)
     require_samples(feature, batch, dimension + 2)
     return batch.shared(_entropies, dimension, positive(feature, "tolerance", tolerance), True)
 
 
 def _entropies(batch: Batch, dimension: int, tolerance: float, relative: bool) -> Array:
+    """Return each epoch's sample and approximate entropy, for a tolerance in SDs if `relative`."""
     logs = np.log(np.maximum(np.arange(batch.data.shape[1] + 1), 1))
     return _entropies_of_rows(batch.shared(match_rows, tolerance, relative), dimension, logs)
 

@@ -66,6 +66,7 @@ def petrosian(batch: Batch, *, variant: str = "sign") -> Array:
 
 @kernel(fastmath=REORDER)
 def _path_length(x: Array, lag: int) -> float:
+    """Return the sum of the absolute differences between samples `lag` apart."""
     later = x[lag:]
     total = 0.0
     for i in range(len(later)):
@@ -75,6 +76,7 @@ def _path_length(x: Array, lag: int) -> float:
 
 @kernel
 def _curve_lengths(epochs: Array, kmax: int) -> Array:
+    """Return Higuchi's L(k) of each epoch, for k from 1 to `kmax`."""
     n = epochs.shape[1]
     lengths = np.empty((len(epochs), kmax))
     for epoch in range(len(epochs)):
@@ -93,6 +95,7 @@ def _curve_lengths(epochs: Array, kmax: int) -> Array:
 
 @kernel
 def _reach_in_steps(epochs: Array) -> Array:
+    """Return Katz's d / a of each epoch: the greatest distance from the first sample over the mean step."""
     reach = np.empty(len(epochs))
     for epoch in range(len(epochs)):
         x = epochs[epoch]
@@ -106,6 +109,7 @@ def _reach_in_steps(epochs: Array) -> Array:
 
 @kernel
 def _changes(epochs: Array, thresholds: Array, either_way: bool) -> Array:
+    """Count how often steps start or stop falling by over the threshold (or rising too, if `either_way`)."""
     changes = np.empty(len(epochs))
     for epoch in range(len(epochs)):
         x, threshold = epochs[epoch], thresholds[epoch]
@@ -151,6 +155,7 @@ def _white_noise_range(n: int) -> float:
 
 @kernel
 def _rescaled_ranges(epochs: Array, lengths: Counts) -> Array:
+    """Return each epoch's mean R/S over its windows of each length. Flat windows are left out."""
     means = np.empty((len(epochs), len(lengths)))
     for epoch in range(len(epochs)):
         for column, length in enumerate(lengths):
@@ -166,6 +171,7 @@ def _rescaled_ranges(epochs: Array, lengths: Counts) -> Array:
 
 @kernel
 def _rescaled_range(window: Array) -> float:
+    """Return R/S of one window; NaN if it is flat."""
     # Measured from the first sample, a flat window is exactly zero and gives NaN, not rounding noise.
     mean = 0.0
     for i in range(len(window)):

@@ -39,6 +39,7 @@ def _orders(batch: Batch) -> Counts:
 
 @kernel
 def _sorting_keys(epochs: Array, last_bits: int) -> Counts:
+    """Return integers that sort nearly as the samples do, with each sample's position in the `last_bits`."""
     keys = np.empty(epochs.shape, np.int64)
     for epoch in range(len(epochs)):
         for i in range(epochs.shape[1]):
@@ -61,6 +62,7 @@ def _finish_sorting(epochs: Array, orders: Counts) -> None:
 
 @kernel
 def _rank_ranges(epochs: Array, orders: Counts, radii: Array) -> Rows:
+    """Return each epoch's `Rows`, from the order of its samples and its radius."""
     n = epochs.shape[1]
     rows = np.empty((len(epochs), 3, n), np.uint32)
     ordered = np.empty(n)

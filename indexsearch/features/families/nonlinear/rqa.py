@@ -46,7 +46,7 @@ def line_tops(strip: Words, space: Words) -> Words:
 
 @kernel
 def eroded(strip: Words, length: int, space: Words) -> Words:
-    """Return the points that head `length` points in a column, as a view of `space`."""
+    """Return the points that start a vertical line of `length` points or more, as a view of `space`."""
     n = len(strip)
     for i in range(n):
         space[i] = strip[i]
@@ -92,7 +92,7 @@ def column_extents(strip: Words) -> int:
 def tally_diagonals(strip: Words, left: Words, column: int, changed_at: Counts, lengths: Counts) -> None:
     """Add to the histogram `lengths` the diagonal lines above the main one that end in this strip.
 
-    Give the strips in order, through the empty column beyond the last. `left` is the strip before, and
+    Pass the strips in order, through the empty column beyond the last. `left` is the strip before, and
     `changed_at` keeps the row at which each diagonal last turned on or off; both start as zeros.
     """
     one = np.uint64(1)
@@ -164,6 +164,7 @@ def _measures(
 
 @kernel
 def _measures_of_rows(rows: Rows, dimension: int, delay: int, min_line: int) -> Array:
+    """Return the nine measures of each epoch, in the order of `_MEASURES`."""
     n = rows.shape[2] - (dimension - 1) * delay
     measures = np.empty((len(rows), 9))
     space = np.empty((2, rows.shape[2] + 1), np.uint64)

@@ -29,7 +29,15 @@ def find_beats(signal: ArrayLike, sfreq: float, kind: str = "ecg") -> Array:
     -------
     numpy.ndarray
         The times of the beats in seconds, resolved more finely than the samples.
-        A warning is given if they look too unlike each other to be a heart's.
+        A warning is given if they look too unlike each other to be heartbeats.
+
+    Examples
+    --------
+    >>> time = np.arange(0, 20, 1 / 250)
+    >>> ecg = np.exp(-(((time % 0.8 - 0.4) / 0.015) ** 2))  # an R peak every 0.8 s
+    >>> beats = indexsearch.features.find_beats(ecg, sfreq=250)
+    >>> round(60 / np.median(np.diff(beats)))  # beats a minute
+    75
     """
     times, credible = detect_beats(signal, sfreq, kind)
     if not credible:
@@ -48,7 +56,7 @@ def detect_beats(signal: ArrayLike, sfreq: float, kind: str) -> tuple[Array, boo
 
 
 def _r_peaks(ecg: Array, sfreq: float) -> tuple[Array, Counts]:
-    """Return the upright QRS band and its peaks at the beats."""
+    """Return the ECG filtered to the QRS band and turned upright, and the samples of its R peaks."""
     from sleepecg import detect_heartbeats
 
     qrs = _band(ecg, sfreq, 5, 30)

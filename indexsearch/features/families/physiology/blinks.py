@@ -58,8 +58,17 @@ def find_blinks(
     Returns
     -------
     pandas.DataFrame
-        A row a blink: ``start``, ``peak`` and ``end``, in seconds.
-        It starts and ends at a tenth of its height.
+        One row for each blink: ``start``, ``peak`` and ``end``, in seconds. A blink starts and ends at a
+        tenth of its height.
+
+    Examples
+    --------
+    >>> time = np.arange(0, 10, 1 / 100)
+    >>> eog = np.random.default_rng(0).normal(0, 5, len(time))
+    >>> for peak in (3, 7):
+    ...     eog += 200 * np.exp(-(((time - peak) / 0.1) ** 2))
+    >>> indexsearch.features.find_blinks(eog, sfreq=100)["peak"].round(1).tolist()
+    [3.0, 7.0]
     """
     return pd.DataFrame(_find(eog, sfreq, *_checked(threshold, polarity)).T, columns=["start", "peak", "end"])
 
@@ -67,22 +76,22 @@ def find_blinks(
 @_blink_feature("blink_count", positive=False)
 def blink_count(batch: Batch, *, threshold: float = _THRESHOLD, polarity: str = "auto") -> Array:
     """Number of blinks in the window."""
-    found = batch.shared(_find_in_each, *_checked(threshold, polarity))
-    return np.array([len(peaks) for _, peaks, _ in found], dtype=float)
+    blinks = batch.shared(_find_in_each, *_checked(threshold, polarity))
+    return np.array([len(peaks) for _, peaks, _ in blinks], dtype=float)
 
 
 @_blink_feature("blink_duration", unit="s")
 def blink_duration(batch: Batch, *, threshold: float = _THRESHOLD, polarity: str = "auto") -> Array:
     """Mean time from the start of a blink to its end. NaN without a blink."""
-    found = batch.shared(_find_in_each, *_checked(threshold, polarity))
-    return np.array([np.mean(ends - starts) if len(ends) else np.nan for starts, _, ends in found])
+    blinks = batch.shared(_find_in_each, *_checked(threshold, polarity))
+    return np.array([np.mean(ends - starts) if len(ends) else np.nan for starts, _, ends in blinks])
 
 
 @_blink_feature("blink_interval", unit="s")
 def blink_interval(batch: Batch, *, threshold: float = _THRESHOLD, polarity: str = "auto") -> Array:
     """Mean time from the peak of one blink to that of the next. NaN without two blinks."""
-    found = batch.shared(_find_in_each, *_checked(threshold, polarity))
-    return np.array([np.diff(peaks).mean() if len(peaks) > 1 else np.nan for _, peaks, _ in found])
+    blinks = batch.shared(_find_in_each, *_checked(threshold, polarity))
+    return np.array([np.diff(peaks).mean() if len(peaks) > 1 else np.nan for _, peaks, _ in blinks])
 
 
 def _checked(threshold: float, polarity: str) -> tuple[float, str]:
@@ -113,19 +122,21 @@ def _blink_peaks(smooth: Array, baseline: Array, sfreq: float, least_height: flo
     from scipy.signal import find_peaks, peak_widths
 
     reach = round(2 * _HALF_WIDTHS[1] * sfreq)
-    peaks, found = find_peaks(
+    peaks, properties = find_peaks(
         smooth,
         height=baseline + least_height,
         prominence=least_height,
         plateau_size=(None, reach // 2),
         wlen=2 * reach + 1,
     )
-    heights = np.minimum(found["prominences"], smooth[peaks] - baseline[peaks])
-    bases = (heights, found["left_bases"], found["right_bases"])
+    heights = np.minimum(properties["prominences"], smooth[peaks] - baseline[peaks])
+    bases = (heights, properties["left_bases"], properties["right_bases"])
     top, half, foot = (peak_widths(smooth, peaks, depth, bases) for depth in (0.1, 0.5, 0.9))
     seconds = half[0] / sfreq
-    shaped = (seconds >= _HALF_WIDTHS[0]) & (seconds <= _HALF_WIDTHS[1]) & (top[0] < _FLAT_TOP * half[0])
+    has_blink_shape = (
+        (seconds >= _HALF_WIDTHS[0]) & (seconds <= _HALF_WIDTHS[1]) & (top[0] < _FLAT_TOP * half[0])
+    )
     # Smoothing cannot remove mains hum from the very ends, and what it leaves there looks like a flank.
     edge = 3 * _SMOOTHING * sfreq
-    kept = shaped & (foot[2] >= edge) & (foot[3] < len(smooth) - edge)
+    kept = has_blink_shape & (foot[2] >= edge) & (foot[3] < len(smooth) - edge)
     return np.array([foot[2], peaks, foot[3]])[:, kept], heights[kept]

@@ -84,7 +84,7 @@ class Intervals:
         return self._if_enough(normal)
 
     def _if_enough(self, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Choose none if the chosen are too few to speak for the window."""
+        """Return the mask `chosen`, or an empty one if its intervals are too few to represent the window."""
         enough = chosen.sum() >= _FEWEST and self._all[chosen].sum() >= _LEAST_COVER * 1000 * self.seconds
         return chosen & enough
 
@@ -204,9 +204,12 @@ def _measure(measure: _Measure, kind: str, batch: Batch, *, max_deviation: float
 
 
 def _intervals(batch: Batch, kind: str, max_deviation: float) -> list[Intervals]:
-    found = (detect_beats(window, batch.sfreq, kind) for window in batch.data)
+    """Return the beat intervals of each window. A window whose beats do not look alike has none."""
+    detections = (detect_beats(window, batch.sfreq, kind) for window in batch.data)
     seconds = batch.data.shape[1] / batch.sfreq
-    return [Intervals(beats if credible else beats[:0], seconds, max_deviation) for beats, credible in found]
+    return [
+        Intervals(beats if credible else beats[:0], seconds, max_deviation) for beats, credible in detections
+    ]
 
 
 def _register(measures: tuple[_Measure, ...], trailing: float, min_seconds: float) -> None:

@@ -1,4 +1,4 @@
-"""What the detectors of blinks and beats ask of a signal."""
+"""Check and standardise a signal for the detectors of blinks and beats."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -41,7 +41,7 @@ class ObjectiveError(InputError):
     ...     study.search(objectives=["separation", broken])
     ... except indexsearch.ObjectiveError as error:
     ...     print(error)
-    The objective broken ...
+    cohort...: The objective broken raised ZeroDivisionError...
     """
 
     front: Any = None

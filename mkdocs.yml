@@ -43,14 +43,12 @@ nav:
   - Start here: index.md
   - Run a search: [tutorial.md, example.md, designs.md, search.md]
   - Inspect the front: [front.md, report.md, evaluation.md, statistics.md]
-  - Use an index in a classifier: scikit-learn.md
-  - One night, no labels: one-night.md
-  - Use it in another lab: [detectors.md, other-labs.md, references.md]
-  - Put it on a device: [live.md, device.md]
-  - Extend the search: [extending.md, long-runs.md]
+  - Use an index in a classifier: [scikit-learn.md, detectors.md]
+  - Nights, labs and devices: [one-night.md, other-labs.md, device.md]
   - Reference:
-      - Your files: [inputs.md, recordings.md, hypnograms.md, public-data.md]
-      - Features: [features.md, artefacts.md, feature-list.md]
+      - Your files: [inputs.md, recordings.md, channels.md, hypnograms.md]
+      - Features: [features.md, feature-list.md]
+      - Going further: [extending.md, long-runs.md]
       - Look up: [commands.md, settings.md, problems-and-formats.md, python.md, api.md, glossary.md]
       - Evidence: [benchmarks.md, speed.md, studies.md]
       - The project: [changelog.md, contributing.md]

@@ -53,12 +53,16 @@ def _commands() -> Iterator[str]:
         for each in command.params:
             if not is_listed(each) or each.name == "help_all":
                 continue
-            if each.rich_help_panel and (first := described.setdefault(_parameter(each), name)) != name:
+            # An option in a panel is described once, under the first command that has it.
+            first = described.setdefault(_parameter(each), name) if each.rich_help_panel else name
+            if first != name:
                 earlier.setdefault(first, []).append(f"`{each.opts[0]}`")
             else:
                 panels.setdefault(each.rich_help_panel, []).append(_parameter(each))
         for panel, lines in panels.items():
-            yield f"**{panel}**\n\n" * bool(panel) + "\n".join(lines)
+            if panel:
+                yield f"**{panel}**"
+            yield "\n".join(lines)
         yield from (f"**As in [{first}](#{first}):** {', '.join(flags)}" for first, flags in earlier.items())
 
 
@@ -71,7 +75,8 @@ def _as_toml(value: Any) -> str:
 
 
 def _settings() -> Iterator[str]:
-    usual, designs = load_problem().flat(), {name: load_problem(name).flat() for name in DESIGNS}
+    usual = load_problem().flat()
+    designs = {name: load_problem(name).flat() for name in DESIGNS}
     for table, section in SECTIONS.items():
         yield f"## `[{table}]`"
         for name, field in section.model_fields.items():
@@ -113,14 +118,14 @@ def _features() -> Iterator[str]:
         if is_nested:
             yield _introduction(package, 2)
         for module in modules:
-            yield from (_introduction(module, 2 + is_nested), *families[module])
+            yield from (_introduction(module, 3 if is_nested else 2), *families[module])
 
 
 PAGES = {"api.md": _api, "commands.md": _commands, "settings.md": _settings, "feature-list.md": _features}
 
 
 def completed(name: str, markdown: str) -> str:
-    """Give a page with the part that is made from the code, if it has one."""
+    """Return a page followed by the part that is made from the code, if it has one."""
     return "\n\n".join([markdown, *PAGES[name]()]) if name in PAGES else markdown
 
 

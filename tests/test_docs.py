@@ -34,8 +34,13 @@ def as_built(name):
 
 
 def wording(text):
-    """Figures may differ a little between processors, and lines are folded to fit."""
-    return " ".join(re.sub(r"\d[\d.]*", "0", text).split())
+    """Numbers may differ a little between processors, and lines are folded to fit."""
+    return " ".join(re.sub(r"[-+]?\d[\d.]*", "0", text).split())
+
+
+def before_any_formula(line):
+    """Another processor may find another formula that all but ties."""
+    return re.sub(r"(1 / )?\S*@.*", "", line)
 
 
 def run_commands(text, monkeypatch):
@@ -65,7 +70,9 @@ def run_examples(name, monkeypatch):
 )
 @pytest.mark.slow
 def test_the_examples_of_a_page_run_in_order(name, cohort, tmp_path, monkeypatch):
-    shutil.copytree(cohort, tmp_path / "cohort")
+    # The README makes its own data, so that a newcomer can run it in an empty folder.
+    if name != "README.md":
+        shutil.copytree(cohort, tmp_path / "cohort")
     monkeypatch.chdir(tmp_path)
     run_examples(name, monkeypatch)
 
@@ -80,12 +87,18 @@ def test_the_worked_example_shows_what_its_commands_find(real_data, tmp_path, mo
     quoted = [text for language, text in EXAMPLE.findall(TEXTS[WORKED]) if language == "console"]
     lines = re.findall(r"^[^$…\n][^…\n]*", "".join(quoted), re.MULTILINE)
     assert len(lines) > 20
-    assert [line for line in lines if wording(line) not in printed] == []
-    shown = re.findall(r"against chance: \+(\S+)", TEXTS[WORKED])
-    for run, gain in zip(["night", "onset"], shown, strict=True):
-        assert f"Chosen (*): {indexsearch.Run.open(run).front.best}\n" in TEXTS[WORKED]
-        score = indexsearch.Evaluation.load(f"{run}/evaluation/procedure").score()
-        assert score == pytest.approx(0.5 + float(gain), abs=0.02)
+    assert [line for line in lines if wording(before_any_formula(line)) not in printed] == []
+
+    formulas = re.findall(r"^Chosen \(\*\): (.*)", TEXTS[WORKED], re.MULTILINE)
+    gains = re.findall(r"against chance: \+(\S+)", TEXTS[WORKED])
+    for folder, formula, gain in zip(["night", "onset"], formulas, gains, strict=True):
+        run = indexsearch.Run.open(folder)
+        shown, chosen = run.study.score([formula, run.front.best]).itertuples()
+        assert chosen.separation == pytest.approx(shown.separation, abs=0.01)
+        assert abs(chosen.terms - shown.terms) <= 1
+        evaluation = indexsearch.Evaluation.load(f"{folder}/evaluation/procedure")
+        assert evaluation.score() == pytest.approx(0.5 + float(gain), abs=0.02)
+        assert "failed" not in set(evaluation.checks["result"])
 
 
 @pytest.mark.parametrize("name", PAGES)

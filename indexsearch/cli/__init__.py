@@ -14,7 +14,8 @@ from indexsearch.cli import data, detect, evaluate, front, inspect, report, sear
 from indexsearch.errors import IndexSearchWarning, InputError, spelled_as_command
 
 BAD_INPUT = 2
-# Imports make millions of objects that live to the end. At Python's 700 they are searched again and again.
+# Imports make millions of objects that live to the end. At Python's default threshold of 700, the garbage
+# collector would scan them again and again.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -55,14 +56,16 @@ def _overview(
 
 
 class _ToStderr(logging.Handler):
-    """Writes to whatever stderr is at the time, so that a message goes above a progress bar."""
+    """A handler that writes to the current stderr, so that a message goes above a progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(self.format(record), file=sys.stderr)
 
 
 def _show_messages() -> None:
-    show_other, shown = warnings.showwarning, set()
+    """Print the library's log messages to stderr, and each of its warnings once."""
+    show_other = warnings.showwarning
+    shown: set[str] = set()
 
     def show(message: Any, category: type[Warning], *place: Any) -> None:
         if not issubclass(category, IndexSearchWarning):
@@ -83,7 +86,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # Else Python searches them all once more as it ends.
+    atexit.register(gc.freeze)  # Skip the last garbage collection, when Python exits.
     try:
         with warnings.catch_warnings(), spelled_as_command():
             _show_messages()

@@ -16,13 +16,14 @@ if TYPE_CHECKING:
 
 
 def _agreed(plan: "Download", yes: bool) -> bool:
+    """Print what would be downloaded, and return whether the user agrees to it."""
     from rich.filesize import decimal
 
     for reason in dict.fromkeys(reason for _, reason in plan.excluded):
         names = [name for name, own in plan.excluded if own == reason]
         typer.echo(f"Left out {listing(names)}: {reason}.", err=True)
-    people = f"{len(plan.subjects)} {'person' if len(plan.subjects) == 1 else 'people'}"
-    recordings = f"{plan.recordings} recording{'s' * (plan.recordings != 1)}"
+    people = counted(len(plan.subjects), "person", "people")
+    recordings = counted(plan.recordings, "recording")
     typer.echo(f"{recordings} of {people}; {decimal(plan.size)} to download.")
     if yes or not plan.size:
         return True
@@ -43,7 +44,7 @@ def fetch(
     ] = None,
     min_window: Annotated[
         float | None,
-        typer.Option(help="Seconds needed on each side. Default: 300 in physionet2018, 60 in sleep-edf."),
+        typer.Option(help="Seconds needed in each state. Default: 300 in physionet2018, 60 in sleep-edf."),
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask after showing the size.")] = False,
     base_url: Annotated[str | None, typer.Option(help="A mirror with PhysioNet's layout.")] = None,
@@ -66,7 +67,7 @@ def fetch(
 
 
 def facts_of(feature: Any) -> str:
-    """Put a row of `describe` into words, since its columns do not fit a terminal."""
+    """Return a row of `describe` as sentences, since its columns do not fit a terminal."""
     seconds = f" and {feature.min_seconds:g} s" if feature.min_seconds else ""
     facts = {
         "Sets": feature.sets,
@@ -112,7 +113,7 @@ def features(
         raise InputError("Give an INPUT and -o TABLE, or --list to see the features.")
     with progress("Computing features"):
         table = indexsearch.extract(source, output=output, **settings)
-    columns = table.shape[1] - 4 - ("lab" in table)
+    columns = len(table.columns.difference(["lab", "subject", "recording", "time", "state"]))
     typer.echo(f"Wrote {counted(len(table), 'epoch')} of {counted(columns, 'feature')} to {output}")
 
 
@@ -121,13 +122,13 @@ def cache(clear: Annotated[bool, typer.Option("--clear", help="Remove every entr
     from indexsearch.features import cache_info, clear_cache
     from indexsearch.features.pipeline.cache import cache_limit
 
-    found = clear_cache() if clear else cache_info()
-    if found.folder is None:
+    usage = clear_cache() if clear else cache_info()
+    if usage.folder is None:
         typer.echo("The cache is off, because INDEXSEARCH_CACHE is set to off.")
         return
-    size = f"{counted(found.entries, 'entry', 'entries')}, {found.size / 1e6:.1f} MB"
+    size = f"{counted(usage.entries, 'entry', 'entries')}, {usage.size / 1e6:.1f} MB"
     if clear:
-        typer.echo(f"Removed {size} from {found.folder}")
+        typer.echo(f"Removed {size} from {usage.folder}")
         return
-    typer.echo(f"{found.folder}: {size}")
+    typer.echo(f"{usage.folder}: {size}")
     typer.echo(f"The limit is {cache_limit() / 1e6:,.10g} MB. Set INDEXSEARCH_CACHE_SIZE to change it.")

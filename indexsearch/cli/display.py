@@ -12,6 +12,7 @@ _UNWRAPPED = 10_000
 
 
 def _cell(value: Any) -> Text:
+    """Format a value for a table. None and NaN become a dash."""
     if value is None or value != value:
         return Text("-")
     words = f"{value:.3f}" if isinstance(value, float) else str(value)
@@ -37,5 +38,5 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], bold_row:
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:
-    """Write a count with its noun."""
+    """Format a count with its noun, in the singular or plural."""
     return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -92,7 +92,8 @@ def evaluate(
 
         if feature_set:
             settings["feature_sets"] = {names: names for names in feature_set}
-        source, tested = one_or_labs(sources, settings), one_or_labs(test, settings) if test else None
+        source = one_or_labs(sources, settings)
+        tested = one_or_labs(test, settings) if test else None
         if output is None and tested and as_saved_detector(source):
             output = f"{Path(sources[0]).stem}-evaluation"
         evaluation = evaluate_study(
@@ -104,4 +105,6 @@ def evaluate(
             resume=resume,
             **settings,
         )
-    typer.echo(str(evaluation) + (f"\nReport: {Path(output, 'report.html')}" if output else ""))
+    typer.echo(str(evaluation))
+    if output:
+        typer.echo(f"Report: {Path(output, 'report.html')}")

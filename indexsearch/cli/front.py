@@ -1,4 +1,4 @@
-"""The ``front`` and ``export`` commands."""
+"""The ``front``, ``explain`` and ``export`` commands."""
 
 import hashlib
 from pathlib import Path
@@ -11,6 +11,8 @@ from indexsearch.cli.options import READING, REJECTION, SIGNAL, RunFolder, optio
 from indexsearch.support.progress import progress
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from indexsearch.search.front import Front
 
 DEVICE = {
@@ -25,78 +27,86 @@ DEVICE = {
 }
 
 
-def print_front(found: "Front", every_row: bool) -> None:
-    """Print a front, whole or as the best-separating row of each size."""
+def _heading(front: "Front") -> str:
+    """Return a sentence on what was searched, in how many people, and how many formulas were found."""
     from indexsearch.designs import design_named
-    from indexsearch.formula.chain import explain_level, level_in
-    from indexsearch.formula.compute import chain_in
-    from indexsearch.notes import Note
-    from indexsearch.search.front import best_of_each_size, further_objectives, is_chosen_by_hand, one_of_many
-    from indexsearch.search.references import chaos_notes
 
-    table, origin, others = found.table, found.origin, list(further_objectives(found))
-    if not every_row:
-        table = best_of_each_size(found)
-    design, simulated = design_named(found.design), " (simulated)" if origin["simulated"] else ""
-    figure, subject = design.metric, design.wording.subject(tuple(origin["states"]))
-    amounts = design.wording.amounts(origin["fragments"], origin["people"], "in")
-    amounts += f" of {len(origin['labs'])} labs" if "labs" in origin else ""
-    typer.echo(
-        f"An index of {subject}: {amounts}{simulated}; "
-        f"{counted(len(found), 'formula')} "
-        f"{'within the limits' if 'original_row' in table else 'on the front'}"
-        + ("." if every_row else ". The best of each size:")
-    )
+    origin = front.origin
+    wording = design_named(front.design).wording
+    amounts = wording.amounts(origin["fragments"], origin["people"], "in")
+    if "labs" in origin:
+        amounts += f" of {len(origin['labs'])} labs"
+    if origin["simulated"]:
+        amounts += " (simulated)"
+    where = "within the limits" if "original_row" in front.table else "on the front"
+    subject = wording.subject(tuple(origin["states"]))
+    return f"An index of {subject}: {amounts}; {counted(len(front), 'formula')} {where}."
+
+
+def _print_rows(front: "Front", table: "pd.DataFrame") -> None:
+    """Print some rows of a front's table, and what their scores mean."""
+    from indexsearch.designs import design_named
+    from indexsearch.search.front import further_objectives
+
+    metric = design_named(front.design).metric.name
+    objectives = ["terms", "separation", "oscillation", *further_objectives(front)]
+    validation = front.validated[0]
+    rows = []
+    for _, row in table.iterrows():
+        number = row.get("original_row", row["row"])
+        label = f"{number} *" if row["chosen"] else str(number)
+        scale_free = "yes" if front[row["row"]].scale_free else "no"
+        rows.append([label, *row[[*objectives, validation]], scale_free, row["formula"]])
     print_table(
-        [
-            "row",
-            "terms",
-            "separation",
-            "oscillation",
-            *others,
-            f"validation {figure.name}",
-            "scale-free",
-            "formula",
-        ],
-        (
-            (
-                f"{row.get('original_row', row['row'])}{' *' * row['chosen']}",
-                *row[["terms", "separation", "oscillation", *others, found.validated[0]]],
-                "yes" if found[row["row"]].scale_free else "no",
-                row["formula"],
-            )
-            for _, row in table.iterrows()
-        ),
+        ["row", *objectives, f"validation {metric}", "scale-free", "formula"],
+        rows,
         bold_row=int(table["chosen"].to_numpy().argmax()),
     )
     if table["oscillation"].isna().all():
         typer.echo("The rows have no time order, so oscillation is left out. ", nl=False)
-    typer.echo("Separation and oscillation are training figures.", nl=False)
-    if table[found.validated[0]].notna().any():
-        typer.echo(f" Validation {figure.name} scores the search at that size on people left out.", nl=False)
-    if not found.complete:
+    typer.echo("Separation and oscillation are training scores.", nl=False)
+    if table[validation].notna().any():
+        typer.echo(f" Validation {metric} scores the search at that size on people left out.", nl=False)
+    if not front.complete:
         typer.echo(
             "\nThe search was interrupted, so no size was validated. Finish it with --resume.", nl=False
         )
-    if len(found.validation_by_channels):
-        typer.echo("\n\nThe search with at most so many channels, on people left out:")
-        scores = found.validation_by_channels[["channels", found.validated[0], "standard_error"]]
-        print_table(["channels", figure.name, "standard error"], scores.itertuples(index=False))
-    is_filtered = "original_row" in table
-    typer.echo(f"\n\n{'The best within these limits' if is_filtered else 'Chosen'} (*): {found.best}")
-    if is_chosen_by_hand(found):
+    typer.echo()
+    if len(front.validation_by_channels):
+        typer.echo("\nThe search with at most so many channels, on people left out:")
+        scores = front.validation_by_channels[["channels", validation, "standard_error"]]
+        print_table(["channels", metric, "standard error"], scores.itertuples(index=False))
+
+
+def print_front(front: "Front", every_row: bool) -> None:
+    """Print a front, whole or as the best-separating row of each size."""
+    from indexsearch.formula.chain import explain_level, level_in
+    from indexsearch.formula.compute import chain_in
+    from indexsearch.notes import Note
+    from indexsearch.search.front import best_of_each_size, is_chosen_by_hand, one_of_many
+    from indexsearch.search.references import chaos_notes
+
+    if every_row:
+        typer.echo(_heading(front))
+        _print_rows(front, front.table)
+    else:
+        typer.echo(f"{_heading(front)} The best of each size:")
+        _print_rows(front, best_of_each_size(front))
+    label = "The best within these limits" if "original_row" in front.table else "Chosen"
+    typer.echo(f"\n{label} (*): {front.best}")
+    if is_chosen_by_hand(front):
         typer.echo(Note("chosen_by_hand"))
-    if level := level_in(chain_in(found.best)):
+    if level := level_in(chain_in(front.best)):
         typer.echo(explain_level(level))
-    for number, formula in enumerate(found.complements, 2):
+    for number, formula in enumerate(front.complements, 2):
         typer.echo(f"Index {number}: {formula}")
-    for note in chaos_notes(found):
+    for note in chaos_notes(front):
         typer.echo(note)
-    if sentence := one_of_many(found):
+    if sentence := one_of_many(front):
         typer.echo(sentence)
-    if len(found.stability):
-        typer.echo(f"\nChosen in {origin['repeats']} searches of resampled people:")
-        rows = found.stability[found.stability["kind"] != "column"].itertuples(index=False)
+    if len(front.stability):
+        typer.echo(f"\nChosen in {front.origin['repeats']} searches of resampled people:")
+        rows = front.stability[front.stability["kind"] != "column"].itertuples(index=False)
         print_table(
             ["kind", "name", "chosen", "above the line", "below it"],
             ((kind, name, *map("{:.0%}".format, shares)) for kind, name, *shares in rows),
@@ -131,21 +141,22 @@ def front(
         import indexsearch
 
         if choose is None:
-            found = indexsearch.Run.open(run).front
-            found = found.filter(**limits) if limits else found
+            shown = indexsearch.Run.open(run).front
+            if limits:
+                shown = shown.filter(**limits)
         elif limits:
             raise indexsearch.InputError(
                 "Filters only change what is shown. Look first, then give --choose alone."
             )
         else:
-            found = indexsearch.choose(run, int(choose) if choose.removeprefix("-").isdecimal() else choose)
-    print_front(found, every_row=choose is None)
+            shown = indexsearch.choose(run, int(choose) if choose.removeprefix("-").isdecimal() else choose)
+    print_front(shown, every_row=choose is None)
     if alternatives:
         typer.echo("\nNear-best formulas that are not on the front:")
         columns = ["terms", "separation", "oscillation", "formula"]
-        print_table(columns, found.alternatives[columns].itertuples(index=False))
+        print_table(columns, shown.alternatives[columns].itertuples(index=False))
         typer.echo("\nShare of inner folds whose formula used each column:")
-        print_table(["column", "share"], found.recurrence.itertuples(index=False))
+        print_table(["column", "share"], shown.recurrence.itertuples(index=False))
 
 
 def explain(
@@ -165,17 +176,22 @@ def explain(
         if row is not None and formula is not None:
             raise indexsearch.InputError("Give either --row or --formula.")
         opened = indexsearch.Run.open(run)
-        found = opened.study.explain(formula or (opened.front if row is None else opened.front.choose(row)))
+        if formula:
+            explanation = opened.study.explain(formula)
+            digest = hashlib.sha256(explanation.index.formula.encode()).hexdigest()[:6]
+            name = f"formula-{digest}"
+        else:
+            chosen = opened.front if row is None else opened.front.choose(row)
+            explanation = opened.study.explain(chosen)
+            name = f"row-{chosen.chosen}"
         if figures is not None:
             from indexsearch.report.figures import save_explanation
 
-            digest = hashlib.sha256(found.index.formula.encode()).hexdigest()[:6]
-            name = f"formula-{digest}" if formula else f"row-{opened.front.chosen if row is None else row}"
-            save_explanation(found, Path(figures), name)
-    typer.echo(str(found))
-    if len(found.electrodes):
-        typer.echo(f"\n{found.metric} with each term at each electrode:")
-        scores = found.electrodes.pivot_table("score", "electrode", "column", sort=False)
+            save_explanation(explanation, Path(figures), name)
+    typer.echo(str(explanation))
+    if len(explanation.electrodes):
+        typer.echo(f"\n{explanation.metric} with each term at each electrode:")
+        scores = explanation.electrodes.pivot_table("score", "electrode", "column", sort=False)
         print_table(["electrode", *scores], scores.itertuples())
 
 
@@ -206,7 +222,7 @@ def export(
         int | None, typer.Option(metavar="N", help="Add indices that complement the row.")
     ] = None,
     vectors: Annotated[
-        bool, typer.Option("--vectors", help="Also write an input and its result, to test a port.")
+        bool, typer.Option("--vectors", help="Also write an input and its result, to test the code.")
     ] = False,
     **settings: Any,
 ) -> None:
@@ -217,7 +233,14 @@ def export(
         text = export_row(
             run, row=row, format=format, output=output, indices=indices, vectors=vectors, **settings
         )
-    beside = " and ".join(["its header"] * (format == "c") + ["the test vectors"] * vectors)
-    said = f"Wrote {output}{f', with {beside} beside it' * bool(beside)}\n"
-    # As bytes, so that a redirected export is UTF-8 whatever the system's code page.
-    typer.echo(said if output else text.encode(), nl=False)
+    if not output:
+        # As bytes, so that a redirected export is UTF-8 whatever the system's code page.
+        typer.echo(text.encode(), nl=False)
+        return
+    further_files = []
+    if format == "c":
+        further_files.append("its header")
+    if vectors:
+        further_files.append("the test vectors")
+    beside = f", with {' and '.join(further_files)} beside it" if further_files else ""
+    typer.echo(f"Wrote {output}{beside}")

@@ -58,7 +58,7 @@ def _print_columns(columns: list[dict[str, Any]]) -> None:
         print_table(["role", "columns"], ((role, listing(own, 8)) for role, own in names.items()))
 
 
-def _share(rows: list[dict[str, Any]]) -> str | None:
+def _dropped_share(rows: list[dict[str, Any]]) -> str | None:
     dropped, epochs = (sum(row[key] for row in rows) for key in ("dropped", "epochs"))
     return f"{dropped} of {epochs} ({dropped / epochs:.0%})" if epochs else None
 
@@ -69,27 +69,28 @@ def _print_losses(losses: list[dict[str, Any]]) -> None:
     for row in losses:
         people.setdefault(row["subject"], []).append(row)
     typer.echo("\nEpochs dropped, over whole recordings")
-    print_table(
-        ["subject", *(state or "unlabelled" for state in states)],
-        (
-            (name, *(_share([row for row in rows if row["state"] == state]) for state in states))
-            for name, rows in [*people.items(), ("everybody", losses)]
-        ),
-    )
+    table = []
+    for name, rows in [*people.items(), ("everybody", losses)]:
+        shares = [_dropped_share([row for row in rows if row["state"] == state]) for state in states]
+        table.append([name, *shares])
+    print_table(["subject", *(state or "unlabelled" for state in states)], table)
 
 
-def _print_compared(found: "Inspection") -> None:
-    counts = {(row["subject"], row["state"]): row["epochs"] for row in found.compared}
+def _print_compared(inspection: "Inspection") -> None:
+    counts = {(row["subject"], row["state"]): row["epochs"] for row in inspection.compared}
     people, states = (list(dict.fromkeys(names)) for names in zip(*counts, strict=True))
-    typer.echo(f"\nEpochs that the design {found.design} uses, in {counted(len(people), 'person', 'people')}")
+    typer.echo(
+        f"\nEpochs that the design {inspection.design} uses, in {counted(len(people), 'person', 'people')}"
+    )
     print_table(
         ["subject", *states], ((name, *(counts.get((name, state)) for state in states)) for name in people)
     )
 
 
-def _print_labs(found: "Inspection") -> None:
+def _print_labs(inspection: "Inspection") -> None:
     typer.echo(
-        f"\n{len(found.labs)} labs share {counted(len(found.shared), 'feature')}: {listing(found.shared, 40)}"
+        f"\n{len(inspection.labs)} labs share {counted(len(inspection.shared), 'feature')}: "
+        f"{listing(inspection.shared, 40)}"
     )
     print_table(
         ["lab", "people", "recordings", "epoch (s)", "features left out"],
@@ -101,45 +102,40 @@ def _print_labs(found: "Inspection") -> None:
                 row["epoch"] and f"{row['epoch']:g}",
                 listing(row["left_out"]) or None,
             )
-            for row in found.labs
+            for row in inspection.labs
         ),
     )
 
 
-def _print(found: "Inspection") -> None:
-    typer.echo(_heading(found.recordings, "recording"))
+def _recording_cells(row: dict[str, Any]) -> tuple[Any, ...]:
+    states = [f"{state} {seconds:g}" if seconds else state for state, seconds in row["states"].items()]
+    return (
+        row["subject"],
+        row["recording"],
+        row["hypnogram"] and Path(row["hypnogram"]).name,
+        row["sfreq"] and f"{row['sfreq']:g}",
+        row["duration"] and f"{row['duration']:g}",
+        listing(row["channels"], 8) or None,
+        listing(dict.fromkeys(row["references"].values()), 3) or None,
+        listing(states, 8) or None,
+    )
+
+
+def _print_inspection(inspection: "Inspection") -> None:
+    typer.echo(_heading(inspection.recordings, "recording"))
     print_table(
         ["subject", "recording", "hypnogram", "Hz", "seconds", "EEG", "reference", "states (s)"],
-        (
-            (
-                row["subject"],
-                row["recording"],
-                row["hypnogram"] and Path(row["hypnogram"]).name,
-                row["sfreq"] and f"{row['sfreq']:g}",
-                row["duration"] and f"{row['duration']:g}",
-                listing(row["channels"], 8) or None,
-                listing(dict.fromkeys(row["references"].values()), 3) or None,
-                listing(
-                    (
-                        f"{state} {seconds:g}" if seconds else state
-                        for state, seconds in row["states"].items()
-                    ),
-                    8,
-                )
-                or None,
-            )
-            for row in found.recordings
-        ),
+        map(_recording_cells, inspection.recordings),
     )
-    _print_columns(found.columns)
-    _print_gaps(found.recordings)
-    _print_intervals(found.recordings)
-    if found.compared and not found.fragments:
-        _print_compared(found)
-    elif not found.fragments:
+    _print_columns(inspection.columns)
+    _print_gaps(inspection.recordings)
+    _print_intervals(inspection.recordings)
+    if inspection.compared and not inspection.fragments:
+        _print_compared(inspection)
+    elif not inspection.fragments:
         typer.echo("\n0 fragments in 0 people")
     else:
-        typer.echo(f"\n{_heading(found.fragments, 'fragment')}")
+        typer.echo(f"\n{_heading(inspection.fragments, 'fragment')}")
         print_table(
             ["subject", "recording", "onset (s)", "before (s)", "after (s)"],
             (
@@ -150,18 +146,18 @@ def _print(found: "Inspection") -> None:
                     f"{row['before']:g}",
                     f"{row['after']:g}",
                 )
-                for row in found.fragments
+                for row in inspection.fragments
             ),
         )
-    if found.labs:
-        _print_labs(found)
-    if found.losses:
-        _print_losses(found.losses)
-    if found.excluded:
-        typer.echo(f"\n{len(found.excluded)} left out")
-        print_table(["name", "reason"], ((row["name"], row["reason"]) for row in found.excluded))
-    if found.advice and all(row["reason"] != found.advice for row in found.excluded):
-        typer.echo(f"\n{found.advice}")
+    if inspection.labs:
+        _print_labs(inspection)
+    if inspection.losses:
+        _print_losses(inspection.losses)
+    if inspection.excluded:
+        typer.echo(f"\n{len(inspection.excluded)} left out")
+        print_table(["name", "reason"], ((row["name"], row["reason"]) for row in inspection.excluded))
+    if inspection.advice and all(row["reason"] != inspection.advice for row in inspection.excluded):
+        typer.echo(f"\n{inspection.advice}")
 
 
 @options.with_options(
@@ -180,8 +176,8 @@ def inspect(
         import indexsearch
 
         source = options.one_or_labs(sources, settings)
-        found = indexsearch.inspect(source, manifest=write_manifest, **settings)
+        inspection = indexsearch.inspect(source, manifest=write_manifest, **settings)
     if as_json:
-        typer.echo(json.dumps(dataclasses.asdict(found), indent=2))
+        typer.echo(json.dumps(dataclasses.asdict(inspection), indent=2))
     else:
-        _print(found)
+        _print_inspection(inspection)

@@ -22,33 +22,36 @@ def option(kind: Any, text: str, panel: str, metavar: str | None = None) -> Any:
 
 
 def _help_of(field: FieldInfo) -> str:
-    """Write the first paragraph of a setting's docstring, and its default."""
+    """Return the help of a setting: the first paragraph of its docstring, and its default."""
     text = " ".join((field.description or "").partition("\n\n")[0].replace("`", "").split())
     default = field.get_default(call_default_factory=True)
     if isinstance(default, bool):
         return f"{text} Default: yes." if default else text
     if isinstance(default, tuple):
         default = ",".join(default)
-    return (
-        f"{text} Default: {f'{default:g}' if isinstance(default, float) else default}." if default else text
-    )
+    if not default:
+        return text
+    if isinstance(default, float):
+        default = f"{default:g}"
+    return f"{text} Default: {default}."
 
 
 def setting(name: str, panel: str, metavar: str = "") -> Any:
-    """Make the option of a setting from its declaration. What is no number or switch is read as text."""
+    """Return the option for a setting. Anything but a number or a switch is read as text."""
     field = SECTIONS[SECTION_OF[name]].model_fields[name]
     types = [field.annotation, *get_args(field.annotation)]
     choices = [choice for each in types if get_origin(each) is Literal for choice in get_args(each)]
-    kind: Any = next(
-        (each for each in (bool, int, float) if each in types and get_origin(types[0]) is not dict), str
-    )
-    # A formula may hold a comma, so each is given by itself.
-    kind = list[str] if name == "start_from" else kind
-    return option(kind, _help_of(field), panel, metavar or "|".join(choices) or {int: "N"}.get(kind))
+    kind: Any = str
+    if name == "start_from":
+        kind = list[str]  # A formula may hold a comma, so each is given by itself.
+    elif get_origin(field.annotation) is not dict:
+        kind = next((each for each in (bool, int, float) if each in types), str)
+    default_metavar = "N" if kind is int else None
+    return option(kind, _help_of(field), panel, metavar or "|".join(choices) or default_metavar)
 
 
 def group(panel: str, **metavars: str) -> Options:
-    """Make the options of some settings, each with a name for its value unless its type gives one."""
+    """Return the options for some settings. Each keyword gives the name of the value in help, or ""."""
     return {name: setting(name, panel, metavar) for name, metavar in metavars.items()}
 
 
@@ -82,7 +85,7 @@ SIGNAL = group(
     lowpass="HZ",
     causal="",
 )
-"""What a formula from a table of elsewhere has to be told."""
+"""How features are computed. A formula that was found on a table from other software needs these."""
 EXTRACTION = group("Features", channels="A,B", any_channel="", features="NAME,...") | SIGNAL | REJECTION
 
 
@@ -162,7 +165,7 @@ Resume = Annotated[bool, typer.Option("--resume", help="Finish an interrupted jo
 
 
 def one_or_labs(sources: list[str], settings: dict[str, Any]) -> str | list[str]:
-    """Give a lone INPUT as it is. For several, note in the settings that they are labs."""
+    """Return the only INPUT, or else the list of them after setting ``labs`` in the settings."""
     if len(sources) == 1:
         return sources[0]
     settings["labs"] = True
@@ -170,8 +173,10 @@ def one_or_labs(sources: list[str], settings: dict[str, Any]) -> str | list[str]
 
 
 def _changed(annotation: Any, **changes: Any) -> Any:
+    """Return an option's annotation with some attributes of its `typer.Option` changed."""
     kind, declared = get_args(annotation)
-    vars(declared := copy.copy(declared)).update(changes)
+    declared = copy.copy(declared)
+    vars(declared).update(changes)
     return Annotated[kind, declared]
 
 
@@ -181,6 +186,7 @@ def is_listed(parameter: Any) -> bool:
 
 
 def _print_all(context: typer.Context, wanted: bool) -> None:
+    """Print the help with its hidden options, for ``--help-all``, and exit."""
     if wanted:
         parameters: Any = context.command.params
         for each in parameters:
@@ -203,9 +209,10 @@ def with_options(
     command of a script.
     """
     used = {name: annotation for group in groups for name, annotation in group.items()}
+    accepted = SHARED | used if tolerant else used
     unlisted = {
         name: _changed(annotation, hidden=True, rich_help_panel=None)
-        for name, annotation in ((SHARED if tolerant else {}) | used).items()
+        for name, annotation in accepted.items()
         if name in idle or name not in used
     }
     shared = {name: annotation for name, annotation in used.items() if name not in idle}
@@ -221,13 +228,9 @@ def with_options(
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def wrapper(**given: Any) -> None:
-            command(
-                **{
-                    name: value
-                    for name, value in given.items()
-                    if name not in shared or (name != "help_all" and value not in (None, []))
-                }
-            )
+            given.pop("help_all", None)
+            unset = [name for name, value in given.items() if name in shared and value in (None, [])]
+            command(**{name: value for name, value in given.items() if name not in unset})
 
         own = [
             each

@@ -36,9 +36,11 @@ def compare(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Put runs side by side: fronts, settings that differ, held-out figures and paired tests."""
+    """Put runs side by side: fronts, settings that differ, held-out scores and paired tests."""
     with progress("Comparing"):
         import indexsearch
 
-        found = indexsearch.compare(runs, output=output, overwrite=overwrite)
-    typer.echo(f"{found}" + f"\n\nReport: {Path(output or '', 'report.html')}" * bool(output))
+        comparison = indexsearch.compare(runs, output=output, overwrite=overwrite)
+    typer.echo(str(comparison))
+    if output:
+        typer.echo(f"\nReport: {Path(output, 'report.html')}")

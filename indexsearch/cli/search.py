@@ -36,11 +36,11 @@ def search(
     source = options.one_or_labs(sources, settings)
     try:
         with progress("Searching"):
-            found = discover(source, output=output, overwrite=overwrite, resume=resume, **settings)
+            front = discover(source, output=output, overwrite=overwrite, resume=resume, **settings)
     except SearchInterrupted as interruption:
         print_front(interruption.front, every_row=False)
         raise typer.Exit(INTERRUPTED) from None
-    print_front(found, every_row=False)
+    print_front(front, every_row=False)
     typer.echo(
         f"Report: {Path(output, 'report.html')}\nScore it on unseen people: indexsearch evaluate {output}"
     )

@@ -1,12 +1,15 @@
 """Drawing a chart with Matplotlib."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis as MatplotlibAxis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
@@ -28,10 +31,10 @@ from indexsearch.report.chart import (
 
 POINTS_A_PIXEL, PIXELS_AN_INCH = 0.75, 96
 _WIDTH, _HEADER_HEIGHT = 4.6, 0.55
-# In characters.
+# Lengths in characters.
 _LONGEST_NAME, _KEY_WIDTH, _LEGEND_WIDTH = 40, 7, 70
 # Users' names may hold dollar signs and backslashes.
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 class NotebookFigure(Figure):
@@ -47,14 +50,14 @@ class NotebookFigure(Figure):
 
 
 def new_figure(**options: Any) -> Figure:
-    """Open a figure in pyplot."""
+    """Open a pyplot figure that a notebook shows only once."""
     from matplotlib import pyplot
 
     return pyplot.figure(FigureClass=NotebookFigure, **options)
 
 
 def figure_options(chart: Chart) -> dict[str, Any]:
-    """Give the size and layout of a figure that holds just this chart."""
+    """Return the size and layout of a Matplotlib figure that holds only this chart."""
     return {
         "figsize": (_WIDTH * chart.width, chart.height / PIXELS_AN_INCH + _HEADER_HEIGHT),
         "layout": "constrained",
@@ -89,7 +92,7 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
-def _points(ax: Axes, mark: Points) -> Any:
+def _draw_points(ax: Axes, mark: Points) -> Artist:
     rim = 0.4 if mark.size > 6 else 0
     fill, edge, width = ("none", mark.colour, 1.2) if mark.shape == "ring" else (mark.colour, WHITE, rim)
     marker, size = ("D", 0.8 * mark.size) if mark.shape == "diamond" else ("o", mark.size)
@@ -97,8 +100,8 @@ def _points(ax: Axes, mark: Points) -> Any:
     return ax.plot(np.asarray(mark.x, dtype=float), np.asarray(mark.y, dtype=float), marker, **style)[0]  # type: ignore[arg-type]
 
 
-def _mark(ax: Axes, mark: Mark) -> Any:
-    """Draw a mark, and give the artist that stands for it in a legend."""
+def _draw_mark(ax: Axes, mark: Mark) -> Artist | None:
+    """Draw a mark, and return the artist that represents it in a legend."""
     match mark:
         case Lines():
             style = {
@@ -111,7 +114,7 @@ def _mark(ax: Axes, mark: Mark) -> Any:
         case Band():
             return ax.fill_between(mark.x, mark.low, mark.high, color=mark.colour, alpha=mark.opacity, lw=0)
         case Points():
-            return _points(ax, mark)
+            return _draw_points(ax, mark)
         case Shades():
             ramp = LinearSegmentedColormap.from_list("", mark.colours)
             return ax.imshow(
@@ -128,16 +131,24 @@ def _mark(ax: Axes, mark: Mark) -> Any:
             size = mark.size * POINTS_A_PIXEL * 0.92
             for x, y, text in zip(mark.x, mark.y, mark.texts, strict=True):
                 ax.text(
-                    x, y, text, color=mark.colour, size=size, ha=mark.align, va="center_baseline", **_PLAIN
+                    x,
+                    y,
+                    text,
+                    color=mark.colour,
+                    size=size,
+                    ha=mark.align,
+                    va="center_baseline",
+                    **_PLAIN_TEXT,
                 )
             return None
 
 
-def _scale(drawn: Any, axis: Axis) -> None:
-    drawn.set_label_text(axis.label, size=9, **_PLAIN)
+def _format_axis(drawn: MatplotlibAxis, axis: Axis) -> None:
+    """Set the label and the ticks of a Matplotlib axis."""
+    drawn.set_label_text(axis.label, size=9, **_PLAIN_TEXT)
     drawn.set_tick_params(which="both", labelsize=8, color=GREY)
     if axis.names is not None:
-        drawn.set_ticks(range(len(axis.names)), [_shortened(name) for name in axis.names], **_PLAIN)
+        drawn.set_ticks(range(len(axis.names)), [_shortened(name) for name in axis.names], **_PLAIN_TEXT)
         drawn.set_tick_params(length=0)
     elif axis.ticks is not None:
         drawn.set_ticks(axis.ticks)
@@ -150,8 +161,8 @@ def _scale(drawn: Any, axis: Axis) -> None:
         drawn.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=axis.whole, min_n_ticks=1))
 
 
-def _header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
-    """Put the legend over the axes, and over that the title, which says whom the figures come from."""
+def _add_header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
+    """Put the legend above the axes, and above that the title, which says which people were scored."""
     is_one_row = sum(len(label) + _KEY_WIDTH for label in entries) <= _LEGEND_WIDTH * chart.width
     widest = max((len(_shortened(label)) for label in entries), default=0) + _KEY_WIDTH
     columns = max(1, len(entries) if is_one_row else int(_LEGEND_WIDTH * chart.width // widest))
@@ -180,22 +191,23 @@ def _header(ax: Axes, chart: Chart, entries: dict[str, Any]) -> None:
         for key in legend.get_lines():
             key.set_markersize(min(key.get_markersize(), 7))  # A larger one would run into its neighbours.
         for text, label in zip(legend.get_texts(), entries, strict=True):
-            text.set(text=_shortened(label), **_PLAIN)
+            text.set(text=_shortened(label), **_PLAIN_TEXT)
     title = textwrap.fill(chart.basis.after(chart.title), round(48 * chart.width))
-    ax.set_title(title, loc="left", size=9, color=INK, pad=8 + 11 * -(-len(entries) // columns), **_PLAIN)
+    legend_rows = math.ceil(len(entries) / columns)
+    ax.set_title(title, loc="left", size=9, color=INK, pad=8 + 11 * legend_rows, **_PLAIN_TEXT)
 
 
-def _has_place(mark: Mark) -> bool:
+def _is_drawable(mark: Mark) -> bool:
     return bool(np.isfinite(np.asarray(mark.x, dtype=float)).any())
 
 
 def draw(chart: Chart, ax: Axes) -> Figure:
-    """Draw on the axes, and give their figure."""
-    entries = {getattr(mark, "label", ""): _mark(ax, mark) for mark in chart.marks if _has_place(mark)}
+    """Draw a chart on the axes, and return their Matplotlib figure."""
+    entries = {getattr(mark, "label", ""): _draw_mark(ax, mark) for mark in chart.marks if _is_drawable(mark)}
     entries.pop("", None)
     ax.set_xscale("log" if chart.x.log else "linear")
-    _scale(ax.xaxis, chart.x)
-    _scale(ax.yaxis, chart.y)
+    _format_axis(ax.xaxis, chart.x)
+    _format_axis(ax.yaxis, chart.y)
     ax.set(xlim=chart.x.limits, ylim=chart.y.limits)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
@@ -205,12 +217,12 @@ def draw(chart: Chart, ax: Axes) -> Figure:
     if chart.is_map:
         ax.set_aspect("equal")
         ax.set_axis_off()
-    _header(ax, chart, entries)
+    _add_header(ax, chart, entries)
     figure: Any = ax.figure
     if bar := chart.colour_bar:
         colours = ScalarMappable(Normalize(*bar.limits), LinearSegmentedColormap.from_list("", bar.colours))
         # As an inset it takes no width, so that charts one above another keep one scale of time.
         key = figure.colorbar(colours, cax=ax.inset_axes((1.015, 0.1, 0.025 / chart.width, 0.8)))
-        key.set_label(bar.label, size=8, **_PLAIN)
+        key.set_label(bar.label, size=8, **_PLAIN_TEXT)
         key.ax.tick_params(labelsize=7)
     return figure.figure  # The whole figure, even if the axes lie in a subfigure.

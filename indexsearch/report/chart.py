@@ -1,4 +1,4 @@
-"""A chart as plain data, so that the page and Matplotlib draw the same thing; and its JSON for the page."""
+"""A chart as plain data, so that the page and Matplotlib draw the same thing."""
 
 import base64
 import math
@@ -24,26 +24,26 @@ ON_DARK = {
     WHITE: "#14191f",
     **dict(zip(RAMP[3:], ("#4fa8cc", "#9492e6", "#d78ee8"), strict=True)),
 }
-"""What the page shows in their place on a dark screen."""
+"""The colour that replaces each of these on a dark screen."""
 ROW_HEIGHT, AXIS_HEIGHT = 26, 56
 Shape = Literal["dot", "diamond", "ring"]
 
 
 class Basis(NamedTuple):
-    """Whom a figure was measured on. It is printed beside every chart."""
+    """Which people a score was measured on. It is printed beside every chart."""
 
     kind: Literal["training", "inner", "held-out", "applied"]
     label: str
     caveat: str = ""
 
     def after(self, title: str) -> str:
-        """Title a chart that leaves the page."""
+        """Return a title with this basis after it, for a chart that is saved or shown without the page."""
         return f"{title} ({'; '.join(filter(None, [self.label.lower(), self.caveat]))})"
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A scale from ``limits[0]`` to ``limits[1]``. With `names`, those are its ticks, at 0, 1, 2..."""
+    """An axis from ``limits[0]`` to ``limits[1]``. With `names`, those are its ticks, at 0, 1, 2..."""
 
     label: str
     limits: tuple[float, float]
@@ -52,7 +52,7 @@ class Axis:
     whole: bool = False
     """Whether only whole numbers get a tick."""
     ticks: Sequence[float] | None = None
-    """The only places that get one."""
+    """The positions of the ticks, if they are not to be chosen automatically."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,11 @@ class Lines:
     dashed: bool = False
     label: str = ""
     people: Any = None
-    """Each line's place among the cohort's people."""
+    """For each line, the number of its person in the cohort."""
     name: str = ""
-    """Its name in saved data, if that is not its label."""
+    """The line's name in a saved CSV file, if that is not its label."""
     says: Sequence[str] | None = None
-    """Where the height means nothing: the words that stand for it in saved data, repeated as needed."""
+    """Words that replace the heights in a saved CSV file, where those mean nothing. Repeated as needed."""
     depth: int | None = None
     """The bytes that a page keeps for each point of several lines. By default many points get one."""
 
@@ -161,33 +161,33 @@ class Chart:
     caption: str = ""
     height: int = 290
     width: float = 1.0
-    """As a printed figure, in usual widths."""
+    """Its width when it is saved, as a multiple of the usual width."""
     is_map: bool = False
     """A map has one scale for both directions and shows no axes."""
     table: Sequence[Sequence[Any]] = ()
-    """Its data under a row of headings. Without that, the page saves the marks with a label or a name."""
+    """The rows of its CSV file, headings first. By default, the marks with a label or a name are saved."""
     colour_bar: ColourBar | None = None
 
 
 def segments(x0: Any, y0: Any, x1: Any, y1: Any, colour: str, **style: Any) -> Lines:
-    """Join each start to its end, as for intervals and bars."""
+    """Return straight lines from each (x0, y0) to its (x1, y1), as for intervals and bars."""
     ends = np.full((2, np.broadcast(x0, y0, x1, y1).size, 3), np.nan)
     ends[0, :, 0], ends[1, :, 0], ends[0, :, 1], ends[1, :, 1] = x0, y0, x1, y1
     return Lines(ends[0].ravel(), ends[1].ravel(), colour, **style)
 
 
 def upright(x: float, across: Axis) -> Lines:
-    """Draw a dashed vertical line of reference."""
+    """Return a dashed vertical reference line at `x`."""
     return Lines([x, x], across.limits, GREY, width=1, dashed=True)
 
 
 def level(y: float, across: Axis) -> Lines:
-    """Draw a dashed horizontal line of reference."""
+    """Return a dashed horizontal reference line at `y`."""
     return Lines(across.limits, [y, y], GREY, width=1, dashed=True)
 
 
 def around(*values: Any, margin: float = 0.06) -> tuple[float, float]:
-    """Give limits that hold every finite value, with a margin as a share of their range."""
+    """Return axis limits that hold every finite value, with a margin as a share of their range."""
     known = np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in values])
     known = known[np.isfinite(known)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
@@ -196,17 +196,17 @@ def around(*values: Any, margin: float = 0.06) -> tuple[float, float]:
 
 
 def score_axis(label: str, chance: float, *values: Any) -> Axis:
-    """Make a scale that shows chance, a perfect score and all the values."""
+    """Return an axis that shows chance, a perfect score and all the values."""
     return Axis(label, around([chance, 1], *values, margin=0.04))
 
 
 def listed(names: Sequence[str]) -> Axis:
-    """Make a vertical scale with a name on each row, the first on top."""
+    """Return a vertical axis with a name on each row, the first on top."""
     return Axis("", (len(names) - 0.4, -0.6), list(names))
 
 
 def height_of(rows: int) -> int:
-    """Give the height of a chart whose vertical scale is a list."""
+    """Return the height in pixels of a chart that lists this many rows."""
     return AXIS_HEIGHT + ROW_HEIGHT * rows
 
 
@@ -216,8 +216,10 @@ _MOST_FINE_POINTS = 3000
 
 
 def as_bytes(values: np.ndarray, axis: Axis, depth: int | None = None) -> dict[str, Any]:
-    """Keep lines as steps along their axis. They are most of the page, so many get a byte a point."""
-    (low, high), depth = axis.limits, depth or (2 if values.size <= _MOST_FINE_POINTS else 1)
+    """Encode lines as whole steps along their axis, in `depth` bytes a point, to keep the page small."""
+    low, high = axis.limits
+    if not depth:
+        depth = 2 if values.size <= _MOST_FINE_POINTS else 1
     no_value = 256**depth - 1
     levels = (((values - low) / (high - low)).clip(0, 1) * (no_value - 1)).round()
     packed = np.where(np.isnan(levels), no_value, levels).astype(f"<u{depth}")
@@ -225,6 +227,7 @@ def as_bytes(values: np.ndarray, axis: Axis, depth: int | None = None) -> dict[s
 
 
 def _coordinates(values: Any, axis: Axis, depth: int | None) -> Any:
+    """Return coordinates for JSON, rounded to about a thousandth of the axis."""
     array = np.asarray(values, dtype=float)
     if array.ndim == 2:
         return as_bytes(array, axis, depth)
@@ -233,11 +236,13 @@ def _coordinates(values: Any, axis: Axis, depth: int | None) -> Any:
     return [value if math.isfinite(value) else None for value in rounded]
 
 
-def _cell(value: Any) -> Any:
-    return value if isinstance(value, str) else float(f"{value:.7g}") if math.isfinite(value) else None
+def _cell(value: str | float) -> str | float | None:
+    if isinstance(value, str):
+        return value
+    return float(f"{value:.7g}") if math.isfinite(value) else None
 
 
-def _mark(mark: Mark, chart: Chart) -> dict[str, Any]:
+def _packed_mark(mark: Mark, chart: Chart) -> dict[str, Any]:
     packed: dict[str, Any] = {"kind": type(mark).__name__.lower()}
     for name, value in vars(mark).items():
         if name in _COORDINATES:
@@ -250,7 +255,7 @@ def _mark(mark: Mark, chart: Chart) -> dict[str, Any]:
 
 
 def packed(chart: Chart) -> dict[str, Any]:
-    """Give what is drawn of a chart, in JSON's types."""
+    """Return everything that the page needs to draw a chart, in JSON's types."""
     return {
         "x": vars(chart.x),
         "y": vars(chart.y),
@@ -259,5 +264,5 @@ def packed(chart: Chart) -> dict[str, Any]:
         "isMap": chart.is_map,
         "colourBar": chart.colour_bar and vars(chart.colour_bar),
         "table": [[_cell(value) for value in row] for row in chart.table],
-        "marks": [_mark(mark, chart) for mark in chart.marks],
+        "marks": [_packed_mark(mark, chart) for mark in chart.marks],
     }

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from indexsearch.cohort.cohort import Cohort
 from indexsearch.cohort.labs import lab_of, labs_in
@@ -61,8 +62,8 @@ class Search(NamedTuple):
         return [name for name in self.front.best.columns if is_frontal_delta(name, self.cohort.extraction)]
 
     @property
-    def best_without_fast_bands(self) -> Any:
-        """The row that separates best without those, at the chosen size or near it; None if there is none."""
+    def best_without_fast_bands(self) -> pd.Series | None:
+        """The best row without bands above 30 Hz, at the chosen size or near it; or None."""
         rows = self.front.without_fast_bands
         fitting = rows[rows["terms"] <= max(self.front.best.terms, rows["terms"].min())]
         return fitting.loc[fitting["separation"].idxmax()] if len(fitting) else None
@@ -75,11 +76,13 @@ class Search(NamedTuple):
     @property
     def level(self) -> str:
         """A sentence on the level that every formula of the front is divided by, if there is one."""
-        return explain_level(step) if (step := level_in(chain_in(self.front.best))) else ""
+        step = level_in(chain_in(self.front.best))
+        return explain_level(step) if step else ""
 
     def rule(self, own: Values) -> str:
-        """Say in a sentence how an index decides, if the design has one threshold for everybody."""
-        cohort, alarm = self.cohort, self.problem.evaluation.alarm
+        """Return a sentence on how an index decides, if the design has one threshold for everybody."""
+        cohort = self.cohort
+        alarm = self.problem.evaluation.alarm
         if design_named(cohort.design).wording.recording_chart != "night":
             return ""
         if not np.isfinite(own.over_threshold).any():
@@ -100,7 +103,9 @@ class Search(NamedTuple):
         )
 
     def _units(self, index: Index) -> str:
-        signal, names = self.cohort.extraction, defaultdict(list)
+        """Return a phrase that names the units of an index's features."""
+        signal = self.cohort.extraction
+        names = defaultdict(list)
         if signal is None or self.problem.reading.unit == "arbitrary":
             return f"features in the units of {self.source or 'the input'}"
         for name in dict.fromkeys(split_column(column)[0] for column in index.columns):
@@ -109,7 +114,7 @@ class Search(NamedTuple):
         return "; ".join(f"{in_words(own)} in {unit}" for unit, own in names.items()) or "the signal in µV"
 
     def threshold_for_budget(self, own: Values) -> float:
-        """Give the threshold that keeps the people searched within the false alarms that were asked for."""
+        """Return the threshold that keeps the training people within the allowed false alarms."""
         rates = AlarmRates(own.over_threshold, self.cohort, self.problem.evaluation.alarm)
         return own.threshold(rates.lowest_within(self.problem.search.false_alarms or 0))
 
@@ -128,12 +133,12 @@ class Search(NamedTuple):
 
     @property
     def strategy(self) -> Sparse:
-        """How it searched."""
+        """The strategy of the search."""
         return strategy_of(self.problem.search.objectives)
 
     @property
     def is_chosen_by_hand(self) -> bool:
-        """Whether the chosen row is another than the search suggested."""
+        """Whether the chosen row differs from the one that the search suggested."""
         return is_chosen_by_hand(self.front)
 
     @property
@@ -141,13 +146,16 @@ class Search(NamedTuple):
         """Sentences for a methods section on how the spectra were computed, and on the edges of the bands."""
         if (signal := self.cohort.extraction) is None:
             return []
-        features = [each for name in self.offered[0] if (each := find(name, signal.bands))]
-        segments = {
-            min(signal.parameters.get(each.name, {}).get("segment", each.parameters["segment"]), signal.epoch)
-            for each in features
-            if "segment" in each.parameters
-        }
-        bands = dict.fromkeys(each.band for each in features if each.band)
+        features = list(filter(None, (find(name, signal.bands) for name in self.offered[0])))
+        segments = set()
+        other_methods = {}  # One band power for each function that does not use Welch's method.
+        for feature in features:
+            if "segment" in feature.parameters:
+                parameters = {**feature.parameters, **signal.parameters.get(feature.name, {})}
+                segments.add(min(parameters["segment"], signal.epoch))
+            elif feature.band:
+                other_methods[feature.function] = feature
+        bands = dict.fromkeys(feature.band for feature in features if feature.band)
         edges = [
             f"{name} from {low:g} Hz to the Nyquist frequency"
             if np.isinf(high)
@@ -160,10 +168,8 @@ class Search(NamedTuple):
             for length in sorted(segments)
         ]
         sentences += [
-            f"{each.name} was computed as follows: {each.description}"
-            for each in {
-                each.function: each for each in features if each.band and "segment" not in each.parameters
-            }.values()
+            f"{feature.name} was computed as follows: {feature.description}"
+            for feature in other_methods.values()
         ]
         if edges:
             sentences.append(
@@ -175,10 +181,10 @@ class Search(NamedTuple):
     def dropped_epochs(self) -> str:
         """A sentence for a methods section on the epochs that were dropped, by reason and by state."""
         counts = count_losses(self.cohort).groupby("state", sort=False)["dropped"].sum()
-        total, reasons = sum(self.cohort.screened.values()), self.cohort.screened.items()
+        total = sum(self.cohort.screened.values())
         if not total:
             return f"None of the {len(self.cohort.epochs):,} epochs was dropped."
-        why = ", ".join(f"{reason}: {amount:,}" for reason, amount in reasons)
+        why = ", ".join(f"{reason}: {amount:,}" for reason, amount in self.cohort.screened.items())
         where = in_words(f"{amount:,} in {state}" for state, amount in counts.items() if state)
         by_state = f", of them {where}" if counts.sum() == total and all(counts.index) else ""
         return f"Of {len(self.cohort.epochs):,} epochs, {total:,} were dropped ({why}){by_state}."
@@ -208,6 +214,6 @@ class Contents(NamedTuple):
     @property
     def simulated(self) -> bool:
         """Whether any of the data is simulated."""
-        return bool(self.search and self.search.cohort.simulated) or any(
-            e.simulated for e in self.evaluations
-        )
+        if self.search and self.search.cohort.simulated:
+            return True
+        return any(evaluation.simulated for evaluation in self.evaluations)

@@ -28,44 +28,47 @@ DPI = 300
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "indexsearch"}
 
 
-def _of(subject: str, chart: Chart) -> Chart:
-    """Say in a chart's title which row or method it shows, since a file has no page around it."""
+def _titled(subject: str, chart: Chart) -> Chart:
+    """Put the row or method that a chart shows into its title, since a file has no page around it."""
     return replace(chart, title=f"{subject} · {chart.title}")
 
 
-def _of_evaluation(evaluation: Evaluation) -> Iterator[tuple[str, Chart]]:
-    results, summary, kind = scores.Results(evaluation), evaluation.summary, evaluation.kind
+def _evaluation_charts(evaluation: Evaluation) -> Iterator[tuple[str, Chart]]:
+    """Yield the file name and the chart of each plot of an evaluation."""
+    results = scores.Results(evaluation)
+    summary, kind = evaluation.summary, evaluation.kind
     for classifier in summary["classifier"].unique():
         yield f"{kind}-methods-{classifier}", scores.all_methods(results, classifier)
     if len(results.main_controls):
         yield f"{kind}-controls", scores.controls(results)
     methods = results.leading
     for place, method in enumerate(methods, 1):
-        # Methods go by number, since a formula makes no file name.
+        # Methods are numbered, since a formula is not a valid file name.
         prefix = f"{kind}-{place}" if len(methods) > 1 else kind
         for classifier in summary["classifier"][summary["method"] == method]:
             for name, chart in sections.result_charts(results, method, classifier).items():
-                yield f"{prefix}-{name}-{classifier}", _of(results.name(method), chart)
+                yield f"{prefix}-{name}-{classifier}", _titled(results.name(method), chart)
 
 
 def _named_charts(contents: Contents) -> Iterator[tuple[str, Chart]]:
+    """Yield the file name and the chart of each plot of a report."""
     if search := contents.search:
         yield from zip(
             ("front-and-ratios", "front-close-up"), sections.front_charts(search.front).values(), strict=True
         )
-        charts, best = sections.IndexCharts(search.cohort), Values(search.front.best, search.cohort)
+        charts = sections.IndexCharts(search.cohort)
+        best = Values(search.front.best, search.cohort)
         row = f"Row {search.front.chosen}"
-        if whole := charts.recordings(search.problem.evaluation.alarm):
-            series = whole.series(best)
-            # Recordings go by number too.
-            yield from (
-                (f"recording-{at + 1}", _of(row, whole.chart(series, at))) for at in range(len(whole.names))
-            )
-        yield from ((name, _of(row, chart)) for name, chart in charts.of(best).items())
+        if recordings := charts.recordings(search.problem.evaluation.alarm):
+            series = recordings.series(best)
+            for position in range(len(recordings.names)):
+                yield f"recording-{position + 1}", _titled(row, recordings.chart(series, position))
+        for name, chart in charts.for_design(best).items():
+            yield name, _titled(row, chart)
         yield from sections.search_charts(search.front).items()
         yield from sections.recurrence_charts(search.front).items()
     for evaluation in contents.evaluations:
-        yield from _of_evaluation(evaluation)
+        yield from _evaluation_charts(evaluation)
 
 
 def _save(charts: list[Chart], stem: Path) -> None:
@@ -88,7 +91,7 @@ def save_figures(contents: Contents, folder: Path) -> None:
 
 
 def save_explanation(explanation: Explanation, folder: Path, name: str) -> None:
-    """Write the plots of an explanation, as SVG and PNG. `name` says of which row or formula it is."""
-    _save([_of(name, dropped_terms(explanation))], folder / f"{name}-terms")
+    """Write the plots of an explanation as SVG and PNG. `name` identifies the row or formula."""
+    _save([_titled(name, dropped_terms(explanation))], folder / f"{name}-terms")
     with contextlib.suppress(InputError):  # Its channels have no place on the scalp.
-        _save([_of(name, moved_terms(explanation))], folder / f"{name}-electrodes")
+        _save([_titled(name, moved_terms(explanation))], folder / f"{name}-electrodes")

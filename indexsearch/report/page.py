@@ -26,7 +26,7 @@ from indexsearch.report.charts import scores
 from indexsearch.report.charts.front import size_charts
 from indexsearch.report.charts.people import Values
 from indexsearch.report.contents import Contents
-from indexsearch.report.verdict import cautions, verdicts
+from indexsearch.report.verdict import further_warnings, verdicts
 from indexsearch.search.front import further_objectives, one_of_many
 from indexsearch.search.references import chaos_notes
 from indexsearch.support.files import PathLike, write_text
@@ -53,6 +53,7 @@ class TemplateCache(FileSystemBytecodeCache):
 
 
 def _inlined(name: str) -> Markup:
+    """Return the text of a script or style sheet, to be put into the page."""
     return Markup((resources.files("indexsearch.report") / "static" / name).read_text(encoding="utf-8"))
 
 
@@ -65,7 +66,7 @@ def _one_line(text: Markup) -> Markup:
 
 
 def _with_code(text: str, run: str) -> Markup:
-    """Set what a message has in backticks as code, and make its advice to adjust a command for this run."""
+    """Format the backticks in a message as code, and turn advice to adjust into a command for this run."""
     if code_of(text) == "confounded_group" and (advice := values_of(text).get("advice")):
         command = f"indexsearch evaluate {run} --adjust {shlex.quote(advice.values['facts'])}"
         text = Note("confounded_group", **values_of(text) | {"advice": Note("adjust_by", command=command)})
@@ -73,6 +74,7 @@ def _with_code(text: str, run: str) -> Markup:
 
 
 def _setting(value: Any) -> str:
+    """Format the value of a setting for a table."""
     if value is None or value in ([], (), {}):
         return wording.MISSING
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
@@ -118,7 +120,7 @@ def _environment() -> Environment:
         lab_by_lab=lab_by_lab,
         wins_and_ties=wins_and_ties,
         Index=Index,
-        cautions=cautions,
+        further_warnings=further_warnings,
         chaos_notes=chaos_notes,
         Values=Values,
         code_of=code_of,
@@ -134,13 +136,14 @@ def _environment() -> Environment:
 
 
 def render(template: str, **context: Any) -> str:
-    """Write a page. Users' text reaches it only through the templates' escaping."""
+    """Return the HTML of a template. Users' text reaches it only through the templates' escaping."""
     return _environment().get_template(template).render(**context)
 
 
 def render_page(contents: Contents) -> str:
-    """Write the report of a search or an evaluation."""
-    search, evaluations = contents.search, [scores.Results(each) for each in contents.evaluations]
+    """Return the HTML report of a search or an evaluation."""
+    search = contents.search
+    evaluations = [scores.Results(each) for each in contents.evaluations]
     return render(
         "report.html",
         contents=contents,
@@ -154,7 +157,7 @@ def render_page(contents: Contents) -> str:
 
 @progress("Writing the report")
 def write_page(contents: Contents, path: Path, figures: PathLike | None = None) -> Path:
-    """Write a report to a file, and its plots to any folder `figures`."""
+    """Write a report to a file and, if `figures` names a folder, its plots to that folder."""
     write_text(path, render_page(contents))
     if figures is not None:
         from indexsearch.report.figures import save_figures

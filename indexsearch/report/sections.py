@@ -23,7 +23,7 @@ from indexsearch.search.filtering import electrodes_of
 from indexsearch.search.front import Front, further_objectives, index_of, other_formulas
 
 _MOST_CHARTED, _MOST_POINTS, _MOST_SIZES = 180, 4_000_000, 8
-# Epochs times formulas. Scoring few epochs takes as long as scoring the least.
+# The work of scoring is counted as epochs times formulas, and a smaller cohort counts as `_LEAST_EPOCHS`.
 _MOST_SCORED, _LEAST_EPOCHS, _MOST_TERMS = 20_000_000, 15_000, 16
 
 
@@ -31,16 +31,18 @@ class IndexCharts:
     """Charts any number of indices on one cohort. What they share is worked out once."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self._cohort, self._wording = cohort, design_of(cohort).wording
-        self._heads = Heads(cohort.features.columns, cohort.extraction.regions if cohort.extraction else {})
+        self._cohort = cohort
+        self._wording = design_of(cohort).wording
+        self._heads = Heads(cohort.features.columns, cohort.extraction)
 
     @cached_property
     def _aligned(self) -> Alignment:
         return Alignment(self._cohort)
 
     def named(self, own: Values, name: str) -> Chart:
-        """Give one of an index's charts."""
-        cohort, is_aligned = self._cohort, "trace" in self._wording.index_charts
+        """Return the chart of an index that has this name."""
+        cohort = self._cohort
+        is_aligned = "trace" in self._wording.index_charts
         charts: dict[str, Callable[[], Chart]] = {
             "trace": lambda: people.mean_trace(self._aligned, own.course(self._aligned)),
             "traces": lambda: people.each_trace(self._aligned, own.course(self._aligned)),
@@ -56,12 +58,12 @@ class IndexCharts:
         }
         return charts[name]()
 
-    def of(self, own: Values) -> dict[str, Chart]:
-        """Give the charts that the cohort's design asks for, by name."""
+    def for_design(self, own: Values) -> dict[str, Chart]:
+        """Return the charts of an index that the cohort's design asks for, by name."""
         return {name: self.named(own, name) for name in self._wording.index_charts}
 
     def recordings(self, alarm_seconds: float) -> Stretches | None:
-        """Give the whole recordings, if the design draws them and they have times."""
+        """Return the whole recordings, if the design draws them and they have times."""
         kind = self._wording.recording_chart
         if not (kind and self._cohort.step > 0):
             return None
@@ -70,7 +72,7 @@ class IndexCharts:
         return Targets(self._cohort) if comparison_of(self._cohort).kind == "epochs" else None
 
     def stretches(self, alarm_seconds: float) -> Stretches | None:
-        """Give the transitions of a design that has them, or else any whole recordings."""
+        """Return the transitions of a design that has them, or else any whole recordings."""
         has_transitions = "trace" in self._wording.index_charts and self._cohort.step > 0
         return Transitions(self._aligned) if has_transitions else self.recordings(alarm_seconds)
 
@@ -89,7 +91,7 @@ class Row:
 
     @property
     def name(self) -> str:
-        """What a heading calls it."""
+        """The name of this formula in a heading."""
         return f"Row {self.number}" if self.kind == "front" else f"Formula {self.number} ({self.kind})"
 
     @property
@@ -103,7 +105,7 @@ class Row:
         return list(dict.fromkeys(split_column(column)[0] for column in self.index.columns))
 
 
-def rows_of(front: Front) -> list[Row]:
+def offered_rows(front: Front) -> list[Row]:
     """Return the rows of a front, followed by the near-best formulas and those without muscle."""
     names = ["separation", "oscillation", *further_objectives(front), front.validated[0]]
     own = zip(front, front.table[names].to_numpy(float).tolist(), strict=True)
@@ -117,20 +119,21 @@ def rows_of(front: Front) -> list[Row]:
 
 
 def _within_budget(front: Front, rows: list[Row], costs: list[float]) -> set[int]:
-    """Pick the chosen row and the best of each size, and then others while all costs add up to one."""
+    """Return the chosen row, the best of each size, and others until the costs add up to one."""
     first = [front.chosen, *front.table.drop_duplicates("terms")["row"].head(_MOST_SIZES)]
     order = list(dict.fromkeys([*first, *range(len(rows))]))
     return {*first, *compress(order, np.cumsum(np.take(costs, order)) <= 1 + 1e-9)}
 
 
 def charted_rows(front: Front, rows: list[Row], points: int = 0) -> set[int]:
-    """Return the numbers of as many rows as can be charted without swamping the page."""
+    """Return the numbers of as many rows as can be charted without making the page too large."""
     return _within_budget(front, rows, [max(1 / _MOST_CHARTED, points / _MOST_POINTS)] * len(rows))
 
 
 def term_scores(front: Front, rows: list[Row], cohort: Cohort) -> dict[int, tuple[float, dict[str, float]]]:
     """Return each row's metric, and that without each of its terms, for as many rows as time allows."""
-    explainer, epochs = Explainer(cohort), max(len(cohort.epochs), _LEAST_EPOCHS)
+    explainer = Explainer(cohort)
+    epochs = max(len(cohort.epochs), _LEAST_EPOCHS)
     wanted = _within_budget(front, rows, [(row.index.terms + 1) * epochs / _MOST_SCORED for row in rows])
     return {
         row.number: (explainer.score(row.index.formula), explainer.without_each(row.index))
@@ -140,29 +143,32 @@ def term_scores(front: Front, rows: list[Row], cohort: Cohort) -> dict[int, tupl
 
 
 def front_charts(front: Front) -> dict[str, Chart]:
-    """Give the whole front beside the classic ratios, and a close-up of its crowded end."""
+    """Return the chart of the whole front with the classic ratios, and a close-up without them."""
     return {"front": fronts.pareto_front(front), "front-close-up": fronts.pareto_front(front, close_up=True)}
 
 
 def search_charts(front: Front) -> dict[str, Chart]:
-    """Give the charts of how a search went, as far as it has the records for them."""
-    charts = {
-        "size": (front.validation, fronts.score_by_size),
-        "convergence": (front.convergence, fronts.convergence),
-    }
-    return {name: chart(front) for name, (record, chart) in charts.items() if len(record)}
+    """Return the charts of the score by size and of the convergence, if the search recorded those."""
+    charts = {}
+    if len(front.validation):
+        charts["size"] = fronts.score_by_size(front)
+    if len(front.convergence):
+        charts["convergence"] = fronts.convergence(front)
+    return charts
 
 
 def recurrence_charts(front: Front) -> dict[str, Chart]:
-    """Return the charts of what recurs, as far as there is anything to count."""
-    charts = {f"{of}s": fronts.recurrence(front, of) for of in fronts.PARTS if len(fronts.shares(front, of))}
+    """Return the charts of how often columns, features and electrodes are used."""
+    charts = {
+        f"{part}s": fronts.recurrence(front, part) for part in fronts.PARTS if len(fronts.shares(front, part))
+    }
     if scalp := fronts.electrode_use(front):
         charts["electrode-use"] = scalp
     return charts
 
 
 def result_charts(results: scores.Results, method: str, classifier: str) -> dict[str, Chart]:
-    """Give the charts of one method under one classifier."""
+    """Return the charts of one method under one classifier."""
     charts = {
         "roc": scores.roc,
         "confusion": scores.confusion,

@@ -49,18 +49,20 @@ _CLASSIFIERS = {NO_CLASSIFIER: "Index alone", "xgboost": "XGBoost", "knn": "k-NN
 
 
 def number(value: float, digits: int = 3, sign: str = "") -> str:
-    """Write a figure with a true minus sign, or a dash if there is none."""
+    """Format a number with a true minus sign, or as a dash if it is missing."""
     return MISSING if pd.isna(value) else f"{value:{sign}z.{digits}f}".replace("-", "−")
 
 
 def percent(share: float) -> str:
-    """Write a share in whole per cent."""
+    """Format a share in whole per cent."""
     return MISSING if pd.isna(share) else f"{share:.0%}"
 
 
 def objective(value: float) -> str:
-    """Write an objective, whose scale depends on the problem, to about three significant digits."""
-    return number(value, 0 if abs(value) >= 100 else 3 if abs(value) >= 0.1 else 5)
+    """Format an objective, whose scale depends on the problem, to about three significant digits."""
+    if abs(value) >= 100:
+        return number(value, 0)
+    return number(value, 3 if abs(value) >= 0.1 else 5)
 
 
 def is_capped(oscillation: Any) -> Any:
@@ -69,17 +71,17 @@ def is_capped(oscillation: Any) -> Any:
 
 
 def oscillation(value: float) -> str:
-    """Write an oscillation."""
+    """Format an oscillation, or say that the formula has no step."""
     return "no step" if is_capped(value) else objective(value)
 
 
 def interval(low: float, high: float, sign: str = "") -> str:
-    """Write an interval."""
+    """Format an interval as "low to high"."""
     return MISSING if pd.isna(low) else f"{number(low, sign=sign)} to {number(high, sign=sign)}"
 
 
 def p_value(value: float) -> str:
-    """Write a p-value with its relation, to follow the letter p."""
+    """Format a p-value with its relation, to follow the letter p."""
     return "< 0.001" if value < 0.001 else f"= {number(value)}"
 
 
@@ -89,7 +91,7 @@ def is_over_people(states: tuple[str, str]) -> bool:
 
 
 def onset_error(states: tuple[str, str]) -> str:
-    """Define the onset error."""
+    """Return a sentence that defines the onset error."""
     is_of_sleep = "W" in states[0].split("+") and set(states[1].split("+")) <= set(STAGES)
     return (
         f"Onset error is the time between the start of the first {ONSET_SECONDS:g} s that are flagged and "
@@ -98,7 +100,7 @@ def onset_error(states: tuple[str, str]) -> str:
 
 
 def count(amount: int, noun: str) -> str:
-    """Write a number of things."""
+    """Format a count with its noun, as in "1 term" or "3 people"."""
     plural = "people" if noun == "person" else f"{noun}s"
     return f"{amount:,} {noun if amount == 1 else plural}"
 
@@ -110,12 +112,12 @@ def in_words(names: Iterable[object]) -> str:
 
 
 def capitalised(words: str) -> str:
-    """Raise the first letter, and leave the rest as it is."""
+    """Return text with its first letter in upper case, and the rest unchanged."""
     return words[:1].upper() + words[1:]
 
 
 def method_name(method: str, evaluation: Evaluation | None = None) -> str:
-    """Name a method. What ``discovered`` means depends on the kind of evaluation."""
+    """Return the name shown for a method. That of ``discovered`` depends on the kind of evaluation."""
     for ending, words in _VARIANTS.items():
         if method.endswith(ending):
             return f"{method_name(method.removesuffix(ending), evaluation)}, {words}"
@@ -129,12 +131,12 @@ def method_name(method: str, evaluation: Evaluation | None = None) -> str:
 
 
 def algorithm_name(name: str) -> str:
-    """Name a genetic algorithm."""
+    """Return the usual spelling of a genetic algorithm's name."""
     return {"nsga2": "NSGA-II", "nsga3": "NSGA-III", "sms-emoa": "SMS-EMOA"}.get(name, name)
 
 
 def classifier_name(classifier: str) -> str:
-    """Name a classifier. The user's own keeps its name."""
+    """Return the name shown for a classifier. The user's own keeps its name."""
     if classifier not in {*_CLASSIFIERS, *CLASSIFIERS, "linear"}:
         return classifier
     words = classifier.replace("_", " ").capitalize()
@@ -143,21 +145,21 @@ def classifier_name(classifier: str) -> str:
 
 
 def _caveat(simulated: bool, *others: str) -> str:
-    return "; ".join(filter(None, ["simulated data" * simulated, *others]))
+    return "; ".join(filter(None, ["simulated data" if simulated else "", *others]))
 
 
 def training(simulated: bool) -> Basis:
-    """Mark figures from the people that the search saw."""
+    """Return the basis of scores on the people that the search saw."""
     return Basis("training", "Training", _caveat(simulated))
 
 
 def inner_folds(simulated: bool) -> Basis:
-    """Mark figures from the folds that chose the size."""
+    """Return the basis of scores in the folds that chose the size."""
     return Basis("inner", "Inner folds", _caveat(simulated))
 
 
 def held_out(evaluation: Evaluation) -> Basis:
-    """Mark the figures of an evaluation. Folds that mix epochs hold nobody out."""
+    """Return the basis of an evaluation's scores. Folds that mix epochs hold nobody out."""
     caveat = _caveat(evaluation.simulated, evaluation.caveat)
     if evaluation.settings.get("split") == "mixed-epochs":
         return Basis("training", "Same people", caveat)

@@ -163,7 +163,7 @@ def test_bare_features_are_kept_where_all_are_bare():
 
 
 def test_the_trials_of_one_person_are_searched_with_nothing_validated(tmp_path):
-    with pytest.warns(indexsearch.IndexSearchWarning, match="every figure is a training figure"):
+    with pytest.warns(indexsearch.IndexSearchWarning, match="every score is a training score"):
         front = indexsearch.discover(feature_table(1), problem="trials", output=tmp_path, generations=2)
     assert front.table["validation_auc"].isna().all()
     with pytest.raises(indexsearch.InputError, match="at least 2 people"):

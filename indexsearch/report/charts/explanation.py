@@ -17,13 +17,13 @@ from indexsearch.report.chart import (
     segments,
     upright,
 )
-from indexsearch.report.charts.head import mne_position, scalp_maps
+from indexsearch.report.charts.head import mne_position, placer_for, scalp_maps
 from indexsearch.report.wording import training
 from indexsearch.search.explaining import Explanation
 
 
 def dropped_terms(explanation: Explanation) -> Chart:
-    """Chart the change that dropping each term makes."""
+    """Chart how the metric changes when each term is dropped."""
     terms = explanation.terms.sort_values("change")
     places, y = np.arange(len(terms)), listed(list(terms["column"]))
     x = Axis(
@@ -42,16 +42,17 @@ def moved_terms(explanation: Explanation) -> Chart:
     """Chart the metric with each term moved to each electrode."""
     table = explanation.electrodes
     maps = {
-        str(name): own.set_index("electrode")["score"] for name, own in table.groupby("column", sort=False)
+        str(name): rows.set_index("electrode")["score"] for name, rows in table.groupby("column", sort=False)
     }
-    bar, own = (
+    chart = scalp_maps(
+        maps,
+        "Each term at each electrode",
+        training(explanation.simulated),
         ColourBar(explanation.metric, around(table["score"], margin=0)),
-        {name: split_column(name)[1] for name in maps},
+        ringed={name: split_column(name)[1] for name in maps},
+        place=placer_for(table["electrode"], explanation.index.extraction, mne_position),
     )
-    basis = training(explanation.simulated)
-    if not maps or not (
-        chart := scalp_maps(maps, "Each term at each electrode", basis, bar, own, mne_position)
-    ):
+    if chart is None:
         raise InputError(
             "No channel of this formula has a known place on the scalp. See the table `electrodes`."
         )

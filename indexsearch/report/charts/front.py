@@ -1,4 +1,4 @@
-"""The front, with the classic ratios beside it, and how the search for it went."""
+"""Charts of the front, with the classic ratios beside it, and of how the search went."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -34,7 +34,7 @@ from indexsearch.report.chart import (
     listed,
     segments,
 )
-from indexsearch.report.charts.head import Placer, position, scalp_maps
+from indexsearch.report.charts.head import Placer, placer_for, position, scalp_maps
 from indexsearch.report.wording import (
     USUAL_RATIO,
     count,
@@ -61,20 +61,21 @@ def is_simulated(front: Front) -> bool:
 
 
 def _colours(sizes: np.ndarray) -> dict[int, str]:
-    """Give each size a colour, darker for longer formulas. Many sizes share."""
-    return dict(
-        zip(sizes, (RAMP[round(at)] for at in np.linspace(len(RAMP) - 1, 0, len(sizes))[::-1]), strict=True)
-    )
+    """Return a colour for each size, darker for longer formulas. Sizes share colours if there are many."""
+    steps = np.linspace(len(RAMP) - 1, 0, len(sizes))[::-1]
+    return {size: RAMP[round(step)] for size, step in zip(sizes, steps, strict=True)}
 
 
-def _by_size(table: pd.DataFrame, across: str, sizes: np.ndarray, y: Axis) -> Iterator[Mark]:
-    """Join the rows of each size, and name the line beside the row that separates best."""
-    colours, is_named = _colours(sizes), across != "terms" and len(sizes) <= _MOST_NAMED
+def _row_marks(table: pd.DataFrame, across: str, sizes: np.ndarray, y: Axis) -> Iterator[Mark]:
+    """Yield a line through the rows of each size, labelled beside the row that separates best."""
+    colours = _colours(sizes)
+    is_named = across != "terms" and len(sizes) <= _MOST_NAMED
     rows, terms, x, separation = (table[name].to_numpy() for name in ("row", "terms", across, "separation"))
     tips = np.array([f"Row {row}: {text}" for row, text in zip(rows, table["formula"], strict=True)])
     shown, firsts = np.unique(terms, return_index=True)
     for size in shown:
-        own, colour = terms == size, colours[size]
+        own = terms == size
+        colour = colours[size]
         yield Lines(x[own], separation[own], colour, 1.4, 0.7)
         key = count(size, "term") if not is_named and size in sizes[[0, -1]] and across != "terms" else ""
         yield Points(x[own], separation[own], colour, 6.5, label=key, tips=tips[own].tolist(), rows=rows[own])
@@ -88,7 +89,7 @@ def _by_size(table: pd.DataFrame, across: str, sizes: np.ndarray, y: Axis) -> It
 
 
 def _spread_out(wanted: np.ndarray, gap: float, limits: tuple[float, float]) -> np.ndarray:
-    """Move rising heights until they are a gap apart and within the limits."""
+    """Return the heights nearest to the sorted `wanted` ones that are `gap` apart and within the limits."""
     steps = gap * np.arange(len(wanted))
     # The nearest such heights are the isotonic regression of the wanted ones, once the gaps are taken out.
     blocks: list[list[float]] = []
@@ -100,7 +101,8 @@ def _spread_out(wanted: np.ndarray, gap: float, limits: tuple[float, float]) -> 
     return np.clip(pooled, limits[0] + gap / 2, limits[1] - gap / 2 - steps[-1]) + steps
 
 
-def _references(references: pd.DataFrame, across: str, names_at: float, y: Axis) -> list[Mark]:
+def _ratio_marks(references: pd.DataFrame, across: str, names_at: float, y: Axis) -> list[Mark]:
+    """Return a diamond for each classic ratio, joined to its name at the horizontal position `names_at`."""
     ordered = references.sort_values("separation")
     x, separation = ordered[across].to_numpy(dtype=float), ordered["separation"].to_numpy(dtype=float)
     heights = _spread_out(separation, _NAME_HEIGHT * (y.limits[1] - y.limits[0]), y.limits)
@@ -114,8 +116,8 @@ def _references(references: pd.DataFrame, across: str, names_at: float, y: Axis)
     ]
 
 
-def _across(label: str, values: np.ndarray, room: float, whole: bool) -> tuple[Axis, float]:
-    """Make the horizontal scale, with a share of room on its right; also say where that room starts."""
+def _horizontal_axis(label: str, values: np.ndarray, room: float, whole: bool) -> tuple[Axis, float]:
+    """Return the horizontal axis, widened on the right by the share `room`, and where that room starts."""
     log = not whole and bool(values.max() > _LOG_FROM_RATIO * values.min() > 0)
     low, high = around(np.log(values) if log else values)
     ends = np.array([low, high, high + room * (high - low)])
@@ -123,7 +125,7 @@ def _across(label: str, values: np.ndarray, room: float, whole: bool) -> tuple[A
     return Axis(label, (low, high), log=log, whole=whole), start
 
 
-def _without_stragglers(table: pd.DataFrame) -> pd.DataFrame:
+def _without_outliers(table: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows beyond Tukey's fence on the bad side of an objective, but never the chosen one."""
     badness = pd.DataFrame({"separation": -table["separation"], "oscillation": table["oscillation"]})
     lower, upper = badness.quantile(0.25), badness.quantile(0.75)
@@ -132,27 +134,25 @@ def _without_stragglers(table: pd.DataFrame) -> pd.DataFrame:
 
 def pareto_front(front: Front, close_up: bool = False) -> Chart:
     """Chart separation against oscillation, or against size where oscillation was not measured."""
-    table = _without_stragglers(front.table) if close_up else front.table
-    references, outlying = front.references.iloc[: 0 if close_up else None], len(front) - len(table)
+    table, references = front.table, front.references
+    if close_up:
+        table = _without_outliers(table)
+        references = references.iloc[:0]
+    outlying = len(front) - len(table)
     across = "oscillation" if table["oscillation"].notna().all() else "terms"
-    saved = [["Row", "Formula", "Terms", "Separation", "Oscillation"]] + [
-        [
-            str(name),
-            row.formula,
-            row.terms,
-            row.separation,
-            np.nan if is_capped(row.oscillation) else row.oscillation,
-        ]
-        for rows, column in ((table, "row"), (references, "name"))
-        for name, row in zip(rows[column], rows.itertuples(), strict=True)
-    ]
+    saved = [["Row", "Formula", "Terms", "Separation", "Oscillation"]]
+    for rows, name_column in ((table, "row"), (references, "name")):
+        for name, row in zip(rows[name_column], rows.itertuples(), strict=True):
+            oscillation = np.nan if is_capped(row.oscillation) else row.oscillation
+            saved.append([str(name), row.formula, row.terms, row.separation, oscillation])
     stepless = []
     if across == "oscillation" and not is_capped(table["oscillation"]).all():
         stepless = [f"row {row}" for row in table["row"][is_capped(table["oscillation"])]]
         stepless += [method_name(name) for name in references["name"][is_capped(references["oscillation"])]]
-        table, references = (rows[~is_capped(rows["oscillation"])] for rows in (table, references))
+        table = table[~is_capped(table["oscillation"])]
+        references = references[~is_capped(references["oscillation"])]
     separation, label = strategy_of(front.origin.get("objectives", "step")).axes
-    x, names_at = _across(
+    x, names_at = _horizontal_axis(
         f"{label}; lower is steadier" if across == "oscillation" else "Terms",
         np.r_[table[across], references[across]].astype(float),
         _NAMES_WIDTH if len(references) else 0.2,
@@ -162,8 +162,8 @@ def pareto_front(front: Front, close_up: bool = False) -> Chart:
     y = Axis(f"{measure}; higher is better", around(table["separation"], references["separation"]))
     chosen = table[table["chosen"]]
     marks = [
-        *_by_size(table, across, np.unique(front.table["terms"]), y),
-        *(_references(references, across, names_at, y) if len(references) else []),
+        *_row_marks(table, across, np.unique(front.table["terms"]), y),
+        *(_ratio_marks(references, across, names_at, y) if len(references) else []),
         Points(chosen[across], chosen["separation"], INK, 17, "ring", "Chosen"),
     ]
     caption = "Along a line, a formula of the same size gets steadier to the left and separates less."
@@ -188,8 +188,9 @@ def pareto_front(front: Front, close_up: bool = False) -> Chart:
     )
 
 
-def _rival_levels(rivals: pd.DataFrame, x: Axis, names_at: float, y: Axis) -> list[Mark]:
-    ordered = rivals.sort_values("validation")
+def _baseline_marks(baselines: pd.DataFrame, x: Axis, names_at: float, y: Axis) -> list[Mark]:
+    """Return a dashed line at each baseline's score, with its name at the horizontal position `names_at`."""
+    ordered = baselines.sort_values("validation")
     levels = ordered["validation"].to_numpy(dtype=float)
     heights = _spread_out(levels, _NAME_HEIGHT * (y.limits[1] - y.limits[0]), y.limits)
     return [
@@ -204,25 +205,25 @@ def _rival_levels(rivals: pd.DataFrame, x: Axis, names_at: float, y: Axis) -> li
 
 
 def gain_by_size(front: Front, size: Literal["terms", "channels"] = "terms") -> Chart:
-    """Chart what searching with so many terms or channels scores on people left out, and the baselines."""
-    metric, noun = design_named(front.design).metric, {"terms": "term", "channels": "electrode"}[size]
+    """Chart the inner-fold score of searching with each number of terms or channels, and the baselines."""
+    metric = design_named(front.design).metric
+    noun = {"terms": "term", "channels": "electrode"}[size]
     validation = (front.validation if size == "terms" else front.validation_by_channels).set_index(size)
     rows = front.table if size == "terms" else best_of_each_size(front)
     best = rows[rows[size].isin(validation.index)].drop_duplicates(size).sort_values(size)
     sizes = validation.loc[best[size]].astype(float)
-    terms, score, error = (
-        best[size].to_numpy(),
-        sizes[f"validation_{metric.column}"].to_numpy(),
-        sizes["standard_error"].to_numpy(),
-    )
-    rivals = front.rivals[front.rivals["name"].isin([BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO])]
-    room = 0.45 if len(rivals) else 0
-    x, names_at = _across(f"{noun.capitalize()}s", np.r_[terms - 0.2, terms + 0.2], room, whole=True)
+    terms = best[size].to_numpy()
+    score = sizes[f"validation_{metric.column}"].to_numpy()
+    error = sizes["standard_error"].to_numpy()
+    baselines = front.rivals[front.rivals["name"].isin([BEST_CLASSIC, BEST_FEATURE, USUAL_RATIO])]
+    room = 0.45 if len(baselines) else 0
+    x, names_at = _horizontal_axis(f"{noun.capitalize()}s", np.r_[terms - 0.2, terms + 0.2], room, whole=True)
     x = replace(x, ticks=terms.tolist() if len(terms) <= 12 else None)
-    y = Axis(metric.of_index, around(score - error, score + error, rivals["validation"], margin=0.1))
-    is_chosen, lift = terms == front.table[size].iloc[front.chosen], 0.04 * (y.limits[1] - y.limits[0])
+    y = Axis(metric.of_index, around(score - error, score + error, baselines["validation"], margin=0.1))
+    is_chosen = terms == front.table[size].iloc[front.chosen]
+    lift = 0.04 * (y.limits[1] - y.limits[0])
     marks: list[Mark] = [
-        *(_rival_levels(rivals, x, names_at, y) if len(rivals) else []),
+        *(_baseline_marks(baselines, x, names_at, y) if len(baselines) else []),
         segments(terms, score - error, terms, score + error, PALE, width=2.5, label="± 1 SE"),
         Lines(terms, score, BLUE, 1.6),
         Points(terms, score, BLUE, 9, label="People left out", tips=list(best["formula"]), rows=best["row"]),
@@ -239,7 +240,7 @@ def gain_by_size(front: Front, size: Literal["terms", "channels"] = "terms") -> 
     table = [
         ("Method", metric.of_index, "Standard error"),
         *zip((f"The search, {count(each, noun)}" for each in terms), score, error, strict=True),
-        *((method_name(name), *metrics) for name, *metrics in rivals.itertuples(index=False)),
+        *((method_name(name), *metrics) for name, *metrics in baselines.itertuples(index=False)),
     ]
     return Chart(
         f"What each {noun} buys", inner_folds(is_simulated(front)), x, y, marks, caption, 350, table=table
@@ -247,17 +248,17 @@ def gain_by_size(front: Front, size: Literal["terms", "channels"] = "terms") -> 
 
 
 def size_charts(front: Front) -> dict[str, Chart]:
-    """Chart what each term buys and, if channels were an objective, each electrode."""
-    charts = (
-        {"gain": gain_by_size(front)} if front.table["terms"].isin(front.validation["terms"]).any() else {}
-    )
+    """Return the charts of the score by number of terms and, if that was an objective, of electrodes."""
+    charts = {}
+    if front.table["terms"].isin(front.validation["terms"]).any():
+        charts["gain"] = gain_by_size(front)
     if len(front.validation_by_channels):
         charts["gain-by-electrodes"] = gain_by_size(front, "channels")
     return charts
 
 
 def front_panels(front: Front) -> list[Chart]:
-    """Return the picture of a front: its sizes on people left out, beside what oscillation costs."""
+    """Return the panels of `plot_front`: the score by size, beside separation against oscillation."""
     if not (sizes := list(size_charts(front).values())):
         return [pareto_front(front)]
     has_oscillation = front.table["oscillation"].notna().all()
@@ -292,10 +293,8 @@ def score_by_size(front: Front) -> Chart:
         Points(terms, score, BLUE, tips=tips),
         Points(terms[is_chosen], score[is_chosen], INK, 17, "ring", "Chosen size"),
     ]
-    x, y = (
-        Axis("Terms allowed", around(terms), whole=True),
-        Axis(metric.of_index, around(score - error, score + error, fit)),
-    )
+    x = Axis("Terms allowed", around(terms), whole=True)
+    y = Axis(metric.of_index, around(score - error, score + error, fit))
     caption = "Each fold finds a formula of its own. A gap that widens with size is overfitting."
     table = [
         ("Terms", "People left out", "Standard error", "Training"),
@@ -306,7 +305,7 @@ def score_by_size(front: Front) -> Chart:
 
 @lru_cache(maxsize=1024)
 def _used_by(formula: str) -> dict[str, list[str]]:
-    """Give a formula's features and channels, each once. A pair counts for both of its channels."""
+    """Return a formula's features and channels, each once. A pair counts for both of its channels."""
     columns = [split_column(column) for column in Index(formula).columns]
     channels = {channel for _, site in columns if site for channel in site.split(PAIR)}
     return {"feature": sorted({feature for feature, _ in columns}), "channel": sorted(channels)}
@@ -328,7 +327,7 @@ def shares(front: Front, of: Part) -> pd.Series:
 
 
 def _counted_in(front: Front, of: Part) -> tuple[str, Basis]:
-    """Return the label of `shares`, and whom they come from."""
+    """Return the axis label for the result of `shares`, and the basis that it was counted on."""
     if len(front.stability):
         return "Repeated searches that use it (%)", training(is_simulated(front))
     if of == "column":
@@ -336,23 +335,25 @@ def _counted_in(front: Front, of: Part) -> tuple[str, Basis]:
     return "Rows of the front that use it (%)", training(is_simulated(front))
 
 
-def electrode_use(front: Front, place: Placer = position) -> Chart | None:
-    """Map how often each electrode is chosen; None if none has a place on the scalp."""
+def electrode_use(front: Front, by_name: Placer = position) -> Chart | None:
+    """Chart how often each electrode is chosen; None if none has a known position."""
     offered = front.study.cohort.features if front.study else ()
     used = 100 * shares(front, "channel")
     channels = dict.fromkeys([*used.index, *(name for column in offered for name in channels_of(column))])
     label, basis = _counted_in(front, "channel")
     values = {"": used.reindex(list(channels), fill_value=0.0)}
+    place = placer_for(channels, front.extraction, by_name)
     return scalp_maps(values, "Electrodes that recur", basis, ColourBar(label, (0, 100)), {}, place)
 
 
 def recurrence(front: Front, of: Part) -> Chart:
     """Chart the columns, features or channels that are used most often."""
-    found = shares(front, of)
-    if found.empty:
+    used = shares(front, of)
+    if used.empty:
         raise InputError(f"This search has no {of}s to count. Plot how often its features recur instead.")
-    top = 100 * found.iloc[:_MOST_BARS]
-    place, (label, basis) = np.arange(len(top)), _counted_in(front, of)
+    top = 100 * used.iloc[:_MOST_BARS]
+    place = np.arange(len(top))
+    label, basis = _counted_in(front, of)
     marks: list[Mark] = [
         segments(0, place, top, place, BLUE if basis.kind == "inner" else GREY, width=13),
         Labels(top + 2, place, [f"{share:.0f}" for share in top], align="left"),
@@ -363,9 +364,9 @@ def recurrence(front: Front, of: Part) -> Chart:
         Axis(label, (0, 116)),
         listed(list(top.index)),
         marks,
-        f"The commonest {len(top)} of {len(found)}." if len(found) > len(top) else "",
+        f"The commonest {len(top)} of {len(used)}." if len(used) > len(top) else "",
         height_of(len(top)),
-        table=[(of.capitalize(), "Use (%)"), *(100 * found).items()],
+        table=[(of.capitalize(), "Use (%)"), *(100 * used).items()],
     )
 
 

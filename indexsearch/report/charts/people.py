@@ -44,7 +44,7 @@ BINS_A_SIDE = 24
 
 
 class Course(NamedTuple):
-    """What one index does in each of a cohort's people."""
+    """The time course of one index around the transition, in each person of a cohort."""
 
     traces: Array
     """(n_people, n_bins): log₂ of the index over its geometric mean in the fragment's first state."""
@@ -59,12 +59,12 @@ class Course(NamedTuple):
 
     @property
     def is_backwards(self) -> NDArray[np.bool_]:
-        """Mark those who step against the cohort's direction."""
+        """For each person, whether the index changes against the cohort's direction."""
         return self.aucs > 0.5 if self.falls else self.aucs < 0.5
 
 
 def mean_of_known(values: Array) -> float:
-    """Average, leaving out NaN."""
+    """Return the mean of the values that are not NaN; NaN if there are none."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else np.nan
 
@@ -75,7 +75,7 @@ def _median(values: Array) -> float:
 
 
 def means_of(groups: NDArray[np.int64], values: Array, size: int) -> Array:
-    """Average the values of each numbered group, leaving out NaN."""
+    """Return the mean of the values in each of `size` numbered groups, leaving out NaN."""
     is_known = ~np.isnan(values)
     sums = np.bincount(groups, np.where(is_known, values, 0), size)
     counts = np.bincount(groups, is_known, size)
@@ -89,12 +89,13 @@ class Alignment:
     ----------
     times
         Seconds from the transition to the middle of each bin. Where fragments are paired from two
-        recordings, an empty bin between the sides keeps lines from crossing the join.
+        recordings, an empty bin between the states keeps lines from crossing the join.
     """
 
     def __init__(self, cohort: Cohort) -> None:
         self.cohort = cohort
-        epochs, self._is_after = cohort.epochs, cohort.sides == 1
+        epochs = cohort.epochs
+        self._is_after = cohort.sides == 1
         self._fragment, numbers = pd.factorize(epochs["fragment"])
         self._fragments = len(numbers)
         stretches = epochs.groupby(["fragment", "side"])
@@ -102,7 +103,8 @@ class Alignment:
         self.epochs_a_bin = int(distance.max()) // BINS_A_SIDE + 1
         self.is_paired = bool(cohort.fragments["paired"].any())
         steps = distance // self.epochs_a_bin
-        bins = np.where(self._is_after, steps + self.is_paired, -1 - steps)
+        empty_bins = 1 if self.is_paired else 0
+        bins = np.where(self._is_after, steps + empty_bins, -1 - steps)
         bins -= bins.min()
         self.times = means_of(bins, epochs["offset"].to_numpy(dtype=float), bins.max() + 1)
         width = len(self.times)
@@ -111,8 +113,9 @@ class Alignment:
         self._person_bin = (person[:, None] * width + np.arange(width)).ravel()
 
     def course(self, values: Array) -> Course:
-        """Follow an index's values through every fragment, and average each person's fragments."""
-        people, width = self.cohort.people, len(self.times)
+        """Bin an index's values in every fragment, and average each person's fragments."""
+        people = self.cohort.people
+        width = len(self.times)
         logs = np.log2(values, out=np.full(len(values), np.nan), where=values > 0)
         baselines = means_of(self._fragment, np.where(self._is_after, np.nan, logs), self._fragments)
         by_fragment = means_of(self._fragment_bin, logs - baselines[self._fragment], self._fragments * width)
@@ -129,21 +132,23 @@ _BACKWARDS = "Goes backwards"
 
 
 class Values:
-    """One index on a cohort. Whatever several charts need of it is worked out once."""
+    """The values of one index on a cohort. What several charts derive from them is computed once."""
 
     def __init__(self, index: Index, cohort: Cohort) -> None:
-        self.index, self._cohort, self._values = index, cohort, cohort.values(index)
+        self.index = index
+        self._cohort = cohort
+        self._values = cohort.values(index)
         self._metrics = design_of(cohort).metrics
         self._course: Course | None = None
 
     def course(self, aligned: Alignment) -> Course:
-        """Follow it around the transition."""
+        """Return the index's time course around the transition."""
         self._course = self._course or aligned.course(self._values)
         return self._course
 
     @cached_property
     def doublings(self) -> Array:
-        """Its log₂."""
+        """The log₂ of the index in each epoch."""
         return logs_if_positive(self._values) / np.log(2)
 
     @cached_property
@@ -152,18 +157,18 @@ class Values:
 
     @cached_property
     def over_threshold(self) -> Array:
-        """The doublings above the threshold that is fitted on everybody."""
+        """The log₂ of the index over the threshold that is fitted on everybody."""
         return self.doublings - self._cut
 
     def threshold(self, raised_by: float = 0) -> float:
-        """Give that threshold as a value of the index. A signed index was never put on a log scale."""
+        """Return the threshold as a value of the index. A signed index is not on a log scale."""
         cut = self._cut + raised_by
         return float(cut * np.log(2) if (self._values < 0).any() else 2**cut)
 
     @cached_property
     def metrics(self) -> pd.Series:
-        """Each person's figure."""
-        if self._metrics.metric.column == "balanced_accuracy":  # Spares fitting the threshold again.
+        """Each person's value of the design's metric."""
+        if self._metrics.metric.column == "balanced_accuracy":  # Reuse the threshold that was fitted.
             return balanced_accuracies(self.over_threshold, self._cohort)
         return self._metrics.of_each(self._values, self._cohort).reindex(self._cohort.people)
 
@@ -198,33 +203,41 @@ def mean_trace(aligned: Alignment, course: Course) -> Chart:
     return around_transition("Mean trace", aligned, around(mean - spread, mean + spread, 0), marks, caption)
 
 
+def _opacity_for(lines: int) -> float:
+    """Return an opacity at which this many overlapping lines can still be told apart."""
+    return float(np.clip(2 / np.sqrt(lines), 0.06, 0.55))
+
+
 def each_trace(aligned: Alignment, course: Course) -> Chart:
     """Chart every person's trace, with those who step backwards on top."""
-    forwards, backwards = np.flatnonzero(~course.is_backwards), np.flatnonzero(course.is_backwards)
-    faint = float(np.clip(2 / np.sqrt(len(course.aucs)), 0.06, 0.55))
-    marks = [
-        Lines(
-            aligned.times,
-            course.traces[people],
-            colour,
-            1.5 if dashed else 1.1,
-            opacity,
-            dashed,
-            label,
-            people,
+    forwards = np.flatnonzero(~course.is_backwards)
+    backwards = np.flatnonzero(course.is_backwards)
+    faint = _opacity_for(len(course.aucs))
+    marks = []
+    if len(forwards):
+        traces = course.traces[forwards]
+        marks.append(Lines(aligned.times, traces, BLUE, 1.1, faint, label="One person", people=forwards))
+    if len(backwards):
+        traces = course.traces[backwards]
+        opacity = min(1.0, 3 * faint)
+        marks.append(
+            Lines(
+                aligned.times,
+                traces,
+                VERMILION,
+                1.5,
+                opacity,
+                dashed=True,
+                label=_BACKWARDS,
+                people=backwards,
+            )
         )
-        for people, colour, opacity, dashed, label in (
-            (forwards, BLUE, faint, False, "One person"),
-            (backwards, VERMILION, min(1.0, 3 * faint), True, _BACKWARDS),
-        )
-        if len(people)
-    ]
     caption = "A person's fragments are averaged, each relative to its own level before the transition."
     return around_transition("Each person's trace", aligned, around(course.traces, 0), marks, caption)
 
 
 def people_axis(names: Sequence[str]) -> tuple[Axis, float, int]:
-    """Give a scale that lists people, the size of a marker on it, and the height of the chart."""
+    """Return an axis that lists people, the size of a marker on it, and the height of the chart."""
     if len(names) <= MOST_NAMED:
         return listed(names), 8, max(Chart.height, AXIS_HEIGHT + _NAME_HEIGHT * len(names))
     room = 0.03 * len(names)
@@ -233,13 +246,15 @@ def people_axis(names: Sequence[str]) -> tuple[Axis, float, int]:
 
 
 def each_score(metrics: np.ndarray, cohort: Cohort) -> Chart:
-    """Chart every person's figure, in order. For an index that falls, below chance is the good side."""
-    metric, names = design_of(cohort).metric, np.array(cohort.people, dtype=object)
+    """Chart every person's score, best first. For an index that falls, below chance is better."""
+    metric = design_of(cohort).metric
+    names = np.array(cohort.people, dtype=object)
     mean = mean_of_known(metrics)
     sign = -1 if mean < metric.chance else 1
     order = np.argsort(-sign * metrics, kind="stable")
     y, size, height = people_axis(list(names[order]))
-    ordered, place = metrics[order], np.arange(len(order))
+    ordered = metrics[order]
+    place = np.arange(len(order))
     is_backwards = sign * (ordered - metric.chance) < 0
     marks: list[Mark] = [upright(metric.chance, y)]
     for own, colour, shape, label in (
@@ -252,11 +267,12 @@ def each_score(metrics: np.ndarray, cohort: Cohort) -> Chart:
     if sign < 0:
         caption += f"This index falls, so a lower {metric.name} is better. "
     if is_backwards.any():
-        turned = order[is_backwards]
-        caption += f"Backwards in {len(turned)} of {len(order)}: {listing(names[turned[::-1]], 8)}."
+        backwards = order[is_backwards]
+        caption += f"Backwards in {len(backwards)} of {len(order)}: {listing(names[backwards[::-1]], 8)}."
     else:
         caption += "Nobody goes backwards."
-    caption += TERMS_OF_PEOPLE * is_over_people(cohort.states)
+    if is_over_people(cohort.states):
+        caption += TERMS_OF_PEOPLE
     table = [("Person", metric.of_index), *zip(names[order], ordered, strict=True)]
     x = score_axis(f"{metric.of_index} ({metric.chance:g} is chance)", metric.chance, metrics)
     return Chart(
@@ -283,14 +299,16 @@ def _profiles(
     labels: tuple[str, str],
     caption: str,
 ) -> Chart:
-    """Chart a line a person through their mean in each column. A column of -1 is left out."""
+    """Chart a line for each person, through their mean in each column. A column of -1 is left out."""
     cells = person_numbers(cohort) * len(names) + columns
-    means = means_of(cells[columns >= 0], values[columns >= 0], len(cohort.people) * len(names)).reshape(
-        -1, len(names)
-    )
-    places, middle = np.arange(len(names)), [_median(column) for column in means.T]
-    x, y = Axis(labels[0], (-0.4, len(names) - 0.6), list(names)), Axis(labels[1], around(means, 0))
-    faint = float(np.clip(2 / np.sqrt(len(means)), 0.06, 0.55))
+    is_used = columns >= 0
+    means = means_of(cells[is_used], values[is_used], len(cohort.people) * len(names))
+    means = means.reshape(-1, len(names))
+    places = np.arange(len(names))
+    middle = [_median(column) for column in means.T]
+    x = Axis(labels[0], (-0.4, len(names) - 0.6), list(names))
+    y = Axis(labels[1], around(means, 0))
+    faint = _opacity_for(len(means))
     marks: list[Mark] = [
         level(0, x),
         Lines(places, means, BLUE, 1.1, faint, label="One person", people=np.arange(len(means))),
@@ -312,13 +330,15 @@ def by_stage(above: Array, cohort: Cohort) -> Chart:
 def by_condition(logs: Array, cohort: Cohort) -> Chart:
     """Chart each person's level in the two conditions."""
     first = person_means(np.where(cohort.sides == 0, logs, np.nan), cohort).to_numpy()
-    labels, caption = ("", f"log₂ (index / its level in {cohort.states[0]})"), "One unit is a doubling."
+    labels = ("", f"log₂ (index / its level in {cohort.states[0]})")
+    caption = "One unit is a doubling."
     change = logs - first[person_numbers(cohort)]
     return _profiles("The index by condition", change, cohort.sides, cohort.states, cohort, labels, caption)
 
 
 @once_a_cohort
 def _grades(cohort: Cohort) -> tuple[np.ndarray, list[str]]:
+    """Return each epoch's grade of the target, and the grades' names. Over ten values are binned."""
     targets = cohort.epochs["target"]
     if targets.nunique() > 10:
         targets = targets.groupby(pd.qcut(targets, _GRADES, duplicates="drop"), observed=True).transform(
@@ -332,7 +352,8 @@ def _by_unit(logs: Array, cohort: Cohort) -> Chart:
     """Chart a dot for each session or person, where each has one value of the target."""
     kind, units, _ = comparison_of(cohort)
     _, firsts, units = np.unique(units, return_index=True, return_inverse=True)
-    levels, people = means_of(units, logs, len(firsts)), person_numbers(cohort)[firsts]
+    levels = means_of(units, logs, len(firsts))
+    people = person_numbers(cohort)[firsts]
     targets = means_of(units, cohort.epochs["target"].to_numpy(dtype=float), len(firsts))
     is_of_people = kind == "people"
     levels -= mean_of_known(levels) if is_of_people else means_of(people, levels, len(cohort.people))[people]
@@ -344,7 +365,8 @@ def _by_unit(logs: Array, cohort: Cohort) -> Chart:
     dots = Points(targets, levels, BLUE, tips=[f"{each:+.2f}" for each in levels], people=people)
     caption = f"A dot is the geometric mean of one {'person' if is_of_people else 'session'}."
     table = [("Person", name, y.label), *zip(np.take(cohort.people, people), targets, levels, strict=True)]
-    x, basis = Axis(name, around(targets)), training(cohort.simulated)
+    x = Axis(name, around(targets))
+    basis = training(cohort.simulated)
     return Chart(f"The index by {name}", basis, x, y, [dots], caption, table=table)
 
 
@@ -352,37 +374,40 @@ def by_target(logs: Array, cohort: Cohort) -> Chart:
     """Chart each person's level at each grade of the target, relative to each recording's mean."""
     if comparison_of(cohort).kind != "epochs":
         return _by_unit(logs, cohort)
-    (columns, grades), name = _grades(cohort), design_of(cohort).wording.subject(cohort.states)
-    rated, fragments = np.where(columns >= 0, logs, np.nan), cohort.epochs["fragment"].to_numpy()
+    columns, grades = _grades(cohort)
+    name = design_of(cohort).wording.subject(cohort.states)
+    rated = np.where(columns >= 0, logs, np.nan)
+    fragments = cohort.epochs["fragment"].to_numpy()
     change = rated - means_of(fragments, rated, fragments.max() + 1)[fragments]
-    labels, caption = (name, "log₂ (index / its level in the recording)"), "One unit is a doubling."
+    labels = (name, "log₂ (index / its level in the recording)")
+    caption = "One unit is a doubling."
     return _profiles(f"The index by {name}", change, columns, grades, cohort, labels, caption)
 
 
 def by_group(logs: Array, cohort: Cohort) -> Chart:
     """Chart each person's level, in a column for each group."""
-    levels, sides = person_means(logs, cohort), person_classes(cohort).to_numpy()
-    levels = (levels - levels[sides == 0].median()).to_numpy()
+    levels = person_means(logs, cohort)
+    groups = person_classes(cohort).to_numpy()
+    levels = (levels - levels[groups == 0].median()).to_numpy()
     marks: list[Mark] = []
-    for side, colour in enumerate((BLUE, ORANGE)):
-        people = np.flatnonzero(sides == side)
-        # The golden ratio spreads neighbours in height evenly from side to side.
-        across = side + 0.4 * ((np.argsort(np.argsort(levels[people])) * 0.618) % 1 - 0.5)
-        tips = [f"{each:+.2f}" for each in levels[people]]
+    for group, colour in enumerate((BLUE, ORANGE)):
+        people = np.flatnonzero(groups == group)
+        # Steps of the golden ratio spread dots of similar height evenly from left to right.
+        ranks = np.argsort(np.argsort(levels[people]))
+        across = group + 0.4 * ((ranks * 0.618) % 1 - 0.5)
+        tips = [f"{level:+.2f}" for level in levels[people]]
         median = _median(levels[people])
         marks += [
-            Lines([side - 0.3, side + 0.3], [median] * 2, INK, 2),
+            Lines([group - 0.3, group + 0.3], [median] * 2, INK, 2),
             Points(across, levels[people], colour, tips=tips, people=people),
         ]
-    x, y = (
-        Axis("", (-0.6, 1.6), cohort.states),
-        Axis(f"log₂ (index / the median of {cohort.states[0]})", around(levels)),
-    )
+    x = Axis("", (-0.6, 1.6), cohort.states)
+    y = Axis(f"log₂ (index / the median of {cohort.states[0]})", around(levels))
     caption = (
         "A dot is one person's geometric mean, and a bar the group's median. These people chose the formula."
     )
     table = [
         ("Person", "Group", y.label),
-        *zip(cohort.people, np.take(cohort.states, sides), levels, strict=True),
+        *zip(cohort.people, np.take(cohort.states, groups), levels, strict=True),
     ]
     return Chart("The index by group", training(cohort.simulated), x, y, marks, caption, table=table)

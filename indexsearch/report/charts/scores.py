@@ -1,4 +1,4 @@
-"""The results of an evaluation."""
+"""Charts of the results of an evaluation."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -58,7 +58,7 @@ _APART = 0.17
 
 
 class Score(NamedTuple):
-    """A figure with its 95% interval."""
+    """A value of a metric, with its 95% interval."""
 
     name: str
     value: float
@@ -68,12 +68,12 @@ class Score(NamedTuple):
 
 
 def measure_of(metric: Metric, classifier: str) -> str:
-    """Name a figure as a heading."""
+    """Return the name of a metric as a heading."""
     return metric.of_index if classifier == NO_CLASSIFIER else capitalised(metric.name)
 
 
 def rows_of(table: pd.DataFrame, method: str, classifier: str) -> pd.DataFrame:
-    """Pick one method and classifier from any table of an evaluation."""
+    """Return the rows of one method and classifier from any table of an evaluation."""
     return table[(table["method"] == method).to_numpy() & (table["classifier"] == classifier).to_numpy()]
 
 
@@ -81,13 +81,17 @@ class Results:
     """An evaluation as the report reads it. A page asks for hundreds of parts, so tables are split once."""
 
     def __init__(self, evaluation: Evaluation) -> None:
-        self.evaluation, self.design = evaluation, design_named(evaluation.study)
-        self.metric, self.basis = self.design.metric, held_out(evaluation)
+        self.evaluation = evaluation
+        self.design = design_named(evaluation.study)
+        self.metric = self.design.metric
+        self.basis = held_out(evaluation)
         self._split: dict[str, dict[tuple[str, str], Columns]] = {}
 
     def _parts(self, name: str) -> dict[tuple[str, str], Columns]:
+        """Return a table of the evaluation as arrays, split by method and classifier."""
         if name not in self._split:
-            table, rows = getattr(self.evaluation, name), defaultdict(list)
+            table = getattr(self.evaluation, name)
+            rows = defaultdict(list)
             columns = {column: table[column].to_numpy() for column in table}
             for row, key in enumerate(zip(columns["method"], columns["classifier"], strict=True)):
                 rows[key].append(row)
@@ -98,39 +102,40 @@ class Results:
         return self._split[name]
 
     def columns(self, table: str, method: str, classifier: str) -> Columns:
-        """Give one method and classifier of a table; nothing if it has no such rows."""
+        """Return one method's and classifier's part of a table, by column; empty if it has no such rows."""
         return self._parts(table).get((method, classifier), {})
 
     def rows(self, table: str, method: str, classifier: str) -> list[dict[str, Any]]:
-        """Give the same, row by row."""
+        """Return one method's and classifier's part of a table, row by row."""
         columns = self.columns(table, method, classifier)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def name(self, method: str) -> str:
-        """Name a method."""
+        """Return the name under which a method is shown."""
         return method_name(method, self.evaluation)
 
     def methods(self, classifier: str) -> list[str]:
         """List the methods that were scored with a classifier, or refuse one that was not used."""
-        if not (found := [method for method, used in self._parts("summary") if used == classifier]):
+        methods = [method for method, used in self._parts("summary") if used == classifier]
+        if not methods:
             used = dict.fromkeys(used for _, used in self._parts("summary"))
             raise unknown("classifier of this evaluation", classifier, used)
-        return found
+        return methods
 
     def scores(self, classifier: str) -> dict[str, Score]:
-        """Give every method's figure under one classifier."""
+        """Return every method's score under one classifier."""
         return {
             method: self.score(self.name(method), self.rows("summary", method, classifier)[0])
             for method in self.methods(classifier)
         }
 
     def score(self, name: str, row: dict[str, Any]) -> Score:
-        """Give the figure in a row of ``summary`` or ``labs``."""
+        """Return the score in a row of ``summary`` or ``labs``."""
         value, low, high = (float(row[self.metric.column + ending]) for ending in ("", "_low", "_high"))
         return Score(name, value, low, high, row["method"] in self.evaluation.studied)
 
     def title(self, what: str, method: str, classifier: str) -> str:
-        """Give a chart's title, or refuse a method that the evaluation does not have."""
+        """Return a chart's title. Raise `InputError` if the evaluation does not have the method."""
         if method not in self.methods(classifier):
             raise unknown(f"method with the classifier {classifier}", method, self.methods(classifier))
         return what if classifier == NO_CLASSIFIER else f"{what}, {classifier_name(classifier)}"
@@ -142,7 +147,7 @@ class Results:
         return [method for method in methods if method in self.evaluation.studied] or methods[:1]
 
     def variant(self, ending: str) -> str:
-        """Give what the folds fitted for a variant of the first method; nothing if it was not scored."""
+        """Return the inputs that the folds fitted for a variant of the first method; "" if not scored."""
         return " ".join(self.columns("folds", self.leading[0] + ending, NO_CLASSIFIER).get("inputs", ()))
 
     @property
@@ -152,7 +157,7 @@ class Results:
 
     @property
     def unscored(self) -> list[str]:
-        """The people who have no figure under the first method."""
+        """The people who have no score under the first method."""
         own = next(iter(self._parts("subjects").values()), None)
         return own["subject"][pd.isna(own[self.metric.column])].tolist() if own else []
 
@@ -166,13 +171,16 @@ class Results:
 def _with_intervals(
     scores: Sequence[Score], places: np.ndarray, colour: str, shape: Shape = "dot", label: str = ""
 ) -> list[Mark]:
-    auc, low, high = np.array([score[1:4] for score in scores], dtype=float).reshape(-1, 3).T
+    values, low, high = np.array([score[1:4] for score in scores], dtype=float).reshape(-1, 3).T
     tips = [f"{each.name}: {number(each.value)} ({interval(each.low, each.high)})" for each in scores]
-    return [segments(low, places, high, places, colour), Points(auc, places, colour, 10, shape, label, tips)]
+    return [
+        segments(low, places, high, places, colour),
+        Points(values, places, colour, 10, shape, label, tips),
+    ]
 
 
 def score_list(title: str, scores: Sequence[Score], basis: Basis, measure: str, chance: float) -> Chart:
-    """Chart figures with their intervals, one under another."""
+    """Chart scores with their intervals, one under another."""
     y = listed([score.name for score in scores])
     marks: list[Mark] = [upright(chance, y)]
     for is_studied, colour in ((True, BLUE), (False, GREY)):
@@ -185,7 +193,8 @@ def score_list(title: str, scores: Sequence[Score], basis: Basis, measure: str, 
 
 def all_methods(results: Results, classifier: str) -> Chart:
     """Chart every method under one classifier."""
-    scores, metric = list(results.scores(classifier).values()), results.metric
+    scores = list(results.scores(classifier).values())
+    metric = results.metric
     title = f"Methods: {classifier_name(classifier)}"
     return score_list(title, scores, results.basis, measure_of(metric, classifier), metric.chance)
 
@@ -200,13 +209,15 @@ def _require_two_states(results: Results) -> None:
 def roc(results: Results, method: str, classifier: str) -> Chart:
     """Chart a method's mean ROC curve, beside those of the best and the usual classic ratio."""
     _require_two_states(results)
-    title, marks = results.title("ROC", method, classifier), [Lines([0, 1], [0, 1], PALE, 1)]
+    title = results.title("ROC", method, classifier)
+    marks = [Lines([0, 1], [0, 1], PALE, 1)]
     styles = {USUAL_RATIO: (GREY, True), BEST_CLASSIC: (ORANGE, False)}
-    for name in [*(rival for rival in styles if rival != method), method]:
+    for name in [*(baseline for baseline in styles if baseline != method), method]:
         colour, dashed = (BLUE, False) if name == method else styles[name]
         if curve := results.columns("roc", name, classifier):
             x, y = (np.append(0, curve[f"{kind}_positive_rate"]) for kind in ("false", "true"))
-            marks.append(Lines(x, y, colour, 1.5 + (name == method), 1, dashed, results.name(name)))
+            width = 2.5 if name == method else 1.5
+            marks.append(Lines(x, y, colour, width, 1, dashed, results.name(name)))
     first, second = results.evaluation.states
     across = Axis(f"Share of {first} taken for {second}", (-0.02, 1.02))
     up = Axis(f"Share of {second} found", (-0.02, 1.02))
@@ -214,49 +225,64 @@ def roc(results: Results, method: str, classifier: str) -> Chart:
 
 
 def confusion(results: Results, method: str, classifier: str) -> Chart:
-    """Chart the epochs of each state by what they were taken for."""
+    """Chart the confusion matrix: the epochs of each state, by their predicted state."""
     title = results.title("Confusion", method, classifier)
     _require_two_states(results)
-    unit, states = results.design.wording.counted, results.evaluation.states
+    unit = results.design.wording.counted
+    states = results.evaluation.states
     own = results.columns("confusion", method, classifier)
     counts = np.array([sum(own.get(name, ())) for name in COUNTS], dtype=float).reshape(2, 2)
     marks: list[Mark] = []
     table: list[Sequence[Any]] = [("True state", "Predicted state", "Count")]
-    for (true, said), epochs in np.ndenumerate(counts):
+    for (true, predicted), epochs in np.ndenumerate(counts):
         share = epochs / max(counts[true].sum(), 1)
-        table.append((states[true], states[said], epochs))
+        table.append((states[true], states[predicted], epochs))
         marks += [
-            Band([said - 0.49, said + 0.49], [true - 0.49] * 2, [true + 0.49] * 2, BLUE, 0.03 + 0.55 * share),
-            Labels([said], [true - 0.07], [f"{share:.0%}"], INK, size=19),
-            Labels([said], [true + 0.13], [count(int(epochs), unit)], INK),
+            Band(
+                [predicted - 0.49, predicted + 0.49],
+                [true - 0.49] * 2,
+                [true + 0.49] * 2,
+                BLUE,
+                0.03 + 0.55 * share,
+            ),
+            Labels([predicted], [true - 0.07], [f"{share:.0%}"], INK, size=19),
+            Labels([predicted], [true + 0.13], [count(int(epochs), unit)], INK),
         ]
-    x, y = Axis("Predicted state", (-0.5, 1.5), states), Axis("True state", (1.5, -0.5), states)
+    x = Axis("Predicted state", (-0.5, 1.5), states)
+    y = Axis("True state", (1.5, -0.5), states)
     return Chart(title, results.basis, x, y, marks, "Pooled over people; a row adds up to 100%.", table=table)
 
 
 def by_person(results: Results, method: str, classifier: str) -> Chart:
-    """Chart each person's figure under a method, beside theirs under the best classic ratio."""
+    """Chart each person's score under a method, beside their score under the best classic ratio."""
     metric = results.metric
     title = results.title(f"{capitalised(metric.name)} by person", method, classifier)
-    rows, rivals = (results.columns("subjects", name, classifier) for name in (method, BEST_CLASSIC))
+    rows = results.columns("subjects", method, classifier)
+    baselines = results.columns("subjects", BEST_CLASSIC, classifier)
     order = np.argsort(-rows[metric.column].astype(float), kind="stable")
-    people, own = rows["subject"][order].tolist(), rows[metric.column][order].astype(float)
+    people = rows["subject"][order].tolist()
+    own = rows[metric.column][order].astype(float)
     y, size, height = people_axis(people)
-    place, marks, caption = np.arange(len(own)), list[Mark]([upright(metric.chance, y)]), ""
-    columns, apart = {results.name(method): own}, 0.0
-    if rivals and method != BEST_CLASSIC:
-        known = dict(zip(rivals["subject"], rivals[metric.column], strict=True))
-        rival = columns[results.name(BEST_CLASSIC)] = np.array([known.get(each, np.nan) for each in people])
+    place = np.arange(len(own))
+    marks: list[Mark] = [upright(metric.chance, y)]
+    columns = {results.name(method): own}
+    caption = ""
+    apart = 0.0
+    if baselines and method != BEST_CLASSIC:
+        known = dict(zip(baselines["subject"], baselines[metric.column], strict=True))
+        baseline = np.array([known.get(person, np.nan) for person in people])
+        columns[results.name(BEST_CLASSIC)] = baseline
         apart = _APART
         marks += [
-            segments(own, place - apart, rival, place + apart, PALE, width=1),
-            Points(rival, place + apart, ORANGE, size - 1, "diamond", results.name(BEST_CLASSIC)),
+            segments(own, place - apart, baseline, place + apart, PALE, width=1),
+            Points(baseline, place + apart, ORANGE, size - 1, "diamond", results.name(BEST_CLASSIC)),
         ]
-        caption = f"Above the best classic ratio: {(own > rival).sum()}. "
+        caption = f"Above the best classic ratio: {(own > baseline).sum()}. "
     tips = [f"{person}: {number(value)}" for person, value in zip(people, own, strict=True)]
     marks.append(Points(own, place - apart, BLUE, size, label=results.name(method), tips=tips))
     caption += f"Below chance: {(own < metric.chance).sum()}."
-    caption += TERMS_OF_PEOPLE * is_over_people(results.evaluation.states)
+    if is_over_people(results.evaluation.states):
+        caption += TERMS_OF_PEOPLE
     x = score_axis(
         f"{capitalised(metric.name)} ({metric.chance:g} is chance)", metric.chance, *columns.values()
     )
@@ -265,8 +291,9 @@ def by_person(results: Results, method: str, classifier: str) -> Chart:
 
 
 def controls(results: Results) -> Chart:
-    """Chart real figures beside those of the controls."""
-    rows, metric = results.main_controls.to_dict("records"), results.metric
+    """Chart the real scores beside those of the controls."""
+    rows = results.main_controls.to_dict("records")
+    metric = results.metric
     if not rows:
         raise InputError(
             f"This evaluation has no controls. Evaluate again with {option('sham')} or "
@@ -277,7 +304,9 @@ def controls(results: Results) -> Chart:
         Score(name, row[f"control_{metric.column}"], row["low"], row["high"])
         for name, row in zip(names, rows, strict=True)
     ]
-    y, place, real = listed(names), np.arange(len(rows)), [row[metric.column] for row in rows]
+    y = listed(names)
+    place = np.arange(len(rows))
+    real = [row[metric.column] for row in rows]
     marks = [
         upright(metric.chance, y),
         *_with_intervals(scores, place + _APART, ORANGE, "diamond", "Control, with 95% interval"),
@@ -301,12 +330,12 @@ def flagged(results: Results, method: str, classifier: str) -> Chart:
         for name, row in rows.items()
         if row
     }
-    (label, own), *rivals = shares.items()
+    (label, own), *baselines = shares.items()
     place = np.arange(len(states))
     marks: list[Mark] = [
         segments(0, place, own, place, BLUE, width=13, label=label),
         Labels(np.full(len(place), 104), place, [number(share, 0) for share in own], align="left"),
-        *(Points(theirs, place, ORANGE, 8, "diamond", name) for name, theirs in rivals),
+        *(Points(theirs, place, ORANGE, 8, "diamond", name) for name, theirs in baselines),
     ]
     caption = f"Means over people. For {results.evaluation.states[0]}, lower is better."
     table = [
@@ -327,11 +356,13 @@ def _against_false_alarms(
     y: Axis,
     caption: str,
 ) -> Chart:
+    """Chart `scale` times a column of the alarm curves against false alarms an hour."""
     if results.evaluation.alarms.empty:
         raise InputError(
             f"Only an evaluation of {option('problem', 'detect')} has alarms over whole recordings."
         )
-    title, marks = results.title(title, method, classifier), list[Mark]()
+    title = results.title(title, method, classifier)
+    marks: list[Mark] = []
 
     def points(rows: Columns) -> np.ndarray:
         rates = rows["false_alarms_per_hour"].astype(float)
@@ -340,7 +371,8 @@ def _against_false_alarms(
         return np.array([rates, np.where(heights <= y.limits[1], heights, np.nan)])
 
     if people := results.columns("person_alarms", method, classifier):
-        everybody, (numbers, names) = points(people), pd.factorize(people["subject"])
+        everybody = points(people)
+        numbers, names = pd.factorize(people["subject"])
         for place, person in enumerate(names):
             x, heights = everybody[:, numbers == place]
             marks.append(
@@ -365,7 +397,8 @@ def _against_false_alarms(
 def alarms(results: Results, method: str, classifier: str) -> Chart:
     """Chart sensitivity against false alarms as the threshold moves, beside the best classic ratio."""
     y = Axis(f"{results.evaluation.states[1]} with an alarm (%)", (-2, 102))
-    title, caption = "Sensitivity and false alarms", "An alarm that stays on counts again each minute."
+    title = "Sensitivity and false alarms"
+    caption = "An alarm that stays on counts again each minute."
     return _against_false_alarms(results, method, classifier, title, "sensitivity", 100, y, caption)
 
 
@@ -375,5 +408,6 @@ def delays(results: Results, method: str, classifier: str) -> Chart:
         f"The median time from the end of {results.evaluation.states[0]} to the alarm. A line ends where "
         "most changes are missed."
     )
-    title, y = "Delay and false alarms", Axis("Delay (min)", (0, 10))
+    title = "Delay and false alarms"
+    y = Axis("Delay (min)", (0, 10))
     return _against_false_alarms(results, method, classifier, title, "delay", 1 / 60, y, caption)

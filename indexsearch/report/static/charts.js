@@ -34,7 +34,7 @@ function ticksOf(axis, most) {
   return axis.log ? logTicks(axis.limits, most) : evenTicks(axis.limits, most, axis.whole);
 }
 
-// Many lines come as whole steps along the axis, in one or two bytes a point. The highest is no value.
+// Decodes lines that were stored as whole steps along the axis, in one or two bytes a point. The highest step means no value.
 function linesOf(y, axis) {
   if (Array.isArray(y)) return Array.isArray(y[0]) ? y : [y];
   const [low, high] = axis.limits;
@@ -74,12 +74,12 @@ function shortened(text, width) {
 
 // The runs of points that have values, each as "x,y" pairs.
 function runs(xs, ys, frame) {
-  const found = [[]];
+  const pieces = [[]];
   xs.forEach((x, at) => {
-    if (x === null || ys[at] === null) found.push([]);
-    else found.at(-1).push(`${frame.x(x)},${frame.y(ys[at])}`);
+    if (x === null || ys[at] === null) pieces.push([]);
+    else pieces.at(-1).push(`${frame.x(x)},${frame.y(ys[at])}`);
   });
-  return found.filter((run) => run.length);
+  return pieces.filter((run) => run.length);
 }
 
 function marker(parent, mark, x, y, extras = {}) {
@@ -95,11 +95,14 @@ function marker(parent, mark, x, y, extras = {}) {
 }
 
 // Finds the nearest place, within a few pixels, at which a dot leaves the middle of the earlier ones free.
-function apart(taken, x, y) {
+function freePlace(taken, x, y) {
   for (let turn = 0; turn < 80; turn++) {
     const reach = 1.4 * Math.sqrt(turn);
     const place = [x + reach * Math.cos(2.4 * turn), y + reach * Math.sin(2.4 * turn)];
-    if (taken.every(([left, top]) => Math.hypot(left - place[0], top - place[1]) >= 5)) return taken.push(place), place;
+    if (taken.every(([left, top]) => Math.hypot(left - place[0], top - place[1]) >= 5)) {
+      taken.push(place);
+      return place;
+    }
   }
   return [x, y];
 }
@@ -129,7 +132,7 @@ const PAINTERS = {
     mark.x.forEach((x, at) => {
       if (x === null || mark.y[at] === null) return;
       const place = [frame.x(x), frame.y(mark.y[at])];
-      marker(svg, mark, ...(mark.rows && frame.taken ? apart(frame.taken, ...place) : place), {
+      marker(svg, mark, ...(mark.rows && frame.taken ? freePlace(frame.taken, ...place) : place), {
         "data-tip": mark.tips?.[at] ?? (mark.people && x.toFixed(3)),
         "data-pick": mark.rows?.[at],
         "data-person": mark.people?.[at],
@@ -189,12 +192,12 @@ function axesFrame(svg, chart, width, height) {
   if (!chart.x.names) add(axes, "path", { d: `M${left},${bottom}H${right}`, stroke: GREY, "stroke-opacity": 0.7 });
   const middle = Math.min((left + right) / 2, width - 0.55 * ruler.measureText(chart.x.label).width);
   write(axes, { x: middle, y: height - 9, fill: INK, "font-size": 12 }, shortened(chart.x.label, 0.9 * width));
-  const turned = `translate(8,${(top + bottom) / 2}) rotate(-90)`;
-  write(axes, { transform: turned, fill: INK, "font-size": 12 }, shortened(chart.y.label, 0.9 * (bottom - top)));
+  const rotation = `translate(8,${(top + bottom) / 2}) rotate(-90)`;
+  write(axes, { transform: rotation, fill: INK, "font-size": 12 }, shortened(chart.y.label, 0.9 * (bottom - top)));
   return frame;
 }
 
-const keyed = (chart) => chart.marks.filter((mark) => mark.label && mark.x.some((x) => x !== null));
+const legendMarks = (chart) => chart.marks.filter((mark) => mark.label && mark.x.some((x) => x !== null));
 
 function drawKey(parent, mark) {
   const sample = { ...mark, x: [0, 18], y: [6.5, 6.5], low: [2, 2], high: [11, 11], people: undefined };
@@ -209,11 +212,14 @@ function legendEntry(mark) {
   return entry;
 }
 
+let gradients = 0; // Each gradient on the page needs an id of its own.
+
 // Draws a colour bar with its label and its two ends, and returns the width that it takes.
 function drawColourBar(parent, { label, limits, colours }) {
   const [low, high] = limits.map((value) => `${Number(value.toPrecision(3))}`.replace("-", "−"));
   const start = ruler.measureText(`${label}: ${low}`).width + 8;
-  const id = `ramp${colours.join("").replaceAll("#", "")}${drawColourBar.count = (drawColourBar.count ?? 0) + 1}`;
+  gradients += 1;
+  const id = `ramp${colours.join("").replaceAll("#", "")}${gradients}`;
   const ramp = add(parent, "linearGradient", { id });
   colours.forEach((colour, at) => add(ramp, "stop", { offset: at / (colours.length - 1), "stop-color": colour }));
   write(parent, { x: start - 4, y: 6.5, fill: GREY, "font-size": 11, "text-anchor": "end" }, `${label}: ${low}`);
@@ -243,10 +249,10 @@ function drawChart(figure, chart) {
   const drawn = document.createDocumentFragment();
   figure.frame = { ...paint(add(drawn, "svg", { viewBox: `0 0 ${width} ${height}` }), chart, width, height, []), chart };
   plot.replaceChildren(drawn);
-  figure.querySelector(".legend")?.replaceChildren(...keyed(chart).map(legendEntry), ...(chart.colourBar ? [colourBarEntry(chart.colourBar)] : []));
+  figure.querySelector(".legend")?.replaceChildren(...legendMarks(chart).map(legendEntry), ...(chart.colourBar ? [colourBarEntry(chart.colourBar)] : []));
 }
 
-// Saving. A saved chart has the same size and colours on any screen, and says whom it shows.
+// Saving. A saved chart has the same size and colours on any screen, and its title says which people were scored.
 
 const [SAVED_WIDTH, MARGIN, LINE, DPI] = [480, 10, 18, 300];
 
@@ -261,7 +267,7 @@ function savedSvg(chart, height) {
   }
   titles.forEach((line, at) => write(svg, { x: MARGIN, y: MARGIN + LINE * (at + 0.4), fill: INK, "font-size": 13 }, line.trim()));
   let [x, y] = [width, MARGIN + LINE * (titles.length - 1)];
-  for (const mark of keyed(chart)) {
+  for (const mark of legendMarks(chart)) {
     const label = shortened(mark.label, width - 40);
     const room = 36 + 1.1 * ruler.measureText(label).width; // The reader of the file may have a wider font.
     if (x + room > width) [x, y] = [0, y + LINE];
@@ -270,7 +276,10 @@ function savedSvg(chart, height) {
     write(entry, { x: 22, y: 6.5, fill: GREY, "font-size": 11 }, label);
     x += room;
   }
-  if (chart.colourBar) drawColourBar(add(svg, "g", { transform: `translate(${MARGIN},${(y += LINE) + 2})` }), chart.colourBar);
+  if (chart.colourBar) {
+    y += LINE;
+    drawColourBar(add(svg, "g", { transform: `translate(${MARGIN},${y + 2})` }), chart.colourBar);
+  }
   paint(add(svg, "g", { transform: `translate(${MARGIN},${y + LINE + 4})` }), chart, width, height);
   const size = { width: width + 2 * MARGIN, height: y + LINE + 4 + height + MARGIN };
   Object.entries({ ...size, viewBox: `0 0 ${size.width} ${size.height}` }).forEach((pair) => svg.setAttribute(...pair));
@@ -341,7 +350,7 @@ function savedCsv(chart, people) {
     const text = /^'*[=+\-@\t\r]/.test(value) ? `'${value}` : value;
     return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   };
-  // The mark at the start makes Excel read Greek letters.
+  // The byte order mark makes Excel read Greek letters.
   return `\ufeff${rows.map((row) => row.map(cell).join(",")).join("\n")}\n`;
 }
 

@@ -15,6 +15,12 @@ function showSearchCommand() {
   all("[data-search-again]").forEach((code) => (code.textContent = command));
 }
 
+function summaryOf(values) {
+  if (!values) return "all";
+  if (values.length > 4) return `${values.length} chosen`;
+  return values.join(", ") || "none";
+}
+
 function applyFilters() {
   const allowed = Object.fromEntries(["channels", "features", "kinds"].map((name) => [name, ticked(name)]));
   const longest = Number(document.getElementById("max-terms").value) || Infinity;
@@ -26,7 +32,7 @@ function applyFilters() {
   }
   for (const filter of all("[data-filter]")) {
     const values = allowed[filter.dataset.filter];
-    filter.querySelector("span").textContent = !values ? "all" : values.length > 4 ? `${values.length} chosen` : values.join(", ") || "none";
+    filter.querySelector("span").textContent = summaryOf(values);
   }
   const shown = rows.filter((row) => !row.hidden);
   document.getElementById("shown").textContent = `${shown.length}${shown.length < rows.length ? ` of ${rows.length}` : ""} formula${rows.length > 1 ? "s" : ""}`;

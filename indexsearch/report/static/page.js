@@ -28,7 +28,7 @@ function markIfUndrawn(figure, row) {
   marker(group, { shape: "diamond", size: 7, colour: INK }, left, top, { "data-pick": row.dataset.choice });
   if (place.every((value, at) => value === wanted[at])) return;
   const isRight = left > svg.clientWidth / 2;
-  write(group, { class: "label", x: left + (isRight ? -12 : 12), y: top - 10 * (place[1] > wanted[1]), fill: INK, "font-size": 10, "text-anchor": isRight ? "end" : "start" }, "Selected, out of view");
+  write(group, { class: "label", x: left + (isRight ? -12 : 12), y: place[1] > wanted[1] ? top - 10 : top, fill: INK, "font-size": 10, "text-anchor": isRight ? "end" : "start" }, "Selected, out of view");
 }
 
 function showHighlights() {
@@ -41,7 +41,7 @@ function showHighlights() {
   highlight(all("[data-person]"), (mark) => mark.dataset.person === personMenu.value);
 }
 
-// What the selected row changes in the recordings of the chosen row. A large front does not have it for all.
+// Returns how the selected row's recordings differ from the chosen row's. A large front does not store this for every row.
 function rowChanges() {
   const script = document.getElementById("changes");
   return script && (script.parsed ??= JSON.parse(script.textContent));
@@ -91,7 +91,7 @@ function saveButtons() {
   return buttons;
 }
 
-// What a figure is of: its evaluation, the selected row or method, and the selected recording.
+// Returns the subject of a figure: its evaluation, the selected row or method, and the selected recording.
 // The first element of a choice's template names that choice, in `data-name`.
 function subjectOf(figure) {
   const own = figure.closest("[data-stage]")?.firstElementChild.dataset.name;
@@ -151,7 +151,7 @@ function reveal(row) {
   box.scrollTop = isFar ? (lowest + highest) / 2 : nearest;
 }
 
-// Each choice has a template, which takes the stage when it is selected.
+// Each choice has a template, which is copied into the [data-stage] element when the choice is selected.
 function show(choice) {
   const chooser = choice.closest("[data-chooser]");
   for (const each of [selectedIn(chooser), choice]) {
@@ -239,7 +239,7 @@ function unfold(hash) {
   if (part?.matches("details")) part.open = true;
 }
 
-// Paper gets every part, drawn at its own width.
+// For printing, every part is unfolded and drawn again at the width of the paper.
 let foldedBeforePrinting;
 function setPrinting(isOn) {
   if (isOn === Boolean(foldedBeforePrinting)) return;
@@ -284,7 +284,13 @@ document.getElementById("close-up")?.addEventListener("change", ({ target }) => 
 personMenu?.addEventListener("change", followPerson);
 document.getElementById("filters")?.addEventListener("change", applyFilters);
 // After Back, a browser may put the menus back as they were, on a page that was drawn afresh.
-addEventListener("pageshow", () => frontRows && setTimeout(() => (applyFilters(), followPerson())));
+addEventListener("pageshow", () => {
+  if (!frontRows) return;
+  setTimeout(() => {
+    applyFilters();
+    followPerson();
+  });
+});
 document.addEventListener("toggle", ({ target }) => {
   if (!target.open || foldedBeforePrinting) return;
   drawWithin(target);

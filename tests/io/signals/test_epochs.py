@@ -173,7 +173,7 @@ def test_states_are_selected_by_their_tags(tmp_path):
     path = as_fif(tmp_path, ["rest/open", "task/easy", "rest/shut", "task/hard", "easy/task"] * 2)
     assert counts(path, "rest,task") == {"rest": 4, "task": 6}
     assert counts(path, "open+shut,task/easy") == {"open": 2, "shut": 2, "task/easy": 4}
-    with pytest.warns(IndexSearchWarning, match="tags of both sides"):
+    with pytest.warns(IndexSearchWarning, match="tags of both states"):
         assert counts(path, "task,easy+rest") == {"rest": 4, "task": 2}
 
 

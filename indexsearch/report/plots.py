@@ -190,7 +190,7 @@ def plot_convergence(front: Front, *, ax: Axes | None = None) -> Figure:
     Examples
     --------
     >>> from indexsearch.report import plot_convergence
-    >>> evolved = study.search(method="genetic", generations=5, inner_folds=0)
+    >>> evolved = study.search(generations=5, inner_folds=0)
     >>> plot_convergence(evolved).axes[0].get_xlabel()
     'Formulas scored (thousands)'
     """

@@ -24,7 +24,7 @@ ONLY_IN = {
     "swap control": {"graded"},
     "Onset error is": {"detect"},
     "DeLong": {"groups"},
-    "start of the recording was scored as a rival": {"detect", "graded"},
+    "start of the recording was scored as a baseline": {"detect", "graded"},
     "polynomial in time": {"detect", "graded"},
 }
 
@@ -105,7 +105,7 @@ def test_a_detector_is_described_by_its_rule_and_not_as_fitted_or_held_out(tmp_p
     indexsearch.evaluate(detector, test=nights_table(4, seed=1, name="new"), output=tmp_path)
     page = page_of(tmp_path)
     assert detector.rule in methods_of(page)
-    assert not re.search("Nadeau|direction|rival", methods_of(page))
+    assert not re.search("Nadeau|direction|baseline", methods_of(page))
     assert f"this index has been above {detector.cut[0]:.3g}" in top_of(page)
     assert "badge held-out" not in page
 

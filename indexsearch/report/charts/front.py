@@ -140,7 +140,7 @@ def pareto_front(front: Front, close_up: bool = False) -> Chart:
         references = references.iloc[:0]
     outlying = len(front) - len(table)
     across = "oscillation" if table["oscillation"].notna().all() else "terms"
-    saved = [["Row", "Formula", "Terms", "Separation", "Oscillation"]]
+    saved: list[list[str | float]] = [["Row", "Formula", "Terms", "Separation", "Oscillation"]]
     for rows, name_column in ((table, "row"), (references, "name")):
         for name, row in zip(rows[name_column], rows.itertuples(), strict=True):
             oscillation = np.nan if is_capped(row.oscillation) else row.oscillation

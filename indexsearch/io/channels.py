@@ -18,7 +18,7 @@ _EEG_WORD = re.compile(r"^(?:eeg|raw)(?:[\s._:\-]+|(?=[a-z]+[\dz]))|[\s._]eeg$",
 _ENCLOSED = re.compile(r"""[(\[{<'"]+ ?([^()\[\]{}<>]+?) ?[)\]}>'"]+""")
 _ENDS_IN_BRACKETS = re.compile(r"(.+?) ?[(\[{] ?([^()\[\]{}]+?) ?[)\]}]")
 _INPUT = re.compile(r"(?:eeg|exg|ch|chan|channel)[ _]?\d*|\d+", re.IGNORECASE)
-# The first that fits counts. What is measured about an electrode is not its signal, be that EOG or ECG.
+# The first pattern that matches decides. "other" is first, so that "ECG impedance" is not taken for an ECG.
 _KIND_PATTERNS: tuple[tuple[SignalKind, re.Pattern[str]], ...] = (
     ("other", re.compile(r"imped|ohm|ω|offset|qualit|(?<![a-z])(?:imp|off|sqi|[ce]q)(?![a-z])|[\dz]imp$")),
     ("eog", re.compile(r"eog|^(?:eeg )?(?:[lr]oc|e[12]|pg[12])(?![a-z\d])|^(?:left|right)[ _]?eye")),
@@ -50,8 +50,8 @@ class Identity(NamedTuple):
     reference: str | None = None
 
 
-def _trimmed(label: str) -> str:
-    """Take off spare spaces, brackets or quotes around the whole, and a unit at the end."""
+def _trim(label: str) -> str:
+    """Remove extra spaces, brackets or quotes around the whole label, and a unit at its end."""
     text = " ".join(label.split()).rstrip(".")
     if (match := _ENDS_IN_BRACKETS.fullmatch(text)) and microvolts_in(match[2]):
         text = match[1]
@@ -59,14 +59,15 @@ def _trimmed(label: str) -> str:
 
 
 def derivation(label: str) -> str:
-    """Give the part of a label that names electrodes: ``C4-A1`` for ``EEG (C4-A1)``."""
-    text = _trimmed(label)
+    """Return the part of a label that names electrodes: ``C4-A1`` for ``EEG (C4-A1)``."""
+    text = _trim(label)
     if match := _ENDS_IN_BRACKETS.fullmatch(text):
         text = match[2] if _INPUT.fullmatch(match[1]) else f"{match[1]} {match[2]}"
     return _EEG_WORD.sub("", text)
 
 
-def _scalp(text: str) -> Identity | None:
+def _identify_scalp(text: str) -> Identity | None:
+    """Identify a derivation that starts with a scalp site or an ear; None for any other text."""
     active, rest = split_derivation(text)
     if is_ear(active):
         return Identity(text, "other", spell_reference(rest))
@@ -84,27 +85,28 @@ def _kind_by_word(label: str) -> SignalKind | None:
 
 def names_another_signal(label: str) -> bool:
     """Say whether a label has a word, such as ECG or impedance, that rules out EEG."""
-    return _kind_by_word(_trimmed(label)) is not None
+    return _kind_by_word(_trim(label)) is not None
 
 
 def kind_of_type(stated: str) -> SignalKind | None:
-    """Give the kind of a channel whose type a file states, as BIDS and XDF do. None if it states none."""
+    """Return the kind for a channel type that a file states, as BIDS and XDF do; None if it states none."""
     key = stated.strip().lower()
     return None if key in ("", "n/a") else _KIND_OF_TYPE.get(key, "other")
 
 
 @functools.lru_cache(maxsize=4096)
 def identify(label: str) -> Identity:
-    """Read a label such as ``EEG C3-M2``."""
-    whole, electrodes = _trimmed(label), derivation(label)
+    """Return the name, kind and reference that a label such as ``EEG C3-M2`` states."""
+    whole, electrodes = _trim(label), derivation(label)
     kind = _kind_by_word(whole)
-    if not kind and (scalp := _scalp(electrodes)):
+    if not kind and (scalp := _identify_scalp(electrodes)):
         return scalp
-    reference = spell_reference(match[1]) if (match := re.search(r"[-:]([^-:]+)$", electrodes)) else None
+    last_part = re.search(r"[-:]([^-:]+)$", electrodes)
+    reference = spell_reference(last_part[1]) if last_part else None
     if kind:
         return Identity(re.sub(r"^(E[CKMO]G) (?=\1)", "", whole), kind, reference)
     is_eeg = whole.lower().startswith("eeg") or any(
-        each.fullmatch(whole.lower()) for each in (_NUMBERED, _BERLIN)
+        pattern.fullmatch(whole.lower()) for pattern in (_NUMBERED, _BERLIN)
     )
     return Identity(re.sub(r"(?i)^exg channel ", "EXG", whole), "eeg" if is_eeg else "other", reference)
 
@@ -142,13 +144,13 @@ def cap_numbers(labels: Sequence[str]) -> set[str]:
 
 
 def identify_all(labels: Sequence[str], presume_eeg: bool = False) -> list[Identity]:
-    """Read the labels of one file, each in the light of the others.
+    """Identify all the labels of one file, using the other labels as context.
 
     On a numbered cap, labels such as A1 and E1 are EEG. Beside named sites, other numbered inputs are not
     known to be EEG. Nor is a site with unknown words, beside that site's own signal. With `presume_eeg`,
     labels that say nothing are EEG if no other is.
     """
-    labels = list(map(_trimmed, labels))
+    labels = list(map(_trim, labels))
     identities = list(map(identify, labels))
     numbers = cap_numbers(labels)
     eeg = [identity for identity in identities if identity.kind == "eeg"]
@@ -162,12 +164,12 @@ def identify_all(labels: Sequence[str], presume_eeg: bool = False) -> list[Ident
         is_about_a_site = _has_unknown_words(identity) and identity.name.partition("-")[0] in understood
         if identity.kind == "eeg" and (is_spare or is_about_a_site):
             return identity._replace(kind="other")
-        says_nothing = not _scalp(derivation(label)) and not _kind_by_word(label)
+        says_nothing = not _identify_scalp(derivation(label)) and not _kind_by_word(label)
         return identity._replace(kind="eeg") if presume_eeg and not eeg and says_nothing else identity
 
     return list(map(in_context, labels, identities))
 
 
 def canonical_channel(label: str) -> str:
-    """Give the name used in features: ``C3`` for ``EEG C3-M2``, ``T7`` for ``T3``, but ``Fpz-Cz``."""
+    """Return the name used in features: ``C3`` for ``EEG C3-M2``, ``T7`` for ``T3``, but ``Fpz-Cz``."""
     return identify(label).name

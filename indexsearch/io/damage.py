@@ -26,7 +26,7 @@ def reading_as(what: str, path: Path) -> Iterator[None]:
 
 
 def decoded(content: bytes) -> str:
-    """Read the text in a file's header, which is UTF-8 or else an older code page."""
+    """Decode the text of a file's header as UTF-8, or as Latin-1 if that fails."""
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -39,7 +39,7 @@ def open_binary(path: Path) -> io.BufferedIOBase:
 
 
 def suffix_of(path: Path) -> str:
-    """Give the suffix that names a file's format."""
+    """Return the suffix that names a file's format, in lower case."""
     return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 

@@ -23,7 +23,7 @@ _SPELLED_AS_IT_IS = re.compile(r"ref\d?|gnd|nose|[lr]pa|[lr]m")
 
 
 def scalp_site(text: str) -> str | None:
-    """Spell a site of the 10-05 system, if the text is one."""
+    """Return the standard spelling of a 10-05 site; None if the text is no such site."""
     match = _SITE.fullmatch(text.lower())
     if not match:
         return None
@@ -37,7 +37,7 @@ def is_ear(text: str) -> bool:
 
 
 def common_reference(text: str) -> str | None:
-    """Spell a reference that is not a site on the scalp, if the text is one."""
+    """Return the standard spelling of a reference that is not on the scalp; None for any other text."""
     key = text.lower()
     if _SPELLED_AS_IT_IS.fullmatch(key):
         return key.upper()
@@ -45,7 +45,7 @@ def common_reference(text: str) -> str | None:
 
 
 def spell_reference(text: str) -> str | None:
-    """Spell the reference that a file states. None if it is free text that names no known one."""
+    """Return the standard spelling of the reference that a file states; None if it names no known one."""
     text = " ".join(text.split())
     if known := common_reference(text) or scalp_site(text):
         return known
@@ -57,5 +57,5 @@ def split_derivation(text: str) -> tuple[str, str]:
     """Split a derivation into its first electrode and the rest, which may be empty."""
     if joined := re.fullmatch(r"([a-z]+(?:\d+|z))([am][12]|(?:fp|[fcpo])(?:\d|z))", text, re.IGNORECASE):
         return joined[1], joined[2]
-    active, rest, *_ = *re.split(r"\s*[-:/_–]\s*|\s+", text, maxsplit=1), ""
-    return active.rstrip("."), rest.strip(". ")
+    active, *rest = re.split(r"\s*[-:/_–]\s*|\s+", text, maxsplit=1)
+    return active.rstrip("."), rest[0].strip(". ") if rest else ""

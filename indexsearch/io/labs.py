@@ -15,7 +15,7 @@ from indexsearch.notes import warn
 
 
 def own_names(people: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
-    """Give each lab and subject a name that nobody else has: ``lab/subject``, where two labs use one."""
+    """Map each (lab, subject) to a unique name: the subject, or ``lab/subject`` if several labs use it."""
     pairs = list(dict.fromkeys(people))
     counts = Counter(subject for _, subject in pairs)
     if shared := [subject for subject, count in counts.items() if count > 1]:
@@ -29,12 +29,12 @@ def warn_of_alike_names(kind: str, names: Iterable[object]) -> None:
     for name in dict.fromkeys(names):
         if isinstance(name, str):
             spellings["".join(name.split()).casefold()].append(repr(name))
-    if alike := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
+    if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
         warn("alike_names", kind=kind, names=alike)
 
 
 def people_by_lab(sheet: Sheet, subjects: NDArray[np.object_]) -> tuple[NDArray[np.object_], dict[str, str]]:
-    """Give each row's person, and each person's lab if the sheet has a column for that."""
+    """Return each row's person, and each person's lab if the sheet has a column of labs."""
     if sheet.lab_column is None:
         return subjects, {}
     pairs = list(zip(sheet.filled_text(sheet.lab_column), subjects, strict=True))
@@ -43,18 +43,21 @@ def people_by_lab(sheet: Sheet, subjects: NDArray[np.object_]) -> tuple[NDArray[
 
 
 def lab_names(inputs: Sequence[Any]) -> list[str]:
-    """Name inputs after their files or folders or, where those are the same, after their places."""
+    """Name each input after its file or folder, or after its position in the list if those names clash."""
     paths = [Path(os.path.abspath(each)) if isinstance(each, str | os.PathLike) else None for each in inputs]
     if twice := [path for path, count in Counter(filter(None, paths)).items() if count > 1]:
         raise InputError(f"{twice[0]} is given twice. Give each once.")
-    choices = []
-    for place, path in enumerate(paths, 1):
-        if path is None:
-            choices.append([f"lab{place}"])
-            continue
-        own, folder = path.name if path.is_dir() else path.stem, path.parent.name
-        choices.append([own, folder, f"{folder}/{path.name}", f"lab{place}"][own.casefold() == "manifest" :])
-    while clashes := [each for each in choices if sum(other[0] == each[0] for other in choices) > 1]:
-        for each in clashes:
-            del each[: len(each) > 1]
-    return [each[0] for each in choices]
+    choices = []  # the possible names of each input, best first
+    for position, path in enumerate(paths, 1):
+        names = []
+        if path is not None:
+            own = path.name if path.is_dir() else path.stem
+            if own.casefold() != "manifest":
+                names.append(own)
+            names += [path.parent.name, f"{path.parent.name}/{path.name}"]
+        choices.append([*names, f"lab{position}"])
+    while clashes := [names for names in choices if sum(other[0] == names[0] for other in choices) > 1]:
+        for names in clashes:
+            if len(names) > 1:
+                del names[0]
+    return [names[0] for names in choices]

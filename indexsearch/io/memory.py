@@ -16,7 +16,7 @@ from indexsearch.settings.reading import ReadingSettings
 
 
 def file_behind(source: Any) -> Path | None:
-    """Give the file that a Raw was read from, whose name may tell the person."""
+    """Return the file that a Raw was read from, because its name may identify the person."""
     names = getattr(source, "filenames", None)
     return Path(names[0]) if names and names[0] else None
 

@@ -12,14 +12,14 @@ _OF_RECORDING = ("recording", "session", "run")
 
 
 def keys_in(metadata: pd.DataFrame, roles: Mapping[str, str], where: object) -> pd.DataFrame:
-    """Return each epoch's ``subject`` and ``recording`` as text, as far as its metadata tell them."""
+    """Return each epoch's ``subject`` and ``recording`` as text. Either is absent if the metadata lack it."""
     kinds = {name: meaning(str(name)) or folded(str(name)) for name in metadata}
     people = [name for name, kind in kinds.items() if kind == "subject"]
     parts = [name for wanted in _OF_RECORDING for name, kind in kinds.items() if kind == wanted]
-    people, parts = (
-        [roles[role]] if roles.get(role) in kinds else found
-        for role, found in (("subject", people), ("recording", parts))
-    )
+    if roles.get("subject") in kinds:
+        people = [roles["subject"]]
+    if roles.get("recording") in kinds:
+        parts = [roles["recording"]]
     if len(people) > 1:
         raise InputError(
             f"{where}: the metadata {listing(people)} may each name the person. Choose one, as in "

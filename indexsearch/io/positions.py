@@ -22,16 +22,19 @@ Points = NDArray[np.float64]
 ELSEWHERE = 5.0
 """Centimetres beyond which two positions cannot be those of one electrode."""
 _OFF_SCALP = 3.5
+"""Centimetres from every 10-10 site beyond which a place is on the face or the neck."""
 _TEN_TEN = re.compile(r"(?:Fp|AF|F|FC|FT|C|CP|TP|P|PO|O|I)(?:z|\d+)|T(?:[789]|10)")
 # In MNE's head coordinates, whose origin lies between the ears, in metres.
 _USUAL_CENTRE = np.array([0.0, 0.01, 0.04])
 
 
 class _Head(NamedTuple):
+    """MNE's average adult head."""
+
     sites: dict[str, Points]
     """Each site of the 10-05 system, in centimetres from the centre of the ring."""
     axes: Points
-    """From that centre to the right, to the front and to the top."""
+    """The vectors from that centre to the right, to the front and to the top of the head."""
 
 
 @functools.cache
@@ -48,7 +51,7 @@ def _head() -> _Head:
 
 
 def _centre(cap: Points) -> Points:
-    """Return the centre of the sphere through a cap's points, unless they are too few or too close."""
+    """Return the centre of the sphere fitted to a cap; a default if its points are too few or too flat."""
     offsets = cap - cap.mean(axis=0)
     spreads = np.linalg.svd(offsets, compute_uv=False)
     if len(cap) < 6 or spreads[-1] < 0.15 * spreads[0]:
@@ -57,7 +60,7 @@ def _centre(cap: Points) -> Points:
 
 
 def places_on_map(points: Points, cap: Points) -> list[Place | None]:
-    """Return the places of points whose x is to the right, y ahead and z up; None for NaN or the origin.
+    """Project 3D points (x to the right, y ahead, z up) onto the map. NaN or the origin gives None.
 
     `cap` holds any further points on the same scalp, which help to find its centre.
     """
@@ -66,25 +69,28 @@ def places_on_map(points: Points, cap: Points) -> list[Place | None]:
     if not is_known[: len(points)].any():
         return [None] * len(points)
     x, y, z = (points - _centre(np.unique(everything[is_known], axis=0))).T
-    radii, turns = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
-    places = np.column_stack([radii * np.cos(turns), radii * np.sin(turns)]).round(3).tolist()
+    radii = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    azimuths = np.arctan2(y, x)
+    places = np.column_stack([radii * np.cos(azimuths), radii * np.sin(azimuths)]).round(3).tolist()
     return [tuple(place) if known else None for place, known in zip(places, is_known, strict=False)]
 
 
 def _point(electrode: str | Place) -> Points | None:
-    if not electrode:
-        return None
+    """Return the 3D point, in centimetres, of a 10-05 site or of a place on the map."""
     if isinstance(electrode, str):
         return _head().sites.get(electrode)
-    down, turn = math.hypot(*electrode) * math.pi / 2, math.atan2(electrode[1], electrode[0])
-    return [math.sin(down) * math.cos(turn), math.sin(down) * math.sin(turn), math.cos(down)] @ _head().axes
+    polar = math.hypot(*electrode) * math.pi / 2
+    azimuth = math.atan2(electrode[1], electrode[0])
+    direction = [math.sin(polar) * math.cos(azimuth), math.sin(polar) * math.sin(azimuth), math.cos(polar)]
+    return direction @ _head().axes
 
 
 def centimetres(first: str | Place, second: str | Place) -> float:
     """Return the straight distance between two places or 10-05 sites; infinity if either is unknown."""
-    if not (first and second) or (a := _point(first)) is None or (b := _point(second)) is None:
+    if not (first and second):  # checked first, because loading the head imports MNE
         return math.inf
-    return math.dist(a, b)
+    start, end = _point(first), _point(second)
+    return math.inf if start is None or end is None else math.dist(start, end)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -97,7 +103,7 @@ def nearest_site(place: Place) -> str | None:
 
 
 def own_places(labels: Sequence[str], located: Sequence[Place | None] = ()) -> list[Place | None]:
-    """Return each label's `Channel.place`, given any places from a montage."""
+    """Return each label's `Channel.place`. `located` holds the places that a montage gives, if any."""
     pairs = list(zip(labels, located or [None] * len(labels), strict=True))
     numbers = cap_numbers(labels)
     # If A1, C3 and C4 are all that is left of a cap, only their positions tell its kind.
@@ -106,10 +112,10 @@ def own_places(labels: Sequence[str], located: Sequence[Place | None] = ()) -> l
     ):
         numbers = set(filter(is_bank_label, labels))
 
-    def own(label: str, place: Place | None) -> Place | None:
+    def place_of(label: str, place: Place | None) -> Place | None:
         if label in numbers:
             return place or ()
         active = canonical_channel(label).partition("-")[0]
         return None if scalp_site(active) or is_ear(active) else place or None
 
-    return [own(*pair) for pair in pairs]
+    return [place_of(label, place) for label, place in pairs]

@@ -1,4 +1,4 @@
-"""What every reader hands on: a recording whose signal is read only when asked for."""
+"""What every reader returns: a recording whose signal is read only when asked for."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ class Interval(NamedTuple):
 
 
 class Exclusion(NamedTuple):
-    """Something left out, and why."""
+    """A file, row, column or person that is left out, and the reason."""
 
     name: str
     reason: str
@@ -45,14 +45,14 @@ class Channel:
     kind: SignalKind
     sfreq: float
     unit: Literal["uV", "arbitrary"] | None = "uV"
-    """What `Recording.read` gives. None if the file does not say; reading it then asks for that setting."""
+    """The unit of `Recording.read`. None if the file states none; reading then asks the user for it."""
     reference: str | None = None
     """What it was measured against, if its label or its file says so: ``M2``, ``Cz``, ``M1+M2``, ``AVG``,
     or ``REF`` for a common reference that is not named."""
     limits: tuple[float, float] | None = None
     """The values at which the recorder clips, if known."""
     position: int = 0
-    """Its place among the signals of the file, which tells repeated labels apart."""
+    """Its index among the signals of the file, which tells repeated labels apart."""
     bad: bool = False
     """Its file marks it as bad. Its kind is then ``other``, and no feature is computed from it."""
     bad_spans: tuple[tuple[float, float], ...] = field(default=(), repr=False)
@@ -60,7 +60,7 @@ class Channel:
     place: Place | None = None
     """Set for EEG that is no 10-20 site, if it has a position or is a number of its cap, as BioSemi's C3."""
     typed_eeg: bool = False
-    """Its input calls it EEG, so the user is told if it is not taken for that."""
+    """True if the input gives it the type EEG. The user is then told if it is not used as EEG."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Recording:
     channels: tuple[Channel, ...]
     duration: float
     read: Callable[[Channel, int, int], NDArray[np.float64]] = field(repr=False)
-    """``read(channel, start, stop)`` gives those samples, counted at the channel's own rate from the
+    """``read(channel, start, stop)`` returns those samples, counted at the channel's own rate from the
     start of the recording, with NaN in gaps."""
     intervals: tuple[Interval, ...] = ()
     """Sorted, not overlapping, with equal neighbours merged. Time they do not cover is unscored."""
@@ -92,11 +92,11 @@ class Recording:
     own_epoch: float | None = None
     """The seconds in an epoch, if the signal came cut into epochs."""
     piece_starts: tuple[float, ...] = (0.0,)
-    """When each trial begins, or each of the pieces that were joined. Epochs are laid from there."""
+    """When each trial or each joined piece begins. Cutting into epochs restarts there."""
     date: str | None = None
     """The day on which it began, as ``2020-12-31``, if its file says."""
     offer: str = ""
-    """Which of its electrodes are nearest to any that are needed and missing, as the end of a message."""
+    """The end of the error message for a missing electrode, which names the nearest ones."""
 
     @property
     def longest_piece(self) -> float:
@@ -108,12 +108,13 @@ def warn_of_exclusions(excluded: Sequence[Exclusion]) -> None:
     """Name what was left out, in one warning."""
     if excluded:
         named = "; ".join(f"{name} ({reason})" for name, reason in excluded[:_MOST_NAMED])
-        rest = Note("more_left_out", count=len(excluded) - _MOST_NAMED) if excluded[_MOST_NAMED:] else ""
+        unnamed = len(excluded) - _MOST_NAMED
+        rest = Note("more_left_out", count=unnamed) if unnamed > 0 else ""
         names, reasons = zip(*excluded, strict=True)
         warn("left_out", names=names, reasons=reasons, named=named, rest=rest)
 
 
 def natural_key(text: str) -> tuple[list[tuple[int, str]], str]:
-    """Sort S2 before S10. Names that differ only in case or leading zeros still have one order."""
+    """Return a key that sorts S2 before S10. Differences of case or leading zeros only break ties."""
     parts = [part.lstrip("0") for part in re.split(r"([0-9]+)", text.casefold())]
     return [(len(part) if place % 2 else 0, part) for place, part in enumerate(parts)], text

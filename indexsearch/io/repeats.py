@@ -9,25 +9,26 @@ from indexsearch.io.recording import Channel, Recording
 
 
 def _is_scalp(channel: Channel) -> bool:
-    """A bad channel keeps its name, so that no other is silently taken in its place."""
+    """Say whether a channel is EEG, or marked as bad: no other may silently replace a bad channel."""
     return channel.kind == "eeg" or channel.bad
 
 
 def closest_channels(fitting: Sequence[Channel], name: str) -> list[Channel]:
-    """Narrow the channels that fit a name to the EEG labelled so, or else to those with its reference."""
+    """Narrow the channels that fit a name: prefer EEG, then the same label, then the same reference."""
     spelled, reference = derivation(name).casefold(), identify(name).reference
     preferences: tuple[Callable[[Channel], bool], ...] = (
         _is_scalp,
         lambda each: derivation(each.label).casefold() == spelled,
         lambda each: identify(each.label).reference == reference,
     )
-    found = list(fitting)
+    closest = list(fitting)
     for is_preferred in preferences:
-        found = list(filter(is_preferred, found)) or found
-    return found
+        closest = list(filter(is_preferred, closest)) or closest
+    return closest
 
 
 def _with_reference(channel: Channel) -> str:
+    """Return a channel's name with its reference, as in ``C3-M2``, if its label names one."""
     reference = identify(channel.label).reference
     is_plain = reference in (None, UNNAMED_REFERENCE) or "-" in channel.name
     return channel.name if is_plain else f"{channel.name}-{reference}"

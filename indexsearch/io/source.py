@@ -35,7 +35,7 @@ from indexsearch.io.sheets import (
     read_sheets,
 )
 from indexsearch.io.signals.formats import main_file
-from indexsearch.io.signals.renaming import aside, renamed_channels, warn_of_unused
+from indexsearch.io.signals.renaming import displaced_name, renamed_channels, warn_of_unused
 from indexsearch.io.signals.samples import from_sheet
 from indexsearch.io.signals.units import check_unit
 from indexsearch.io.tables.column_roles import advice, with_told_roles
@@ -57,7 +57,7 @@ class _Opener:
     problem: Problem
     ch_names: Sequence[str] | None
     wanted: Collection[str] = ()
-    """Columns that a formula names."""
+    """The columns that a formula names. They keep their spelling in a table."""
 
     @property
     def reading(self) -> ReadingSettings:
@@ -82,11 +82,13 @@ class _Opener:
             return self._frame(source)
         if isinstance(source, Mapping | list | tuple):
             return gather(source, self.open)
-        found = describe_object(source, self.sfreq, self.ch_names, self.reading)
+        signal_file = describe_object(source, self.sfreq, self.ch_names, self.reading)
         named = [self.reading.roles.get(role) for role in ("subject", "recording")]
-        if not self.hypnogram and (absent := [name for name in named if name and name not in found.metadata]):
-            warn("no_such_metadata", absent=absent, columns=list(found.metadata) or ["none"])
-        return Source(assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram))
+        if not self.hypnogram and (
+            absent := [name for name in named if name and name not in signal_file.metadata]
+        ):
+            warn("no_such_metadata", absent=absent, columns=list(signal_file.metadata) or ["none"])
+        return Source(assemble(signal_file, UNNAMED, UNNAMED, self.reading, self.hypnogram))
 
     def _path(self, path: Path) -> Source:
         if os.path.isdir(path):
@@ -99,7 +101,7 @@ class _Opener:
         if role == "manifest":
             return self._manifest(read_sheet(path, sheet, roles), path.parent)
         if is_packed(path) and role in ("hypnogram", "recording"):
-            return self._held(read_sheet(path), role)
+            return self._from_memory(read_sheet(path), role)
         is_told = role is None and self.reading.stage_columns is not None
         if role == "hypnogram" or is_told or path.suffix == ".atr":
             return Source(scored_only(read_scorings(path, self.reading), path, self.reading))
@@ -116,27 +118,29 @@ class _Opener:
         if role == "manifest":
             return self._manifest(sheet, Path())
         if role in ("hypnogram", "recording"):
-            return self._held(sheet, role)
+            return self._from_memory(sheet, role)
         return self._table(sheet, frame)
 
-    def _held(self, sheet: Sheet, role: str) -> Source:
-        """Open a hypnogram or samples that are already in memory."""
+    def _from_memory(self, sheet: Sheet, role: str) -> Source:
+        """Open a hypnogram or a table of samples that is already in memory."""
         if role == "hypnogram":
             scorings = read_page(sheet_page(sheet, Path(sheet.where), self.reading))
             return Source(scored_only(scorings, Path(UNNAMED), self.reading))
-        found = from_sheet(sheet, self.sfreq, self.reading.roles)
-        return Source(assemble(found, UNNAMED, UNNAMED, self.reading, self.hypnogram))
+        signal_file = from_sheet(sheet, self.sfreq, self.reading.roles)
+        return Source(assemble(signal_file, UNNAMED, UNNAMED, self.reading, self.hypnogram))
 
     def _tables(self, files: Sequence[Path], given: Path) -> Source:
         """Open the chosen sheets of one file, or the files of a folder, as one table."""
-        reading, parts = self.reading, dict[str, Sheet]()
+        reading = self.reading
+        parts: dict[str, Sheet] = {}
         for file in files:
             sheets = read_sheets(file, reading.sheet, reading.roles)
             if len(sheets) > 1:
                 sheets = {"": joined(sheets, str(file), "sheet")}
-            name = file.with_name(bare_name(file)).relative_to(given).as_posix() if files[1:] else ""
-            if parts.setdefault(name, own := sheets.popitem()[1]) is not own:
+            name = file.with_name(bare_name(file)).relative_to(given).as_posix() if len(files) > 1 else ""
+            if name in parts:
                 raise InputError(f"{given} holds the table {name} in two formats. Move one of them away.")
+            (parts[name],) = sheets.values()
         return self._table(joined(parts, str(given), "file") if len(parts) > 1 else parts.popitem()[1], files)
 
     def _table(self, sheet: Sheet, origins: Sequence[Path] | pd.DataFrame) -> Source:
@@ -191,6 +195,7 @@ def _is_sheet(path: Path) -> bool:
 
 
 def _with_unlisted(source: Source, contents: Contents, manifest: Path) -> Source:
+    """Add to the exclusions the recordings of a folder that its manifest does not list."""
     listed = {recording.files[0].resolve() for recording in source.recordings}
     unlisted = (file for file in contents.recordings if file.resolve() not in listed)
     excluded = (Exclusion(contents.name(file), f"not listed in {manifest.name}") for file in unlisted)
@@ -209,22 +214,25 @@ def _nothing_read(contents: Contents) -> InputError:
 
 def _warn_of_unused_names(opened: Iterable[Source], reading: ReadingSettings, name: str) -> None:
     labels: list[str] = []
-    for each in opened:
-        labels += [] if each.table is None else sites_of(each.table.columns)
-        labels += (channel.label for one in each.recordings for channel in one.channels)
+    for source in opened:
+        if source.table is not None:
+            labels += sites_of(source.table.columns)
+        labels += (channel.label for recording in source.recordings for channel in recording.channels)
     warn_of_unused(reading.rename, labels, name)
 
 
-def _renamed(opened: Source, reading: ReadingSettings, name: str) -> Source:
+def _apply_rename(opened: Source, reading: ReadingSettings, name: str) -> Source:
+    """Apply the setting `rename` to the channels of recordings, or to the sites of a table."""
     if not reading.rename:
         return opened
     if opened.table is not None:
         return dataclasses.replace(opened, table=with_renamed_sites(opened.table, reading.rename, name))
     recordings = (
         dataclasses.replace(
-            one, channels=renamed_channels(one.channels, reading.rename, one.name, bool(reading.unit))
+            recording,
+            channels=renamed_channels(recording.channels, reading.rename, recording.name, bool(reading.unit)),
         )
-        for one in opened.recordings
+        for recording in opened.recordings
     )
     return dataclasses.replace(opened, recordings=tuple(recordings))
 
@@ -242,7 +250,7 @@ def _with_stand_ins(
     if not sites:
         return opened
     settings = stored or asked
-    if asked.average_channels and asked is not stored:  # The user has named these on this very cap.
+    if asked.average_channels and asked is not stored:  # The user named these channels on this cap.
         settings = settings.model_copy(update={"average_channels": None})
     if opened.table is None:
         chooser = Chooser(Needs.of(sites, settings, stored is not None), rename)
@@ -252,7 +260,7 @@ def _with_stand_ins(
         settings = ExtractionSettings(positions=settings.positions, channels=settings.channels)
         chooser = Chooser(Needs.of(sites, settings, stored is not None), rename)
         taken, offer = chooser.choose(channels_of(opened.table), name, can_derive=False)
-        names = {new: aside(new) for new in taken.values()} | taken
+        names = {new: displaced_name(new) for new in taken.values()} | taken
         table = with_sites_called(opened.table, names) if taken else opened.table
         opened = dataclasses.replace(opened, table=table, offer=offer)
     chooser.report()
@@ -276,10 +284,11 @@ def open_source(
     ch_names
         The channels of an array.
     """
-    return _opened(source, _Opener(Problem(reading=reading).replace(sfreq=sfreq), ch_names))
+    return _open_checked(source, _Opener(Problem(reading=reading).replace(sfreq=sfreq), ch_names))
 
 
-def _opened(source: Any, opener: _Opener) -> Source:
+def _open_checked(source: Any, opener: _Opener) -> Source:
+    """Check the settings, open the input, and rename its channels."""
     reading = opener.reading
     check_unit(reading.unit)
     if reading.stage_coding is not None:
@@ -287,18 +296,18 @@ def _opened(source: Any, opener: _Opener) -> Source:
     if opener.hypnogram and not os.path.isfile(opener.hypnogram):
         raise InputError(f"The hypnogram {reading.hypnogram} does not exist. Check the path.")
     opened = opener.open(source)
-    if opener.hypnogram and [one.hypnogram for one in opened.recordings] != [opener.hypnogram]:
+    if opener.hypnogram and [recording.hypnogram for recording in opened.recordings] != [opener.hypnogram]:
         raise InputError(
             f"{option('hypnogram')} goes with the file of one recording. "
             "For several, list them in a manifest."
         )
     warn_of_same_people(opened.recordings, source_name(source))
     _warn_of_unused_names([opened], reading, source_name(source))
-    return _renamed(opened, reading, source_name(source))
+    return _apply_rename(opened, reading, source_name(source))
 
 
 def with_signal(opened: Source, name: str) -> Source:
-    """Refuse an input that holds only states."""
+    """Return an opened input, or refuse it if it holds only states."""
     if opened.table is None and not any(recording.channels for recording in opened.recordings):
         raise InputError(
             f"{name} holds states but no signal. Give its recording, with {option('hypnogram', name)}. "
@@ -317,10 +326,11 @@ def open_with_signal(
 ) -> Source:
     """Open an input that has signal or features.
 
-    `wanted` are the columns of a formula, which keep their names in a table. `stored` is its extraction.
+    `wanted` are the columns of a formula, which keep their names in a table. `stored` are the extraction
+    settings that were saved with that formula.
     """
     name = source_name(source)
-    opened = with_signal(_opened(source, _Opener(problem, ch_names, wanted)), name)
+    opened = with_signal(_open_checked(source, _Opener(problem, ch_names, wanted)), name)
     return _with_stand_ins(opened, problem, name, wanted, stored)
 
 
@@ -339,7 +349,7 @@ def _is_cohort(item: Any) -> bool:
 
 
 def _inputs_by_lab(source: Any, reading: ReadingSettings) -> Mapping[str, Any]:
-    """Take a list or dict for labs only if it cannot be one cohort, or if that is asked for."""
+    """Split a list or dict into labs, only if it cannot be one cohort or if the user asks for labs."""
     if reading.labs is False or not isinstance(source, Mapping | list | tuple):
         return {"": source}
     items = list(source.values() if isinstance(source, Mapping) else source)
@@ -361,16 +371,17 @@ def open_labs(
 
     `wanted` and `stored` are as in `open_with_signal`.
     """
-    reading, labs = problem.reading, dict[str, Source]()
+    reading = problem.reading
+    labs: dict[str, Source] = {}
     # Sites are renamed lab by lab, since one lab may already have the new name.
     unrenamed = problem.model_copy(update={"reading": reading.model_copy(update={"rename": {}})})
-    for name, each in _inputs_by_lab(source, reading).items():
-        opened = _opened(each, _Opener(unrenamed, ch_names))
+    for name, item in _inputs_by_lab(source, reading).items():
+        opened = _open_checked(item, _Opener(unrenamed, ch_names))
         for lab, part in (opened.by_lab() or {name: opened}).items():
             if labs.setdefault(lab, part) is not part:
                 raise InputError(f"Two inputs hold the lab {lab}. Rename one, or join them in one table.")
     _warn_of_unused_names(labs.values(), reading, source_name(source))
-    for lab, each in labs.items():
+    for lab, part in labs.items():
         name = lab or source_name(source)
-        labs[lab] = _with_stand_ins(_renamed(each, reading, name), problem, name, wanted, stored)
+        labs[lab] = _with_stand_ins(_apply_rename(part, reading, name), problem, name, wanted, stored)
     return labs

@@ -13,7 +13,7 @@ class Night(NamedTuple):
     recording: str
     hypnogram: str
     small_files: tuple[str, ...]
-    """What it takes to know the stages."""
+    """The files that are needed to read the stages."""
     signal_file: str
 
 

@@ -21,7 +21,7 @@ from indexsearch.support.progress import progress
 
 @dataclasses.dataclass(frozen=True)
 class Download:
-    """What `fetch` is about to download, or has."""
+    """What `fetch` is about to download, or has downloaded."""
 
     subjects: tuple[str, ...]
     recordings: int
@@ -30,9 +30,9 @@ class Download:
     excluded: tuple[Exclusion, ...]
     """The nights that lack the transition."""
     credit: str
-    """Whom to cite."""
+    """The papers to cite."""
     manifests: tuple[Path, ...] = ()
-    """``manifest.csv``, then any of a study's split. None until the download is complete."""
+    """``manifest.csv``, then the manifests of a study's split. Empty until the download is complete."""
 
 
 def _get_signals(mirror: Mirror, names: Sequence[str], size: int) -> None:
@@ -83,16 +83,39 @@ def fetch(
         Names; a number, for the first so many who qualify; or ``"stancin2021"``, for that paper's people,
         whose split is written as ``train.csv`` and ``test.csv``. The default is everyone.
     states, min_window
-        The transition that a night must have, and the seconds on each side. The defaults are W to N1, with
+        The transition that a night must have, and the seconds of each state. The defaults are W to N1, with
         300 s in PhysioNet 2018 and 60 s in Sleep-EDF.
     confirm
         Called with the plan and its size before any signal is downloaded. If it returns False, none is.
     base_url
         A mirror with the same layout.
+
+    Returns
+    -------
+    Download
+        The chosen ``subjects``, the number of ``recordings``, the ``size`` in bytes that was still to
+        download, the ``excluded`` nights, the ``credit`` to cite, and the paths of the ``manifests``. There
+        are no manifests if `confirm` returned False.
+
+    Examples
+    --------
+    The name of the set is checked before anything is downloaded.
+
+    >>> try:
+    ...     indexsearch.fetch("sleep", "nights")
+    ... except indexsearch.InputError as error:
+    ...     print("sleep-edf" in str(error))
+    True
+
+    Download the nights of four people, and search them.
+
+    >>> download = indexsearch.fetch("sleep-edf", "nights", subjects=4)  # doctest: +SKIP
+    >>> front = indexsearch.discover(download.manifests[0])  # doctest: +SKIP
     """
     if dataset not in DATASETS:
         raise unknown("data set", dataset, DATASETS)
-    known, folder = DATASETS[dataset], Path(output)
+    known = DATASETS[dataset]
+    folder = Path(output)
     seconds = known.min_window if min_window is None else min_window
     rule = Problem().replace(states=states, min_window=seconds).fragments
     try:

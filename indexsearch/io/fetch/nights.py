@@ -21,7 +21,7 @@ Subjects = str | int | Sequence[str] | None
 def wanted_people(
     dataset: Dataset, available: Iterable[str], subjects: Subjects
 ) -> tuple[list[str], int | None]:
-    """Give the people to consider, and how many of them are enough."""
+    """Return the people to consider, and how many of them are enough; None if all are wanted."""
     everyone = sorted(set(available))
     if subjects is None:
         return everyone, None
@@ -39,20 +39,23 @@ def wanted_people(
     return sorted({spelled[name.casefold()] for name in names}), None
 
 
-def _sides(rule: FragmentSettings) -> list[set[str]]:
-    sides = [set(map(canonical_state, side.split("+"))) for side in rule.states]
-    for state in sorted((sides[0] | sides[1]) - set(STAGES)):
-        raise unknown("state", state, STAGES)
-    return sides
+def _stage_groups(rule: FragmentSettings) -> list[set[str]]:
+    """Return the stages that make up each of the two states, and refuse any that is no sleep stage."""
+    groups = [set(map(canonical_state, state.split("+"))) for state in rule.states]
+    if others := (groups[0] | groups[1]) - set(STAGES):
+        raise unknown("state", min(others), STAGES)
+    return groups
 
 
-def _qualifies(intervals: Sequence[Interval], sides: list[set[str]], seconds: float) -> bool:
-    """Say whether enough of the first side is followed at once by enough of the second."""
+def _qualifies(intervals: Sequence[Interval], groups: list[set[str]], seconds: float) -> bool:
+    """Say whether `seconds` of the first state are followed at once by `seconds` of the second."""
+    names = dict.fromkeys(groups[1], "after") | dict.fromkeys(groups[0], "before")
     runs: list[Interval] = []
-    for start, stop, state in intervals:
-        side = "before" if state in sides[0] else "after" if state in sides[1] else state
-        joins = runs and runs[-1].state == side and runs[-1].stop == start
-        runs.append(Interval(runs.pop().start if joins else start, stop, side))
+    for start, stop, stage in intervals:
+        state = names.get(stage, stage)
+        if runs and runs[-1].state == state and runs[-1].stop == start:
+            start = runs.pop().start
+        runs.append(Interval(start, stop, state))
     return any(
         (first.state, second.state, first.stop) == ("before", "after", second.start)
         and min(first.stop - first.start, second.stop - second.start) >= seconds
@@ -61,6 +64,7 @@ def _qualifies(intervals: Sequence[Interval], sides: list[set[str]], seconds: fl
 
 
 def _intervals(mirror: Mirror, night: Night) -> Sequence[Interval]:
+    """Download the hypnogram of a night, unless it is already there, and read its stages."""
     for name in night.small_files:
         if not mirror.has(name):
             mirror.get(name)
@@ -73,26 +77,27 @@ def choose_nights(
     mirror: Mirror, dataset: Dataset, subjects: Subjects, rule: FragmentSettings
 ) -> tuple[list[Night], list[Exclusion]]:
     """Download the hypnograms of the wanted people, and keep the nights that have the transition."""
-    nights, sides = sorted(dataset.nights(mirror.checksums)), _sides(rule)
+    nights = sorted(dataset.nights(mirror.checksums))
+    groups = _stage_groups(rule)
     if not nights:
         raise InputError(f"The server lists no recording of this data set. Check {option('base_url')}.")
     people, enough = wanted_people(dataset, (night.subject for night in nights), subjects)
-    lack = " followed at once by ".join(f"{rule.min_window:g} s of {side}" for side in rule.states)
+    transition = " followed at once by ".join(f"{rule.min_window:g} s of {state}" for state in rule.states)
     chosen: list[Night] = []
     excluded = []
     with progress("Reading hypnograms", len(people)) as advance:
         for person in people:
             for night in (night for night in nights if night.subject == person):
-                if _qualifies(_intervals(mirror, night), sides, rule.min_window):
+                if _qualifies(_intervals(mirror, night), groups, rule.min_window):
                     chosen.append(night)
                 else:
                     name = night.recording.rpartition("/")[2].partition(".")[0]
-                    excluded.append(Exclusion(name, f"no {lack} in the public labels"))
+                    excluded.append(Exclusion(name, f"no {transition} in the public labels"))
             advance()
             if len({night.subject for night in chosen}) == enough:
                 break
     if not chosen:
         raise InputError(
-            f"None of the chosen people has {lack}. Choose others, or lower {option('min_window')}."
+            f"None of the chosen people has {transition}. Choose others, or lower {option('min_window')}."
         )
     return chosen, excluded

@@ -20,6 +20,7 @@ def _number(text: str) -> int | None:
 
 
 def _moment(text: str) -> float | None:
+    """Parse an HTTP date as seconds since 1970; None if it is not one."""
     try:
         parts = parsedate_tz(text)
         return None if parts is None else mktime_tz(parts)
@@ -28,7 +29,7 @@ def _moment(text: str) -> float | None:
 
 
 def wanted_pause(response: requests.Response) -> float:
-    """Give the seconds that ``Retry-After`` asks for, as a number or as a date; 0 if it asks for none."""
+    """Return the seconds that ``Retry-After`` asks for, as a number or as a date; 0 if it asks for none."""
     asked = response.headers.get("Retry-After", "")
     if (seconds := _number(asked)) is not None:
         return seconds
@@ -39,7 +40,7 @@ def wanted_pause(response: requests.Response) -> float:
 
 
 def first_byte(response: requests.Response, asked: int) -> int:
-    """Give the place in the file at which the answer starts, which need not be the one asked for."""
+    """Return the offset in the file at which a response starts, which need not be the one asked for."""
     if response.status_code != requests.codes.partial:
         return 0
     stated = re.match(r"(?i)bytes[ =]+([0-9]{1,18})-", response.headers.get("Content-Range", ""))
@@ -47,7 +48,7 @@ def first_byte(response: requests.Response, asked: int) -> int:
 
 
 def file_size(response: requests.Response) -> int | None:
-    """Give the size of the whole file, if the answer states it."""
+    """Return the size of the whole file, if the response states it."""
     if response.headers.get("Content-Encoding", "identity") != "identity":
         return None
     if response.status_code == requests.codes.ok:
@@ -88,7 +89,7 @@ def _length(path: Path) -> int:
 
 
 def _store(response: requests.Response, partial: Path, start: int, advance: Callable[[int], None]) -> None:
-    """Write an answer at its place in the file. Each piece is kept as it arrives, in case it is the last."""
+    """Write a response into the partial file from `start` on. Each piece is kept, in case the link breaks."""
     partial.touch()
     held = _length(partial)
     with partial.open("r+b") as file:
@@ -122,13 +123,14 @@ class Mirror:
         return max(self._retrying(name, self._size) - _length(_partial(self.folder / name)), 0)
 
     def get(self, name: str, advance: Callable[[int], None] = lambda count: None) -> None:
-        """Download a file, going on from any part already here. It gets its name once its checksum agrees."""
+        """Download a file, resuming any partial copy. It gets its final name once its checksum agrees."""
         (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         self._retrying(name, lambda name: self._download(name, advance))
 
     def _retrying(self, name: str, attempt: Callable[[str], Result]) -> Result:
-        """Give up only after several attempts in a row that got no further."""
-        url, failures, furthest = f"{self._base_url}/{name}", 0, 0
+        """Repeat `attempt`, and give up only after several failures in a row that downloaded nothing new."""
+        url = f"{self._base_url}/{name}"
+        failures = furthest = 0
         while True:
             try:
                 return attempt(name)
@@ -143,7 +145,9 @@ class Mirror:
             except _BrokenTransferError as error:
                 cause, pause = str(error), error.pause
             reached = _length(_partial(self.folder / name))
-            failures, furthest = (1, reached) if reached > furthest else (failures + 1, furthest)
+            if reached > furthest:
+                failures, furthest = 0, reached
+            failures += 1
             if failures == ATTEMPTS or pause > LONGEST_PAUSE_SECONDS:
                 advice = f"Wait {pause:,.0f} s, as it asks," if pause else "Check the connection"
                 raise InputError(
@@ -155,7 +159,8 @@ class Mirror:
             time.sleep(max(pause, FIRST_PAUSE_SECONDS * 2 ** (failures - 1)))
 
     def _request(self, method: str, name: str, byte_range: str = "") -> requests.Response:
-        url, headers = f"{self._base_url}/{name}", {"Range": f"bytes={byte_range}"} if byte_range else {}
+        url = f"{self._base_url}/{name}"
+        headers = {"Range": f"bytes={byte_range}"} if byte_range else {}
         response = self._session.request(method, url, headers=headers, stream=True, timeout=TIMEOUT_SECONDS)
         status = response.status_code
         if response.ok or (byte_range and status == requests.codes.range_not_satisfiable):
@@ -179,7 +184,7 @@ class Mirror:
         return content.decode("ascii", errors="replace")
 
     def _size(self, name: str) -> int:
-        """Ask with HEAD. Some servers refuse that or give no size, so then ask for the first byte."""
+        """Return a file's size, by a HEAD request or, if the server gives none, by asking for one byte."""
         try:
             with self._request("HEAD", name) as response:
                 if size := file_size(response):
@@ -197,7 +202,7 @@ class Mirror:
         return size
 
     def _receive(self, name: str, offset: int, advance: Callable[[int], None]) -> int | None:
-        """Ask for a file from `offset` on and keep what comes. Give its whole size, if the server says."""
+        """Download a file from `offset` on. Return its whole size, if the server states it."""
         with self._request("GET", name, f"{offset}-" if offset else "") as response:
             if not response.ok:  # It refuses the range, so it has no more to send.
                 return offset

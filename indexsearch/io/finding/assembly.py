@@ -35,50 +35,60 @@ class Entry(NamedTuple):
     state: str | None = None
 
 
-def _chosen(found: SignalFile, name: str, where: str) -> Scoring:
-    """Give the states of a column or a stream that the user names, or of several streams."""
-    names = [name] if name in found.named else [part.strip() for part in name.split(",")]
-    if absent := [each for each in names if each not in found.named]:
+def _chosen_scoring(signal_file: SignalFile, name: str, where: str) -> Scoring:
+    """Return the states in the column or stream that the user names. Commas join several streams."""
+    names = [name] if name in signal_file.named else [part.strip() for part in name.split(",")]
+    if absent := [each for each in names if each not in signal_file.named]:
         raise InputError(
             f"{where} has no column or stream of states called {listing(absent)}. "
-            f"It has {listing(found.named, 40) or 'none'}."
+            f"It has {listing(signal_file.named, 40) or 'none'}."
         )
-    scorings = [found.named[each]() for each in names]
+    scorings = [signal_file.named[each]() for each in names]
     return dataclasses.replace(scorings[0], marks=[mark for each in scorings for mark in each.marks])
 
 
 def _states_in(
-    found: SignalFile, hypnogram: Path | None, reading: ReadingSettings, subject: str, name: str, where: str
+    signal_file: SignalFile,
+    hypnogram: Path | None,
+    reading: ReadingSettings,
+    subject: str,
+    name: str,
+    where: str,
 ) -> tuple[tuple[Interval, ...], str, SignalFile]:
-    """Give the intervals, how they were read, and the recording with the bad marks of its hypnogram."""
+    """Return the intervals, how they were read, and the signal with the bad marks of its hypnogram."""
 
-    def laid(scoring: Scoring) -> tuple[Interval, ...]:
-        return to_intervals(scoring, reading.stage_coding, where, found.duration)
+    def intervals_of(scoring: Scoring) -> tuple[Interval, ...]:
+        return to_intervals(scoring, reading.stage_coding, where, signal_file.duration)
 
     choice = reading.markers or reading.roles.get("state")
-    if choice and (choice in found.named or not hypnogram):
-        return laid(_chosen(found, choice, where)), f"{choice} in the recording", found
+    if choice and (choice in signal_file.named or not hypnogram):
+        return (
+            intervals_of(_chosen_scoring(signal_file, choice, where)),
+            f"{choice} in the recording",
+            signal_file,
+        )
     if hypnogram:
-        scoring = read_hypnogram(hypnogram, reading, subject, name, found.clock)
+        scoring = read_hypnogram(hypnogram, reading, subject, name, signal_file.clock)
         if scoring.marks or not is_events(hypnogram):
-            intervals, found = attach(scoring, hypnogram, reading, found)
+            intervals, signal_file = attach(scoring, hypnogram, reading, signal_file)
             # A file of only stimuli or bad marks leaves a recording its own states.
             if intervals or any(map(is_stage_label, {mark.label for mark in scoring.marks})):
-                return intervals, scoring.layout, found
-    if (own := laid(found.scoring())) or not (found.files and has_other_tasks(found.files[0])):
-        return own, "annotations in the recording", found
-    return laid(found.named[TASK]()), "the task in its name", found
+                return intervals, scoring.layout, signal_file
+    own = intervals_of(signal_file.scoring())
+    if own or not (signal_file.files and has_other_tasks(signal_file.files[0])):
+        return own, "annotations in the recording", signal_file
+    return intervals_of(signal_file.named[TASK]()), "the task in its name", signal_file
 
 
-def _piece_starts(found: SignalFile) -> tuple[float, ...]:
+def _piece_starts(signal_file: SignalFile) -> tuple[float, ...]:
     """Return when each trial starts, or else each piece of a joined recording."""
-    if found.cuts:
-        return tuple(np.unique(found.cuts.places).tolist())
-    return 0.0, *(start for start, stop in found.gaps if start == stop)
+    if signal_file.cuts:
+        return tuple(np.unique(signal_file.cuts.places).tolist())
+    return 0.0, *(start for start, stop in signal_file.gaps if start == stop)
 
 
 def assemble(
-    found: SignalFile,
+    signal_file: SignalFile,
     subject: str,
     name: str,
     reading: ReadingSettings,
@@ -86,16 +96,18 @@ def assemble(
     state: str | None = None,
 ) -> tuple[Recording, ...]:
     """Make a recording, or one for each person, session and run that the metadata of its epochs name."""
-    keys = keys_in(found.metadata, reading.roles, found.files[0] if found.files else "The Epochs")
+    keys = keys_in(
+        signal_file.metadata, reading.roles, signal_file.files[0] if signal_file.files else "The Epochs"
+    )
     # The name of a file or a row of a manifest can stand for only one person.
-    if "subject" not in keys or (found.files and keys["subject"].nunique() == 1):
+    if "subject" not in keys or (signal_file.files and keys["subject"].nunique() == 1):
         keys["subject"] = subject
-    elif not found.files:
+    elif not signal_file.files:
         name = ""
     parts = keys.groupby(list(keys), sort=False).indices.values()
-    if len(parts) < 2 or found.subset is None:
+    if len(parts) < 2 or signal_file.subset is None:
         subject = keys["subject"].iloc[0] if len(keys) else subject
-        return (_recording(found, subject, name or subject, reading, hypnogram, state),)
+        return (_recording(signal_file, subject, name or subject, reading, hypnogram, state),)
     if hypnogram:
         raise InputError(
             f"The metadata divide these epochs into {len(parts)} recordings, and {hypnogram.name} can "
@@ -104,20 +116,23 @@ def assemble(
         )
     recordings = []
     for rows in parts:
-        person, part = (
-            keys["subject"].iloc[rows[0]],
-            keys["recording"].iloc[rows[0]] if "recording" in keys else "",
-        )
+        person = keys["subject"].iloc[rows[0]]
+        part = keys["recording"].iloc[rows[0]] if "recording" in keys else ""
         label = "_".join(filter(None, [name, person if person != subject else "", part]))
         own = _recording(
-            dataclasses.replace(found.subset(rows), files=found.files), person, label, reading, None, state
+            dataclasses.replace(signal_file.subset(rows), files=signal_file.files),
+            person,
+            label,
+            reading,
+            None,
+            state,
         )
         recordings.append(dataclasses.replace(own, variant=f"{own.variant} part={person} {part}"))
     return tuple(recordings)
 
 
 def _recording(
-    found: SignalFile,
+    signal_file: SignalFile,
     subject: str,
     name: str,
     reading: ReadingSettings,
@@ -125,38 +140,41 @@ def _recording(
     state: str | None,
 ) -> Recording:
     """Name the channels and attach the states: one for the whole file, a hypnogram's, or the file's own."""
-    where = str(found.files[0]) if found.files else name
-    if not found.signals:
+    where = str(signal_file.files[0]) if signal_file.files else name
+    if not signal_file.signals:
         raise InputError(f"{where} holds no signal. If it is a hypnogram, give it beside its recording.")
-    if not 0 < found.duration <= MAX_SECONDS:
+    if not 0 < signal_file.duration <= MAX_SECONDS:
         raise InputError(
-            f"{where} would last {found.duration:g} s; a recording must have samples and last under a year. "
-            "Check its header and its sampling rate."
+            f"{where} would last {signal_file.duration:g} s; a recording must have samples and last under a "
+            "year. Check its header and its sampling rate."
         )
     if state is not None:
-        state, layout = decode_state(state, reading.stage_coding, where), "one state for the whole file"
-        intervals: tuple[Interval, ...] = () if state == UNSCORED else (Interval(0.0, found.duration, state),)
+        state = decode_state(state, reading.stage_coding, where)
+        layout = "one state for the whole file"
+        intervals: tuple[Interval, ...] = (
+            () if state == UNSCORED else (Interval(0.0, signal_file.duration, state),)
+        )
     else:
-        intervals, layout, found = _states_in(found, hypnogram, reading, subject, name, where)
-    channels, read = make_channels(found, reading.unit, where)
+        intervals, layout, signal_file = _states_in(signal_file, hypnogram, reading, subject, name, where)
+    channels, read = make_channels(signal_file, reading.unit, where)
     return Recording(
         subject,
         name,
         channels,
-        found.duration,
+        signal_file.duration,
         read,
-        cut_gaps(intervals, found.gaps),
-        found.gaps,
-        found.files,
+        cut_gaps(intervals, signal_file.gaps),
+        signal_file.gaps,
+        signal_file.files,
         hypnogram,
         state,
         variant=" ".join(
             f"{key}={value}" for key, value in reading if key in _SHAPING and value not in (None, {})
         ),
         layout=layout if intervals else None,
-        date=found.date,
-        own_epoch=found.cuts.length if found.cuts else None,
-        piece_starts=_piece_starts(found),
+        date=signal_file.date,
+        own_epoch=signal_file.cuts.length if signal_file.cuts else None,
+        piece_starts=_piece_starts(signal_file),
     )
 
 
@@ -167,7 +185,7 @@ def _no_signal(channel: Channel, start: int, stop: int) -> Samples:
 def scored_only(
     scorings: dict[tuple[str, str], Scoring], path: Path, reading: ReadingSettings
 ) -> tuple[Recording, ...]:
-    """Make recordings without channels of a hypnogram that stands alone."""
+    """Turn a hypnogram that has no signal into recordings without channels."""
     keys = sorted(scorings, key=lambda key: tuple(map(natural_key, key)))
     names = numbered_apart([recording or subject or path.stem for subject, recording in keys])
     recordings = []
@@ -201,6 +219,6 @@ def open_entry(
     entry: Entry, reading: ReadingSettings, sfreq: float | None, ch_names: Sequence[str] | None = None
 ) -> tuple[Recording, ...]:
     """Read the header and the labels of one file of signal."""
-    found = open_signals(entry.file, sfreq, reading, ch_names)
+    signal_file = open_signals(entry.file, sfreq, reading, ch_names)
     hypnogram = entry.hypnogram or (None if entry.state else _notes_beside(main_file(entry.file)))
-    return assemble(found, entry.subject, entry.name, reading, hypnogram, entry.state)
+    return assemble(signal_file, entry.subject, entry.name, reading, hypnogram, entry.state)

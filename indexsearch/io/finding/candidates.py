@@ -12,7 +12,7 @@ from indexsearch.settings.reading import ReadingSettings
 
 
 def _has_stages(path: Path, reading: ReadingSettings) -> bool:
-    """Look for stages, or for codes that last, unlike the triggers of an experiment."""
+    """Say whether a file has sleep stages, or integer codes that last, unlike experimental triggers."""
     is_bids = path.name.endswith("_events.tsv")
     return any(
         canonical_state(label) in STAGES
@@ -32,10 +32,11 @@ def _agree(hypnograms: list[Path], reading: ReadingSettings) -> bool:
 
 
 def best_hypnograms(files: list[Path], reading: ReadingSettings) -> tuple[list[Path], dict[Path, str]]:
-    """Give the one file to use, or all that are equally good; and why each of the others is left out."""
+    """Return the file to use, or all that are equally good, and the reason for leaving out each other one."""
     if len(files) < 2:
         return files, {}
-    reasons, unread = {}, []
+    reasons: dict[Path, str] = {}
+    unread = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the chosen file is read again
         for file in files:
@@ -46,8 +47,10 @@ def best_hypnograms(files: list[Path], reading: ReadingSettings) -> tuple[list[P
                 reasons[file] = str(error)
                 unread.append(file)
         best = [file for file in files if file not in reasons]
+        if not best and unread:
+            return unread[:1], {}  # opening this file later reports its fault
         if not best:
-            return unread[:1] or (files[:1] if _agree(files, reading) else files), {}
+            return files[:1] if _agree(files, reading) else files, {}
         # DREAMS scores each night twice, and our stages are the AASM's.
         if any(file.name.startswith("HypnogramAASM") for file in best):
             older = [file for file in best if file.name.startswith("HypnogramR&K")]

@@ -35,7 +35,7 @@ class Contents:
     excluded: list[Exclusion] = field(default_factory=list)
 
     def name(self, file: Path) -> str:
-        """Name a file within the folder."""
+        """Return a file's path relative to the folder."""
         return file.relative_to(self.root).as_posix()
 
     def exclude(self, file: Path, reason: str) -> None:
@@ -44,6 +44,7 @@ class Contents:
 
 
 def _walk(root: Path) -> list[Path]:
+    """List the files under a folder in natural order, without hidden files and those that are no data."""
     files, visited = [], set()
     for folder, inner, names in os.walk(root, followlinks=True):
         if (real := os.path.realpath(folder)) in visited:  # a link back to a folder above
@@ -65,7 +66,8 @@ def _walk(root: Path) -> list[Path]:
 
 def feature_tables(root: Path, reading: ReadingSettings) -> list[Path]:
     """List the feature tables under a folder, and warn of the other tables there."""
-    tables, others = dict[Path, Path](), []
+    tables: dict[Path, Path] = {}
+    others: list[str] = []
     for file in _walk(root):
         if suffix_of(file) in TABLE_SUFFIXES or is_packed(file):
             try:
@@ -84,7 +86,9 @@ def feature_tables(root: Path, reading: ReadingSettings) -> list[Path]:
 
 def survey(root: Path) -> Contents:
     """Sort the files under a folder into recordings and hypnograms."""
-    contents, seen, files = Contents(root), dict[Path, Path](), _walk(root)
+    contents = Contents(root)
+    files = _walk(root)
+    seen: dict[Path, Path] = {}
     # Beside recordings in a format of their own, files of arrays are their samples or somebody's results.
     arrays = () if any(suffix_of(file) in READERS for file in files) else ARRAY_SUFFIXES
     for file in files:

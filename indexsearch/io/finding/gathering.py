@@ -1,4 +1,4 @@
-"""An opened input, and making one of several."""
+"""An opened input, and gathering a list or dict of inputs into one."""
 
 import dataclasses
 import os
@@ -19,7 +19,7 @@ UNNAMED = "recording"
 
 
 class ColumnRole(NamedTuple):
-    """What became of one column of a table."""
+    """The role that one column of a table was given, and the name under which it was read."""
 
     column: str
     role: str
@@ -50,7 +50,7 @@ class Source:
         return "signal" if self.table is None else "table"
 
     def by_lab(self) -> dict[str, "Source"]:
-        """Give each lab's part, without the columns that it leaves empty. The first has the exclusions."""
+        """Return each lab's part, without the columns that it leaves empty. The first has the exclusions."""
         parts: dict[str, Source] = {}
         for lab in dict.fromkeys(self.labs.values()):
             table = self.table
@@ -69,7 +69,7 @@ def _recording_file(item: Any) -> Path | None:
 
 
 def _subjects_of(items: Sequence[Any]) -> list[str | None]:
-    """Name the people of a list: by the names of their files, seen together, or else by their places."""
+    """Name the people of a list after their files or their positions. None keeps an item's own name."""
     files = {place: file for place, item in enumerate(items) if (file := _recording_file(item))}
     inferred = dict(zip(files, infer_subjects(list(files.values())), strict=True))
     naming_themselves = Recording | Mapping | str | os.PathLike
@@ -79,7 +79,8 @@ def _subjects_of(items: Sequence[Any]) -> list[str | None]:
     ]
 
 
-def _given_to(subject: str | None, recording: Recording) -> Recording:
+def _with_subject(subject: str | None, recording: Recording) -> Recording:
+    """Assign a recording to a subject. A recording that has no name of its own takes the subject's."""
     if subject is None:
         return recording
     if recording.files or not recording.name.startswith(UNNAMED):
@@ -88,8 +89,8 @@ def _given_to(subject: str | None, recording: Recording) -> Recording:
     return dataclasses.replace(recording, subject=subject, name=subject + part)
 
 
-def _beside_metadata(subject: str | None, people: set[str], item: Any, is_key: bool) -> str | None:
-    """Decide between the people that Epochs name themselves, and the name that they got in a list or dict."""
+def _subject_of_epochs(subject: str | None, people: set[str], item: Any, is_key: bool) -> str | None:
+    """Return the name from the list or dict, or None if the people in the Epochs' metadata count."""
     has_file = _recording_file(item) is not None
     if isinstance(item, Mapping | list | tuple | Recording | str | os.PathLike) and not has_file:
         return subject
@@ -119,13 +120,13 @@ def gather(collection: Mapping[Any, Any] | Sequence[Any], open_one: Callable[[An
         excluded += opened.excluded
         people = {recording.subject for recording in opened.recordings}
         if people != {UNNAMED} and all(recording.own_epoch for recording in opened.recordings):
-            subject = _beside_metadata(subject, people, item, isinstance(collection, Mapping))
+            subject = _subject_of_epochs(subject, people, item, isinstance(collection, Mapping))
         for recording in opened.recordings:
             identity = (recording.files[0].resolve(), recording.variant) if recording.files else len(kept)
             if identity in kept:
                 excluded.append(Exclusion(recording.name, "duplicate: listed twice, and used once"))
             else:
-                kept[identity] = _given_to(subject, recording)
+                kept[identity] = _with_subject(subject, recording)
     names = numbered_apart([recording.name for recording in kept.values()])
     renamed = (dataclasses.replace(one, name=name) for one, name in zip(kept.values(), names, strict=True))
     return Source(tuple(renamed), excluded=tuple(excluded))

@@ -20,7 +20,7 @@ from indexsearch.support.files import PathLike
 
 
 def _locate(sheet: Sheet, row: int, cell: str, folder: Path) -> Path:
-    """Find a file as Windows or macOS may have spelled it."""
+    """Find the file that a cell names, also if Windows or macOS spelled its path."""
     slashed = cell.strip('"').replace("\\", "/")
     for spelling in (slashed, cell, unicodedata.normalize("NFD", slashed)):
         path = folder / os.path.expanduser(spelling)
@@ -44,7 +44,7 @@ def _entries(sheet: Sheet, subjects: Iterable[str], folder: Path) -> Iterable[En
 def read_manifest(
     sheet: Sheet, folder: Path, with_labs: bool
 ) -> tuple[list[Entry], list[Exclusion], dict[str, str], pd.DataFrame]:
-    """List a manifest's recordings in order, the rows that only repeat one, and people's labs and facts."""
+    """Return a manifest's recordings in order, its duplicate rows, and each person's lab and facts."""
     sheet.require("a manifest", "subject", "file")
     subjects = sheet.filled_text("subject")
     subjects, labs = people_by_lab(sheet, subjects) if with_labs else (subjects, {})
@@ -84,12 +84,15 @@ def write_entries(entries: Iterable[Entry], path: PathLike, labs: Sequence[str] 
         for entry in entries
     ]
     table = pd.DataFrame(rows, columns=["subject", "file", "hypnogram", "state"])
-    table = table.assign(lab=labs) if any(labs) else table
-    write_table(table if (table["state"] != "").any() else table.drop(columns="state"), path)
+    if any(labs):
+        table = table.assign(lab=labs)
+    if (table["state"] == "").all():
+        table = table.drop(columns="state")
+    write_table(table, path)
 
 
 def write_manifest(recordings: Iterable[Recording], path: PathLike, labs: Sequence[str] = ()) -> None:
-    """Write the manifest that gives these recordings again, as a start for editing."""
+    """Write a manifest that lists these recordings, for the user to edit."""
     listed = list(recordings)
     if not listed or not all(recording.files for recording in listed):
         raise InputError(f"Cannot write {path}: a manifest lists recordings on disk. Give a folder of them.")

@@ -19,11 +19,12 @@ _VERSIONS = ("acq", "desc")
 
 
 def _entities(file: Path) -> dict[str, str]:
+    """Return the key-value pairs in a BIDS file name, such as ``task-rest``."""
     return dict(_ENTITY.findall(file.name.lower())) if file.name.startswith("sub-") else {}
 
 
 def scored_recordings(events: Iterable[Path], recordings: Sequence[Path]) -> dict[Path, list[Path]]:
-    """Give the recordings that each events file may score: those beside it of its subject, task and run."""
+    """Return the recordings that each events file may score: those beside it of its subject, task and run."""
     beside = defaultdict(list)
     for recording in recordings:
         beside[recording.parent].append(recording)
@@ -47,7 +48,7 @@ class _Namesakes:
                 self._within[key, folder].append(file)
 
     def closest(self, file: Path) -> list[Path]:
-        """Give those of a file's key in the nearest folder that has any."""
+        """Return the files with the same pairing key as this one, from the nearest folder that has any."""
         key = pairing_key(file)
         return next(filter(None, (self._within.get((key, folder)) for folder in file.parents)), [])
 
@@ -69,7 +70,7 @@ def _without_text_copies(files: list[Path], contents: Contents) -> list[Path]:
 
 
 def _claims(files: list[Path], contents: Contents) -> dict[Path, list[Path]]:
-    """Give the recordings that each hypnogram's name fits."""
+    """Return the recordings that each hypnogram's name fits."""
     hypnograms, recordings = _Namesakes(contents.hypnograms), _Namesakes(files)
     # The choice must be mutual, so that a recording without a hypnogram cannot take its neighbour's.
     claims = {
@@ -80,21 +81,23 @@ def _claims(files: list[Path], contents: Contents) -> dict[Path, list[Path]]:
 
 
 def pair(contents: Contents, reading: ReadingSettings) -> list[Entry]:
-    """Give each recording its person and its hypnogram. What cannot be paired is noted in `contents`."""
+    """Find each recording's person and hypnogram. What cannot be paired is noted in `contents`."""
     files = _without_text_copies(contents.recordings, contents)
-    claims, offered = _claims(files, contents), defaultdict(list)
+    claims = _claims(files, contents)
+    offered = defaultdict(list)
     for hypnogram, scored in claims.items():
         for file in scored:
             offered[file].append(hypnogram)
         if not scored:
             contents.exclude(hypnogram, "a hypnogram whose name matches no recording; pair it in a manifest")
-    entries, passed_over = [], dict[Path, str]()
+    entries = []
+    passed_over: dict[Path, str] = {}
     for file, subject, name in zip(files, infer_subjects(files), recording_names(files), strict=True):
         own, reasons = best_hypnograms(offered[file], reading)
         passed_over |= reasons
-        rivals = [other for other in claims[own[0]] if other != file] if own else []
-        if rivals or len(own) > 1:
-            alike = listing(map(contents.name, [*own, *rivals]))
+        competing = [other for other in claims[own[0]] if other != file] if own else []
+        if competing or len(own) > 1:
+            alike = listing(map(contents.name, [*own, *competing]))
             contents.exclude(file, f"its name fits {alike} equally well; pair them in a manifest")
         else:
             entries.append(Entry(subject, name, file, own[0] if own else None))

@@ -23,6 +23,7 @@ Subjects = dict[str, set[str]]
 
 
 def _shared_ids(table: Path, subjects: Subjects) -> list[Note]:
+    """Describe each id that a participants.tsv gives to several subjects."""
     try:
         sheet = read_sheet(table)
     except InputError:  # nothing else needs this file

@@ -23,23 +23,25 @@ _TAKE = re.compile(r"(.*\d)[-_. ]n?\d", re.IGNORECASE)
 
 
 def _bare_stem(file: Path) -> str:
+    """Return a file's name without its suffix and without words such as ``psg`` or ``hypnogram``."""
     return _ROLE.sub("", file.name[: len(file.name) - len(suffix_of(file))])
 
 
 def pairing_key(file: Path) -> str:
-    """Give the part of a name that a recording shares with its hypnogram."""
+    """Return the part of a file's name that a recording shares with its hypnogram."""
     match = _SLEEP_EDF.match(file.name)
     return (match[0] if match else _bare_stem(file)).casefold()
 
 
 def _named_by_layout(file: Path) -> str | None:
+    """Return the person in a file name of Sleep-EDF, BIDS or SHHS; None for any other name."""
     if match := _SLEEP_EDF.match(file.name) or _BIDS.match(_bare_stem(file)) or _VISITS.match(file.name):
         return "".join(match.groups())
     return None
 
 
 def _own_folder(file: Path) -> str:
-    """Give the nearest folder whose name is not just a night or a kind of file."""
+    """Return the name of the nearest folder that is not named only after a night or a kind of file."""
     names = (_OCCASION.sub("", _ROLE.sub("", folder.name)) for folder in file.absolute().parents)
     return next(filter(None, names), file.stem)
 
@@ -68,13 +70,15 @@ def infer_subjects(files: Sequence[Path]) -> list[str]:
 
 def numbered_apart(names: Sequence[str]) -> list[str]:
     """Number the repeats of a name: ``night``, ``night#2``."""
-    taken, seen, result = set(names), Counter[str](), []
+    taken = set(names)
+    seen: Counter[str] = Counter()
+    result = []
     for name in names:
         seen[name] += 1
         unique = name
-        while seen[name] > 1 and unique in taken:
-            unique = f"{name}#{seen[name]}"
-            seen[name] += unique in taken
+        if seen[name] > 1:
+            while (unique := f"{name}#{seen[name]}") in taken:
+                seen[name] += 1
         taken.add(unique)
         result.append(unique)
     return result

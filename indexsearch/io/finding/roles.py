@@ -44,7 +44,8 @@ def _names_features(header: Sequence[str], roles: Mapping[str, str]) -> bool:
     told = {role for role, name in roles.items() if name.casefold() in map(str.casefold, header)}
     if told & {*WITHIN_EPOCH, "value"}:
         return True
-    keys, within = find_columns(header).keys(), find_columns(header, TABLE_ALIASES)
+    keys = find_columns(header).keys()
+    within = find_columns(header, TABLE_ALIASES)
     if "file" in keys or ({"onset", "duration"} <= keys and not any(map(is_band_at_site, header))):
         return False
     if any(is_electrode(split_unit(name)[0]) for name in header):
@@ -58,8 +59,8 @@ def _names_features(header: Sequence[str], roles: Mapping[str, str]) -> bool:
     return sum(map(is_band, header)) > 1 or bool(is_long and "value" in within)
 
 
-def _plain_role(header: Sequence[str], roles: Mapping[str, str]) -> Role | None:
-    """Give the role that the names of features, or the columns that the user has named, leave in no doubt."""
+def _certain_role(header: Sequence[str], roles: Mapping[str, str]) -> Role | None:
+    """Return the role that the names of features, or the columns that the user has named, make certain."""
     if _names_features(header, roles):
         return "features"
     ours = {part.strip().casefold(): role for role, name in roles.items() for part in name.split("+")}
@@ -68,11 +69,12 @@ def _plain_role(header: Sequence[str], roles: Mapping[str, str]) -> Role | None:
 
 
 def table_role(header: Sequence[str], roles: Mapping[str, str] | None = None) -> Role | None:
-    """Tell a table's role from its header, with the columns that the user has given `roles`."""
-    return _plain_role(header, roles or {}) or _usual_role(header)
+    """Infer a table's role from its header. `roles` holds the columns that the user has named."""
+    return _certain_role(header, roles or {}) or _usual_role(header)
 
 
 def _usual_role(header: Sequence[str]) -> Role | None:
+    """Infer a table's role from the usual names of its columns."""
     keys = find_columns(header).keys()
     others = [name for name in header if name and not meaning(name)]
     if any("@" in name for name in others) or ({"subject", "time"} <= keys and others):
@@ -115,6 +117,7 @@ def _has_no_samples(page: Page) -> bool:
 
 
 def _list_role(page: Page) -> Role | None:
+    """Infer the role of a file with one value on each line."""
     labels = [cell for row in page.head for cell in row]
     few_numbers = sum(map(is_number, {line.strip() for line in page.lines})) <= _MOST_CODES
     if few_numbers and sum(map(is_stage_label, labels)) * 2 > len(labels):
@@ -125,6 +128,7 @@ def _list_role(page: Page) -> Role | None:
 
 
 def _page_role(page: Page, header: Sequence[str]) -> Role | None:
+    """Infer a file's role from its header and its first rows."""
     if not page.header and _has_stage_column(page):
         return "hypnogram"
     role = _usual_role(header)
@@ -145,6 +149,7 @@ def _page_role(page: Page, header: Sequence[str]) -> Role | None:
 
 
 def _has_band_column(page: Page) -> bool:
+    """Say whether the first rows have a column that holds only names of bands."""
     rows = [row for row in page.head[first_row(page) :] if row][1:]
     return any(
         column and all(map(is_band, set(column))) for column in itertools.zip_longest(*rows, fillvalue="")
@@ -153,7 +158,7 @@ def _has_band_column(page: Page) -> bool:
 
 def _text_role(path: Path, reading: ReadingSettings | None) -> Role | None:
     layout = find_layout(path, reading.roles if reading else None)
-    if reading and (role := _plain_role(layout.header, reading.roles)):
+    if reading and (role := _certain_role(layout.header, reading.roles)):
         return role
     with reading_as("text", path):
         page = text_page(path, layout.encoding, ReadingSettings(), most=_PEEK_CHARACTERS)
@@ -166,7 +171,7 @@ def _text_role(path: Path, reading: ReadingSettings | None) -> Role | None:
 
 
 def _sheet_role(path: Path, reading: ReadingSettings | None) -> Role | None:
-    """Tell the role of any other table. Only a small one is looked into beyond its header."""
+    """Infer the role of a table that is not plain text. Only for a small one are the rows looked at."""
     sheet, roles = (reading.sheet, reading.roles) if reading else (None, None)
     header = read_header(path, sheet, roles)
     role = table_role(header, roles) if reading else _usual_role(header)
@@ -179,7 +184,7 @@ def _sheet_role(path: Path, reading: ReadingSettings | None) -> Role | None:
 
 
 def role_of(path: Path, reading: ReadingSettings | None = None) -> Role | None:
-    """Tell a file's role from its suffix and its first bytes. None if it has none that we know.
+    """Infer a file's role from its suffix and its first bytes. None if it has no role that we know.
 
     Without `reading`, as for the files beside a recording, only the plainest tables count as features.
     """

@@ -1,4 +1,4 @@
-"""The exports of scoring programs. Each reader gives None for a file that lacks its program's marks."""
+"""The exports of scoring programs. Each reader returns None for a file that is not from its program."""
 
 import dataclasses
 import re
@@ -23,6 +23,7 @@ _ROW = re.compile(r"(.{0,40}?\d:\d\d:\d\d(?:[.,]\d+)?(?: ?[AP]M)?)[\s\"]*[;\t,|]
 
 
 def _fields(page: Page) -> dict[str, str]:
+    """Return the fields at the top of a file, such as ``Rate: 30 s``, by their names in lower case."""
     matches = filter(None, map(_FIELD.match, page.lines[:30]))
     return {match[1].strip().lower(): match[2].strip(' \t;,"') for match in matches}
 
@@ -33,14 +34,14 @@ def is_domino(page: Page) -> bool:
 
 
 def is_profile(page: Page) -> bool:
-    """Tell the sleep profile from Domino's exports of events, positions and curves."""
+    """Say whether a Domino export is the sleep profile, and not one of events, positions or curves."""
     fields = _fields(page)
     lists_stages = re.search(r"\b(?:rem|wake|wach|n1)\b", fields.get("events list", "wake"), re.IGNORECASE)
     return fields.get("signal type", "discret").lower().startswith("discret") and bool(lists_stages)
 
 
 def read_domino(page: Page) -> Scoring | None:
-    """Read a row for each epoch, in clock time. The first often begins before the recording does."""
+    """Read Domino's row for each epoch, in clock time. The first often begins before the recording does."""
     if not is_domino(page):
         return None
     if not is_profile(page):
@@ -64,7 +65,7 @@ def read_domino(page: Page) -> Scoring | None:
 
 
 def read_dreams_aasm(page: Page) -> Scoring | None:
-    """Read the scoring by the AASM's rules. These have no stage 4, so its code, 0, is no stage there."""
+    """Read DREAMS's scoring by the AASM rules. These have no stage 4, so its code, 0, means unscored."""
     coding = (page.reading.stage_coding or "").strip().lower()
     if page.head[0] != ["[HypnogramAASM]"] or coding != "dreams":
         return None
@@ -82,7 +83,7 @@ def _is_units(row: Row) -> bool:
 
 
 def _names(header: Row, units: Row, first: Row) -> list[str] | None:
-    """Give the header with its units. In another language, the columns are known by their cells."""
+    """Return the header with its units. In another language, the columns are recognised by their cells."""
     if not find_columns(header).keys() & {"onset", "time"}:
         if [parse_clock(cell) is not None for cell in first[:3]] != [True, True, False]:
             return None
@@ -95,12 +96,12 @@ def _names(header: Row, units: Row, first: Row) -> list[str] | None:
 
 
 def _table(page: Page) -> tuple[list[str], int] | None:
-    """Find the names of the columns, and the line after the units."""
+    """Return the column names of a Noxturnal table and the line after its units; None for any other file."""
     filled = [place for place, row in enumerate(page.head) if row]
     for above, place, below in zip(filled, filled[1:], filled[2:], strict=False):
-        if _is_units(page.head[place]) and (
-            names := _names(*(page.head[at] for at in (above, place, below)))
-        ):
+        if not _is_units(page.head[place]):
+            continue
+        if names := _names(page.head[above], page.head[place], page.head[below]):
             return (names, place + 1) if "state" in find_columns(names) else None
     return None
 
@@ -111,7 +112,7 @@ def is_noxturnal(page: Page) -> bool:
 
 
 def read_noxturnal(page: Page) -> Scoring | None:
-    """Read the rows, in clock time. Stages, movements, positions and other events share one column."""
+    """Read Noxturnal's rows, in clock time. Stages, movements and other events share one column."""
     if (table := _table(page)) is None:
         return None
     sheet = page.table(*table)
@@ -123,7 +124,7 @@ def read_noxturnal(page: Page) -> Scoring | None:
 
 
 def read_remlogic(page: Page) -> Scoring | None:
-    """Read the rows that score an epoch. The other rows only repeat the stage around them."""
+    """Read RemLogic's rows that score an epoch. The other rows only repeat the stage around them."""
     events = [name for name in page.header if name.lower() == "event"]
     if not events or "time" not in find_columns(page.header):
         return None
@@ -140,7 +141,7 @@ def read_remlogic(page: Page) -> Scoring | None:
 
 
 def read_visbrain(page: Page) -> Scoring | None:
-    """Read the stages, which follow each other from the start of the recording."""
+    """Read Visbrain's stages, which follow each other from the start of the recording."""
     fields = [place for place, row in enumerate(page.head) if row and row[0].startswith("*")]
     if not any(page.head[place][0].lower().startswith("*duration_sec") for place in fields):
         return None
@@ -153,7 +154,7 @@ _NO_NAME = re.compile(r"|Unnamed: 0")
 
 
 def read_yasa(page: Page) -> Scoring | None:
-    """Read the index as epochs, which YASA counts from 0 and R from 1, or as times of day."""
+    """Read a table whose index is times of day, or epochs, which YASA counts from 0 and R from 1."""
     header, start = find_header(page.head)
     keys = find_columns(header).keys()
     has_confidence = "confidence" in map(str.lower, header)

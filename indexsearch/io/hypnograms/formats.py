@@ -45,7 +45,8 @@ def read_page(page: Page) -> Scorings:
     """Read text or a table: as a program's export, as the user says, as a list, or by its columns."""
     if not any(line.strip() for line in page.lines):
         raise InputError(f"{page.path} is empty. Check that it is the right file.")
-    told, chosen = page.reading.stage_columns, page.reading.roles.get("state")
+    told = page.reading.stage_columns
+    chosen = page.reading.roles.get("state")
     has_chosen = chosen and chosen.casefold() in map(str.casefold, page.header)
     for read in FIXED_EXPORTS if told or has_chosen else (*FIXED_EXPORTS, *TABLE_EXPORTS):
         if (scoring := read(page)) is not None:
@@ -60,7 +61,7 @@ def read_page(page: Page) -> Scorings:
 
 
 def read_scorings(path: Path, reading: ReadingSettings, began: float | None = None) -> Scorings:
-    """Read a hypnogram, by subject and recording. `began` is the time of day at which the recording did."""
+    """Read a hypnogram, by subject and recording. `began` is the time of day at which the recording began."""
     suffix = path.suffix.lower()
     with reading_as("a hypnogram", path):
         if is_edf(path):

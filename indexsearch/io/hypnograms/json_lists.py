@@ -46,7 +46,7 @@ def _yasa(content: dict[str, Any], path: Path) -> Scoring:
 
 
 def read_json_list(path: Path, reading: ReadingSettings) -> Scoring:
-    """Read either kind. Integers that fit Dreem's coding are read in it, unless the user names another."""
+    """Read a plain list or YASA's object. Integers that fit Dreem's coding use it, unless another is set."""
     content = json.loads(path.read_text(find_encoding(path)))
     if isinstance(content, dict) and content.keys() >= {"values", "freq"}:
         return _yasa(content, path)

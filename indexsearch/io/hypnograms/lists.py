@@ -20,7 +20,7 @@ _SEVERAL_CELLS = re.compile(r"[\t;|]|,(?!0+$)|^[\d.:]+ +\S")
 def list_scoring(
     labels: Sequence[str], epoch: float | None, places: Sequence[float] | None = None
 ) -> Scoring:
-    """Lay labels on epochs, which follow each other unless `places` numbers them from 0."""
+    """Make a mark for each epoch's label. Epochs follow each other, unless `places` numbers them from 0."""
     seconds = epoch or USUAL_EPOCH
     numbered = zip(itertools.count() if places is None else places, labels, strict=False)
     marks = [
@@ -30,6 +30,7 @@ def list_scoring(
 
 
 def _single_row(page: Page) -> list[str] | None:
+    """Return the labels of a file that has them all on one line; None for any other file."""
     filled = (line for place, line in enumerate(page.lines) if line.strip() and not page.is_comment(place))
     if len(lines := list(itertools.islice(filled, 2))) != 1:
         return None
@@ -50,7 +51,7 @@ def is_list(page: Page) -> bool:
 
 
 def labels_from(page: Page, start: int) -> list[str]:
-    """Give the labels from a line on. Refuse a line that may or may not be an epoch."""
+    """Return the labels from line `start` on. Refuse a line that may or may not be an epoch."""
     places = [place for place in range(start, len(page.lines)) if not page.is_comment(place)]
     rows = {
         place: [UNSCORED] if page.lines[place].strip() == MISSING_LABEL else page.rows[place]
@@ -69,9 +70,9 @@ def labels_from(page: Page, start: int) -> list[str]:
     }
     for count, place in enumerate(places):
         if len(rows[place]) != 1 or rows[place][0] in unusable:
-            found = f"the line {page.lines[place].strip()[:40]!r}" if rows[place] else "a blank line"
+            content = f"the line {page.lines[place].strip()[:40]!r}" if rows[place] else "a blank line"
             raise InputError(
-                f"{page.path} has {found} after {count} labels. Delete it, or write ? if it is an "
+                f"{page.path} has {content} after {count} labels. Delete it, or write ? if it is an "
                 "unscored epoch."
             )
     return [rows[place][0] for place in places]
@@ -87,6 +88,6 @@ def read_list(page: Page) -> Scoring:
         option("stage_skip", start): list_scoring(labels_from(page, start), epoch) for start in starts
     }
     if len(readings) > 1:
-        doubt = f"whether {page.rows[starts[0]][0][:40]!r} is a title or the first label"
-        raise ask_which(page, starts[0], doubt, readings)
+        question = f"whether {page.rows[starts[0]][0][:40]!r} is a title or the first label"
+        raise ask_which(page, starts[0], question, readings)
     return readings.popitem()[1]

@@ -35,10 +35,11 @@ class _Span(NamedTuple):
 
 
 def _time(text: str, at_end: bool = False) -> tuple[float, bool]:
-    """Give seconds, and whether they are a time of day. Of an epoch, give its start or its end."""
+    """Return seconds, and whether they are a time of day. For an epoch, return its start or its end."""
     if epoch := _EPOCH.fullmatch(text):
         length = float(epoch[2] or USUAL_EPOCH)
-        return (int(epoch[1]) - 1) * float(epoch[3] or length) + length * at_end, False
+        start = (int(epoch[1]) - 1) * float(epoch[3] or length)
+        return start + length if at_end else start, False
     if (clock := parse_clock(_DAY.sub("", text.removeprefix("0+")))) is not None:
         return clock, not text.startswith("0+")
     if not math.isfinite(seconds := float(text)):
@@ -47,6 +48,7 @@ def _time(text: str, at_end: bool = False) -> tuple[float, bool]:
 
 
 def _span(start: str, stop: str, began: float | None) -> _Span:
+    """Parse the start and the stop of one row. Raise ValueError if they are not valid."""
     begins, of_day = _time(start)
     if stop == _UNTIL_NEXT:
         return _Span(begins, of_day, None)
@@ -54,8 +56,10 @@ def _span(start: str, stop: str, began: float | None) -> _Span:
         length = _time(stop[1:])[0]
     else:
         ends, ends_of_day = _time(start if stop == "." else stop, at_end=True)
-        if ends_of_day != of_day:
-            ends += math.nan if began is None else began if of_day else -began
+        if ends_of_day != of_day:  # express the end in the same way as the start
+            if began is None:
+                raise ValueError(stop)
+            ends += began if of_day else -began
         length = (ends - begins) % DAY if of_day or ends_of_day else ends - begins
     if not length >= 0:
         raise ValueError(stop)
@@ -67,9 +71,12 @@ def _cells(line: str) -> Row:
 
 
 def _number_first(lines: Sequence[str]) -> Sequence[str]:
-    """Luna reads ``e:LENGTH:NUMBER``, but its manual has ``e:NUMBER:LENGTH``. The number is what varies."""
-    found = [match for line in lines for match in _LONG_EPOCH.findall(line)]
-    if len({lengths for lengths, _ in found}) > 1 or len({last for _, last in found}) < 2:
+    """Rewrite ``e:LENGTH:NUMBER``, which Luna reads, as its manual's ``e:NUMBER:LENGTH``.
+
+    The number is recognised as the part that varies.
+    """
+    pairs = [match for line in lines for match in _LONG_EPOCH.findall(line)]
+    if len({first for first, _ in pairs}) > 1 or len({last for _, last in pairs}) < 2:
         return lines
     return [_LONG_EPOCH.sub(r"e:\2:\1", line) for line in lines]
 
@@ -104,7 +111,8 @@ def read_annot(page: Page) -> Scoring | None:
     if page.path.suffix.lower() != ".annot" and not has_luna_header(page):
         return None
     labels, spans = _rows(page)
-    onsets, of_day = np.array([span.start for span in spans]), np.array([span.of_day for span in spans])
+    onsets = np.array([span.start for span in spans])
+    of_day = np.array([span.of_day for span in spans])
     clock = None
     if spans and of_day.all():
         onsets, clock = since_first(onsets)
@@ -130,7 +138,8 @@ def read_eannot(page: Page) -> Scoring | None:
     if page.path.suffix.lower() != ".eannot" or not is_list(page):
         return None
     first = next((place for place, row in enumerate(page.head) if row), 0)
-    has_header = meaning(page.lines[first]) == "state"
-    start = first + has_header if page.reading.stage_skip is None else page.reading.stage_skip
+    if meaning(page.lines[first]) == "state":  # a header
+        first += 1
+    start = first if page.reading.stage_skip is None else page.reading.stage_skip
     scoring = list_scoring(labels_from(page, start), page.reading.stage_epoch)
     return dataclasses.replace(scoring, layout=f"Luna .eannot: {scoring.layout}")

@@ -28,7 +28,8 @@ def _moment(page: Page, place: int, text: str) -> datetime.datetime:
         raise page.fault(place, message) from None
 
 
-def _from(origin: datetime.datetime, scoring: Scoring, layout: str) -> Scoring:
+def _with_origin(origin: datetime.datetime, scoring: Scoring, layout: str) -> Scoring:
+    """Set the time of day from which the onsets of a scoring count."""
     if origin == _UNDATED:
         return dataclasses.replace(scoring, clock=0.0, layout=layout)
     return dataclasses.replace(
@@ -50,15 +51,16 @@ def read_mne_text(page: Page) -> Scoring | None:
         return Scoring(())
     sheet = page.table([*_COLUMNS, *[""] * (width - len(_COLUMNS))], start)
     sheet.require("a hypnogram")
-    scoring, origin = timed_scoring(sheet, "onset", sheet.states().tolist()), _UNDATED
+    scoring = timed_scoring(sheet, "onset", sheet.states().tolist())
+    origin = _UNDATED
     for place, line in enumerate(page.lines[:10]):
         if (stated := _ORIGIN.match(line)) and stated[1].strip() not in ("", "None"):
             origin = _moment(page, place, stated[1])
-    return _from(origin, scoring, "MNE annotations")
+    return _with_origin(origin, scoring, "MNE annotations")
 
 
 def read_mne_csv(page: Page) -> Scoring | None:
-    """Read onsets that are dates and times."""
+    """Read MNE's ``.csv``, whose onsets are dates and times."""
     if page.header[:3] != _COLUMNS:
         return None
     sheet = page.sheet()
@@ -71,4 +73,6 @@ def read_mne_csv(page: Page) -> Scoring | None:
     onsets = np.array([(moment - origin).total_seconds() for moment in moments])
     labels = sheet.states("description").tolist()
     marks = marks_of(onsets, row_lengths(sheet, onsets, of_day=True), labels)
-    return _from(origin, Scoring(marks, all_held=all(map(is_stage_label, set(labels)))), "MNE annotations")
+    return _with_origin(
+        origin, Scoring(marks, all_held=all(map(is_stage_label, set(labels)))), "MNE annotations"
+    )

@@ -48,7 +48,7 @@ def _joined_words(cells: Row) -> Row:
 
 @dataclass(frozen=True)
 class Page:
-    """What the readers of all layouts are given."""
+    """The lines of a hypnogram file, as the readers of all layouts receive them."""
 
     path: Path
     lines: Sequence[str]
@@ -60,7 +60,7 @@ class Page:
 
     @cached_property
     def delimiter(self) -> str:
-        """What separates cells. A tab if nothing does."""
+        """The character that separates cells; a tab if there is none."""
         head = [line[:MAX_LINE_CHARACTERS] for line in self.lines[: 2 * MAX_TITLE_ROWS]]
         head = [line for line in head if line.strip() and not _COMMENT.match(line)]
         mark, rows = choose_delimiter(head)
@@ -69,7 +69,7 @@ class Page:
         return "\t" if mark == " " and timed * 2 <= len(rows) and not any(map(_is_header, rows)) else mark
 
     def split(self, line: str) -> Row:
-        """Give the cells of a line, without the empty ones at its end. A plain comment has none."""
+        """Return the cells of a line, without the empty ones at its end. A plain comment has none."""
         comment = _COMMENT.match(line)
         cells = split_line(line.lstrip("#% ") if comment else line, self.delimiter)
         while cells and not cells[-1]:
@@ -109,7 +109,7 @@ class Page:
         return [split[line] for line in self.lines]
 
     def table(self, names: Sequence[str], start: int) -> Sheet:
-        """Give the rows from `start` on under these names. A column whose name is empty is dropped."""
+        """Return the rows from `start` on as a sheet with these names. An empty name drops its column."""
         kept = {place + 1: row for place, row in enumerate(self.rows) if place >= start and row}
         if not kept:
             raise InputError(f"{self.path} has no rows of stages. Check that it is the right file.")
@@ -129,7 +129,7 @@ class Page:
         return make_sheet(pd.DataFrame(cells, list(kept), dtype=object), names, str(self.path), decimal)
 
     def named_table(self) -> Sheet:
-        """Give the rows under the file's own header."""
+        """Return the rows as a sheet under the file's own header."""
         return self.table(*find_header(self.head)) if self.delimiter == " " else self.sheet()
 
     def fault(self, place: int, message: str) -> InputError:
@@ -148,7 +148,7 @@ def _lines_of(sheet: Sheet) -> list[str]:
 
 
 def sheet_page(sheet: Sheet, path: Path, reading: ReadingSettings, began: float | None = None) -> Page:
-    """Take a workbook, Parquet file or DataFrame as a page."""
+    """Convert a sheet from a workbook, Parquet file or DataFrame to a page."""
     return Page(path, _lines_of(sheet), reading, lambda: sheet, began)
 
 

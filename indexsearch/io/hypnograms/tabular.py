@@ -45,6 +45,7 @@ def cannot_be_time(cells: set[str]) -> bool:
 
 
 def _naming_option(sheet: Sheet, chosen: str) -> str:
+    """Return the option `stage_columns` that takes the `chosen` column for the states."""
     own = {sheet.columns[key]: key for key in ("onset", "duration", "end", "epoch") if key in sheet.columns}
     if "time" in sheet.columns and "onset" not in sheet.columns:
         own[sheet.columns["time"]] = "onset"
@@ -81,6 +82,7 @@ def label_column(sheet: Sheet) -> str:
 
 
 def _numbered_scoring(sheet: Sheet, labels: list[str], epoch: float | None, first: int) -> Scoring:
+    """Read rows that have epoch numbers: a row for each epoch, or for each change of state."""
     numbers = sheet.numbers("epoch")
     refuse_rows(
         sheet,
@@ -88,7 +90,8 @@ def _numbered_scoring(sheet: Sheet, labels: list[str], epoch: float | None, firs
         "the epoch has no whole number",
     )
     order = np.argsort(numbers, kind="stable")
-    numbers, labels = numbers[order], [labels[row] for row in order]
+    numbers = numbers[order]
+    labels = [labels[row] for row in order]
     scoring = list_scoring(labels, epoch, (numbers - min(numbers.min(), first)).tolist())
     repeats = any(one == other for one, other in itertools.pairwise(labels))
     if repeats or np.count_nonzero(np.diff(numbers) > 1) * 2 < len(numbers):
@@ -99,7 +102,7 @@ def _numbered_scoring(sheet: Sheet, labels: list[str], epoch: float | None, firs
     )
 
 
-def _timed(sheet: Sheet, key: str, column: str, labels: list[str]) -> Scoring:
+def _scoring_by_onsets(sheet: Sheet, key: str, column: str, labels: list[str]) -> Scoring:
     """Read rows with onsets. Events may have a column of their own, and then leave the state empty."""
     others = [
         sheet.states(name) for name in sheet.frame.columns if name != column and meaning(name) == "state"
@@ -123,32 +126,30 @@ def table_scoring(sheet: Sheet, reading: ReadingSettings, first_epoch: int = 1) 
     column = label_column(sheet)
     labels = sheet.states(column).tolist()
     if key := next((key for key in ("onset", "time") if key in sheet.columns), None):
-        return _timed(sheet, key, column, labels)
+        return _scoring_by_onsets(sheet, key, column, labels)
     if "end" in sheet.columns and "duration" not in sheet.columns:
         return consecutive_scoring(sheet, "end", labels)
     if "epoch" in sheet.columns:
         return _numbered_scoring(sheet, labels, reading.stage_epoch, first_epoch)
     for name in sheet.frame.columns:
-        is_known = name in (column, *sheet.told.values()) or meaning(name) in (
-            "subject",
-            "recording",
-            "state",
-        )
-        if not (
-            is_known or _OF_STAGES.search(name) or is_remark(name) or cannot_be_time(set(sheet.text(name)))
-        ):
+        is_known = name in (column, *sheet.told.values())
+        is_key = meaning(name) in ("subject", "recording", "state")
+        if is_known or is_key or _OF_STAGES.search(name) or is_remark(name):
+            continue
+        if not cannot_be_time(set(sheet.text(name))):
             raise InputError(
                 f"{sheet.where} has no column 'onset', so it is not clear what {name!r} says about time. "
                 f"Rename that column, or name the columns in order with {option('stage_columns')}, as in "
                 f"{_naming_option(sheet, column)}. Choose from: {listing(STAGE_COLUMNS)}."
             )
-    if (skipped := np.diff(sheet.frame.index) > 1).any() and not skipped.all():
+    skipped = np.diff(sheet.frame.index) > 1
+    if skipped.any() and not skipped.all():
         raise sheet.fault(int(skipped.argmax()) + 1, "a blank row above it may be an epoch. Delete that row.")
     return list_scoring(labels, reading.stage_epoch)
 
 
 def _with_roles(sheet: Sheet, roles: Mapping[str, str]) -> Sheet:
-    """Settle the columns that the user names, and those of Luna's tables. Only the state has to be there."""
+    """Assign the roles that the user names, and those of Luna's tables. Only the state must exist."""
     own = {name.casefold(): name for name in sheet.frame.columns}
     if "state" in roles and roles["state"].casefold() not in own:
         raise InputError(

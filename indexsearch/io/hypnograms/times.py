@@ -22,8 +22,9 @@ _COUNTS = re.compile(r"sample|epoch|point|frame", re.IGNORECASE)
 
 
 def column_times(sheet: Sheet, key: str) -> tuple[Times, bool]:
-    """Give a column in seconds, and whether it was written as hours, minutes and seconds."""
-    name, cells = sheet.columns.get(key, key), sheet.text(key)
+    """Return a column in seconds, and whether it was written as hours, minutes and seconds."""
+    name = sheet.columns.get(key, key)
+    cells = sheet.text(key)
     if _TIMEDELTA.match(cells[0]):
         return np.asarray(pd.to_timedelta(cells, errors="coerce").total_seconds()), False
     if parse_clock(next(filter(None, cells), "")) is not None:
@@ -34,7 +35,7 @@ def column_times(sheet: Sheet, key: str) -> tuple[Times, bool]:
 
 
 def since_first(clock: Times) -> tuple[Times, float]:
-    """Count times of day from the earliest, which is the one after the longest pause round the clock."""
+    """Return times of day as seconds since the first, and the first. That one follows the longest pause."""
     ordered = np.sort(clock % DAY)
     first = float(ordered[np.diff(ordered, prepend=ordered[-1] - DAY).argmax()])
     elapsed = np.unwrap(clock, period=DAY) - clock[0]
@@ -51,7 +52,7 @@ def refuse_rows(sheet: Sheet, unusable: NDArray[np.bool_], what: str) -> None:
 
 
 def row_lengths(sheet: Sheet, onsets: Times, of_day: bool) -> Times:
-    """Give the seconds that each row lasts, by its duration or its end; 0 where it does not say."""
+    """Return the seconds that each row lasts, by its duration or its end; 0 where it does not say."""
     lengths = np.zeros(len(onsets))
     if "duration" in sheet.columns:
         lengths = column_times(sheet, "duration")[0]
@@ -73,21 +74,24 @@ def timed_scoring(sheet: Sheet, key: str, labels: Sequence[str], always_clock: b
     """Read rows whose onsets are in the column `key`. With `always_clock`, 00:00:00 is midnight."""
     onsets, of_day = column_times(sheet, key)
     refuse_rows(sheet, ~np.isfinite(onsets), "the onset is missing")
-    lengths, clock = row_lengths(sheet, onsets, of_day), None
+    lengths = row_lengths(sheet, onsets, of_day)
+    clock = None
     if of_day:
         onsets, clock = since_first(onsets)
     if clock == 0 and not always_clock:
         warn("starts_at_midnight", where=sheet.where)
         clock = None
     extent = next((name for name in ("duration", "end") if name in sheet.columns), None)
+    layout = f"onset, {extent} and state" if extent else "onset and state"
+    if clock is not None:
+        layout += ", in clock time"
     return Scoring(
         marks_of(onsets, lengths, labels),
         clock,
         needs_clock=clock is not None,
         # Events of no length, such as the stimuli in a BIDS file, are not changes of state.
         all_held=extent is None or all(map(is_stage_label, set(labels))),
-        layout=(f"onset, {extent} and state" if extent else "onset and state")
-        + (", in clock time" if clock is not None else ""),
+        layout=layout,
     )
 
 

@@ -48,28 +48,29 @@ def first_row(page: Page) -> int:
 
 
 def first_label(page: Page) -> tuple[int, ...]:
-    """Find the line at which a list of labels begins. Where two could be the first, give both."""
+    """Return the line at which a list of labels begins, or two lines if either could be the first."""
     if page.reading.stage_skip is not None:
         return (page.reading.stage_skip,)
     counts = Counter(row[0] for row in page.rows if len(row) == 1)
     codes = sum(count for label, count in counts.items() if integer_code(label) is not None)
     words = Counter(label.rstrip(digits) for label in counts)  # "block 1" is no title above "block 2"
-    doubtful: list[int] = []
+    ambiguous: list[int] = []  # the lines so far that may be a title or a label
     for place, row in enumerate(page.rows[:MAX_TITLE_ROWS]):
         if page.lines[place].strip() == MISSING_LABEL or (len(row) > 1 and is_label(row[0], None)):
-            return (*doubtful[:1], place)
+            return (*ambiguous[:1], place)
         if len(row) != 1 or (meaning(row[0]) and counts[row[0]] < 3):
             # What stands above a header is a title. So is what a blank line sets off, unless all lines are.
             is_double_spaced = not row and not any(page.rows[place : place + 5 : 2])
-            doubtful = doubtful if page.is_comment(place) or is_double_spaced else []
+            if not (page.is_comment(place) or is_double_spaced):
+                ambiguous = []
             continue
         # pandas heads a column that has no name with 0.
         is_lone_number = codes == 1 and integer_code(row[0]) is not None and counts.total() > 2
         if counts[row[0]] > 1 or (is_label(row[0], page.reading.stage_coding) and not is_lone_number):
-            return (*doubtful[:1], place)
-        if _TITLE.search(row[0]) and not doubtful and words[row[0].rstrip(digits)] == 1:
+            return (*ambiguous[:1], place)
+        if _TITLE.search(row[0]) and not ambiguous and words[row[0].rstrip(digits)] == 1:
             continue
-        doubtful.append(place)
+        ambiguous.append(place)
     return (next((place for place, row in enumerate(page.rows) if row and not meaning(row[0])), 0),)
 
 
@@ -77,6 +78,7 @@ SHOWN_ROWS, SHOWN_INTERVALS, SHOWN_READINGS = 3, 3, 4
 
 
 def _preview(scoring: Scoring, page: Page) -> str:
+    """Describe the first intervals of a scoring, for a message."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -96,12 +98,12 @@ def first_rows(page: Page, start: int) -> str:
     return ", ".join(map(repr, rows[:SHOWN_ROWS]))
 
 
-def ask_which(page: Page, start: int, doubt: str, readings: Mapping[str, Scoring]) -> InputError:
-    """Make the error that shows what each option would give. `readings` are by the option that picks them."""
+def ask_which(page: Page, start: int, question: str, readings: Mapping[str, Scoring]) -> InputError:
+    """Make the error that shows the result of each option. `readings` are keyed by their options."""
     shown = [
         f"{option} gives {_preview(readings[option], page)}." for option in list(readings)[:SHOWN_READINGS]
     ]
     return InputError(
-        f"{page.path} starts with {first_rows(page, start)} and does not say {doubt}. "
+        f"{page.path} starts with {first_rows(page, start)} and does not say {question}. "
         f"Add the option that is right. {' '.join(shown)}"
     )

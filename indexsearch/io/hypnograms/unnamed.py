@@ -50,14 +50,15 @@ def _possible_roles(times: Times, of_day: bool) -> Iterator[str]:
         yield "epoch"
     if len(set(times.tolist())) == len(times) or (steps > 0).all():  # times of day come again after a day
         yield "onset"
-        yield from ["end"] if of_day or times.min() > 0 else []
+        if of_day or times.min() > 0:
+            yield "end"
     is_clock = of_day and (times.max() >= DAY / 4 or (len(times) > 1 and (steps > 0).all()))
     if times.min() > 0 and not is_clock:
         yield "duration"
 
 
 def _fit(times: dict[str, Timed]) -> int:
-    """Judge the times of a reading. They are exact if stages end as the next ones begin."""
+    """Rate the times of a reading as IMPOSSIBLE, POSSIBLE, or EXACT if stages end as the next begin."""
     if "onset" not in times:
         if "end" not in times:
             return POSSIBLE
@@ -82,19 +83,23 @@ def _fit(times: dict[str, Timed]) -> int:
 
 
 def _choices(sheet: Sheet, state: str) -> tuple[dict[str, list[str]], dict[str, Timed]]:
-    """Give what each column can be beside this column of states, and the numbers in those that have any."""
+    """Return the possible roles of each column, given the column of states, and the times in numeric ones."""
     scored = np.array(list(map(is_stage_label, sheet.text(state))))
     scored = scored if scored.sum() > 1 else np.ones_like(scored)
-    choices, times = {name: ["state" if name == state else "other"] for name in sheet.frame.columns}, {}
+    choices = {name: ["state" if name == state else "other"] for name in sheet.frame.columns}
+    times = {}
     for name in sheet.frame.columns.drop(state):
-        if any(map(is_value, cells := set(sheet.text(name)))):
+        cells = set(sheet.text(name))
+        if any(map(is_value, cells)):
             seconds, of_day = column_times(sheet, name)
             times[name] = seconds[scored], of_day
             roles = list(_possible_roles(*times[name]))
             are_codes = "onset" not in roles and all(is_stage_code(cell, None) for cell in cells)
             if cannot_be_time(cells):  # unless each row lasts one second
                 roles = ["duration"] if set(times[name][0]) == {1} else []
-            choices[name] = roles + ["other"] * (are_codes or cannot_be_time(cells))
+            if are_codes or cannot_be_time(cells):
+                roles.append("other")
+            choices[name] = roles
     return choices, times
 
 
@@ -128,6 +133,7 @@ def _read_as(page: Page, roles: Sequence[str], start: int) -> Scoring:
 
 
 def _width(page: Page, start: int) -> int:
+    """Return the number of cells that nine rows in ten do not exceed."""
     sizes = sorted(len(row) for row in page.rows[start:] if row)
     return sizes[len(sizes) * 9 // 10] if sizes else 0
 
@@ -146,19 +152,19 @@ def read_as_told(page: Page, roles: Sequence[str]) -> Scoring:
 
 def read_unnamed(page: Page, start: int) -> Scoring:
     """Read the rows from `start` on, if their cells allow only one reading."""
-    found = []
+    candidates = []
     if 0 < (width := max(map(len, page.rows[start:]), default=0)) <= MAX_COLUMNS:
         sheet = page.table([f"column {place + 1}" for place in range(width)], start)
         states = _state_columns(sheet, page.reading.stage_coding)[:MAX_COLUMNS_OF_TIMES]
-        found = [reading for state in states for reading in _readings_with(sheet, state)]
-    if not found:
+        candidates = [reading for state in states for reading in _readings_with(sheet, state)]
+    if not candidates:
         raise InputError(
             f"{page.path} starts with {first_rows(page, start)}, and no header says what its columns hold. "
             f"Name its columns in order with {option('stage_columns')}, from: {', '.join(STAGE_COLUMNS)}. "
             f"If the first lines are a title, add {option('stage_skip')} with their number."
         )
-    best = max(fit for fit, _ in found)
-    kept = [roles for fit, roles in found if fit == best]
+    best = max(fit for fit, _ in candidates)
+    kept = [roles for fit, roles in candidates if fit == best]
     # With no onset to bear it out, a duration may as well be another number, such as a percentage.
     if len(kept) == 1 and "duration" in kept[0] and "onset" not in kept[0]:
         kept.append(tuple("other" if role == "duration" else role for role in kept[0]))

@@ -19,7 +19,7 @@ MAX_ELEMENTS = 500_000
 
 
 def _parse(path: Path) -> Element:
-    """Give the elements and their text, without attributes."""
+    """Parse a file into elements with their text, without attributes."""
     content = path.read_bytes().lstrip(b" \t\r\n")
     # Stages are ASCII, and the names around them are often not in the encoding that the file declares.
     encoding = "latin-1" if content.startswith(b"<") and b"\0" not in content[:4] else find_encoding(path)
@@ -58,7 +58,7 @@ def _nsrr_marks(root: Element) -> list[Mark]:
 
 
 def _profusion_marks(root: Element, coding: str | None, path: Path) -> list[Mark]:
-    """Read one integer an epoch. The format fixes their meaning, unless the user says otherwise."""
+    """Read one integer for each epoch. The format fixes their meaning, unless the user gives a coding."""
     labels = [(stage.text or "").strip() or UNSCORED for stage in root.iterfind(".//SleepStages/SleepStage")]
     epoch = _seconds(root, "EpochLength") if labels else 0.0
     return [
@@ -68,7 +68,7 @@ def _profusion_marks(root: Element, coding: str | None, path: Path) -> list[Mark
 
 
 def read_xml(path: Path, coding: str | None) -> Scoring:
-    """Read the stages of either dialect."""
+    """Read the stages of an NSRR or a Profusion file."""
     with reading_as("an NSRR or Profusion hypnogram", path):
         root = _parse(path)
         return Scoring(_nsrr_marks(root) or _profusion_marks(root, coding, path))

@@ -1,4 +1,4 @@
-"""Laying a hypnogram on the time line of its recording."""
+"""Aligning a hypnogram with the time line of its recording."""
 
 import dataclasses
 import math
@@ -39,6 +39,7 @@ def clock_text(seconds: float) -> str:
 
 
 def _fits(labels: int, epoch: float, duration: float) -> bool:
+    """Say whether this number of labels, of `epoch` seconds each, covers a recording."""
     return abs(labels * epoch - duration) <= max(LENGTH_TOLERANCE * duration, min(2, labels / 4) * epoch)
 
 
@@ -64,14 +65,14 @@ def _check_length(labels: int, epoch: float, chosen: bool, duration: float, path
     if not chosen:
         raise InputError(
             f"{lengths} An epoch of {duration / labels:.3g} s would fit. Check that they belong together. "
-            f"If so, {option('stage_epoch', epoch)} lays the labels from the start as they are."
+            f"If so, {option('stage_epoch', epoch)} counts the labels from the start as they are."
         )
     warn("labels_laid_from_start", mismatch=lengths)
 
 
-def shift_of(scoring: Scoring, found: SignalFile, path: Path) -> float:
-    """Give the seconds from the start of the recording to the hypnogram's own zero."""
-    if scoring.clock is None or found.clock is None:
+def shift_of(scoring: Scoring, signal_file: SignalFile, path: Path) -> float:
+    """Return the seconds from the start of the recording to the hypnogram's own zero."""
+    if scoring.clock is None or signal_file.clock is None:
         if scoring.needs_clock:
             raise InputError(
                 f"{path} gives times of day, but its recording does not say when it began. "
@@ -81,12 +82,14 @@ def shift_of(scoring: Scoring, found: SignalFile, path: Path) -> float:
     first = min(mark.onset for mark in scoring.marks)
     last = max(mark.stop for mark in scoring.marks)
     # Midnight exactly is what anonymisers, and writers that were given no time, put in a header.
-    if not scoring.needs_clock and (found.clock < 1 or (scoring.clock < 1 and first < found.duration)):
+    if not scoring.needs_clock and (
+        signal_file.clock < 1 or (scoring.clock < 1 and first < signal_file.duration)
+    ):
         return 0.0
     # Dates are often anonymised, so only the time of day counts: on the day that overlaps the recording most.
-    later = (scoring.clock - found.clock) % DAY
+    later = (scoring.clock - signal_file.clock) % DAY
     shifts = (later - DAY * (math.floor(max(first, 0) / DAY) + day) for day in (1, 0, -1))
-    overlaps = {shift: min(last + shift, found.duration) - max(first + shift, 0) for shift in shifts}
+    overlaps = {shift: min(last + shift, signal_file.duration) - max(first + shift, 0) for shift in shifts}
     overlap = max(overlaps.values())
     shift, *others = (shift for shift in overlaps if overlaps[shift] >= overlap - 1e-3)
     if others and overlap > 0 and shift:
@@ -94,7 +97,8 @@ def shift_of(scoring: Scoring, found: SignalFile, path: Path) -> float:
     if overlap < 0 or overlap == 0 < last - first:
         raise InputError(
             f"{path} starts at {clock_text(scoring.clock)} and does not meet its recording, which starts at "
-            f"{clock_text(found.clock)} and lasts {found.duration:g} s. Check that they belong together."
+            f"{clock_text(signal_file.clock)} and lasts {signal_file.duration:g} s. "
+            "Check that they belong together."
         )
     return shift
 
@@ -130,8 +134,9 @@ def _states_of(scoring: Scoring, path: Path, reading: ReadingSettings) -> Scorin
 def _epochs_scored(
     scoring: Scoring, cuts: Cuts, chosen: bool, path: Path
 ) -> tuple[NDArray[np.float64], float]:
-    """Give where the epochs start on a hypnogram's time line, and how long that line should be."""
-    labels, kept = _count_labels(scoring), len(cuts.places)
+    """Return where the epochs start on a hypnogram's time line, and how long that line should be."""
+    labels = _count_labels(scoring)
+    kept = len(cuts.places)
     has_a_label_each = math.isclose(scoring.epoch or 0, cuts.length, rel_tol=0.01)
     last = int(cuts.origins.argmax())
     duration = float(cuts.origins[last] + (cuts.total - cuts.numbers[last]) * cuts.length)
@@ -150,22 +155,26 @@ def _epochs_scored(
     lead = cuts.origins - cuts.numbers * cuts.length
     if scoring.clock is None and lead.min() > cuts.length / 2 > np.ptp(lead):
         warn("epochs_cut_later", seconds=lead.min(), path=path)
-    spare = math.floor((max(mark.stop for mark in scoring.marks) - duration) / cuts.length + 1e-6)
-    if cuts.starts is None and scoring.epoch and spare > 0 and _fits(labels, scoring.epoch, duration):
-        doubt = Note("epochs_may_be_dropped", path=path, count=spare)
-        if spare > 1 and not chosen:
-            raise InputError(f"{doubt}. If not, add {option('stage_epoch', scoring.epoch)}.")
-        warn("spare_labels", doubt=doubt)
+    extra_epochs = math.floor((max(mark.stop for mark in scoring.marks) - duration) / cuts.length + 1e-6)
+    if cuts.starts is None and scoring.epoch and extra_epochs > 0 and _fits(labels, scoring.epoch, duration):
+        note = Note("epochs_may_be_dropped", path=path, count=extra_epochs)
+        if extra_epochs > 1 and not chosen:
+            raise InputError(f"{note}. If not, add {option('stage_epoch', scoring.epoch)}.")
+        warn("spare_labels", doubt=note)
     return cuts.origins, duration
 
 
 def attach(
-    scoring: Scoring, path: Path, reading: ReadingSettings, found: SignalFile
+    scoring: Scoring, path: Path, reading: ReadingSettings, signal_file: SignalFile
 ) -> tuple[tuple[Interval, ...], SignalFile]:
-    """Give a hypnogram's intervals on a recording's time line, and the recording with its bad marks."""
-    states, cuts, chosen = _states_of(scoring, path, reading), found.cuts, reading.stage_epoch is not None
-    starts, duration = _epochs_scored(scoring, cuts, chosen, path) if cuts else (np.zeros(0), found.duration)
-    shift = shift_of(scoring, dataclasses.replace(found, duration=duration), path)
+    """Return a hypnogram's intervals on a recording's time line, and the signal with its bad marks added."""
+    states = _states_of(scoring, path, reading)
+    cuts = signal_file.cuts
+    chosen = reading.stage_epoch is not None
+    starts, duration = (
+        _epochs_scored(scoring, cuts, chosen, path) if cuts else (np.zeros(0), signal_file.duration)
+    )
+    shift = shift_of(scoring, dataclasses.replace(signal_file, duration=duration), path)
     if scoring.epoch is None:
         _check_extent(states, reading.stage_coding, shift, duration, path)
     else:
@@ -174,14 +183,19 @@ def attach(
     bad = [
         Annotation(onset + shift, length, label)
         for onset, length, label in scoring.marks
-        if is_about_signal(label) and path not in found.files  # BIDS events are read with the signal
+        if is_about_signal(label) and path not in signal_file.files  # BIDS events are read with the signal
     ]
     if cuts:
-        pieces = (Interval(*span, each.state) for each in intervals for span in cuts.laid(starts, *each[:2]))
-        intervals, bad = tuple(overlay(pieces)), on_epochs(bad, cuts, starts)
-    return intervals, with_bad_marks(found, bad)
+        pieces = (
+            Interval(*span, state)
+            for start, stop, state in intervals
+            for span in cuts.map_span(starts, start, stop)
+        )
+        intervals = tuple(overlay(pieces))
+        bad = on_epochs(bad, cuts, starts)
+    return intervals, with_bad_marks(signal_file, bad)
 
 
 def stand_alone(scoring: Scoring, path: Path, reading: ReadingSettings) -> tuple[Interval, ...]:
-    """Give the intervals of a hypnogram that has no recording, from its own start."""
+    """Return the intervals of a hypnogram that has no recording, from its own start."""
     return to_intervals(_states_of(scoring, path, reading), reading.stage_coding, path, scoring.duration)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from indexsearch.errors import InputError
+from indexsearch.io.finding.roles import table_role
 from indexsearch.io.hypnograms.formats import read_hypnogram
 from indexsearch.io.labels.alignment import clock_text, shift_of
 from indexsearch.io.labels.scoring import INSTANT, Mark
@@ -21,45 +22,70 @@ from indexsearch.notes import without_warnings
 from indexsearch.settings.problem import Problem
 
 CLOCK, LIGHTS_OFF = "clock", "lights_off"
-_OFF, _ON = (
-    re.compile(rf"(?<![a-z])lights?[ _-]?(?:{each})(?![a-z])", re.IGNORECASE) for each in ("off|out", "on")
-)
+_OFF = re.compile(r"(?<![a-z])lights?[ _-]?(?:off|out)(?![a-z])", re.IGNORECASE)
+_ON = re.compile(r"(?<![a-z])lights?[ _-]?on(?![a-z])", re.IGNORECASE)
 # A mark of lights off that lasts longer than this covers the time in the dark.
 _LONGEST_MOMENT = 600.0
 
 
 def _dark_time(marks: Sequence[Mark]) -> tuple[float, float] | None:
-    """Return the first lights off and the last lights on, unless the lights went off again after that."""
+    """Return the times of the first lights off and of the last lights on; None if neither is marked.
+
+    A missing time is infinite. So is the end, if the lights went off again after they were last on.
+    """
     off = sorted(mark for mark in marks if _OFF.search(mark.label))
     on = [mark.onset for mark in marks if _ON.search(mark.label)]
     on += [mark.onset + mark.duration for mark in off if mark.duration > _LONGEST_MOMENT]
-    ends = [each for each in on if each > (off[-1].onset if off else 0) + INSTANT]
-    return (off[0].onset if off else -np.inf, max(ends, default=np.inf)) if off or ends else None
+    last_off = off[-1].onset if off else 0
+    ends = [time for time in on if time > last_off + INSTANT]
+    if not off and not ends:
+        return None
+    return off[0].onset if off else -np.inf, max(ends, default=np.inf)
 
 
 def _headers(
     source: Any, problem: Problem, ch_names: Sequence[str] | None
 ) -> Iterator[tuple[Recording, SignalFile]]:
     """Yield each recording with its header, which holds more than a `Recording` keeps."""
-    recordings, sfreq = open_with_signal(source, problem, ch_names).recordings, problem.extraction.sfreq
-    items = list(source.values()) if isinstance(source, Mapping) else source
-    items = items if isinstance(items, list | tuple) else [items]
+    recordings = open_with_signal(source, problem, ch_names).recordings
+    sfreq = problem.extraction.sfreq
+    items = _items_in(source)
     for number, recording in enumerate(recordings):
-        if len(items) == len(recordings) and hasattr(items[number], "info"):
+        if len(items) == len(recordings) and hasattr(type(items[number]), "ch_names"):  # Raw or Epochs
             yield recording, describe_object(items[number], sfreq, ch_names, problem.reading)
         elif recording.files:
             yield recording, open_signals(recording.files[0], sfreq, problem.reading, ch_names)
 
 
-def _marks(recording: Recording, found: SignalFile, problem: Problem) -> list[Mark]:
+def _items_in(source: object) -> list[object]:
+    """Return the single inputs in a list or dict, also a nested one, in the order of their recordings."""
+    if isinstance(source, Mapping):
+        source = list(source.values())
+    if isinstance(source, list | tuple):
+        return [item for part in source for item in _items_in(part)]
+    return [source]
+
+
+def _may_have_recordings(source: object, problem: Problem) -> bool:
+    """Say False for a DataFrame that is no manifest, so that a large table is not read twice."""
+    if not isinstance(source, pd.DataFrame):
+        return True
+    return table_role(list(map(str, source.columns)), problem.reading.roles) == "manifest"
+
+
+def _marks(recording: Recording, signal_file: SignalFile, problem: Problem) -> list[Mark]:
+    """Return the marks in a recording and in its hypnogram, in seconds from the start of the recording."""
     marks: list[Mark] = []
-    # Annotations that cannot be read were not needed for the states, or that would have been refused.
+    # Marks that cannot be read were not needed for the states, or the recording would have been refused.
     with contextlib.suppress(InputError):
-        marks += found.scoring().marks
+        marks += signal_file.scoring().marks
     if path := recording.hypnogram:
-        scoring = read_hypnogram(path, problem.reading, recording.subject, recording.name, found.clock)
-        shift = shift_of(scoring, found, path) if scoring.marks else 0
-        marks += [mark._replace(onset=mark.onset + shift) for mark in scoring.marks]
+        with contextlib.suppress(InputError):
+            scoring = read_hypnogram(
+                path, problem.reading, recording.subject, recording.name, signal_file.clock
+            )
+            shift = shift_of(scoring, signal_file, path) if scoring.marks else 0
+            marks += [mark._replace(onset=mark.onset + shift) for mark in scoring.marks]
     return marks
 
 
@@ -67,21 +93,23 @@ def with_clock(
     epochs: pd.DataFrame, source: Any, problem: Problem, ch_names: Sequence[str] | None
 ) -> pd.DataFrame:
     """Add the columns ``clock`` and ``lights_off`` to the epochs of an input, if its files have them."""
-    clock, is_dark = (pd.Series(None, epochs.index, dtype) for dtype in (object, "boolean"))
+    if not _may_have_recordings(source, problem):
+        return epochs
+    clock = pd.Series(None, epochs.index, object)
+    is_dark = pd.Series(None, epochs.index, "boolean")
     with without_warnings(), contextlib.suppress(InputError):
-        for recording, found in (
-            () if isinstance(source, pd.DataFrame) else _headers(source, problem, ch_names)
-        ):
-            if found.cuts:
+        for recording, signal_file in _headers(source, problem, ch_names):
+            if signal_file.cuts:  # the times of cut epochs need not be those of their recording
                 continue
             times = epochs["time"][epochs["recording"] == recording.name]
             # Midnight exactly is what anonymisers put in a header.
-            if found.clock is not None and found.clock >= 1:
-                clock[times.index] = (times + found.clock).map(clock_text)
-            if dark := _dark_time(_marks(recording, found, problem)):
-                is_dark[times.index] = (times + times.diff().median() / 2).between(*dark, inclusive="left")
+            if signal_file.clock is not None and signal_file.clock >= 1:
+                clock[times.index] = (times + signal_file.clock).map(clock_text)
+            if dark := _dark_time(_marks(recording, signal_file, problem)):
+                step = times.diff().median() if len(times) > 1 else 0.0
+                is_dark[times.index] = (times + step / 2).between(*dark, inclusive="left")
     columns = {CLOCK: clock, LIGHTS_OFF: is_dark}
-    return epochs.assign(**{name: each for name, each in columns.items() if each.notna().any()})
+    return epochs.assign(**{name: column for name, column in columns.items() if column.notna().any()})
 
 
 def seconds_of_day(epochs: pd.DataFrame) -> float:

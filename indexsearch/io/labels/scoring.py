@@ -58,10 +58,10 @@ def hold(changes: Sequence[Change], end: float | None) -> list[Interval]:
     """Let each state last until the next. The last lasts to the end, unless there is a row every epoch."""
     if not changes:
         return []
-    onsets, pairs = [onset for onset, _ in changes], list(itertools.pairwise(changes))
-    if sum(before[1] == after[1] for before, after in pairs) * 2 > len(pairs) or _has_a_row_each_epoch(
-        changes
-    ):
+    onsets = [onset for onset, _ in changes]
+    pairs = list(itertools.pairwise(changes))
+    mostly_repeats = sum(before[1] == after[1] for before, after in pairs) * 2 > len(pairs)
+    if mostly_repeats or _has_a_row_each_epoch(changes):
         end = onsets[-1] + statistics.median(after[0] - before[0] for before, after in pairs)
     stops = [*onsets[1:], onsets[-1] + USUAL_EPOCH if end is None else end]
     return [Interval(onset, stop, state) for (onset, state), stop in zip(changes, stops, strict=True)]
@@ -85,7 +85,7 @@ class Mark(NamedTuple):
 
     @property
     def stop(self) -> float:
-        """Its end. One that lasts to the end of the recording, wherever that is, counts as one epoch."""
+        """The end, in seconds. A mark of infinite duration counts as one epoch."""
         return self.onset + (USUAL_EPOCH if math.isinf(self.duration) else self.duration)
 
 
@@ -109,7 +109,7 @@ class Scoring:
 
 
 def time_of_day(moment: datetime.datetime | datetime.time) -> float:
-    """Give the seconds after midnight."""
+    """Return the seconds after midnight."""
     return moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
 
 
@@ -144,7 +144,7 @@ def overlay(spans: Iterable[Interval]) -> list[Interval]:
 
 
 def _lies_in(span: Interval, flat: list[Interval]) -> bool:
-    """Judge by the middle of a span, since marks placed by hand overlap a little at their ends."""
+    """Say whether the middle of a span lies in an interval. Marks placed by hand overlap at their ends."""
     middle = (span.start + span.stop) / 2
     following = bisect.bisect_right(flat, middle, key=lambda other: other.stop)
     return following < len(flat) and flat[following].start <= middle

@@ -51,7 +51,7 @@ def is_stage(state: str) -> bool:
 
 
 def tags_of(state: str) -> frozenset[str]:
-    """Split a state at ``/``, as MNE does. Stages alone, as in ``N1/N2``, are a doubt and no tags."""
+    """Split a state into tags at ``/``, as MNE does. ``N1/N2`` is one uncertain stage, and stays whole."""
     tags = [canonical_state(tag) for tag in state.split("/")]
     return frozenset(map(str.casefold, [state] if all(map(is_stage, tags)) else tags))
 
@@ -105,7 +105,7 @@ def parse_coding(coding: str) -> Mapping[int, str]:
 
 
 def decode_state(label: str, coding: str | None, where: object) -> str:
-    """Give a label's canonical state, with integers read through the coding if there is one."""
+    """Return a label's canonical state, with integers read through the coding if there is one."""
     code = integer_code(label)
     if code is None:
         return canonical_state(label)

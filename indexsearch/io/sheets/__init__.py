@@ -21,7 +21,7 @@ TABLE_SUFFIXES = (*TEXT_SUFFIXES, *PARQUET_SUFFIXES, *WORKBOOK_SUFFIXES)
 
 
 def frame_sheet(frame: pd.DataFrame, where: str, told: Collection[str] = ()) -> Sheet:
-    """Take a DataFrame as a sheet. Levels of its index such as `subject` count as columns."""
+    """Convert a DataFrame to a sheet. Levels of its index such as `subject` count as columns."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if not any(
         meaning(str(name)) or find_columns([str(name)], TABLE_ALIASES) or name in told for name in levels
@@ -44,7 +44,7 @@ def is_packed(path: Path) -> bool:
 
 
 def bare_name(path: Path) -> str:
-    """Give the name of a table's file without its suffix, or both of a compressed one."""
+    """Return a table's file name without its suffix, or without both suffixes if it is compressed."""
     return Path(path.stem).stem if is_packed(path) else path.stem
 
 
@@ -82,7 +82,7 @@ def read_sheets(
 
 
 def read_sheet(path: Path, sheet: str | None = None, roles: Mapping[str, str] | None = None) -> Sheet:
-    """Read one whole table. Only a workbook heeds `sheet`."""
+    """Read one whole table. `sheet` applies only to a workbook."""
     sheets = read_sheets(path, sheet, roles)
     if len(sheets) > 1:
         raise InputError(

@@ -25,9 +25,11 @@ _PLAIN = {
 
 
 def cell_text(cell: Any) -> str:
-    """Give a cell as trimmed text. A spreadsheet stores the name 7 as the number 7.0."""
+    """Return a cell as trimmed text. A spreadsheet stores the name 7 as the number 7.0."""
     if isinstance(cell, float):
-        return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else str(cell)
+        if math.isnan(cell):
+            return ""
+        return str(int(cell)) if cell.is_integer() else str(cell)
     if cell is None:
         return ""
     text = unicodedata.normalize("NFC", str(cell).translate(_INVISIBLE).replace("\xa0", " "))
@@ -52,7 +54,7 @@ def is_number(text: str) -> bool:
 
 
 def find_decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """Tell the decimal mark from the cells that only one mark can explain. None if it cannot be told."""
+    """Infer the decimal mark from the cells that only one mark can explain; None if it is ambiguous."""
     readings = [
         (cell, parse_number(cell, "."), parse_number(cell, ",")) for cell in cells if not cell.isdigit()
     ]

@@ -23,22 +23,29 @@ def parse_clock(text: str) -> float | None:
     match = _CLOCK.fullmatch(text)
     if not match or not match[4]:
         return None
-    hour, half = int(match[1]), (match[5] or "").lower()
-    if half:
-        hour = hour % 12 + 12 * (half == "p")
+    hour = int(match[1])
+    if half := (match[5] or "").lower():
+        hour = hour % 12 + (12 if half == "p" else 0)
     return hour * 3600 + int(match[2] or match[3]) * 60 + float(match[4].replace(",", "."))
 
 
 def _zone(text: str) -> int:
+    """Return the offset from UTC, in seconds, at the end of a time; 0 if it has none."""
     match = _ZONE.search(text)
-    return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3])) if match else 0
+    if not match:
+        return 0
+    seconds = 3600 * int(match[2]) + 60 * int(match[3])
+    return -seconds if match[1] == "-" else seconds
 
 
 def clock_seconds(sheet: Sheet, key: str, may_be_empty: bool = False) -> NDArray[np.float64]:
-    """Give a column of times of day as seconds after midnight, all in the time zone of the first."""
+    """Return a column of times of day as seconds after midnight, all in the time zone of the first."""
     cells = sheet.text(key)
     seconds = np.array(list(map(parse_clock, cells)), dtype=np.float64)
-    if (unread := np.isnan(seconds) & ~(may_be_empty & np.isin(cells, MISSING))).any():
+    unread = np.isnan(seconds)
+    if may_be_empty:
+        unread &= ~np.isin(cells, MISSING)
+    if unread.any():
         row = int(unread.argmax())
         raise sheet.fault(row, f"{cells[row][:40]!r} is not a time such as 23:00:14. Fix that cell.")
     if len(cells) and _ZONE.search(cells[0]):  # summer time may begin or end during the night

@@ -43,22 +43,22 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def seconds_in(name: str) -> float:
-    """Give the seconds in the unit that a column of times names."""
+    """Return the seconds in the unit that a column's name states: 60 for ``time (min)``, and 1 by default."""
     return _SECONDS_IN.get(split_unit(name)[1].lower(), 1.0)
 
 
 def folded(name: str) -> str:
-    """Take case, separators and a unit off a name."""
+    """Return a name in lower case, without separators and without a unit."""
     return re.sub(r"[\s_.\-#]", "", split_unit(name.strip())[0].lower())
 
 
 def meaning(name: str) -> str | None:
-    """Give our name for a column, if it has one."""
+    """Return our standard name for a column, such as ``subject`` for ``Patient ID``; None if it has none."""
     return _MEANING.get(folded(name))
 
 
 def find_columns(names: Sequence[str], known: Mapping[str, str] = ALIASES) -> dict[str, str]:
-    """Map our names to the table's own."""
+    """Map our standard names to the names that a table has for those columns."""
     own = {folded(name): name for name in reversed(names)}
     return {
         key: own[present[0]]

@@ -1,4 +1,4 @@
-"""CSV and its kin, as people save them."""
+"""CSV and other delimited text, as people save it."""
 
 import csv
 import io
@@ -106,6 +106,7 @@ class Layout:
 
 
 def _text_places(header: Sequence[str], texts: Collection[str]) -> list[int]:
+    """Return the positions of the columns that hold names, which must not be parsed as numbers."""
     return [at for at, name in enumerate(header) if meaning(name) in TEXT_COLUMNS or name.casefold() in texts]
 
 
@@ -138,7 +139,7 @@ def _records(lines: list[str]) -> list[list[str]]:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """Give the cells of one line."""
+    """Return the cells of one line."""
     if delimiter not in line:
         return [cell_text(line.strip().strip('"'))]
     try:
@@ -149,7 +150,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def choose_delimiter(lines: list[str], told: Collection[str] = ()) -> tuple[str, list[list[str]]]:
-    """Take the delimiter that reveals a known header, or else the first that splits most lines."""
+    """Return the delimiter and the rows. Prefer one that reveals a header, then one that splits most."""
     splits = {
         mark: [split_line(line, mark) for line in lines] for mark in DELIMITERS if mark in "".join(lines)
     }
@@ -165,6 +166,16 @@ def choose_delimiter(lines: list[str], told: Collection[str] = ()) -> tuple[str,
     return best, splits[best]
 
 
+def _has_row_names(
+    records: list[list[str]], rows: list[list[str]], header: list[str], header_row: list[str]
+) -> bool:
+    """Say whether each row starts with a quoted number that has no header, as R's write.table writes it."""
+    return bool(records) and all(
+        _ROW_NAME.match(record[0]) and len(row) == len(header) + 1 == len(header_row) + 1
+        for record, row in zip(records, rows, strict=True)
+    )
+
+
 def find_layout(path: Path, roles: Mapping[str, str] | None = None) -> Layout:
     """Work out a file's encoding, delimiter, header and decimal mark from its first lines."""
     with reading_as(FORMAT, path):
@@ -176,15 +187,7 @@ def find_layout(path: Path, roles: Mapping[str, str] | None = None) -> Layout:
     told = list((roles or {}).values())
     delimiter, rows = choose_delimiter(["".join(record).replace("\n", " ") for record in records], told)
     header, start = find_header(rows, told)
-    # R's write.table starts each row with its name in quotes, and has no header for that.
-    if (
-        header
-        and records[start:]
-        and all(
-            _ROW_NAME.match(record[0]) and len(row) == len(header) + 1 == len(rows[start - 1]) + 1
-            for record, row in zip(records[start:], rows[start:], strict=True)
-        )
-    ):
+    if header and _has_row_names(records[start:], rows[start:], header, rows[start - 1]):
         header = ["", *header]
     texts = tuple(
         part.casefold()

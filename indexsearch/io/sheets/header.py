@@ -15,11 +15,10 @@ Rows = Sequence[Sequence[str]]
 
 
 def known_names(row: Sequence[str], told: Collection[str] = ()) -> int:
-    """Count the different meanings among a row's cells. Those that the user has `told` of count too."""
+    """Count the different known column names in a row. Those that the user has `told` us count too."""
     named = {cell.casefold() for cell in row} & {part.casefold() for name in told for part in name.split("+")}
-    return len(
-        named | {meaning(cell) for cell in row if len(cell) < 40 and cell.casefold() not in named} - {None}
-    )
+    meanings = {meaning(cell) for cell in row if len(cell) < 40 and cell.casefold() not in named}
+    return len(named | (meanings - {None}))
 
 
 def is_value(cell: str) -> bool:
@@ -28,18 +27,21 @@ def is_value(cell: str) -> bool:
 
 
 def _is_data(row: Sequence[str], width: int) -> bool:
+    """Say whether a row is filled, and at least half of it is numbers or times."""
     filled = [cell for cell in row if cell]
     # One stage is a label; several may be the names of columns.
-    values = sum(map(is_value, filled)) + (sum(map(is_stage_word, filled)) == 1 and not known_names(row))
+    values = sum(map(is_value, filled))
+    if sum(map(is_stage_word, filled)) == 1 and not known_names(row):
+        values += 1
     return len(filled) * 2 > width and values * 2 >= len(filled)
 
 
 def find_header(rows: Rows, told: Collection[str] = ()) -> tuple[list[str], int]:
-    """Give the header, empty if there is none, and the position of the first row after it."""
+    """Return the header, empty if there is none, and the position of the first row after it."""
     rows = rows[:MAX_TITLE_ROWS]
     scores = [known_names(row, told) for row in rows]
     if max(scores, default=0) >= 2:
-        return _named(rows, scores.index(max(scores)))
+        return _header_at(rows, scores.index(max(scores)))
     sizes = [sum(map(bool, row)) for row in rows]
     filled = [place for place, size in enumerate(sizes) if size]
     if not filled:
@@ -50,12 +52,12 @@ def find_header(rows: Rows, told: Collection[str] = ()) -> tuple[list[str], int]
         return [], filled[0]
     data = next((place for place in filled if _is_data(rows[place], width)), None)
     if data is None:
-        return _named(rows, next(place for place in filled if sizes[place] >= width))
+        return _header_at(rows, next(place for place in filled if sizes[place] >= width))
     above = [place for place in filled if place < data and sizes[place] * 2 > width]
-    return _named(rows, above[-1]) if above else ([], data)
+    return _header_at(rows, above[-1]) if above else ([], data)
 
 
-def _stacked(levels: Rows) -> list[str] | None:
+def _join_levels(levels: Rows) -> list[str] | None:
     """Join a header of several rows, such as sites above bands. An empty cell repeats the one before."""
     names, above = [], [""] * len(levels)
     for cells in itertools.zip_longest(*levels, fillvalue=""):
@@ -75,11 +77,12 @@ def _stacked(levels: Rows) -> list[str] | None:
     return names if sum(map(is_band_at_site, names)) > 1 else None
 
 
-def _named(rows: Rows, place: int) -> tuple[list[str], int]:
+def _header_at(rows: Rows, place: int) -> tuple[list[str], int]:
+    """Return the header at row `place`, joined with any further rows of it, and the row after it."""
     header, last = list(rows[place]), place
     if not any("@" in cell or is_band_at_site(cell) for cell in header):
         for first, end in ((place, place + 1), (place - 1, place), (place - 2, place)):
-            if first >= 0 and end < len(rows) and (names := _stacked(rows[first : end + 1])):
+            if first >= 0 and end < len(rows) and (names := _join_levels(rows[first : end + 1])):
                 header, last = names, end
                 break
     while not header[-1]:

@@ -27,7 +27,7 @@ class Allowance:
     refusal: str
 
     def spend(self, elements: int, size: int) -> None:
-        """Count what has been read."""
+        """Subtract what has been read, and refuse the file if the allowance is used up."""
         self.elements -= elements
         self.size -= size
         if self.elements < 0 or self.size < 0:

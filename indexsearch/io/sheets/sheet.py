@@ -27,7 +27,7 @@ class Sheet:
     headerless: bool = False
     """The file had no header, and its columns are only numbered."""
     told: Mapping[str, str] = field(default_factory=dict)
-    """The columns whose roles are settled, whatever their names, by role."""
+    """The column of each role that has been decided, whatever its name."""
     part: str | None = None
     """The column that names each row's sheet or file, if several were joined."""
 
@@ -43,13 +43,13 @@ class Sheet:
         return {}
 
     def with_roles(self, told: Mapping[str, str]) -> "Sheet":
-        """Give the same rows with these roles."""
+        """Return the same rows with these roles."""
         sheet = replace(self, told=told)
         sheet._coded.update(self._coded)
         return sheet
 
     def coded(self, key: str) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
-        """Give each row's place among a column's different texts, and those texts."""
+        """Factorise a column as text: return each row's code, and the distinct texts."""
         name = self.columns.get(key, key)
         if name not in self._coded:
             codes, values = pd.factorize(self.frame[name], use_na_sentinel=False)
@@ -80,7 +80,7 @@ class Sheet:
         return InputError(f"{self.where}{part}, row {self.frame.index[position]}: {message}")
 
     def text(self, key: str) -> NDArray[np.object_]:
-        """Give a column, by our name or the table's, as text. An absent one is empty."""
+        """Return a column, by our name or the table's, as text. An absent column gives empty strings."""
         name = self.columns.get(key, key)
         if name not in self.frame:
             return np.full(len(self.frame), "", dtype=object)
@@ -88,14 +88,14 @@ class Sheet:
         return texts[codes]
 
     def filled_text(self, key: str) -> NDArray[np.object_]:
-        """Give a column of text in which no cell may be empty."""
+        """Return a column as text, and refuse an empty cell."""
         cells = self.text(key)
         if (empty := cells == "").any():
             raise self.fault(int(empty.argmax()), f"the {key} is empty. Fill it in or delete the row.")
         return cells
 
     def states(self, key: str = "state") -> NDArray[np.object_]:
-        """Give a column of labels, empty where missing, each in the case that it most often has."""
+        """Return a column of labels, empty where missing, each in its most frequent capitalisation."""
         cells = self.text(key)
         counts = Counter(cells)
         usual: dict[str, str] = {}
@@ -105,7 +105,7 @@ class Sheet:
         return np.array([spelling[cell] for cell in cells], dtype=object)
 
     def subjects(self) -> NDArray[np.object_]:
-        """Give the people, pointing out names that look like two spellings of one."""
+        """Return the subjects, and warn of names that look like two spellings of one."""
         cells = self.filled_text("subject")
         warn_of_lookalikes(Counter(cells), self.where)
         return cells
@@ -117,7 +117,7 @@ class Sheet:
         return self.told.get("lab") or next(usual, None)
 
     def numbers_if_any(self, name: str) -> NDArray[np.float64] | None:
-        """Give a column as numbers, or None if it is mostly something else. Stray text is an error."""
+        """Return a column as numbers, or None if it is mostly something else. Stray text is an error."""
         column = self.frame[name]
         if column.dtype.kind in "iuf":
             return np.asarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
@@ -137,7 +137,7 @@ class Sheet:
         return values
 
     def numbers(self, key: str) -> NDArray[np.float64]:
-        """Give a column, by our name or the table's, that must hold numbers. Empty cells are NaN."""
+        """Return a column, by our name or the table's, that must hold numbers. Empty cells are NaN."""
         name = self.columns.get(key, key)
         values = self.numbers_if_any(name)
         if values is None:
@@ -167,7 +167,8 @@ def make_sheet(
     if (filler := _is_filler(body, header)).any():
         body = body[~filler | (keep_blank and body.isna().all(axis="columns").to_numpy())]
     beyond = body.iloc[:, len(header) :].dropna(how="all")
-    if len(extra := beyond[(beyond.notna() & beyond.map(cell_text).ne("")).any(axis="columns")]):
+    extra = beyond[(beyond.notna() & beyond.map(cell_text).ne("")).any(axis="columns")]
+    if len(extra):
         raise InputError(
             f"{where}, row {extra.index[0]}: there are more cells than the header has names. "
             "Name every column, and put quotes around cells that hold the separator."
@@ -182,7 +183,7 @@ def make_sheet(
 
 
 def _is_filler(body: pd.DataFrame, header: Sequence[str]) -> NDArray[np.bool_]:
-    """Find rows in which every cell is empty or repeats the header, looking only at those still in doubt."""
+    """Mark the rows in which every cell is empty or repeats the header."""
     filler = np.ones(len(body), dtype=bool)
     for place, name in enumerate(header):
         if not filler.any():

@@ -52,7 +52,8 @@ class _Unpacked(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        self._count += (count := self._file.readinto(buffer))
+        count = self._file.readinto(buffer)
+        self._count += count
         if self._count > self._limit:
             raise InputError(
                 f"{self._path} unpacks to over {self._limit:,} bytes. If it is a table, unpack it yourself."
@@ -78,7 +79,7 @@ def open_text(path: Path, encoding: str, errors: str | None = None) -> IO[str]:
     return io.TextIOWrapper(_open_bytes(path), encoding, errors)
 
 
-# A file's role, header and rows are each asked for, and this reads all of it.
+# Cached, because this reads the whole file, and is asked once each for its role, header and rows.
 @functools.lru_cache(maxsize=8)
 def _decodes(path: Path, encoding: str, _version: object) -> bool:
     try:
@@ -101,7 +102,7 @@ def _refuse_mixed(path: Path) -> None:
 
 
 def find_encoding(path: Path) -> str:
-    """Find a text file's encoding. Only a code page has to be assumed, and that is said."""
+    """Find a text file's encoding. If a code page has to be assumed, warn of that."""
     with _open_bytes(path) as file:
         head = file.read(4096)
     for mark, encoding in _MARKS:

@@ -51,7 +51,7 @@ Row = tuple[int, dict[int, Any]]
 
 
 class Book:
-    """An open workbook. `pages` gives each worksheet's part by its name, in the order of their tabs."""
+    """An open workbook. `pages` maps the name of each worksheet to its part, in the order of the tabs."""
 
     def __init__(self, archive: zipfile.ZipFile, path: Path) -> None:
         self._archive, self._path = archive, path
@@ -75,7 +75,7 @@ class Book:
         self._formats = self._number_formats(parts.get("styles", "xl/styles.xml"))
 
     def _nodes(self, part: str) -> Iterator[Node]:
-        """Walk one part of the archive. One that is absent is empty."""
+        """Yield the XML nodes of one part of the archive; none if the part is absent."""
         try:
             entry = self._archive.getinfo(part)
         except KeyError:
@@ -86,7 +86,7 @@ class Book:
             yield from read_nodes(file, self._path, self._allowance)
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
-        """Give the kind and the name of each part that this one refers to, by its id."""
+        """Return the kind and the name of each part that this one refers to, by its id."""
         folder, name = posixpath.split(part)
         return {
             attributes["Id"]: (
@@ -98,7 +98,7 @@ class Book:
         }
 
     def _contents(self, part: str, links: dict[str, tuple[str, str]]) -> tuple[dict[str, str], Any]:
-        """Give the worksheets, and the day from which dates are counted."""
+        """Return the worksheets, and the day from which dates are counted."""
         pages, epoch = dict[str, str](), WINDOWS_EPOCH
         for _, _, tag, attributes, _ in self._nodes(part):
             if tag == "workbookPr" and attributes.get("date1904") in ("1", "true"):
@@ -108,7 +108,8 @@ class Book:
                     links[value] for name, value in attributes.items() if name.endswith(":id") and value
                 )
                 title = attributes.get("name", "")
-                title += f" ({len(pages) + 1})" * (title in pages)
+                if title in pages:
+                    title += f" ({len(pages) + 1})"
                 pages.update((title, page) for kind, page in linked if kind == "worksheet")
             if len(pages) > MAX_PAGES:
                 raise InputError(f"{self._path} has over {MAX_PAGES:,} sheets. Save the table as CSV.")
@@ -119,7 +120,7 @@ class Book:
     def _shared_strings(self, part: str) -> Iterator[str]:
         pieces = []
         for _, parent, tag, _, text in self._nodes(part):
-            if tag == "t" and parent != "rPh":  # That one is a guide to pronunciation.
+            if tag == "t" and parent != "rPh":  # rPh holds a guide to pronunciation.
                 pieces.append(text)
             elif tag == "si":
                 if string := "".join(pieces).replace("_x005F_", "_"):
@@ -128,7 +129,7 @@ class Book:
                 pieces.clear()
 
     def _number_formats(self, part: str) -> dict[int, str]:
-        """Give each style's number format, which alone tells a date from a number."""
+        """Return each style's number format, which is all that tells a date from a number."""
         codes, used = dict(BUILTIN_FORMATS), []
         for _, parent, tag, attributes, _ in self._nodes(part):
             if (parent, tag) == ("numFmts", "numFmt"):
@@ -152,7 +153,9 @@ class Book:
             string = self._strings[int(text)]
             self._allowance.spend(0, len(string))  # A long text counts each time it is used.
             return string
-        return bool(int(text)) if kind == "b" else from_ISO8601(text) if kind == "d" else text
+        if kind == "b":
+            return bool(int(text))
+        return from_ISO8601(text) if kind == "d" else text
 
     def rows(self, page: str) -> Iterator[Row]:
         """Yield the rows that hold a value. A formula gives the value that was saved with it."""
@@ -188,12 +191,14 @@ def _up_to(last: int, rows: Iterator[Row]) -> list[Row]:
 
 
 def _with_merged(rows: list[Row], merged: Iterable[tuple[int, int, int]]) -> list[Row]:
-    """Give the value of a merged cell to every row that it spans and that holds anything else."""
-    numbers, done = [number for number, _ in rows], (-1, 0)
+    """Copy the value of a merged cell to every row that it spans and that holds anything else."""
+    numbers = [number for number, _ in rows]
+    done = (-1, 0)
     room = MAX_EMPTY_CELLS
     for column, top, bottom in sorted(merged):
         first, end = bisect.bisect_left(numbers, top), bisect.bisect_right(numbers, bottom)
-        if (column, top) <= done or (room := room - (end - first)) < 0:
+        room -= end - first
+        if (column, top) <= done or room < 0:
             raise ValueError("its merged cells overlap, or are too many")
         done = column, bottom
         if first < end and numbers[first] == top and column in rows[first][1]:
@@ -202,7 +207,7 @@ def _with_merged(rows: list[Row], merged: Iterable[tuple[int, int, int]]) -> lis
     return rows
 
 
-def _promise(rows: Iterator[Row], told: Collection[str]) -> int:
+def _rate_worksheet(rows: Iterator[Row], told: Collection[str]) -> int:
     """Rate a worksheet by its first rows: 2 if its header or its labels are known, 1 if it holds numbers."""
     head = [[*map(cell_text, row.values())] for _, row in _up_to(MAX_TITLE_ROWS, rows)]
     if any(known_names(row, told) >= 2 for row in head):
@@ -221,10 +226,12 @@ def _chosen_pages(book: Book, path: Path, sheet: str | None, told: Collection[st
         raise InputError(f"{path} has no sheet {sheet!r}. Its sheets are: {listing(book.pages, 40)}.")
     if len(book.pages) == 1:
         return list(book.pages)
-    promise = {name: _promise(book.rows(page), told) for name, page in book.pages.items()}
-    best = max(promise.values())
-    least = min(best, 1) if sheet else best
-    names = [name for name in promise if promise[name] >= least][: None if best else 1]
+    ratings = {name: _rate_worksheet(book.rows(page), told) for name, page in book.pages.items()}
+    best = max(ratings.values())
+    if not best:
+        return list(book.pages)[:1]
+    least = 1 if sheet else best
+    names = [name for name, rating in ratings.items() if rating >= least]
     if len(names) > 1 and not sheet:
         raise InputError(
             f"{path} has {len(names)} sheets that could be the data: {listing(names, 40)}. "
@@ -235,7 +242,7 @@ def _chosen_pages(book: Book, path: Path, sheet: str | None, told: Collection[st
 
 
 def _split_header(rows: list[Row], told: Collection[str]) -> tuple[dict[int, str], list[Row]]:
-    """Give the header's names by column, if there is one, and the rows under it."""
+    """Return the header's names by column, if there is a header, and the rows under it."""
     head = dict(_up_to(MAX_TITLE_ROWS, iter(rows)))
     columns = sorted(set().union(*head.values()))
     lines = (head.get(number, {}) for number in range(1, max(head, default=0) + 1))
@@ -245,7 +252,7 @@ def _split_header(rows: list[Row], told: Collection[str]) -> tuple[dict[int, str
 
 
 def _table_columns(names: dict[int, str], rows: list[Row], path: Path) -> list[int]:
-    """Give the columns in use. The table ends at the first empty column after its names."""
+    """Return the columns in use. The table ends at the first empty column after its names."""
     used = set(names).union(*(row for _, row in rows))
     end = max(names) if names else statistics.median_high([max(row) for _, row in rows] or [0])
     while end in used:
@@ -300,6 +307,7 @@ def read_pages(
 
 
 def _cell(page: Any, value: Any) -> Any:
+    """Prepare a value for openpyxl, so that text stays text and a number keeps all its digits."""
     if pd.isna(value):
         return None
     if isinstance(value, float) and math.isfinite(value):

@@ -73,8 +73,8 @@ def from_array(
         )
     kinds = [identity.kind for identity in identify_all(labels, presume_eeg=True)]
     signals = [Signal(label, sfreq, unit, kind=kind) for label, kind in zip(labels, kinds, strict=True)]
-    found = end_to_end(data, signals)
-    return as_epochs(found, data.shape[2], columns=columns) if len(data) > 1 else found
+    signal_file = end_to_end(data, signals)
+    return as_epochs(signal_file, data.shape[2], columns=columns) if len(data) > 1 else signal_file
 
 
 def _checked_axis(axis: int, shape: tuple[int, ...], where: str) -> int:
@@ -85,11 +85,11 @@ def _checked_axis(axis: int, shape: tuple[int, ...], where: str) -> int:
     return axis
 
 
-def _flattened(content: Mapping[str, Any], depth: int = 0) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Give every array, with the fields of structs named as in ``EEG.data``."""
+def _flatten(content: Mapping[str, Any], depth: int = 0) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield every array, with the fields of structs named as in ``EEG.data``."""
     for name, value in content.items():
         if isinstance(value, Mapping) and depth < _DEEPEST_STRUCT:
-            yield from ((f"{name}.{inner}", each) for inner, each in _flattened(value, depth + 1))
+            yield from ((f"{name}.{inner}", each) for inner, each in _flatten(value, depth + 1))
         elif not name.startswith("__") and not isinstance(value, Mapping):
             try:
                 yield name, np.squeeze(np.asarray(value))
@@ -102,7 +102,7 @@ def _variables(path: Path) -> dict[str, NDArray[Any]]:
         if path.suffix.lower() == ".mat":
             from pymatreader import read_mat
 
-            return dict(_flattened(read_mat(path)))
+            return dict(_flatten(read_mat(path)))
         with path.open("rb") as file:
             loaded = np.load(file, allow_pickle=False)
             if isinstance(loaded, np.ndarray):
@@ -115,7 +115,7 @@ def _variables(path: Path) -> dict[str, NDArray[Any]]:
                     if "allow_pickle" not in str(error):
                         raise
                     warn("objects_not_read", path=path, variable=name)
-        return dict(_flattened(content))
+        return dict(_flatten(content))
 
 
 def _is_called(name: str, pattern: re.Pattern[str]) -> bool:
@@ -123,6 +123,7 @@ def _is_called(name: str, pattern: re.Pattern[str]) -> bool:
 
 
 def _signal_name(variables: Mapping[str, NDArray[Any]], asked: str | None, path: Path) -> str:
+    """Return the name of the variable that holds the samples: the one asked for, or the only likely one."""
     numeric = {
         name: each for name, each in variables.items() if each.dtype.kind in "iuf" and 0 < each.ndim < 4
     }
@@ -143,12 +144,16 @@ def _signal_name(variables: Mapping[str, NDArray[Any]], asked: str | None, path:
     raise InputError(f"{path} {fault}. Choose with {option('variable', 'NAME')} from: {shown or 'none'}.")
 
 
-def _beside(variables: Mapping[str, NDArray[Any]], name: str, pattern: re.Pattern[str]) -> list[NDArray[Any]]:
-    """Give the variables that describe an array: those of its own struct, or else those outside any."""
+def _describing_variables(
+    variables: Mapping[str, NDArray[Any]], name: str, pattern: re.Pattern[str]
+) -> list[NDArray[Any]]:
+    """Return the variables whose names fit a pattern: those in the array's own struct, or else outside it."""
     struct = name.rpartition(".")[0]
     called = [other for other in variables if _is_called(other, pattern)]
-    own = [other for other in called if other.startswith(f"{struct}.")] if struct else []
-    return [variables[other] for other in own or [each for each in called if not (struct and "." in each)]]
+    if struct:
+        in_struct = [other for other in called if other.startswith(f"{struct}.")]
+        called = in_struct or [other for other in called if "." not in other]
+    return [variables[other] for other in called]
 
 
 def _texts(array: NDArray[Any]) -> list[str]:
@@ -158,7 +163,8 @@ def _texts(array: NDArray[Any]) -> list[str]:
 def _channel_axis(shape: tuple[int, ...], counts: set[int], where: str) -> int:
     """Find the axis that is as long as the list of names, or else the only one that is short enough."""
     axes = [axis for axis, size in enumerate(shape) if size in counts]
-    if len(axes := axes or [axis for axis, size in enumerate(shape) if size <= _MOST_CHANNELS]) != 1:
+    axes = axes or [axis for axis, size in enumerate(shape) if size <= _MOST_CHANNELS]
+    if len(axes) != 1:
         options = (
             f"{option('channel_axis', axis)} for {shape[axis]} channels" for axis in axes or range(len(shape))
         )
@@ -167,7 +173,7 @@ def _channel_axis(shape: tuple[int, ...], counts: set[int], where: str) -> int:
 
 
 def _samples_last(data: NDArray[Any], rate: float, where: str) -> NDArray[Any]:
-    """Order the outer axes of three. Samples are the longer, unless only the shorter is whole seconds."""
+    """Put the samples of a 3D array last: the longer outer axis, unless only the shorter is whole seconds."""
     sizes = data.shape[0], data.shape[2]
     first, last = ((size % rate == 0 and max(sizes) % rate != 0, size) for size in sizes)
     data = data.swapaxes(0, 2) if first > last else data
@@ -184,13 +190,20 @@ def open_array(
     name = _signal_name(variables, reading.variable, path)
     data = np.atleast_2d(variables[name])
     where = f"{name} ({' × '.join(map(str, variables[name].shape))}) in {path}"
-    numbers = (each for each in _beside(variables, name, _RATE) if not each.ndim and each.dtype.kind in "iuf")
+    numbers = (
+        each
+        for each in _describing_variables(variables, name, _RATE)
+        if not each.ndim and each.dtype.kind in "iuf"
+    )
     rates = {float(each) for each in numbers if 0 < each < np.inf}
-    if not (rate := rates.pop() if len(rates) == 1 else sfreq):
+    rate = rates.pop() if len(rates) == 1 else sfreq
+    if not rate:
         raise InputError(
             f"{path} does not state one sampling rate, in a variable such as `fs`. Add {option('sfreq')}."
         )
-    stated = [ch_names] if ch_names is not None else map(_texts, _beside(variables, name, _NAMES))
+    stated = (
+        [ch_names] if ch_names is not None else map(_texts, _describing_variables(variables, name, _NAMES))
+    )
     # Labels that repeat are the conditions of epochs.
     lists = [[each] if isinstance(each, str) else each for each in stated]
     lists = [each for each in lists if each and (ch_names is not None or len(set(each)) == len(each))]
@@ -207,6 +220,6 @@ def open_array(
         columns = {key: each.tolist() for key, each in variables.items() if each.shape == data.shape[:1]}
     numbered = [f"Ch{number + 1}" for number in range(count)]
     labels = ch_names or next((each for each in lists if len(each) == count), numbered)
-    units = {text for each in _beside(variables, name, _UNIT) for text in _texts(each)}
-    found = from_array(data, rate, labels, unit=units.pop() if len(units) == 1 else "", columns=columns)
-    return dataclasses.replace(found, files=(path,))
+    units = {text for each in _describing_variables(variables, name, _UNIT) for text in _texts(each)}
+    signal_file = from_array(data, rate, labels, unit=units.pop() if len(units) == 1 else "", columns=columns)
+    return dataclasses.replace(signal_file, files=(path,))

@@ -31,36 +31,43 @@ def is_about_signal(label: str) -> bool:
     return bool(_BAD.match(label) or _JOIN.fullmatch(label))
 
 
-def _positions(found: SignalFile, labels: tuple[str, ...]) -> tuple[int, ...]:
-    """Find signals by label. If one is not found, the mark is safest taken for all."""
-    own = [signal.label for signal in found.signals]
-    return tuple(place for place, label in enumerate(own) if label in labels) if {*labels} <= {*own} else ()
+def _positions(signal_file: SignalFile, labels: tuple[str, ...]) -> tuple[int, ...]:
+    """Return the positions of the signals with these labels. If one is absent, return (), which means all."""
+    present = [signal.label for signal in signal_file.signals]
+    if not set(labels) <= set(present):
+        return ()
+    return tuple(position for position, label in enumerate(present) if label in labels)
 
 
-def with_bad_marks(found: SignalFile, annotations: Iterable[Annotation]) -> SignalFile:
-    """Add the bad stretches and the joins among these annotations, and pass over the rest."""
-    spans, joins = list(found.bad_spans), set()
-    sfreq = max((signal.sfreq for signal in found.signals), default=1.0)
+def with_bad_marks(signal_file: SignalFile, annotations: Iterable[Annotation]) -> SignalFile:
+    """Add the bad stretches and the joins among these annotations, and ignore the others."""
+    spans, joins = list(signal_file.bad_spans), set()
+    sfreq = max((signal.sfreq for signal in signal_file.signals), default=1.0)
     for onset, length, label, channels in annotations:
         stop = onset + (length if length > 0 else 0.0)  # the length may be NaN
-        if not (math.isfinite(onset) and onset < found.duration and (onset >= 0 or stop > 0)):
+        if not (math.isfinite(onset) and onset < signal_file.duration and (onset >= 0 or stop > 0)):
             continue
         if is_join := _JOIN.fullmatch(label):
             joins.add(round(onset * sfreq) / sfreq)
         if _BAD.match(label) and (not is_join or length > INSTANT):
-            positions = _positions(found, channels)
-            spans.append(BadSpan(max(onset, 0.0), min(stop, found.duration), label, positions))
+            positions = _positions(signal_file, channels)
+            spans.append(BadSpan(max(onset, 0.0), min(stop, signal_file.duration), label, positions))
     breaks = {
         (join, join)
         for join in joins
-        if 0 < join < found.duration and not any(start <= join <= stop for start, stop in found.gaps)
+        if 0 < join < signal_file.duration
+        and not any(start <= join <= stop for start, stop in signal_file.gaps)
     }
-    return dataclasses.replace(found, bad_spans=tuple(spans), gaps=tuple(sorted({*found.gaps, *breaks})))
+    return dataclasses.replace(
+        signal_file, bad_spans=tuple(spans), gaps=tuple(sorted({*signal_file.gaps, *breaks}))
+    )
 
 
-def annotated(found: SignalFile, annotations: Iterable[Annotation], all_held: bool = False) -> SignalFile:
-    """Give a file its own annotations. With `all_held`, each state lasts until the next."""
+def annotated(
+    signal_file: SignalFile, annotations: Iterable[Annotation], all_held: bool = False
+) -> SignalFile:
+    """Attach a file's own annotations. With `all_held`, each state lasts until the next."""
     listed = list(annotations)
     marks = [Mark(*each[:3]) for each in listed if not is_about_signal(each.label)]
-    scoring = functools.partial(Scoring, marks, clock=found.clock, all_held=all_held)
-    return dataclasses.replace(with_bad_marks(found, listed), scoring=scoring)
+    scoring = functools.partial(Scoring, marks, clock=signal_file.clock, all_held=all_held)
+    return dataclasses.replace(with_bad_marks(signal_file, listed), scoring=scoring)

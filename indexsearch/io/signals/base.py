@@ -39,16 +39,16 @@ class Signal(NamedTuple):
     kind: SignalKind | None = None
     """Set where the file knows better than the label."""
     reference: str | None = None
-    """Likewise."""
+    """Set where the file knows better than the label."""
     bad: bool = False
     gain: float = 1.0
-    """Turns what `read` gives back into `unit`, where a library has converted it."""
+    """The factor from the values that `read` returns to `unit`, where a library has converted them."""
     place: Place | None = None
     """Where a montage puts it."""
     typed_eeg: bool = False
 
     def stored_in(self, unit: str) -> "Signal":
-        """Say which unit the file has, for a signal that MNE has converted to volts."""
+        """Return the signal with the unit that its file has, if MNE has converted it to volts."""
         scale = microvolts_in(unit)
         return self._replace(unit=unit, gain=1e6 / scale) if scale and self.unit == "V" else self
 
@@ -72,7 +72,7 @@ class Cuts(NamedTuple):
     starts: NDArray[np.float64] | None
     """Where they started in the recording that they were cut from, if that is known."""
     numbers: NDArray[np.int64]
-    """Their places among the epochs as those were cut, before any was dropped."""
+    """Their numbers among all the epochs that were cut, before any was dropped."""
     total: int
     """How many were cut."""
 
@@ -81,15 +81,16 @@ class Cuts(NamedTuple):
         """The starts; where those are unknown, the epochs are taken to have followed each other."""
         return self.numbers.astype(np.float64) * self.length if self.starts is None else self.starts
 
-    def laid(self, starts: NDArray[np.float64], start: float, stop: float) -> list[tuple[float, float]]:
-        """Find on our time line a stretch of another, on which the epochs have these `starts`."""
-        begins, ends = np.maximum(start - starts, 0), np.minimum(stop - starts, self.length)
-        met = (
-            ends - begins > _SAME_TIME if stop - start > _SAME_TIME else (ends >= 0) & (begins < self.length)
-        )
-        return list(
-            zip((self.places + begins)[met].tolist(), (self.places + ends)[met].tolist(), strict=True)
-        )
+    def map_span(self, starts: NDArray[np.float64], start: float, stop: float) -> list[tuple[float, float]]:
+        """Map a span from another time line, on which the epochs have these `starts`, to spans on ours."""
+        begins = np.maximum(start - starts, 0)
+        ends = np.minimum(stop - starts, self.length)
+        if stop - start > _SAME_TIME:
+            overlaps = ends - begins > _SAME_TIME
+        else:  # a single moment
+            overlaps = (ends >= 0) & (begins < self.length)
+        firsts, lasts = (self.places + begins)[overlaps], (self.places + ends)[overlaps]
+        return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -122,13 +123,13 @@ class SignalFile:
 
 @dataclass(frozen=True)
 class RunReader:
-    """A format's ``read`` of samples that follow each other, laid on a time line with gaps."""
+    """Wraps a format's ``read`` of consecutive samples, to place them on a time line with gaps."""
 
     stored: Callable[[int, int, int], Samples]
     runs: Sequence[Run]
 
     def __call__(self, position: int, start: int, stop: int) -> Samples:
-        """Give samples of the time line, with NaN in the gaps."""
+        """Return samples of the time line, with NaN in the gaps."""
         first = max(bisect.bisect_right(self.runs, float(start), key=lambda run: run.place) - 1, 0)
         near = self.runs[first : bisect.bisect_left(self.runs, float(stop), key=lambda run: run.place)]
         return read_runs(near, 1, functools.partial(self.stored, position), start, stop)
@@ -144,7 +145,7 @@ class MicrovoltReader:
     where: str
 
     def __call__(self, channel: Channel, start: int, stop: int) -> Samples:
-        """Give samples in microvolts, with NaN beyond the ends and where they are marked as bad."""
+        """Return samples in microvolts, with NaN beyond the ends and where they are marked as bad."""
         if channel.unit is None:
             raise InputError(
                 f"{self.where} does not give the unit of {channel.label}. Add {option('unit', 'uV')}, mV or "
@@ -160,7 +161,8 @@ class MicrovoltReader:
         spans = channel.bad_spans
         passed = bisect.bisect_left(spans, (start - 1) / channel.sfreq, key=lambda span: span[1])
         for began, ended in spans[passed:]:
-            if (low := min(round(began * channel.sfreq), count - 1)) >= stop:
+            low = min(round(began * channel.sfreq), count - 1)
+            if low >= stop:
                 break
             high = max(round(ended * channel.sfreq), low + 1)  # a mark of no length takes one sample
             samples[max(low - start, 0) : max(high - start, 0)] = np.nan
@@ -170,6 +172,7 @@ class MicrovoltReader:
 def _unit(
     stated: str, kind: SignalKind, fallback: str | None
 ) -> tuple[Literal["uV", "arbitrary"] | None, float]:
+    """Return a channel's `Channel.unit`, and the factor that converts its samples to that unit."""
     needs_voltage = kind in ("eeg", "eog")
     assumed = fallback if needs_voltage or not stated.strip() else None
     if scale := microvolts_in(stated) or microvolts_in(assumed or ""):
@@ -177,44 +180,48 @@ def _unit(
     return None if needs_voltage and fallback is None else "arbitrary", 1.0
 
 
-def _tried_stretches(found: SignalFile, positions: Sequence[int]) -> Iterator[Samples]:
-    edges = [0.0, *(edge for gap in found.gaps for edge in gap), found.duration]
+def _probe_samples(signal_file: SignalFile, positions: Sequence[int]) -> Iterator[Samples]:
+    """Yield a few seconds of a few signals, from three places in the recording."""
+    edges = [0.0, *(edge for gap in signal_file.gaps for edge in gap), signal_file.duration]
     recorded = [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if stop > start]
     for share in (0.25, 0.5, 0.75):
         begins, ends = recorded[int(share * len(recorded))]
         start = begins + share * max(ends - begins - _SECONDS_TRIED, 0)
         for position in positions[:: -(-len(positions) // _SIGNALS_TRIED)]:
-            rate = found.signals[position].sfreq
+            rate = signal_file.signals[position].sfreq
             first, last = round(start * rate), int(min(start + _SECONDS_TRIED, ends) * rate)
             if last > first:
                 with contextlib.suppress(InputError):  # damage is reported when the signal is needed
-                    yield found.read(position, first, last) * found.signals[position].gain
+                    yield signal_file.read(position, first, last) * signal_file.signals[position].gain
 
 
-def _believed_unit(
-    found: SignalFile, stated: str, positions: Sequence[int], unit: str | None, where: str
+def _checked_unit(
+    signal_file: SignalFile, stated: str, positions: Sequence[int], unit: str | None, where: str
 ) -> str:
-    """Try a few seconds of the EEG that states this unit. Only an impossible size lets `unit` overrule it."""
+    """Check a stated unit on a few seconds of EEG. Return it, or "" if the user's `unit` must replace it."""
     if not (scale := microvolts_in(stated) or microvolts_in(unit or "")):
         return stated
     with np.errstate(all="ignore"):
-        finite = (each[np.isfinite(each)] for each in _tried_stretches(found, positions))
+        finite = (each[np.isfinite(each)] for each in _probe_samples(signal_file, positions))
         sizes = [each.std() for each in finite if len(each) and np.ptp(each)]
 
     size = float(np.median(sizes)) if sizes else None
     if size is None or _SMALLEST_EEG < size * scale < _LARGEST_EEG:
         return stated
-    if unit and ((given := microvolts_in(unit)) is None or _SMALLEST_EEG < size * given < _LARGEST_EEG):
-        inform("unit_overruled", where=where, unit=unit, stated=stated)
-        return ""
+    if unit:
+        given = microvolts_in(unit)
+        if given is None or _SMALLEST_EEG < size * given < _LARGEST_EEG:
+            inform("unit_overruled", where=where, unit=unit, stated=stated)
+            return ""
     likely = [each for each in ("V", "mV", "uV", "nV") if 1 < size * (microvolts_in(each) or 0) < 1000]
     advice = Note("likely_unit", unit=likely[0]) if likely else Note("no_likely_unit")
-    doubted = stated if microvolts_in(stated) else unit
-    warn("implausible_size", where=where, microvolts=size * scale, unit=doubted, advice=advice)
+    suspect = stated if microvolts_in(stated) else unit
+    warn("implausible_size", where=where, microvolts=size * scale, unit=suspect, advice=advice)
     return stated
 
 
-def _merged(spans: Iterable[BadSpan]) -> tuple[tuple[float, float], ...]:
+def _merge_spans(spans: Iterable[BadSpan]) -> tuple[tuple[float, float], ...]:
+    """Sort spans, and merge those that overlap or touch."""
     merged: list[tuple[float, float]] = []
     for start, stop in sorted(span[:2] for span in spans):
         if merged and start <= merged[-1][1]:
@@ -223,15 +230,17 @@ def _merged(spans: Iterable[BadSpan]) -> tuple[tuple[float, float], ...]:
     return tuple(merged)
 
 
-def _mention_bad_marks(found: SignalFile, where: str) -> None:
-    if bad := [signal.label for signal in found.signals if signal.bad]:
+def _warn_of_bad_marks(signal_file: SignalFile, where: str) -> None:
+    if bad := [signal.label for signal in signal_file.signals if signal.bad]:
         warn("bad_channels", where=where, channels=bad)
-    if merged := _merged(found.bad_spans):
-        seconds, moments = sum(stop - start for start, stop in merged), sum(a == b for a, b in merged)
-        code = (
-            "bad_seconds_and_moments" if seconds and moments else "bad_seconds" if seconds else "bad_moments"
-        )
-        labels = dict.fromkeys(span.label for span in found.bad_spans)
+    if merged := _merge_spans(signal_file.bad_spans):
+        seconds = sum(stop - start for start, stop in merged)
+        moments = sum(start == stop for start, stop in merged)
+        if seconds and moments:
+            code = "bad_seconds_and_moments"
+        else:
+            code = "bad_seconds" if seconds else "bad_moments"
+        labels = dict.fromkeys(span.label for span in signal_file.bad_spans)
         warn(
             "annotated_as_bad",
             where=where,
@@ -241,24 +250,31 @@ def _mention_bad_marks(found: SignalFile, where: str) -> None:
 
 
 def make_channels(
-    found: SignalFile, unit: str | None, where: str
+    signal_file: SignalFile, unit: str | None, where: str
 ) -> tuple[tuple[Channel, ...], MicrovoltReader]:
     """Name the signals of a file and settle their units; `unit` is for those with none or a wrong one."""
-    _mention_bad_marks(found, where)
+    _warn_of_bad_marks(signal_file, where)
     channels, scales = [], []
-    labels = [signal.label for signal in found.signals]
-    identities, places = identify_all(labels), own_places(labels, [signal.place for signal in found.signals])
-    kinds = [signal.kind or identity.kind for signal, identity in zip(found.signals, identities, strict=True)]
+    labels = [signal.label for signal in signal_file.signals]
+    identities = identify_all(labels)
+    places = own_places(labels, [signal.place for signal in signal_file.signals])
+    kinds = [
+        signal.kind or identity.kind for signal, identity in zip(signal_file.signals, identities, strict=True)
+    ]
     eeg: dict[str, list[int]] = {}
-    for position, signal in enumerate(found.signals):
+    for position, signal in enumerate(signal_file.signals):
         if kinds[position] in ("eeg", "eog") and is_other_quantity(signal.unit):
             kinds[position] = "other"
         if kinds[position] == "eeg" and not signal.bad:
             eeg.setdefault(signal.unit, []).append(position)
-    believed = {stated: _believed_unit(found, stated, own, unit, where) for stated, own in eeg.items()}
-    for position, (signal, identity, kind) in enumerate(zip(found.signals, identities, kinds, strict=True)):
-        read_as, scale = _unit(believed.get(signal.unit, signal.unit), kind, unit)
-        spans = (span for span in found.bad_spans if position in span.positions or not span.positions)
+    checked_units = {
+        stated: _checked_unit(signal_file, stated, own, unit, where) for stated, own in eeg.items()
+    }
+    for position, (signal, identity, kind) in enumerate(
+        zip(signal_file.signals, identities, kinds, strict=True)
+    ):
+        read_as, scale = _unit(checked_units.get(signal.unit, signal.unit), kind, unit)
+        spans = (span for span in signal_file.bad_spans if position in span.positions or not span.positions)
         channel = Channel(
             identity.name,
             signal.label,
@@ -269,10 +285,10 @@ def make_channels(
             signal.limits and (min(signal.limits) * scale, max(signal.limits) * scale),
             position,
             signal.bad,
-            _merged(spans),
+            _merge_spans(spans),
             places[position] if kind == "eeg" else None,
             signal.typed_eeg,
         )
         channels.append(channel)
         scales.append(scale * signal.gain)
-    return tuple(channels), MicrovoltReader(found.read, tuple(scales), found.duration, where)
+    return tuple(channels), MicrovoltReader(signal_file.read, tuple(scales), signal_file.duration, where)

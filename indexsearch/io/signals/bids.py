@@ -54,7 +54,8 @@ def has_other_tasks(recording: Path) -> bool:
     return len({_task(each) for each in others if _RECORDING.fullmatch(each.name)} - {None}) > 1
 
 
-def _named(folder: Path, ending: str) -> list[Path]:
+def _files_ending_in(folder: Path, ending: str) -> list[Path]:
+    """List the files in a folder whose names end in this BIDS suffix, such as ``events.tsv``."""
     return sorted(file for file in folder.glob(f"*{ending}") if file.name.rpartition("_")[2] == ending)
 
 
@@ -65,7 +66,7 @@ def _sidecars(recording: Path, ending: str) -> list[Path]:
     return [
         file
         for folder in above[: top + 1]
-        for file in sorted(_named(folder, ending), key=lambda file: -len(_entities(file)))
+        for file in sorted(_files_ending_in(folder, ending), key=lambda file: -len(_entities(file)))
         if _entities(file) <= own
     ]
 
@@ -75,7 +76,7 @@ def _event_files(recording: Path) -> list[Path]:
     own = _entities(recording)
     further = [
         file
-        for file in _named(recording.parent, "events.tsv")
+        for file in _files_ending_in(recording.parent, "events.tsv")
         if own < _entities(file)
         and not any(entity.startswith(_OTHER_OCCASION) for entity in _entities(file) - own)
         and not any(
@@ -111,8 +112,10 @@ def _position(name: str, signals: list[Signal]) -> int | None:
     return None
 
 
-def _described(found: SignalFile, table: Path) -> SignalFile:
-    signals, unmatched, doubtful = list(found.signals), [], []
+def _with_channel_table(signal_file: SignalFile, table: Path) -> SignalFile:
+    """Apply the types, units, references and statuses of a ``channels.tsv``."""
+    signals = list(signal_file.signals)
+    unmatched, suspect = [], []
     rows = list(filter(None, _rows(table)))
     if not all("name" in row for row in rows):
         raise InputError(f"{table} has a row without a `name`. Name every channel, with tabs between cells.")
@@ -122,7 +125,7 @@ def _described(found: SignalFile, table: Path) -> SignalFile:
             continue
         signal, kind = signals[position], kind_of_type(row.get("type", ""))
         if kind == "eeg" and names_another_signal(signal.label):
-            doubtful.append(signal.label)
+            suspect.append(signal.label)
         signals[position] = signal._replace(
             kind=kind or signal.kind,
             typed_eeg=kind == "eeg" if kind else signal.typed_eeg,
@@ -132,13 +135,13 @@ def _described(found: SignalFile, table: Path) -> SignalFile:
         )
     if unmatched:
         warn("channel_rows_unused", path=table, names=unmatched)
-    if doubtful:
-        warn("doubtful_eeg_type", path=table, channels=doubtful)
-    return dataclasses.replace(found, signals=signals)
+    if suspect:
+        warn("doubtful_eeg_type", path=table, channels=suspect)
+    return dataclasses.replace(signal_file, signals=signals)
 
 
-def _referenced(found: SignalFile, descriptions: list[Path]) -> SignalFile:
-    """Give the recording's common reference to the EEG that names none of its own."""
+def _with_reference(signal_file: SignalFile, descriptions: list[Path]) -> SignalFile:
+    """Set the reference of ``eeg.json`` on the EEG channels that name none of their own."""
     stated = {}
     for path in reversed(descriptions):
         with reading_as("a BIDS description", path):
@@ -150,8 +153,10 @@ def _referenced(found: SignalFile, descriptions: list[Path]) -> SignalFile:
         _, kind, labelled = identify(signal.label)
         return (signal.kind or kind) == "eeg" and (signal.reference or labelled) in (None, UNNAMED_REFERENCE)
 
-    signals = [each._replace(reference=reference) if lacks_one(each) else each for each in found.signals]
-    return dataclasses.replace(found, signals=signals) if reference else found
+    signals = [
+        each._replace(reference=reference) if lacks_one(each) else each for each in signal_file.signals
+    ]
+    return dataclasses.replace(signal_file, signals=signals) if reference else signal_file
 
 
 def _bad_events(table: Path) -> Iterator[Annotation]:
@@ -166,16 +171,20 @@ def _bad_events(table: Path) -> Iterator[Annotation]:
             yield Annotation(onset, length, label, channels)
 
 
-def with_sidecars(found: SignalFile) -> SignalFile:
+def with_sidecars(signal_file: SignalFile) -> SignalFile:
     """Apply the ``channels.tsv``, ``eeg.json`` and bad events of a recording that is named as in BIDS."""
-    recording = found.files[0]
+    recording = signal_file.files[0]
     if not _RECORDING.fullmatch(recording.name):
-        return found
+        return signal_file
     tables, events = _sidecars(recording, "channels.tsv")[:1], _event_files(recording)
     descriptions = _sidecars(recording, "eeg.json")
-    found = _referenced(_described(found, tables[0]) if tables else found, descriptions)
-    found = with_bad_marks(found, (each for table in events for each in _bad_events(table)))
-    named = dict(found.named)
+    signal_file = _with_reference(
+        _with_channel_table(signal_file, tables[0]) if tables else signal_file, descriptions
+    )
+    signal_file = with_bad_marks(signal_file, (each for table in events for each in _bad_events(table)))
+    named = dict(signal_file.named)
     if task := _task(recording):
-        named.setdefault(TASK, functools.partial(Scoring, [Mark(0.0, found.duration, task)]))
-    return dataclasses.replace(found, files=(*found.files, *tables, *descriptions, *events), named=named)
+        named.setdefault(TASK, functools.partial(Scoring, [Mark(0.0, signal_file.duration, task)]))
+    return dataclasses.replace(
+        signal_file, files=(*signal_file.files, *tables, *descriptions, *events), named=named
+    )

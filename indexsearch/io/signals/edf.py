@@ -52,7 +52,7 @@ class Records:
             yield np.array(mapped[:, left:right])
 
     def digital(self, signal: int, start: int, stop: int) -> NDArray[np.int32]:
-        """Give stored samples as integers."""
+        """Return stored samples as integers."""
         per_record = self.samples[signal]
         first = start // per_record
         stored = np.concatenate(list(self.blocks(signal, first, -(-stop // per_record))))
@@ -64,7 +64,7 @@ class Records:
         return values[start - first * per_record : stop - first * per_record]
 
     def onsets(self, signal: int, first: int, last: int) -> list[float]:
-        """Give the time at which each of some records begins."""
+        """Return the time at which each record from `first` up to `last` begins."""
         rows = (row.tobytes() for block in self.blocks(signal, first, last) for row in block)
         return [float(re.split(rb"[\x14\x15]", row, maxsplit=1)[0]) for row in rows]
 
@@ -72,13 +72,13 @@ class Records:
         """Yield the annotations of an annotation signal."""
         for block in self.blocks(signal, 0, self.count):
             # Most records hold only their own time, which takes two separators.
-            for row in block[(block == 0x14).sum(axis=1) > 2] if _timed(block) else block:
+            for row in block[(block == 0x14).sum(axis=1) > 2] if _keeps_time(block) else block:
                 for onset, duration, texts in _ANNOTATION_LIST.findall(row.tobytes()):
                     for text in filter(None, texts.split(b"\x14")):
                         yield Mark(float(onset), float(duration or 0), decoded(text))
 
 
-def _timed(block: NDArray[np.uint8]) -> bool:
+def _keeps_time(block: NDArray[np.uint8]) -> bool:
     """Say whether every record starts with an empty annotation, as those of the time-keeping signal do."""
     separators = block == 0x14
     return bool((separators[:, :-1] & separators[:, 1:]).any(axis=1).all())
@@ -94,7 +94,7 @@ class RecordReader:
     runs: tuple[Run, ...]
 
     def __call__(self, position: int, start: int, stop: int) -> Samples:
-        """Give samples of one signal, with NaN where no record lies."""
+        """Return samples of one signal, with NaN where no record lies."""
         signal, gain, offset = self.calibrations[position]
 
         def stored(first: int, last: int) -> Samples:
@@ -126,7 +126,7 @@ def _header_bytes(path: Path) -> bytearray:
 
 
 def _field(header: bytearray, before: int, width: int) -> list[str]:
-    """Give one field of every signal, annotation signals included, which edfio does not list."""
+    """Return one header field of every signal, including the annotation signals, which edfio hides."""
     count = len(header) // FIXED - 1
     starts = (FIXED + before * count + width * signal for signal in range(count))
     return [header[start : start + width].decode("latin-1").strip() for start in starts]
@@ -147,7 +147,7 @@ def holds_only_annotations(path: Path) -> bool:
 
 
 def count_records(path: Path, whole: int, promised: int) -> int:
-    """Give the number of whole records in a file, and say so if its header counts more."""
+    """Return the number of whole records in a file, and warn if its header counts more."""
     if whole < 1:
         raise InputError(f"{path} ends before its first data record. Copy or export it again.")
     if promised > whole:
@@ -169,7 +169,8 @@ def _records(path: Path, header: bytearray) -> Records:
 
 def _runs(records: Records, keeper: int | None, seconds: float, declared: bool) -> list[Run]:
     """Find the unbroken runs of records from the time that each carries; `declared` is true of EDF+D."""
-    count, whole = records.count, [Run(0, records.count, 0.0)]
+    count = records.count
+    whole = [Run(0, count, 0.0)]
     if keeper is None or seconds == 0:
         return whole
     # Onsets are written rounded, so a break must be longer than a sample and than that rounding.
@@ -187,31 +188,31 @@ def _runs(records: Records, keeper: int | None, seconds: float, declared: bool) 
 
 
 def _onset(records: Records, keeper: int, record: int) -> float:
-    """Give a record's time, or 0 where a writer left it out."""
+    """Return a record's time, or 0 where a writer left it out."""
     try:
         return records.onsets(keeper, record, record + 1)[0]
     except ValueError:
         return 0.0
 
 
-def _calibration(signal: Any) -> tuple[float, float]:
-    """Give gain and offset. A signal whose range is empty has no scale, and reads as NaN."""
+def _calibration(signal: edfio.EdfSignal | edfio.BdfSignal) -> tuple[float, float]:
+    """Return a signal's gain and offset. One whose range is empty has no scale, and reads as NaN."""
     steps = signal.digital_max - signal.digital_min
     gain = (signal.physical_max - signal.physical_min) / steps if steps else 0.0
     return gain or math.nan, signal.physical_min - gain * signal.digital_min
 
 
 def _annotation(mark: Mark) -> Annotation:
-    """Split off the channel that MNE writes after ``@@``."""
+    """Convert a mark to an annotation, splitting off the channel that MNE writes after ``@@``."""
     label, _, channel = mark.label.partition("@@")
     return Annotation(mark.onset, mark.duration, label, (channel,) if channel else ())
 
 
 def _date(header: bytearray) -> str | None:
-    """EDF's two-digit years run from 1985 to 2084."""
-    if not (found := re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", header[168:176])):
+    """Return the start date as ``2020-12-31``. EDF's two-digit years run from 1985 to 2084."""
+    if not (match := re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", header[168:176])):
         return None
-    day, month, year = map(int, found.groups())
+    day, month, year = map(int, match.groups())
     return f"{1985 + (year - 85) % 100}-{month:02}-{day:02}"
 
 
@@ -249,7 +250,9 @@ def open_edf(path: Path) -> SignalFile:
     duration, gaps = extent(runs, 1 / seconds) if seconds else (0.0, ())
     clock = _clock(header, origin)
     read = RecordReader(records, calibrations, tuple(runs))
-    found = SignalFile(signals, round(duration, 9), read, (path,), clock=clock, gaps=gaps, date=_date(header))
+    signal_file = SignalFile(
+        signals, round(duration, 9), read, (path,), clock=clock, gaps=gaps, date=_date(header)
+    )
     if not signals:  # a hypnogram, whose bad marks are about another file
-        return dataclasses.replace(found, scoring=functools.partial(Scoring, marks, clock))
-    return annotated(found, map(_annotation, marks))
+        return dataclasses.replace(signal_file, scoring=functools.partial(Scoring, marks, clock))
+    return annotated(signal_file, map(_annotation, marks))

@@ -27,7 +27,8 @@ def _fields(path: Path, *names: str) -> dict[str, Any]:
 
 
 def _struct(fields: dict[str, Any], name: str) -> dict[str, Any]:
-    return found if isinstance(found := fields.get(name), dict) else {}
+    value = fields.get(name)
+    return value if isinstance(value, dict) else {}
 
 
 def _cells(value: Any) -> list[Any]:
@@ -35,7 +36,7 @@ def _cells(value: Any) -> list[Any]:
 
 
 def _locking_events(epochs: dict[str, Any], count: int) -> dict[str, list[list[Any]]]:
-    """Give, for each field of the events, its values closest to time 0 in each epoch."""
+    """Return, for each field of the events, its values closest to time 0 in each epoch."""
     distances = [np.abs(_cells(each)) for each in epochs.get("eventlatency", [])]
     if len(distances) != count or not all(map(len, distances)):
         return {}
@@ -51,7 +52,7 @@ def _locking_events(epochs: dict[str, Any], count: int) -> dict[str, list[list[A
 
 
 def _starts(events: dict[str, list[list[Any]]], fields: dict[str, Any], epochs: Any) -> list[float] | None:
-    """Give the epochs' times in the continuous signal, which the list `urevent` keeps through rejections."""
+    """Return the epochs' times in the continuous signal, which `urevent` keeps through rejections."""
     samples = _cells(_struct(fields, "urevent").get("latency", []))
     links = events.get("urevent", [])
     if not links or not all(own and 1 <= own[0] <= len(samples) for own in links):
@@ -76,30 +77,32 @@ def _open_epochs(path: Path) -> tuple[SignalFile, dict[str, Any]]:
         name: ["/".join(dict.fromkeys(map(str, own))) for own in values] for name, values in events.items()
     }
     name_of = {code: name for name, code in epochs.event_id.items()}  # MNE joins all of an epoch's events
-    found = as_epochs(
+    signal_file = as_epochs(
         end_to_end(epochs.get_data(copy=False, verbose="error"), signals_of(epochs.info, has_types=False)),
         len(epochs.times),
         columns.get("type") or [name_of[code] for code in epochs.events[:, 2]],
         _starts(events, fields, epochs),
         columns=columns,
     )
-    found = with_rejected(found, _rejected(_struct(fields, "reject"), len(epochs)), "BAD_rejected in EEGLAB")
+    signal_file = with_rejected(
+        signal_file, _rejected(_struct(fields, "reject"), len(epochs)), "BAD_rejected in EEGLAB"
+    )
     files: tuple[Path, ...] = (path,)
     if isinstance(fields["data"], str):
         stated = path.parent / fields["data"]
         files = path, stated if stated.is_file() else path.with_suffix(".fdt")
-    return dataclasses.replace(found, files=files), fields
+    return dataclasses.replace(signal_file, files=files), fields
 
 
-def _referenced(signals: list[Signal], fields: dict[str, Any]) -> list[Signal]:
-    """After a change of reference the data set says only ``common``, and each channel names the new one."""
-    own = _cells(_struct(fields, "chanlocs").get("ref", []))
+def _with_reference(signals: list[Signal], fields: dict[str, Any]) -> list[Signal]:
+    """Set the EEG's reference. After re-referencing the set says ``common``, and each channel names it."""
+    per_channel = _cells(_struct(fields, "chanlocs").get("ref", []))
+    if len(per_channel) != len(signals):
+        per_channel = [""] * len(signals)
     shared = spell_reference(str(fields.get("ref", "")))
     return [
         signal._replace(reference=shared or spell_reference(str(stated))) if signal.kind == "eeg" else signal
-        for signal, stated in zip(
-            signals, own if len(own) == len(signals) else [""] * len(signals), strict=True
-        )
+        for signal, stated in zip(signals, per_channel, strict=True)
     ]
 
 
@@ -111,9 +114,10 @@ def open_eeglab(path: Path) -> SignalFile:
         except TypeError as error:
             if "trials" not in str(error):
                 raise
-            found, fields = _open_epochs(path)
+            signal_file, fields = _open_epochs(path)
         else:
-            found, fields = raw_on_disk(raw, path), _fields(path, "ref", "chanlocs")
+            signal_file, fields = raw_on_disk(raw, path), _fields(path, "ref", "chanlocs")
         return dataclasses.replace(
-            found, signals=_referenced([each.stored_in("µV") for each in found.signals], fields)
+            signal_file,
+            signals=_with_reference([each.stored_in("µV") for each in signal_file.signals], fields),
         )

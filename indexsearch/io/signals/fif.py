@@ -17,7 +17,7 @@ _ROLE, _FILE_NAME, _NEXT_FILE = 115, 118, struct.pack(">i", 2)
 
 
 def _next_part(path: Path) -> Path | None:
-    """Give the file in which a split one goes on. MNE follows it, but does not list the parts of epochs."""
+    """Return the next file of a split recording. MNE follows it, but does not list the parts of epochs."""
     role = b""
     with open_binary(path) as file:
         while len(head := file.read(_TAG.size)) == _TAG.size:
@@ -46,5 +46,5 @@ def open_fif(path: Path) -> SignalFile:
         if not re.search(r"[-_]epo\.fif", path.name):
             return raw_on_disk(mne.io.read_raw_fif(path, verbose="error"), path)
         parts = _parts(path)
-        found = from_epochs(mne.read_epochs(path, proj=False, verbose="error"), path)
-        return dataclasses.replace(found, files=parts)
+        signal_file = from_epochs(mne.read_epochs(path, proj=False, verbose="error"), path)
+        return dataclasses.replace(signal_file, files=parts)

@@ -33,7 +33,7 @@ HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dat": ".hea", 
 
 
 def main_file(path: Path) -> Path:
-    """Give the header that a file of samples belongs to, or else the file itself."""
+    """Return the header that a file of samples belongs to, or else the file itself."""
     header = path.with_suffix(HEADER_OF.get(suffix_of(path), path.suffix))
     return header if header.is_file() else path
 
@@ -45,7 +45,8 @@ def open_signals(
     ch_names: Sequence[str] | None = None,
 ) -> SignalFile:
     """Read a recording's header. The other arguments are for what a table or an array does not state."""
-    path, reading = main_file(path).absolute(), reading or ReadingSettings()
+    path = main_file(path).absolute()
+    reading = reading or ReadingSettings()
     suffix = suffix_of(path)
     if suffix in TABLE_SUFFIXES:
         return with_sidecars(open_samples(path, sfreq, reading))
@@ -57,5 +58,5 @@ def open_signals(
             f"{path} is in no known format. The known ones are {known}. "
             "For any other, read it with MNE and pass the Raw."
         )
-    found: SignalFile = pkgutil.resolve_name(f"{__package__}.{READERS[suffix]}")(path)
-    return with_sidecars(found)
+    signal_file: SignalFile = pkgutil.resolve_name(f"{__package__}.{READERS[suffix]}")(path)
+    return with_sidecars(signal_file)

@@ -61,7 +61,9 @@ def read_events(
         is_stored = before < 6 or table[0] & _HAS_DURATIONS
         return np.frombuffer(table, kind, count, 8 + before * count).tolist() if is_stored else [0] * count
 
-    labels, events, begun = _LABELS | _own_labels(tags), list[Annotation](), dict[int, int]()
+    labels = _LABELS | _own_labels(tags)
+    events: list[Annotation] = []
+    begun: dict[int, int] = {}  # the position in `events` of each code that may still be ended
     rows = zip(column("<u4", 0), column("<u2", 4), column("<u2", 6), column("<u4", 8), strict=True)
     for sample, code, channel, length in sorted(rows, key=lambda row: (row[0], -row[1])):
         onset = (sample - 1) / rate
@@ -158,7 +160,8 @@ def open_gdf(path: Path) -> SignalFile:
         labels, seconds = header.texts(16, 0), header.record_seconds()
         if not 0 < seconds < math.inf:
             raise ValueError(f"its records last {seconds} s")
-        counts, types = header.field("<u4", 216), [_TYPES[code] for code in header.field("<u4", 220)]
+        counts = header.field("<u4", 216)
+        types = [_TYPES[code] for code in header.field("<u4", 220)]
         digital = "<i8" if header.is_old else "<f8"
         ranges = [header.field(*at) for at in (("<f8", 104), ("<f8", 112), (digital, 120), (digital, 128))]
         signals, stored = [], []
@@ -168,14 +171,16 @@ def open_gdf(path: Path) -> SignalFile:
                 signals.append(Signal(labels[place], round(counts[place] / seconds, 6), unit, (low, high)))
                 stored.append(_Stored(place, types[place], counts[place], gain, low - gain * lowest))
         widths = tuple(count * int(kind[1]) for count, kind in zip(counts, types, strict=True))
-        promised, whole = header.number("q", 236), (path.stat().st_size - header.size) // sum(widths)
+        promised = header.number("q", 236)
+        whole = (path.stat().st_size - header.size) // sum(widths)
         count = count_records(path, min(whole, promised) if promised > 0 else whole, promised)
         reader = _Reader(Records(path, header.size, 1, widths, count), tuple(stored))
-        found = SignalFile(signals, round(count * seconds, 9), reader, (path,), clock=header.clock())
+        signal_file = SignalFile(signals, round(count * seconds, 9), reader, (path,), clock=header.clock())
         if count != promised:  # the events follow the last record
-            return found
+            return signal_file
         with path.open("rb") as file:
             file.seek(header.size + count * sum(widths))
             table = file.read()
-        tags, sfreq = header.content[FIXED * (header.count + 1) :], max(counts) / seconds
-        return annotated(found, read_events(table, tags, header.version, sfreq, labels))
+        tags = header.content[FIXED * (header.count + 1) :]
+        sfreq = max(counts) / seconds
+        return annotated(signal_file, read_events(table, tags, header.version, sfreq, labels))

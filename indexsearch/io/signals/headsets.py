@@ -68,18 +68,22 @@ def time_column(cells: Sequence[str]) -> int | None:
 
 
 def _share_received(counts: NDArray[np.float64]) -> float | None:
-    """Give the share of packets that arrived, from their counter. None if the column does not count."""
+    """Return the share of packets that arrived, from their counter. None if the column is no counter."""
     steps = np.diff(counts)
     steps = steps[steps > 0]  # the rows of a packet share a number, and the counter starts again at its top
-    if len(steps) < 10 or (step := np.median(steps)) != round(step) or np.mean(steps == step) < 0.5:
+    if len(steps) < 10:
+        return None
+    step = np.median(steps)
+    if step != round(step) or np.mean(steps == step) < 0.5:
         return None
     steps = steps[steps < _LONGEST_LOSS * step]
     return float(len(steps) * step / steps.sum())
 
 
 def _sent_rate(times: NDArray[np.float64], counts: NDArray[np.float64]) -> tuple[float, bool]:
-    """Give the rate at which a board sent its samples, and whether lost packets are allowed for."""
-    if len(spans := times[_PACKET:] - times[:-_PACKET]):
+    """Return the rate at which a board sent its samples, and whether it is corrected for lost packets."""
+    spans = times[_PACKET:] - times[:-_PACKET]
+    if len(spans):
         low, usual, high = np.percentile(spans, [10, 50, 60])
         if high - low < 0.002 * usual:  # the times are even, but for the losses
             return float(_PACKET / usual), True
@@ -90,7 +94,7 @@ def _sent_rate(times: NDArray[np.float64], counts: NDArray[np.float64]) -> tuple
 
 
 def brainflow_names(rows: Sequence[Sequence[str]], column: int, where: object) -> tuple[list[str], float]:
-    """Name the columns of the first rows of a file, and give the rate of its board."""
+    """Return the column names of a BrainFlow file and the rate of its board, from its first rows."""
     timed = [row for row in rows if time_column(row) == column]
     counts = np.array([parse_number(row[0].strip(), ".") for row in timed], dtype=np.float64)
     measured, is_exact = _sent_rate(np.array([float(row[column]) for row in timed]), counts)
@@ -137,7 +141,7 @@ def _channel_count(preamble: str, columns: int, where: object) -> int:
 
 
 def openbci_names(preamble: str, row: str, where: object) -> list[str]:
-    """Name the columns: a count, the channels, other inputs, and up to two times."""
+    """Name the columns of an OpenBCI file: a counter, the channels, other inputs, and up to two times."""
     if ", " in row and re.search(r"\d,\d", row):
         raise InputError(
             f"{where} has commas both between numbers and inside them. Replace those inside with points."
@@ -178,7 +182,7 @@ def _stated_rate(preamble: str) -> float | None:
 
 
 def known_unit(header: Sequence[str]) -> str:
-    """Give ``uV`` for the columns of muse-lsl, Mind Monitor and Emotiv, and otherwise nothing."""
+    """Return ``uV`` for the columns of muse-lsl, Mind Monitor and Emotiv, and otherwise an empty string."""
     return "uV" if set(header) >= _MUSE_COLUMNS or {"RAW_TP9", "EEG.AF3"} & set(header) else ""
 
 
@@ -189,7 +193,7 @@ def _first_rows(layout: Layout, count: int) -> list[str]:
         )
 
 
-def _renamed(layout: Layout, names: Sequence[str]) -> Layout:
+def _with_names(layout: Layout, names: Sequence[str]) -> Layout:
     return dataclasses.replace(layout, header=(*names, *[""] * (layout.width - len(names))))
 
 
@@ -199,7 +203,7 @@ def read_export(layout: Layout) -> Export:
     rate = _stated_rate(preamble)
     unit = "uV" if _OPENBCI.search(preamble) or re.search(r"units:emotiv|rate:eeg_", preamble) else ""
     if labels := re.search(r"labels:([^,\n]+)", preamble):
-        return Export(_renamed(layout, labels[1].split()), rate, unit)
+        return Export(_with_names(layout, labels[1].split()), rate, unit)
     has_header = layout.header and not (layout.header[0].startswith("%") and "=" in layout.header[0])
     if has_header or not (first := _first_rows(layout, 1)):
         return Export(layout, rate, unit)
@@ -207,9 +211,9 @@ def read_export(layout: Layout) -> Export:
     if (column := time_column(first[0].split(delimiter))) is not None:
         rows = [line.split(delimiter) for line in _first_rows(layout, _ROWS_FOR_RATE)]
         names, rate = brainflow_names(rows, column, layout.path)
-        return Export(_renamed(layout, names), rate, "uV")
+        return Export(_with_names(layout, names), rate, "uV")
     if _OPENBCI.search(preamble):
-        layout = _renamed(layout, openbci_names(preamble, first[0], layout.path))
+        layout = _with_names(layout, openbci_names(preamble, first[0], layout.path))
     return Export(layout, rate, unit)
 
 

@@ -31,7 +31,7 @@ _AVERAGE_REFERENCE = 10  # FIFFV_PROJ_ITEM_EEG_AVREF
 
 
 class _ProjectedReader:
-    """Takes from each signal its share of the directions that the projectors remove."""
+    """Applies MNE's projectors while reading: subtracts from each signal its share of their directions."""
 
     def __init__(self, read: Callable[[int, int, int], Samples], directions: NDArray[np.float64]) -> None:
         self._read, self._directions = read, directions
@@ -42,7 +42,7 @@ class _ProjectedReader:
         return samples - share @ self._removed(start, stop) if share.any() else samples
 
     def _removed(self, start: int, stop: int) -> Samples:
-        """Give the signal along each direction. It is kept, since channels are read one after another."""
+        """Return the signal along each direction. It is cached, since channels are read one after another."""
         last = self._last
         if last is None or last[0] != (start, stop):
             removed = np.zeros((self._directions.shape[1], stop - start))
@@ -53,7 +53,7 @@ class _ProjectedReader:
 
 
 def _directions(info: Any, wanted: list[bool]) -> NDArray[np.float64]:
-    """Give channels × directions, from what MNE's own projection takes away from an identity matrix."""
+    """Return the directions that the projectors remove, as channels × directions, by projecting np.eye."""
     import mne
 
     identity = np.eye(len(wanted))
@@ -68,21 +68,21 @@ def _directions(info: Any, wanted: list[bool]) -> NDArray[np.float64]:
 
 
 def _averaged_channels(info: Any) -> set[str]:
-    """Give the labels of the channels that a projector refers to their average."""
+    """Return the labels of the channels that a projector refers to their average."""
     averages = (each for each in info["projs"] if each["kind"] == _AVERAGE_REFERENCE)
     return {label for each in averages for label in each["data"]["col_names"]} - set(info["bads"])
 
 
-def _projected(found: SignalFile, info: Any, where: object) -> SignalFile:
-    """Apply the waiting projectors as samples are read, as MNE does when it cuts Epochs."""
-    waiting = [each["desc"] for each in info["projs"] if not each["active"]]
-    if not waiting:
-        return found
+def _with_projectors(signal_file: SignalFile, info: Any, where: object) -> SignalFile:
+    """Apply the inactive projectors as samples are read, as MNE does when it cuts Epochs."""
+    inactive = [each["desc"] for each in info["projs"] if not each["active"]]
+    if not inactive:
+        return signal_file
     directions = _directions(info, [kind not in ("mag", "grad") for kind in info.get_channel_types()])
     if not directions.size:
-        return found
-    warn("projectors_applied", where=where, projectors=waiting)
-    return dataclasses.replace(found, read=_ProjectedReader(found.read, directions))
+        return signal_file
+    warn("projectors_applied", where=where, projectors=inactive)
+    return dataclasses.replace(signal_file, read=_ProjectedReader(signal_file.read, directions))
 
 
 def _places(info: Any) -> list[Place | None]:
@@ -106,8 +106,11 @@ def signals_of(info: Any, has_types: bool = True) -> list[Signal]:
 
     Without `has_types`, the types are only those that MNE gave to the channels of a file.
     """
-    labels, averaged, located = info["ch_names"], _averaged_channels(info), _places(info)
-    identities, places = identify_all(labels, presume_eeg=True), own_places(labels, located)
+    labels = info["ch_names"]
+    averaged = _averaged_channels(info)
+    located = _places(info)
+    identities = identify_all(labels, presume_eeg=True)
+    places = own_places(labels, located)
     signals = []
     for at, (label, typed) in enumerate(zip(labels, info.get_channel_types(), strict=True)):
         kind: SignalKind = "eeg" if places[at] and _may_be_electrode(label) else identities[at].kind
@@ -138,12 +141,14 @@ class _RawReader:
         return np.array(self.raw.get_data([position], start, stop)[0], dtype=np.float64)
 
 
-def _custom_reference(found: SignalFile, info: Any) -> str:
-    """Find the channels whose sum is zero, since MNE notes only that the reference was changed."""
+def _custom_reference(signal_file: SignalFile, info: Any) -> str:
+    """Infer the reference from the channels whose sum is zero. MNE notes only that it was changed."""
     typed = zip(info["ch_names"], info.get_channel_types(), strict=True)
     places = {name: at for at, (name, kind) in enumerate(typed) if kind == "eeg" and name not in info["bads"]}
-    count = round(found.duration * info["sfreq"])
-    tried = {name: found.read(at, count // 2, min(count // 2 + 256, count)) for name, at in places.items()}
+    count = round(signal_file.duration * info["sfreq"])
+    tried = {
+        name: signal_file.read(at, count // 2, min(count // 2 + 256, count)) for name, at in places.items()
+    }
     largest = max((np.abs(each).max() for each in tried.values()), default=0)
     ears = [name for name in tried if is_ear(identify(name).name)]
     for names in ([*tried], *([name] for name in tried), ears):
@@ -153,18 +158,18 @@ def _custom_reference(found: SignalFile, info: Any) -> str:
     return UNNAMED_REFERENCE
 
 
-def _as_mne_reads(found: SignalFile, info: Any, where: object) -> SignalFile:
-    """Apply waiting projectors, and note a custom reference. One that is found overrules the labels."""
+def _as_mne_reads(signal_file: SignalFile, info: Any, where: object) -> SignalFile:
+    """Apply inactive projectors, and set a custom reference. An identified reference overrules the labels."""
     if info["custom_ref_applied"]:
-        reference = _custom_reference(found, info)
+        reference = _custom_reference(signal_file, info)
         signals = [
             each._replace(reference=reference)
             if each.kind == "eeg" and (reference != UNNAMED_REFERENCE or not identify(each.label).reference)
             else each
-            for each in found.signals
+            for each in signal_file.signals
         ]
-        found = dataclasses.replace(found, signals=signals)
-    return _projected(found, info, where)
+        signal_file = dataclasses.replace(signal_file, signals=signals)
+    return _with_projectors(signal_file, info, where)
 
 
 def _annotations(notes: Any, zero: float = 0.0) -> list[Annotation]:
@@ -180,21 +185,21 @@ def from_raw(
 ) -> SignalFile:
     """Describe a Raw, with its own annotations unless others are given. Time counts from its first sample."""
     began = raw.info["meas_date"]
-    found = SignalFile(
+    signal_file = SignalFile(
         signals_of(raw.info, has_types),
         int(raw.n_times) / float(raw.info["sfreq"]),
         _RawReader(raw),
         clock=None if began is None else time_of_day(began) + raw.first_time,
         date=began and f"{began:%Y-%m-%d}",
     )
-    found = annotated(
-        found, _annotations(raw.annotations, raw.first_time) if annotations is None else annotations
+    signal_file = annotated(
+        signal_file, _annotations(raw.annotations, raw.first_time) if annotations is None else annotations
     )
-    return _as_mne_reads(found, raw.info, where)
+    return _as_mne_reads(signal_file, raw.info, where)
 
 
 def _starts(epochs: Any) -> NDArray[np.float64] | None:
-    """Give the epochs' times in their recording. Those made from an array are only numbered."""
+    """Return the epochs' times in their recording; None for Epochs made from an array, which have none."""
     samples = epochs.events[:, 0]
     if (np.diff(np.sort(samples)) == 1).any() or not np.ptp(samples - epochs.selection):
         return None
@@ -213,7 +218,7 @@ def from_epochs(epochs: Any, where: object) -> SignalFile:
     name_of = {code: name for name, code in loaded.event_id.items()}
     states = [name_of.get(code, str(code)) for code in loaded.events[:, 2]]
     metadata = {} if loaded.metadata is None else loaded.metadata
-    found = as_epochs(
+    signal_file = as_epochs(
         _as_mne_reads(end_to_end(data, signals_of(loaded.info)), loaded.info, where),
         data.shape[2],
         states,
@@ -222,26 +227,24 @@ def from_epochs(epochs: Any, where: object) -> SignalFile:
         len(loaded.drop_log),
         {str(name): column.to_numpy(object, na_value=None) for name, column in metadata.items()},
     )
-    assert found.cuts
-    notes, origins = (
-        [] if loaded.annotations is None else _annotations(loaded.annotations),
-        found.cuts.origins,
-    )
-    found = with_bad_marks(found, on_epochs(notes, found.cuts, origins))
+    assert signal_file.cuts
+    notes = [] if loaded.annotations is None else _annotations(loaded.annotations)
+    origins = signal_file.cuts.origins
+    signal_file = with_bad_marks(signal_file, on_epochs(notes, signal_file.cuts, origins))
     stages = [Mark(*each[:3]) for each in notes if is_stage_word(each.label)]
     if stages and len(set(states)) == 1 and integer_code(states[0]) is not None:  # cut to a fixed length
-        found = scored_by(found, Scoring(stages), origins, where)
+        signal_file = scored_by(signal_file, Scoring(stages), origins, where)
     began = loaded.info["meas_date"]
     return dataclasses.replace(
-        found,
+        signal_file,
         clock=None if began is None else time_of_day(began),
         date=began and f"{began:%Y-%m-%d}",
         metadata=pd.DataFrame(metadata),
-        subset=lambda rows: from_epochs(_some_of(loaded, rows), where),
+        subset=lambda rows: from_epochs(_select_epochs(loaded, rows), where),
     )
 
 
-def _some_of(epochs: Any, rows: NDArray[np.int64]) -> Any:
+def _select_epochs(epochs: Any, rows: NDArray[np.int64]) -> Any:
     """Select loaded epochs, and number them as if those that are not selected had never been cut."""
     part = epochs[rows]
     others = np.setdiff1d(epochs.selection, part.selection)
@@ -254,7 +257,7 @@ def _some_of(epochs: Any, rows: NDArray[np.int64]) -> Any:
 
 @dataclass(frozen=True)
 class _CheckedReader:
-    """MNE meets damage in the samples only when it reads them."""
+    """Reports damaged samples as bad input. MNE meets the damage only when it reads them."""
 
     read: Callable[[int, int, int], Samples]
     path: Path
@@ -266,9 +269,11 @@ class _CheckedReader:
 
 def raw_on_disk(raw: Any, path: Path, annotations: Sequence[Annotation] | None = None) -> SignalFile:
     """Describe a Raw that was opened from `path`, with every file that holds its samples."""
-    found = from_raw(raw, path, annotations, has_types=".fif" in map(str.lower, path.suffixes))
+    signal_file = from_raw(raw, path, annotations, has_types=".fif" in map(str.lower, path.suffixes))
     others = (Path(name) for name in raw.filenames if name and not path.samefile(name))
-    return dataclasses.replace(found, read=_CheckedReader(found.read, path), files=(path, *others))
+    return dataclasses.replace(
+        signal_file, read=_CheckedReader(signal_file.read, path), files=(path, *others)
+    )
 
 
 def from_trials(trials: Sequence[Any], where: object) -> SignalFile:
@@ -277,11 +282,13 @@ def from_trials(trials: Sequence[Any], where: object) -> SignalFile:
     data = np.concatenate(
         [each.get_data(picks=np.arange(len(first.ch_names)), copy=False) for each in trials]
     )
-    found = as_epochs(
+    signal_file = as_epochs(
         _as_mne_reads(end_to_end(data, signals_of(first.info)), first.info, where), data.shape[2]
     )
-    assert found.cuts
-    length, marks, places = found.cuts.length, [], iter(found.cuts.places)
+    assert signal_file.cuts
+    length = signal_file.cuts.length
+    places = iter(signal_file.cuts.places)
+    marks = []
     for epochs in trials:
         has_marks = epochs.annotations is not None and any(
             map(is_about_signal, set(epochs.annotations.description))
@@ -292,4 +299,4 @@ def from_trials(trials: Sequence[Any], where: object) -> SignalFile:
                 start, stop = np.clip(np.array([onset, onset + duration]) - epochs.tmin, 0, length)
                 if stop > start or 0 < start < length:
                     marks.append(Annotation(place + start, stop - start, label))
-    return with_bad_marks(found, marks)
+    return with_bad_marks(signal_file, marks)

@@ -20,7 +20,10 @@ SMOOTH, ALTERNATING = 0.95, 1.2
 
 
 def _width_from_signal(data: bytes, channels: int) -> str | None:
-    """Read the data as 16 bit. True samples resemble the next; halves of 32-bit ones, the next but one."""
+    """Infer the sample width from the data, read as 16-bit numbers; None if it is unclear.
+
+    True 16-bit samples resemble the next one. Halves of 32-bit samples resemble the next but one.
+    """
     frames = np.frombuffer(data, "<i2", len(data) // (2 * channels) * channels).reshape(-1, channels)
     if len(frames) < 100:
         return None
@@ -34,7 +37,7 @@ def _width_from_signal(data: bytes, channels: int) -> str | None:
 
 
 def _sample_format(path: Path) -> str:
-    """Give ``"int16"`` or ``"int32"``: from the header if its counts agree, or else from the signal."""
+    """Return ``"int16"`` or ``"int32"``: from the header if its counts agree, or else from the signal."""
     with path.open("rb") as file:
         header = file.read(HEADER_BYTES)
         if not header.startswith(b"Version"):
@@ -46,8 +49,8 @@ def _sample_format(path: Path) -> str:
             if data_bytes == width * channels * samples:
                 return f"int{8 * width}"
         data = file.read(min(max(data_bytes, 0), 2 * channels * FRAMES_TRIED))
-    if found := _width_from_signal(data, channels):
-        return found
+    if sample_format := _width_from_signal(data, channels):
+        return sample_format
     raise InputError(
         f"Cannot tell whether {path} has 16-bit or 32-bit samples, and the wrong width reads as noise. "
         "Export it as EDF, or read it with mne.io.read_raw_cnt(data_format=...) and pass the Raw."
@@ -68,5 +71,7 @@ def open_neuroscan(path: Path) -> SignalFile:
         # The flag lies at a place that differs between versions, so MNE marks good channels too.
         raw.info["bads"] = []
         raw.set_montage(None)  # The file holds only where each channel is drawn on the screen.
-        found = raw_on_disk(raw, path)
-        return dataclasses.replace(found, signals=[each.stored_in("µV") for each in found.signals])
+        signal_file = raw_on_disk(raw, path)
+        return dataclasses.replace(
+            signal_file, signals=[each.stored_in("µV") for each in signal_file.signals]
+        )

@@ -1,4 +1,4 @@
-"""Giving channels the names that the user says they have."""
+"""Renaming channels as the user asks."""
 
 import dataclasses
 import re
@@ -13,21 +13,21 @@ from indexsearch.settings.reading import NEAREST
 
 
 def plain_label(label: str) -> str:
-    """Spell a label without signs and capitals."""
+    """Return a label in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]+", "", label).casefold()
 
 
-def aside(name: str) -> str:
+def displaced_name(name: str) -> str:
     """Return the name for a cap's own C3, once another of its electrodes has become the site C3."""
     return f"cap{name}"
 
 
 def places_of(old: str, labels: Sequence[str]) -> list[int]:
-    """Find the labels that fit best: exactly, but for case and signs, or by the name that features use."""
+    """Return the positions of the labels that fit `old`: exactly, loosely, or by their name in features."""
     for spell in (str, plain_label, lambda label: plain_label(identify(label).name)):
-        if found := [place for place, label in enumerate(labels) if spell(label) == spell(old)]:
+        if fitting := [place for place, label in enumerate(labels) if spell(label) == spell(old)]:
             # `C3-M1` is not `C3-M2`, although both are called C3.
-            return [at for at in found if identify(old).reference in (None, identify(labels[at]).reference)]
+            return [at for at in fitting if identify(old).reference in (None, identify(labels[at]).reference)]
     return []
 
 
@@ -48,7 +48,7 @@ def new_labels(channels: Sequence[Channel], rename: Mapping[str, str], where: st
     sites = {identify(new).name for new in changes.values() if scalp_site(identify(new).name)}
     for place, channel in enumerate(channels):
         if channel.place is not None and channel.name in sites:
-            changes.setdefault(place, aside(channel.name))
+            changes.setdefault(place, displaced_name(channel.name))
     after = [changes.get(place, label) for place, label in enumerate(labels)]
     for place, new in changes.items():
         if sum(identify(each) == identify(new) for each in after) > 1:
@@ -60,7 +60,7 @@ def new_labels(channels: Sequence[Channel], rename: Mapping[str, str], where: st
 
 
 def warn_of_unused(rename: Mapping[str, str], labels: Iterable[str], where: str) -> None:
-    """Name the pairs that fit nothing. An input that already has the new name needs no word."""
+    """Warn of the renamings that fit no label, unless the input already has the new name."""
     present = list(dict.fromkeys(labels))
     pairs = [pair for pair in rename.items() if pair not in NEAREST.items()]
     unused = [old for old, new in pairs if not places_of(old, present) + places_of(new, present)]

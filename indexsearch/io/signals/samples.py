@@ -46,10 +46,8 @@ class _RowReader:
     columns: Sequence[str]
 
     def __call__(self, position: int, start: int, stop: int) -> Samples:
-        first, last = (
-            bisect.bisect_right(self.first_rows, start) - 1,
-            bisect.bisect_left(self.first_rows, stop),
-        )
+        first = bisect.bisect_right(self.first_rows, start) - 1
+        last = bisect.bisect_left(self.first_rows, stop)
         values = np.concatenate(
             [block().numbers(self.columns[position]) for block in self.blocks[first:last]]
         )
@@ -89,6 +87,8 @@ def _state_changes(sheet: Sheet, first_row: int) -> list[tuple[int, str]]:
 
 
 def _marks(changes: list[tuple[int, str]], runs: Sequence[Run], rate: float) -> list[Annotation]:
+    """Turn the rows at which the state changes into annotations in seconds."""
+
     def seconds(row: int) -> float:
         run = runs[bisect.bisect_right(runs, row, key=lambda run: run.first) - 1]
         return (run.place + row - run.first) / rate
@@ -123,15 +123,18 @@ def _describe(
     stated_rate: float | None = None,
     unit: str = "",
 ) -> SignalFile:
-    """Pass once over the rows, for their number, times and states."""
+    """Describe a table of samples in one pass over its rows, which finds their number, times and states."""
     loaders: list[Callable[[], Sheet]] = []
-    first_rows, columns = [0], list[str]()
-    stamps, changes = Timestamps(), []
+    first_rows = [0]
+    columns: list[str] = []
+    stamps = Timestamps()
+    changes = []
     for loader, sheet in blocks:
         if sheet.frame.empty:
             continue
         if not loaders:
-            columns, unit = _signal_columns(sheet), unit or known_unit(list(sheet.frame.columns))
+            columns = _signal_columns(sheet)
+            unit = unit or known_unit(list(sheet.frame.columns))
         if "time" in sheet.columns:
             stamps.add(sheet)
         changes += _state_changes(sheet, first_rows[-1])
@@ -146,15 +149,16 @@ def _describe(
     duration, gaps = extent(runs, rate)
     signals = [Signal(label, rate, stated or unit) for label, stated in map(_label_and_unit, columns)]
     read = RunReader(_RowReader(loaders, first_rows, columns), runs)
-    found = SignalFile(signals, duration, read, clock=stamps.clock, gaps=gaps)
-    return annotated(found, _marks(changes, runs, rate))
+    signal_file = SignalFile(signals, duration, read, clock=stamps.clock, gaps=gaps)
+    return annotated(signal_file, _marks(changes, runs, rate))
 
 
-def _under_roles(header: Iterable[str], roles: Mapping[str, str]) -> list[str]:
-    """Give our names to the columns that the user has chosen, and none to those that they replace."""
+def _rename_by_roles(header: Iterable[str], roles: Mapping[str, str]) -> list[str]:
+    """Rename the columns that the user has chosen for time and state, and blank the names they replace."""
     names = list(header)
     for role in ("time", "state"):
-        if (chosen := roles.get(role, "").casefold()) and chosen in map(str.casefold, names):
+        chosen = roles.get(role, "").casefold()
+        if chosen and chosen in map(str.casefold, names):
             place = [name.casefold() for name in names].index(chosen)
             own = names[place] if meaning(names[place]) == role else role  # its own name may hold a unit
             names = ["" if meaning(name) == role else name for name in names]
@@ -162,34 +166,36 @@ def _under_roles(header: Iterable[str], roles: Mapping[str, str]) -> list[str]:
     return names
 
 
-def _offering(found: SignalFile, header: Iterable[str], roles: Mapping[str, str]) -> SignalFile:
-    """Let the chosen column of states be found by its name."""
+def _with_named_states(
+    signal_file: SignalFile, header: Iterable[str], roles: Mapping[str, str]
+) -> SignalFile:
+    """Make the states available under the name of the column that the user has chosen."""
     chosen = roles.get("state", "")
     is_there = chosen and chosen.casefold() in map(str.casefold, header)
-    return dataclasses.replace(found, named={chosen: found.scoring}) if is_there else found
+    return dataclasses.replace(signal_file, named={chosen: signal_file.scoring}) if is_there else signal_file
 
 
 def from_sheet(sheet: Sheet, sfreq: float | None, roles: Mapping[str, str]) -> SignalFile:
     """Describe samples that are already in memory."""
-    frame = sheet.frame.set_axis(_under_roles(sheet.frame.columns, roles), axis="columns")
+    frame = sheet.frame.set_axis(_rename_by_roles(sheet.frame.columns, roles), axis="columns")
     rows = dataclasses.replace(sheet, frame=frame.drop(columns="", errors="ignore"))
-    found = _describe([(functools.partial(_sample_rows, rows), _sample_rows(rows))], sfreq, sheet.where)
-    return _offering(found, sheet.frame.columns, roles)
+    signal_file = _describe([(functools.partial(_sample_rows, rows), _sample_rows(rows))], sfreq, sheet.where)
+    return _with_named_states(signal_file, sheet.frame.columns, roles)
 
 
 def open_samples(path: Path, sfreq: float | None, reading: ReadingSettings) -> SignalFile:
     """Open a table of samples. Text is indexed in blocks, which are parsed again when asked for."""
     if path.suffix.lower() not in TEXT_SUFFIXES:
-        found = from_sheet(read_sheet(path, reading.sheet), sfreq, reading.roles)
-        return dataclasses.replace(found, files=(path,))
+        signal_file = from_sheet(read_sheet(path, reading.sheet), sfreq, reading.roles)
+        return dataclasses.replace(signal_file, files=(path,))
     written, rate, unit = read_export(find_layout(path))
     if not written.header:
         raise InputError(f"{path} has no header. Add a first row that names each channel, as in time,C3,O1.")
-    layout = dataclasses.replace(written, header=tuple(_under_roles(written.header, reading.roles)))
+    layout = dataclasses.replace(written, header=tuple(_rename_by_roles(written.header, reading.roles)))
     modified = path.stat().st_mtime_ns
     blocks = (
         (functools.partial(_parsed_block, layout, block, modified), _sample_rows(sheet))
         for block, sheet in layout.blocks()
     )
-    found = _describe(blocks, sfreq, str(path), rate, unit)
-    return dataclasses.replace(_offering(found, written.header, reading.roles), files=(path,))
+    signal_file = _describe(blocks, sfreq, str(path), rate, unit)
+    return dataclasses.replace(_with_named_states(signal_file, written.header, reading.roles), files=(path,))

@@ -17,7 +17,7 @@ from indexsearch.notes import warn
 
 
 class Run(NamedTuple):
-    """An unbroken run of records or rows: the first, their number, and its start counted in them."""
+    """An unbroken run of records or rows: the first, their number, and its start, counted in records."""
 
     first: int
     length: int
@@ -27,7 +27,7 @@ class Run(NamedTuple):
 def read_runs(
     runs: Sequence[Run], size: int, stored: Callable[[int, int], NDArray[np.float64]], start: int, stop: int
 ) -> NDArray[np.float64]:
-    """Give samples of the time line, NaN where no run lies. Each record holds `size` of those `stored`."""
+    """Return samples of the time line, NaN where no run lies. Each record holds `size` of those `stored`."""
     samples = np.full(stop - start, np.nan)
     for run in runs:
         begins = round(run.place * size)
@@ -39,7 +39,7 @@ def read_runs(
 
 
 def extent(runs: Sequence[Run], rate: float) -> tuple[float, tuple[tuple[float, float], ...]]:
-    """Give the duration and the gaps, in seconds, of runs of `rate` records a second."""
+    """Return the duration and the gaps, in seconds, of runs of `rate` records a second."""
     spans = [(float(run.place / rate), float((run.place + run.length) / rate)) for run in runs]
     return spans[-1][1], tuple((before[1], after[0]) for before, after in itertools.pairwise(spans))
 
@@ -56,7 +56,7 @@ _RATE_TOLERANCE, _SECONDS_TO_JUDGE = 0.05, 30
 
 
 def _seconds(sheet: Sheet) -> tuple[NDArray[np.float64], bool]:
-    """Give the column of times in seconds, and whether they are times of day."""
+    """Return the column of times in seconds, and whether they are times of day."""
     name = sheet.columns["time"]
     if sheet.frame[name].dtype.kind in "iuf" or ":" not in sheet.text("time")[0]:
         times = sheet.numbers("time")
@@ -69,7 +69,7 @@ def _seconds(sheet: Sheet) -> tuple[NDArray[np.float64], bool]:
 
 @dataclass
 class Timestamps:
-    """Takes the times of samples in turn, and keeps those beside each jump and a few others."""
+    """Collects the times of samples, to find their rate and pauses. Keeps those at jumps and a few others."""
 
     clock: float | None = None
     count: int = 0
@@ -79,7 +79,7 @@ class Timestamps:
     """The first row after each jump."""
 
     def add(self, sheet: Sheet) -> None:
-        """Take the next rows of a table."""
+        """Add the times of the next rows of a table."""
         times, of_day = _seconds(sheet)
         if (missing := ~np.isfinite(times)).any():
             raise sheet.fault(int(missing.argmax()), "the time is missing. Fill it in or delete the row.")
@@ -94,7 +94,7 @@ class Timestamps:
         self.extend(times[1:])
 
     def extend(self, times: NDArray[np.float64]) -> None:
-        """Take the next times, in seconds."""
+        """Add the next times, in seconds."""
         steps = np.diff(self._after_last(times))
         pause = max(SHORTEST_PAUSE, 3 * np.median(steps[steps > 0]) if (steps > 0).any() else 0)
         jumps = np.flatnonzero(steps > pause)
@@ -105,15 +105,16 @@ class Timestamps:
         self.count += len(times)
 
     def _after_last(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Put the last time that was added before these, so that the step to the first can be computed."""
         return np.concatenate([self._times[-1][-1:] if self._times else times[:1], times])
 
     def _kept(self) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.int64]]:
-        """Give the kept rows and times, and where among them each stretch between jumps starts."""
+        """Return the kept rows and times, and where among them each stretch between jumps starts."""
         rows = np.concatenate(self._rows)
         return rows, np.concatenate(self._times), np.searchsorted(rows, [0, *self._jumps])
 
     def exact_rate(self) -> float | None:
-        """Give the samples a second, leaving out pauses."""
+        """Return the measured samples per second, leaving out pauses."""
         if not self.count:
             return None
         rows, times, firsts = self._kept()
@@ -126,7 +127,7 @@ class Timestamps:
         return float(counts.sum() / seconds.sum()) if seconds.sum() > 0 else None
 
     def checked_rate(self, stated: float | None, where: str) -> float | None:
-        """Give the stated rate, or else the measured one, rounded to what the device was evidently set to."""
+        """Return the stated rate, or else the measured one, rounded to the device's likely setting."""
         if (rate := self.exact_rate()) is None:
             return stated
         if stated:
@@ -146,7 +147,9 @@ class Timestamps:
         if not self.count:
             return ()
         rows, times, firsts = self._kept()
-        lateness, reach, starts = times - rows / rate, _CATCH_UP_SECONDS * rate, [0]
+        lateness = times - rows / rate
+        reach = _CATCH_UP_SECONDS * rate
+        starts = [0]
         for first in firsts[1:].tolist():
             low, high = np.searchsorted(rows, [rows[first] - reach, rows[first] + reach])
             before = lateness[min(max(low, starts[-1]), first - 1) : first].min()

@@ -20,7 +20,7 @@ def is_other_quantity(unit: str) -> bool:
 
 
 def microvolts_in(unit: str) -> float | None:
-    """Give the microvolts in one unit, or None if it is no voltage."""
+    """Return the microvolts in one unit, or None if it is no voltage."""
     match = re.fullmatch(r"([a-z]*?) ?v(?:olts?)?", _MICRO_SIGN.sub("u", unit).lower().strip(" .[]()"))
     return _MICROVOLTS.get(match[1]) if match else None
 

@@ -187,7 +187,7 @@ class _RecordReader:
         return (stored - line.baseline) / (line.gain or USUAL_GAIN)
 
     def _stored(self, position: int, first: int, last: int) -> Samples:
-        """Give one signal's stored numbers in these frames."""
+        """Return one signal's stored numbers in the frames from `first` up to `last`."""
         line = self.lines[position]
         if line.format in _COMPRESSED_BITS:
             import wfdb
@@ -200,19 +200,21 @@ class _RecordReader:
         width = sum(each.per_frame for each in together)
         start, stop = (min(frame + line.skew, self.frames) for frame in (first, last))
         with self.header.with_name(line.file).open("rb") as file:
-            frames = _unpacked(file, together[0], start * width, stop * width).reshape(stop - start, width)
+            frames = _unpack(file, together[0], start * width, stop * width).reshape(stop - start, width)
         stored = np.full((last - first) * line.per_frame, np.nan)  # a skewed signal ends early
         stored[: (stop - start) * line.per_frame] = frames[:, before : before + line.per_frame].ravel()
         return line.initial + stored.cumsum() if line.format == _DIFFERENCES else stored
 
 
-def _unpacked(file: BinaryIO, line: SignalLine, start: int, stop: int) -> NDArray[np.integer]:
-    """Give the samples of a file between these places, counted over all its signals."""
+def _unpack(file: BinaryIO, line: SignalLine, start: int, stop: int) -> NDArray[np.integer]:
+    """Return a file's samples from `start` up to `stop`, counted over all its signals."""
     bits = _BITS[line.format]
     count, size = {10: (3, 4), 12: (2, 3)}.get(bits, (1, bits // 8))  # samples in a group, and its bytes
-    half, wanted = 2 ** (bits - 1), (-(-stop // count) - start // count) * size
+    half = 2 ** (bits - 1)
+    wanted = (-(-stop // count) - start // count) * size
     file.seek(line.offset + start // count * size)
-    if len(content := file.read(wanted)) <= wanted - size:
+    content = file.read(wanted)
+    if len(content) <= wanted - size:
         raise ValueError("its signal file has become shorter")
     if line.format in _PLAIN_TYPES:
         values = np.frombuffer(content, _PLAIN_TYPES[line.format])
@@ -234,7 +236,8 @@ def _frames(header: Header, path: Path) -> int:
     """Count the complete frames that the signal files hold. The header need not state their number."""
     counts = [header.frames] if header.frames else []
     for name in dict.fromkeys(line.file for line in header.signals):
-        file, own = path.with_name(name), [line for line in header.signals if line.file == name]
+        file = path.with_name(name)
+        own = [line for line in header.signals if line.file == name]
         if not file.is_file():
             raise InputError(f"The signal file {name} of {path} is missing. Put it beside the header.")
         if bits := _BITS.get(own[0].format):
@@ -253,7 +256,9 @@ def _frames(header: Header, path: Path) -> int:
 def _signal(line: SignalLine, rate: float) -> Signal:
     limits = None
     if 0 < line.bits <= 32:
-        zero, reach, gain = line.zero - line.baseline, 2 ** (line.bits - 1) - 1, line.gain or USUAL_GAIN
+        zero = line.zero - line.baseline
+        reach = 2 ** (line.bits - 1) - 1
+        gain = line.gain or USUAL_GAIN
         limits = (zero - reach) / gain, (zero + reach) / gain
     return Signal(line.label, rate * line.per_frame, line.unit, limits)
 

@@ -1,4 +1,4 @@
-"""XDF recordings of the Lab Streaming Layer: several streams, laid on the time line of the EEG."""
+"""XDF recordings of the Lab Streaming Layer: several streams, placed on the time line of the EEG."""
 
 import dataclasses
 import functools
@@ -69,7 +69,7 @@ class Stream:
 
     @property
     def type(self) -> str:
-        """What it says it holds, in lower case."""
+        """The type of content that the stream states, in lower case."""
         return _text(self.info, "type").lower()
 
     @property
@@ -86,13 +86,13 @@ class Stream:
 
     @property
     def factors(self) -> list[float]:
-        """What turns each channel's stored numbers into its unit."""
+        """The factor from each channel's stored numbers to its unit."""
         texts = (_text(each, "scaling_factor").replace(",", ".") for each in self.channels)
         stated = (parse_number(text, ".") for text in texts)
         return [factor if factor and math.isfinite(factor) else 1.0 for factor in stated]
 
     def goes_on(self, earlier: "Stream") -> bool:
-        """Say whether this is another's device, started again after it had stopped."""
+        """Say whether this stream comes from the device of an `earlier` one, restarted after that stopped."""
         one, other = (
             (each.name, each.type, each.rate, each.factors, each.signals(), type(each.values))
             for each in (self, earlier)
@@ -100,7 +100,7 @@ class Stream:
         return one == other and self.times[0] > earlier.times[-1] - SHORTEST_PAUSE
 
     def markers(self, channel: int = 0) -> tuple[NDArray[np.float64], list[str]]:
-        """Give the times and the labels. Numbers at a steady rate mark where they change to other than 0."""
+        """Return the markers' times and labels. At a steady rate, each change to a non-zero number is one."""
         if isinstance(self.values, list):
             return self.times, [cell_text(row[channel]) for row in self.values]
         codes = self.values[:, channel].astype(np.float64)
@@ -136,7 +136,7 @@ class Stream:
 
 
 class _Errors(logging.Handler):
-    """pyxdf skips damaged parts, and tells only its logger."""
+    """Notes whether pyxdf logged an error: it skips damaged parts, and tells only its logger."""
 
     seen = False
 
@@ -155,14 +155,14 @@ def load_streams(path: Path) -> list[Stream]:
         logger.removeHandler(errors)
     if errors.seen:
         warn("damaged_streams", path=path)
-    found = (Stream(each["info"], each["time_series"], each["time_stamps"]) for each in loaded)
-    return _joined([stream for stream in found if len(stream.times)])
+    streams = (Stream(each["info"], each["time_series"], each["time_stamps"]) for each in loaded)
+    return _join_restarts([stream for stream in streams if len(stream.times)])
 
 
-def _joined(found: Sequence[Stream]) -> list[Stream]:
-    """Join the streams of a device that was started again, where the first of them stands."""
+def _join_restarts(parts: Sequence[Stream]) -> list[Stream]:
+    """Join the streams of a device that was restarted. The result takes the position of the earliest."""
     streams: dict[int, Stream] = {}
-    for own, stream in sorted(enumerate(found), key=lambda each: each[1].times[0]):
+    for own, stream in sorted(enumerate(parts), key=lambda each: each[1].times[0]):
         place = next((at for at, earlier in streams.items() if stream.goes_on(earlier)), own)
         if earlier := streams.get(place):
             pair = earlier.values, stream.values
@@ -182,11 +182,12 @@ class _Reader:
         return factor * read_runs(runs, 1, lambda first, last: values[first:last], start, stop)
 
 
-def _mended(stream: Stream, where: object) -> list[NDArray[np.float64]]:
-    """Replace the stamps that leave the line and return to it. Split the rest where the clock is set back."""
+def _repair_times(stream: Stream, where: object) -> list[NDArray[np.float64]]:
+    """Return a stream's times with brief glitches interpolated, split where the clock is set back."""
     is_good = np.isfinite(stream.times)
     steps = np.diff(stream.times[is_good])
-    rows, jumps = np.flatnonzero(is_good), np.flatnonzero(steps > SHORTEST_PAUSE)
+    rows = np.flatnonzero(is_good)
+    jumps = np.flatnonzero(steps > SHORTEST_PAUSE)
     for back in np.flatnonzero(steps < -SHORTEST_PAUSE).tolist():
         near = jumps[slice(*np.searchsorted(jumps, [back - _LONGEST_SLIP, back + _LONGEST_SLIP]))]
         returns = near[np.abs(steps[near] + steps[back]) < max(SHORTEST_PAUSE, -steps[back] / 100)]
@@ -203,7 +204,7 @@ def _mended(stream: Stream, where: object) -> list[NDArray[np.float64]]:
 
 
 def _stamps(pieces: Sequence[NDArray[np.float64]]) -> Timestamps:
-    """Take the times of a stream, each piece going on where the last one ended."""
+    """Collect the times of a stream, with each piece shifted to start where the last one ended."""
     stamps, end = Timestamps(), pieces[0][0]
     for piece in pieces:
         stamps.extend(piece - piece[0] + end)
@@ -215,7 +216,8 @@ class _TimeLine:
     """Counts time in samples of the main stream, whose clock drifts by seconds from the recorder's."""
 
     def __init__(self, main: Stream, where: str) -> None:
-        pieces, self._where = _mended(main, where), where
+        self._where = where
+        pieces = _repair_times(main, where)
         stamps = _stamps(pieces)
         self.rate = stamps.checked_rate(main.rate, where) or 0.0
         if not self.rate > 0:
@@ -239,14 +241,15 @@ class _TimeLine:
     def meets(self, stream: Stream) -> bool:
         """Say whether a stream was timed by the clock of the EEG, and warn if not."""
         distances = np.abs(self.seconds(stream.times) - self.duration / 2) - self.duration / 2
-        if (closest := np.nan_to_num(distances, nan=np.inf).min()) > _FURTHEST:
+        closest = np.nan_to_num(distances, nan=np.inf).min()
+        if closest > _FURTHEST:
             code = "markers_on_other_clock" if stream.holds_markers else "samples_on_other_clock"
             warn(code, where=self._where, stream=stream.name, seconds=closest)
         return bool(closest <= _FURTHEST)
 
     def place(self, stream: Stream) -> tuple[float, tuple[Run, ...]]:
-        """Give another stream's rate and runs. The rate is the measured one if it would drift away."""
-        pieces = [np.maximum.accumulate(self.seconds(each)) for each in _mended(stream, self._where)]
+        """Return another stream's rate and runs. The measured rate is used if the stated one would drift."""
+        pieces = [np.maximum.accumulate(self.seconds(each)) for each in _repair_times(stream, self._where)]
         stamps = _stamps(pieces)
         rate, measured = stream.rate, stamps.exact_rate() or stream.rate
         if abs(stamps.count / rate - stamps.count / measured) > SHORTEST_PAUSE:
@@ -254,7 +257,7 @@ class _TimeLine:
         return rate, tuple(run._replace(place=run.place + pieces[0][0] * rate) for run in stamps.runs(rate))
 
     def markers(self, stream: Stream, channel: int = 0) -> list[Annotation]:
-        """Give a stream's markers on this time line."""
+        """Return a stream's markers on this time line."""
         times, labels = stream.markers(channel)
         pairs = zip(self.seconds(times).round(6).tolist(), labels, strict=True)
         return [Annotation(onset, 0.0, label) for onset, label in pairs if label and not math.isnan(onset)]
@@ -267,14 +270,16 @@ def _scoring(markers: Sequence[Annotation]) -> Scoring:
 
 
 def _only_scoring(sources: dict[str, Scoring], path: Path) -> Scoring:
-    """Give the states of the one stream that has sleep stages, or else of the one that has markers."""
+    """Return the states of the only stream that has sleep stages, or else of the only one with markers."""
     marked = {name: each for name, each in sources.items() if each.marks}
     staged = {
         name: each
         for name, each in marked.items()
         if sum(is_stage_word(mark.label) for mark in each.marks) * 2 > len(each.marks) and len(each.marks) > 1
     }
-    if len(marked := staged if len(staged) == 1 else marked) > 1:
+    if len(staged) == 1:
+        marked = staged
+    if len(marked) > 1:
         shown = (
             f"{name} ({listing(dict.fromkeys(mark.label[:30] for mark in each.marks), 3)})"
             for name, each in marked.items()
@@ -286,7 +291,7 @@ def _only_scoring(sources: dict[str, Scoring], path: Path) -> Scoring:
     return next(iter(marked.values()), Scoring(()))
 
 
-def _with_markers(found: SignalFile, streams: Sequence[Stream], line: _TimeLine) -> SignalFile:
+def _with_markers(signal_file: SignalFile, streams: Sequence[Stream], line: _TimeLine) -> SignalFile:
     """Offer each stream of markers, and each trigger channel, as states. Bad marks count in all streams."""
     markers: dict[str, list[Annotation]] = {}
     triggers: dict[str, list[Annotation]] = {}
@@ -300,15 +305,15 @@ def _with_markers(found: SignalFile, streams: Sequence[Stream], line: _TimeLine)
                 triggers[signal.label] = line.markers(stream, place)
     usual = markers if any(markers.values()) or len(triggers) > 1 else triggers
     return dataclasses.replace(
-        with_bad_marks(found, itertools.chain(*markers.values())),
+        with_bad_marks(signal_file, itertools.chain(*markers.values())),
         scoring=functools.partial(
-            _only_scoring, {name: _scoring(usual[name]) for name in usual}, found.files[0]
+            _only_scoring, {name: _scoring(usual[name]) for name in usual}, signal_file.files[0]
         ),
         named={name: functools.partial(_scoring, each) for name, each in (triggers | markers).items()},
     )
 
 
-def _named_apart(signal: Signal, stream: Stream) -> Signal:
+def _with_stream_name(signal: Signal, stream: Stream) -> Signal:
     return signal._replace(label=f"{stream.name}:{signal.label}", kind="other")
 
 
@@ -327,7 +332,7 @@ def open_xdf(path: Path) -> SignalFile:
             names = [sampled[at].name for at in with_eeg]
             warn("several_eeg_streams", path=path, streams=names, example="STREAM:C3")
             for at in with_eeg:
-                described[at] = [_named_apart(each, sampled[at]) for each in described[at]]
+                described[at] = [_with_stream_name(each, sampled[at]) for each in described[at]]
         main = sampled[with_eeg[0] if with_eeg else 0]
         line = _TimeLine(main, str(path))
         signals, columns, used = [], [], []
@@ -338,5 +343,5 @@ def open_xdf(path: Path) -> SignalFile:
                 columns += [(*each, runs) for each in zip(stream.values.T, stream.factors, strict=True)]
                 used.append(stream)
         used += [stream for stream in streams if stream.holds_markers and line.meets(stream)]
-        found = SignalFile(signals, line.duration, _Reader(tuple(columns)), (path,), gaps=line.gaps)
-        return _with_markers(found, used, line)
+        signal_file = SignalFile(signals, line.duration, _Reader(tuple(columns)), (path,), gaps=line.gaps)
+        return _with_markers(signal_file, used, line)

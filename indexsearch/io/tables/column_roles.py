@@ -1,4 +1,4 @@
-"""Giving each column of a feature table its role, and saying what to type where that cannot be told."""
+"""Assigning a role to each column of a feature table, and suggesting an option where that is unclear."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
@@ -18,9 +18,9 @@ from indexsearch.settings.reading import ROLES
 WITHIN_EPOCH = ("channel", "frequency", "feature")
 """The roles that tell apart the rows of one epoch."""
 FEWEST_BINS = 8
-"""Fewer frequencies than this are not taken for a spectrum unasked."""
+"""Fewer frequencies than this are taken for a spectrum only if the user says so."""
 # These get the role only where the table lacks it and needs it.
-_SPARE = {
+_FALLBACKS = {
     "time": "datetime clock clocktime timeofday epochstart onset start starttime onsetsec startsec begin",
     "epoch": "trial window segment page",
     "recording": "session sessionid ses night visit run day",
@@ -28,7 +28,7 @@ _SPARE = {
 # These are only suggested. The short ones are Luna's.
 _LIKELY = {
     "subject": "id pid sid sub subjid subjectno subjectcode participantno proband vp code",
-    "epoch": f"e ep {_SPARE['epoch']}",
+    "epoch": f"e ep {_FALLBACKS['epoch']}",
     "time": "t sec",
     "state": "ss",
     "frequency": "f",
@@ -46,7 +46,7 @@ def _own_spelling(sheet: Sheet, name: str) -> str | None:
 
 
 def with_told_roles(sheet: Sheet, roles: Mapping[str, str]) -> Sheet:
-    """Give the roles to those of the named columns that a sheet has. ``a+b`` joins two columns."""
+    """Assign the user's roles to those of the named columns that a sheet has. ``a+b`` joins two columns."""
     told = dict(sheet.told)
     for role, name in roles.items():
         parts = [_own_spelling(sheet, part.strip()) for part in name.split("+")]
@@ -60,7 +60,7 @@ def with_told_roles(sheet: Sheet, roles: Mapping[str, str]) -> Sheet:
 
 
 def row_numbers(sheet: Sheet, names: Iterable[str]) -> NDArray[np.intp]:
-    """Give one number to the rows that agree in these columns, in the order of their first rows."""
+    """Number the groups of rows that agree in these columns, in the order of their first rows."""
     numbers, size = np.zeros(len(sheet.frame), np.int64), 1
     for name in names:
         column = sheet.frame[name]
@@ -74,6 +74,7 @@ def row_numbers(sheet: Sheet, names: Iterable[str]) -> NDArray[np.intp]:
 
 
 def _count(sheet: Sheet, names: Iterable[str]) -> int:
+    """Count the different combinations of values in these columns."""
     return int(row_numbers(sheet, names).max(initial=-1)) + 1
 
 
@@ -89,6 +90,7 @@ def epoch_keys(roles: Mapping[str, str]) -> list[str]:
 
 
 def _row_keys(roles: Mapping[str, str]) -> list[str]:
+    """Name the columns that together should identify each row."""
     return [*epoch_keys(roles), *(roles[role] for role in WITHIN_EPOCH if role in roles)]
 
 
@@ -102,7 +104,8 @@ def _holds(sheet: Sheet, name: str, role: str) -> bool:
     return sum(map(_BY_CONTENT[role], texts)) * 2 > len(texts)
 
 
-def _free(sheet: Sheet, roles: Mapping[str, str]) -> list[str]:
+def _columns_without_role(sheet: Sheet, roles: Mapping[str, str]) -> list[str]:
+    """List the columns that have no role yet."""
     return [name for name in sheet.frame.columns if name not in roles.values()]
 
 
@@ -111,14 +114,14 @@ def _likely_roles(sheet: Sheet, roles: Mapping[str, str]) -> dict[str, str]:
     guesses: dict[str, str] = {}
 
     def offer(role: str, names: Iterable[str]) -> None:
-        if role not in roles and (
-            name := next((each for each in names if each not in guesses.values()), None)
-        ):
+        name = next((name for name in names if name not in guesses.values()), None)
+        if name and role not in roles:
             guesses.setdefault(role, name)
 
-    free = _free(sheet, roles)
+    free = _columns_without_role(sheet, roles)
     for role, name in find_columns(free, _LIKELY).items():
-        offer(role, [name] * (role != "epoch" or "time" not in roles))
+        if role != "epoch" or "time" not in roles:
+            offer(role, [name])
     # People may be called P1 or S1, so if every column of text suits another role, the first is taken.
     texts = [name for name in free if _is_text(sheet, name) and name != sheet.part]
     offer("subject", sorted(texts, key=lambda name: any(_holds(sheet, name, role) for role in _BY_CONTENT)))
@@ -137,11 +140,11 @@ def _likely_roles(sheet: Sheet, roles: Mapping[str, str]) -> dict[str, str]:
 
 
 def advice(sheet: Sheet, roles: Mapping[str, str], told: Mapping[str, str], lacking: str) -> Note:
-    """Show a table's columns, and the option that probably reads it, or has the role it is `lacking`."""
+    """Return a note that lists a table's columns, and suggests the option for the `lacking` role."""
     guesses = _likely_roles(sheet, roles)
     if lacking == "recording" and not guesses.keys() & {*WITHIN_EPOCH, "subject", "epoch", "time"}:
         keys = _row_keys(roles)
-        free = [name for name in _free(sheet, roles) if sheet.frame[name].dtype.kind != "f"]
+        free = [name for name in _columns_without_role(sheet, roles) if sheet.frame[name].dtype.kind != "f"]
         labels = filter(None, [*free[:30], roles.get("state")])
         if apart := next((name for name in labels if not has_repeats(sheet, [*keys, name])), None):
             role = next(iter(find_columns([apart], TABLE_ALIASES).keys() & set(WITHIN_EPOCH)), "recording")
@@ -158,32 +161,31 @@ def is_one_person(sheet: Sheet) -> bool:
     """Say whether no column of a table without subjects might name people, within any one of its parts."""
     roles = sheet.columns
     if sheet.part is None:
-        return bool(roles.keys() & {"time", "epoch"}) and "subject" not in _likely_roles(sheet, _usual(sheet))
-    name = find_columns(_free(sheet, roles), _LIKELY).get("subject")
+        return bool(roles.keys() & {"time", "epoch"}) and "subject" not in _likely_roles(
+            sheet, _usual_roles(sheet)
+        )
+    name = find_columns(_columns_without_role(sheet, roles), _LIKELY).get("subject")
     return not name or _count(sheet, [sheet.part, name]) == _count(sheet, [sheet.part])
 
 
-def _usual(sheet: Sheet) -> dict[str, str]:
-    """Give the roles that have been told, and those that names suggest."""
+def _usual_roles(sheet: Sheet) -> dict[str, str]:
+    """Return the roles that the user has given, and those that the usual names suggest."""
     roles = {role: name for role, name in sheet.columns.items() if role in ROLES and name != sheet.part}
     roles |= sheet.told
-    return find_columns(_free(sheet, roles), TABLE_ALIASES) | roles
+    return find_columns(_columns_without_role(sheet, roles), TABLE_ALIASES) | roles
 
 
 def _with_shape(sheet: Sheet, roles: dict[str, str], usual: Mapping[str, str]) -> dict[str, str]:
-    """Accept a usual name within the epoch if the cells bear it out, or the rows need it to differ."""
-    roles, has_sites = dict(roles), any("@" in name or is_band_at_site(name) for name in sheet.frame.columns)
+    """Add the roles channel, frequency and feature, if the cells suit them or they tell rows apart."""
+    roles = dict(roles)
+    has_sites = any("@" in name or is_band_at_site(name) for name in sheet.frame.columns)
     candidates = {role: usual[role] for role in WITHIN_EPOCH if role in usual and not has_sites}
     if "frequency" in candidates and _holds(sheet, usual["frequency"], "feature"):
         candidates["feature"] = candidates.pop("frequency")
-    for role in ("channel", "feature"):
-        if (
-            sheet.part
-            and sheet.part not in roles.values()
-            and not has_sites
-            and _holds(sheet, sheet.part, role)
-        ):
-            candidates.setdefault(role, sheet.part)
+    if sheet.part and sheet.part not in roles.values() and not has_sites:
+        for role in ("channel", "feature"):
+            if _holds(sheet, sheet.part, role):
+                candidates.setdefault(role, sheet.part)
     for role in (role for role in WITHIN_EPOCH if role in candidates and role not in roles):
         name, keys = candidates[role], _row_keys(roles)
         if role == "frequency":
@@ -200,6 +202,7 @@ def _with_shape(sheet: Sheet, roles: dict[str, str], usual: Mapping[str, str]) -
 
 
 def _has_rated_sessions(sheet: Sheet, subject: str, session: str, target: str | None) -> bool:
+    """Say whether the target is constant within each session, but differs between a person's sessions."""
     if not (column := target and _own_spelling(sheet, target)):
         return False
     varies = _count(sheet, [subject, column]) > _count(sheet, [subject])
@@ -207,11 +210,13 @@ def _has_rated_sessions(sheet: Sheet, subject: str, session: str, target: str | 
 
 
 def _with_recordings(
-    sheet: Sheet, roles: dict[str, str], spare: Mapping[str, str], target: str | None
+    sheet: Sheet, roles: dict[str, str], fallbacks: Mapping[str, str], target: str | None
 ) -> dict[str, str]:
     """Take a session, sheet or file for the recording, where times start again or each has its own rating."""
+    if "recording" in roles:
+        return roles
     has_clock = bool(roles.keys() & {"time", "epoch", *WITHIN_EPOCH})
-    for name in () if "recording" in roles else (spare.get("recording"), sheet.part):
+    for name in (fallbacks.get("recording"), sheet.part):
         if name and name not in roles.values():
             keys = _row_keys(roles)
             is_needed = has_clock and has_repeats(sheet, keys) and not has_repeats(sheet, [*keys, name])
@@ -221,7 +226,7 @@ def _with_recordings(
 
 
 def _check_told(sheet: Sheet, usual: Mapping[str, str], told: Mapping[str, str]) -> None:
-    """Refuse a table that lacks a column. The options of a run may meet a test table that needs none."""
+    """Refuse a table that lacks a named column, or only warn if it needs none, as a test table may."""
     is_tidy = any("@" in name for name in sheet.frame.columns)
     for role in (role for role in told if role not in sheet.told):
         if role not in usual and not (is_tidy and role in (*WITHIN_EPOCH, "value", "epoch")):
@@ -237,32 +242,32 @@ def _check_told(sheet: Sheet, usual: Mapping[str, str], told: Mapping[str, str])
 
 
 def settle_roles(sheet: Sheet, told: Mapping[str, str], target: str | None) -> dict[str, str]:
-    """Give the column of each role that a table has, from a sheet that has been given the `told` ones."""
-    usual = _usual(sheet)
+    """Return the column of each role that a table has. The sheet must already have the `told` roles."""
+    usual = _usual_roles(sheet)
     _check_told(sheet, usual, told)
-    roles = {role: name for role, name in usual.items() if role not in (*WITHIN_EPOCH, "value")} | dict(
-        sheet.told
-    )
+    roles = {role: name for role, name in usual.items() if role not in (*WITHIN_EPOCH, "value")}
+    roles |= sheet.told
     is_numbered = "epoch" in sheet.told and "time" not in sheet.told
     if is_numbered:
         roles.pop("time", None)
     if sheet.part and sheet.part not in roles.values() and "state" not in roles:
         # Sheets called S1 and S2 are people, unless each person is on several.
         is_shared = _count(sheet, [roles["subject"], sheet.part]) > _count(sheet, [roles["subject"]])
-        roles |= {"state": sheet.part} if is_shared and _holds(sheet, sheet.part, "state") else {}
-    spare = find_columns(_free(sheet, roles), _SPARE)
+        if is_shared and _holds(sheet, sheet.part, "state"):
+            roles["state"] = sheet.part
+    fallbacks = find_columns(_columns_without_role(sheet, roles), _FALLBACKS)
     is_lacking = {
         "time": "time" not in roles and not is_numbered,
         "epoch": not roles.keys() & {"time", "epoch"} and usual.keys() & set(WITHIN_EPOCH),
     }
     # An untimed table is good for most designs, so a spare clock is taken only if it tells all rows apart.
-    for role in (role for role in is_lacking if is_lacking[role] and role in spare):
+    for role in (role for role in is_lacking if is_lacking[role] and role in fallbacks):
         settled = _with_recordings(
-            sheet, _with_shape(sheet, roles | {role: spare[role]}, usual), spare, target
+            sheet, _with_shape(sheet, roles | {role: fallbacks[role]}, usual), fallbacks, target
         )
-        if sheet.frame[spare[role]].notna().all() and not has_repeats(sheet, _row_keys(settled)):
+        if sheet.frame[fallbacks[role]].notna().all() and not has_repeats(sheet, _row_keys(settled)):
             return settled
-    settled = _with_recordings(sheet, _with_shape(sheet, roles, usual), spare, target)
+    settled = _with_recordings(sheet, _with_shape(sheet, roles, usual), fallbacks, target)
     is_unkeyed = not settled.keys() & {"time", "epoch", "value"} and not sheet.told.keys() & set(WITHIN_EPOCH)
     if is_unkeyed and settled.keys() & set(WITHIN_EPOCH) and has_repeats(sheet, _row_keys(settled)):
         warn("rows_taken_for_epochs", where=sheet.where, advice=advice(sheet, settled, told, "epoch"))

@@ -14,7 +14,7 @@ from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.clock import clock_seconds, parse_clock
 from indexsearch.io.sheets.columns import seconds_in
 from indexsearch.io.tables.column_roles import FEWEST_BINS
-from indexsearch.io.tables.names import frequency_in, is_logarithmic, is_power, is_relative
+from indexsearch.io.tables.names import at_site, frequency_in, is_logarithmic, is_power, is_relative
 from indexsearch.notes import Note, inform, warn
 from indexsearch.settings.extraction import Ranges
 
@@ -39,7 +39,8 @@ def _from_start(seconds: Array, recordings: NDArray[np.intp]) -> Array:
     return (seconds - pd.Series(seconds).groupby(recordings).transform("min").to_numpy()).round(6)
 
 
-def _counted(numbers: Array, name: str, recordings: NDArray[np.intp]) -> Array:
+def _numbers_as_seconds(numbers: Array, name: str, recordings: NDArray[np.intp]) -> Array:
+    """Convert numeric times to seconds. They may be ticks since 1970, or the days of Excel or MATLAB."""
     usual = float(np.median(numbers))
     if ticks := next((ticks for least, ticks in _FINE_TICKS if usual >= least), None):
         return (numbers / ticks).round(6)
@@ -51,17 +52,18 @@ def _counted(numbers: Array, name: str, recordings: NDArray[np.intp]) -> Array:
 
 
 def _past_midnight(clock: Array) -> Array:
-    """Give one recording's times of day their days: by the order of the rows, or by the longest pause."""
-    steps, ordered = np.diff(clock, prepend=clock[0]), np.unique(clock)
+    """Add whole days to one recording's times of day: by the order of the rows, or by the longest pause."""
+    steps = np.diff(clock, prepend=clock[0])
+    ordered = np.unique(clock)
     pauses = np.diff(ordered, prepend=ordered[-1] - DAY)
     runs_through = len(ordered) > 2 and pauses[0] <= 2 * np.median(pauses[1:])
     if (steps[steps < 0] < -DAY / 2).all() and ((steps < 0).any() or not runs_through):
         return clock + DAY * np.cumsum(steps < 0)
-    return clock + DAY * (clock < ordered[pauses.argmax()])
+    return np.where(clock < ordered[pauses.argmax()], clock + DAY, clock)
 
 
 def _days(texts: NDArray[np.object_], recordings: NDArray[np.intp]) -> Array | None:
-    """Give the dates before times of day. Day and month are in the order that keeps recordings shortest."""
+    """Return the dates before the times, in seconds. Day and month are read to keep recordings short."""
     codes, dates = pd.factorize(
         np.array([match[1] if (match := _DATE.match(text)) else "" for text in texts])
     )
@@ -73,7 +75,8 @@ def _days(texts: NDArray[np.object_], recordings: NDArray[np.intp]) -> Array | N
     return min(readings, key=np.sum, default=None)
 
 
-def _dated(sheet: Sheet, name: str, recordings: NDArray[np.intp]) -> Array:
+def _dates_as_seconds(sheet: Sheet, name: str, recordings: NDArray[np.intp]) -> Array:
+    """Convert a column of times of day, with or without dates, to seconds."""
     texts = sheet.filled_text("time")
     if re.match(r"\d{4}-\d\d-\d\d", texts[0]):
         stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
@@ -94,17 +97,18 @@ def _dated(sheet: Sheet, name: str, recordings: NDArray[np.intp]) -> Array:
 
 
 def seconds_of(sheet: Sheet, recordings: NDArray[np.intp]) -> Array:
-    """Give a table's times in seconds. Dates and times of day count from the first row of each recording."""
+    """Return a table's times in seconds. Dates and times of day count from the start of each recording."""
     name = sheet.columns["time"]
-    if (numbers := None if sheet.frame[name].dtype.kind == "M" else sheet.numbers_if_any(name)) is None:
-        return _from_start(_dated(sheet, name, recordings), recordings)
+    numbers = None if sheet.frame[name].dtype.kind == "M" else sheet.numbers_if_any(name)
+    if numbers is None:
+        return _from_start(_dates_as_seconds(sheet, name, recordings), recordings)
     if (unusable := ~np.isfinite(numbers)).any():
         raise sheet.fault(int(unusable.argmax()), "the time is missing. Fill it in or delete the row.")
-    return _counted(numbers, name, recordings)
+    return _numbers_as_seconds(numbers, name, recordings)
 
 
 def seconds_of_numbered(sheet: Sheet, step: float) -> Array:
-    """Give the starts of epochs that are counted from 1, or from 0 if the table has that number."""
+    """Return the starts of epochs that are counted from 1, or from 0 if the table has that number."""
     numbers = sheet.numbers("epoch")
     if (unusable := ~np.isfinite(numbers) | (numbers != numbers.round())).any():
         raise sheet.fault(
@@ -114,13 +118,13 @@ def seconds_of_numbered(sheet: Sheet, step: float) -> Array:
 
 
 def _is_even(frequencies: Array) -> bool:
-    """Tell whether bins are evenly spaced, apart from a gap such as that for the mains."""
+    """Say whether bins are evenly spaced, apart from a gap such as that for the mains."""
     steps = np.diff(frequencies)
     return bool(np.isclose(steps, np.median(steps), rtol=0.2).mean() >= 0.85)
 
 
 def _widths(frequencies: Array) -> Array:
-    """Give each bin half the way to each neighbour. In an even spectrum, a gap belongs to no bin."""
+    """Return the width of each bin: half way to each neighbour. In an even spectrum, a gap is in no bin."""
     steps = np.diff(frequencies)
     if _is_even(frequencies):
         steps = np.where(steps > 1.5 * np.median(steps), np.median(steps), steps)
@@ -135,8 +139,8 @@ def spectra_in(names: Collection[str], by_channel: bool, by_frequency: bool) -> 
     sites: dict[str, dict[str, tuple[float, bool]]] = defaultdict(dict)
     for name in names:
         feature, _, site = name.partition("@")
-        if found := frequency_in(feature):
-            sites[site][name] = found
+        if frequency := frequency_in(feature):
+            sites[site][name] = frequency
     spectra = {}
     for site, columns in sites.items():
         frequencies = np.sort([hertz for hertz, _ in columns.values()])
@@ -150,29 +154,32 @@ def spectra_in(names: Collection[str], by_channel: bool, by_frequency: bool) -> 
 
 
 def _powers(features: Features, spectra: Spectra) -> list[str]:
+    """List the features that are powers: bands, totals and the bins of spectra."""
     bins = {name for columns in spectra.values() for name in columns}
     return [name for name in features if name in bins or is_power(name)]
 
 
 def _is_negative(values: Array) -> bool:
+    """Say whether more than 2% of the values are negative."""
     return bool(np.count_nonzero(values < 0) * 50 > np.count_nonzero(np.isfinite(values)))
 
 
 def _is_narrow(values: Array) -> bool:
+    """Say whether values are as small, and vary as little, as the logarithms of powers do."""
     known = values[np.isfinite(values) & (values > 0)]
     is_small = len(known) >= _FEWEST_EPOCHS and known.min() > 0.5 and known.max() < _HIGHEST_LOGARITHM
     return bool(is_small and 0 < np.log(known).std() < _NARROW)
 
 
 def check_linear(features: Features, spectra: Spectra, where: str) -> None:
-    """Say if powers look like logarithms. Those of a spectrum cannot be summed, and are refused."""
+    """Warn if powers look like logarithms. A spectrum with negative values is refused."""
     powers = _powers(features, spectra)
     absolute = [name for name in powers if not is_relative(name)]
     narrow = [name for name in absolute[:200] if _is_narrow(features[name])]
     signs = {
         "negative_powers": [name for name in powers if _is_negative(features[name])],
         "logarithmic_names": [name for name in powers if is_logarithmic(name.partition("@")[0])],
-        "narrow_powers": narrow * (len(narrow) * 2 > len(absolute[:200])),
+        "narrow_powers": narrow if len(narrow) * 2 > len(absolute[:200]) else [],
     }
     if sign := next((sign for sign, names in signs.items() if names), None):
         note = Note("powers_look_logarithmic", where=where, columns=signs[sign], sign=Note(sign))
@@ -201,17 +208,18 @@ def as_linear(
 
 
 def with_bands(features: Features, spectra: Spectra, bands: Ranges, where: str) -> Features:
-    """Put in place of each spectrum the bands that it covers: the sum of density times the width of a bin."""
-    result, partial = dict(features), {}
+    """Replace each spectrum with the power of the bands that it covers: the sum of density × bin width."""
+    result = dict(features)
+    partial = {}
     for site, columns in spectra.items():
-        frequencies, densities = (
-            np.array([*columns.values()]),
-            np.array([result.pop(name) for name in columns]),
-        )
-        widths, before = _widths(frequencies), len(result)
+        frequencies = np.array([*columns.values()])
+        densities = np.array([result.pop(name) for name in columns])
+        widths = _widths(frequencies)
+        before = len(result)
         for band, (low, high) in bands.items():
             inside = (frequencies >= low - 1e-9) & (frequencies < high - 1e-9)
-            covered, name = widths[inside].sum(), band + f"@{site}" * bool(site)
+            covered = widths[inside].sum()
+            name = at_site(band, site)
             is_open = math.isinf(high) and inside.sum() > 1
             is_resolved = inside.any() and high - low >= 0.99 * widths[inside].max()
             if name not in result and is_resolved and (is_open or covered >= (high - low) / 2):
@@ -219,7 +227,7 @@ def with_bands(features: Features, spectra: Spectra, bands: Ranges, where: str) 
                 if not is_open and covered < 0.8 * (high - low):
                     first, last = frequencies[inside][[0, -1]]
                     partial[band] = Note("covered_part", band=band, low=first, high=last)
-        if len(result) == before and not any(band + f"@{site}" * bool(site) in result for band in bands):
+        if len(result) == before and not any(at_site(band, site) in result for band in bands):
             raise InputError(
                 f"{where} has a spectrum from {frequencies[0]:g} to {frequencies[-1]:g} Hz, which covers "
                 f"no band. Give your own, as in {option('bands', 'slow=0.1-1')}."

@@ -68,9 +68,8 @@ def _without_summaries(sheet: Sheet) -> Sheet:
     if "subject" not in sheet.columns:
         return sheet
     codes, subjects = sheet.coded("subject")
-    if not (
-        places := [place for place, name in enumerate(subjects) if name.casefold().rstrip(":") in _SUMMARIES]
-    ):
+    places = [place for place, name in enumerate(subjects) if name.casefold().rstrip(":") in _SUMMARIES]
+    if not places:
         return sheet
     return dataclasses.replace(
         sheet, frame=sheet.frame[~(np.isin(codes, places) & (sheet.text("state") == ""))]
@@ -87,7 +86,7 @@ def _states(sheet: Sheet, coding: str | None) -> NDArray[np.object_]:
 
 
 def _times(sheet: Sheet, problem: Problem) -> tuple[NDArray[np.float64], str | None]:
-    """Give the times, and the role that they come from; NaN and None if the table has none."""
+    """Return the times, and the role that they come from; NaN and None if the table has none."""
     roles, epoch = sheet.told, problem.extraction.epoch
     keys = [roles[role] for role in ("lab", "subject", "recording") if role in roles]
     if "time" in roles:
@@ -102,6 +101,7 @@ def _times(sheet: Sheet, problem: Problem) -> tuple[NDArray[np.float64], str | N
 
 
 def _features(sheet: Sheet, used: Collection[str | None]) -> tuple[Features, list[Exclusion]]:
+    """Return the columns that are features, and the reason for leaving out each other unused column."""
     features, excluded = {}, []
     for name in (name for name in sheet.frame.columns if name not in used):
         # A second column of labels or times, taken for a feature, would give the answer away.
@@ -121,6 +121,7 @@ def _features(sheet: Sheet, used: Collection[str | None]) -> tuple[Features, lis
 
 
 def _mentions(problem: Problem) -> Iterator[str]:
+    """Yield the texts in the settings that may name a column."""
     search, sets = problem.search, problem.evaluation.feature_sets.values()
     for names in (problem.extraction.features or (), search.require, search.forbid, search.start_from, *sets):
         yield from names
@@ -156,7 +157,7 @@ def _is_target(name: str, target: str | None) -> bool:
     return name.casefold() == (target or "").casefold()
 
 
-def _converted(
+def _convert_features(
     features: Features,
     sheet: Sheet,
     shape: Mapping[str, str],
@@ -164,8 +165,9 @@ def _converted(
     wanted: Collection[str],
     is_ours: bool,
 ) -> tuple[Features, dict[str, str]]:
-    """Give the features as linear powers under our names, and what became of each column."""
-    scale, is_wide = problem.reading.values, not shape.keys() & {"channel", "feature", "frequency"}
+    """Return the features as linear powers under our names, and the name that each column was read as."""
+    scale = problem.reading.values
+    is_wide = not shape.keys() & {"channel", "feature", "frequency"}
     names = standard_names(list(features), scale not in (None, "linear"))
     spectra = conversion.spectra_in(names.values(), "channel" in shape, "frequency" in shape)
     bins = {name for columns in spectra.values() for name in columns}
@@ -185,7 +187,7 @@ def _converted(
 
 
 def _provenance(origins: Sequence[Path] | pd.DataFrame, features: list[str]) -> Any:
-    """Give the record of how a table's features were computed, if all its files have the same."""
+    """Return the record of how a table's features were computed, if all its files have the same one."""
     if isinstance(origins, pd.DataFrame):
         return copy.deepcopy(origins.attrs.get(ATTRS_KEY))
     first, *others = (read_sidecar(origin, features) for origin in origins)
@@ -204,10 +206,12 @@ def _facts(
 
 
 def _ranks(names: NDArray[np.object_]) -> NDArray[np.int64]:
+    """Return the rank of each name in natural order."""
     return np.asarray(pd.Categorical(names, categories=sorted(set(names), key=natural_key)).codes, np.int64)
 
 
 def _in_order(table: pd.DataFrame, sheet: Sheet, told: Mapping[str, str]) -> pd.DataFrame:
+    """Sort the rows by subject, recording and time, and refuse duplicates."""
     subjects, recordings, times = (table[key].to_numpy() for key in KEY_COLUMNS[:3])
     if (repeated := table.duplicated(list(KEY_COLUMNS[:3])).to_numpy()).any():
         row = int(repeated.argmax())
@@ -233,11 +237,12 @@ def _roles_by_column(headers: Sequence[str], roles: Mapping[str, str]) -> dict[s
 def read_table(
     sheet: Sheet, origin: Sequence[Path] | pd.DataFrame, problem: Problem, wanted: Collection[str] = ()
 ) -> Source:
-    """Give a feature table in its one form, from the sheet of some files or of a DataFrame.
+    """Read the sheet of some files or of a DataFrame as a feature table in the standard form.
 
     Any `wanted` columns keep their names.
     """
-    reading, target, headers = problem.reading, problem.study.target, list(sheet.frame.columns)
+    reading, target = problem.reading, problem.study.target
+    headers = list(sheet.frame.columns)
     sheet.require("a feature table")
     sheet = _without_summaries(with_told_roles(with_absolute_powers(sheet), reading.roles))
     sheet.require("a feature table")
@@ -246,14 +251,17 @@ def read_table(
     sheet, unused = one_row_an_epoch(sheet.with_roles(roles), reading.roles, target)
 
     subjects, recordings = sheet.subjects(), sheet.text("recording")
-    subjects, labs = (subjects, {}) if reading.labs is False else people_by_lab(sheet, subjects)
-    recordings, (times, clock) = np.where(recordings == "", subjects, recordings), _times(sheet, problem)
+    labs: dict[str, str] = {}
+    if reading.labs is not False:
+        subjects, labs = people_by_lab(sheet, subjects)
+    recordings = np.where(recordings == "", subjects, recordings)
+    times, clock = _times(sheet, problem)
     keys = (subjects, recordings, times, _states(sheet, reading.stage_coding))
-    idle = {"time", "epoch", "lab"} - {clock, "lab" if labs else None}
-    used = {role: name for role, name in roles.items() if role not in idle}
+    unused_roles = {"time", "epoch", "lab"} - {clock, "lab" if labs else None}
+    used = {role: name for role, name in roles.items() if role not in unused_roles}
     features, excluded = _features(sheet, [sheet.part, *used.values(), *_roles_by_column(headers, used)])
     provenance = _provenance(origin, list(features))
-    features, read_as = _converted(features, sheet, roles, problem, wanted, provenance is not None)
+    features, read_as = _convert_features(features, sheet, roles, problem, wanted, provenance is not None)
 
     table = pd.DataFrame(dict(zip(KEY_COLUMNS, keys, strict=True)) | features)
     # With no time to join on, results must come back in the table's own order.
@@ -261,10 +269,10 @@ def read_table(
     if provenance is not None:
         table.attrs[ATTRS_KEY] = provenance
     left_out = tuple(each for each in (*unused, *excluded) if not _is_target(each.name, target))
-    fates = {each.name: "left out" for each in left_out} | _roles_by_column(headers, roles)
+    column_roles = {each.name: "left out" for each in left_out} | _roles_by_column(headers, roles)
     if sheet.part:
-        fates.setdefault(sheet.part, "left out" if roles["subject"] in headers else "subject")
-    described = (ColumnRole(name, fates.get(name, "value"), read_as.get(name)) for name in headers)
+        column_roles.setdefault(sheet.part, "left out" if roles["subject"] in headers else "subject")
+    described = (ColumnRole(name, column_roles.get(name, "value"), read_as.get(name)) for name in headers)
     return Source((), table, left_out, labs, _facts(sheet, subjects, excluded, target), tuple(described))
 
 

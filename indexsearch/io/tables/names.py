@@ -33,15 +33,22 @@ _FREQUENCY = re.compile(
 )
 
 
+def at_site(feature: str, site: str) -> str:
+    """Return the column name ``feature@site``, or only the feature if the site is empty."""
+    return f"{feature}@{site}" if site else feature
+
+
 def _words(text: str) -> list[str]:
-    """Split a feature's name. Of a unit in brackets at its end, only a sign of logarithms counts."""
-    bracket = _BRACKETS.search(text := _RANGE.sub("", text[:_LONGEST]))
+    """Split a feature's name into words. Of a unit in brackets, only words such as dB or % are kept."""
+    text = _RANGE.sub("", text[:_LONGEST])
+    bracket = _BRACKETS.search(text)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", _BRACKETS.sub("", text)).casefold().translate(_GREEK)
     unit = _WORD.findall(bracket[1].casefold().replace("%", " pct ")) if bracket else []
     return _WORD.findall(spaced) + [word for word in unit if word in _LOGARITHMIC | _RELATIVE]
 
 
 def _core(text: str) -> str:
+    """Return a feature's name without words such as ``power``, ``rel`` and ``dB``."""
     return "_".join(word for word in _words(text) if word not in _FILLER | _RELATIVE | _LOGARITHMIC)
 
 
@@ -68,7 +75,7 @@ def is_power(column: str) -> bool:
 
 
 def frequency_in(feature: str) -> tuple[float, bool] | None:
-    """Give the Hz in a name such as ``0.5 Hz`` or R's ``X0.5``, and whether the name says that it is one."""
+    """Return the Hz in a name such as ``0.5 Hz`` or R's ``X0.5``, and whether the name says they are Hz."""
     if not (match := _FREQUENCY.fullmatch(feature)):
         return None
     ends = [float(re.sub("[,_p]", ".", end.lower())) for end in match.group(2, 3) if end]
@@ -84,13 +91,15 @@ def is_electrode(label: str) -> bool:
 
 
 def _standard_feature(text: str, was_logarithmic: bool) -> str:
+    """Return the standard spelling of a band's power, and any other name unchanged."""
     if not is_band(text) or (is_logarithmic(text) and not was_logarithmic):
         return text
-    return "rel_" * is_relative(text) + re.sub(r"_(?=\d)", "", _core(text))
+    band = re.sub(r"_(?=\d)", "", _core(text))
+    return f"rel_{band}" if is_relative(text) else band
 
 
 def _split_site(name: str) -> tuple[str, str] | None:
-    """Take the one electrode or derivation out of a name such as ``POW.F3.Theta`` or ``theta_C3-M2``."""
+    """Split a name such as ``POW.F3.Theta`` or ``theta_C3-M2`` into feature and site; None without one."""
     if match := _RUN_TOGETHER.fullmatch(name):
         name = "_".join(filter(None, match.groups()))
     words = list(_WORD.finditer(name))
@@ -105,9 +114,8 @@ def _split_site(name: str) -> tuple[str, str] | None:
             last = following
     if words[sites[-1]].start() > last.start():
         return None
-    rest = "_".join(
-        filter(None, (side.strip(" _.-:/") for side in (name[: first.start()], name[last.end() :])))
-    )
+    around = name[: first.start()], name[last.end() :]
+    rest = "_".join(filter(None, (part.strip(" _.-:/") for part in around)))
     rest = re.sub(r"(?i)^(?:eeg|raw)(?:[ _.]+|$)|\(\s*_\s*\)|\[\s*_\s*\]", "", rest).strip()
     site = canonical_channel(first[0] if last is first else f"{first[0]}-{last[0]}")
     return (rest, site) if _WORD.search(_BRACKETS.sub("", rest)) else None
@@ -122,14 +130,13 @@ def standard_name(name: str, was_logarithmic: bool = False) -> str:
         site = usual if usual.casefold() == site.casefold() else site
     elif len(name) <= _LONGEST and (parts := _split_site(name)):
         feature, site = parts
-        feature = (
-            feature if is_band(feature) or frequency_in(feature) else re.sub(r"\W+", "_", feature).strip("_")
-        )
-    return _standard_feature(feature, was_logarithmic) + f"@{site}" * bool(site) if feature else name
+        if not (is_band(feature) or frequency_in(feature)):
+            feature = re.sub(r"\W+", "_", feature).strip("_")
+    return at_site(_standard_feature(feature, was_logarithmic), site) if feature else name
 
 
 def column_key(name: str) -> str:
-    """Give what all the spellings of one column have in common."""
+    """Return a key that is the same for all spellings of one column."""
     feature, _, site = standard_name(name).partition("@")
     return f"{feature}@{scalp_site(site) or site}".casefold()
 
@@ -145,10 +152,10 @@ def standard_names(names: list[str], was_logarithmic: bool) -> dict[str, str]:
     new = {name: standard_name(name, was_logarithmic) for name in names}
     parts = {name: new[name].partition("@")[::2] for name in names}
     with_bands = {site for feature, site in parts.values() if is_band(feature)}
-    features, uses = Counter(feature for feature, _ in parts.values()), Counter(new.values())
-    return {
-        name: new[name]
-        if uses[new[name]] == 1 and ("@" in name or site in with_bands or features[feature] > 1)
-        else name
-        for name, (feature, site) in parts.items()
-    }
+    features = Counter(feature for feature, _ in parts.values())
+    uses = Counter(new.values())
+    result = {}
+    for name, (feature, site) in parts.items():
+        is_plausible = "@" in name or site in with_bands or features[feature] > 1
+        result[name] = new[name] if is_plausible and uses[new[name]] == 1 else name
+    return result

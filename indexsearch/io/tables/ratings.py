@@ -1,4 +1,4 @@
-"""Ratings over time, such as PERCLOS or Karolinska scores, and laying them on epochs."""
+"""Ratings over time, such as PERCLOS or Karolinska scores, and their values at epochs."""
 
 import os
 from collections.abc import Sequence
@@ -20,16 +20,16 @@ _GAP_RATIO = 2.5
 
 
 def target_column(table: pd.DataFrame, target: str | None) -> str | None:
-    """Give the table's own spelling of the target, if it has that column."""
+    """Return the table's own spelling of the target, if it has that column."""
     spellings = {str(name).casefold(): str(name) for name in table}
     return target if target in table else spellings.get((target or "").casefold())
 
 
 def value_column(sheet: Sheet, target: str | None) -> str:
-    """Find the target in a file that is given for it."""
+    """Return the column that holds the target, in a file that is given for the target."""
     others = [name for name in sheet.frame if meaning(name) in (None, "state")]
-    if found := target_column(sheet.frame, target):
-        return found
+    if column := target_column(sheet.frame, target):
+        return column
     if len(others) == 1 and (target is None or others[0].casefold() in ("value", "rating", "score")):
         return others[0]
     if target:
@@ -57,8 +57,10 @@ def read_ratings(path: Path, target: str | None) -> pd.DataFrame:
     """
     sheet = read_target_file(path, target)
     clock = "onset" if "onset" in sheet.columns and "time" not in sheet.columns else "time"
-    sheet.require("a table of ratings", *([] if sheet.columns.keys() & {"subject", "recording"} else [clock]))
-    values = sheet.numbers_if_any(name := value_column(sheet, target))
+    required = [] if sheet.columns.keys() & {"subject", "recording"} else [clock]
+    sheet.require("a table of ratings", *required)
+    name = value_column(sheet, target)
+    values = sheet.numbers_if_any(name)
     if values is None:
         raise InputError(f"The column {name} of {sheet.where} does not hold numbers.")
     seconds = {
@@ -108,7 +110,7 @@ def _beside(manifest: Path, cell: str) -> Path:
 
 
 def on_epochs(ratings: pd.DataFrame, middles: Array) -> Array:
-    """Give the rating at the middle of each epoch of one recording; NaN where there is none.
+    """Return the rating at the middle of each epoch of one recording; NaN where there is none.
 
     A rating with a duration holds for that long. Others are joined by straight lines, and the first and last
     of a series hold for half the usual interval beyond it.
@@ -121,7 +123,8 @@ def on_epochs(ratings: pd.DataFrame, middles: Array) -> Array:
         return np.where(
             (middles >= times[before]) & (middles < (times + durations)[before]), values[before], np.nan
         )
-    after, usual = (before + 1).clip(max=len(times) - 1), np.median(np.diff(times)) if len(times) > 1 else 0
+    after = (before + 1).clip(max=len(times) - 1)
+    usual = np.median(np.diff(times)) if len(times) > 1 else 0
     is_joined = (
         (times[before] <= middles)
         & (middles < times[after])

@@ -14,7 +14,14 @@ from indexsearch.io.recording import Exclusion
 from indexsearch.io.sheets import Sheet
 from indexsearch.io.sheets.columns import folded, meaning
 from indexsearch.io.tables.column_roles import WITHIN_EPOCH, advice, epoch_keys, row_numbers
-from indexsearch.io.tables.names import frequency_in, is_band, is_electrode, is_logarithmic, is_relative
+from indexsearch.io.tables.names import (
+    at_site,
+    frequency_in,
+    is_band,
+    is_electrode,
+    is_logarithmic,
+    is_relative,
+)
 from indexsearch.notes import inform, warn
 
 Array = NDArray[np.float64]
@@ -35,7 +42,8 @@ def joined(parts: Mapping[str, Sheet], where: str, kind: str) -> Sheet:
     rows: Counter[frozenset[str]] = Counter()
     for name, part in parts.items():
         rows[layouts[name]] += len(part.frame)
-    usual, keys = rows.most_common(1)[0][0], {"subject", "time", "epoch"}
+    usual = rows.most_common(1)[0][0]
+    keys = {"subject", "time", "epoch"}
     own = {key for key in usual if not meaning(key)}
     alike = [
         name
@@ -46,7 +54,8 @@ def joined(parts: Mapping[str, Sheet], where: str, kind: str) -> Sheet:
         warn("unlike_parts_left_out", where=where, names=others, kind=kind, usual=alike[0])
     spelling: dict[str, str] = {}
     frames = []
-    kind += " name" * any(kind in layouts[name] for name in alike)
+    if any(kind in layouts[name] for name in alike):
+        kind += " name"
     for name in alike:
         frame = parts[name].frame
         if len(layouts[name]) == frame.shape[1]:
@@ -89,14 +98,15 @@ def with_absolute_powers(sheet: Sheet) -> Sheet:
 
 
 def _labels(sheet: Sheet, role: str, rows: NDArray[np.intp]) -> list[str]:
-    """Spell the channel, frequency or feature of some rows."""
+    """Return the channel, frequency or feature of some rows, with one spelling for each."""
     if role not in sheet.columns:
         return [""] * len(rows)
     few = dataclasses.replace(sheet, frame=sheet.frame.iloc[rows])
     spellings: dict[str, str] = {}
     texts = [spellings.setdefault(text.casefold(), text) for text in few.filled_text(role)]
     if role == "frequency":
-        return [f"{text} Hz" if (found := frequency_in(text)) and not found[1] else text for text in texts]
+        parsed = zip(texts, map(frequency_in, texts), strict=True)
+        return [f"{text} Hz" if frequency and not frequency[1] else text for text, frequency in parsed]
     if role == "channel":
         usual = {text: canonical_channel(text) if is_electrode(text) else text for text in texts}
         uses = Counter(usual.values())
@@ -112,14 +122,15 @@ def _name(column: str, is_value: bool, channel: str, frequency: str, feature: st
     if not (is_value or channel):
         return f"{what}@{canonical_channel(column)}"
     if is_band(what):
-        what = (
-            "rel_" * (is_relative(column) and not is_relative(what)) + what + "_dB" * is_logarithmic(column)
-        )
-    return what + f"@{channel}" * bool(channel)
+        if is_relative(column) and not is_relative(what):
+            what = f"rel_{what}"
+        if is_logarithmic(column):
+            what += "_dB"
+    return at_site(what, channel)
 
 
-def _firsts(numbers: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Give the first row of each number, where they come in the order of their first rows."""
+def _first_rows(numbers: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Return the first row of each group. The groups must be numbered in the order of their first rows."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
 
 
@@ -130,19 +141,25 @@ def _is_counter(values: Array) -> bool:
 def _one_for_each(
     sheet: Sheet, name: str, groups: NDArray[np.intp]
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Give a row of each group, with a value in this column if any has; and the rows with another value."""
-    column, rows = sheet.frame[name], _firsts(groups)
+    """Return one row of each group, with a value in this column if any has, and the rows that differ."""
+    column, rows = sheet.frame[name], _first_rows(groups)
     values = column.to_numpy() if column.dtype == np.float64 else sheet.coded(name)[0]
     filled = np.flatnonzero(column.notna().to_numpy())
     rows[groups[filled]] = filled
     return rows, filled[values[filled] != values[rows[groups[filled]]]]
 
 
-def _sorted_columns(
+def _classify_columns(
     sheet: Sheet, epochs: NDArray[np.intp], target: str
 ) -> tuple[dict[str, Array], dict[str, NDArray[np.intp]], list[Exclusion]]:
-    """Give the numbers that differ within epochs; the rows to take of other columns; and those left out."""
-    roles, firsts, excluded = sheet.told, _firsts(epochs), []
+    """Sort the columns of a long table by what becomes of them.
+
+    Returns the values of those that differ within epochs, the rows to keep of those that do not, and the
+    columns that are left out.
+    """
+    roles = sheet.told
+    firsts = _first_rows(epochs)
+    excluded = []
     spread = {roles["value"]: sheet.numbers("value")} if "value" in roles else {}
     kept = dict.fromkeys(epoch_keys(roles), firsts)
     within = [roles[role] for role in WITHIN_EPOCH if role in roles]
@@ -178,13 +195,15 @@ def one_row_an_epoch(
     if not within:
         return sheet, []
     epochs, slots = row_numbers(sheet, epoch_keys(roles)), row_numbers(sheet, within)
-    firsts = _firsts(epochs)
-    labels = list(zip(*(_labels(sheet, role, _firsts(slots)) for role in WITHIN_EPOCH), strict=True))
+    firsts = _first_rows(epochs)
+    labels = list(zip(*(_labels(sheet, role, _first_rows(slots)) for role in WITHIN_EPOCH), strict=True))
     # Two spellings of one channel, as from two recorders, are one.
     numbers = {label: place for place, label in enumerate(dict.fromkeys(labels))}
-    slots, labels = np.array([numbers[label] for label in labels])[slots], list(numbers)
+    slots = np.array([numbers[label] for label in labels])[slots]
+    labels = list(numbers)
     _refuse_sparse(sheet.where, len(firsts), len(labels), len(epochs))
-    cells, is_taken = slots * len(firsts) + epochs, np.zeros(len(labels) * len(firsts), bool)
+    cells = slots * len(firsts) + epochs
+    is_taken = np.zeros(len(labels) * len(firsts), bool)
     is_taken[cells] = True
     if np.count_nonzero(is_taken) < len(cells):
         lacking = "recording" if roles.keys() & {"time", "epoch"} else "epoch"
@@ -193,7 +212,7 @@ def one_row_an_epoch(
             f"an earlier row has the same {listing([*epoch_keys(roles), *within])}. Delete duplicate rows, "
             f"or name the column that tells them apart. {advice(sheet, roles, told, lacking)}",
         )
-    spread, kept, excluded = _sorted_columns(sheet, epochs, (target or "").casefold())
+    spread, kept, excluded = _classify_columns(sheet, epochs, (target or "").casefold())
     is_long = bool(roles.keys() & {"feature", "frequency"})
     has_sites = is_long and "channel" not in roles and "value" not in roles and any(map(is_electrode, spread))
     if is_long and len(spread) > 1 and not has_sites:

@@ -23,7 +23,8 @@ def _beside(table: Path) -> Path:
 def replacing_sidecar(table: Path, provenance: dict[str, Any] | None, features: list[str]) -> Iterator[None]:
     """Around the writing of a table, replace or remove its sidecar.
 
-    The old one goes first and the new one comes last, so that no crash leaves a table with another's.
+    The old sidecar is removed first and the new one is written last, so that a crash never leaves a table
+    with the sidecar of another.
     """
     path = _beside(table)
     content = {"format_version": FORMAT_VERSION, "features": features, "provenance": provenance}
@@ -46,7 +47,7 @@ def replacing_sidecar(table: Path, provenance: dict[str, Any] | None, features: 
 
 
 def read_sidecar(table: Path, features: list[str]) -> dict[str, Any] | None:
-    """Give what a table's sidecar says, if it has one that describes all of its features."""
+    """Return what a table's sidecar says, if it has one that describes all of its features."""
     path = _beside(table)
     if not path.is_file():
         return None

@@ -33,7 +33,7 @@ def positions_of(columns: Iterable[str], stored: Mapping[str, Place]) -> dict[st
 def channels_of(table: pd.DataFrame) -> list[Channel]:
     """Describe a table's sites as channels."""
     stored = {}
-    # A damaged note is left for its reader to refuse.
+    # Damaged provenance is refused later, by the code that reads it.
     with contextlib.suppress(TypeError, KeyError, ValueError):
         stored = ExtractionSettings(positions=table.attrs[ATTRS_KEY]["extraction"]["positions"]).positions
     places = positions_of(table.columns, stored)
@@ -44,7 +44,7 @@ def channels_of(table: pd.DataFrame) -> list[Channel]:
 
 
 def missing_sites(needed: Iterable[str], columns: Iterable[str], offer: str = "") -> str | None:
-    """Say which sites of the needed columns a table lacks, and what to do; None if it has them all."""
+    """Return a message that names the needed sites that a table lacks; None if it has them all."""
     present = sites_of(columns)
     missing = [site for site in sites_of(needed) if site not in present]
     if not missing or not present:
@@ -60,6 +60,8 @@ def _in_column(column: str, names: Mapping[str, str]) -> str:
 
 
 def _in_settings(extraction: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    """Rename sites in the stored extraction settings of a table."""
+
     def site(text: str) -> str:
         return "~".join(names.get(part, part) for part in text.split("~"))
 
@@ -78,17 +80,17 @@ def _in_settings(extraction: dict[str, Any], names: Mapping[str, str]) -> dict[s
 
 
 def with_renamed_sites(table: pd.DataFrame, rename: Mapping[str, str], where: str) -> pd.DataFrame:
-    """Rename sites in the columns, and in the note of how they were computed."""
+    """Apply the setting `rename` to a table's columns, and to the record of how they were computed."""
     sites = sites_of(table.columns)
     changes = new_labels(channels_of(table), rename, where)
     return with_sites_called(table, {sites[place]: new for place, new in changes.items()})
 
 
 def with_sites_called(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
-    """Rename sites that are spelled exactly as the table does."""
+    """Rename sites, where the keys of `names` are spelled exactly as in the table."""
     renamed = table.rename(columns=lambda column: _in_column(column, names))
     provenance: Any = table.attrs.get(ATTRS_KEY)
-    # A damaged note is left for its reader to refuse.
+    # Damaged provenance is refused later, by the code that reads it.
     with contextlib.suppress(TypeError, KeyError, AttributeError):
         renamed.attrs[ATTRS_KEY] = {**provenance, "extraction": _in_settings(provenance["extraction"], names)}
     return renamed

@@ -96,8 +96,8 @@ def test_mne_annotations_lie_where_mne_lays_them(tmp_path, suffix, lead):
     notes.save(path := tmp_path / f"a-annot.{suffix}", verbose="error")
     raw = mne.io.RawArray(np.ones((1, 12_000)), mne.create_info(["C3"], 100, "eeg"), verbose="error")
     raw.set_meas_date(BEGAN)
-    laid = raw.copy().set_annotations(notes).annotations
-    expected = tuple(zip(laid.onset, laid.onset + laid.duration, laid.description, strict=True))
+    placed = raw.copy().set_annotations(notes).annotations
+    expected = tuple(zip(placed.onset, placed.onset + placed.duration, placed.description, strict=True))
     assert only(raw, hypnogram=path).intervals == expected
 
 

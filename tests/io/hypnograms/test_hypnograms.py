@@ -38,7 +38,7 @@ NSRR = nsrr(
 
 @pytest.fixture
 def scored(tmp_path):
-    """Give the intervals that a hypnogram lays on two minutes recorded from 23:59:00."""
+    """Return the intervals of a hypnogram for two minutes recorded from 23:59:00."""
     recording = write_edf(tmp_path / "night.edf", start="23:59:00")
     return lambda name, content, **reading: (
         only(recording, hypnogram=write(tmp_path / name, content), **reading).intervals

@@ -59,7 +59,7 @@ def test_of_two_arrays_the_user_chooses_and_the_cache_keeps_them_apart(tmp_path,
     np.testing.assert_allclose(raw, 4 * clean)
 
 
-def test_an_axis_that_is_in_doubt_is_asked_for(tmp_path):
+def test_an_ambiguous_axis_is_asked_for(tmp_path):
     path = save(tmp_path / "a.npz", x=EPOCHS, fs=100, y=np.array(["rest", "task"] * 5))
     with pytest.raises(InputError, match="`channel_axis=0` for 10 channels or `channel_axis=1` for 2"):
         only(path)

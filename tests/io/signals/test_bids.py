@@ -45,7 +45,7 @@ def test_the_table_of_channels_decides_types_and_status(tmp_path):
         ("Oz|EEG", "channel_rows_unused", {"names": ["Oz"]}),
     ],
 )
-def test_a_doubtful_row_is_pointed_out(tmp_path, row, code, values):
+def test_a_suspect_row_is_pointed_out(tmp_path, row, code, values):
     with warns(code) as warned:
         only(dataset(tmp_path, ["C3", "ECG"], channels=f"name|type\n{row}\n"))
     assert warned[code].values.items() >= values.items()

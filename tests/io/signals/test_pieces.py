@@ -1,4 +1,4 @@
-"""Epochs are laid inside each trial and each piece, and people come from the metadata."""
+"""Epochs are cut inside each trial and each piece, and people come from the metadata."""
 
 import mne
 import numpy as np

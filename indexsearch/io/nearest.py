@@ -22,6 +22,8 @@ class Needs(NamedTuple):
 
     places: Mapping[str, Place | None]
     """The position of each needed channel, by name, as in `Channel.place`."""
+    end_places: Mapping[str, Place | None]
+    """The same for each electrode of a bipolar channel, which a cap may hold as a channel of its own."""
     is_rereferenced: bool = False
     """True if the signal gets a new reference, so that a site can be derived from bipolar channels."""
     is_certain: bool = True
@@ -41,17 +43,29 @@ class Needs(NamedTuple):
             if scalp_site(name) or name in settings.positions
         ]
         names = [*members, *references, *(settings.ica_channels or ())]
+        ends = [end for name in names for end in canonical_channel(name).split("-")]
         # Files of earlier releases hold no positions, but a name such as B7 shows their kind of cap.
         is_numbered = not settings.positions and any(
             is_bank_label(name) and not scalp_site(name) and not is_ear(name) and name[0] not in "eE"
-            for name in (*names, *(settings.channels or ()), *(settings.average_channels or ()))
+            for name in (*ends, *(settings.channels or ()), *(settings.average_channels or ()))
         )
-        places = {
-            name: settings.positions.get(name, () if is_numbered and is_bank_label(name) else None)
-            for name in names
-        }
-        is_certain = are_stored or is_numbered or not all(map(is_bank_label, names))
-        return cls(places, is_rereferenced=bool(settings.reference), is_certain=is_certain)
+
+        def place_of(name: str) -> Place | None:
+            if name not in settings.positions:
+                name = canonical_channel(name)  # C3-A1 lies at C3
+            return settings.positions.get(name, () if is_numbered and is_bank_label(name) else None)
+
+        written = [end for name in names for end in name.split("-")]
+        return cls(
+            places={name: place_of(name) for name in names},
+            end_places={end: place_of(end) for end in ends},
+            is_rereferenced=bool(settings.reference),
+            is_certain=are_stored or is_numbered or not all(map(is_bank_label, written)),
+        )
+
+    def place(self, name: str) -> Place | None:
+        """Return the position of a needed channel, or of one electrode of a needed bipolar channel."""
+        return self.places.get(name, self.end_places.get(name))
 
 
 class Choice(NamedTuple):
@@ -107,21 +121,28 @@ def _compare(
     absent: list[str] = []
     elsewhere: list[str] = []
     used: set[str] = set()
-    for name, place in needs.places.items():
+
+    def is_elsewhere(name: str, channel: Channel | None) -> bool:
+        if channel is None or _key(name) in renamed:
+            return False
+        return _is_elsewhere(needs.place(name), channel, has_sites)
+
+    for name in needs.places:
         parts = canonical_channel(name).split("-")
         is_bipolar = len(parts) > 1
         if match := present.get(_key(name)) or present.get(plain_label(name)):
-            if _key(name) not in renamed and _is_elsewhere(place, match, has_sites):
+            if is_elsewhere(name, match):
                 elsewhere.append(name)
             else:
                 used.add(_key(match.name))
         elif can_derive and (needs.is_rereferenced or (is_bipolar and can_subtract)):
             absent += [part for part in parts if _key(part) not in electrodes]
-            keys = set(map(_key, parts))
+            elsewhere += [part for part in parts if is_elsewhere(part, present.get(_key(part)))]
+            keys = {_key(part) for part in parts if part not in elsewhere}
             used |= {_key(channel.name) for channel in eeg if _key(channel.name.partition("-")[0]) in keys}
         else:
             absent.append(name)
-    return list(dict.fromkeys(absent)), elsewhere, used
+    return list(dict.fromkeys(absent)), list(dict.fromkeys(elsewhere)), used
 
 
 def _closest(wanted: Mapping[str, Place | None], free: Sequence[Channel]) -> dict[str, tuple[str, float]]:
@@ -161,7 +182,7 @@ class Chooser:
         if elsewhere and not (self._needs.is_certain or self._takes_nearest):
             self._notes["numbers_of_a_cap", tuple(elsewhere)].append(where)
             elsewhere = []
-        wanted = {name: self._needs.places.get(name) for name in (*absent, *elsewhere)}
+        wanted = {name: self._needs.place(name) for name in (*absent, *elsewhere)}
         if not wanted:
             return Choice({}, "")
         free = [channel for channel in channels if channel.kind == "eeg" and _key(channel.name) not in used]
@@ -193,7 +214,7 @@ class Chooser:
 
         def with_new_name(channel: Channel) -> Channel:
             if name := taken.get(channel.name):
-                return dataclasses.replace(channel, name=name, place=self._needs.places.get(name))
+                return dataclasses.replace(channel, name=name, place=self._needs.place(name))
             is_displaced = channel.name in taken.values()
             return (
                 dataclasses.replace(channel, name=displaced_name(channel.name)) if is_displaced else channel

@@ -127,6 +127,31 @@ def test_biosemis_c3_is_not_taken_for_the_site(as_table):
     assert not np.allclose(values(index, source, rename="C3=C3"), expected)
 
 
+def test_both_electrodes_of_a_derivation_must_be_of_the_right_kind_of_cap():
+    source = biosemi().pick(["A1", "A5", "B22", "C3", "C4", "D19"])
+    index = Index("alpha@C3-C4", FOUND_ON_10_20)
+    with pytest.raises(InputError, match=r"another kind of cap.*D19 for C3.*B22 for C4"):
+        values(index, source)
+    with warns("nearest_taken"):
+        taken = values(index, source, rename="nearest")
+    np.testing.assert_allclose(taken, values(index, source, rename="D19=C3,B22=C4"))
+    with warns("numbers_of_a_cap"):
+        values("alpha@C3-C4", source)
+
+    own = Index("alpha@C3-C4", settings_of(indexsearch.extract(source, features="alpha", channels="C3-C4")))
+    assert np.isfinite(values(own, source)).all()
+    with pytest.raises(InputError, match="another kind of cap"):
+        values(own, raw(["C3", "C4", "Cz", "Fpz"]))
+
+
+def test_a_derivation_to_a1_applies_to_the_numbered_cap_that_it_was_found_on():
+    source = biosemi().pick(["A1", "A5", "C3"])
+    settings = settings_of(indexsearch.extract(source, features="alpha", channels="C3-A1"))
+    with warns("numbers_of_a_cap"):
+        expected = values("alpha@A1-C3", source)
+    np.testing.assert_allclose(values(Index("alpha@C3-A1", settings), source), expected)
+
+
 def test_a_typed_formula_takes_the_caps_own_c3_with_a_warning():
     with warns("numbers_of_a_cap"):
         assert np.isfinite(values("alpha@C3 / theta@C3", biosemi(with_montage=False))).all()

@@ -112,7 +112,22 @@ class IndexClassifier(ClassifierMixin, SearchingEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, groups: Any = None, times: Any = None) -> "IndexClassifier":
-        """Search for the formulas, and fit the logistic model. See `IndexSearch.fit` for the arguments."""
+        """Search for the formulas, and fit the logistic model.
+
+        Parameters
+        ----------
+        X
+            Trials, or feature columns.
+        y
+            Each row's class.
+        groups, times
+            Each row's person, and its time in seconds, as for `IndexSearch.fit`.
+
+        Returns
+        -------
+        IndexClassifier
+            This estimator, fitted.
+        """
         labels = column_or_1d(y, warn=True)
         assert_all_finite(labels, input_name="y")
         check_classification_targets(labels)
@@ -124,13 +139,14 @@ class IndexClassifier(ClassifierMixin, SearchingEstimator):
         else:
             if self.problem is not None:
                 warn("no_effect", setting="problem", job="IndexClassifier(index=...)")
-            rows = self._take(
+            rows = self._use_indices(
                 self.index, X, {name: value for name, value in self._settings().items() if name != "seed"}
             )
         values = self._values(self.indices_, rows)
         check_consistent_length(values, labels)
         self._log_floors = log_floors(np.where(values == 0, np.nan, values))
-        is_known = has_value(inputs := logged(values, self._log_floors))
+        inputs = logged(values, self._log_floors)
+        is_known = has_value(inputs)
         if len(classes) < 2:
             raise InputError(f"y has only 1 class, {listing(classes)}. A classifier needs two or more.")
         if lacking := np.delete(classes, np.unique(codes[is_known])).tolist():
@@ -144,7 +160,9 @@ class IndexClassifier(ClassifierMixin, SearchingEstimator):
         )
         self.coef_ = logistic.coef_ / np.where(standardise.spreads > 0, standardise.spreads, np.inf)
         self.intercept_ = logistic.intercept_ - self.coef_ @ standardise.means
-        self.classes_, self._means, self._shares = classes, standardise.means, np.bincount(codes) / len(codes)
+        self.classes_ = classes
+        self._means = standardise.means
+        self._shares = np.bincount(codes) / len(codes)
         return self
 
     def _class_scores(self, X: Any) -> Array:
@@ -152,23 +170,58 @@ class IndexClassifier(ClassifierMixin, SearchingEstimator):
         check_is_fitted(self, "classes_")
         inputs = logged(self._values(self.indices_, self._rows(X, reset=False)), self._log_floors)
         scores = np.where(np.isnan(inputs), self._means, inputs) @ self.coef_.T + self.intercept_
-        scores = np.column_stack([np.zeros(len(scores)), scores]) if len(self.classes_) == 2 else scores
-        if (is_empty := ~has_value(inputs)).any():
+        if len(self.classes_) == 2:
+            scores = np.column_stack([np.zeros(len(scores)), scores])
+        is_empty = ~has_value(inputs)
+        if is_empty.any():
             warn("rows_without_index", rows=is_empty.sum(), total=len(inputs))
             scores[is_empty] = np.log(self._shares)
         return scores
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
-        """Return the log odds of the second of two classes or, with more, a score for each class."""
+        """Return the log odds of the second of two classes or, with more, a score for each class.
+
+        Parameters
+        ----------
+        X
+            Trials, or feature columns.
+
+        Returns
+        -------
+        ndarray
+            Shaped (rows,) for two classes, and (rows, classes) for more.
+        """
         scores = self._class_scores(X)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
-        """Return each class's probability. With `balanced`, the classes are taken to be equally common."""
+        """Return each class's probability. With `balanced`, the classes are taken to be equally common.
+
+        Parameters
+        ----------
+        X
+            Trials, or feature columns.
+
+        Returns
+        -------
+        ndarray
+            Shaped (rows, classes), in the order of ``classes_``.
+        """
         return np.asarray(softmax(self._class_scores(X), axis=1))
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """Return the most probable class of each row."""
+        """Return the most probable class of each row.
+
+        Parameters
+        ----------
+        X
+            Trials, or feature columns.
+
+        Returns
+        -------
+        ndarray
+            A label of ``classes_`` for each row.
+        """
         best = self._class_scores(X).argmax(axis=1)
         return self.classes_[best]
 
@@ -176,13 +229,12 @@ class IndexClassifier(ClassifierMixin, SearchingEstimator):
         """Write a fitted classifier as rules."""
         if not hasattr(self, "classes_"):
             return repr(self)
-        if self.coef_.shape == (1, 1) and (slope := self.coef_[0, 0]):
+        if self.coef_.shape == (1, 1) and self.coef_[0, 0]:
+            slope = self.coef_[0, 0]
             with np.errstate(over="ignore"):
-                cut = (
-                    np.exp(-self.intercept_[0] / slope)
-                    if self._log_floors[0]
-                    else -self.intercept_[0] / slope
-                )
+                cut = -self.intercept_[0] / slope
+                if self._log_floors[0]:
+                    cut = np.exp(cut)
             return (
                 f"{self.classes_[1]} if {self.indices_[0]} {'>' if slope > 0 else '<'} {cut:.4g}, otherwise "
                 f"{self.classes_[0]}"
@@ -192,14 +244,13 @@ class IndexClassifier(ClassifierMixin, SearchingEstimator):
             f"{name} = ln({index})" if floor else f"{name} = {index}"
             for name, index, floor in zip(names, self.indices_, self._log_floors, strict=True)
         ]
-        sums = [
-            f"{constant:.4g}"
-            + "".join(
+        sums = []
+        for weights, constant in zip(self.coef_, self.intercept_, strict=True):
+            terms = (
                 f" {'-' if weight < 0 else '+'} {abs(weight):.4g}*{name}"
                 for weight, name in zip(weights, names, strict=True)
             )
-            for weights, constant in zip(self.coef_, self.intercept_, strict=True)
-        ]
+            sums.append(f"{constant:.4g}" + "".join(terms))
         if len(sums) == 1:
             return "\n".join([*lines, f"{self.classes_[1]} if {sums[0]} > 0, otherwise {self.classes_[0]}"])
         scores = (f"  {label}: {each}" for label, each in zip(self.classes_, sums, strict=True))

@@ -30,11 +30,13 @@ _ROWS_TO_IMITATE = 10_000
 
 
 def _state_names(labels: NDArray[Any]) -> dict[Any, str]:
-    """Name each label as a state, without the signs that join states. Alike names become numbers."""
-    found = np.unique(labels).tolist()
-    names = [canonical_state(re.sub(r"[+|/,?]", "_", str(label))) for label in found]
-    are_distinct = len({name.casefold() for name in names} - {"", UNSCORED}) == len(found)
-    return dict(zip(found, names if are_distinct else [f"class {n}" for n in range(len(found))], strict=True))
+    """Map each label to a state's name, without the signs that join states; use numbers if names clash."""
+    distinct = np.unique(labels).tolist()
+    names = [canonical_state(re.sub(r"[+|/,?]", "_", str(label))) for label in distinct]
+    are_distinct = len({name.casefold() for name in names} - {"", UNSCORED}) == len(distinct)
+    return dict(
+        zip(distinct, names if are_distinct else [f"class {n}" for n in range(len(distinct))], strict=True)
+    )
 
 
 def _blocks(states: pd.Series, people: Any) -> pd.Series:
@@ -52,7 +54,8 @@ def _people(states: pd.Series, groups: Any, design: Design, may_split: bool) -> 
         warn("no_groups")
         return np.asarray(_blocks(states, np.zeros(len(states)))).astype(str)
     people = np.asarray(groups).astype(str)
-    if not may_split or (count := len(set(people))) >= MIN_PEOPLE or design.rows.compares_groups:
+    count = len(set(people))
+    if not may_split or count >= MIN_PEOPLE or design.rows.compares_groups:
         return people
     warn("few_groups", people="one person" if count == 1 else f"{count} people")
     return np.char.add(np.char.add(people, " "), np.asarray(_blocks(states, people)).astype(str))
@@ -74,7 +77,7 @@ def has_many_people(table: pd.DataFrame, groups: Any) -> bool:
     )
 
 
-def thinned(table: pd.DataFrame) -> NDArray[np.bool_]:
+def sample_mask(table: pd.DataFrame) -> NDArray[np.bool_]:
     """Mark a sample of the rows that does not depend on their order."""
     hashes = pd.util.hash_pandas_object(_features(table), index=False).to_numpy()
     return np.asarray(hashes <= np.sort(hashes)[:_ROWS_TO_IMITATE][-1])
@@ -84,7 +87,8 @@ def dense_scores(table: pd.DataFrame, labels: NDArray[Any]) -> NDArray[np.float6
     """Return a score for each row and class, from a logistic model of the logarithms of all features."""
     values = _features(table).to_numpy(float)
     logs = logged(values, log_floors(np.where(values == 0, np.nan, values)))
-    inputs, is_known = Standardiser.fit(logs)(logs), has_value(values)
+    inputs = Standardiser.fit(logs)(logs)
+    is_known = has_value(values)
     model = LogisticRegression(class_weight="balanced", max_iter=2000).fit(inputs[is_known], labels[is_known])
     if len(model.classes_) < len(np.unique(labels)):
         raise InputError(
@@ -112,19 +116,16 @@ def as_input(
     chosen = _settings_for(table, problem, given)
     rows = features.astype(float).reset_index(drop=True).assign(state="")
     if states is None:
-        rows, chosen = rows.assign(y=outcomes.astype(float)), chosen | {"target": "y"}
+        rows = rows.assign(y=outcomes.astype(float))
+        chosen["target"] = "y"
     else:
         names = _state_names(outcomes)
-        rows["state"], chosen["states"] = (
-            [names[each] for each in outcomes.tolist()],
-            [names[each] for each in states],
-        )
+        rows["state"] = [names[label] for label in outcomes.tolist()]
+        chosen["states"] = [names[label] for label in states]
         chosen["target"] = None
     design = design_named(chosen.get("design", problem.study.design))
-    rows["subject"], labs = (
-        _people(rows["state"], groups, design, not has_steps(problem.replace(**chosen))),
-        {},
-    )
+    rows["subject"] = _people(rows["state"], groups, design, not has_steps(problem.replace(**chosen)))
+    labs = {}
     are_people = groups is not None and (rows["subject"] == np.asarray(groups).astype(str)).all()
     if not are_people and rows["subject"].nunique() < MIN_PEOPLE:
         chosen["inner_folds"] = 0
@@ -133,10 +134,8 @@ def as_input(
     if has_labs:
         pairs = list(zip(table["lab"].astype(str), rows["subject"], strict=True))
         named = own_names(pairs)
-        rows["subject"], labs = (
-            [named[pair] for pair in pairs],
-            {name: lab for (lab, _), name in named.items()},
-        )
+        rows["subject"] = [named[pair] for pair in pairs]
+        labs = {name: lab for (lab, _), name in named.items()}
     if (
         times is not None
         and rows.duplicated(["subject", "recording", "time"]).any()
@@ -151,14 +150,11 @@ def as_input(
 
 
 def _settings_for(table: pd.DataFrame, problem: Problem, given: Collection[str]) -> dict[str, Any]:
-    """Settle the design and the steps, by what `transform` will be able to tell from the columns of X."""
-    search, chosen = problem.search, dict[str, Any]()
-    needs_transitions = search.objectives == "stancin2021" or {
-        "window",
-        "min_window",
-        "max_fragments",
-        "margin",
-    } & set(given)
+    """Choose the design and the steps, limited to what `transform` can compute from the columns of X."""
+    search = problem.search
+    chosen: dict[str, Any] = {}
+    transition_settings = {"window", "min_window", "max_fragments", "margin"}
+    needs_transitions = search.objectives == "stancin2021" or transition_settings & set(given)
     if problem.study.design == "step" and not needs_transitions:
         chosen["design"] = "trials"
     if "min_epochs" not in given and problem.study.design in ("step", "trials", "graded"):

@@ -15,7 +15,13 @@ from sklearn.utils.validation import check_is_fitted
 from indexsearch.compatibility import public
 from indexsearch.designs import design_named
 from indexsearch.errors import InputError, listing
-from indexsearch.estimators.rows import as_input, dense_scores, has_many_people, has_one_class_each, thinned
+from indexsearch.estimators.rows import (
+    as_input,
+    dense_scores,
+    has_many_people,
+    has_one_class_each,
+    sample_mask,
+)
 from indexsearch.estimators.transformer import IndexColumns, numbered
 from indexsearch.estimators.trials import OF_TRIALS, holds_trials, own_settings
 from indexsearch.io.tables.feature_table import KEY_COLUMNS
@@ -42,24 +48,23 @@ def _classes(labels: NDArray[Any], states: Any, problem: Problem) -> list[Any] |
         raise InputError(
             'Unknown label type: y is continuous. Give classes or, for a number, problem="graded".'
         )
-    if len(found := np.unique(labels).tolist()) < 2:
-        raise InputError(f"y has only 1 class, {listing(found)}. A search needs two or more.")
+    present = np.unique(labels).tolist()
+    if len(present) < 2:
+        raise InputError(f"y has only 1 class, {listing(present)}. A search needs two or more.")
     if states is None:
-        holds_others = len(found) == 2 or "hold" in design.rows.takes
-        return list(
-            problem.fragments.states
-            if holds_others and set(problem.fragments.states) <= set(found)
-            else found
-        )
-    if len(states) < 2 or len(set(states) & set(found)) != len(states):
+        holds_others = len(present) == 2 or "hold" in design.rows.takes
+        if holds_others and set(problem.fragments.states) <= set(present):
+            return list(problem.fragments.states)
+        return list(present)
+    if len(states) < 2 or len(set(states) & set(present)) != len(states):
         raise InputError(
-            f"states is {states!r}, but y holds {listing(found)}. Give two or more of those, in order."
+            f"states is {states!r}, but y holds {listing(present)}. Give two or more of those, in order."
         )
     return list(states)
 
 
 def _check_positive(table: pd.DataFrame, has_names: bool) -> None:
-    """Refuse what looks scaled. In a named table, the search leaves out any signed feature by itself."""
+    """Refuse features that look standardised. In a named table, the search skips any signed feature."""
     is_signed = (table.drop(columns=list(KEY_COLUMNS), errors="ignore").select_dtypes("number") < 0).any()
     if len(is_signed) and (is_signed.all() if has_names else is_signed.mean() > 0.5):
         raise InputError(
@@ -69,7 +74,7 @@ def _check_positive(table: pd.DataFrame, has_names: bool) -> None:
 
 
 class SearchingEstimator(IndexColumns):
-    """Finds its indices in `fit`: one, or one for each of several classes."""
+    """The base of estimators that search in `fit`, for one index or for one for each of several classes."""
 
     __metadata_request__fit: ClassVar = {"groups": True, "times": True}
     n_indices: int
@@ -86,10 +91,9 @@ class SearchingEstimator(IndexColumns):
         """Search, and return the table. `usual` is the default problem where people have several classes."""
         if self.n_indices < 1:
             raise InputError(f"n_indices must be 1 or more; got {self.n_indices}.")
-        settings, used = (
-            self._settings(),
-            _OF_A_SEARCH | (OF_TRIALS | {"roles"} if holds_trials(X) else _OF_A_TABLE | {"sfreq", "unit"}),
-        )
+        settings = self._settings()
+        of_input = OF_TRIALS | {"roles"} if holds_trials(X) else _OF_A_TABLE | {"sfreq", "unit"}
+        used = _OF_A_SEARCH | of_input
         objective = settings.pop("objective", None)
         settings = given_to(type(self).__name__, settings, used)
         plain = Extensions.taken_from(settings)[1]
@@ -105,10 +109,12 @@ class SearchingEstimator(IndexColumns):
             table = self._table(X, reset=True)
         outcomes = column_or_1d(y, warn=True)
         check_consistent_length(table, outcomes, groups, times)
-        groups, times = (
-            table.get(name) if own is None else own for name, own in (("subject", groups), ("time", times))
-        )
-        if is_usual := self.problem is None and "design" not in settings:
+        if groups is None:
+            groups = table.get("subject")
+        if times is None:
+            times = table.get("time")
+        is_usual = self.problem is None and "design" not in settings
+        if is_usual:
             is_between_people = groups is not None and has_one_class_each(outcomes, groups)
             problem = load_problem("groups" if is_between_people else usual, **plain)
         self.states_ = states = _classes(outcomes, states, problem)
@@ -157,10 +163,8 @@ class SearchingEstimator(IndexColumns):
                 self._use([front_of(outcomes, states)])
             elif is_usual and problem.study.design == "detect" and has_many_people(table, groups):
                 # Each class against the rest would spend several formulas on the same contrast.
-                graded, rows = (
-                    load_problem("graded", **plain),
-                    thinned(table) if times is None else slice(None),
-                )
+                graded = load_problem("graded", **plain)
+                rows = sample_mask(table) if times is None else slice(None)
                 self._use([search(graded, scores, None, rows) for scores in dense_scores(table, outcomes).T])
             else:
                 others = np.where(np.isin(outcomes, states), "other classes", "unused")
@@ -173,21 +177,21 @@ class SearchingEstimator(IndexColumns):
         return table
 
     def _use(self, fronts: list[Front]) -> None:
-        """Put the chosen rows of these fronts to use."""
-        self.fronts_, self.front_, self.index_ = fronts, fronts[0], fronts[0].best
-        self.indices_, self._checks_order = [index for front in fronts for index in front.indices], True
-        if len(fronts) > 1:
-            assert self.states_ is not None
-            self._names = [
-                name
-                for state, front in zip(self.states_, fronts, strict=True)
-                for name in numbered(
-                    re.sub(r"[\[\]<]", "_", f"index_{state}") + "_" * bool(front.complements),
-                    len(front.indices),
-                )
-            ]
-        else:
+        """Set the fitted attributes from the chosen rows of these fronts."""
+        self.fronts_ = fronts
+        self.front_ = fronts[0]
+        self.index_ = fronts[0].best
+        self.indices_ = [index for front in fronts for index in front.indices]
+        self._checks_order = True
+        if len(fronts) == 1:
             self._names = ()
+            return
+        assert self.states_ is not None
+        names = []
+        for state, front in zip(self.states_, fronts, strict=True):
+            name = re.sub(r"[\[\]<]", "_", f"index_{state}")
+            names += numbered(f"{name}_" if front.complements else name, len(front.indices))
+        self._names = names
 
     def _settings(self) -> dict[str, Any]:
         """Join the parameters that are settings with those of `settings`."""
@@ -245,6 +249,14 @@ class IndexSearch(SearchingEstimator):
         The chosen `Index`, and the one behind each output column.
     states_
         The labels, in order.
+
+    Examples
+    --------
+    >>> rows = table[table["state"].isin(["W", "N1"])]
+    >>> X = rows.filter(like="@O1")
+    >>> search = IndexSearch(max_terms=2).fit(X, rows["state"], groups=rows["subject"])
+    >>> search.transform(X).shape == (len(X), 1)
+    True
     """
 
     def __init__(
@@ -291,7 +303,7 @@ class IndexSearch(SearchingEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, groups: Any = None, times: Any = None) -> "IndexSearch":
-        """Search on these rows.
+        """Search for the index on these rows.
 
         Parameters
         ----------
@@ -300,12 +312,17 @@ class IndexSearch(SearchingEstimator):
             `times`, ``recording`` and ``lab`` say where a row is from, and ``state`` is ignored.
         y
             Each row's class; with ``problem="graded"``, a number. ``"detect"`` tells W from N1, or the two
-            `states`, and holds any deeper sleep on the second side.
+            `states`, and counts any deeper sleep with the second state.
         groups
             Each row's person. By default it is taken from the table, or from the metadata of Epochs.
         times
             Each row's time in seconds. Without it, oscillation is left out. A smoother needs the column
             ``time`` in `X`, because `transform` must know it too.
+
+        Returns
+        -------
+        IndexSearch
+            This estimator, fitted.
         """
         self._search(X, y, groups, times, self.states)
         return self
@@ -317,9 +334,15 @@ class IndexSearch(SearchingEstimator):
         ----------
         row : int or sequence of int
             A row of ``front_.table``; with more than two classes, one for each of ``fronts_``.
+
+        Returns
+        -------
+        IndexSearch
+            The copy. This estimator is unchanged.
         """
         check_is_fitted(self, "indices_")
-        fronts, rows = getattr(self, "fronts_", [self.front_]), np.atleast_1d(row).tolist()
+        fronts = getattr(self, "fronts_", [self.front_])
+        rows = np.atleast_1d(row).tolist()
         if len(rows) != len(fronts):
             raise InputError(f"There are {len(fronts)} fronts, so give that many rows; got {len(rows)}.")
         chosen = copy.copy(self)

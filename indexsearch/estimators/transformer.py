@@ -41,7 +41,8 @@ def as_feature_columns(table: pd.DataFrame, reading: ReadingSettings) -> pd.Data
     is_logged = reading.values not in (None, "linear")
     if reading.respell:
         spelled = standard_names(names, is_logged)
-        table, names = table.rename(columns=spelled), list(spelled.values())
+        table = table.rename(columns=spelled)
+        names = list(spelled.values())
     if reading.values and is_logged:
         logs = {name: table[name].to_numpy(dtype=float) for name in names}
         table = table.assign(**as_linear(logs, {}, reading.values, (), "X"))
@@ -49,7 +50,7 @@ def as_feature_columns(table: pd.DataFrame, reading: ReadingSettings) -> pd.Data
 
 
 class IndexColumns(TransformerMixin, BaseEstimator):
-    """Trials or feature columns go in, and a column for each of ``indices_`` comes out."""
+    """The base of estimators that turn trials or feature columns into a column for each of ``indices_``."""
 
     log: bool
     indices_: list[Index]
@@ -88,16 +89,17 @@ class IndexColumns(TransformerMixin, BaseEstimator):
         return list(getattr(self, "feature_names_in_", [f"x{n}" for n in range(self.n_features_in_)]))
 
     def _trials(self, X: Any, reset: bool) -> Trials:
-        for name in ("feature_names_in_", "n_features_in_") if reset else ():
-            if hasattr(self, name):
-                delattr(self, name)
+        if reset:
+            for name in ("feature_names_in_", "n_features_in_"):
+                if hasattr(self, name):
+                    delattr(self, name)
         return Trials.of(X, self._problem or load_problem(), self.ch_names)
 
     def _rows(self, X: Any, reset: bool) -> Trials | pd.DataFrame:
         return self._trials(X, reset) if holds_trials(X) else self._table(X, reset)
 
-    def _take(self, index: Any, X: Any, settings: Mapping[str, Any]) -> Trials | pd.DataFrame:
-        """Put given indices to use, and return the rows of X."""
+    def _use_indices(self, index: Any, X: Any, settings: Mapping[str, Any]) -> Trials | pd.DataFrame:
+        """Set the fitted attributes from given indices, and return the rows of X."""
         name = type(self).__name__
         if not (indices := every_index(index)):
             raise InputError(f'Give {name} an index, as in {name}(index="theta@O1 / alpha@O1").')
@@ -107,11 +109,13 @@ class IndexColumns(TransformerMixin, BaseEstimator):
             if key in _OF_FIXED_INDICES
         }
         self._problem = problem = load_problem(load_problem(respell=False), **given)
-        self._of_trials, self._checks_order = {key: given[key] for key in given.keys() & OF_TRIALS}, True
+        self._of_trials = {key: given[key] for key in given.keys() & OF_TRIALS}
+        self._checks_order = True
         warn_of_idle(
             given, given.keys() - {"sfreq", "unit"}, problem, ["signal" if holds_trials(X) else "table"]
         )
-        rows, named = self._rows(X, reset=True), index.items() if isinstance(index, Mapping) else ()
+        rows = self._rows(X, reset=True)
+        named = index.items() if isinstance(index, Mapping) else ()
         self._names = [name for key, each in named for name in numbered(str(key), len(as_indices(each)))]
         self.indices_ = indices
         return rows
@@ -137,18 +141,36 @@ class IndexColumns(TransformerMixin, BaseEstimator):
         return np.column_stack([index.compute(X) for index in indices])
 
     def transform(self, X: Any) -> NDArray[np.float64]:
-        """Return a column for each index, with NaN where it is undefined.
+        """Compute the indices.
 
-        X holds trials, or a table with at least the columns that the formulas use.
+        Parameters
+        ----------
+        X
+            Trials, or a table with at least the columns that the formulas use.
+
+        Returns
+        -------
+        ndarray
+            A column for each index, with NaN where it is undefined.
         """
         check_is_fitted(self, "indices_")
         values = self._values(self.indices_, self._rows(X, reset=False))
         return np.log(np.where(values > 0, values, np.nan)) if self.log else values
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Return the names that were given, or else ``index``, or ``index0, index1, ...``.
+        """Return the names of the output columns.
 
         Formulas are not used as names, since XGBoost refuses some of their signs.
+
+        Parameters
+        ----------
+        input_features
+            If given, these names are checked against the columns seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str
+            The names that were given, or else ``index``, or ``index0, index1, ...``.
         """
         check_is_fitted(self, "indices_")
         if input_features is not None and hasattr(self, "n_features_in_"):
@@ -227,8 +249,21 @@ class IndexTransformer(IndexColumns):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> "IndexTransformer":
-        """Check that the indices can be computed from X. Nothing is learnt from the rows."""
-        rows = self._take(self.index, X, own_settings(self, ("sfreq", "unit", "epoch")))
+        """Check that the indices can be computed from X. Nothing is learnt from the rows.
+
+        Parameters
+        ----------
+        X
+            Trials, or feature columns.
+        y
+            Ignored.
+
+        Returns
+        -------
+        IndexTransformer
+            This estimator, fitted.
+        """
+        rows = self._use_indices(self.index, X, own_settings(self, ("sfreq", "unit", "epoch")))
         # `transform` gives any warning.
         with without_warnings():
             self._values(self.indices_, rows.only_first() if isinstance(rows, Trials) else rows)

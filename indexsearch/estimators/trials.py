@@ -43,7 +43,7 @@ def _is_epochs(item: Any) -> bool:
 
 
 def holds_trials(X: Any) -> bool:
-    """Tell signal that is cut into trials from a table of features."""
+    """Return whether X is signal cut into trials, rather than a table of features."""
     if isinstance(X, list | tuple) and X:
         return _is_epochs(X[0]) or np.ndim(X[0]) == 2
     return _is_epochs(X) or getattr(X, "ndim", None) == 3
@@ -77,7 +77,7 @@ def _loaded(epochs: Any) -> Any:
     return loaded
 
 
-def _set_up(epochs: Any) -> tuple[Any, ...]:
+def _layout(epochs: Any) -> tuple[Any, ...]:
     """Return what must be equal in Epochs that are read together."""
     info = epochs.info
     projectors = [(each["desc"], each["active"], each["data"]["data"].tobytes()) for each in info["projs"]]
@@ -87,7 +87,7 @@ def _set_up(epochs: Any) -> tuple[Any, ...]:
 
 @dataclass(frozen=True)
 class Trials:
-    """Trials as recordings, which hold few enough each to be spread over threads."""
+    """Trials, grouped into small recordings so that the work can be spread over threads."""
 
     recordings: tuple[Recording, ...]
     rows: Mapping[str, NDArray[np.int64]]
@@ -111,25 +111,24 @@ class Trials:
             if len(set(map(np.shape, items))) > 1:
                 raise InputError("The arrays of the trials differ in shape. Cut them to one length.")
             data = np.asanyarray(X)
-            found = from_array(data, problem.extraction.sfreq, ch_names, problem.reading.channel_axis)
-            found = found if found.cuts else as_epochs(found, round(found.duration * found.signals[0].sfreq))
-            assert found.cuts
-            rows = np.arange(len(found.cuts.places))
-            parts, keys = [(found, rows)], pd.DataFrame(index=rows)
+            signal_file = from_array(data, problem.extraction.sfreq, ch_names, problem.reading.channel_axis)
+            if not signal_file.cuts:
+                samples = round(signal_file.duration * signal_file.signals[0].sfreq)
+                signal_file = as_epochs(signal_file, samples)
+            assert signal_file.cuts
+            rows = np.arange(len(signal_file.cuts.places))
+            parts = [(signal_file, rows)]
+            keys = pd.DataFrame(index=rows)
         recordings, rows_of = [], {}
-        for found, rows in parts:
-            (whole,) = assemble(found, UNNAMED, "X", problem.reading)
+        for signal_file, rows in parts:
+            (whole,) = assemble(signal_file, UNNAMED, "X", problem.reading)
             for first in range(0, len(rows), _TRIALS_IN_A_TASK):
                 own = slice(first, first + _TRIALS_IN_A_TASK)
                 name = f"X from trial {rows[first]} on" if rows[first] else "X"
-                gaps = tuple(
-                    gap
-                    for gap in whole.gaps
-                    if whole.piece_starts[own][0]
-                    <= gap[0]
-                    <= whole.piece_starts[own][-1] + whole.longest_piece + 1e-6
-                )
-                recordings.append(replace(whole, name=name, piece_starts=whole.piece_starts[own], gaps=gaps))
+                starts = whole.piece_starts[own]
+                end = starts[-1] + whole.longest_piece + 1e-6
+                gaps = tuple(gap for gap in whole.gaps if starts[0] <= gap[0] <= end)
+                recordings.append(replace(whole, name=name, piece_starts=starts, gaps=gaps))
                 rows_of[name] = rows[own]
         return cls(tuple(recordings), rows_of, keys)
 
@@ -137,22 +136,23 @@ class Trials:
     def _of_epochs(
         items: list[Any], problem: Problem, ch_names: Sequence[str] | None
     ) -> tuple[list[tuple[SignalFile, NDArray[np.int64]]], pd.DataFrame]:
-        if not (items := [each for each in items if len(each)]):
+        items = [epochs for epochs in items if len(epochs)]
+        if not items:
             raise InputError(
                 "Every trial of these Epochs has been dropped. Loosen the rejection, and cut them again."
             )
         if ch_names is not None and list(ch_names) != items[0].ch_names:
             raise InputError(f"Epochs name their own channels. Drop `ch_names`, or give {option('rename')}.")
-        alike = defaultdict(list)
+        by_layout = defaultdict(list)
         for number, each in enumerate(items):
-            alike[_set_up(each)].append(number)
+            by_layout[_layout(each)].append(number)
         item_of_row = np.repeat(np.arange(len(items)), [len(each) for each in items])
         parts = [
             (
                 from_trials([items[number] for number in numbers], "X"),
                 np.flatnonzero(np.isin(item_of_row, numbers)),
             )
-            for numbers in alike.values()
+            for numbers in by_layout.values()
         ]
         metadata = [each.metadata for each in items]
         if any(each is None for each in metadata):
@@ -166,15 +166,14 @@ class Trials:
 
     def by_trial(self, table: pd.DataFrame) -> pd.DataFrame:
         """Average the rows of a feature table within each trial. One that lacks a value there gets NaN."""
-        starts, trials = {each.name: each.piece_starts for each in self.recordings}, np.empty(len(table), int)
+        starts = {recording.name: recording.piece_starts for recording in self.recordings}
+        trials = np.empty(len(table), int)
         for name, places in table.groupby("recording").indices.items():
             times = table["time"].to_numpy()[places]
             trials[places] = self.rows[str(name)][np.searchsorted(starts[str(name)], times + 1e-6) - 1]
         features = table.drop(columns=list(KEY_COLUMNS))
-        sums, counts = (
-            np.zeros((len(self.keys), features.shape[1])),
-            np.bincount(trials, minlength=len(self.keys)),
-        )
+        sums = np.zeros((len(self.keys), features.shape[1]))
+        counts = np.bincount(trials, minlength=len(self.keys))
         np.add.at(sums, trials, features.to_numpy())
         return pd.DataFrame(sums / np.where(counts, counts, np.nan)[:, None], columns=features.columns)
 
@@ -217,7 +216,7 @@ class EpochFeatures(TransformerMixin, BaseEstimator):
     bands, reference, highpass, lowpass
         The settings of those names. None leaves the default.
     epoch : float, optional
-        Seconds of the windows that are laid inside each trial, and averaged. The default is the whole trial.
+        Seconds of the windows that each trial is cut into and averaged over. The default is the whole trial.
     settings : dict, optional
         Any other settings of the extraction, such as ``{"reject": 150}``.
     n_jobs : int, optional
@@ -266,7 +265,20 @@ class EpochFeatures(TransformerMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> "EpochFeatures":
-        """Settle the channels, the rate and the epoch. No value is learnt from the signal."""
+        """Fix the channels, the rate and the epoch. No value is learnt from the signal.
+
+        Parameters
+        ----------
+        X
+            `mne.Epochs`, a list of them, or an array of trials × channels × samples.
+        y
+            Ignored.
+
+        Returns
+        -------
+        EpochFeatures
+            This estimator, fitted.
+        """
         names = (
             "features",
             "channels",
@@ -286,10 +298,23 @@ class EpochFeatures(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> pd.DataFrame:
-        """Return a DataFrame with a row for each trial, and a column for each ``feature@channel``."""
+        """Compute the features of each trial.
+
+        Parameters
+        ----------
+        X
+            `mne.Epochs`, a list of them, or an array of trials × channels × samples.
+
+        Returns
+        -------
+        DataFrame
+            A row for each trial, and a column for each ``feature@channel``.
+        """
         check_is_fitted(self, "extraction_")
-        trials, epoch = Trials.of(X, self._problem, self.ch_names), self.extraction_.epoch
-        if (longest := max(each.longest_piece for each in trials.recordings)) < epoch - 1e-6:
+        trials = Trials.of(X, self._problem, self.ch_names)
+        epoch = self.extraction_.epoch
+        longest = max(recording.longest_piece for recording in trials.recordings)
+        if longest < epoch - 1e-6:
             raise InputError(
                 f"EpochFeatures was fitted to epochs of {epoch:g} s, and these trials last {longest:g} s. "
                 f"Give longer trials, or fit it again with {option('epoch', round(longest, 6))}."
@@ -298,7 +323,18 @@ class EpochFeatures(TransformerMixin, BaseEstimator):
         return table.set_axis(self._columns, axis=1)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Return the names of the columns, such as ``alpha@O1``."""
+        """Return the names of the output columns.
+
+        Parameters
+        ----------
+        input_features
+            Ignored.
+
+        Returns
+        -------
+        ndarray of str
+            Names such as ``alpha@O1``.
+        """
         check_is_fitted(self, "extraction_")
         return np.array(self._columns, dtype=object)
 

@@ -62,7 +62,7 @@ def _people(states: pd.Series, groups: Any, design: Design, may_split: bool) -> 
 
 
 def has_one_class_each(outcomes: NDArray[Any], groups: Any) -> bool:
-    """Tell whether the classes differ only between people."""
+    """Return whether the classes differ only between people."""
     return bool(pd.Series(outcomes).groupby(np.asarray(groups).astype(str)).nunique().max() == 1)
 
 
@@ -71,7 +71,7 @@ def _features(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def has_many_people(table: pd.DataFrame, groups: Any) -> bool:
-    """Tell whether there are at least as many people as feature columns."""
+    """Return whether there are at least as many people as feature columns."""
     return groups is not None and len(pd.unique(np.asarray(groups))) >= max(
         _features(table).shape[1], MIN_PEOPLE
     )

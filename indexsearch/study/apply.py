@@ -1,7 +1,7 @@
 """An index over every epoch of any input."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -21,9 +21,6 @@ from indexsearch.settings.scope import OF_A_FORMULA, given_to
 from indexsearch.study.outputs import check_output
 from indexsearch.support.files import PathLike, source_name
 
-if TYPE_CHECKING:
-    pass
-
 
 def apply(
     index: Index | Front | PathLike,
@@ -36,7 +33,7 @@ def apply(
     scheduler: str | None = None,
     **settings: Unpack[Settings],
 ) -> pd.DataFrame:
-    """Give ``subject, recording, time, state, index`` for every epoch. Labels are optional.
+    """Compute an index for every epoch of an input. Labels are optional.
 
     Parameters
     ----------
@@ -46,8 +43,20 @@ def apply(
     source, output, problem, ch_names, jobs, scheduler, **settings
         As for `extract`. An index that knows how its features were computed takes only reading settings,
         ``reject``, ``reject_outliers`` and ``average_channels``; and ``reference`` if it has none.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``subject, recording, time, state, index``, with a row for each epoch.
+
+    Examples
+    --------
+    >>> values = apply("theta@O1 / alpha@O1", table)
+    >>> list(values)
+    ['subject', 'recording', 'time', 'state', 'index']
     """
-    indices, given = as_indices(index), given_to("apply", settings, OF_A_FORMULA)
+    indices = as_indices(index)
+    given = given_to("apply", settings, OF_A_FORMULA)
     check_output(output, "table of results", source, index, settings.get("hypnogram"))
     features = features_for(
         indices, source, problem=problem, ch_names=ch_names, jobs=jobs, scheduler=scheduler, **given

@@ -1,4 +1,4 @@
-"""Taking an output folder for one job: never over a result unasked, and never two jobs at once."""
+"""Locking an output folder, so that no result is replaced by accident and no two jobs write at once."""
 
 import contextlib
 import hashlib
@@ -20,7 +20,7 @@ _JOB, _FINISHED = "job", "finished"
 
 
 def fingerprint(cohort: Cohort) -> dict[str, str]:
-    """Digest each person's epochs and features, so that a change can be put down to a name."""
+    """Hash each person's epochs and features, so that a change in the data can be traced to a person."""
     rows = pd.util.hash_pandas_object(
         pd.concat([cohort.epochs.drop(columns="fragment"), cohort.features], axis=1), index=False
     )
@@ -43,18 +43,18 @@ class Claim:
 
     @property
     def resumes_finished_job(self) -> bool:
-        """Whether the job that `checkpoint` took up had already come to `finish`."""
+        """Whether the job that is being resumed had already finished."""
         return Checkpoint(self.folder / CHECKPOINTS).load(_FINISHED) is not None
 
     def finish(self) -> None:
-        """Drop the finished pieces, and keep the job's description so that a later resume can be checked."""
+        """Delete the checkpoints, but keep the job's description so that a later resume can be checked."""
         for path in list((self.folder / CHECKPOINTS).glob("*")):
             if path.stem != _JOB:
                 remove(path)
         Checkpoint(self.folder / CHECKPOINTS).store(_FINISHED, True)
 
     def checkpoint(self, settings: Mapping[str, Any], cohort: Cohort) -> Checkpoint:
-        """Start keeping finished work or, when resuming, check that it is still the same job."""
+        """Return the store for finished work. When resuming, first check that the job is still the same."""
         store = Checkpoint(self.folder / CHECKPOINTS)
         job: dict[str, Any] = {
             "settings": {**settings, "indexsearch": __version__},
@@ -69,7 +69,8 @@ class Claim:
         changes = [
             f"{key} was {old.get(key)!r} and is now {new.get(key)!r}" for key in _differences(old, new)
         ]
-        if not changes and (people := _differences(earlier["data"], job["data"])):
+        people = _differences(earlier["data"], job["data"])
+        if people and not changes:
             changes = [f"the data of {listing(people)} changed"]
         if changes:
             raise InputError(
@@ -80,13 +81,13 @@ class Claim:
 
 
 def _holds_no_work(folder: Path) -> bool:
-    """Tell whether there is nothing to lose: at most the lock, and the description of a job barely begun."""
+    """Return whether a folder holds nothing but the lock and the description of a job."""
     files = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
     return all(path in (folder / LOCK, folder / CHECKPOINTS / f"{_JOB}.json") for path in files)
 
 
 def _has_foreign_checkpoints(folder: Path) -> bool:
-    """Tell whether the folder of checkpoints holds work but no job's description, which we write first."""
+    """Return whether the checkpoints folder has files but no job description, which we always write first."""
     names = [path.name for path in (folder / CHECKPOINTS).glob("[!.]*")]
     return f"{_JOB}.json" not in names and names not in ([], [f"{_FINISHED}.json"])
 

@@ -27,7 +27,7 @@ from indexsearch.study.claim import claim
 from indexsearch.study.run import RECORD, REPORT, Run, evaluations_of
 from indexsearch.support.files import PathLike, write_csv, write_text
 
-_TEST = [
+_TEST_COLUMNS = [
     "first",
     "second",
     "scored",
@@ -46,7 +46,7 @@ _TEST = [
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` found.
+    """The result of `compare`: several runs side by side.
 
     Attributes
     ----------
@@ -63,6 +63,14 @@ class Comparison:
         For each pair of runs: the mean ``difference`` of ``first`` less ``second`` within people, ``low,
         high``, ``wins`` and ``ties`` out of ``people``, ``p_value`` and ``p_holm``; or a ``note`` on why
         there is no test.
+
+    Examples
+    --------
+    >>> front.save("six")
+    >>> study.search(max_terms=2).save("two")
+    >>> comparison = indexsearch.compare(["six", "two"])
+    >>> comparison.runs["run"].tolist()
+    ['six', 'two']
     """
 
     runs: pd.DataFrame
@@ -90,58 +98,59 @@ class Comparison:
         }
 
     def __repr__(self) -> str:
-        texts = {
-            title: each.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
-            if len(each)
-            else "none"
-            for title, each in self._parts().items()
-        }
-        return "\n\n".join(f"{title}\n{text}" for title, text in texts.items())
+        texts = []
+        for title, table in self._parts().items():
+            text = table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
+            texts.append(f"{title}\n{text if len(table) else 'none'}")
+        return "\n\n".join(texts)
 
     def _repr_html_(self) -> str:
         parts = (part for title, table in self._parts().items() if len(table) for part in (title, table))
         return summary_html(f"{self.runs['run'].nunique()} runs, side by side", *parts)
 
 
-def _own_rows(table: pd.DataFrame) -> pd.DataFrame:
+def _discovered_rows(table: pd.DataFrame) -> pd.DataFrame:
     return rows_of(table, DISCOVERED, NO_CLASSIFIER)
 
 
 def _sample(evaluation: Evaluation) -> Sample:
-    folds, design = _own_rows(evaluation.folds).assign(is_chosen=True), design_named(evaluation.study)
-    return HeldOutScores(_own_rows(evaluation.subjects), folds, design).of((DISCOVERED, NO_CLASSIFIER))
+    folds = _discovered_rows(evaluation.folds).assign(is_chosen=True)
+    design = design_named(evaluation.study)
+    return HeldOutScores(_discovered_rows(evaluation.subjects), folds, design).of((DISCOVERED, NO_CLASSIFIER))
 
 
 def _why_unpaired(first: Evaluation, second: Evaluation) -> str | None:
+    """Return the reason that two evaluations allow no paired test, or None if they allow one."""
     if (first.study, first.states) != (second.study, second.states):
         return "the designs or states differ"
     ours, theirs = (
-        _own_rows(each.subjects).set_index("subject")["fold"].sort_index() for each in (first, second)
+        _discovered_rows(each.subjects).set_index("subject")["fold"].sort_index() for each in (first, second)
     )
     if not ours.index.equals(theirs.index):
         return "the people differ"
     if "mixed-epochs" in (first.settings["split"], second.settings["split"]):
         return "the folds mix each person's epochs"
-    return (
-        None
-        if ours.equals(theirs)
-        else f"the folds differ; evaluate both with one {option('seed')} and {option('folds')}"
-    )
+    if not ours.equals(theirs):
+        return f"the folds differ; evaluate both with one {option('seed')} and {option('folds')}"
+    return None
 
 
 def _tests(evaluations: dict[str, dict[str, Evaluation]]) -> Iterator[dict[str, Any]]:
     for (first, ours), (second, theirs) in itertools.combinations(evaluations.items(), 2):
-        pair, kinds = {"first": first, "second": second}, [kind for kind in ours if kind in theirs]
+        pair = {"first": first, "second": second}
+        kinds = [kind for kind in ours if kind in theirs]
         if not kinds:
             yield pair | {"note": "not both evaluated in one way; run `indexsearch evaluate` on each"}
         for kind in kinds:
             why = _why_unpaired(ours[kind], theirs[kind])
-            found = {"note": why} if why else compared(_sample(ours[kind]) - _sample(theirs[kind]))
-            yield pair | {"scored": kind} | found
+            result = {"note": why} if why else compared(_sample(ours[kind]) - _sample(theirs[kind]))
+            yield pair | {"scored": kind} | result
 
 
-def _described(name: str, run: Run, evaluations: dict[str, Evaluation]) -> Iterator[dict[str, Any]]:
-    cohort, best, design = run.cohort, run.front.best, design_named(run.cohort.design)
+def _run_rows(name: str, run: Run, evaluations: dict[str, Evaluation]) -> Iterator[dict[str, Any]]:
+    cohort = run.cohort
+    best = run.front.best
+    design = design_named(cohort.design)
     caveats = ["simulated"] if cohort.simulated else []
     row = {"run": name, "design": cohort.design, "people": len(cohort.people), "terms": best.terms}
     row |= {"formula": best.formula, "scored": "not evaluated", "figure": design.metric.name}
@@ -151,7 +160,8 @@ def _described(name: str, run: Run, evaluations: dict[str, Evaluation]) -> Itera
     if not evaluations:
         yield row
     for kind, evaluation in evaluations.items():
-        summary, checks = _own_rows(evaluation.summary).iloc[0], evaluation.checks
+        summary = _discovered_rows(evaluation.summary).iloc[0]
+        checks = evaluation.checks
         by_hand = (
             "optimistic for a row chosen by hand" if is_chosen_by_hand(run.front) and kind != "test" else ""
         )
@@ -172,19 +182,19 @@ def _as_typed(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Mapping):
-        pairs = ((name, _as_typed(each), isinstance(each, Mapping)) for name, each in value.items())
-        return (
-            ", ".join(
-                f"{name} ({text})" if is_nested else f"{name}={text}" for name, text, is_nested in pairs
-            )
-            or "-"
-        )
+        pairs = [
+            f"{name} ({_as_typed(item)})" if isinstance(item, Mapping) else f"{name}={_as_typed(item)}"
+            for name, item in value.items()
+        ]
+        return ", ".join(pairs) or "-"
     if isinstance(value, list | tuple):
         return ", ".join(map(_as_typed, value)) or "-"
-    return "-" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "-"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _differing(runs: dict[str, Run], evaluations: dict[str, dict[str, Evaluation]]) -> pd.DataFrame:
+def _differing_settings(runs: dict[str, Run], evaluations: dict[str, dict[str, Evaluation]]) -> pd.DataFrame:
     columns = {}
     for name, run in runs.items():
         settings = {
@@ -212,7 +222,7 @@ def _link(page: Path, folder: Path) -> str:
 def compare(
     runs: Sequence[Run | PathLike], *, output: PathLike | None = None, overwrite: bool = False
 ) -> Comparison:
-    """Put runs side by side: their fronts, the settings that differ, and their figures on people left out.
+    """Put runs side by side: their fronts, the settings that differ, and their held-out scores.
 
     Two runs get a paired test if they were evaluated on the same people in the same folds.
 
@@ -222,6 +232,18 @@ def compare(
         Two or more runs, or their folders.
     output, overwrite
         A folder for the tables and ``report.html``, and whether to replace an earlier comparison there.
+
+    Returns
+    -------
+    Comparison
+        The tables, which print as a summary.
+
+    Examples
+    --------
+    >>> front.save("six")
+    >>> study.search(max_terms=2).save("two")
+    >>> compare(["six", "two"]).settings["setting"].tolist()
+    ['max_terms']
     """
     if isinstance(runs, str | Path | Run) or len(runs) < 2:
         raise InputError("Give two or more runs to compare.")
@@ -230,12 +252,12 @@ def compare(
     evaluations = {
         name: {str(each.kind): each for each in evaluations_of(run)} for name, run in named.items()
     }
-    tests = pd.DataFrame(_tests(evaluations), columns=_TEST)
+    tests = pd.DataFrame(_tests(evaluations), columns=_TEST_COLUMNS)
     fronts = pd.concat({name: run.front.table for name, run in named.items()}, names=["run"])
     comparison = Comparison(
-        pd.DataFrame(row for name, run in named.items() for row in _described(name, run, evaluations[name])),
+        pd.DataFrame(row for name, run in named.items() for row in _run_rows(name, run, evaluations[name])),
         fronts.reset_index(level=0).reset_index(drop=True),
-        _differing(named, evaluations),
+        _differing_settings(named, evaluations),
         tests.assign(p_holm=holm(tests["p_value"])),
     )
     if output is not None:

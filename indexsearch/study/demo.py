@@ -32,12 +32,35 @@ def demo(
 ) -> tuple[Run, Evaluation]:
     """Simulate six-channel EEG with a planted change, search it, evaluate the search and write the report.
 
-    The run goes to `output`, or else to a new folder named ``demo-run``, ``demo-run-2`` and so on. The
-    simulated recordings are kept inside it, to try other commands on.
+    Parameters
+    ----------
+    output
+        The run folder; by default a new one named ``demo-run``, ``demo-run-2`` and so on. The simulated
+        recordings are kept inside it, to try other commands on.
+    seed
+        The seed of the simulation and of the search.
+    jobs
+        Cores to use.
+    overwrite
+        Replace an earlier run in `output`.
+
+    Returns
+    -------
+    run : Run
+        The search and its folder.
+    evaluation : Evaluation
+        Its scores on people left out.
+
+    Examples
+    --------
+    >>> run, scores = demo("first-look")
+    >>> scores.simulated, (run.folder / "report.html").exists()
+    (True, True)
     """
     folder = Path(output) if output else _free_folder()
     with claim(folder, overwrite) as claimed:
         remove(folder / RECORDINGS)
         manifest = simulate_cohort(folder / RECORDINGS, seed=seed, jobs=jobs)
         searched(prepared(manifest, None, QUICK | {"seed": seed}, jobs=jobs), {}, claimed, with_report=False)
-    return (run := Run.open(folder)), evaluate(run, jobs=jobs)
+    run = Run.open(folder)
+    return run, evaluate(run, jobs=jobs)

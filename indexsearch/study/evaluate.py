@@ -90,6 +90,20 @@ def evaluate(
     **settings
         Any setting, such as ``classifiers="svm,lda"``, ``split="lab"`` or ``permutations=99``.
         ``classifiers`` also takes scikit-learn estimators, as in ``{"mine": SVC(C=10)}``.
+
+    Returns
+    -------
+    Evaluation
+        The scores, comparisons and checks, which print as a summary.
+
+    Examples
+    --------
+    >>> mine = {"mine": "theta@O1 / alpha@O1"}
+    >>> scores = evaluate(table, formulas=mine, classifiers="lda", references=False)
+    >>> scores.studied
+    ('mine',)
+    >>> scores.auc("mine") > 0.5
+    True
     """
     if output is not None and (Path(output) / RECORD).exists():
         raise InputError(
@@ -102,30 +116,34 @@ def evaluate(
     own: Mapping[str, Recipe] = {}
     if "classifiers" in settings:
         settings["classifiers"], own = own_classifiers(settings["classifiers"])
-    indices, source = named_indices(formulas, as_published=True), opened_run(run_or_input) or run_or_input
+    indices = named_indices(formulas, as_published=True)
+    source = opened_run(run_or_input) or run_or_input
     if DISCOVERED in indices:
         raise InputError(f"{DISCOVERED} is the search's own index. Call the formula something else.")
     if resume and output is None and not isinstance(source, Run):
         raise InputError(
             f"There is nothing to resume without a folder. Give the same {option('output')} as before."
         )
-    front = source.front if isinstance(source, Run) else source if isinstance(source, Front) else None
-    of_study = isinstance(source, Study) and not indices and not settings.get("feature_sets")
-    searches = of_study or (front is not None and test is None)
+    front: Front | None = None
+    if isinstance(source, Run):
+        front = source.front
+    elif isinstance(source, Front):
+        front = source
+    searches_study = isinstance(source, Study) and not indices and not settings.get("feature_sets")
+    searches = searches_study or (front is not None and test is None)
     if objective is not None and not (searches or front):
         raise InputError(f"Nothing is searched here, so drop {option('objective')}.")
     used = OF_DATA | settings_in("evaluation", "seed", "indices", "false_alarms")
-    used |= settings_in("search") - {"repeats"} if searches or (settings.get("indices") or 0) > 1 else set()
+    if searches or (settings.get("indices") or 0) > 1:
+        used |= settings_in("search") - {"repeats"}
     given = released_settings(
         "evaluate", source, problem, settings, used if test is None else used - {"folds"}
     )
     # With a test, data that has been read stays as it is, and these settings are for the new people.
     is_read = isinstance(source, Study | Front | Run | Cohort)
-    of_test = {
-        name: given.pop(name)
-        for name in list(given)
-        if is_read and test is not None and name in _OF_TEST_PEOPLE
-    }
+    test_settings = {}
+    if is_read and test is not None:
+        test_settings = {name: given.pop(name) for name in list(given) if name in _OF_TEST_PEOPLE}
     data = prepared_for(
         list(indices.values()),
         source,
@@ -139,10 +157,10 @@ def evaluate(
     data.warn_of_idle(given, used)
     # A published index is named with its limiter, which rows without times simply go without.
     data.check_steps(index for name, index in indices.items() if name not in PUBLISHED)
-    if of_study and test is not None:
+    if searches_study and test is not None:
         front = searched(data, {}, None)
     tested = None if test is None else Input(test, ch_names)
-    plan = _plan(data, front, searches and test is None, indices, tested, of_test)
+    plan = _plan(data, front, searches and test is None, indices, tested, test_settings)
     plan = replace(plan, cv=replace(plan.cv, own_classifiers=own))
     check_cross_validation(plan.cv)
     search = identity_of(study_of(front).cohort, front) if front else ""
@@ -166,11 +184,12 @@ def evaluate(
     return evaluation
 
 
-def _seen_here(indices: Mapping[str, Index], data: Prepared, is_searched: bool) -> list[str]:
-    """Name the given indices that were found in these people, or that were written after a search of them."""
+def _optimistic_indices(indices: Mapping[str, Index], data: Prepared, is_searched: bool) -> list[str]:
+    """Return the names of the given indices that were found in these people, or written after a search."""
     published = {each for name in PUBLISHED for each in (PUBLISHED[name], Index.named(name).formula)}
     published |= {each for own in classic_formulas(data.cohort.features).values() for each in own.values()}
-    people, seen = people_digests(data.cohort), []
+    people = people_digests(data.cohort)
+    seen = []
     for name, index in indices.items():
         if known := index.origin.get("people_digests"):
             is_seen = not set(known).isdisjoint(people)
@@ -187,26 +206,29 @@ def _plan(
     searches: bool,
     indices: Mapping[str, Index],
     test: Input | None,
-    of_test: Mapping[str, Any],
+    test_settings: Mapping[str, Any],
 ) -> Plan:
     """Decide what is scored, and on whom, and refuse what cannot work."""
     fixed = {name: index.formula for name, index in indices.items()}
     notes = [Note("seen_before")] if fixed or (searches and data.problem.search.start_from) else []
-    if test is None and (seen := _seen_here(indices, data, is_searched=front is not None)):
+    if test is None and (seen := _optimistic_indices(indices, data, is_searched=front is not None)):
         notes.append(Note("optimistic", methods=seen))
     if searches:
         data = data.for_search()
         notes = [*procedure_notes(data, front), *notes]
     elif front:
-        formula, cohort = front.best.formula, data.cohort
+        formula = front.best.formula
+        cohort = data.cohort
         fixed = {
             DISCOVERED: as_normalised(formula, cohort) if cohort.normalised else with_level(formula, None),
             **fixed,
         }
-        data, notes = data.including([formula]), [Note("tested_row", row=front.chosen), *notes]
+        data = data.including([formula])
+        notes = [Note("tested_row", row=front.chosen), *notes]
     if not front:
         notes += exclusion_notes(data.cohort)
-    propose, inputs = Proposer(fixed, data.problem.search if searches else None, data.extensions), [data]
+    propose = Proposer(fixed, data.problem.search if searches else None, data.extensions)
+    inputs = [data]
     if test is None:
         plan = in_folds("procedure" if searches else "formulas", data.cohort, data.problem, propose)
     else:
@@ -215,7 +237,7 @@ def _plan(
                 f"{option('test')} holds out its own people, so there are no folds. Set "
                 f"{option('split', 'people')}."
             )
-        problem = with_settings(data.problem, {"hypnogram": None} if front else {}).replace(**of_test)
+        problem = with_settings(data.problem, {"hypnogram": None} if front else {}).replace(**test_settings)
         inputs.append(Prepared.read(test, problem, data.workers, list(fixed.values()), only_those=True))
         plan = on_new_people("test" if front else "formulas", data.cohort, inputs[1], propose)
     plan = completed(plan.noting(*notes), inputs)
@@ -226,6 +248,7 @@ def _plan(
 def _run_in(
     folder: Path, plan: Plan, workers: Workers, search: str, overwrite: bool, resume: bool
 ) -> Evaluation:
+    """Carry out a plan with checkpoints in a folder, and save the evaluation there."""
     described = {
         **plan.problem.flat(),
         "kind": plan.kind,

@@ -51,9 +51,16 @@ def extract(
     -------
     pandas.DataFrame
         ``subject, recording, time, state`` and a column for each ``feature@channel``; last, any ``lab``.
+
+    Examples
+    --------
+    >>> features = extract(manifest, features="theta,alpha", channels="O1")
+    >>> list(features)
+    ['subject', 'recording', 'time', 'state', 'theta@O1', 'alpha@O1']
     """
     given = given_to("extract", settings, OF_FEATURES)
-    asked, workers = load_problem(problem, **given), Workers(jobs, scheduler)
+    asked = load_problem(problem, **given)
+    workers = Workers(jobs, scheduler)
     check_output(output, "feature table", source, settings.get("hypnogram"))
     opened = open_with_signal(source, asked, ch_names)
     warn_of_idle(given, OF_FEATURES, asked, [opened.kind])

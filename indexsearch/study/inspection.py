@@ -43,37 +43,38 @@ def _dropped_in(recipe: Recipe, task: tuple[Recording, pd.Series]) -> NDArray[np
     return dropped_epochs(task[0], recipe, task[1])
 
 
-def _dropped(found: Survey, workers: Workers) -> NDArray[np.bool_] | None:
+def _dropped(surveyed: Survey, workers: Workers) -> NDArray[np.bool_] | None:
     """Mark the dropped epochs of a survey. Signal is read only if rejection is asked for."""
-    table, settings = found.source.table, found.extraction
+    table = surveyed.source.table
+    settings = surveyed.extraction
     if table is not None:
-        is_empty = table.loc[found.epochs.index, feature_names(table)].isna().all(axis=1).to_numpy()
+        is_empty = table.loc[surveyed.epochs.index, feature_names(table)].isna().all(axis=1).to_numpy()
         return is_empty if is_empty.any() else None
-    recordings = {each.name: each for each in found.source.recordings if each.channels}
+    recordings = {each.name: each for each in surveyed.source.recordings if each.channels}
     if not (recordings and settings and (settings.reject or settings.reject_outliers)):
         return None
-    grids = [(name, grid) for person in found.people for name, grid in person.grids.items()]
+    grids = [(name, grid) for person in surveyed.people for name, grid in person.grids.items()]
     tasks = [(recordings[name], grid["time"]) for name, grid in grids]
     return np.concatenate(map_tasks(partial(_dropped_in, Recipe(settings)), tasks, workers, "Reading signal"))
 
 
 def survey_losses(
-    found: Survey, selection: Selection, asked: Problem, workers: Workers
+    surveyed: Survey, selection: Selection, asked: Problem, workers: Workers
 ) -> list[dict[str, Any]]:
     """Count the dropped epochs of whole recordings, and warn as a search would of those that it compares."""
-    dropped = _dropped(found, workers)
+    dropped = _dropped(surveyed, workers)
     if dropped is None:
         return []
 
     def keys(epochs: pd.DataFrame) -> pd.MultiIndex:
         return pd.MultiIndex.from_arrays([epochs["recording"], epochs.index])
 
-    features = pd.DataFrame({"kept": np.where(dropped, np.nan, 1.0)}, keys(found.epochs))
+    features = pd.DataFrame({"kept": np.where(dropped, np.nan, 1.0)}, keys(surveyed.epochs))
     if not selection.advice:
         states = StatePair(asked.fragments.states).names
         for note in uneven_losses(Cohort(selection.epochs, features.loc[keys(selection.epochs)], states)):
             warn(note)
-    return count_losses(Cohort(found.epochs, features)).to_dict("records")
+    return count_losses(Cohort(surveyed.epochs, features)).to_dict("records")
 
 
 SHOWN_INTERVALS = 5
@@ -81,7 +82,7 @@ SHOWN_INTERVALS = 5
 
 @dataclass(frozen=True, repr=False)
 class Inspection:
-    """What `inspect` found. Each list holds dicts, in JSON's types.
+    """The result of `inspect`. Each list holds dicts, in JSON's types.
 
     Attributes
     ----------
@@ -107,6 +108,14 @@ class Inspection:
         and the features that all of them have. The rows of the other lists then have ``lab`` too.
     columns
         For a table or manifest: each ``column``, its ``role``, and any feature that it is ``read_as``.
+
+    Examples
+    --------
+    >>> inspection = indexsearch.inspect(manifest)
+    >>> pd.DataFrame(inspection.recordings)["duration"].unique().tolist()
+    [200.0]
+    >>> inspection.excluded
+    []
     """
 
     recordings: list[dict[str, Any]]
@@ -121,15 +130,15 @@ class Inspection:
     columns: list[dict[str, Any]] = field(default_factory=list)
 
     def _summary(self) -> list[str]:
-        def each(key: str) -> list[Any]:
+        def distinct(key: str) -> list[Any]:
             return list(dict.fromkeys(name for recording in self.recordings for name in recording[key]))
 
         people = {recording["subject"] for recording in self.recordings}
         epochs = sum(row["epochs"] for row in self.compared)
         facts = {
             "Labs": listing(lab["lab"] for lab in self.labs),
-            "Channels": listing(each("channels"), 20),
-            "States": listing(each("states")),
+            "Channels": listing(distinct("channels"), 20),
+            "States": listing(distinct("states")),
             f"Compared in the design {self.design}": f"{epochs:,} epochs" if epochs else "",
             "Fragments": len(self.fragments),
             "Left out": listing((f"{row['name']} ({row['reason']})" for row in self.excluded), 3),
@@ -176,8 +185,8 @@ def _describe_recording(recording: Recording, chosen: Sequence[str] | None) -> d
     }
 
 
-def _describe_table(table: pd.DataFrame, found: Survey) -> list[dict[str, Any]]:
-    timing = found.timing
+def _describe_table(table: pd.DataFrame, surveyed: Survey) -> list[dict[str, Any]]:
+    timing = surveyed.timing
     channels = list(dict.fromkeys(name for column in feature_names(table) for name in channels_of(column)))
     described = []
     for (subject, recording), rows in table[["subject", "recording", "time", "state"]].groupby(
@@ -198,15 +207,15 @@ def _describe_table(table: pd.DataFrame, found: Survey) -> list[dict[str, Any]]:
                 "file": None,
                 "hypnogram": None,
                 "channels": channels,
-                "references": found.extraction.channel_references if found.extraction else {},
+                "references": surveyed.extraction.channel_references if surveyed.extraction else {},
                 "other_channels": [],
-                "sfreq": found.extraction and found.extraction.sfreq,
+                "sfreq": surveyed.extraction and surveyed.extraction.sfreq,
                 "duration": None if math.isnan(duration) else duration,
                 "gaps": [],
                 "states": {
-                    s: float(n) if found.is_timed else None
-                    for s, n in seconds.items()
-                    if s not in ("", UNSCORED) and STRADDLE not in s
+                    state: float(total) if surveyed.is_timed else None
+                    for state, total in seconds.items()
+                    if state not in ("", UNSCORED) and STRADDLE not in state
                 },
                 "layout": "feature table",
                 "first_intervals": [],
@@ -226,24 +235,25 @@ def _compared(selection: Selection) -> list[dict[str, Any]]:
     ]
 
 
-def _column_roles(opened: Source, found: Survey, target: str | None) -> list[dict[str, Any]]:
-    left_out, rows = {each.name for each in found.excluded}, []
-    for each in opened.roles:
-        if each.column.casefold() == (target or "").casefold():
-            each = ColumnRole(each.column, "target")
-        elif each.read_as in left_out:
-            each = ColumnRole(each.column, "left out")
-        rows.append(each._asdict())
+def _column_roles(opened: Source, surveyed: Survey, target: str | None) -> list[dict[str, Any]]:
+    left_out = {exclusion.name for exclusion in surveyed.excluded}
+    rows = []
+    for role in opened.roles:
+        if role.column.casefold() == (target or "").casefold():
+            role = ColumnRole(role.column, "target")
+        elif role.read_as in left_out:
+            role = ColumnRole(role.column, "left out")
+        rows.append(role._asdict())
     return rows
 
 
-def _inspected(
+def _inspect_lab(
     opened: Source, name: str, asked: Problem, workers: Workers
 ) -> tuple[Inspection, Survey | None]:
     recordings = [_describe_recording(each, asked.extraction.channels) for each in opened.recordings]
     try:
-        found = survey(opened, name, asked)
-        selection = selection_of(found, asked)
+        surveyed = survey(opened, name, asked)
+        selection = selection_of(surveyed, asked)
     except InputError as error:
         # What was read is worth showing even if it cannot be searched, unless the fault is in the request.
         request = asked.extraction
@@ -255,22 +265,22 @@ def _inspected(
         return Inspection(
             recordings, [], [*(each._asdict() for each in opened.excluded), *unusable], str(error)
         ), None
-    for note in (*found.notes, *confounds_in(found, selection.epochs, asked)):
+    for note in (*surveyed.notes, *confounds_in(surveyed, selection.epochs, asked)):
         warn(note)
     return Inspection(
-        recordings if opened.table is None else _describe_table(opened.table, found),
+        recordings if opened.table is None else _describe_table(opened.table, surveyed),
         selection.fragments,
-        [each._asdict() for each in (*found.excluded, *selection.excluded)],
+        [each._asdict() for each in (*surveyed.excluded, *selection.excluded)],
         selection.advice,
-        survey_losses(found, selection, asked, workers),
+        survey_losses(surveyed, selection, asked, workers),
         asked.study.design,
         _compared(selection),
-        columns=_column_roles(opened, found, asked.study.target),
-    ), found
+        columns=_column_roles(opened, surveyed, asked.study.target),
+    ), surveyed
 
 
-def _together(labs: dict[str, tuple[Inspection, Survey | None]]) -> Inspection:
-    """Join what was found in several labs."""
+def _join_labs(labs: dict[str, tuple[Inspection, Survey | None]]) -> Inspection:
+    """Join the inspections of several labs into one."""
     names = own_names((lab, row["subject"]) for lab, (each, _) in labs.items() for row in each.recordings)
     lists: dict[str, Any] = {
         key: [
@@ -281,21 +291,22 @@ def _together(labs: dict[str, tuple[Inspection, Survey | None]]) -> Inspection:
         for key in ("recordings", "fragments", "excluded", "losses", "compared", "columns")
     }
     advice = [each.advice for each, _ in labs.values() if each.advice]
-    columns = {lab: found.columns if found else [] for lab, (_, found) in labs.items()}
+    columns = {lab: surveyed.columns if surveyed else [] for lab, (_, surveyed) in labs.items()}
     try:
         shared = shared_columns(columns)[0]
     except InputError as error:
-        shared, advice = [], [*advice, str(error)]
+        shared = []
+        advice.append(str(error))
     described = [
         {
             "lab": lab,
             "people": len({row["subject"] for row in each.recordings}),
             "recordings": len(each.recordings),
-            "epoch": found.timing.epoch if found and found.is_timed else None,
+            "epoch": surveyed.timing.epoch if surveyed and surveyed.is_timed else None,
             "features": columns[lab],
             "left_out": [name for name in columns[lab] if name not in shared],
         }
-        for lab, (each, found) in labs.items()
+        for lab, (each, surveyed) in labs.items()
     ]
     first = next(iter(labs.values()))[0]
     return replace(first, **lists, advice=" ".join(advice) or None, labs=described, shared=shared)
@@ -311,7 +322,7 @@ def inspect(
     scheduler: str | None = None,
     **settings: Unpack[Settings],
 ) -> Inspection:
-    """Say what an input holds, where its fragments lie, and what is left out and why.
+    """Describe what an input holds, where its fragments lie, and what is left out and why.
 
     Beyond a few seconds to check its unit, signal is read only with ``reject`` or ``reject_outliers``, to
     count the dropped epochs. A fragment that will be left with too few epochs is still listed.
@@ -322,11 +333,24 @@ def inspect(
         As for `discover`. A hypnogram alone will do.
     manifest
         Write the pairing of people, recordings and hypnograms to this file, to edit and use as the input.
+
+    Returns
+    -------
+    Inspection
+        The recordings, fragments and exclusions, which print as a summary.
+
+    Examples
+    --------
+    >>> inspect(manifest)
+    Recordings: 6. People: 6.
+    Channels: ...
     """
     check_output(manifest, "manifest", source, settings.get("hypnogram"))
     given = given_to("inspect", settings, OF_DATA)
     asked = with_settings(load_problem(problem, **given), {"false_alarms": None})
-    labs, name, workers = open_labs(source, asked, ch_names), source_name(source), Workers(jobs, scheduler)
+    labs = open_labs(source, asked, ch_names)
+    name = source_name(source)
+    workers = Workers(jobs, scheduler)
     warn_of_idle(given, OF_DATA, asked, {each.kind for each in labs.values()})
     asked = with_triggers(asked, labs.values())
     if manifest is not None:
@@ -335,5 +359,5 @@ def inspect(
         listed = [(recording, lab) for lab, each in labs.items() for recording in each.recordings]
         write_manifest([recording for recording, _ in listed], manifest, [lab for _, lab in listed])
     if len(labs) == 1:
-        return _inspected(labs.popitem()[1], name, asked, workers)[0]
-    return _together({lab: _inspected(each, lab, asked, workers) for lab, each in labs.items()})
+        return _inspect_lab(labs.popitem()[1], name, asked, workers)[0]
+    return _join_labs({lab: _inspect_lab(each, lab, asked, workers) for lab, each in labs.items()})

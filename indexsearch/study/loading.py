@@ -47,74 +47,80 @@ def _rows_of(recipe: Recipe, task: tuple[Recording, pd.Series]) -> pd.DataFrame:
 
 
 def _marks_of(extraction: ExtractionSettings, task: tuple[Recording, pd.Series]) -> pd.Series:
-    recording, (times, places) = task[0], np.unique(task[1], return_inverse=True)
+    recording, requested = task
+    times, places = np.unique(requested, return_inverse=True)
     eeg = [channel for channel in recording.channels if channel.kind == "eeg" and channel.unit]
     first = min(eeg, key=lambda each: (each.name not in (extraction.channels or ()), each.name), default=None)
     marks = marks_of(recording, first, times, extraction.epoch)[places] if first else np.nan
-    return pd.Series(marks, task[1].index)
+    return pd.Series(marks, requested.index)
 
 
-def _marked(found: Survey, epochs: pd.DataFrame, workers: Workers) -> pd.DataFrame:
+def _with_marks(surveyed: Survey, epochs: pd.DataFrame, workers: Workers) -> pd.DataFrame:
     """Add the marks by which copies of recordings are found."""
-    if found.source.table is not None or found.extraction is None:
+    if surveyed.source.table is not None or surveyed.extraction is None:
         return epochs
-    recordings = {recording.name: recording for recording in found.source.recordings}
+    recordings = {recording.name: recording for recording in surveyed.source.recordings}
     tasks = [(recordings[str(name)], times) for name, times in epochs.groupby("recording")["time"]]
     return epochs.assign(
-        mark=pd.concat(map_tasks(partial(_marks_of, found.extraction), tasks, workers, None))
+        mark=pd.concat(map_tasks(partial(_marks_of, surveyed.extraction), tasks, workers, None))
     )
 
 
-def _computed(found: Survey, epochs: pd.DataFrame, workers: Workers) -> tuple[pd.DataFrame, dict[str, int]]:
-    recordings = {recording.name: recording for recording in found.source.recordings}
-    assert found.extraction is not None
+def _compute_features(
+    surveyed: Survey, epochs: pd.DataFrame, workers: Workers
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    recordings = {recording.name: recording for recording in surveyed.source.recordings}
+    assert surveyed.extraction is not None
     tasks = [(recordings[str(name)], times) for name, times in epochs.groupby("recording")["time"]]
-    parts = map_tasks(partial(_rows_of, Recipe(found.extraction)), tasks, workers, "Computing features")
+    parts = map_tasks(partial(_rows_of, Recipe(surveyed.extraction)), tasks, workers, "Computing features")
     values = np.empty((len(epochs), parts[0].shape[1]))
     for (_, times), rows in zip(tasks, parts, strict=True):
         values[times.index] = rows.to_numpy()[np.unique(times, return_inverse=True)[1]]
     return pd.DataFrame(values, columns=parts[0].columns, copy=False), report_losses(parts)["screened"]
 
 
-def _features(found: Survey, epochs: pd.DataFrame, workers: Workers) -> tuple[pd.DataFrame, dict[str, int]]:
-    """Give the features of these epochs, and count the screened ones by reason."""
-    table = found.source.table
+def _features(
+    surveyed: Survey, epochs: pd.DataFrame, workers: Workers
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """Return the features of these epochs, and the number of screened epochs for each reason."""
+    table = surveyed.source.table
     if table is None:
-        features, screened = _computed(found, epochs.reset_index(drop=True), workers)
+        features, screened = _compute_features(surveyed, epochs.reset_index(drop=True), workers)
     else:
-        values = table.loc[epochs.index, found.columns].to_numpy(dtype=float)
-        features = pd.DataFrame(values, columns=found.columns)
+        values = table.loc[epochs.index, surveyed.columns].to_numpy(dtype=float)
+        features = pd.DataFrame(values, columns=surveyed.columns)
         blank = int(features.isna().all(axis=1).sum())
         screened = {"empty in the table": blank} if blank else {}
     return features.where(np.isfinite(features)), screened
 
 
-def _lead_in(found: Survey, epochs: pd.DataFrame | None, problem: Problem, workers: Workers) -> Cohort | None:
+def _lead_in(
+    surveyed: Survey, epochs: pd.DataFrame | None, problem: Problem, workers: Workers
+) -> Cohort | None:
     if epochs is None or epochs.empty or not problem.evaluation.sham:
         return None
     # Epochs that are screened out here are no loss to the cohort.
     with without_warnings():
-        return Cohort(epochs.reset_index(drop=True), _features(found, epochs, workers)[0])
+        return Cohort(epochs.reset_index(drop=True), _features(surveyed, epochs, workers)[0])
 
 
 def _correlations(table: pd.DataFrame, series: pd.Series) -> NDArray[np.float64]:
     """Correlate each column with a series, taking a missing value for the column's mean."""
-    columns, other = (
-        np.nan_to_num((table - table.mean()).to_numpy(float)),
-        (series - series.mean()).to_numpy(),
-    )
+    columns = np.nan_to_num((table - table.mean()).to_numpy(float))
+    other = (series - series.mean()).to_numpy()
     return other @ columns / (np.linalg.norm(columns, axis=0) * np.linalg.norm(other)).clip(1e-300)
 
 
-def _too_good(cohort: Cohort, design: Design) -> list[str]:
-    """Warn of a column from elsewhere that alone gives the outcome, as a label under another name would."""
+def _label_leak_notes(cohort: Cohort, design: Design) -> list[str]:
+    """Return a warning if a column that we did not compute predicts the outcome alone, as a label would."""
     foreign = [
         name
         for name in cohort.features
         if not cohort.extraction or not describe_column(name, cohort.extraction).known
     ]
-    outcomes, people = pd.Series(design.rows.outcomes(cohort)), cohort.epochs["subject"]
-    within, between = cohort.features[foreign].groupby(people).rank(pct=True), cohort.features[foreign].rank()
+    outcomes = pd.Series(design.rows.outcomes(cohort))
+    within = cohort.features[foreign].groupby(cohort.epochs["subject"]).rank(pct=True)
+    between = cohort.features[foreign].rank()
     # Only a column that goes closely with the outcome, within people or between them, is worth scoring.
     sizes = [_correlations(each[outcomes.notna()], outcomes.rank().dropna()) for each in (within, between)]
     closeness = pd.Series(np.abs(sizes).max(axis=0), foreign)
@@ -126,96 +132,107 @@ def _too_good(cohort: Cohort, design: Design) -> list[str]:
     return [Note("perfect_columns", columns=perfect)] if perfect else []
 
 
-def _resolved(problem: Problem, found: Survey) -> Problem:
-    if found.source.table is None:
-        return problem.model_copy(update={"extraction": found.extraction})
-    asked, timing = problem.extraction, found.timing
+def _resolve_problem(problem: Problem, surveyed: Survey) -> Problem:
+    """Fill in the extraction settings that the input decided."""
+    if surveyed.source.table is None:
+        return problem.model_copy(update={"extraction": surveyed.extraction})
+    asked, timing = problem.extraction, surveyed.timing
     grid = {"epoch": timing.epoch, "overlap": max(0.0, 1 - timing.step / timing.epoch)}
-    known = found.extraction or asked.model_copy(update=grid if found.is_timed else {})
+    known = surveyed.extraction or asked.model_copy(update=grid if surveyed.is_timed else {})
     chosen = {"features": asked.features or known.features, "channels": asked.channels or known.channels}
     known = known.model_copy(update={**chosen, "any_channel": asked.any_channel})
     return problem.model_copy(update={"extraction": known})
 
 
 def timing_of(cohort: Cohort, resolved: Problem) -> dict[str, float]:
-    """Give the epochs of a table that tells only its times, for an index to note in its origin."""
+    """Return ``epoch`` and ``overlap`` for an index's origin, if they come only from a table's times."""
     is_known = not cohort.extraction and np.allclose(steps_of(cohort), resolved.extraction.step, rtol=0.01)
-    return {name: getattr(resolved.extraction, name) for name in ("epoch", "overlap") if is_known}
+    if not is_known:
+        return {}
+    return {"epoch": resolved.extraction.epoch, "overlap": resolved.extraction.overlap}
 
 
-def _with_whole(cohort: Cohort, found: Survey, workers: Workers) -> Cohort:
+def _with_whole(cohort: Cohort, surveyed: Survey, workers: Workers) -> Cohort:
     """Add every epoch of the recordings that a cohort has parts of, since labels must not shape a step."""
     keys = ["subject", "recording"]
-    is_used = pd.MultiIndex.from_frame(found.epochs[keys]).isin(pd.MultiIndex.from_frame(cohort.epochs[keys]))
-    epochs = ordered(found.epochs[is_used].assign(side=NOT_FITTED), found)
+    is_used = pd.MultiIndex.from_frame(surveyed.epochs[keys]).isin(
+        pd.MultiIndex.from_frame(cohort.epochs[keys])
+    )
+    epochs = ordered(surveyed.epochs[is_used].assign(side=NOT_FITTED), surveyed)
     with without_warnings():
-        whole = Cohort(epochs.reset_index(drop=True), _features(found, epochs, workers)[0])
+        whole = Cohort(epochs.reset_index(drop=True), _features(surveyed, epochs, workers)[0])
     places = pd.MultiIndex.from_arrays([epochs["recording"], epochs.index])
     rows = places.get_indexer(pd.MultiIndex.from_frame(cohort.epochs[["recording", "row"]]))
     return replace(cohort, epochs=cohort.epochs.assign(row=rows), whole=whole)
 
 
 def has_steps(problem: Problem) -> bool:
-    """Tell whether a problem puts a smoother or a level after every formula."""
+    """Return whether a problem puts a smoother or a level after every formula."""
     return problem.evaluation.normalise == "recording" or problem.search.smoother not in ("none", "auto")
 
 
-def _cohort_of(found: Survey, problem: Problem, workers: Workers, whole: bool) -> Cohort:
-    design, selection = design_named(problem.study.design), selection_of(found, problem)
+def _cohort_of(surveyed: Survey, problem: Problem, workers: Workers, whole: bool) -> Cohort:
+    design = design_named(problem.study.design)
+    selection = selection_of(surveyed, problem)
     if selection.advice:
         raise InputError(selection.advice)
-    epochs, sides = selection.epochs, StatePair(problem.fragments.states)
-    if design.rows.states(problem) == sides.names and any(sides.of(state) < 2 for state in found.states):
-        found.warn_of_unknown_states(state for side in sides.states for state in side)
-    warn_of_alike_names("state", found.states)
+    epochs = selection.epochs
+    pair = StatePair(problem.fragments.states)
+    if design.rows.states(problem) == pair.names and any(pair.of(state) < 2 for state in surveyed.states):
+        surveyed.warn_of_unknown_states(state for states_of_class in pair.states for state in states_of_class)
+    warn_of_alike_names("state", surveyed.states)
     for _, own in epochs[["subject", "recording"]].drop_duplicates().groupby("subject"):
         warn_of_alike_names("recording", own["recording"])
     needs_whole = (whole or has_steps(problem)) and not design.rows.are_whole_recordings
-    features, screened = _features(found, epochs, workers)
+    features, screened = _features(surveyed, epochs, workers)
     cohort = Cohort(
-        _marked(
-            found,
+        _with_marks(
+            surveyed,
             (epochs.assign(row=epochs.index) if needs_whole else epochs).reset_index(drop=True),
             workers,
         ),
         features,
         design.rows.states(problem),
-        found.extraction,
-        (*found.excluded, *selection.excluded),
+        surveyed.extraction,
+        (*surveyed.excluded, *selection.excluded),
         screened,
         design=design.name,
-        lead_in=_lead_in(found, selection.lead_in, problem, workers),
-        facts=facts_of(found, epochs, problem) if design.rows.compares_groups else None,
+        lead_in=_lead_in(surveyed, selection.lead_in, problem, workers),
+        facts=facts_of(surveyed, epochs, problem) if design.rows.compares_groups else None,
     )
-    with blaming(found.name):
+    with blaming(surveyed.name):
         if needs_whole:
-            cohort = _with_whole(design.rows.normalised(cohort, problem.evaluation.normalise), found, workers)
+            cohort = _with_whole(
+                design.rows.normalised(cohort, problem.evaluation.normalise), surveyed, workers
+            )
         if problem.extraction.any_channel and (channels := single_channels(features)):
             cohort = channel_by_channel(cohort, design.rows.compares_within_people)
-            each = [
+            fragments = [
                 {**own, "recording": f"{own['recording']}@{name}"}
                 for own in selection.fragments
                 for name in channels
             ]
-            selection = replace(selection, fragments=each)
+            selection = replace(selection, fragments=fragments)
         cohort = design.rows.screened(cohort, selection, problem)
     simulated = all(person.startswith(SIMULATED_PREFIX) for person in cohort.people)
     notes = (
-        *found.notes,
+        *surveyed.notes,
         *cohort.notes,
         *design.rows.notes(cohort),
-        *_too_good(cohort, design),
+        *_label_leak_notes(cohort, design),
     )
     return replace(cohort, simulated=simulated, notes=notes)
 
 
 class Input:
-    """What a user gave as the source. It is opened once, however many cohorts are made of it."""
+    """The source that a user gave. It is opened once, however many cohorts are made from it."""
 
     def __init__(
         self, source: Any, ch_names: Sequence[str] | None = None, *, names_people: bool = True
     ) -> None:
-        self.source, self.ch_names, self.name = source, ch_names, source_name(source)
+        self.source = source
+        self.ch_names = ch_names
+        self.name = source_name(source)
         self.names_people = names_people
         """False if its subjects only stand in for people, so that nothing can be checked about them."""
         self.labs: dict[str, Source] = {}
@@ -245,12 +262,14 @@ class Input:
 
 def _survey_labs(labs: Mapping[str, Source], name: str, problem: Problem) -> dict[str, Survey]:
     """List each lab's epochs. Recordings are analysed at one rate, the lowest, so that features compare."""
-    found = {lab: survey(each, lab if len(labs) > 1 else name, problem) for lab, each in labs.items()}
+    surveyed = {lab: survey(each, lab if len(labs) > 1 else name, problem) for lab, each in labs.items()}
     rates = {
-        each.extraction.sfreq for each in found.values() if each.source.table is None and each.extraction
+        each.extraction.sfreq for each in surveyed.values() if each.source.table is None and each.extraction
     }
     lowest = min(filter(None, rates), default=None)
-    return found if len(rates - {None}) < 2 else _survey_labs(labs, name, problem.replace(sfreq=lowest))
+    if len(rates - {None}) < 2:
+        return surveyed
+    return _survey_labs(labs, name, problem.replace(sfreq=lowest))
 
 
 def read_cohort(
@@ -263,11 +282,11 @@ def read_cohort(
     labs = given.open(problem)
     warn_of_alike_names("lab", labs)
     problem = with_triggers(problem, labs.values())
-    found = _survey_labs(labs, given.name, problem)
+    surveyed = _survey_labs(labs, given.name, problem)
     try:
-        cohorts = {lab: _cohort_of(each, problem, workers, whole) for lab, each in found.items()}
+        cohorts = {lab: _cohort_of(each, problem, workers, whole) for lab, each in surveyed.items()}
     except InputError as error:
-        if len(found) < 2 or not design_named(problem.study.design).rows.compares_groups:
+        if len(surveyed) < 2 or not design_named(problem.study.design).rows.compares_groups:
             raise
         if isinstance(given.source, Mapping | list | tuple):
             raise InputError(
@@ -277,15 +296,19 @@ def read_cohort(
         given.labs = {}
         return read_cohort(given, problem.replace(labs=False), workers, whole)
     # A lab of recordings says most about how features are computed.
-    resolved = _resolved(problem, min(found.values(), key=lambda each: each.source.table is not None))
+    resolved = _resolve_problem(
+        problem, min(surveyed.values(), key=lambda each: each.source.table is not None)
+    )
     if taken := {old: new for each in labs.values() for old, new in each.stand_ins.items()}:
         pairs = {old: new for old, new in problem.reading.rename.items() if old not in NEAREST}
         resolved = resolved.replace(rename=pairs | taken)
     if len(cohorts) > 1:
         may_stand_in = problem.extraction.any_channel and problem.search.scale_free is not False
-        if may_stand_in and (relative := with_relative_powers(cohorts)):
+        relative = with_relative_powers(cohorts) if may_stand_in else None
+        if relative:
             inform("only_relative_powers")
-            cohorts, resolved = relative, resolved.replace(scale_free=True)
+            cohorts = relative
+            resolved = resolved.replace(scale_free=True)
         cohort = pooled(cohorts)
         resolved = resolved.replace(
             channels=resolved.extraction.channels and (sites_of(cohort.features) or None)
@@ -304,8 +327,9 @@ def read_cohort(
 
 
 def with_normalisation(cohort: Cohort, problem: Problem) -> tuple[Cohort, Problem]:
-    """Settle ``normalise``, both in a cohort and in its problem."""
-    rows, asked = design_of(cohort).rows, problem.evaluation.normalise
+    """Resolve the setting ``normalise``, and return the cohort and the problem with it applied."""
+    rows = design_of(cohort).rows
+    asked = problem.evaluation.normalise
     cohort = rows.normalised(cohort, asked)
     if cohort.normalised and not (rows.are_whole_recordings or cohort.whole):
         raise InputError(

@@ -48,7 +48,7 @@ def _is_same(first: PathLike, second: PathLike) -> bool:
 
 
 def _beginning(path: Path) -> str:
-    """Give the start of a file as text; for a table, with commas between its columns."""
+    """Return the start of a file as text; for a table, with commas between its columns."""
     suffix = path.suffix.lower()
     if suffix in PARQUET_SUFFIXES:
         from pyarrow.parquet import read_schema
@@ -99,7 +99,5 @@ def check_output(output: PathLike | None, kind: str | None, *others: Any) -> Non
     if kind and not _is_of_kind(path, kind):
         raise InputError(
             f"{output} is there already and is no {kind} from indexsearch, so it would be lost. Choose "
-            "another "
-            "name, or "
-            "delete it."
+            "another name, or delete it."
         )

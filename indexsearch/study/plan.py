@@ -48,13 +48,15 @@ class Plan:
     tested_on: str = ""
 
     def noting(self, *notes: Note) -> "Plan":
-        """Add sentences for the reader of the result."""
+        """Return the plan with further notes for the reader of the result."""
         return replace(self, notes=(*self.notes, *notes))
 
 
 def in_folds(kind: Kind, cohort: Cohort, problem: Problem, propose: Proposer) -> Plan:
-    """Hold out each of a cohort's people in turn."""
-    settings, seed, people = problem.evaluation, problem.search.seed, cohort.epochs["subject"]
+    """Plan a cross-validation, in which each person of a cohort is held out by one fold."""
+    settings = problem.evaluation
+    seed = problem.search.seed
+    people = cohort.epochs["subject"]
     deal = partial(design_of(cohort).rows.folds, cohort)
     fold_of = assign_folds(
         people, [cohort.epochs["fragment"], cohort.sides], settings, seed, deal, lab_of(cohort)
@@ -78,6 +80,7 @@ def in_folds(kind: Kind, cohort: Cohort, problem: Problem, propose: Proposer) ->
 
 
 def _only_new(test: Cohort, training: Cohort, name: str) -> tuple[Cohort, list[Note]]:
+    """Drop the test people who are also training people; return the rest, and a note on any dropped."""
     seen = already_seen(test, training)
     named = [new if new == old else f"{new} (the data of {old})" for new, old in seen.items()]
     if len(seen) == len(test.people):
@@ -86,9 +89,8 @@ def _only_new(test: Cohort, training: Cohort, name: str) -> tuple[Cohort, list[N
             f"Give {option('test')} other people, or rename them if they are other people."
         )
     copies = (*test.copies, *((old, new) for new, old in seen.items() if new != old))
-    return replace(test.without(seen), copies=copies), [
-        Note("test_people_seen", people=named)
-    ] if seen else []
+    notes = [Note("test_people_seen", people=named)] if seen else []
+    return replace(test.without(seen), copies=copies), notes
 
 
 def _mismatches(test: Cohort, training: Cohort) -> Iterator[Note]:
@@ -104,13 +106,13 @@ def _mismatches(test: Cohort, training: Cohort) -> Iterator[Note]:
 
 
 def exclusion_notes(cohort: Cohort) -> list[Note]:
-    """Name what a cohort left out, if anything."""
+    """Return a note that names what a cohort left out, if anything."""
     left_out = [f"{each.name} ({each.reason})" for each in cohort.excluded]
     return [Note("left_out_of_evaluation", names=left_out)] if left_out else []
 
 
 def on_new_people(kind: Kind, training: Cohort, tested: Prepared, propose: Proposer) -> Plan:
-    """Fit on everyone in `training`, and hold out the people of another input."""
+    """Plan a test that fits on everyone in `training`, and scores the people of another input."""
     problem = tested.problem
     test, notes = _only_new(named_apart(tested.cohort, training), training, tested.name)
     notes += _mismatches(test, training)
@@ -135,56 +137,62 @@ def on_new_people(kind: Kind, training: Cohort, tested: Prepared, propose: Propo
 
 
 def _read_again(cv: CrossValidation, inputs: Sequence[Prepared], **changes: Any) -> Cohort | None:
-    """Compute a contest's rows with a ``lowpass`` or other ``features``; None without the same signal."""
-    cohort, has_same_columns = cv.cohort, "features" not in changes
+    """Compute the same rows with a ``lowpass`` or other ``features``; None without the same signal."""
+    cohort = cv.cohort
+    has_same_columns = "features" not in changes
     formulas = list(cv.propose.fixed.values()) if has_same_columns else []
-    if cohort.epochs.reindex(columns=["mark"]).isna().any(axis=None) or not all(
-        each.input for each in inputs
-    ):
+    lacks_marks = cohort.epochs.reindex(columns=["mark"]).isna().any(axis=None)
+    if lacks_marks or not all(data.input for data in inputs):
         return None
     if has_same_columns and all(
         (each.problem.extraction.lowpass or np.inf) <= changes["lowpass"] for each in inputs
     ):
         return cohort
+    changes["sham"] = False
+    if not has_same_columns:
+        changes["columns"] = None
     try:
         with without_warnings(), progress("Reading the signal again"):
             # A copy of the input is opened, so that a stored run goes on using only what it holds.
             parts = [
                 Prepared.read(
-                    copy(each.input),
-                    with_settings(
-                        each.problem,
-                        changes | {"sham": False} | ({} if has_same_columns else {"columns": None}),
-                    ),
-                    each.workers,
+                    copy(data.input),
+                    with_settings(data.problem, changes),
+                    data.workers,
                     formulas,
-                    True,
+                    only_those=True,
                 )
-                for each in inputs
-                if each.input
+                for data in inputs
+                if data.input
             ]
         columns = (cohort if has_same_columns else parts[0].cohort).features.columns
-        slow = stacked([part.cohort for part in parts], list(columns))
+        recomputed = stacked([part.cohort for part in parts], list(columns))
     except (InputError, KeyError):  # The recordings have moved or changed since the search.
         return None
     keys = ["recording", "time", "mark"]
-    places = slow.epochs[keys].reset_index(names="place").drop_duplicates(keys)
+    places = recomputed.epochs[keys].reset_index(names="place").drop_duplicates(keys)
     rows = cohort.epochs[keys].merge(places, how="left", on=keys)["place"]
     if rows.isna().any():
         return None
-    epochs = cohort.epochs.assign(row=slow.epochs["row"].to_numpy()[rows]) if slow.whole else cohort.epochs
+    epochs = (
+        cohort.epochs.assign(row=recomputed.epochs["row"].to_numpy()[rows])
+        if recomputed.whole
+        else cohort.epochs
+    )
     return replace(
-        cohort, epochs=epochs, features=slow.features.iloc[rows].reset_index(drop=True), whole=slow.whole
+        cohort,
+        epochs=epochs,
+        features=recomputed.features.iloc[rows].reset_index(drop=True),
+        whole=recomputed.whole,
     )
 
 
 def completed(plan: Plan, inputs: Sequence[Prepared]) -> Plan:
-    """Let the checks read the inputs again, and the rest go on if XGBoost cannot be loaded."""
-    cv, search = (
-        replace(plan.cv, read_again=partial(_read_again, plan.cv, inputs)),
-        plan.problem.search,
-    )
-    if ("xgboost" in cv.classifiers or search.indices > 1) and (advice := why_no_xgboost()):
+    """Finish a plan: let its checks read the inputs again, and drop XGBoost if that cannot be loaded."""
+    cv = replace(plan.cv, read_again=partial(_read_again, plan.cv, inputs))
+    search = plan.problem.search
+    needs_xgboost = "xgboost" in cv.classifiers or search.indices > 1
+    if needs_xgboost and (advice := why_no_xgboost()):
         parameters = {k: v for k, v in cv.settings.classifier_parameters.items() if k != "xgboost"}
         kept = {
             "classifiers": tuple(name for name in cv.classifiers if name != "xgboost"),
@@ -192,13 +200,14 @@ def completed(plan: Plan, inputs: Sequence[Prepared]) -> Plan:
         }
         propose = replace(cv.propose, complements=search.model_copy(update={"indices": 1}))
         cv = replace(cv, settings=cv.settings.model_copy(update=kept), propose=propose)
-        warn(note := Note("no_xgboost_or_indices" if search.indices > 1 else "no_xgboost", advice=advice))
+        note = Note("no_xgboost_or_indices" if search.indices > 1 else "no_xgboost", advice=advice)
+        warn(note)
         plan = plan.noting(note)
     return replace(plan, cv=cv)
 
 
 def procedure_notes(data: Prepared, front: Front | None) -> Iterator[Note]:
-    """Say what a search in every fold does and does not score, beside any front that it stands for."""
+    """Yield notes on what a search in every fold scores, and on how it differs from that of `front`."""
     yield Note("search_in_each_fold")
     if front and front.study:
         searched, now = front.study.problem.flat(), data.problem.flat()

@@ -50,9 +50,9 @@ class Prepared:
 
     cohort: Cohort
     problem: Problem
-    """With what was left open about the data filled in."""
+    """The settings, with those that the data decided filled in."""
     asked: Problem
-    """As it was given."""
+    """The settings as the user gave them."""
     workers: Workers
     input: Input | None = None
     """Where the cohort came from. That of a stored run is not open, and only the muscle check reads it."""
@@ -60,7 +60,7 @@ class Prepared:
     lacks_objective: bool = False
     """Whether it was searched by an objective of the user's that a run could not store."""
     reading: object = field(default_factory=object)
-    """The same object in all that derive from one reading of the data."""
+    """A token that is shared by every `Prepared` that comes from the same reading of the data."""
 
     @classmethod
     @progress("Reading the input")
@@ -76,16 +76,20 @@ class Prepared:
 
         With `only_those`, an input that cannot give all the problem's features need give only the formulas'.
         """
-        whole, complaint = any(map(chain_in, formulas)), ""
+        whole = any(map(chain_in, formulas))
+        complaint = ""
         given.open(problem, terms_of(formulas), is_test=only_those)
         try:
             data = cls(*read_cohort(given, problem, workers, whole), problem, workers, given)
         except InputError as error:
             if not (only_those and formulas):
                 raise
-            present, missing, complaint = [], terms_of(formulas), str(error)
+            present = []
+            missing = terms_of(formulas)
+            complaint = str(error)
         else:
-            if not (missing := unreadable(formulas, data.cohort.features)):
+            missing = unreadable(formulas, data.cohort.features)
+            if not missing:
                 return data
             present = list(data.cohort.features)
         lacks = f"{given.name} does not give {listing(missing)}, which the formula needs."
@@ -104,7 +108,7 @@ class Prepared:
 
     @property
     def name(self) -> str:
-        """What messages call the input."""
+        """The name of the input in messages."""
         return self.input.name if self.input else "The cohort"
 
     @property
@@ -123,7 +127,7 @@ class Prepared:
         return replace(self, cohort=again.cohort, problem=again.problem, asked=again.asked)
 
     def including(self, formulas: Iterable[str]) -> "Prepared":
-        """Add the columns that some formulas need, and the whole recordings that their steps do."""
+        """Return the data with the columns that formulas need, and whole recordings if they have steps."""
         formulas = list(formulas)
         missing = unreadable(formulas, self.cohort.features)
         if self.kinds and (missing or (self._lacks_whole() and any(map(chain_in, formulas)))):
@@ -136,10 +140,12 @@ class Prepared:
         return self
 
     def changed(self, settings: Mapping[str, Any], objective: Any = None, callback: Any = None) -> "Prepared":
-        """Apply further settings. Those that shaped the epochs cannot change, but columns may be left out."""
+        """Return the data with further settings. The epochs cannot change, but columns may be left out."""
         given, plain = Extensions.taken_from(by_own_names(settings), objective, callback)
         problem, asked = (with_settings(each, plain) for each in (self.problem, self.asked))
-        now, resolved, before = asked.flat(), self.problem.flat(), self.asked.flat()
+        now = asked.flat()
+        resolved = self.problem.flat()
+        before = self.asked.flat()
         different = {name for name in OF_DATA if now[name] not in (before[name], resolved[name])}
         if fixed := sorted(different - NARROWING):
             raise InputError(
@@ -211,7 +217,7 @@ class Prepared:
             check_order((step,), timeline_of(self.cohort))
 
     def for_search(self) -> "Prepared":
-        """Refuse a search that cannot work, and decide what its settings leave open."""
+        """Return the data with the search's open settings decided. Refuse a search that cannot work."""
         cohort, asked = self.cohort, self.problem.search
         if self.lacks_objective and not self.extensions.objectives:
             raise InputError(
@@ -219,10 +225,8 @@ class Prepared:
                 "in evaluate(run, objective=...) or objectives=[...], or score the formula with "
                 f"{option('test')}."
             )
-        objective_set, settings = (
-            ObjectiveSet.from_names(asked.objectives, self.extensions.objectives),
-            with_scale_decided(cohort, asked),
-        )
+        objective_set = ObjectiveSet.from_names(asked.objectives, self.extensions.objectives)
+        settings = with_scale_decided(cohort, asked)
         design_of(cohort).rows.check(self.problem)
         if smoother := smoother_in(chain_for(cohort, asked)):
             check_order((smoother,), timeline_of(cohort))
@@ -241,7 +245,7 @@ class Prepared:
         return replace(self, cohort=cohort, problem=self.problem.model_copy(update={"search": settings}))
 
     def search(self, checkpoint: Checkpoint = NO_CHECKPOINT, references: bool = True) -> Front:
-        """Find the front of what `for_search` returned, and say what its user must know."""
+        """Find the front, and issue its warnings and notes. Call it on the result of `for_search`."""
         from indexsearch.search.procedure import find_front
 
         cohort, settings = self.cohort, self.problem.search
@@ -264,7 +268,7 @@ class Prepared:
         return replace(front, origin={**front.origin, **timing_of(cohort, self.problem), **seen})
 
     def with_complements(self, front: Front) -> Front:
-        """Give the chosen row of a front as many complements as the settings ask for."""
+        """Return the front with as many complements to its chosen row as the settings ask for."""
         settings, indices = self.problem.search, front.indices
         if settings.indices > len(indices):
             from indexsearch.search.complements import with_complements
@@ -277,13 +281,14 @@ def _asking_for(problem: Problem, present: Sequence[str], missing: Sequence[str]
     """Ask for more columns. Whole columns cannot be asked for together with features of every channel."""
     channels = None
     if problem.extraction.any_channel or for_any_channel(missing):
-        present, channels = [split_column(name)[0] for name in present], problem.extraction.channels
+        present = [split_column(name)[0] for name in present]
+        channels = problem.extraction.channels
     wanted = {"features": tuple(dict.fromkeys([*present, *missing])), "columns": None, "channels": channels}
     return problem.model_copy(update={"extraction": problem.extraction.model_copy(update=wanted)})
 
 
 def with_extraction_of(indices: Collection[Index], problem: Problem) -> Problem:
-    """Filter, cut epochs and take levels as the given indices say."""
+    """Return the problem with the filters, epochs and levels that the given indices were found with."""
     if any(level_in(chain_in(index)) for index in indices):
         problem = problem.replace(normalise="recording")
     stored = [index.extraction for index in indices if index.extraction]

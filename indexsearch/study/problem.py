@@ -27,7 +27,7 @@ _OF_A_PROBLEM = NARROWING | settings_in(
 
 @public
 class IndexProblem(FormulaProblem):
-    """The search for formulas as a pymoo ``Problem``. Its figures are training figures.
+    """The search for formulas as a pymoo ``Problem``. Its objectives are training scores.
 
     A row of ``X`` holds the form (0 a product, 1 a ratio), the number of terms, and a column and a signed
     coefficient for each term. Other numbers within the bounds are rounded. A formula outside the limits, or
@@ -49,9 +49,12 @@ class IndexProblem(FormulaProblem):
 
     Examples
     --------
-    >>> problem = IndexProblem("features.csv", max_terms=4)  # doctest: +SKIP
-    >>> result = minimize(problem, SMSEMOA(**problem.operators()), ("n_gen", 60))  # doctest: +SKIP
-    >>> [problem.decode(x) for x in result.X]  # doctest: +SKIP
+    >>> from pymoo.algorithms.moo.sms import SMSEMOA
+    >>> from pymoo.optimize import minimize
+    >>> problem = IndexProblem(study, max_terms=4)
+    >>> result = minimize(problem, SMSEMOA(pop_size=20, **problem.operators()), ("n_gen", 3), seed=0)
+    >>> all(problem.decode(x).terms <= 4 for x in result.X)
+    True
     """
 
     def __init__(
@@ -71,5 +74,5 @@ class IndexProblem(FormulaProblem):
             source, problem, objective=objective, ch_names=ch_names, jobs=jobs, **given
         )._data.for_search()
         data.warn_of_idle(given, settings_in("search"))
-        laid_out = problem_of(data.cohort, data.problem.search, data.extensions)
-        super().__init__(laid_out.scorer, laid_out.cohort, laid_out.settings)
+        formula_problem = problem_of(data.cohort, data.problem.search, data.extensions)
+        super().__init__(formula_problem.scorer, formula_problem.cohort, formula_problem.settings)

@@ -19,7 +19,7 @@ def _is_page(path: PathLike | None) -> bool:
 def write_report(
     run_or_folder: Front | Run | PathLike, figures: PathLike | None = None, *, output: PathLike | None = None
 ) -> Path:
-    """Write a page that needs no other file and no network, and return its path.
+    """Write an HTML report that needs no other file and no network.
 
     Parameters
     ----------
@@ -31,10 +31,21 @@ def write_report(
     output
         The page to write, or a folder for ``report.html``. By default that is the folder of the run or, for a
         front, the folder of the plots or else the current one.
+
+    Returns
+    -------
+    pathlib.Path
+        The page that was written.
+
+    Examples
+    --------
+    >>> write_report(front, output="front.html").name
+    'front.html'
     """
     given = run_or_folder
     if output is None and _is_page(figures):
-        output, figures = figures, None
+        output = figures
+        figures = None
     if output is None and isinstance(given, Front):
         output = figures or ""
     path = None if output is None else Path(output, "" if _is_page(output) else REPORT)
@@ -58,5 +69,24 @@ def write_report(
 
 
 def choose(run: PathLike, row: int | str | Index) -> Front:
-    """Make a row, or any formula, the chosen one in a run's ``front.csv``, ``index.json`` and report."""
+    """Change the chosen formula of a run, in its ``front.csv``, ``index.json`` and report.
+
+    Parameters
+    ----------
+    run
+        The run folder.
+    row
+        The number of a row of the front, or any formula.
+
+    Returns
+    -------
+    Front
+        The run's front, with the new choice.
+
+    Examples
+    --------
+    >>> front.save("run")
+    >>> choose("run", 0).chosen
+    0
+    """
     return Run.open(run).choose(row).front

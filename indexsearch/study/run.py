@@ -57,7 +57,7 @@ _ALWAYS_WRITTEN = ("epoch", "window", "max_terms", "folds", "turning_tolerance")
 
 
 def library_versions() -> dict[str, str]:
-    """Give the versions that a result may depend on."""
+    """Return the versions of Python and of the libraries that a result may depend on."""
     libraries = ("numpy", "scipy", "pandas", "numba", "pymoo", "scikit-learn", "mne", "edfio")
     return {
         "indexsearch": __version__,
@@ -78,17 +78,42 @@ def _read_tables(folder: Path, names: tuple[str, str]) -> tuple[pd.DataFrame, pd
 @public
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A finished or interrupted search, with the epochs it saw. Get one from `Run.open`."""
+    """A finished or interrupted search in its folder, with the epochs that it saw. Get one from `Run.open`.
+
+    Attributes
+    ----------
+    folder
+        The run folder.
+    problem
+        The settings of the search.
+    cohort
+        The people and epochs that were searched, with their features.
+    front
+        The formulas that were found.
+    source
+        The absolute path of the input, if it was a file or folder.
+    versions
+        The versions of Python and of the libraries that the search ran with.
+    own_objective
+        Whether a Python function replaced separation. The run cannot repeat such a search by itself.
+
+    Examples
+    --------
+    >>> front.save("run")
+    >>> run = Run.open("run")
+    >>> run.front.best.formula == front.best.formula
+    True
+    >>> len(run.study.cohort.people)
+    6
+    """
 
     folder: Path
     problem: Problem
     cohort: Cohort
     front: Front
     source: str | None
-    """The absolute path of the input, if it was a file or folder."""
     versions: dict[str, str]
     own_objective: bool = False
-    """Whether a Python function stood in for separation. The run cannot repeat such a search by itself."""
 
     def __post_init__(self) -> None:
         from indexsearch.study.study import Study
@@ -118,18 +143,17 @@ class Run:
     def save(self) -> None:
         """Write every file but the report, in place of any earlier run and its evaluation.
 
-        All are written aside first, so a full disk costs the earlier run nothing. The record goes first
-        and comes back last, so a folder that has one is whole.
+        The files are first written to a temporary folder, so a full disk does not harm the earlier run.
+        ``run.json`` is removed first and written last, so a folder that has it is complete.
         """
         with staging(self.folder) as aside:
             write_text(aside / PROBLEM, self.problem.to_toml())
             tables: dict[str, pd.DataFrame] = {}
-            for names, part in {
-                SEARCHED: self.cohort,
-                LEAD_IN: self.cohort.lead_in,
-                WHOLE: self.cohort.whole,
-            }.items():
-                tables |= zip(names, (part.epochs, part.features) if part else (), strict=False)
+            parts = {SEARCHED: self.cohort, LEAD_IN: self.cohort.lead_in, WHOLE: self.cohort.whole}
+            for (epochs_file, features_file), part in parts.items():
+                if part:
+                    tables[epochs_file] = part.epochs
+                    tables[features_file] = part.features
             for name, table in tables.items():
                 with replacing(aside / name) as temporary:
                     table.to_parquet(temporary, index=False)
@@ -167,7 +191,18 @@ class Run:
         write_json(folder / RECORD, record)
 
     def choose(self, row: int | str | Index) -> "Run":
-        """Choose another row or any formula, in ``front.csv``, ``index.json`` and the report too."""
+        """Change the chosen formula, in ``front.csv``, ``index.json`` and the report too.
+
+        Parameters
+        ----------
+        row
+            The number of a row of the front, or any formula.
+
+        Returns
+        -------
+        Run
+            The run with the new choice.
+        """
         with holding(self) as held:
             chosen = replace(held, front=held.front.choose(row))
             chosen._save_front(self.folder)
@@ -176,7 +211,18 @@ class Run:
 
     @classmethod
     def open(cls, folder: PathLike) -> "Run":
-        """Read a run folder."""
+        """Read a run folder.
+
+        Parameters
+        ----------
+        folder
+            A folder written by a search with ``output``, or by `Front.save`.
+
+        Returns
+        -------
+        Run
+            The stored search.
+        """
         folder = Path(folder)
         if not (folder / RECORD).is_file():
             if (folder / CHECKPOINTS).is_dir():
@@ -236,13 +282,13 @@ class Run:
 def identity_of(cohort: Cohort, front: Front) -> str:
     """Return a digest that tells a search from another that is later written to the same folder."""
     searched = front.table[~front.table["formula"].isin(front.origin.get("added", ()))]
-    found = searched[["formula", "separation"]].to_numpy().tolist()
-    return hashlib.sha256(repr((cohort.people, found)).encode()).hexdigest()[:16]
+    formulas = searched[["formula", "separation"]].to_numpy().tolist()
+    return hashlib.sha256(repr((cohort.people, formulas)).encode()).hexdigest()[:16]
 
 
 @contextlib.contextmanager
 def holding(given: Run | PathLike) -> Iterator[Run]:
-    """Lock a run for the length of a job that adds to it, and give it as it then is on disk."""
+    """Lock a run during a job that adds to it, and yield the run as it is on disk once locked."""
     folder = given.folder if isinstance(given, Run) else Path(given)
     if not (folder / RECORD).is_file() and not (folder / LOCK).exists():
         Run.open(folder)  # So that a folder that is no run is refused before it is locked.
@@ -257,10 +303,10 @@ def holding(given: Run | PathLike) -> Iterator[Run]:
 
 def evaluations_of(run: Run) -> list[Evaluation]:
     """Read the evaluations that belong to a run."""
-    found = saved_evaluations(run.folder / EVALUATION)
+    saved = saved_evaluations(run.folder / EVALUATION)
     # Release 0.1.0 did not record the search.
-    own = [each for each in found if each.search in ("", identity_of(run.cohort, run.front))]
-    if len(own) < len(found):
+    own = [each for each in saved if each.search in ("", identity_of(run.cohort, run.front))]
+    if len(own) < len(saved):
         notes.warn("foreign_evaluation", folder=run.folder.name)
     return own
 
@@ -269,26 +315,24 @@ def contents_of(run: Run, evaluations: Sequence[Evaluation]) -> Contents:
     """Collect what the report of a run shows."""
     front = run.front
     if len(front.validation) and "inner_folds" not in front.origin:
-        # Releases up to 0.2.0 did not count the inner folds, and 0.1.0 stored no rivals.
+        # Releases up to 0.2.0 did not count the inner folds, and 0.1.0 stored no baselines.
         folds = strategy_of("step").inner_folds(run.cohort, run.problem.search)
-        rivals = (
-            front.rivals
-            if len(front.rivals)
-            else Baselines(run.cohort, chain_in(front.best), folds).validated()
-        )
-        front = replace(front, rivals=rivals, origin={**front.origin, "inner_folds": len(folds)})
+        baselines = front.rivals
+        if not len(baselines):
+            baselines = Baselines(run.cohort, chain_in(front.best), folds).validated()
+        front = replace(front, rivals=baselines, origin={**front.origin, "inner_folds": len(folds)})
     # Only names go into a page that will be passed around, not the folders they lie in.
     search = Search(run.problem, run.cohort, front, run.versions, run.source and Path(run.source).name)
     return Contents(run.folder.resolve().name, search, evaluations)
 
 
-def write_run_report(run: Run, metrics: PathLike | None = None, path: Path | None = None) -> Path:
+def write_run_report(run: Run, figures: PathLike | None = None, path: Path | None = None) -> Path:
     """Write the report of a run whose lock the caller holds."""
-    return write_page(contents_of(run, evaluations_of(run)), path or run.folder / REPORT, metrics)
+    return write_page(contents_of(run, evaluations_of(run)), path or run.folder / REPORT, figures)
 
 
 def note_latest(evaluation: Evaluation, run: Run) -> None:
-    """Put the two main tables of a run's latest evaluation where they are easy to find."""
+    """Copy ``summary.csv`` and ``subjects.csv`` of the latest evaluation to the run's evaluation folder."""
     for name in ("summary", "subjects"):
         write_csv(run.folder / EVALUATION / f"{name}.csv", getattr(evaluation, name))
 

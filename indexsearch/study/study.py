@@ -71,9 +71,10 @@ class Study:
 
     Examples
     --------
-    >>> study = Study("manifest.csv", states="rest,task")  # doctest: +SKIP
-    >>> front = study.search(max_terms=3)  # doctest: +SKIP
-    >>> study.score([front.best, "theta@Fz / alpha@Pz"])  # doctest: +SKIP
+    >>> study = Study(manifest, states="W,N1")
+    >>> front = study.search(max_terms=3)
+    >>> study.score([front.best, "theta@O1 / alpha@O1"]).columns.tolist()
+    ['formula', 'terms', 'separation', 'oscillation', 'auc']
     """
 
     def __init__(
@@ -94,7 +95,8 @@ class Study:
     @classmethod
     def _of(cls, data: Prepared) -> "Study":
         study = cls.__new__(cls)
-        study._data, study._evaluations = data, []
+        study._data = data
+        study._evaluations = []
         return study
 
     @classmethod
@@ -117,7 +119,8 @@ class Study:
         return self._data.problem
 
     def _heading(self) -> str:
-        cohort, words = self.cohort, design_of(self.cohort).wording
+        cohort = self.cohort
+        words = design_of(cohort).wording
         amounts = words.amounts(len(cohort.fragments), len(cohort.people))
         simulated = " (simulated)" if cohort.simulated else ""
         return (
@@ -163,6 +166,17 @@ class Study:
             Those of the search and of a later evaluation. ``channels`` and ``features`` choose among the
             columns that the study has, in the epochs that it kept. The other settings of the data cannot
             change.
+
+        Returns
+        -------
+        Front
+            The best formulas of each size, with one chosen as ``best``.
+
+        Examples
+        --------
+        >>> headset = study.search(channels="O1", max_terms=2)
+        >>> all(column.endswith("@O1") for column in headset.best.columns)
+        True
         """
         data = with_workers(self._data, jobs, scheduler).changed(settings, objective, callback)
         with _folder_for(output, overwrite, resume) as claimed:
@@ -183,6 +197,11 @@ class Study:
             ``formula, terms, separation, oscillation`` and the design's metric: ``auc``,
             ``balanced_accuracy`` or ``spearman``. A formula is taken in whichever direction it rises.
             Separation has the ridge of the study's own search or, for a front found in it, of that search.
+
+        Examples
+        --------
+        >>> study.score({"found": front.best, "classic": "theta@O1 / alpha@O1"}).index.tolist()
+        ['found', 'classic']
         """
         if isinstance(formulas, Front) and formulas.study not in (None, self):
             own = study_of(formulas)
@@ -190,7 +209,8 @@ class Study:
                 return own.score(formulas)
         labels, indices = listed_indices(formulas)
         self._data.check_steps(indices)
-        design, rows = design_of(self.cohort), []
+        design = design_of(self.cohort)
+        rows = []
         for index in indices:
             warn_if_computed_otherwise(index.formula, index.extraction, self.cohort.extraction, index.columns)
             scorer = self._scorer_for(index)
@@ -198,7 +218,8 @@ class Study:
             objectives = (self._scorer if self._scorer.has_columns_of(index) else scorer).objectives(index)
             rows.append([index.formula, index.terms, *objectives, metric])
         table = pd.DataFrame(rows, labels, [*SCORES, design.metric.column])
-        if len(undefined := table["formula"][table["separation"].isna()]):
+        undefined = table["formula"][table["separation"].isna()]
+        if len(undefined):
             warn("no_separation", formulas=undefined)
         return table
 
@@ -213,6 +234,12 @@ class Study:
         Returns
         -------
         Explanation
+            The score without each term, and with other electrodes.
+
+        Examples
+        --------
+        >>> sorted(study.explain("theta@O1 / alpha@O1").terms["column"])
+        ['alpha@O1', 'theta@O1']
         """
         index = as_index(index, as_published=True)
         self._data.check_steps([index])
@@ -232,23 +259,34 @@ class Study:
     def _scorer_for(self, index: Index) -> FormulaScorer:
         """Return a scorer whose cohort has all that an index needs, and keep it for the next."""
         data, _ = self._widest[-1]
-        if (wider := data.including([index.formula])) is not data:
+        wider = data.including([index.formula])
+        if wider is not data:
             self._widest[1:] = [(wider, wider.scorer())]
         return self._widest[-1][1]
 
     def evaluate(self, formulas: Any = None, **arguments: Any) -> Evaluation:
-        """Score on people left out, as `evaluate` does, with the same further arguments.
+        """Score a search or given formulas on people left out, as `evaluate` does.
 
         Without `formulas` or ``feature_sets``, the study's search is repeated in each fold; with ``test``,
-        it is run once and its chosen formula is scored. A `Front` is evaluated as its run would be.
+        it is run once and its chosen formula is scored.
+
+        Parameters
+        ----------
+        formulas
+            Formulas, as for `evaluate`; or a `Front`, which is evaluated as its run would be.
+        **arguments
+            Any other arguments of `evaluate`, such as ``test`` or ``classifiers``.
+
+        Returns
+        -------
+        Evaluation
+            The scores, comparisons and checks.
         """
         from indexsearch.study.evaluate import evaluate
 
-        return (
-            evaluate(formulas, **arguments)
-            if isinstance(formulas, Front)
-            else evaluate(self, formulas=formulas, **arguments)
-        )
+        if isinstance(formulas, Front):
+            return evaluate(formulas, **arguments)
+        return evaluate(self, formulas=formulas, **arguments)
 
     def _evaluations_of(self, front: Front) -> list[Evaluation]:
         """Return the evaluations of one front. Filtered fronts share their study with the whole one."""
@@ -262,7 +300,8 @@ class Study:
 
     def _save(self, front: Front, folder: PathLike, overwrite: bool) -> None:
         with claim(Path(folder), overwrite) as claimed:
-            (run := self._as_run(front, claimed.folder)).save()
+            run = self._as_run(front, claimed.folder)
+            run.save()
             remove(run.folder / CHECKPOINTS)
             for evaluation in self._evaluations_of(front):
                 evaluation.save(run.folder / EVALUATION / evaluation.kind)
@@ -271,7 +310,7 @@ class Study:
 
 
 def with_workers(data: Prepared, jobs: int | None, scheduler: str | None) -> Prepared:
-    """Let other workers do a study's work, if any are named."""
+    """Return the data with other workers, if `jobs` or `scheduler` is given."""
     return data if jobs is None and scheduler is None else replace(data, workers=Workers(jobs, scheduler))
 
 
@@ -304,12 +343,11 @@ def prepared(
             f"This data has its settings already. Drop {option('problem')}, and give those that differ."
         )
     else:
-        data = (
-            source
-            if isinstance(source, Study)
-            else study_of(source if isinstance(source, Front) else source.front)
-        )._data
-        data = replace(data, cohort=with_distinct_people(data.cohort)) if not data.kinds else data
+        if isinstance(source, Run):
+            source = source.front
+        data = (study_of(source) if isinstance(source, Front) else source)._data
+        if not data.kinds:
+            data = replace(data, cohort=with_distinct_people(data.cohort))
     return with_workers(data, jobs, scheduler).changed(settings, objective)
 
 
@@ -324,7 +362,7 @@ def prepared_for(
     scheduler: str | None = None,
     only_those: bool = False,
 ) -> Prepared:
-    """Do `prepared` for fitting a model to some indices, whose features are computed as they say.
+    """Prepare data for fitting a model to some indices, with their features computed as they specify.
 
     Data that has been read takes only the ``[evaluation]`` table of a `problem`. With `only_those`, an input
     need give no other features.
@@ -337,19 +375,22 @@ def prepared_for(
         table = load_problem(problem).evaluation.model_dump()
         if table["normalise"] in ("none", "auto") and prepared(source, None, {}).cohort.normalised:
             table["normalise"] = "recording"
-        problem, settings = None, table | dict(settings)
+        problem = None
+        settings = table | dict(settings)
     return prepared(source, problem, settings, objective, ch_names, jobs, scheduler).including(formulas)
 
 
 def _of_cohort(cohort: Cohort, problem: Problem | PathLike | None) -> Prepared:
-    """Fill a problem with what a cohort knows of how it was made."""
+    """Wrap a cohort, with the problem's settings filled in from how the cohort was made."""
     asked = load_problem(problem or cohort.design)
     if asked.study.design != cohort.design:
         raise InputError(f"The cohort was loaded for the design {cohort.design}. Give that problem.")
-    is_open = cohort.normalised or asked.evaluation.normalise == "auto"
-    known = asked.replace(
-        states=cohort.states, normalise=("recording" if cohort.normalised else "none") if is_open else None
-    )
+    normalise = None
+    if cohort.normalised:
+        normalise = "recording"
+    elif asked.evaluation.normalise == "auto":
+        normalise = "none"
+    known = asked.replace(states=cohort.states, normalise=normalise)
     known = known.model_copy(update={"extraction": cohort.extraction or known.extraction})
     return Prepared(cohort, known, known, ALL_CORES)
 
@@ -357,7 +398,7 @@ def _of_cohort(cohort: Cohort, problem: Problem | PathLike | None) -> Prepared:
 def released_settings(
     job: str, source: Any, problem: Any, settings: Mapping[str, Any], used: frozenset[str]
 ) -> dict[str, Any]:
-    """Do `given_to` for a function in which None leaves a setting as it is. A study's None clears one."""
+    """Check a function's settings with `given_to`. None keeps a setting, but for a `Study` it resets one."""
     if isinstance(source, Study):
         return given_to(job, settings, used) | {
             name: None for name, value in settings.items() if value is None
@@ -413,7 +454,8 @@ def searched(
                 study._as_run(stop.front, claimed.folder).save()
         raise
     if claimed:
-        (run := study._as_run(front, claimed.folder)).save()
+        run = study._as_run(front, claimed.folder)
+        run.save()
         if with_report:
             write_run_report(run)
         claimed.finish()
@@ -457,6 +499,19 @@ def discover(
         How many cores to use, or the address of a Dask scheduler. The front does not depend on either.
     overwrite, resume
         Replace the run in `output`, or finish it.
+
+    Returns
+    -------
+    Front
+        The best formulas of each size, with one chosen as ``best``.
+
+    Examples
+    --------
+    >>> front = discover(manifest, states=("W", "N1"), max_terms=3)
+    >>> front.best.terms <= 3
+    True
+    >>> len(front.best.compute(table)) == len(table)
+    True
     """
     given = released_settings("discover", source, problem, settings, EVERY_SETTING)
     with _folder_for(output, overwrite, resume) as claimed:
@@ -475,7 +530,24 @@ def load_cohort(
     scheduler: str | None = None,
     **settings: Unpack[Settings],
 ) -> Cohort:
-    """Give the fragments and features that `discover` would search, with the same arguments."""
+    """Load the epochs and features that `discover` would search.
+
+    Parameters
+    ----------
+    source, problem, ch_names, jobs, scheduler, **settings
+        As for `discover`.
+
+    Returns
+    -------
+    Cohort
+        The people and epochs that are compared, with their features.
+
+    Examples
+    --------
+    >>> cohort = load_cohort(manifest)
+    >>> len(cohort.people), cohort.states
+    (6, ('W', 'N1'))
+    """
     given = released_settings(
         "load_cohort",
         source,

@@ -35,7 +35,7 @@ print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
 def cost(arguments: list[str], folder: str) -> tuple[float, float]:
-    """Give one process's CPU seconds and peak MB. It keeps compiled code in `folder`, and no features."""
+    """Return one process's CPU seconds and peak MB. It keeps compiled code in `folder`, and no features."""
     environment = os.environ | {"NUMBA_CACHE_DIR": folder, "INDEXSEARCH_CACHE": tempfile.mkdtemp(dir=folder)}
     command = [sys.executable, "-c", MEASURED, sys.executable, *arguments]
     seconds, size = subprocess.check_output(command, cwd=folder, env=environment).split()
@@ -43,7 +43,7 @@ def cost(arguments: list[str], folder: str) -> tuple[float, float]:
 
 
 def beside_yasa(data: Path) -> Iterator[list[Any]]:
-    """Run each from the file to a table of calls."""
+    """Score and time `sleep` and YASA on the UCDDB night, each from the file to a table of calls."""
     night, stages = (str(data.resolve() / "ucddb" / name) for name in ("ucddb018.edf", "ucddb018_stage.txt"))
     states = indexsearch.detect("sleep", night, unit="arbitrary", hypnogram=stages, stage_coding="ucddb")[
         "state"
@@ -54,14 +54,14 @@ def beside_yasa(data: Path) -> Iterator[list[Any]]:
             cold, *warm = (cost(arguments, folder) for _ in range(ROUNDS + 1))
             calls = pd.read_csv(Path(folder) / "night.csv")["alarm"]
         flagged = calls.groupby(states).mean()
-        figures = [
+        scores = [
             (1 - flagged["W"] + flagged["N1"]) / 2,
             f"{(calls.sum() - states.isin(['N1', 'N2', 'N3', 'R']).sum()) / 2:+.0f}",
             *(f"{flagged[s]:.0%}" for s in ("W", "N1", "N3", "R")),
         ]
         yield [
             name,
-            *figures,
+            *scores,
             *(f"{cpu:.1f} s, {size:.0f} MB" for cpu, size in (cold, pd.DataFrame(warm).median())),
         ]
 
@@ -69,14 +69,14 @@ def beside_yasa(data: Path) -> Iterator[list[Any]]:
 def left_out(labs: dict[str, pd.DataFrame]) -> Iterator[list[Any]]:
     """Search and fit without a fifth of each lab's people, and detect on all the channels of their nights."""
     folds = {lab: pd.factorize(each["subject"], sort=True)[0] % FOLDS for lab, each in labs.items()}
-    found: dict[str, list[pd.DataFrame]] = {lab: [] for lab in labs}
+    detected: dict[str, list[pd.DataFrame]] = {lab: [] for lab in labs}
     for fold in range(FOLDS):
         training = {lab: each[folds[lab] != fold] for lab, each in labs.items()}
         front = indexsearch.discover(training, **SEARCH, forbid="delta", jobs=1)
         detector = for_signal(indexsearch.fit_detector(front, classifier="stages"))
         for lab, each in labs.items():
-            found[lab].append(indexsearch.detect(detector, each[folds[lab] == fold]))
-    for lab, parts in found.items():
+            detected[lab].append(indexsearch.detect(detector, each[folds[lab] == fold]))
+    for lab, parts in detected.items():
         epochs = pd.concat(parts).dropna(subset="probability")
         flagged = epochs.groupby(["subject", "state"])["alarm"].mean().unstack()
         errors = (epochs["alarm"].astype(int) - (epochs["state"] != "W")).groupby(
@@ -90,8 +90,8 @@ def left_out(labs: dict[str, pd.DataFrame]) -> Iterator[list[Any]]:
         ]
 
 
-def doubted(labs: dict[str, pd.DataFrame]) -> Iterator[list[Any]]:
-    """Count the doubts of whole nights, and of their wake or sleep alone wherever that is long enough."""
+def quality_flags(labs: dict[str, pd.DataFrame]) -> Iterator[list[Any]]:
+    """Count the flagged recordings: whole nights, and their wake or sleep alone if that is long enough."""
     for lab, nights in labs.items():
         parts = [nights]
         for own in (nights[nights["state"] == "W"], nights[nights["state"] != "W"]):
@@ -115,6 +115,6 @@ if __name__ == "__main__":
     print_table(["People left out", *scores], left_out(labs_in(folder)))
     print_table(
         ["In doubt", "Whole nights", "Wake alone", "Sleep alone", "Else called asleep", "Electrode off"],
-        doubted(labs_in(folder)),
+        quality_flags(labs_in(folder)),
     )
     print_table(["UCDDB", *scores, "First run", "Later runs"], beside_yasa(folder))

@@ -24,7 +24,7 @@ SEARCH: dict[str, Any] = {
     "smoother": "none",
     "inner_folds": 0,
 }
-RIVALS = {"1/beta": "1 / beta", "theta/alpha": "theta / alpha"}
+BASELINES = {"1/beta": "1 / beta", "theta/alpha": "theta / alpha"}
 GUARD = {"signs_of_sleep": True, "seconds": 2 * 3600.0, "longest": 11 * 3600.0}
 # The Sleep-EDF tables end alpha at 13 Hz and have no filter.
 SIGNAL: dict[str, Any] = {
@@ -73,7 +73,7 @@ def labs_in(data: Path) -> dict[str, pd.DataFrame]:
 
 
 def for_signal(detector: Detector) -> Detector:
-    """Say how a detector's features are computed from signal, and what a night must look like."""
+    """Return a detector with the settings that compute its features from signal, and a night's checks."""
     assert detector.guard is not None
     return replace(
         detector,
@@ -82,8 +82,8 @@ def for_signal(detector: Detector) -> Detector:
     )
 
 
-def found(labs: dict[str, pd.DataFrame], note: str = "", **limits: Any) -> Detector:
-    """Search, fit a model of the stages and measure it; with several labs, beside the rivals."""
+def searched_detector(labs: dict[str, pd.DataFrame], note: str = "", **limits: Any) -> Detector:
+    """Search, fit a model of the stages and measure it; with several labs, beside the baselines."""
     beside = {}
     with tempfile.TemporaryDirectory() as folder:
         indexsearch.discover(labs, output=(run := Path(folder) / "run"), **SEARCH | limits)
@@ -94,8 +94,8 @@ def found(labs: dict[str, pd.DataFrame], note: str = "", **limits: Any) -> Detec
         detector = fitted()
         if len(labs) > 1:
             beside = {"with only a fifth of the people left out": fitted(split="people")}
-            beside |= {f"{name} treated alike": fitted(formula) for name, formula in RIVALS.items()}
-    figures = {
+            beside |= {f"{name} treated alike": fitted(formula) for name, formula in BASELINES.items()}
+    scores = {
         lab: own.model_copy(
             update={"beside": {name: each.card.labs[lab].balanced_accuracy for name, each in beside.items()}}
         )
@@ -104,7 +104,7 @@ def found(labs: dict[str, pd.DataFrame], note: str = "", **limits: Any) -> Detec
     words = {"title": "Sleep or wake, found on Sleep-EDF and HMC", "data": DATA, "limits": LIMITS}
     return replace(
         for_signal(detector),
-        card=detector.card.model_copy(update={"labs": figures, **words}),
+        card=detector.card.model_copy(update={"labs": scores, **words}),
         notes=(note,) if note else (),
     )
 
@@ -113,15 +113,15 @@ def sleep_detector(data: Path) -> Detector:
     """Find the detector and its two fallbacks."""
     labs = labs_in(data)
     # No scale-free formula does well in HMC, and fitting one there too only spoils it for Sleep-EDF.
-    relative: Any = found({"Sleep-EDF": labs["Sleep-EDF"]}, RELATIVE, scale_free=True, ridge=1)
+    relative: Any = searched_detector({"Sleep-EDF": labs["Sleep-EDF"]}, RELATIVE, scale_free=True, ridge=1)
     in_hmc = indexsearch.summarise(relative, indexsearch.detect(relative, labs["HMC"]))["balanced_accuracy"]
     relative.card.labs["Sleep-EDF"].beside["in HMC, which it never saw"] = round(in_hmc.mean(), 3)
     fallbacks = {
-        "without gamma": found(labs, WITHOUT_GAMMA, forbid="gamma", inner_folds=5),
+        "without gamma": searched_detector(labs, WITHOUT_GAMMA, forbid="gamma", inner_folds=5),
         "relative": relative,
     }
     # Delta is slow waves in sleep but eye movement in wake, and the labs left out did better without it.
-    return replace(found(labs, forbid="delta"), fallbacks=fallbacks)
+    return replace(searched_detector(labs, forbid="delta"), fallbacks=fallbacks)
 
 
 if __name__ == "__main__":

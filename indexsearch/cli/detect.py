@@ -1,7 +1,7 @@
 """The commands that use a formula: ``apply``, ``detector``, ``detect`` and ``list``."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +22,12 @@ from indexsearch.cli.options import (
 )
 from indexsearch.notes import Note
 from indexsearch.support.progress import progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from indexsearch.model.card import Agreement, Card
+    from indexsearch.model.detector import Detector
 
 
 @options.with_options(
@@ -136,22 +142,26 @@ def detect(
         f"Wrote {output}: {len(epochs)} epochs, {epochs['probability'].count()} with a probability and "
         f"{epochs['alarm'].sum()} with an alarm."
     )
-    if len(levels := epochs.filter(regex=r"^level\d*$").dropna().drop_duplicates()) == 1 and levels.size:
+    levels = epochs.filter(regex=r"^level\d*$").dropna().drop_duplicates()
+    if len(levels) == 1 and levels.size:
         typer.echo(f"The level was {','.join(f'{each:.6g}' for each in levels.iloc[0])}.")
     _print_summary(indexsearch.summarise(fitted, epochs), fitted)
 
 
-def _error(error: Any) -> str:
+def _error(error: "Agreement") -> str:
     return f"bias {error.bias:+.0f}, limits of agreement {error.low:+.0f} to {error.high:+.0f}"
 
 
-def _print_summary(table: Any, fitted: Any) -> None:
+def _print_summary(table: "pd.DataFrame", fitted: "Detector") -> None:
+    """Print the agreement with any labels, and a sleep detector's measures with their errors."""
+    from indexsearch.metrics.nights import FLAGGED
     from indexsearch.metrics.sleep import MEASURES, UNKNOWN_TIME
     from indexsearch.model.card import NOT_CLINICAL
 
     if table.get("balanced_accuracy") is not None and table["balanced_accuracy"].count():
         shares = ", ".join(
-            f"{share:.0%} of {name[8:]}" for name, share in table.filter(like="flagged_").mean().items()
+            f"{share:.0%} of {name.removeprefix(FLAGGED)}"
+            for name, share in table.filter(like=FLAGGED).mean().items()
         )
         typer.echo(
             f"Against the labels: balanced accuracy {table['balanced_accuracy'].mean():.3f} for "
@@ -169,7 +179,9 @@ def _print_summary(table: Any, fitted: Any) -> None:
     if count := (table["doubt"] != "").sum():
         typer.echo(f"No sleep measures are given for the {counted(count, 'recording')} in doubt.")
     for variant, rows in table[table["doubt"] == ""].assign(key=table.get("variant", "main")).groupby("key"):
-        card, shown = fitted.variants[variant].card, rows.head(_MOST_SHOWN)
+        card = fitted.variants[variant].card
+        assert card is not None
+        shown = rows.head(_MOST_SHOWN)
         errors = {name: card.errors[name] for name in _PRINTED if name in card.errors}
         cells = shown[[*errors, UNKNOWN_TIME]].round().astype("Int64").to_numpy(object, na_value=None)
         typer.echo()
@@ -180,21 +192,24 @@ def _print_summary(table: Any, fitted: Any) -> None:
         typer.echo(f"Measured from: {', '.join(shown['measured_from'].unique())}.")
         if len(rows) > len(shown):
             typer.echo(f"... and {len(rows) - len(shown)} more; --summary FILE writes them all.")
-        typer.echo(f"\nTheir error in scored nights, as detected less scored, with {card.method}:")
+        typer.echo(f"\nTheir error in scored nights, as detected minus scored, with {card.method}:")
         for name, error in errors.items():
             typer.echo(f"  {MEASURES[name][0]}, {MEASURES[name][1]}: {_error(error)}.")
     typer.echo(NOT_CLINICAL)
 
 
-def _metrics(card: Any) -> Iterator[str]:
+def _metrics(card: "Card | None") -> Iterator[str]:
+    """Yield the lines that give a card's scores and errors."""
     from indexsearch.metrics.sleep import MEASURES
 
-    for lab, own in card.labs.items() if card else ():
-        beside = "".join(f"; {what} {figure:.3f}" for what, figure in own.beside.items())
+    if card is None:
+        return
+    for lab, own in card.labs.items():
+        beside = "".join(f"; {what} {score:.3f}" for what, score in own.beside.items())
         whom = f"{lab}, {own.people} people, {card.method}"
         yield f"{whom}: balanced accuracy {own.balanced_accuracy:.3f}{beside}."
         yield f"  Flagged: {', '.join(f'{share:.0%} of {state}' for state, share in own.flagged.items())}."
-    for measure, error in card.errors.items() if card else ():
+    for measure, error in card.errors.items():
         yield f"{MEASURES[measure][0]}: {_error(error)}."
 
 

@@ -43,7 +43,7 @@ class Call(NamedTuple):
 
 
 class Formula(NamedTuple):
-    """One index."""
+    """One index, parsed into its arithmetic and its steps."""
 
     text: str
     tree: Expression
@@ -57,15 +57,15 @@ class Description(NamedTuple):
     settings: ExtractionSettings
     sfreq: float
     inputs: list[str]
-    """The channels that the device gives."""
+    """The labels of the device's channels that the code reads."""
     signals: list[tuple[Weighted, Weighted]]
-    """Each channel of the formulas, as one sum less another."""
+    """Each channel of the formulas, as one sum of inputs minus another."""
     is_derived: list[bool]
     screening: dict[str, int]
     sections: list[tuple[float, ...]]
     length: int
     segment: int
-    """Of Welch's method; 0 if no feature needs a spectrum."""
+    """The segment of Welch's method; 0 if no feature needs a spectrum."""
     calls: list[Call]
     columns: dict[str, list[int]]
     """Each term of the formulas is the mean of some calls."""
@@ -88,30 +88,29 @@ class Description(NamedTuple):
 
 
 def _call(request: Request, sfreq: float, segment: int) -> tuple[str, tuple[float, ...]]:
+    """Return the name and the arguments of the templates' function for a feature."""
     feature, given = request
     if "segment" not in given:
-        values = [value == "threshold" if name == "variant" else value for name, value in given.items()]
-        return feature.name.replace("hjorth_", "").replace("variance", "activity"), tuple(
-            v * 1 for v in values
-        )
-    resolution, bins = sfreq / segment, segment // 2 + 1
-    band = (
-        band_bins(within_nyquist(feature.band, sfreq), resolution).indices(bins)[:2] if feature.band else ()
-    )
-    whole = (
-        bins_between(given["fmin"], given["fmax"], resolution).indices(bins)[:2] if "fmin" in given else ()
-    )
-    name = "relative" if band and whole else "spectral_entropy" if feature.name in PORTABLE else "power"
-    return name, (*band, *whole)
+        name = feature.name.replace("hjorth_", "").replace("variance", "activity")
+        values = [value == "threshold" if key == "variant" else value for key, value in given.items()]
+        return name, tuple(int(value) if isinstance(value, bool) else value for value in values)
+    resolution = sfreq / segment
+    bins = segment // 2 + 1
+    band: tuple[int, ...] = ()
+    whole: tuple[int, ...] = ()
+    if feature.band:
+        band = band_bins(within_nyquist(feature.band, sfreq), resolution).indices(bins)[:2]
+    if "fmin" in given:
+        whole = bins_between(given["fmin"], given["fmax"], resolution).indices(bins)[:2]
+    if band and whole:
+        return "relative", (*band, *whole)
+    return "spectral_entropy" if feature.name in PORTABLE else "power", (*band, *whole)
 
 
 def _is_portable(request: Request) -> bool:
     feature = request.feature
-    return feature.function in (band_power, relative_power) or feature.name in (
-        *PORTABLE,
-        "total_power",
-        "variance",
-    )
+    is_band = feature.function in (band_power, relative_power)
+    return is_band or feature.name in (*PORTABLE, "total_power", "variance")
 
 
 def _classifier(detector: Detector, step: float) -> dict[str, Any]:
@@ -130,7 +129,7 @@ def _classifier(detector: Detector, step: float) -> dict[str, Any]:
 
 
 def _usual_inputs(settings: ExtractionSettings) -> list[str]:
-    """Take the channels as they were named, with the electrodes of any reference."""
+    """Return the default labels of a device: the formula's channels, and the electrodes of any reference."""
     sites = [
         member for site in settings.channels or [ANY_CHANNEL] for member in settings.regions.get(site, [site])
     ]
@@ -146,11 +145,13 @@ def describe(
     channel: str | None,
     rename: Mapping[str, str] | str | None = None,
 ) -> Description:
-    """Resolve indices that know their settings against a device's channels, as a stream would."""
-    terms, stored = columns_of(indices), extraction_of(indices)
+    """Describe indices that have extraction settings, finding a device's channels as a stream would."""
+    terms = columns_of(indices)
+    stored = extraction_of(indices)
     assert stored is not None
     settings = narrow(stored, terms).model_copy(update={"causal": True})
-    if not (rate := settings.sfreq or sfreq):
+    rate = settings.sfreq or sfreq
+    if not rate:
         raise InputError(f"The formula does not fix a rate. Give the device's with {option('sfreq')}.")
     if sfreq not in (None, rate):
         raise InputError(
@@ -172,12 +173,14 @@ def describe(
         raise InputError(
             f"Exported code cannot compute {listing(others)}. Search with {option('features', 'portable')}."
         )
-    if rename:  # This says what stands in for what.
+    if rename:  # Called for its warning, which names the electrodes that stand in for others.
         incoming_recording(wanted, incoming_channels(rate, names, None, rename), rename)
     # The device's channels state no reference, of which a stream would warn.
     with without_warnings():
         stream = FeatureStream(wanted, rate, names, rename=rename)
-    recipe, length, screening = stream.recipe, samples_in(settings.epoch, rate), lengths_at(rate)
+    recipe = stream.recipe
+    length = samples_in(settings.epoch, rate)
+    screening = lengths_at(rate)
     seconds = {
         each.parameters["segment"] for each in recipe.requests.values() if "segment" in each.parameters
     }
@@ -198,37 +201,31 @@ def describe(
         else (weighted(((each, 1.0),)), [])
         for each in channels
     ]
-    chains = [parse(index.formula) for index in indices]
+    calls = []
+    for value in recipe.values:
+        function, arguments = _call(recipe.requests[value.feature or ""], rate, segment)
+        calls.append(Call(recipe.signals.index(value.signals[0]), function, arguments))
+    formulas = []
+    for index in indices:
+        tree, chain = parse(index.formula)
+        level = LEVEL if detector and detector.stages else level_in(chain)
+        formulas.append(Formula(index.formula, tree, smoother_in(chain), level))
     return Description(
-        recipe.settings,
-        rate,
-        [names[position] for position in inputs],
-        signals,
-        [isinstance(each, Derivation) for each in channels],
-        screening,
-        [each for each in design_filter(settings, rate).sections if each != PASS_THROUGH],
-        length,
-        segment,
-        [
-            Call(
-                recipe.signals.index(each.signals[0]),
-                *_call(recipe.requests[each.feature or ""], rate, segment),
-            )
-            for each in recipe.values
-        ],
-        {
+        settings=recipe.settings,
+        sfreq=rate,
+        inputs=[names[position] for position in inputs],
+        signals=signals,
+        is_derived=[isinstance(each, Derivation) for each in channels],
+        screening=screening,
+        sections=[each for each in design_filter(settings, rate).sections if each != PASS_THROUGH],
+        length=length,
+        segment=segment,
+        calls=calls,
+        columns={
             term: list(map(recipe.values.index, own))
             for term, own in zip(terms, recipe.columns.values(), strict=True)
         },
-        [
-            Formula(
-                index.formula,
-                tree,
-                smoother_in(chain),
-                LEVEL if detector and detector.stages else level_in(chain),
-            )
-            for index, (tree, chain) in zip(indices, chains, strict=True)
-        ],
-        None,
-        _classifier(detector, settings.step) if detector else None,
+        formulas=formulas,
+        levels=None,
+        classifier=_classifier(detector, settings.step) if detector else None,
     )

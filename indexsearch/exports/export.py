@@ -1,4 +1,4 @@
-"""An index or a detector, for use elsewhere."""
+"""Exporting an index or a detector as JSON, LaTeX or code."""
 
 import contextlib
 import os
@@ -15,7 +15,7 @@ import pandas as pd
 from indexsearch.errors import InputError, option, unknown
 from indexsearch.exports import vectors as simulated
 from indexsearch.exports.description import Description, describe
-from indexsearch.exports.writing import check_module_name, identifier, written
+from indexsearch.exports.writing import check_module_name, identifier, render_template
 from indexsearch.formula.calibration import Calibration
 from indexsearch.formula.chain import level_in
 from indexsearch.formula.compute import chain_in
@@ -41,15 +41,13 @@ _SUFFIXES = {"c": ".c", "matlab": ".m"}
 
 
 def _opened(given: Any) -> Front | Detector | list[Index]:
+    """Return the front, the detector or the indices that the first argument of `export` stands for."""
     if isinstance(given, Front | Run | Detector):
         return given.front if isinstance(given, Run) else given
     if isinstance(given, str | os.PathLike) and os.path.isfile(given):
         content = read_json(given, "detector or index file")
-        return (
-            as_indices(Path(given))
-            if isinstance(content, dict) and "formula" in content
-            else Detector.load(given)
-        )
+        is_index = isinstance(content, dict) and "formula" in content
+        return as_indices(Path(given)) if is_index else Detector.load(given)
     if isinstance(given, Index | list | tuple):
         return as_indices(given)
     if not os.path.exists(given):
@@ -70,7 +68,7 @@ def _is_formula(text: Any) -> bool:
 def _variant(
     detector: Detector, settings: dict[str, Any], calibrate_on: Any
 ) -> tuple[Detector, dict[str, Any]]:
-    """Do `variant_at`, and go by the recording to calibrate on if a filter has removed its gamma."""
+    """Choose a variant like `variant_at`, but without gamma if the calibration recording has none."""
     variant, rest = variant_at(detector, settings.get("sfreq"), settings)
     if guarded(variant).needs_gamma and calibrate_on is not None:
         with without_warnings():
@@ -85,6 +83,7 @@ def _variant(
 
 
 def _chosen(source: Front | Detector | list[Index], row: int | None, count: int | None) -> list[Index]:
+    """Return the indices to export: all that were given, or a front's row with its complements."""
     if not isinstance(source, Front):
         if row is not None or count is not None:
             raise InputError(
@@ -99,8 +98,8 @@ def _chosen(source: Front | Detector | list[Index], row: int | None, count: int 
 
 
 @dataclass(frozen=True)
-class _Port:
-    """Indices on their way to code that starts from raw samples."""
+class _SignalExport:
+    """An export whose code starts from raw samples, and not from a table of features."""
 
     indices: list[Index]
     detector: Detector | None
@@ -108,14 +107,15 @@ class _Port:
     rename: Any = None
 
     @classmethod
-    def of(
+    def prepare(
         cls,
         indices: list[Index],
         detector: Detector | None,
         ch_names: Any,
         calibrate_on: Any,
         settings: dict[str, Any],
-    ) -> "_Port":
+    ) -> "_SignalExport":
+        """Describe the chain for a device, with the level of `calibrate_on` built in."""
         live = for_live_use(indices, {name: settings[name] for name in settings.keys() & OF_A_STREAM})
         channel, *others = split_commas(settings.get("channels")) or [None]
         if others:
@@ -132,35 +132,39 @@ class _Port:
             given = Calibration(step, live, calibrate_on, screen=screen, **settings)
             given.shared([channel or ""])
             if checked and given.channels:
-                checked.sifted(list(given.channels.values()), given.timeline, calibrates=True)
+                checked.check_channels(list(given.channels.values()), given.timeline, is_calibration=True)
             description = description._replace(levels=given.of()[0].tolist())
         return cls(live, detector, description, rename)
 
     @property
     def was_causal(self) -> bool:
+        """Whether the formula was found with the same filter as exported code uses, or with none."""
         extraction = extraction_of(self.indices)
         return bool(extraction and extraction.causal) or not self.description.sections
 
     @cached_property
     def samples(self) -> pd.DataFrame:
-        found = self.description
-        return simulated.simulated_samples(
-            found.inputs, found.sfreq, found.settings.epoch + 60 * found.settings.step
-        )
+        """Simulated input for the exported code."""
+        device = self.description
+        seconds = device.settings.epoch + 60 * device.settings.step
+        return simulated.simulated_samples(device.inputs, device.sfreq, seconds)
 
     def features(self, causal: bool = True) -> pd.DataFrame:
+        """Return the library's features of `samples`."""
         reading = simulated.as_array(self.samples, self.description.sfreq) | {"rename": self.rename}
         return simulated.features_from(
             self.indices, causal=causal, channels=self.description.settings.channels, **reading
         )
 
     def warn_of_the_filter(self, front: Front | None) -> None:
-        """Measure what filtering forwards changes: in the study's first recording if that is at hand."""
-        where, both = "simulated EEG", [self.features(each) for each in (True, False)]
+        """Warn how much the causal filter changes the index, in the study's first recording if possible."""
+        where = "simulated EEG"
+        both = [self.features(each) for each in (True, False)]
         data = front.study._data if front and front.study else None
         with contextlib.suppress(InputError, OSError), without_warnings():
             labs = copy(data.input).open(data.problem) if data and data.input else {}
-            for first in [recording for each in labs.values() for recording in each.recordings][:1]:
+            first = next((recording for lab in labs.values() for recording in lab.recordings), None)
+            if first is not None:
                 both = [simulated.features_from(self.indices, first, each) for each in (True, False)]
                 where = first.name
         forwards, usual = (self.indices[0].compute(each) for each in both)
@@ -168,15 +172,45 @@ class _Port:
         warn("not_causal", where=where, median=middle, most=most)
 
     def files(self, format: str, path: Path | None) -> list[tuple[str, str]]:
-        """Give each file's suffix and text."""
+        """Return the suffix and the text of each MATLAB or C file. Without a path, C includes its header."""
         name = identifier(path.stem, format, self.description) if path else "indexsearch"
         if format == "matlab":
-            return [(".m", written("chain.m", self.description, name))]
-        header = written("chain.h", self.description, name)
-        code = written(
-            "chain.c", self.description, name, header=f'#include "{path.stem}.h"' if path else header
-        )
-        return [(".c", code), (".h", header)]
+            return [(".m", render_template("chain.m", self.description, name))]
+        header = render_template("chain.h", self.description, name)
+        include = f'#include "{path.stem}.h"' if path else header
+        return [(".c", render_template("chain.c", self.description, name, header=include)), (".h", header)]
+
+
+def _text(format: str, indices: list[Index], detector: Detector | None, signal: _SignalExport | None) -> str:
+    """Return an export as JSON, LaTeX or Python."""
+    if format == "json":
+        return to_json(indices)
+    if format == "latex":
+        return " \\\\\n".join(map(Index.to_latex, indices)) + "\n"
+    code = detector.to_python() if detector else to_python([index.formula for index in indices])
+    if signal:
+        code += render_template("chain.py", signal.description, "", was_causal=signal.was_causal)
+    return code
+
+
+def _vector_paths(path: Path) -> tuple[Path, Path]:
+    """Return the files for an export's test input and its expected output, unless they are someone else's."""
+    inputs, expected = (path.with_name(f"{path.stem}-{part}.csv") for part in ("input", "expected"))
+    check_output(expected, "test vector")
+    # Samples do not show who wrote them, so they are ours only beside the results that we expect of them.
+    if not expected.is_file():
+        check_output(inputs, "test vector")
+    return inputs, expected
+
+
+def _vectors(
+    indices: list[Index], detector: Detector | None, signal: _SignalExport | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return simulated input for an export, and the library's result for it."""
+    if signal is None:
+        features = simulated.random_features(indices)
+        return features, simulated.expected(indices, detector, features, None)
+    return signal.samples, simulated.expected(indices, detector, signal.features(), signal.description.levels)
 
 
 def export(  # type: ignore[misc]  # indices is also a setting
@@ -215,63 +249,64 @@ def export(  # type: ignore[misc]  # indices is also a setting
     **settings
         What the formula leaves open, such as ``sfreq``. For a detector with variants, ``lowpass`` says where
         the device's own filter ends: ``lowpass=30`` chooses the formula of ``"sleep"`` without gamma.
+
+    Returns
+    -------
+    str
+        The exported text. For C with an `output`, it is that of ``NAME.c``.
+
+    Examples
+    --------
+    >>> code = indexsearch.export("sleep", format="c", sfreq=128, output="asleep.c")
+    >>> "asleep_push" in code
+    True
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
     if vectors and output is None:
         raise InputError(f"Test vectors are written beside the export. Give {option('output')}.")
     used = OF_A_STREAM | {"channels"} if calibrate_on is None else OF_A_FORMULA
-    source, given = _opened(run), given_to("export", settings, used | {"rename"} if ch_names else used)
+    if ch_names:
+        used = used | {"rename"}
+    source = _opened(run)
+    given = given_to("export", settings, used)
+    detector = None
     if isinstance(source, Detector):
-        source, given = _variant(source, given, calibrate_on)
-    chosen, detector = _chosen(source, row, indices), source if isinstance(source, Detector) else None
-    port, is_asked = None, format in _SUFFIXES or given or ch_names or calibrate_on is not None
-    if is_asked or (extraction_of(chosen) and (format == "python" or vectors)):
+        detector, given = _variant(source, given, calibrate_on)
+    chosen = _chosen(detector or source, row, indices)
+
+    signal = None
+    needs_signal = format in _SUFFIXES or given or ch_names or calibrate_on is not None
+    if needs_signal or (extraction_of(chosen) and (format == "python" or vectors)):
+        classifier = None if format in ("json", "latex") else detector
         try:
-            port = _Port.of(
-                chosen, detector if format not in ("json", "latex") else None, ch_names, calibrate_on, given
-            )
+            signal = _SignalExport.prepare(chosen, classifier, ch_names, calibrate_on, given)
         except InputError as error:
-            if is_asked:
+            if needs_signal:
                 raise
             inform("export_from_features", reason=error)
+
     path = None if output is None else Path(output)
-    if port and format in _SUFFIXES:
+    if signal and format in _SUFFIXES:
         if path and path.suffix not in (_SUFFIXES[format], ".h"):
             path = path.with_name(path.name + _SUFFIXES[format])
-        files = port.files(format, path)
-    elif format == "python":
-        if path:
-            check_module_name(path.stem)
-        text = detector.to_python() if detector else to_python([index.formula for index in chosen])
-        files = [
-            (
-                "",
-                text
-                + (written("chain.py", port.description, "", was_causal=port.was_causal) if port else ""),
-            )
-        ]
+        files = signal.files(format, path)
     else:
-        files = [
-            ("", to_json(chosen) if format == "json" else " \\\\\n".join(map(Index.to_latex, chosen)) + "\n")
-        ]
-    if port and not port.was_causal and (is_asked or vectors):
-        port.warn_of_the_filter(source if isinstance(source, Front) else None)
+        if path and format == "python":
+            check_module_name(path.stem)
+        files = [("", _text(format, chosen, detector, signal))]
+    if signal and not signal.was_causal and (needs_signal or vectors):
+        signal.warn_of_the_filter(source if isinstance(source, Front) else None)
+
     if path:
-        targets = [path.with_suffix(suffix) if suffix else path for suffix, _ in files]
-        given_in, expected = (path.with_name(f"{path.stem}-{part}.csv") for part in ("input", "expected"))
-        for target in targets:
-            check_output(
-                target, {"json": "index file", "latex": "formula in LaTeX"}.get(format, "export"), run
-            )
-        # Samples do not show who wrote them, so they are ours only beside the results that we expect of them.
-        for target in [expected, *[given_in] * (not expected.is_file())] if vectors else ():
-            check_output(target, "test vector")
-        for target, (_, text) in zip(targets, files, strict=True):
+        texts = {path.with_suffix(suffix) if suffix else path: text for suffix, text in files}
+        kind = {"json": "index file", "latex": "formula in LaTeX"}.get(format, "export")
+        for target in texts:
+            check_output(target, kind, run)
+        vector_paths = _vector_paths(path) if vectors else None
+        for target, text in texts.items():
             write_text(target, text)
-        if vectors:
-            inputs = port.samples if port else simulated.random_features(chosen)
-            levels, features = (port.description.levels, port.features()) if port else (None, inputs)
-            write_csv(given_in, inputs)
-            write_csv(expected, simulated.expected(chosen, detector, features, levels))
+        if vector_paths:
+            for target, table in zip(vector_paths, _vectors(chosen, detector, signal), strict=True):
+                write_csv(target, table)
     return files[0][1]

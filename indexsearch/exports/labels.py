@@ -29,7 +29,7 @@ OTHER_SIGNALS = ["eog", "ecg", "ekg", "emg", "imp"]
 
 
 def is_site(text: str) -> bool:
-    """Say whether some text names a site of the 10-05 system."""
+    """Return whether some text names a site of the 10-05 system."""
     match = re.fullmatch(r"([a-z]+?)(?:z|(?:10|[1-9])h?)", text)
     return bool(match and match[1] in ROWS)
 
@@ -44,7 +44,12 @@ def read_label(label: str) -> tuple[str, str, str, int]:
     match = re.fullmatch(r"([a-z]+?(?:z|\d+))([am][12]|[fcpo]p?[z\d])", key)
     electrode, _, rest = (match[1], "", match[2]) if match else key.partition("-")
     rest = rest.replace("-", "")
-    kind = 0 if not rest else 1 if rest in REFERENCES else 2 if is_site(rest) else 3
+    if not rest:
+        kind = 0
+    elif rest in REFERENCES:
+        kind = 1
+    else:
+        kind = 2 if is_site(rest) else 3
     spellings = REFERENCES | OLD_SITES
     return key, spellings.get(electrode, electrode), spellings.get(rest, rest), kind
 
@@ -61,28 +66,32 @@ def label_fit(label: str, wanted: str | None, is_linked: bool) -> int:
         is_numbered = key[-1:].isdigit() and key.replace("-", "").rstrip("0123456789") in NUMBERED
         is_called_eeg = label.strip().lower().startswith("eeg")
         return int((is_numbered or is_called_eeg) and not any(word in key for word in OTHER_SIGNALS))
-    own = read_label(wanted)
-    if key == own[0]:
+    wanted_key, wanted_electrode, wanted_reference, wanted_kind = read_label(wanted)
+    if key == wanted_key:
         return 3
-    return (
-        0
-        if electrode != own[1]
-        else 2
-        if reference == own[2]
-        else int(kind + own[3] == 1 or (is_linked and kind == 2 and not own[3]))
-    )
+    if electrode != wanted_electrode:
+        return 0
+    if reference == wanted_reference:
+        return 2
+    # One of the two states no reference, and the other one that is off the scalp.
+    may_be_same = {kind, wanted_kind} == {0, 1}
+    return int(may_be_same or (is_linked and kind == 2 and wanted_kind == 0))
 
 
 def find_columns(labels: Sequence[str], wanted: str | None, is_linked: bool) -> tuple[int | None, int | None]:
     """Return the column that holds a channel; or two, of which the second is to be subtracted."""
-    fits, read = [label_fit(label, wanted, is_linked) for label in labels], list(map(read_label, labels))
+    fits = [label_fit(label, wanted, is_linked) for label in labels]
     _, electrode, reference, _ = read_label(wanted or "")
-    for second, other in enumerate(read) if reference and max(fits, default=0) < 2 else ():
-        if other[1:3] == (reference, electrode):
-            return None, second
-        for first, own in enumerate(read):
-            if (own[1], other[1], own[2]) == (electrode, reference, other[2]) and own[3] < 3:
-                return first, second
+    if reference and max(fits, default=0) < 2:
+        parts = [read_label(label)[1:] for label in labels]
+        for second, (second_electrode, shared, _) in enumerate(parts):
+            if second_electrode != reference:
+                continue
+            if shared == electrode:
+                return None, second
+            for first, (first_electrode, first_reference, kind) in enumerate(parts):
+                if (first_electrode, first_reference) == (electrode, shared) and kind < 3:
+                    return first, second
     if not any(fits) or fits.count(max(fits)) > 1:
         raise ValueError(f"The samples must have one channel that is {wanted or 'EEG'}; got {list(labels)}.")
     return fits.index(max(fits)), None

@@ -45,6 +45,8 @@ def _matlab_text(text: str) -> str:
 
 
 def _arithmetic(tree: Expression, column: Callable[[str], str], number: str, power: str, dot: str) -> str:
+    """Write a formula as code. `number` and `power` are format strings; `dot` makes operators elementwise."""
+
     def spelled(inner: Expression) -> str:
         match inner:
             case Number(value):
@@ -57,7 +59,7 @@ def _arithmetic(tree: Expression, column: Callable[[str], str], number: str, pow
                 return power.format(spelled(base), spelled(Number(exponent)))
             case Product(above, below):
                 top, bottom = (
-                    f" {dot}* ".join(map(spelled, side or (Number(1),))) for side in (above, below)
+                    f" {dot}* ".join(map(spelled, factors or (Number(1),))) for factors in (above, below)
                 )
                 return f"(({top}) {dot}/ ({bottom}))" if below else f"({top})"
 
@@ -65,7 +67,7 @@ def _arithmetic(tree: Expression, column: Callable[[str], str], number: str, pow
 
 
 def _labels_code() -> str:
-    """Copy the functions that find channels, with their tables."""
+    """Return the source of the functions that find channels, with their tables."""
     tables = (
         f"{name} = {value!r}\n" for name, value in vars(labels).items() if name.isupper() and name[0] != "_"
     )
@@ -79,7 +81,7 @@ def _labels_code() -> str:
 
 
 def _screening_code() -> str:
-    """Copy the screening itself, which needs only NumPy, without its imports and types."""
+    """Return the source of the artefact screening, which needs only NumPy, without its imports and types."""
     nodes = ast.parse(inspect.getsource(screening)).body
     for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
         function.returns = None
@@ -121,55 +123,54 @@ def check_module_name(name: str) -> None:
 
 
 def identifier(name: str, language: str, description: Description) -> str:
-    """Return the name by which code is called, from that of its file, unless it has another use."""
+    """Turn a file's name into the name of its C or MATLAB functions. Refuse one that would clash."""
     is_matlab = language == "matlab"
-    if (
-        not re.fullmatch(r"[A-Za-z]\w*" if is_matlab else r"\w[\w.-]*", name, re.ASCII)
-        or len(name) > _LONGEST_NAME
-    ):
+    pattern = r"[A-Za-z]\w*" if is_matlab else r"\w[\w.-]*"
+    if not re.fullmatch(pattern, name, re.ASCII) or len(name) > _LONGEST_NAME:
         raise _refusal(name, f"Use up to {_LONGEST_NAME} letters, digits and _.")
-    called = "index_" * (not name[0].isalpha()) + re.sub(r"\W", "_", name)
-    code = written("chain.m" if is_matlab else "chain.c", description, "NAME", header="")
-    used = set(re.findall(r"[A-Za-z]\w*", re.sub(_NO_CODE[language], "", code, flags=re.DOTALL)))
-    made = {word.replace("NAME", called) for word in used if word.startswith("NAME")}
-    if name in _TAKEN[language].split() or made & {word for word in used if not word.startswith("NAME")}:
+    called = re.sub(r"\W", "_", name)
+    if not name[0].isalpha():
+        called = f"index_{called}"
+    code = render_template("chain.m" if is_matlab else "chain.c", description, "NAME", header="")
+    words = set(re.findall(r"[A-Za-z]\w*", re.sub(_NO_CODE[language], "", code, flags=re.DOTALL)))
+    own_words = {word.replace("NAME", called) for word in words if word.startswith("NAME")}
+    other_words = {word for word in words if not word.startswith("NAME")}
+    if name in _TAKEN[language].split() or own_words & other_words:
         raise _refusal(name, "The code, or its language, has another use for that name. Choose another.")
     return called
 
 
 def _linked(description: Description) -> list[tuple[int, int]]:
-    """Pair the inputs that are added or subtracted on the understanding that they share a reference."""
+    """Return the pairs of inputs that must share a reference, because they are added or subtracted."""
     references = [labels.read_label(name)[2] for name in description.inputs]
-    groups = (sorted({number for number, _ in plus + minus}) for plus, minus in description.signals)
-    return sorted(
-        {(min(n for n in own if references[n] == references[each]), each) for own in groups for each in own}
-        - {(each, each) for each in range(len(references))}
-    )
+    pairs = set()
+    for plus, minus in description.signals:
+        inputs = {number for number, _ in plus + minus}
+        for number in inputs:
+            first = min(other for other in inputs if references[other] == references[number])
+            if first != number:
+                pairs.add((first, number))
+    return sorted(pairs)
 
 
-def written(template: str, description: Description, name: str, **more: object) -> str:
-    """Fill one template."""
+def render_template(template: str, description: Description, name: str, **more: object) -> str:
+    """Return the code of one template, such as ``chain.c``. Its functions are called after `name`."""
     places = {term: place for place, term in enumerate(description.columns)}
     if template.endswith(".m"):
         spelling = (lambda term: f"x(:, {places[term] + 1})"), "{!r}", "raised({}, {})", "."
     else:
         spelling = (lambda term: f"x[{places[term]}]"), "(real){!r}", "MATH(pow)({}, {})", ""
-    return (
-        _environment()
-        .get_template(f"{template}.jinja")
-        .render(
-            d=description,
-            name=name,
-            arithmetic=[_arithmetic(each.tree, *spelling) for each in description.formulas],
-            orderings=math.factorial(
-                max(
-                    [int(c.arguments[0]) for c in description.calls if "permutation" in c.function], default=0
-                )
-            ),
-            may_subtract=any(labels.read_label(each)[2] for each in description.inputs),
-            linked=(linked := _linked(description)),
-            is_linked=[int(any(at in pair for pair in linked)) for at in range(len(description.inputs))],
-            is_for_any_channel=description.inputs == [ANY_CHANNEL],
-            **more,
-        )
+    orders = [int(call.arguments[0]) for call in description.calls if "permutation" in call.function]
+    linked = _linked(description)
+    page = _environment().get_template(f"{template}.jinja")
+    return page.render(
+        d=description,
+        name=name,
+        arithmetic=[_arithmetic(each.tree, *spelling) for each in description.formulas],
+        orderings=math.factorial(max(orders, default=0)),
+        may_subtract=any(labels.read_label(each)[2] for each in description.inputs),
+        linked=linked,
+        is_linked=[int(any(at in pair for pair in linked)) for at in range(len(description.inputs))],
+        is_for_any_channel=description.inputs == [ANY_CHANNEL],
+        **more,
     )

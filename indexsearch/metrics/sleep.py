@@ -1,4 +1,4 @@
-"""The usual measures of a night, from any calls of asleep or awake."""
+"""The usual sleep measures, from a detector's or a scorer's calls of sleep and wake."""
 
 from typing import NamedTuple
 
@@ -13,8 +13,12 @@ from indexsearch.metrics.alarms import run_lengths
 from indexsearch.metrics.nights import ONSET_SECONDS
 
 BRIDGED_SECONDS = 60.0
+"""A gap of up to this length takes the call before it. A longer one is unknown time."""
 MOST_LOST = 0.25
-"""Clipping takes the large waves of deep sleep and of wake first, so what is left has another level."""
+"""The largest share of a recording that may be lost.
+
+Clipping takes the large waves of deep sleep and of wake first, so what is left has another level.
+"""
 MEASURES = {
     "sleep_onset_latency": (
         "Sleep onset latency (min)",
@@ -30,16 +34,19 @@ MEASURES = {
 UNKNOWN_TIME = "unknown_time"
 
 
+def _sleep_code(state: str) -> float:
+    if state == "W":
+        return 0.0
+    return 1.0 if all(map(is_sleep, state.split(STRADDLE))) else np.nan
+
+
 def scored_sleep(states: pd.Series) -> Array:
     """Return 1 for any stage of sleep, fine or coarse, 0 for wake, and NaN for anything else."""
-    codes = {
-        each: 0.0 if each == "W" else 1.0 if all(map(is_sleep, str(each).split(STRADDLE))) else np.nan
-        for each in states.unique()
-    }
+    codes = {state: _sleep_code(str(state)) for state in states.unique()}
     return states.map(codes).to_numpy(dtype=float)
 
 
-class Course(NamedTuple):
+class SleepCourse(NamedTuple):
     """One recording's calls on the clock, with a place for every epoch whether or not it has a row."""
 
     start: float
@@ -49,26 +56,27 @@ class Course(NamedTuple):
     """1 for sleep, 0 for wake and NaN where that is unknown."""
 
     @classmethod
-    def of(cls, calls: Array, epochs: pd.DataFrame) -> "Course":
-        """Lay out the calls of one recording, from lights off to lights on if those are known.
+    def from_calls(cls, calls: Array, epochs: pd.DataFrame) -> "SleepCourse":
+        """Place the calls of one recording on the clock, from lights off to lights on if those are known.
 
         A table that begins long after time zero is an excerpt, which starts at its first row.
         """
         timeline = Timeline(epochs, len(epochs))
         times, step = timeline.times, timeline.steps[0]
         is_dark = epochs[LIGHTS_OFF].fillna(True).to_numpy(bool) if LIGHTS_OFF in epochs else True
-        if not step > 0 or not (rows := ~np.isnan(times) & is_dark).any():
+        rows = ~np.isnan(times) & is_dark
+        if not step > 0 or not rows.any():
             return cls(np.nan, np.nan, np.full(1, np.nan))
         start = times[rows].min()
         if start == np.nanmin(times) and 0 < start <= MOST_LOST * np.nanmax(times):
             start -= step * np.floor(start / step + 1e-6)
         places = np.round((times[rows] - start) / step).astype(int)
-        laid = np.full(places.max() + 1, np.nan)
-        laid[places] = calls[rows]
-        return cls(start, step, laid)
+        on_clock = np.full(places.max() + 1, np.nan)
+        on_clock[places] = calls[rows]
+        return cls(start, step, on_clock)
 
-    def bridged(self) -> "Course":
-        """Let each short gap take the call before it."""
+    def bridged(self) -> "SleepCourse":
+        """Return a copy in which each short gap has the call before it."""
         is_gap = np.isnan(self.calls)
         lengths = run_lengths(is_gap) + run_lengths(is_gap[::-1])[::-1] - 1
         is_short = lengths * self.step <= BRIDGED_SECONDS + 1e-6
@@ -80,40 +88,43 @@ class Course(NamedTuple):
         return np.nan if unseen * self.step > BRIDGED_SECONDS + 1e-6 else place * self.step / 60
 
     def measures(self) -> dict[str, float]:
-        """Return `MEASURES` and the unknown minutes."""
-        night, found = self.bridged(), dict.fromkeys(MEASURES, np.nan)
-        is_asleep, is_awake, minutes = night.calls == 1, night.calls == 0, self.step / 60
-        found[UNKNOWN_TIME] = np.isnan(night.calls).sum() * minutes
+        """Return the value of each of `MEASURES`, and the unknown minutes."""
+        night = self.bridged()
+        is_asleep, is_awake = night.calls == 1, night.calls == 0
+        minutes = self.step / 60
+        values = dict.fromkeys(MEASURES, np.nan)
+        values[UNKNOWN_TIME] = np.isnan(night.calls).sum() * minutes
         if known := is_asleep.sum() + is_awake.sum():
-            found["total_sleep_time"] = is_asleep.sum() * minutes
-            found["sleep_efficiency"] = 100 * is_asleep.sum() / known
-        if len(asleep := np.flatnonzero(is_asleep)):
-            found["aasm_sleep_latency"] = night._latency(asleep[0])
-            found["wake_in_sleep_period"] = is_awake[asleep[0] : asleep[-1]].sum() * minutes
+            values["total_sleep_time"] = is_asleep.sum() * minutes
+            values["sleep_efficiency"] = 100 * is_asleep.sum() / known
+        asleep = np.flatnonzero(is_asleep)
+        if len(asleep):
+            values["aasm_sleep_latency"] = night._latency(asleep[0])
+            values["wake_in_sleep_period"] = is_awake[asleep[0] : asleep[-1]].sum() * minutes
         needed = int(epochs_lasting(ONSET_SECONDS, self.step))
-        if len(onsets := np.flatnonzero(run_lengths(is_asleep) == needed) - needed + 1):
-            found["sleep_onset_latency"] = night._latency(onsets[0])
-            found["wake_after_sleep_onset"] = is_awake[onsets[0] :].sum() * minutes
-        return found
+        onsets = np.flatnonzero(run_lengths(is_asleep) == needed) - needed + 1
+        if len(onsets):
+            values["sleep_onset_latency"] = night._latency(onsets[0])
+            values["wake_after_sleep_onset"] = is_awake[onsets[0] :].sum() * minutes
+        return values
 
 
 def measures_of(calls: Array, epochs: pd.DataFrame) -> pd.DataFrame:
     """Return a row of `MEASURES` for each recording."""
     recordings = Timeline(epochs, len(epochs)).groups("recording")
     return pd.DataFrame(
-        [Course.of(calls[rows], epochs.iloc[rows]).measures() for rows in recordings],
+        [SleepCourse.from_calls(calls[rows], epochs.iloc[rows]).measures() for rows in recordings],
         pd.MultiIndex.from_frame(epochs[["subject", "recording"]].iloc[[rows[0] for rows in recordings]]),
         list(MEASURES),
     )
 
 
-def agreement_of(detected: Course, scored: Course) -> dict[str, float]:
+def agreement_of(detected: SleepCourse, scored: SleepCourse) -> dict[str, float]:
     """Return the share of epochs that agree on sleep or wake, and Cohen's kappa, where both are known."""
-    if not (is_known := ~np.isnan(detected.calls + scored.calls)).any():
+    is_known = ~np.isnan(detected.calls + scored.calls)
+    if not is_known.any():
         return {}
     ours, theirs = detected.calls[is_known], scored.calls[is_known]
-    agreement, chance = (
-        (ours == theirs).mean(),
-        ours.mean() * theirs.mean() + (1 - ours).mean() * (1 - theirs).mean(),
-    )
+    agreement = (ours == theirs).mean()
+    chance = ours.mean() * theirs.mean() + (1 - ours).mean() * (1 - theirs).mean()
     return {"agreement": agreement, "kappa": (agreement - chance) / (1 - chance) if chance < 1 else np.nan}

@@ -1,4 +1,4 @@
-"""What a sleep detector says of itself: how it did on people left out, its data and its limits."""
+"""The model card of a sleep detector: its scores on people left out, its data and its limits."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ class _Stored(BaseModel):
 
 
 class Agreement(_Stored):
-    """Detected less scored: its mean, and the 95% limits of agreement."""
+    """The error of a sleep measure, as detected minus scored: its mean and 95% limits of agreement."""
 
     bias: float
     low: float
@@ -26,47 +26,56 @@ class Agreement(_Stored):
 
 
 class LeftOut(_Stored):
-    """The figures of one lab's people, each judged by a detector that was made without them."""
+    """The scores of one lab's people, each from a detector that was made without them."""
 
     people: int
     balanced_accuracy: float
     flagged: dict[str, float]
     """The share of each state that was called asleep."""
     beside: dict[str, float] = {}
-    """Other balanced accuracies in the same people, by what they are of."""
+    """Balanced accuracies for comparison, each under a description of what was scored."""
 
 
 class Card(_Stored):
-    """All that a reader of its results should know."""
+    """What a user should know before trusting a sleep detector's results."""
 
     title: str = ""
     method: str
     """How people were left out."""
     labs: dict[str, LeftOut]
     errors: dict[str, Agreement]
-    """Of each sleep measure."""
+    """The error of each sleep measure, by its name."""
     data: tuple[str, ...] = ()
     limits: tuple[str, ...] = ()
 
 
 def _agreement(errors: pd.Series, labs: pd.Series) -> Agreement:
-    """Weigh labs equally, and people within a lab. Errors are skewed, so the limits are percentiles."""
+    """Return the bias and the limits of agreement. Labs weigh equally, and so do people within a lab.
+
+    Errors are skewed, so the limits are percentiles.
+    """
     people = errors.index.get_level_values("subject")
-    each = pd.Series(lab_weights(labs[people.unique()]), people.unique()) / people.value_counts()
+    person_weights = pd.Series(lab_weights(labs[people.unique()]), people.unique()) / people.value_counts()
     order = np.argsort(errors.to_numpy())
-    values, weights = errors.to_numpy()[order], each[people].to_numpy()[order]
+    values = errors.to_numpy()[order]
+    weights = person_weights[people].to_numpy()[order]
     low, high = values[np.searchsorted(weights.cumsum() / weights.sum(), [0.025, 0.975])]
     return Agreement(bias=np.average(values, weights=weights).round(1), low=low.round(1), high=high.round(1))
 
 
 def measured_card(probabilities: Array, alarms: Flags, cohort: Cohort, method: str) -> Card:
     """Make a card from held-out probabilities and their alarms."""
-    calls, labs = np.where(np.isnan(probabilities), np.nan, alarms), lab_of(cohort)
+    calls = np.where(np.isnan(probabilities), np.nan, alarms)
+    scored = scored_sleep(cohort.epochs["state"])
     # Time that is unknown to either is left out for both, so that it is not taken for an error.
-    both = np.array([calls, scored_sleep(cohort.epochs["state"])])
-    detected, scored = (measures_of(each, cohort.epochs) for each in both + 0 * both[::-1])
-    errors = detected - scored
-    accuracies, flagged = balanced_accuracies(calls - 0.5, cohort), flagged_shares(calls - 0.5, cohort)
+    is_known = ~np.isnan(calls + scored)
+    detected_measures, scored_measures = (
+        measures_of(np.where(is_known, each, np.nan), cohort.epochs) for each in (calls, scored)
+    )
+    errors = detected_measures - scored_measures
+    accuracies = balanced_accuracies(calls - 0.5, cohort)
+    flagged = flagged_shares(calls - 0.5, cohort)
+    labs = lab_of(cohort)
     return Card(
         method=method,
         labs={

@@ -86,13 +86,33 @@ CLASSIFIERS: dict[str, Recipe] = {
 
 
 def make_classifier(name: str, seed: int = 0, parameters: Mapping[str, Any] | None = None) -> Any:
-    """Make an unfitted scikit-learn classifier from its name in `CLASSIFIERS`."""
+    """Make an unfitted scikit-learn classifier, with the defaults that evaluations use.
+
+    Parameters
+    ----------
+    name
+        A key of `CLASSIFIERS`, such as ``"svm"`` or ``"logistic"``.
+    seed
+        The classifier's ``random_state``, if it has one.
+    parameters
+        Parameters of the classifier that replace the defaults.
+
+    Returns
+    -------
+    sklearn.base.BaseEstimator
+        The classifier. It does not standardise its inputs.
+
+    Examples
+    --------
+    >>> make_classifier("logistic", parameters={"C": 0.1})
+    LogisticRegression(C=0.1, max_iter=2000, random_state=0)
+    """
     if name not in CLASSIFIERS:
         raise unknown("classifier", name, CLASSIFIERS)
-    return made_from(CLASSIFIERS[name], name, seed, parameters)
+    return make_estimator(CLASSIFIERS[name], name, seed, parameters)
 
 
-def made_from(recipe: Recipe, name: str, seed: int, parameters: Mapping[str, Any] | None) -> Any:
+def make_estimator(recipe: Recipe, name: str, seed: int, parameters: Mapping[str, Any] | None) -> Any:
     """Make the estimator of a recipe, which messages call `name`."""
     if isinstance(recipe.estimator, str):
         module, _, kind = recipe.estimator.rpartition(".")
@@ -103,9 +123,10 @@ def made_from(recipe: Recipe, name: str, seed: int, parameters: Mapping[str, Any
         from sklearn.base import clone
 
         estimator = clone(recipe.estimator)
-    allowed, given = estimator.get_params(), dict(parameters or {})
-    if strangers := [parameter for parameter in given if parameter not in allowed]:
-        raise unknown(f"parameter of {name}", strangers[0], allowed)
+    allowed = estimator.get_params()
+    given = dict(parameters or {})
+    if unknown_names := [parameter for parameter in given if parameter not in allowed]:
+        raise unknown(f"parameter of {name}", unknown_names[0], allowed)
     seeded = {key: seed for key, value in allowed.items() if key.endswith("random_state") and value is None}
     return estimator.set_params(**seeded | given)
 
@@ -120,7 +141,7 @@ def check_classifiers(
     for name in names:
         if name not in recipes:
             raise unknown(kind, name, recipes)
-        made_from(recipes[name], name, 0, parameters.get(name))
+        make_estimator(recipes[name], name, 0, parameters.get(name))
 
 
 def own_classifiers(given: Any) -> tuple[Any, dict[str, Recipe]]:
@@ -135,11 +156,10 @@ def own_classifiers(given: Any) -> tuple[Any, dict[str, Recipe]]:
 
     names, recipes = [], {}
     for item in items:
-        named = (
-            item
-            if isinstance(item, Mapping)
-            else {item if isinstance(item, str) else type(item).__name__: item}
-        )
+        if isinstance(item, Mapping):
+            named = item
+        else:
+            named = {item if isinstance(item, str) else type(item).__name__: item}
         for name, estimator in named.items():
             if name in names:
                 raise InputError(f"Two classifiers are called {name}. Name them in a dict.")
@@ -171,7 +191,8 @@ def fit_balanced(
     from sklearn.utils.class_weight import compute_sample_weight
     from sklearn.utils.validation import has_fit_parameter
 
-    given, classes = estimator.get_params(), len(np.unique(labels))
+    given = estimator.get_params()
+    classes = len(np.unique(labels))
     weights = {}
     if shares is not None:
         weights = {"sample_weight": shares}
@@ -218,7 +239,7 @@ def _quiet_optuna() -> Iterator[None]:
 def tuned_parameters(
     score: Callable[[dict[str, Any]], float], ranges: Mapping[str, tuple[Any, Any]], trials: int, seed: int
 ) -> dict[str, Any]:
-    """Give the parameters that score highest in `trials` tries, or none if the defaults do as well."""
+    """Return the parameters that score highest in `trials` tries, or none if the defaults do as well."""
     import optuna
     from optuna.distributions import FloatDistribution, IntDistribution
 

@@ -16,9 +16,7 @@ from indexsearch.cohort.weights import class_weights, condensed
 from indexsearch.compatibility import public
 from indexsearch.designs import design_of
 from indexsearch.errors import InputError, option
-from indexsearch.formula.calibration import (
-    by_channel,
-)
+from indexsearch.formula.calibration import by_channel
 from indexsearch.formula.chain import BY_STAGES, Chain, check_order
 from indexsearch.formula.channels import readings
 from indexsearch.formula.compute import chain_in, with_level
@@ -28,7 +26,7 @@ from indexsearch.formula.stream import Incoming
 from indexsearch.model import standalone
 from indexsearch.model.card import Card
 from indexsearch.model.classifiers import NO_CLASSIFIER
-from indexsearch.model.fingerprints import fingerprints_of, recognised
+from indexsearch.model.fingerprints import fingerprints_of, recognised_people
 from indexsearch.model.fitting import Fitter
 from indexsearch.model.guard import Guard, Levels, with_real_gamma
 from indexsearch.model.judging import GuardedModel
@@ -45,19 +43,22 @@ from indexsearch.settings.problem import load_problem
 from indexsearch.support.files import FORMAT_VERSION, PathLike, check_format_version, read_json, write_json
 
 MAIN = "main"
-_REACH_IN_SD, _CALIBRATION_ROWS = 8, 20_000
+_REACH_IN_SD = 8
+_CALIBRATION_ROWS = 20_000
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
 def shipped() -> dict[str, Path]:
-    """Give the files of the detectors that come with the package, by name."""
+    """Return the files of the detectors that come with the package, by name."""
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.json"))}
 
 
 @public
 @dataclass(frozen=True)
 class Detector:
-    """Gives the probability of the second state for each epoch. Make one with `fit_detector`.
+    """A fitted model that gives each epoch its probability of the second state, and an alarm.
+
+    Make one with `fit_detector`.
 
     Attributes
     ----------
@@ -82,7 +83,7 @@ class Detector:
     levels
         If an index depends on gain and unit: the range of the training recordings' amplitudes.
     notes
-        What its user must know.
+        Notes that its user should read.
     guard
         For a level or min-max: the least ``seconds`` and ``spread`` of a recording that holds both states.
     card
@@ -92,7 +93,18 @@ class Detector:
     stages
         For the classifier ``stages``: its hidden Markov model, which also finds each recording's level.
     fingerprints
-        Digests of the recordings that it was fitted on, by which it knows them again.
+        Digests of the recordings that it was fitted on, by which it recognises them.
+
+    Examples
+    --------
+    >>> sleep = indexsearch.Detector.load("sleep")
+    >>> list(sleep.variants)
+    ['main', 'without gamma', 'relative']
+    >>> indexsearch.fit_detector(nights).save("detector.json")
+    >>> detector = indexsearch.Detector.load("detector.json")
+    >>> alarms = detector.alarms(detector.probabilities(table), table)
+    >>> len(alarms) == len(table)
+    True
     """
 
     index: Index
@@ -125,11 +137,12 @@ class Detector:
     @property
     def chain(self) -> Chain:
         """The steps between the first formula and the classifier, each a kind and an amount."""
-        return (*chain_in(self.index), *model_of(self).later_steps, *([BY_STAGES] if self.stages else []))
+        steps = (*chain_in(self.index), *model_of(self).later_steps)
+        return (*steps, BY_STAGES) if self.stages else steps
 
     @property
     def variants(self) -> dict[str, "Detector"]:
-        """Itself, as ``main``, and then its fallbacks."""
+        """The detector itself, as ``main``, and then its fallbacks."""
         return {MAIN: self, **(self.fallbacks or {})}
 
     @property
@@ -138,16 +151,18 @@ class Detector:
 
         None if there is no one such value, as with several indices or a baseline.
         """
-        sides = np.greater(self.response, self.threshold)
-        if model_of(self).later_steps or len(crossings := np.flatnonzero(np.diff(sides))) != 1:
+        is_flagged = np.greater(self.response, self.threshold)
+        crossings = np.flatnonzero(np.diff(is_flagged))
+        if model_of(self).later_steps or len(crossings) != 1:
             return None
-        pair, direction = slice(crossings[0], crossings[0] + 2), 1 if sides[-1] else -1
+        pair = slice(crossings[0], crossings[0] + 2)
+        direction = 1 if is_flagged[-1] else -1
         knot = np.interp(self.threshold, self.response[pair][::direction], self.knots[pair][::direction])
         return float(np.exp(knot) if self.log_floor else knot), direction
 
     @property
     def rule(self) -> str:
-        """How it decides, in a sentence."""
+        """A sentence that says when the detector alarms."""
         if cut := self.cut:
             when = f"{self.index} has been {'above' if cut[1] > 0 else 'below'} {cut[0]:.3g}"
         elif self.stages:
@@ -159,29 +174,63 @@ class Detector:
             formulas = " and ".join(map(str, self.indices))
             when = f"its probability from {formulas} ({self.classifier}) has been above {self.threshold:.3g}"
         step = self.index.extraction.step if self.index.extraction else 0
-        lasting = f" for {self.alarm_seconds:g} s" * (self.alarm_seconds > step)
+        lasting = f" for {self.alarm_seconds:g} s" if self.alarm_seconds > step else ""
         return f"It flags {guarded(self).states[1]} where {when}{lasting}."
 
     def probabilities(self, features: pd.DataFrame, *, calibrate_on: Any = None) -> Array:
-        """Give each row of a feature table its probability, with NaN for screened and baseline epochs.
+        """Compute each row's probability of the second state.
 
-        `calibrate_on` is as for `detect`.
+        Parameters
+        ----------
+        features
+            A feature table, as from `extract`.
+        calibrate_on
+            As for `detect`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each row, with NaN for screened and baseline epochs.
         """
-        return predicted(self, pd.DataFrame(features), calibrate_on)["probability"].to_numpy(copy=True)
+        return predict_epochs(self, pd.DataFrame(features), calibrate_on)["probability"].to_numpy(copy=True)
 
     def respond(self, values: Any, epochs: pd.DataFrame) -> Array:
-        """Give the probabilities of values of the indices, with their ``subject, recording, time``."""
-        model, table = model_of(self), np.asarray(values, dtype=float)
+        """Compute probabilities from values of the indices that you computed yourself.
+
+        Parameters
+        ----------
+        values
+            A row for each epoch, and a column for each index.
+        epochs
+            The ``subject``, ``recording`` and ``time`` of each row.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each row's probability of the second state.
+        """
+        model = model_of(self)
+        table = np.asarray(values, dtype=float)
         timeline = Timeline(epochs, len(table))
-        table = np.where(
-            check_order(self.chain[len(chain_in(self.index)) :], timeline)[:, None],
-            np.nan,
-            table.reshape(len(table), -1),
-        )
+        lacks_order = check_order(self.chain[len(chain_in(self.index)) :], timeline)
+        table = np.where(lacks_order[:, None], np.nan, table.reshape(len(table), -1))
         return model.scores(model.inputs(table, timeline), timeline)
 
     def alarms(self, probabilities: Any, epochs: pd.DataFrame) -> NDArray[np.bool_]:
-        """Mark the epochs in which the alarm is on."""
+        """Mark the epochs in which the alarm is on.
+
+        Parameters
+        ----------
+        probabilities
+            Each epoch's probability of the second state.
+        epochs
+            The ``subject``, ``recording`` and ``time`` of each.
+
+        Returns
+        -------
+        numpy.ndarray
+            True where the probability has been above `threshold` for `alarm_seconds`.
+        """
         scores = np.asarray(probabilities, dtype=float)
         return model_of(self).alarms(scores, Timeline(epochs, len(scores)))
 
@@ -196,26 +245,55 @@ class Detector:
         channel: str | None = None,
         **settings: Unpack[Settings],
     ) -> DetectorStream:
-        """Start detecting live: ``push(chunk)`` on the result gives each epoch's probability and alarm.
+        """Start detecting on a live signal.
 
-        Chunks are (n_channels, n_samples) in µV. `limits` are the µV at which the recorder clips, if known.
-        `rename` gives labels the names that the index uses, as in ``{"EXG0": "Fp1"}``.
-        A detector with a level or min-max needs `calibrate_on`: another recording of the person, or a level.
-        One with a baseline may be given it too.
-        One for any channel needs `channel`, if the stream has several of EEG.
-        One from a table of elsewhere takes `settings` such as ``highpass`` and ``bands``.
-        For one with variants, ``lowpass`` says where the device's own filter ends, and so chooses among them.
+        Parameters
+        ----------
+        sfreq
+            The sampling rate, in Hz.
+        ch_names
+            The label of each row of a chunk.
+        limits
+            The lowest and highest µV that the recorder gives, if known.
+        rename
+            The names that the index uses for some labels, as in ``{"EXG0": "Fp1"}``.
+        calibrate_on
+            Another recording of the person, or a level. A detector with a level or min-max needs it, and one
+            with a baseline may be given it.
+        channel
+            The channel to use, if the formula is for any channel and the stream has several of EEG.
+        **settings
+            For a detector from another program's table: settings such as ``highpass`` and ``bands``. For one
+            with variants, ``lowpass`` says where the device's own filter ends, and so chooses among them.
+
+        Returns
+        -------
+        DetectorStream
+            Its ``push(chunk)`` takes (n_channels, n_samples) in µV, and returns the probability and the alarm
+            of each epoch that the chunk completes.
         """
         signal = Incoming(sfreq, ch_names, limits, rename, channel)
         variant, rest = variant_at(self, sfreq, settings)
         return DetectorStream(guarded(variant), signal, calibrate_on, rest)
 
     def to_python(self) -> str:
-        """Write a module that needs only NumPy, with ``probability(features)`` and ``alarm(features)``."""
+        """Write the detector as a Python module that needs only NumPy.
+
+        Returns
+        -------
+        str
+            Source code that defines ``probability(features)`` and ``alarm(features)``.
+        """
         return standalone.to_python(model_of(self), self.classifier)
 
     def save(self, path: PathLike) -> None:
-        """Write a JSON file."""
+        """Save the detector as JSON.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         write_json(path, {"format_version": FORMAT_VERSION, **self._content()})
 
     def _content(self) -> dict[str, Any]:
@@ -234,7 +312,17 @@ class Detector:
 
     @classmethod
     def load(cls, path: PathLike) -> "Detector":
-        """Read a file written by `save`. If there is no such file, ``"sleep"`` is the one that we ship."""
+        """Load a saved or a shipped detector.
+
+        Parameters
+        ----------
+        path
+            A file written by `save`; or ``"sleep"``, for the shipped detector, if no file has that name.
+
+        Returns
+        -------
+        Detector
+        """
         if isinstance(path, str) and not os.path.isfile(path):
             path = shipped().get(path, path)
         content = read_json(path, "detector file")
@@ -276,6 +364,7 @@ class Detector:
         return detector
 
     def _try_out(self) -> None:
+        """Score two rows, so that a damaged file fails when it is loaded."""
         is_curve = 1 < len(self.knots) == len(self.response) and (np.diff(self.knots) > 0).all()
         if self.model is None and self.stages is None and not is_curve:
             raise ValueError("its knots and response do not make a curve")
@@ -305,7 +394,7 @@ def guarded(detector: Detector) -> GuardedModel:
 def variant_at(
     detector: Detector, sfreq: float | None, settings: Mapping[str, Any]
 ) -> tuple[Detector, dict[str, Any]]:
-    """Return the first variant whose bands a device can give, and the settings that are still to be obeyed.
+    """Return the first variant whose bands a device can record, and the settings that remain to apply.
 
     Where there are variants, ``lowpass`` describes the device's own filter, and is not applied again.
     """
@@ -325,30 +414,31 @@ def variant_at(
 
 
 def _variant_for(detector: Detector, features: pd.DataFrame) -> NDArray[np.object_]:
-    """Name for each row the first variant that has a value in its recording."""
-    timeline, chosen = Timeline(features, len(features)), np.full(len(features), "", dtype=object)
+    """Return for each row the name of the first variant that has a value in its recording."""
+    timeline = Timeline(features, len(features))
     recordings = timeline.numbered("subject", "recording")
     usable = {
-        name: each
-        for name, each in detector.variants.items()
-        if readings(list(map(str, each.indices)), features.columns)
+        name: variant
+        for name, variant in detector.variants.items()
+        if readings(list(map(str, variant.indices)), features.columns)
     }
-    for name, each in usable.items():
-        has_value = np.any(
-            [~np.isnan(own.values[:, 0]) for own in by_channel(each.indices, features, timeline).values()], 0
-        )
-        chosen[(chosen == "") & np.isin(recordings, recordings[has_value])] = name
+    chosen = np.full(len(features), "", dtype=object)
+    for name, variant in usable.items():
+        channels = by_channel(variant.indices, features, timeline).values()
+        is_defined = np.any([~np.isnan(channel.values[:, 0]) for channel in channels], axis=0)
+        chosen[(chosen == "") & np.isin(recordings, recordings[is_defined])] = name
     return np.where(chosen == "", next(iter(usable), MAIN), chosen)
 
 
-def predicted(
+def predict_epochs(
     detector: Detector, features: pd.DataFrame, calibrate_on: Any, /, **reading: Any
 ) -> pd.DataFrame:
-    """Do `GuardedModel.predict` for each recording, with the first variant that it can serve."""
+    """Run `GuardedModel.predict` on each recording, with the first variant whose features it has."""
     features = features.reset_index(drop=True)
     if not detector.fallbacks or features.empty:
         return guarded(detector).predict(features, calibrate_on, reading)
-    features, parts = with_real_gamma(features), []
+    features = with_real_gamma(features)
+    parts = []
     for name, own in features.groupby(_variant_for(detector, features)):
         variant = detector.variants[str(name)]
         for note in variant.notes:
@@ -361,10 +451,10 @@ def predicted(
 
 def fitted_on(detector: Detector, features: pd.DataFrame) -> list[str]:
     """Return the people of a table whom any variant of a detector was fitted on, as far as it can tell."""
-    found = (
-        recognised(each.index, each.fingerprints.split(), features) for each in detector.variants.values()
-    )
-    return sorted(set().union(*found))
+    people: set[str] = set()
+    for variant in detector.variants.values():
+        people |= recognised_people(variant.index, variant.fingerprints.split(), features)
+    return sorted(people)
 
 
 def _with_curve(detector: Detector, model: StoredModel, values: Array) -> Detector:
@@ -398,8 +488,15 @@ def fitted_detector(
         raise InputError(
             "The index is constant or undefined in one state, so nothing can be fitted. Use another."
         )
-    model, source = fitter.fit(classifier), cohort.whole or cohort
-    step, keys = model.normalising, source.epochs[["subject", "recording", "time"]]
+    model = fitter.fit(classifier)
+    step = model.normalising
+    levels = guard = None
+    if not step and not all(index.scale_free for index in indices):
+        levels = Levels.from_cohort(cohort, indices)
+    if step and step.kind != "baseline":
+        guard = Guard.from_cohort(cohort, indices[0], step.worker.within)
+    source = cohort.whole or cohort
+    keys = source.epochs[["subject", "recording", "time"]]
     assert settings.normalise != "auto"
     detector = Detector(
         indices[0],
@@ -412,16 +509,17 @@ def fitted_detector(
         (),
         complements=tuple(indices[1:]),
         alarm_seconds=model.alarm_seconds,
-        levels=None if step or all(index.scale_free for index in indices) else Levels.of(cohort, indices),
+        levels=levels,
         notes=notes,
-        guard=Guard.of(cohort, indices[0], step.worker.within) if step and step.kind != "baseline" else None,
+        guard=guard,
         stages=model.stages,
         fingerprints=fingerprints_of(indices[0], keys.join(source.features)),
     )
     if model.stages:
         return detector
     rows, weights = condensed(class_weights(cohort) * has_value(fitter.inputs), _CALIBRATION_ROWS)
-    stored = stored_model(model, inputs := fitter.inputs[rows], cohort.sides[rows].astype(float), weights)
-    return (
-        _with_curve(detector, stored, inputs[:, 0]) if len(indices) == 1 else replace(detector, model=stored)
-    )
+    inputs = fitter.inputs[rows]
+    stored = stored_model(model, inputs, cohort.sides[rows].astype(float), weights)
+    if len(indices) == 1:
+        return _with_curve(detector, stored, inputs[:, 0])
+    return replace(detector, model=stored)

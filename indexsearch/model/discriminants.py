@@ -26,7 +26,7 @@ _TOO_CLOSE = 1e-9
 
 
 def balanced_accuracy(predicted: Integers, labels: Integers) -> Array:
-    """Give the mean over classes of the share predicted rightly, along the last axis."""
+    """Return the mean over classes of the share predicted correctly, along the last axis."""
     shares = [(predicted[..., labels == label] == label).mean(axis=-1) for label in np.unique(labels)]
     return np.asarray(sum(shares) / len(shares))
 
@@ -41,7 +41,7 @@ def _qda_ddof() -> int:
 def _costs(
     covariance: Array, ridges: Array, deviations: Array, chosen: list[int], candidates: Sequence[int]
 ) -> Array:
-    """Give the squared Mahalanobis distance plus the log determinant, as (classes, rows, candidates).
+    """Return the squared Mahalanobis distance plus the log determinant, as (classes, rows, candidates).
 
     `deviations` is (classes, rows, columns). Each candidate adds its own ridge to the diagonal. Either all
     candidates are among the `chosen` columns and leave, or none is and they join.
@@ -78,7 +78,7 @@ class _Fold:
         self._covariances = [np.mean(own, axis=0)] if self._is_pooled else own
 
     def costs(self, chosen: list[int], candidates: Sequence[int], change: int) -> Array:
-        """Give `_costs` of the held rows when the number of columns changes by 1 or -1."""
+        """Return `_costs` of the held-out rows when the number of columns changes by 1 or -1."""
         ridges = np.full(len(candidates), self._shrinkage)
         if self._is_pooled:  # LDA shrinks towards the mean variance of the columns, and QDA towards 1.
             variances = self._covariances[0].diagonal()
@@ -121,17 +121,18 @@ class DiscriminantSteps:
         )
 
     def scores(self, chosen: list[int], candidates: Sequence[int]) -> Array:
-        """Give the balanced accuracy after each candidate joins or leaves; NaN if it takes a refit."""
+        """Return the balanced accuracy after each candidate joins or leaves; NaN if that needs a refit."""
         stop_if_abandoned()
         change = -1 if candidates[0] in chosen else 1
         if any(len(chosen) + change > fold.most_columns for fold in self._folds):
             return np.full(len(candidates), np.nan)
-        predicted, is_clear = [], np.ones(len(candidates), dtype=bool)
+        predicted = []
+        is_clear = np.ones(len(candidates), dtype=bool)
         for fold in self._folds:
             with np.errstate(all="ignore"):  # Constant columns give NaN, which is not clear.
                 costs = fold.costs(chosen, candidates, change)
                 least = costs.min(axis=0)
-                rivals = (costs <= least + _TOO_CLOSE * (1 + np.abs(least))).sum(axis=0)
-            is_clear &= (rivals == 1).all(axis=0)
+                tied_classes = (costs <= least + _TOO_CLOSE * (1 + np.abs(least))).sum(axis=0)
+            is_clear &= (tied_classes == 1).all(axis=0)
             predicted.append(fold.classes[costs.argmin(axis=0)])
         return np.where(is_clear, balanced_accuracy(np.concatenate(predicted).T, self._labels), np.nan)

@@ -17,7 +17,7 @@ from indexsearch.errors import unknown
 
 
 def hidden_layer(rows: Any, activation: str, nodes: Any, biases: Any) -> NDArray[np.float64]:
-    """Give ``1 / (1 + exp(-(x . node + bias)))`` or ``exp(-bias * |x - node|^2)`` for each row and node."""
+    """Return ``1 / (1 + exp(-(x . node + bias)))`` or ``exp(-bias * |x - node|^2)`` for each row and node."""
     if activation == "sigmoid":
         return expit(rows @ np.transpose(nodes) + biases)
     return np.exp(-cdist(rows, nodes, "sqeuclidean") * biases)
@@ -63,10 +63,24 @@ class ELMClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> "ELMClassifier":
-        """Draw the hidden layer and solve for the output weights."""
+        """Draw the hidden layer and solve for the output weights.
+
+        Parameters
+        ----------
+        X
+            The training rows, as (n_samples, n_features).
+        y
+            The class of each row.
+
+        Returns
+        -------
+        ELMClassifier
+            This classifier, fitted.
+        """
         X, y = validate_data(self, X, y, dtype=float)
         check_classification_targets(y)
-        random, width = check_random_state(self.random_state), X.shape[1]
+        random = check_random_state(self.random_state)
+        width = X.shape[1]
         # Both are scaled by the number of inputs, so that the nodes of a wide table do not saturate.
         if self.activation == "sigmoid":
             self.nodes_ = random.normal(size=(self.n_hidden, width)) / np.sqrt(width)
@@ -87,11 +101,33 @@ class ELMClassifier(ClassifierMixin, BaseEstimator):
         return hidden_layer(rows, self.activation, self.nodes_, self.biases_)
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
-        """Give each class's output; for two classes, one value that is positive for the second."""
+        """Compute the output of each class.
+
+        Parameters
+        ----------
+        X
+            The rows to score, as (n_samples, n_features).
+
+        Returns
+        -------
+        numpy.ndarray
+            A column for each class; or, for two classes, one value a row that is positive for the second.
+        """
         hidden = self._hidden(X)
         return self.output_.decision_function(hidden)
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """Give the class with the largest output."""
+        """Predict the class of each row.
+
+        Parameters
+        ----------
+        X
+            The rows to classify, as (n_samples, n_features).
+
+        Returns
+        -------
+        numpy.ndarray
+            For each row, the class with the largest output.
+        """
         hidden = self._hidden(X)
         return self.output_.predict(hidden)

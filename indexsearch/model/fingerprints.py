@@ -12,7 +12,11 @@ from indexsearch.formula.compute import with_chain
 from indexsearch.formula.index import Index
 from indexsearch.formula.steps import Array, Timeline
 
-_RUN, _KEPT, _PRECISION = 6, 4, 1e-3
+_RUN = 6
+"""The number of successive changes of the log index that go into one digest."""
+_KEPT = 4
+"""The number of digests that are kept for each recording and channel."""
+_PRECISION = 1e-3
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -31,8 +35,9 @@ def _digests(values: Array) -> np.ndarray:
 
 
 def _by_recording(index: Index, features: pd.DataFrame) -> list[tuple[int, np.ndarray]]:
-    """Return a row of each recording with its digests, once for each channel."""
-    plain, timeline = Index(with_chain(index.formula, ())), Timeline(features, len(features))
+    """Return each recording's first row number and its digests, once for each channel."""
+    plain = Index(with_chain(index.formula, ()))
+    timeline = Timeline(features, len(features))
     channels = by_channel([plain], features, timeline) if readings([plain.formula], features.columns) else {}
     return [
         (rows[0], _digests(each.values[rows, 0]))
@@ -47,8 +52,8 @@ def fingerprints_of(index: Index, features: pd.DataFrame) -> str:
     return " ".join(f"{each:x}" for each in sorted(kept))
 
 
-def recognised(index: Index, fingerprints: Collection[str], features: pd.DataFrame) -> set[str]:
+def recognised_people(index: Index, fingerprints: Collection[str], features: pd.DataFrame) -> set[str]:
     """Return the people of a table who have a recording with one of these fingerprints."""
     known = np.array([int(each, 16) for each in fingerprints], np.uint64)
-    found = _by_recording(index, features) if len(known) else []
-    return {features["subject"].iloc[row] for row, own in found if np.isin(known, own).any()}
+    recordings = _by_recording(index, features) if len(known) else []
+    return {features["subject"].iloc[row] for row, own in recordings if np.isin(known, own).any()}

@@ -25,17 +25,26 @@ def _recipes(cohort: Cohort, own: Mapping[str, Recipe]) -> dict[str, Recipe]:
 
 
 def check_fitting(
-    cohort: Cohort, classifiers: Iterable[str], settings: EvaluationSettings, own: Mapping[str, Recipe] = {}
+    cohort: Cohort,
+    classifiers: Iterable[str],
+    settings: EvaluationSettings,
+    own: Mapping[str, Recipe] = {},
+    *,
+    is_detector: bool = False,
 ) -> None:
     """Refuse classifiers and settings that cannot work, before any long work starts."""
     design = design_of(cohort)
     design.metrics.check(settings, design.name)
-    names, parameters = (
-        [name for name in classifiers if name != NO_CLASSIFIER],
-        settings.classifier_parameters,
-    )
+    names = [name for name in classifiers if name != NO_CLASSIFIER]
+    parameters = settings.classifier_parameters
     if STAGES_CLASSIFIER in names:
         names = [name for name in names if name != STAGES_CLASSIFIER]
+        if not is_detector:
+            raise InputError(
+                f"The classifier {STAGES_CLASSIFIER} reads one index, so it cannot be fitted to every method "
+                f"of an evaluation. Make a detector with it: {option('sleep_measures')} then scores it on "
+                "people left out."
+            )
         if not (design.name == "detect" and cohort.step > 0 and settings.normalise == "recording"):
             raise InputError(
                 f"The classifier {STAGES_CLASSIFIER} follows whole recordings in time, and finds their "
@@ -55,7 +64,8 @@ def check_fitting(
             warn("own_classifier_not_tuned", name=name)
     if settings.normalise == "baseline":
         before = cohort.epochs[cohort.sides == 0].groupby("fragment")["offset"]
-        if (longest := (before.max() - before.min()).max()) < settings.baseline - 1e-6:
+        longest = (before.max() - before.min()).max()
+        if longest < settings.baseline - 1e-6:
             raise InputError(
                 f"A baseline of {settings.baseline:g} s leaves no epoch of the first state to score. "
                 f"Set {option('baseline')} to {longest:g} s or less."
@@ -87,29 +97,34 @@ class Fitter:
         self._recipes = _recipes(cohort, own)
         self._training, self._settings, self._seed = training or cohort, settings, seed
         self._rows = slice(None) if is_training is None else is_training
-        source, step = cohort.whole or cohort, normalising_step(settings.normalise, settings.baseline)
+        source = cohort.whole or cohort
+        step = normalising_step(settings.normalise, settings.baseline)
         values = model.values(source.features, timeline_of(source))
         self._values = values[places_in_whole(cohort)][self._rows]
         takes_logs = settings.log_inputs and settings.normalise != "minmax"
-        floors = tuple((log_floors(self._values) * takes_logs).tolist())
+        floors = tuple(np.where(takes_logs, log_floors(self._values), 0.0).tolist())
         self._model = replace(model, normalising=step, log_floors=floors, alarm_seconds=settings.alarm)
         self.inputs = self._model.inputs_of(cohort, values)
 
     @cached_property
     def _trainer(self) -> Trainer | RegressionTrainer:
-        training, design, inputs = self._training, design_of(self._training), self.inputs[self._rows]
+        training = self._training
+        design = design_of(training)
+        inputs = self.inputs[self._rows]
         outcomes, weights = design.rows.outcomes(training), design.rows.weights(training)
         rows = has_value(inputs) & ~np.isnan(outcomes)
-        inputs, outcomes, shares = inputs[rows], outcomes[rows], None if weights is None else weights[rows]
+        inputs, outcomes = inputs[rows], outcomes[rows]
+        shares = None if weights is None else weights[rows]
         if design.metrics.is_regression:
             assert shares is not None
             sets = comparison_of(training).sets[rows]
             return RegressionTrainer(
                 inputs, outcomes, sets, shares, self._settings, self._seed, self._recipes
             )
-        people, sides = training.epochs["subject"].to_numpy()[rows], outcomes.astype(np.int64)
+        people = training.epochs["subject"].to_numpy()[rows]
+        labels = outcomes.astype(np.int64)
         return Trainer(
-            inputs, sides, people, self._model.columns, self._settings, self._seed, shares, self._recipes
+            inputs, labels, people, self._model.columns, self._settings, self._seed, shares, self._recipes
         )
 
     @property

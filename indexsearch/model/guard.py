@@ -1,4 +1,4 @@
-"""Noticing a recording that cannot give its own level, because it may hold only one of the two states.
+"""Checks that a recording suits a detector: that it holds both states, and has a familiar amplitude.
 
 The limits come from the nights of Sleep-EDF and HMC, in 30 s epochs.
 """
@@ -28,12 +28,25 @@ from indexsearch.notes import warn
 LEAST_OVER_BETA = 0.02
 """The median of gamma over beta was above 0.05 in every night and channel."""
 _LEAST_PERSISTENCE = {"gamma": 0.45, "beta": 0.35}
-_LAG_EPOCHS, _MOST_TOGETHER = 4, 0.35
+_LAG_EPOCHS = 4
+_HIGHEST_DELTA_GAMMA_CORRELATION = 0.35
+# With fewer, the two percentiles are the lowest and the highest value.
+FEWEST_EPOCHS = 21
+_SHORTEST_SHARE = 0.25
+_MOST_BEYOND_STAGES = 0.03
+# Three times the spread of pure noise is enough anywhere, so a lab of clear nights does not flag all others.
+_ENOUGH_SPREAD = 10.0
+FAR = 2.0
+"""A recording is far outside if its amplitude is this many times beyond that of every training recording."""
+
+QualityFlags = NDArray[np.object_]
+"""For each row, why its result should not be trusted; empty text if there is no such reason."""
 
 
 def with_real_gamma(features: pd.DataFrame) -> pd.DataFrame:
-    """Blank the gamma of each recording and channel in which a filter has all but removed it."""
-    recordings, blanked = Timeline(features, len(features)).numbered("subject", "recording"), {}
+    """Set gamma to NaN in each recording and channel where a filter has almost removed it."""
+    recordings = Timeline(features, len(features)).numbered("subject", "recording")
+    blanked = {}
     for columns in readings(["gamma / beta"], features.columns).values():
         gamma, beta = (pd.to_numeric(features[name], errors="coerce") for name in columns.values())
         is_real = (gamma / beta).groupby(recordings).transform("median") >= LEAST_OVER_BETA
@@ -42,7 +55,7 @@ def with_real_gamma(features: pd.DataFrame) -> pd.DataFrame:
 
 
 def why_not_sleep(features: pd.DataFrame, channel: str, is_above_level: Flags) -> str:
-    """Say why one channel of one recording looks like wake throughout; empty if it does not."""
+    """Return why one channel of one recording looks like wake throughout, or empty text."""
     present = features.dropna(axis=1, how="all")
     with np.errstate(all="ignore"):
         for fast, least in _LEAST_PERSISTENCE.items():
@@ -52,24 +65,15 @@ def why_not_sleep(features: pd.DataFrame, channel: str, is_above_level: Flags) -
                     return "no sign of sleep: its EEG never slows for long"
                 break
         # Asleep, slow waves come as the muscles relax. Awake, movement brings both.
-        ranks = present.filter([at_channel(band, channel) for band in ("delta", "gamma")])[
-            is_above_level
-        ].rank()
-        if ranks.shape[1] == 2 and ranks.corr().iloc[0, 1] > _MOST_TOGETHER:
+        bands = present.filter([at_channel(band, channel) for band in ("delta", "gamma")])
+        ranks = bands[is_above_level].rank()
+        if ranks.shape[1] == 2 and ranks.corr().iloc[0, 1] > _HIGHEST_DELTA_GAMMA_CORRELATION:
             return "no sign of sleep: its slow waves come with movement"
     return ""
 
 
-Words = NDArray[np.object_]
-# With fewer, the two percentiles are the lowest and the highest value.
-FEWEST_EPOCHS = 21
-_SHORTEST_SHARE, _MOST_BEYOND = 0.25, 0.03
-# Three times the spread of pure noise is enough anywhere, so a lab of clear nights does not doubt all others.
-_ENOUGH_SPREAD = 10.0
-
-
 def spread_of(logs: Array) -> float:
-    """Give the distance between the 5th and 95th percentiles, over the median change between two epochs.
+    """Return the distance between the 5th and 95th percentiles, over the median change between two epochs.
 
     The distance alone tells nothing: wake with its artefacts is as wide as a whole night, but it is noisier.
     """
@@ -79,12 +83,16 @@ def spread_of(logs: Array) -> float:
 
 
 def _seconds(logs: Array, times: Array) -> float:
+    """Return the total duration of the epochs that have a value."""
     steps = np.diff(times)
     return float((~np.isnan(logs)).sum() * np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
 
 
 class Guard(BaseModel):
-    """The least that a recording must have. The defaults serve detectors that were stored without a guard."""
+    """What a recording needs in order to give its own level.
+
+    The defaults serve detectors that were stored without a guard.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -103,19 +111,23 @@ class Guard(BaseModel):
 
     def warn_if_too_long(self, timeline: Timeline) -> None:
         """Warn of the recordings that last longer than `longest`."""
-        seconds = (
-            (name, len(rows) * timeline.steps[rows[0]]) for name, rows in named_rows(timeline, "recording")
-        )
-        if found := [
-            f"{name} ({each / 3600:.1f} h)" for name, each in seconds if each > (self.longest or np.inf)
-        ]:
-            warn("longer_than_a_night", recordings=found)
+        too_long = []
+        for name, rows in named_rows(timeline, "recording"):
+            seconds = len(rows) * timeline.steps[rows[0]]
+            if seconds > (self.longest or np.inf):
+                too_long.append(f"{name} ({seconds / 3600:.1f} h)")
+        if too_long:
+            warn("longer_than_a_night", recordings=too_long)
 
     @classmethod
-    def of(cls, cohort: Cohort, index: Index, within: str) -> "Guard":
-        """Set the limits by the training recordings: between their spread and that of their first state."""
+    def from_cohort(cls, cohort: Cohort, index: Index, within: str) -> "Guard":
+        """Set the limits from the training recordings.
+
+        The least spread lies between that of whole recordings and that of their first state alone.
+        """
         source = cohort.whole or cohort
-        logs, timeline = logs_if_positive(source.values(index)), timeline_of(source)
+        logs = logs_if_positive(source.values(index))
+        timeline = timeline_of(source)
         is_first = source.epochs["state"].isin(cohort.epochs["state"][cohort.sides == 0].unique()).to_numpy()
         recordings = [rows for rows in timeline.groups(within) if not np.isnan(logs[rows]).all()]
         whole = np.array([spread_of(logs[rows]) for rows in recordings])
@@ -128,42 +140,48 @@ class Guard(BaseModel):
             loose_electrodes=True,
         )
 
-    def doubts(
+    def shortfalls(
         self, channel: Computed, timeline: Timeline, within: str, stages: StageModel | None
     ) -> Iterator[tuple[Any, str]]:
-        """Yield the rows of each recording, or person, that falls short, and say how."""
-        logs, places = logs_if_positive(channel.values[:, 0]), np.ones(timeline.length)
+        """Yield the rows of each recording, or person, that fails a check, with the reason."""
+        logs = logs_if_positive(channel.values[:, 0])
+        places = np.ones(timeline.length)
         for rows in timeline.groups("recording"):
-            # Rows that are absent are as lost as empty ones.
+            # Each row also stands for the absent rows before it, which count as lost.
             places[rows[1:]] = np.fmax(1, np.round(np.diff(timeline.times[rows]) / timeline.steps[rows[1:]]))
         for rows in timeline.groups(within):
-            epochs, seconds = (~np.isnan(logs[rows])).sum(), _seconds(logs[rows], timeline.times[rows])
-            if (lost := 1 - epochs / places[rows].sum()) > MOST_LOST:
+            values, times = logs[rows], timeline.times[rows]
+            epochs = (~np.isnan(values)).sum()
+            lost = 1 - epochs / places[rows].sum()
+            seconds = _seconds(values, times)
+            spread = spread_of(values)
+            if lost > MOST_LOST:
                 yield rows, f"{lost:.0%} of its epochs are flat, clipped or missing"
             elif epochs < FEWEST_EPOCHS:
                 yield rows, f"too short: {epochs} good epochs, and it takes {FEWEST_EPOCHS}"
             elif seconds < self.seconds:
                 yield rows, f"too short: {seconds / 60:.3g} min, and it takes {self.seconds / 60:.3g}"
-            elif (spread := spread_of(logs[rows])) < self.spread:
+            elif spread < self.spread:
                 yield rows, f"too little spread: {spread:.1f} times its noise, and it takes {self.spread:.1f}"
-            elif stages and (far := stages.share_beyond(logs[rows], timeline.times[rows])) > _MOST_BEYOND:
-                yield rows, f"{far:.0%} of its epochs fit no stage"
+            elif stages and (beyond := stages.share_beyond(values, times)) > _MOST_BEYOND_STAGES:
+                yield rows, f"{beyond:.0%} of its epochs fit no stage"
             elif self.signs_of_sleep:
-                is_above = logs[rows] > ends_of(logs[rows, None], LEVEL.amount).mean()
+                is_above = values > ends_of(values[:, None], LEVEL.amount).mean()
                 if why := why_not_sleep(timeline.table.iloc[rows], channel.channel, is_above):
                     yield rows, why
 
-    def sifted(
+    def check_channels(
         self, channels: Sequence[Computed], timeline: Timeline, within: str, stages: StageModel | None
-    ) -> tuple[Flags, Words]:
-        """Mark each channel's rows that are to be used, and say for each row why it is in doubt, if it is.
+    ) -> tuple[Flags, QualityFlags]:
+        """Return which rows of each channel to use, and each row's quality flag.
 
-        A channel that falls short is a dead one, and is left out, so long as half of the channels do not.
+        A channel that fails a check is taken for dead and left out, if at least half of the channels pass.
+        Otherwise all are used, and the rows get the flag of the first that failed.
         """
         reasons = np.full((len(channels), timeline.length), "", dtype=object)
         has_signal = np.zeros(reasons.shape, dtype=bool)
         for number, channel in enumerate(channels):
-            for rows, why in self.doubts(channel, timeline, within, stages):
+            for rows, why in self.shortfalls(channel, timeline, within, stages):
                 reasons[number, rows] = why
             for rows in timeline.groups(within):
                 has_signal[number, rows] = not np.isnan(channel.values[rows, 0]).all()
@@ -173,27 +191,22 @@ class Guard(BaseModel):
         return is_good | ~is_trusted, np.where(is_trusted, "", first)
 
 
-def warn_of_doubts(
-    doubts: Words, timeline: Timeline, within: str, states: tuple[str, str], calibrates: bool
+def warn_of_quality_flags(
+    flags: QualityFlags, timeline: Timeline, within: str, states: tuple[str, str], is_calibration: bool
 ) -> None:
-    """Warn, once, of all recordings that fall short. Those that `calibrates` others give only a level."""
-    if found := [
-        f"{name} ({doubts[rows[0]]})" for name, rows in named_rows(timeline, within) if doubts[rows[0]]
-    ]:
+    """Give one warning that names all flagged recordings. A calibration is used only for its level."""
+    flagged = [f"{name} ({flags[rows[0]]})" for name, rows in named_rows(timeline, within) if flags[rows[0]]]
+    if flagged:
         warn(
-            "doubtful_calibration" if calibrates else "doubtful_level",
+            "doubtful_calibration" if is_calibration else "doubtful_level",
             first=states[0],
             second=states[1],
-            recordings=found,
+            recordings=flagged,
         )
 
 
-FAR = 2.0
-"""A recording is far outside if its amplitude is this many times beyond that of every training recording."""
-
-
 def _amplitudes(features: pd.DataFrame, keys: pd.DataFrame, degrees: dict[str, int]) -> pd.Series:
-    """Give each recording's geometric mean of its columns' medians, each taken as a voltage."""
+    """Return each recording's amplitude: the geometric mean of its columns' medians, scaled as voltages."""
     values = pd.DataFrame({name: np.asarray(features[name], dtype=float) for name in degrees})
     names = keys.reindex(columns=["subject", "recording"]).astype("string").fillna("")
     logs = np.log(values.where(values > 0)) / pd.Series(degrees)
@@ -206,22 +219,22 @@ class Levels(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     degrees: dict[str, int]
-    """The columns that follow the gain, each with its degree."""
+    """The columns that depend on the gain, each with the power of the gain that multiplies it."""
     lowest: PositiveFloat
     highest: PositiveFloat
 
     @classmethod
-    def of(cls, cohort: Cohort, indices: Sequence[Index]) -> "Levels | None":
-        """Measure a cohort; None if no column of the indices follows the gain in a fixed way."""
-        found = degrees_of(columns_of(indices), indices[0].extraction, indices[0].origin.get("scaling"))
-        degrees = {name: degree for name, degree in found.items() if degree}
+    def from_cohort(cls, cohort: Cohort, indices: Sequence[Index]) -> "Levels | None":
+        """Measure a cohort's amplitudes. Return None if no column of the indices is a power of the gain."""
+        all_degrees = degrees_of(columns_of(indices), indices[0].extraction, indices[0].origin.get("scaling"))
+        degrees = {name: degree for name, degree in all_degrees.items() if degree}
         amplitudes = _amplitudes(cohort.features, cohort.epochs, degrees) if degrees else ()
-        return (
-            cls(degrees=degrees, lowest=min(amplitudes), highest=max(amplitudes)) if len(amplitudes) else None
-        )
+        if not len(amplitudes):
+            return None
+        return cls(degrees=degrees, lowest=min(amplitudes), highest=max(amplitudes))
 
     def check(self, features: pd.DataFrame) -> None:
-        """Warn of the recordings of a feature table that lie far outside."""
+        """Warn of the recordings of a feature table whose amplitude is far outside this range."""
         amplitudes = _amplitudes(features, pd.DataFrame(features), self.degrees)
         factors = amplitudes / amplitudes.clip(self.lowest, self.highest)
         far = [

@@ -20,19 +20,19 @@ _EPOCHS_CHECKED = 12
 
 
 class Detection(NamedTuple):
-    """What a detector makes of one epoch."""
+    """A detector's result for one epoch."""
 
     time: float
     """The epoch's start, in seconds from the first sample."""
     value: float
-    """Of the first index."""
+    """The value of the first index."""
     probability: float
     """NaN if the epoch was screened out, or is part of the baseline."""
     alarm: bool
 
 
 class DetectorStream:
-    """Takes chunks of signal and judges each epoch as it ends. Get one from `Detector.stream`."""
+    """Takes chunks of signal and classifies each epoch as it ends. Get one from `Detector.stream`."""
 
     def __init__(
         self, guarded: GuardedModel, signal: Incoming, calibrate_on: Any, settings: Mapping[str, Any]
@@ -43,17 +43,15 @@ class DetectorStream:
             model.calibrated_step, indices, calibrate_on, signal, guarded.logs, guarded.screened
         )
         if given and given.channels:
-            guarded.sifted(list(given.channels.values()), given.timeline, calibrates=True)
+            guarded.check_channels(list(given.channels.values()), given.timeline, is_calibration=True)
         calibration = given.of() if given else None
         self._values = FormulaStream(indices, signal, calibration)
         self._steps = [step.start(calibration) for step in model.later_steps]
         self._alarm_epochs = int(epochs_lasting(model.alarm_seconds, self._values.step))
         self._latest = deque[float](maxlen=self._alarm_epochs)
         self._stages = model.stages.start(calibration) if model.stages else None
-        self._guarded, self._calibration_terms = (
-            guarded,
-            given.at().terms if given and given.channels else None,
-        )
+        self._guarded = guarded
+        self._calibration_terms = given.at().terms if given and given.channels else None
         self._first_features: list[pd.DataFrame] | None = []
 
     def _is_alarming(self, probability: float) -> bool:
@@ -61,9 +59,8 @@ class DetectorStream:
             return False
         self._latest.append(probability)
         scores = np.array(self._latest)
-        return bool(
-            sustained(scores, np.zeros(len(scores), bool), self._alarm_epochs)[-1] > self._model.threshold
-        )
+        lasting = sustained(scores, np.zeros(len(scores), bool), self._alarm_epochs)
+        return bool(lasting[-1] > self._model.threshold)
 
     def _check_once(self) -> None:
         """Check the amplitude and the gamma of the first few good epochs."""
@@ -72,12 +69,13 @@ class DetectorStream:
         self._first_features.append(pd.DataFrame(self._values.latest_features).dropna())
         if sum(map(len, self._first_features)) < _EPOCHS_CHECKED:
             return
-        first, guarded, self._first_features = pd.concat(self._first_features), self._guarded, None
+        guarded = self._guarded
+        first = pd.concat(self._first_features)
+        self._first_features = None
         if guarded.levels:
             guarded.levels.check(first)
-        if self._calibration_terms is not None and (
-            gain := guarded.gain_over(first, self._calibration_terms)
-        ):
+        gain = None if self._calibration_terms is None else guarded.gain_over(first, self._calibration_terms)
+        if gain:
             warn("other_gain", recordings=[f"the stream ({gain:.2g} times)"])
         if guarded.needs_gamma and (first["gamma"] / first["beta"]).median() < LEAST_OVER_BETA:
             warn("stream_without_gamma")

@@ -20,19 +20,19 @@ from indexsearch.formula.steps import Array, Flags, Timeline, alarms, ends_of, e
 from indexsearch.model.stages import StageModel
 
 Classifier = Callable[[Array], Array]
-"""Gives each row of inputs a score that is higher for the second state, or NaN if it has no input."""
+"""Returns a score for each row of inputs, which is higher for the second state; NaN for an empty row."""
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """The classifier of an index by itself: how far the index lies beyond a level."""
+    """A classifier that scores how far one index lies beyond a fixed value."""
 
     direction: int
     level: float
     scale: float
 
     def __call__(self, inputs: Array) -> Array:
-        """Score the first input."""
+        """Return each row's decision value, from its first input."""
         return (inputs[:, 0] * self.direction - self.level) * self.scale
 
 
@@ -47,11 +47,11 @@ class Model:
     """All that lies between a table of features and an alarm. `fitting.Fitter` fills in what is fitted."""
 
     indices: tuple[Index, ...] = ()
-    """Each has any smoother and level in its own formula."""
+    """An index's smoother and level, if any, are part of its formula."""
     columns: tuple[str, ...] = ()
     """Features that the classifier reads as they are. They come before the indices."""
     column_span: float = 1.0
-    """Epochs of the exponential mean that the columns get; 1 is none."""
+    """The span, in epochs, of the exponential mean that smooths the columns; 1 for none."""
     normalising: Step | None = None
     """A baseline or min-max of the logged inputs; or a level, for those that have none in their formula."""
     log_floors: tuple[float, ...] = ()
@@ -73,7 +73,7 @@ class Model:
 
     @property
     def level(self) -> Calibrated | None:
-        """What divides the indices by a recording's level."""
+        """The step that divides the indices by a recording's level, if there is one."""
         return self.stages or level_in(self.chain)
 
     @property
@@ -85,7 +85,8 @@ class Model:
     def chain(self) -> Chain:
         """Every step between the formulas and the classifier."""
         own = dict.fromkeys(step for index in self.indices for step in chain_in(index))
-        return (*own, *self.later_steps, *([BY_STAGES] if self.stages else []))
+        steps = (*own, *self.later_steps)
+        return (*steps, BY_STAGES) if self.stages else steps
 
     @property
     def calibrated_step(self) -> Calibrated | None:
@@ -98,7 +99,7 @@ class Model:
         return np.column_stack([features[list(self.columns)].to_numpy(dtype=float), *indices])
 
     def transform(self, features: pd.DataFrame) -> Array:
-        """Return `values` for a user's table, which must say as much of its rows as the steps need."""
+        """Return `values` for a user's table, after checking that it has the times that the steps need."""
         timeline = Timeline(features, len(features))
         lacks_order = check_order(self.chain, timeline)
         return np.where(lacks_order[:, None], np.nan, self.values(features, timeline))
@@ -114,7 +115,7 @@ class Model:
         return logged(values, np.array(self.log_floors))
 
     def inputs(self, values: Array, timeline: Timeline, calibration: Array | None = None) -> Array:
-        """Turn `values` into what the classifier reads. A `calibration` has its numbers for every row."""
+        """Turn `values` into what the classifier reads. A `calibration` has an entry for every row."""
         return self._normalised(self._logs_in_time(values, timeline), timeline, calibration)
 
     def inputs_of(self, cohort: Cohort, values: Array | None = None) -> Array:
@@ -122,7 +123,8 @@ class Model:
 
         A smoother and a level see whole recordings. A baseline or min-max sees what the design cut out.
         """
-        source, rows = cohort.whole or cohort, design_of(cohort).rows
+        source = cohort.whole or cohort
+        rows = design_of(cohort).rows
         values = self.values(source.features, timeline_of(source)) if values is None else values
         logs = self._logs_in_time(values, timeline_of(source))[places_in_whole(cohort)]
         if self.later_steps:
@@ -134,13 +136,14 @@ class Model:
     def _logs_in_time(self, values: Array, timeline: Timeline) -> Array:
         """Take logs, and give the plain columns the smoother and level that an index has in its formula."""
         logs = self.logs(values)
-        for column in range(len(self.columns) if self.column_span > 1 else 0):
-            cells = timeline.order[:, None], [column]
-            logs[cells] = exponential_mean(logs[cells], timeline.afresh[timeline.order], self.column_span)
+        if self.column_span > 1:
+            for column in range(len(self.columns)):
+                cells = timeline.order[:, None], [column]
+                logs[cells] = exponential_mean(logs[cells], timeline.afresh[timeline.order], self.column_span)
         lacks_level = [True] * len(self.columns) + [not level_in(chain_in(index)) for index in self.indices]
         if self.normalising == LEVEL and any(lacks_level) and not self.stages:
             for rows in timeline.groups("recording"):
-                logs[rows] -= ends_of(logs[rows], LEVEL.amount).mean(axis=0) * lacks_level
+                logs[rows] -= np.where(lacks_level, ends_of(logs[rows], LEVEL.amount).mean(axis=0), 0)
         return logs
 
     def _normalised(self, logs: Array, timeline: Timeline, calibration: Array | None = None) -> Array:
@@ -157,7 +160,8 @@ class Model:
             return self.classifier(inputs)
         if timeline is None:
             raise InputError("A model of the stages scores whole recordings. Fit it as a detector.")
-        return self.classifier.probabilities(self.classifier.levelled(inputs[:, 0], timeline), timeline)
+        logs = self.classifier.subtract_levels(inputs[:, 0], timeline)
+        return self.classifier.probabilities(logs, timeline)
 
     def alarms(self, scores: Array, timeline: Timeline) -> Flags:
         """Mark the epochs in which the alarm is on."""
@@ -170,7 +174,7 @@ def places_in_whole(cohort: Cohort) -> np.ndarray | slice:
 
 
 def _fragments(cohort: Cohort) -> Timeline:
-    """Take each fragment for a recording, even if it was joined from two."""
+    """Return a timeline that treats each fragment as one recording, even if it was joined from two."""
     epochs = cohort.epochs
     keys = {"subject": epochs["subject"], "recording": epochs["fragment"], "time": epochs["offset"]}
     return Timeline(keys, len(epochs), ~epochs["follows"])

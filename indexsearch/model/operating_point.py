@@ -22,9 +22,10 @@ from indexsearch.support.parallel import Workers, map_tasks
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Predictor = Callable[[Cohort, Cohort], tuple[Array, Array]]
-"""Makes a detector on the first people, any search included, and returns its probabilities for both."""
+"""Fits a detector to the first cohort, any search included, and returns its probabilities for both."""
 # A detector that flags less of the second state than this does not fire, for any purpose.
 _LEAST_SENSITIVITY = 0.01
+# There is a warning if the saved detector keeps less than this share of the sensitivity, minus the slack.
 _KEPT_SHARE, _SLACK = 0.75, 0.02
 
 
@@ -34,7 +35,7 @@ class Check(BaseModel, frozen=True):
     sensitivity: Share
     false_alarms_per_hour: FiniteFloat | None = None
     interval: tuple[FiniteFloat, FiniteFloat] | None = None
-    """Of the mean false alarms, at 95%."""
+    """The 95% interval of the mean false alarms an hour."""
     spread: tuple[FiniteFloat, FiniteFloat, FiniteFloat] | None = None
     """The lowest, median and highest false alarms of one person."""
 
@@ -56,12 +57,12 @@ class OperatingPoint(BaseModel, frozen=True):
         )
 
     def in_words(self, states: tuple[str, str]) -> str:
-        """Say what a user can expect."""
+        """Describe the operating point in a few sentences."""
 
-        def did(found: "OperatingPoint | Check") -> str:
-            rate = found.false_alarms_per_hour
+        def did(point: "OperatingPoint | Check") -> str:
+            rate = point.false_alarms_per_hour
             alarms = "" if rate is None else f", with {rate:.1f} false alarms in an hour of {states[0]}"
-            return f"it flagged {found.sensitivity:.0%} of {states[1]}{alarms}"
+            return f"it flagged {point.sensitivity:.0%} of {states[1]}{alarms}"
 
         lines = [f"In the people left out, on whom that was set, {did(self)}."]
         if self.saved:
@@ -72,17 +73,17 @@ class OperatingPoint(BaseModel, frozen=True):
                 f"In nested folds, where the threshold too was set without them, {did(check)}{interval}."
             )
             if check.spread:
+                lowest, median, highest = check.spread
                 lines.append(
-                    "One person had from {0:.1f} to {2:.1f} an hour, with a median of {1:.1f}.".format(
-                        *check.spread
-                    )
+                    f"One person had from {lowest:.1f} to {highest:.1f} an hour, with a median of "
+                    f"{median:.1f}."
                 )
         return "\n".join(filter(None, [*lines, self.caveat]))
 
 
 @dataclass(frozen=True)
-class Wish:
-    """What the user asks of the alarm: one of the two, or neither."""
+class AlarmTarget:
+    """What the threshold is set for: a budget of false alarms, a sensitivity, or neither."""
 
     false_alarms: float | None = None
     sensitivity: float | None = None
@@ -107,12 +108,12 @@ class Wish:
         return self.false_alarms is not None or self.sensitivity is not None
 
     def threshold(self, rates: AlarmRates) -> float:
-        """Find the probability that grants it, or comes nearest."""
+        """Return the threshold that meets the target, or comes nearest."""
         if self.sensitivity is None:
             return max(0.0, rates.lowest_within(self.false_alarms or 0))
         return max(0.0, rates.highest_with(self.sensitivity) or 0)
 
-    def carried_over(self, threshold: float, left_out: AlarmRates, own: AlarmRates) -> float:
+    def carry_over(self, threshold: float, left_out: AlarmRates, own: AlarmRates) -> float:
         """Move a threshold from the detectors of the folds to one whose probabilities may differ from theirs.
 
         A detector does no worse in its `own` training people than in new ones. So there it must flag as much
@@ -122,86 +123,90 @@ class Wish:
         return max(0.0, moved, self.threshold(own) if self.sensitivity is None else 0)
 
 
-class LeftOut:
+class HeldOutPredictions:
     """Predictions for each fold of people, or each lab, by detectors that were made without it."""
 
     def __init__(self, predict: Predictor, cohort: Cohort, problem: Problem, workers: Workers) -> None:
-        rows, self.cohort, self._predict, self._workers = design_of(cohort).rows, cohort, predict, workers
+        self.cohort, self._predict, self._workers = cohort, predict, workers
+        rows = design_of(cohort).rows
         if len(rows.scorable(cohort)) < 2:
             raise InputError("This is measured on people left out, which takes 2 or more. Add people.")
         split = problem.evaluation.split
         self.is_by_lab = split == "lab" and bool(labs_in(cohort))
         by_lab = [list(own.index) for _, own in lab_of(cohort).groupby(lab_of(cohort))]
         count = len(cohort.people) if split == "leave-one-out" else problem.evaluation.folds
-        dealt = by_lab if self.is_by_lab else rows.folds(cohort, count, problem.search.seed)
-        self._folds = [cohort.epochs["subject"].isin(people).to_numpy() for people in dealt]
-        self._by_fold = self._without(self._folds)
+        folds = by_lab if self.is_by_lab else rows.folds(cohort, count, problem.search.seed)
+        self._folds = [cohort.epochs["subject"].isin(people).to_numpy() for people in folds]
+        self._by_fold = self._fit_without_each(self._folds)
         self.probabilities = np.fmin.reduce(np.where(self._folds, self._by_fold, np.nan))
         self._seconds = problem.evaluation.alarm
 
-    def _one(self, held: np.ndarray) -> Array:
-        probabilities, parts = np.full(len(held), np.nan), map(self.cohort.where, (~held, held))
-        probabilities[~held], probabilities[held] = self._predict(*parts)
+    def _fit_without(self, held: np.ndarray) -> Array:
+        """Return every row's probability, from a detector that is fitted without the `held` rows."""
+        probabilities = np.full(len(held), np.nan)
+        training, test = self.cohort.where(~held), self.cohort.where(held)
+        probabilities[~held], probabilities[held] = self._predict(training, test)
         return probabilities
 
-    def _without(self, parts: Sequence[np.ndarray]) -> list[Array]:
-        return map_tasks(self._one, parts, self._workers, "Folds")
+    def _fit_without_each(self, parts: Sequence[np.ndarray]) -> list[Array]:
+        return map_tasks(self._fit_without, parts, self._workers, "Folds")
 
     def _rates(self, scores: Array) -> AlarmRates:
         return AlarmRates(scores, self.cohort, self._seconds)
 
-    def _nested(self, wish: Wish) -> Check | None:
-        """Set each fold's threshold from the other folds, by detectors that saw neither."""
-        if (count := len(self._folds)) < 3:
+    def _nested(self, target: AlarmTarget) -> Check | None:
+        """Score each fold at a threshold set on the other folds, by detectors that never saw it."""
+        count = len(self._folds)
+        if count < 3:
             return None
         pairs = list(combinations(range(count), 2))
-        parts, decision_values = (
-            [self._folds[a] | self._folds[b] for a, b in pairs],
-            self.probabilities.copy(),
-        )
-        found = np.where(parts, self._without(parts), np.nan)
+        parts = [self._folds[a] | self._folds[b] for a, b in pairs]
+        by_pair = np.where(parts, self._fit_without_each(parts), np.nan)
+        decision_values = self.probabilities.copy()
         for number, held in enumerate(self._folds):
-            others = np.fmin.reduce([each for pair, each in zip(pairs, found, strict=True) if number in pair])
-            inner, own = (
-                self._rates(np.where(held, np.nan, each)) for each in (others, self._by_fold[number])
-            )
-            decision_values[held] -= wish.carried_over(wish.threshold(inner), inner, own)
-        rates, labs = self._rates(decision_values), lab_of(self.cohort).reset_index(drop=True)
-        each: pd.Series = rates.false_alarms(0).dropna()
-        if len(each) < 2:
+            others = np.fmin.reduce(by_pair[[number in pair for pair in pairs]])
+            inner = self._rates(np.where(held, np.nan, others))
+            own = self._rates(np.where(held, np.nan, self._by_fold[number]))
+            decision_values[held] -= target.carry_over(target.threshold(inner), inner, own)
+        rates = self._rates(decision_values)
+        by_person: pd.Series = rates.false_alarms(0).dropna()
+        if len(by_person) < 2:
             return Check(sensitivity=rates.means(0)[0])
-        sample = Sample(each, widening_of(count), (0, 3600), labs=labs)
+        labs = lab_of(self.cohort).reset_index(drop=True)
+        sample = Sample(by_person, widening_of(count), (0, 3600), labs=labs)
         return Check(
             sensitivity=rates.means(0)[0],
             false_alarms_per_hour=sample.mean,
             interval=sample.interval(),
-            spread=tuple(each.quantile([0, 0.5, 1])),
+            spread=tuple(by_person.quantile([0, 0.5, 1])),
         )
 
-    def operating_point(self, wish: Wish, fitted: Array, caveat: str) -> tuple[float, OperatingPoint]:
-        """Give the threshold and what it did. `fitted` comes from the detector made on everyone."""
-        if wish.sensitivity is None and not self.cohort.step > 0:
+    def operating_point(
+        self, target: AlarmTarget, fitted: Array, caveat: str
+    ) -> tuple[float, OperatingPoint]:
+        """Return the threshold and its scores. `fitted` has the probabilities of the final detector."""
+        if target.sensitivity is None and not self.cohort.step > 0:
             raise InputError(
                 f"These epochs have no time order, so no false alarms an hour. Give {option('sensitivity')}."
             )
         rates = self._rates(self.probabilities)
-        if wish.sensitivity and rates.means(0)[0] < wish.sensitivity - 1e-9:
+        if target.sensitivity and rates.means(0)[0] < target.sensitivity - 1e-9:
             raise InputError(
                 f"No threshold gives a sensitivity above {rates.means(0)[0]:.3f} here. Lower "
                 f"{option('sensitivity')}."
             )
-        threshold, own = wish.threshold(rates), self._rates(fitted)
+        own = self._rates(fitted)
         firing = [each.highest_with(_LEAST_SENSITIVITY) or 0 for each in (rates, own)]
         needed = max(rates.means(firing[0])[1], own.means(firing[1])[1])
-        if wish.false_alarms is not None and needed > wish.false_alarms:
+        if target.false_alarms is not None and needed > target.false_alarms:
             raise InputError(
-                f"A budget of {wish.false_alarms:g} false alarms an hour cannot be met: this detector "
+                f"A budget of {target.false_alarms:g} false alarms an hour cannot be met: this detector "
                 "would hardly ever fire. The nearest that can is "
                 f"{option('false_alarms', float(np.ceil(needed * 10) / 10))}. Or try another "
                 f"{option('classifier')}."
             )
-        threshold = max(0.0, min(threshold, firing[0]))
-        carried = wish.carried_over(threshold, rates, own)
+        threshold = max(0.0, min(target.threshold(rates), firing[0]))
+        carried = target.carry_over(threshold, rates, own)
         promised, saved = _check_of(rates, threshold), _check_of(own, carried)
         if saved.sensitivity < _KEPT_SHARE * promised.sensitivity - _SLACK:
             warn("operating_point_not_kept", promised=promised.sensitivity, saved=saved.sensitivity)
@@ -209,7 +214,7 @@ class LeftOut:
             sensitivity=promised.sensitivity,
             false_alarms_per_hour=promised.false_alarms_per_hour,
             people=len(self.cohort.people),
-            nested=self._nested(wish),
+            nested=self._nested(target),
             caveat=caveat,
             saved=saved,
         )

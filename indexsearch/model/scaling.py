@@ -13,7 +13,7 @@ LOG_REACH = 1e-3
 
 
 def log_floors(training: Array) -> Array:
-    """Give each positive column the floor that `logged` needs, and any other column zero."""
+    """Return the floor that `logged` needs for each positive column, and zero for any other column."""
     smallest = pd.DataFrame(training).min().to_numpy()
     return np.where(smallest > 0, smallest * LOG_REACH, 0.0)
 
@@ -26,7 +26,7 @@ class Standardiser(NamedTuple):
 
     @classmethod
     def fit(cls, training: Array) -> "Standardiser":
-        """Measure the training rows."""
+        """Compute the mean and the standard deviation of each training column."""
         table = pd.DataFrame(training)
         spreads = table.std(ddof=0).where(table.max() > table.min())
         return cls(table.mean().fillna(0.0).to_numpy(), spreads.fillna(0.0).to_numpy())

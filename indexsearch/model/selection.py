@@ -18,6 +18,24 @@ def fisher_ranking(features: pd.DataFrame, labels: Any) -> pd.Series:
 
     The distance is the squared difference of two classes' means over the sum of their variances, averaged
     over the pairs of classes. A constant column has 0.
+
+    Parameters
+    ----------
+    features
+        A table of numeric columns.
+    labels
+        The class of each row.
+
+    Returns
+    -------
+    pandas.Series
+        The distance of each column, in descending order.
+
+    Examples
+    --------
+    >>> features = pd.DataFrame({"beta@F3": [1, 3, 1, 3], "alpha@O1": [8, 10, 2, 4]})
+    >>> fisher_ranking(features, ["W", "W", "N1", "N1"]).to_dict()
+    {'alpha@O1': 9.0, 'beta@F3': 0.0}
     """
     grouped = features.groupby(np.asarray(labels))
     means, variances = grouped.mean(), grouped.var()
@@ -29,7 +47,26 @@ def fisher_ranking(features: pd.DataFrame, labels: Any) -> pd.Series:
 
 
 def electrode_ranking(features: pd.DataFrame, labels: Any) -> pd.Series:
-    """Rank electrodes by the mean Fisher distance of their ``feature@channel`` columns, best first."""
+    """Rank electrodes by the mean Fisher distance of their columns, best first.
+
+    Parameters
+    ----------
+    features
+        A table of numeric columns that are named ``feature@channel``.
+    labels
+        The class of each row.
+
+    Returns
+    -------
+    pandas.Series
+        The mean distance of each electrode, in descending order.
+
+    Examples
+    --------
+    >>> features = pd.DataFrame({"beta@F3": [1, 3, 1, 3], "alpha@O1": [8, 10, 2, 4]})
+    >>> electrode_ranking(features, ["W", "W", "N1", "N1"]).to_dict()
+    {'O1': 9.0, 'F3': 0.0}
+    """
     distances = fisher_ranking(features, labels)
     ranking = distances.groupby(lambda name: split_column(str(name))[1]).mean()
     if ranking.empty:
@@ -38,7 +75,28 @@ def electrode_ranking(features: pd.DataFrame, labels: Any) -> pd.Series:
 
 
 def forest_ranking(features: pd.DataFrame, labels: Any, seed: int = 0) -> pd.Series:
-    """Rank columns by their impurity importance in a forest of 300 trees, best first."""
+    """Rank columns by their impurity importance in a forest of 300 trees, best first.
+
+    Parameters
+    ----------
+    features
+        A table of numeric columns.
+    labels
+        The class of each row.
+    seed
+        Seeds the forest.
+
+    Returns
+    -------
+    pandas.Series
+        The importance of each column, in descending order.
+
+    Examples
+    --------
+    >>> features = pd.DataFrame({"beta@F3": [1, 3, 1, 3], "alpha@O1": [8, 10, 2, 4]})
+    >>> forest_ranking(features, ["W", "W", "N1", "N1"]).index[0]
+    'alpha@O1'
+    """
     values = features.to_numpy(dtype=float)
     rows = Standardiser.fit(values)(values)
     forest = fit_balanced(make_classifier("forest", seed), rows, pd.factorize(np.asarray(labels))[0])
@@ -50,7 +108,7 @@ def _best_first(scores: pd.Series) -> pd.Series:
 
 
 def by_ranking(features: pd.DataFrame, labels: Any, how: str, keep: int | None, seed: int) -> list[int]:
-    """Give the positions of the best `keep` columns, or of the columns of the best `keep` electrodes."""
+    """Return the positions of the best `keep` columns, or of the columns of the best `keep` electrodes."""
     if how == "forest":
         ranking = forest_ranking(features, labels, seed)
     else:
@@ -75,7 +133,8 @@ def stepwise(
     """
     chosen = set() if forward else set(range(count))
     best = -np.inf if forward else score(sorted(chosen))
-    while len(chosen) != min(keep or (count if forward else 1), count):
+    last_size = min(keep or (count if forward else 1), count)
+    while len(chosen) != last_size:
         candidates = [column for column in range(count) if (column in chosen) != forward]
         steps = [chosen ^ {column} for column in candidates]
         known = shortcut(sorted(chosen), candidates) if shortcut else np.full(len(steps), np.nan)

@@ -22,7 +22,7 @@ _PRIOR_COUNT = 0.5
 
 
 class StageModel(BaseModel):
-    """The stored numbers of `steps.Stages`. It takes the place of the step ``over_level`` too."""
+    """The fitted parameters of `steps.Stages`. It is the classifier, and replaces ``over_level`` too."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     kind: ClassVar[str] = LEVEL.kind
@@ -32,7 +32,7 @@ class StageModel(BaseModel):
     """The first state, and then each stage of the second."""
     centres: tuple[float, ...]
     widths: tuple[PositiveFloat, ...]
-    """Of each stage's log index, relative to the level."""
+    """The centre and the width of each stage's log index, relative to the level."""
     transitions: tuple[tuple[Annotated[float, Field(gt=0, le=1)], ...], ...]
     step: PositiveFloat
     """Seconds from one epoch to the next."""
@@ -46,40 +46,44 @@ class StageModel(BaseModel):
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        """What `steps.Stages` is made with."""
+        """The arguments that make a `steps.Stages`."""
         return self.centres, self.widths, self.transitions, self.step
 
     def start(self, calibration: Any = None) -> Stages:
-        """Make the model ready to run, with any level from elsewhere."""
+        """Return a `steps.Stages` that is ready to run. A `calibration` is its level."""
         return Stages(self.centres, self.widths, self.transitions, self.step, calibration)
 
     def probabilities(self, logs: Array, timeline: Timeline, *, look_ahead: bool = True) -> Array:
         """Return each row's probability of the second state, from log indices relative to their level."""
-        found = np.full(len(logs), np.nan)
+        probabilities = np.full(len(logs), np.nan)
         for rows in timeline.groups("recording"):
-            found[rows] = self.start().probabilities(logs[rows], timeline.times[rows], look_ahead)
-        return found
+            probabilities[rows] = self.start().probabilities(logs[rows], timeline.times[rows], look_ahead)
+        return probabilities
 
-    def levelled(self, logs: Array, timeline: Timeline) -> Array:
-        """Return log indices less the log of each recording's own level."""
-        moved = logs.copy()
+    def subtract_levels(self, logs: Array, timeline: Timeline) -> Array:
+        """Return log indices minus the log of each recording's own level."""
+        centred = logs.copy()
         for rows in timeline.groups("recording"):
-            moved[rows] -= self.start().offset_of(logs[rows], timeline.times[rows])
-        return moved
+            centred[rows] -= self.start().offset_of(logs[rows], timeline.times[rows])
+        return centred
 
     def share_beyond(self, logs: Array, times: Array) -> float:
         """Return the share of a recording that lies far past every stage, on the side of the second state.
 
         Artefacts lie on the other side. So this is a sign that the level has settled on the first state.
         """
-        centres, side = np.array(self.centres), np.sign(np.mean(self.centres[1:]) - self.centres[0])
-        moved = logs[~np.isnan(logs)] - self.start().offset_of(logs, times)
-        return float(((moved[:, None] - centres) * side > 3 * np.array(self.widths)).all(axis=1).mean())
+        centres = np.array(self.centres)
+        direction = np.sign(np.mean(self.centres[1:]) - self.centres[0])
+        centred = logs[~np.isnan(logs)] - self.start().offset_of(logs, times)
+        return float(
+            ((centred[:, None] - centres) ** direction > 3 * np.array(self.widths)).all(axis=1).mean()
+        )
 
 
 def _student(values: Array, weights: Array) -> tuple[float, float]:
-    """Fit the centre and the width of a Student t, by expectation and maximisation."""
-    centre, width = np.median(values), max(values.std(), 1e-6)
+    """Fit the centre and the width of a Student t, by the EM algorithm."""
+    centre = np.median(values)
+    width = max(values.std(), 1e-6)
     for _ in range(_ROUNDS):
         trust = weights * (Stages.FREEDOM + 1) / (Stages.FREEDOM + ((values - centre) / width) ** 2)
         centre = trust @ values / trust.sum()
@@ -88,7 +92,10 @@ def _student(values: Array, weights: Array) -> tuple[float, float]:
 
 
 def _stage_numbers(cohort: Cohort) -> tuple[np.ndarray, list[str]]:
-    """Return each row's stage, or -1, and their names. After wake, every stage of sleep is one."""
+    """Return each row's stage number, or -1, and the names of the stages.
+
+    Stage 0 is the first state. If that is wake, every stage of sleep counts, even outside the second state.
+    """
     states, sides = cohort.epochs["state"], cohort.sides
     is_later = (sides == 1) | ((sides != 0) & (scored_sleep(states) == 1) & (cohort.states[0] == "W"))
     counts = states[is_later].value_counts().sort_index()
@@ -102,26 +109,30 @@ def fitted_stages(logs: Array, cohort: Cohort) -> StageModel:
 
     Each recording is first centred midway between its first state and the commonest other stage.
     """
-    (numbers, names), people = _stage_numbers(cohort), person_numbers(cohort)
+    numbers, names = _stage_numbers(cohort)
+    people = person_numbers(cohort)
     weights = lab_weights(lab_of(cohort))[people] / np.bincount(people)[people]
-    weights, moved = weights / weights.mean(), np.full(len(logs), np.nan)
+    weights = weights / weights.mean()
+    centred = np.full(len(logs), np.nan)
     commonest = np.bincount(numbers[numbers > 0], minlength=2)[1:].argmax() + 1
-    counts, timeline = np.full((len(names), len(names)), _PRIOR_COUNT), timeline_of(cohort)
+    counts = np.full((len(names), len(names)), _PRIOR_COUNT)
+    timeline = timeline_of(cohort)
     for rows in timeline.groups("recording"):
         ends = [logs[rows][(numbers[rows] == each) & ~np.isnan(logs[rows])] for each in (0, commonest)]
         if min(map(len, ends)) >= _FEWEST_EPOCHS:
-            moved[rows] = logs[rows] - np.mean([np.median(each) for each in ends])
+            centred[rows] = logs[rows] - np.mean([np.median(each) for each in ends])
         before, after = rows[:-1], rows[1:]
         is_pair = ~timeline.afresh[after] & (numbers[before] >= 0) & (numbers[after] >= 0)
         np.add.at(counts, (numbers[before[is_pair]], numbers[after[is_pair]]), weights[after[is_pair]])
-    each_stage = [(numbers == number) & ~np.isnan(moved) for number in range(len(names))]
-    if len(kept := [number for number, rows in enumerate(each_stage) if rows.any()]) < 2:
+    each_stage = [(numbers == number) & ~np.isnan(centred) for number in range(len(names))]
+    kept = [number for number, rows in enumerate(each_stage) if rows.any()]
+    if len(kept) < 2:
         raise InputError(
             f"{option('classifier', STAGES_CLASSIFIER)} needs recordings with {_FEWEST_EPOCHS} good epochs "
             f"of both states, and {_FEWEST_OF_A_STAGE} of the second in all. Choose another classifier."
         )
     centres, widths = zip(
-        *(_student(moved[each_stage[n]], weights[each_stage[n]]) for n in kept), strict=True
+        *(_student(centred[each_stage[n]], weights[each_stage[n]]) for n in kept), strict=True
     )
     counts = counts[np.ix_(kept, kept)]
     return StageModel(

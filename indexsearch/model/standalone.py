@@ -18,7 +18,7 @@ INTERCEPT = {intercept!r}
 
 
 def classify(inputs):
-    """Give the probability of each row. A missing index counts as its training mean."""
+    """Return the probability of each row. A missing index counts as its training mean."""
     log_odds = INTERCEPT + np.nan_to_num(inputs - MEANS) @ WEIGHTS
     return np.where(np.isnan(inputs).all(axis=1), np.nan, (1 + np.tanh(log_odds / 2)) / 2)
 '''
@@ -30,7 +30,7 @@ RESPONSE = {response!r}
 
 
 def classify(inputs):
-    """Give the probability of each row."""
+    """Return the probability of each row."""
     return np.interp(inputs[:, 0], KNOTS, RESPONSE)
 '''
 _STAGES = '''
@@ -70,7 +70,8 @@ def alarm(features, threshold={threshold!r}, seconds={seconds!r}{levels}):
 
 def plain_numbers(model: Model, name: str) -> dict[str, Any]:
     """Return the numbers of a curve, of the stages, or of a linear classifier with its scaling folded in."""
-    stored, floors = model.classifier, list(model.log_floors)
+    stored = model.classifier
+    floors = list(model.log_floors)
     if model.stages:
         return {"stages": model.stages.start(), "arguments": model.stages.arguments}
     if isinstance(stored, Curve):
@@ -89,20 +90,26 @@ def plain_numbers(model: Model, name: str) -> dict[str, Any]:
 
 def to_python(model: Model, classifier: str) -> str:
     """Write the module: the indices, a ``classify`` function, and then the probability and the alarm."""
-    formulas, numbers = model.names, plain_numbers(model, classifier)
-    classify = _STAGES if model.stages else (_CURVE if "knots" in numbers else _LINEAR) + _PROBABILITY
-    names = export_python.index_names(len(formulas))
-    levels = [
-        name.replace("index", "level") * bool(model.stages or level_in(chain_in(f)))
-        for name, f in zip(names, formulas, strict=True)
-    ]
-    detector = (classify + _ALARM).format(
+    formulas = model.names
+    numbers = plain_numbers(model, classifier)
+    if model.stages:
+        template = _STAGES
+    elif "knots" in numbers:
+        template = _CURVE + _PROBABILITY
+    else:
+        template = _LINEAR + _PROBABILITY
+    calls, levels = [], []
+    for name, formula in zip(export_python.index_names(len(formulas)), formulas, strict=True):
+        if model.stages or level_in(chain_in(formula)):
+            levels.append(name.replace("index", "level"))
+            calls.append(f"{name}(features, {levels[-1]})")
+        else:
+            calls.append(f"{name}(features)")
+    detector = (template + _ALARM).format(
         **numbers,
-        calls=", ".join(
-            f"{name}(features{level and ', '}{level})" for name, level in zip(names, levels, strict=True)
-        ),
-        levels="".join(f", {level}=None" for level in levels if level),
-        given="".join(f", {level}" for level in levels if level),
+        calls=", ".join(calls),
+        levels="".join(f", {level}=None" for level in levels),
+        given="".join(f", {level}" for level in levels),
         normalised=export_python.through(model.later_steps, "inputs"),
         threshold=model.threshold,
         seconds=model.alarm_seconds,

@@ -23,14 +23,20 @@ def _sigmoid(scores: Array) -> Array:
 
 
 def _leaves(rows: Any, *nodes: Any, level: Any) -> Any:
-    """Give each row's leaf, from the nodes' left and right children and inputs. Up to `level` is left."""
+    """Return each row's leaf in a tree. `nodes` are the left children, the right children and the inputs.
+
+    A row goes left if its input is at most the node's `level`.
+    """
     left, right, column, level = map(np.asarray, (*nodes, level))
-    places, children = np.zeros(len(rows), dtype=int), np.r_[0, left[left >= 0], right[left >= 0]]
-    for _ in left if len(np.unique(children)) == len(children) else ():
-        if not len(moving := np.flatnonzero(left[places] >= 0)):
-            return places
-        at = places[moving]
-        places[moving] = np.where(rows[moving, column[at]] <= level[at], left[at], right[at])
+    children = np.r_[0, left[left >= 0], right[left >= 0]]
+    if len(np.unique(children)) == len(children):
+        places = np.zeros(len(rows), dtype=int)
+        for _ in range(len(left)):
+            moving = np.flatnonzero(left[places] >= 0)
+            if not len(moving):
+                return places
+            at = places[moving]
+            places[moving] = np.where(rows[moving, column[at]] <= level[at], left[at], right[at])
     raise ValueError("a node is its own ancestor")
 
 
@@ -47,7 +53,7 @@ class Polynomial(_Stored):
     quadratic: list[Vector] | None = None
 
     def __call__(self, rows: Array) -> Array:
-        """Give each row's probability."""
+        """Return each row's probability."""
         curved = ((rows @ np.array(self.quadratic)) * rows).sum(axis=1) if self.quadratic else 0
         return _sigmoid(self.intercept + rows @ np.array(self.coefficients) + curved)
 
@@ -63,7 +69,7 @@ class SupportVectors(_Stored):
     intercept: float
 
     def __call__(self, rows: Array) -> Array:
-        """Give each row's probability."""
+        """Return each row's probability."""
         from sklearn.metrics.pairwise import pairwise_kernels
 
         likeness = pairwise_kernels(rows, self.vectors, self.kernel, filter_params=True, **self.parameters)
@@ -81,7 +87,7 @@ class HiddenLayer(_Stored):
     intercept: float
 
     def __call__(self, rows: Array) -> Array:
-        """Give each row's probability."""
+        """Return each row's probability."""
         from indexsearch.model.elm import hidden_layer
 
         hidden = hidden_layer(rows, self.activation, np.array(self.nodes), np.array(self.biases))
@@ -97,14 +103,14 @@ class Neighbours(_Stored):
     sides: list[Literal[0, 1]]
 
     def __call__(self, rows: Array) -> Array:
-        """Give each row's probability."""
+        """Return each row's probability."""
         from sklearn.neighbors import KNeighborsClassifier
 
         return KNeighborsClassifier(**self.parameters).fit(self.rows, self.sides).predict_proba(rows)[:, 1]
 
 
 class Tree(_Stored):
-    """By node: its children (-1 for a leaf), the input and level that part them, and its probability."""
+    """By node: its children (-1 for a leaf), the input and level of its split, and its probability."""
 
     left: list[int]
     right: list[int]
@@ -113,7 +119,7 @@ class Tree(_Stored):
     probability: list[Annotated[float, Field(ge=0, le=1)]]
 
     def __call__(self, rows: Array) -> Array:
-        """Give each row's probability. Trees were grown in single precision."""
+        """Return each row's probability. Trees were grown in single precision."""
         leaves = _leaves(rows.astype(np.float32), self.left, self.right, self.input, level=self.level)
         return np.array(self.probability)[leaves]
 
@@ -125,7 +131,7 @@ class Trees(_Stored):
     trees: list[Tree] = Field(min_length=1)
 
     def __call__(self, rows: Array) -> Array:
-        """Give each row's probability."""
+        """Return each row's probability."""
         return np.mean([tree(rows) for tree in self.trees], axis=0)
 
 
@@ -136,11 +142,13 @@ class Boosted(_Stored):
     booster: dict[str, Any]
 
     def __call__(self, rows: Array) -> Array:
-        """Give each row's probability."""
+        """Return each row's probability."""
         try:
-            learner, single = self.booster["learner"], rows.astype(np.float32)
+            learner = self.booster["learner"]
+            single = rows.astype(np.float32)
             base = float(learner["learner_model_param"]["base_score"].strip("[]"))
-            fitted, scores = learner["gradient_booster"], np.full(len(rows), np.log(base / (1 - base)))
+            fitted = learner["gradient_booster"]
+            scores = np.full(len(rows), np.log(base / (1 - base)))
             if fitted["name"] == "gblinear":
                 *weights, bias = fitted["model"]["weights"]
                 return _sigmoid(scores + single @ np.array(weights) + bias)
@@ -170,7 +178,7 @@ class StoredModel(_Stored):
     classifier: Annotated[Classifier, Field(discriminator="kind")]
 
     def __call__(self, inputs: Array) -> Array:
-        """Give the probability of each row of logged, normalised indices; NaN where all are missing."""
+        """Return the probability of each row of logged, normalised indices; NaN where all are missing."""
         known = np.flatnonzero(~np.isnan(inputs).all(axis=1))
         rows = Standardiser(np.array(self.means), np.array(self.spreads))(inputs)
         probabilities = np.full(len(inputs), np.nan)
@@ -180,15 +188,13 @@ class StoredModel(_Stored):
         return probabilities
 
 
-def steepness(decision_values: Array, sides: Array, weights: Array) -> float:
+def steepness(decision_values: Array, labels: Array, weights: Array) -> float:
     """Fit Platt's sigmoid with no intercept, so that a probability of a half is still the decision."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_expit
 
-    signed, steepest = (
-        np.where(sides == 1, decision_values, -decision_values),
-        20 / (decision_values.std() or 1.0),
-    )
+    signed = np.where(labels == 1, decision_values, -decision_values)
+    steepest = 20 / (decision_values.std() or 1.0)
     return float(
         minimize_scalar(lambda k: -weights @ log_expit(k * signed), bounds=(steepest / 1e4, steepest)).x
     )
@@ -238,8 +244,8 @@ def _hidden_layer(machine: Any, scale: float) -> HiddenLayer:
     )
 
 
-def captured(estimator: Any, rows: Array, sides: Array, weights: Array) -> Classifier:
-    """Take a classifier's numbers. One with no probability gets a sigmoid fitted to the training rows."""
+def _stored_classifier(estimator: Any, rows: Array, labels: Array, weights: Array) -> Classifier:
+    """Copy a fitted classifier's parameters. One without probabilities gets a sigmoid fitted to `rows`."""
     width = rows.shape[1]
     match type(estimator).__name__:
         case "LogisticRegression" | "LinearDiscriminantAnalysis":
@@ -251,9 +257,9 @@ def captured(estimator: Any, rows: Array, sides: Array, weights: Array) -> Class
                 lambda x: np.diff(estimator.predict_joint_log_proba(x))[:, 0], width, is_curved=True
             )
         case "SVC":
-            return _support_vectors(estimator, steepness(estimator.decision_function(rows), sides, weights))
+            return _support_vectors(estimator, steepness(estimator.decision_function(rows), labels, weights))
         case "ELMClassifier":
-            return _hidden_layer(estimator, steepness(estimator.decision_function(rows), sides, weights))
+            return _hidden_layer(estimator, steepness(estimator.decision_function(rows), labels, weights))
         case "KNeighborsClassifier":
             used: Any = {name: getattr(estimator, name) for name in ("n_neighbors", "weights", "metric", "p")}
             return Neighbours(parameters=used, rows=estimator._fit_X.tolist(), sides=estimator._y.tolist())
@@ -281,19 +287,17 @@ class Curve:
         return np.interp(inputs[:, 0], self.knots, self.response)
 
 
-def stored_model(model: Model, inputs: Array, sides: Array, weights: Array) -> StoredModel:
+def stored_model(model: Model, inputs: Array, labels: Array, weights: Array) -> StoredModel:
     """Turn a fitted classifier into plain numbers that give probabilities, calibrated on these rows."""
     fitted = model.classifier
     classifier: Classifier
     if isinstance(fitted, Threshold):
-        slope = steepness(inputs[:, 0] * fitted.direction - fitted.level, sides, weights)
+        slope = steepness(inputs[:, 0] * fitted.direction - fitted.level, labels, weights)
         standardise = Standardiser(np.array([fitted.level * fitted.direction]), np.ones(1))
         classifier = Polynomial(intercept=0, coefficients=[slope * fitted.direction])
     else:
         assert isinstance(fitted, Trained)
-        standardise, classifier = (
-            fitted.standardise,
-            captured(fitted.estimator, fitted.rows(inputs), sides, weights),
-        )
+        standardise = fitted.standardise
+        classifier = _stored_classifier(fitted.estimator, fitted.rows(inputs), labels, weights)
     means, spreads = (each.tolist() for each in standardise)
     return StoredModel(log_floors=list(model.log_floors), means=means, spreads=spreads, classifier=classifier)

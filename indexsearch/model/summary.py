@@ -15,7 +15,14 @@ from indexsearch.io.labels.lights import CLOCK, LIGHTS_OFF, clock_at
 from indexsearch.io.labels.states import STAGES
 from indexsearch.io.recording import UNSCORED
 from indexsearch.metrics.nights import FLAGGED
-from indexsearch.metrics.sleep import MEASURES, MOST_LOST, UNKNOWN_TIME, Course, agreement_of, scored_sleep
+from indexsearch.metrics.sleep import (
+    MEASURES,
+    MOST_LOST,
+    UNKNOWN_TIME,
+    SleepCourse,
+    agreement_of,
+    scored_sleep,
+)
 from indexsearch.model.card import NOT_CLINICAL, Card
 from indexsearch.model.detector import MAIN, Detector
 from indexsearch.support.files import PathLike, replacing, write_csv, write_text
@@ -25,81 +32,110 @@ FITTED_ON = "fitted_on"
 
 
 def as_detector(given: Detector | PathLike) -> Detector:
-    """Take a detector, its file or its name."""
+    """Return a detector as it is, or load one from its file or its name."""
     return given if isinstance(given, Detector) else Detector.load(given)
 
 
 def variant_in(detector: Detector, epochs: pd.DataFrame) -> Detector:
-    """Give the variant that judged one recording's epochs."""
+    """Return the variant of a detector that was used for one recording's epochs."""
     return detector.variants[epochs["variant"].iloc[0] if "variant" in epochs else MAIN]
 
 
-def _agreement(calls: pd.Series, states: pd.Series, sides: StatePair) -> dict[str, float]:
+def _agreement(calls: pd.Series, states: pd.Series, pair: StatePair) -> dict[str, float]:
+    """Return the balanced accuracy and the flagged share of each state; nothing without labels."""
     shares = calls.groupby(states).mean().dropna()
     scored = [each for each in shares.index if each not in ("", UNSCORED) and STRADDLE not in each]
     if not scored:
         return {}
-    first, second = (calls[states.map(sides.of) == side].mean() for side in (0, 1))
+    first, second = (calls[states.map(pair.of) == number].mean() for number in (0, 1))
     ordered = [*(each for each in STAGES if each in scored), *(each for each in scored if each not in STAGES)]
     return {"balanced_accuracy": (1 - first + second) / 2, **shares[ordered].add_prefix(FLAGGED)}
 
 
 def _calls(epochs: pd.DataFrame) -> pd.Series:
+    """Return the alarm as 1 or 0, with NaN for an epoch that has no probability."""
     return epochs["alarm"].astype(float).where(epochs["probability"].notna())
 
 
-def courses_of(epochs: pd.DataFrame) -> tuple[Course, Course]:
+def courses_of(epochs: pd.DataFrame) -> tuple[SleepCourse, SleepCourse]:
     """Return one recording's sleep and wake, as detected and as scored."""
-    return Course.of(_calls(epochs).to_numpy(), epochs), Course.of(scored_sleep(epochs["state"]), epochs)
+    detected = SleepCourse.from_calls(_calls(epochs).to_numpy(), epochs)
+    scored = SleepCourse.from_calls(scored_sleep(epochs["state"]), epochs)
+    return detected, scored
 
 
-def _sleep_measures(card: Card, epochs: pd.DataFrame, doubt: str) -> tuple[dict[str, object], str]:
-    """Return the columns that a sleep detector adds, and any doubt that withholds its measures."""
+def _measured_from(course: SleepCourse, epochs: pd.DataFrame) -> str:
+    if LIGHTS_OFF in epochs and epochs[LIGHTS_OFF].notna().any():
+        return "lights off"
+    return "first epoch" if course.start else "recording start"
+
+
+def _sleep_measures(card: Card, epochs: pd.DataFrame, flag: str) -> tuple[dict[str, object], str]:
+    """Return the columns that a sleep detector adds, and any quality flag, which withholds its measures."""
     detected, scored = courses_of(epochs)
-    if (lost := np.isnan(detected.calls).mean()) > MOST_LOST:
-        doubt = doubt or f"{lost:.0%} of its epochs have no call"
-    found, row = detected.measures(), dict[str, object]()
+    lost = np.isnan(detected.calls).mean()
+    if lost > MOST_LOST and not flag:
+        flag = f"{lost:.0%} of its epochs have no call"
+    measures = detected.measures()
+    row: dict[str, object] = {}
     for name in MEASURES:
-        row[name] = np.nan if doubt else found[name]
+        row[name] = np.nan if flag else measures[name]
         row |= {f"{name}_{part}": value for part, value in card.errors.get(name, ())}
-    has_lights = LIGHTS_OFF in epochs and epochs[LIGHTS_OFF].notna().any()
-    row |= {UNKNOWN_TIME: found[UNKNOWN_TIME], "start": detected.start}
-    row["measured_from"] = (
-        "lights off" if has_lights else "first epoch" if detected.start else "recording start"
-    )
+    row |= {UNKNOWN_TIME: measures[UNKNOWN_TIME], "start": detected.start}
+    row["measured_from"] = _measured_from(detected, epochs)
     if CLOCK in epochs:
-        onset = np.nan if doubt else detected.start + 60 * found["sleep_onset_latency"]
+        onset = np.nan if flag else detected.start + 60 * measures["sleep_onset_latency"]
         row |= {"start_clock": clock_at(epochs, detected.start), "onset_clock": clock_at(epochs, onset)}
     if not np.isnan(scored.calls).all():
         row |= {f"scored_{name}": value for name, value in scored.measures().items()}
-    return row | agreement_of(detected, scored), doubt
+    return row | agreement_of(detected, scored), flag
 
 
-def _of_one(detector: Detector, epochs: pd.DataFrame) -> dict[str, object]:
-    calls, variant = _calls(epochs), variant_in(detector, epochs)
+def _summary_row(detector: Detector, epochs: pd.DataFrame) -> dict[str, object]:
+    calls = _calls(epochs)
     caution = epochs.iloc[0].get("caution")
-    doubt = caution.removesuffix(NOT_CLINICAL).rstrip(". ") if isinstance(caution, str) else ""
+    flag = caution.removesuffix(NOT_CLINICAL).rstrip(". ") if isinstance(caution, str) else ""
     row: dict[str, object] = {"epochs": len(epochs), "judged": calls.notna().mean(), "flagged": calls.mean()}
-    if variant.card:
-        measures, doubt = _sleep_measures(variant.card, epochs, doubt)
+    if card := variant_in(detector, epochs).card:
+        measures, flag = _sleep_measures(card, epochs, flag)
         row |= measures
     row |= _agreement(calls, epochs["state"].fillna(""), StatePair(detector.states))
-    return row | epochs.filter(["variant"]).iloc[0].to_dict() | {"doubt": doubt, "caution": NOT_CLINICAL}
+    return row | epochs.filter(["variant"]).iloc[0].to_dict() | {"doubt": flag, "caution": NOT_CLINICAL}
 
 
 def summarise(detector: Detector | PathLike, epochs: pd.DataFrame) -> pd.DataFrame:
-    """Give a row for each recording in the result of `detect`.
+    """Summarise the result of `detect`, with a row for each recording.
 
-    It holds the shares of epochs ``judged`` and ``flagged``, and the agreement with any labels. A sleep
-    detector adds its measures, each with its error in people left out as ``_bias``, ``_low`` and ``_high``.
-    A recording with a ``doubt`` gets none. ``unknown_time`` has the minutes that are neither sleep nor wake.
-    ``optimistic`` marks the people whom the detector was fitted on, if there are any.
+    Parameters
+    ----------
+    detector
+        The `Detector` that made `epochs`, its file, or ``"sleep"``.
+    epochs
+        The table that `detect` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``judged`` is the share of epochs that have a probability, and ``flagged`` the share of those with an
+        alarm. Labels add the agreement with them. ``optimistic`` marks the people whom the detector was
+        fitted on, if there are any. ``doubt`` says why a recording's result should not be trusted.
+
+        A sleep detector adds its measures, each with its error in people left out as ``_bias``, ``_low`` and
+        ``_high``. A recording with a ``doubt`` gets none. ``unknown_time`` has the minutes that are neither
+        sleep nor wake.
+
+    Examples
+    --------
+    >>> detector = indexsearch.fit_detector(nights)
+    >>> summary = indexsearch.summarise(detector, indexsearch.detect(detector, table))
+    >>> bool((summary["balanced_accuracy"] > 0.5).all())
+    True
     """
     if missing := [name for name in (*KEYS, "time", "state", "probability", "alarm") if name not in epochs]:
         raise InputError(f"These epochs lack {listing(missing)}. Give the table that `detect` returns.")
     fitted = as_detector(detector)
     table = pd.DataFrame(
-        dict(zip(KEYS, key, strict=True)) | _of_one(fitted, own)
+        dict(zip(KEYS, key, strict=True)) | _summary_row(fitted, own)
         for key, own in epochs.groupby(KEYS, sort=False)
     )
     if known := epochs.attrs.get(FITTED_ON):
@@ -125,22 +161,26 @@ def _in_ascii(names: Sequence[str]) -> dict[str, str]:
 
 
 def alarm_events(epochs: pd.DataFrame) -> pd.DataFrame:
-    """Give ``onset, duration, description`` of each unbroken alarm. Several recordings are named."""
+    """Return the ``onset, duration, description`` of each unbroken alarm.
+
+    If there are several recordings, the description names the alarm's recording.
+    """
     if epochs["time"].isna().any():
         raise InputError(
             "An event needs an onset, and these epochs have no times. Add the column `time`, or drop "
             f"{option('events')}."
         )
     epochs = epochs.iloc[Timeline(epochs, len(epochs)).order]
-    rows, is_on = Timeline(epochs, len(epochs)), epochs["alarm"].to_numpy(dtype=bool)
-    starts = is_on & (rows.afresh | ~np.r_[False, is_on[:-1]])
-    alarms = epochs.assign(stop=rows.times + np.nan_to_num(rows.steps))[is_on].groupby(
-        np.cumsum(starts)[is_on]
-    )
-    onsets, keys = alarms["time"].first(), ["subject", "recording"]
+    timeline = Timeline(epochs, len(epochs))
+    is_on = epochs["alarm"].to_numpy(dtype=bool)
+    starts = is_on & (timeline.afresh | ~np.r_[False, is_on[:-1]])
+    epochs = epochs.assign(stop=timeline.times + np.nan_to_num(timeline.steps))
+    alarms = epochs[is_on].groupby(np.cumsum(starts)[is_on])
+    onsets = alarms["time"].first()
     names = pd.Series("alarm", onsets.index)
-    if len(recordings := epochs[keys].drop_duplicates()) > 1:
-        for key in keys[recordings["recording"].is_unique :]:
+    recordings = epochs[KEYS].drop_duplicates()
+    if len(recordings) > 1:
+        for key in ["recording"] if recordings["recording"].is_unique else KEYS:
             names += "/" + alarms[key].first().map(_in_ascii(recordings[key].unique())).astype(str)
     durations = (alarms["stop"].last() - onsets).round(6)
     return pd.DataFrame({"onset": onsets, "duration": durations, "description": names}).reset_index(drop=True)

@@ -16,7 +16,7 @@ from indexsearch.model.classifiers import (
     CLASSIFIERS,
     Recipe,
     fit_balanced,
-    made_from,
+    make_estimator,
     tuned_parameters,
 )
 from indexsearch.model.discriminants import DiscriminantSteps, balanced_accuracy
@@ -42,11 +42,11 @@ class Trained:
     """CPU time of the last fit, without selection and tuning."""
 
     def rows(self, values: Array) -> Array:
-        """Give what the estimator sees."""
+        """Return the standardised, selected columns that the estimator reads."""
         return self.standardise(values)[:, self.selected]
 
     def predict(self, values: Array) -> Labels:
-        """Give each row's class."""
+        """Return each row's class."""
         return self.classes[self.estimator.predict(self.rows(values))]
 
     def __call__(self, values: Array) -> Array:
@@ -54,7 +54,8 @@ class Trained:
 
         A row with no input at all gets NaN.
         """
-        scores, is_known = np.full(len(values), np.nan), has_value(values)
+        scores = np.full(len(values), np.nan)
+        is_known = has_value(values)
         if not is_known.any():
             return scores
         rows = self.rows(values[is_known])
@@ -98,7 +99,8 @@ class Trainer:
     ) -> None:
         self._weights, self._recipes = weights, recipes
         self._standardise = Standardiser.fit(values)
-        self._rows, self._labels, self._people = self._standardise(values), labels, people
+        self._rows = self._standardise(values)
+        self._labels, self._people = labels, people
         self._selectable, self._settings, self._seed = selectable, settings, seed
         self._always = list(range(len(selectable), values.shape[1]))
 
@@ -108,13 +110,11 @@ class Trainer:
         return len(np.unique(self._labels)) > 1 and bool(self._rows.any())
 
     def fit(self, classifier: str) -> Trained:
-        """Select, tune and fit."""
+        """Select the inputs, tune the parameters and fit the classifier of this name."""
         selected = self._select(classifier) + self._always
-        tuned = (
-            self._tune(classifier, selected)
-            if self._settings.tune and self._recipes[classifier].ranges
-            else {}
-        )
+        tuned = {}
+        if self._settings.tune and self._recipes[classifier].ranges:
+            tuned = self._tune(classifier, selected)
         started = time.thread_time()
         estimator, classes = self._fitted(classifier, tuned, np.arange(len(self._rows)), selected)
         return Trained(self._standardise, selected, estimator, classes, tuned, time.thread_time() - started)
@@ -125,14 +125,15 @@ class Trainer:
         stop_if_abandoned()
         rows, weights = self._sample(classifier, rows)
         given = self._settings.classifier_parameters.get(classifier, {})
-        estimator = made_from(self._recipes[classifier], classifier, self._seed, tuned | given)
+        estimator = make_estimator(self._recipes[classifier], classifier, self._seed, tuned | given)
         # XGBoost wants classes numbered without gaps, and a fold may lack one.
         classes, codes = np.unique(self._labels[rows], return_inverse=True)
         return fit_balanced(estimator, self._rows[rows][:, columns], codes, weights), classes
 
     def _sample(self, classifier: str, rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], Array | None]:
-        """Give the rows to fit and their weights. One that takes no weights gets rows drawn by them."""
-        recipe, most = self._recipes[classifier], self._settings.kernel_rows
+        """Return the rows to fit and their weights, or rows drawn by weight if the classifier takes none."""
+        recipe = self._recipes[classifier]
+        most = self._settings.kernel_rows
         if self._weights is None:
             return rows[thinned(self._labels[rows], most)] if recipe.keeps_rows else rows, None
         weights = self._weights[rows]
@@ -145,7 +146,7 @@ class Trainer:
         return inner_splits(self._people, self._labels, self._settings.tuning_folds, self._seed)
 
     def _inner_score(self, classifier: str, tuned: dict[str, Any], columns: Sequence[int]) -> float:
-        """Give the balanced accuracy on training people who are left out in turn."""
+        """Return the balanced accuracy on training people who are left out in turn."""
         predicted = np.empty_like(self._labels)
         for training, held in self._inner_splits:
             estimator, classes = self._fitted(classifier, tuned, training, columns)
@@ -158,12 +159,14 @@ class Trainer:
         return by_ranking(table, self._labels, self._settings.selection, self._settings.keep, self._seed)
 
     def _select(self, classifier: str) -> list[int]:
-        how, count = self._settings.selection, len(self._selectable)
+        how = self._settings.selection
+        count = len(self._selectable)
         if how == "none" or count < 2:
             return list(range(count))
         if how not in ("forward", "backward"):
             return self._ranked
-        given, steps = self._settings.classifier_parameters.get(classifier, {}), None
+        given = self._settings.classifier_parameters.get(classifier, {})
+        steps = None
         if DiscriminantSteps.covers(classifier, given):
             splits = [(self._sample(classifier, training)[0], held) for training, held in self._inner_splits]
             steps = DiscriminantSteps(classifier, given, self._rows, self._labels, splits)
@@ -211,11 +214,10 @@ class RegressionTrainer:
         seed: int,
         recipes: Mapping[str, Recipe] = REGRESSORS,
     ) -> None:
-        self._standardise, self._recipes = Standardiser.fit(values), recipes
-        self._rows, self._targets = (
-            self._standardise(values),
-            Standardiser.fit(targets[:, None])(targets[:, None]),
-        )
+        self._recipes = recipes
+        self._standardise = Standardiser.fit(values)
+        self._rows = self._standardise(values)
+        self._targets = Standardiser.fit(targets[:, None])(targets[:, None])
         self._recordings, self._weights, self._settings, self._seed = recordings, weights, settings, seed
 
     @property
@@ -229,11 +231,10 @@ class RegressionTrainer:
     def fit(self, name: str) -> Trained:
         """Fit one of `REGRESSORS`."""
         stop_if_abandoned()
-        recipe, rows, targets = self._recipes[name], self._rows, self._targets
-        estimator, started = (
-            made_from(recipe, name, self._seed, self._settings.classifier_parameters.get(name)),
-            time.thread_time(),
-        )
+        recipe = self._recipes[name]
+        rows, targets = self._rows, self._targets
+        estimator = make_estimator(recipe, name, self._seed, self._settings.classifier_parameters.get(name))
+        started = time.thread_time()
         if name == "linear":
             # It is scored within recordings, so levels that differ between them must not shape its slopes.
             rows, targets = self._within_recordings(rows), self._within_recordings(targets)

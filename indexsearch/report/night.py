@@ -1,4 +1,4 @@
-"""A night at a glance: what a detector made of each recording."""
+"""A night at a glance: the charts and tables of a detector's results for each recording."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ from indexsearch.errors import InputError
 from indexsearch.formula.steps import GAP_RATIO, Timeline
 from indexsearch.io.labels.lights import clock_at, seconds_of_day
 from indexsearch.metrics.nights import FLAGGED
-from indexsearch.metrics.sleep import MEASURES, Course
+from indexsearch.metrics.sleep import MEASURES, SleepCourse
 from indexsearch.model.card import NOT_CLINICAL, Card
 from indexsearch.model.detector import Detector
 from indexsearch.model.summary import KEYS, courses_of, summarise, variant_in
@@ -43,7 +43,7 @@ class Measure(NamedTuple):
     low: float
     high: float
     most: float
-    """The highest that it could be in this recording."""
+    """The highest value that the measure could have in this recording."""
     scored: float
 
 
@@ -58,10 +58,10 @@ class Disagreement(NamedTuple):
 
 
 class Night(NamedTuple):
-    """One recording."""
+    """All that the page shows of one recording."""
 
     row: dict[str, Any]
-    """Of `summarise`."""
+    """The recording's row of `summarise`."""
     detector: Detector
     charts: dict[str, Chart]
     times: dict[str, float | None]
@@ -71,7 +71,7 @@ class Night(NamedTuple):
 
 
 def _above(detector: Detector, epochs: pd.DataFrame) -> tuple[pd.Series, str, str]:
-    """Return the values to draw, their label, and what their zero is."""
+    """Return the values to draw, their label, and the name of their zero line."""
     cut, values = detector.cut, epochs["index"]
     if detector.stages:
         return np.log2(values), "log₂ (index / level)", "Level"
@@ -96,16 +96,22 @@ def _with_absent_rows(epochs: pd.DataFrame, step: float, start: float) -> pd.Dat
 
 def _measures(card: Card, row: dict[str, Any], minutes: float) -> Iterator[Measure]:
     for name, words in MEASURES.items():
-        most, value = 100.0 if name == "sleep_efficiency" else minutes, row[name]
-        errors = (error.high, error.low) if (error := card.errors.get(name)) else (np.nan, np.nan)
+        most = 100.0 if name == "sleep_efficiency" else minutes
+        value = row[name]
+        error = card.errors.get(name)
+        # An error is detected minus scored, so the highest error gives the lowest scored value.
+        errors = (error.high, error.low) if error else (np.nan, np.nan)
         low, high = np.clip(value - np.array(errors), 0, most)
         yield Measure(*words, value, low, high, most, row.get(f"scored_{name}", np.nan))
 
 
-def _disagreements(detected: Course, scored: Course, epochs: pd.DataFrame) -> Iterator[Disagreement]:
+def _disagreements(
+    detected: SleepCourse, scored: SleepCourse, epochs: pd.DataFrame
+) -> Iterator[Disagreement]:
     kinds = np.nan_to_num(detected.calls - scored.calls)
     edges = np.flatnonzero(np.diff(kinds, prepend=0, append=0))
-    times, states = epochs["time"].to_numpy() + detected.step / 2, epochs["state"].to_numpy()
+    times = epochs["time"].to_numpy() + detected.step / 2
+    states = epochs["state"].to_numpy()
     for first, last in pairwise(edges):
         if kinds[first]:
             start, end = detected.start + detected.step * np.array([first, last])
@@ -118,9 +124,14 @@ def _disagreements(detected: Course, scored: Course, epochs: pd.DataFrame) -> It
 
 
 def _sleep_marks(
-    chart: Chart, bins: Bins, limits: tuple[float, float], onsets: list[float], found: list[Disagreement]
+    chart: Chart,
+    bins: Bins,
+    limits: tuple[float, float],
+    onsets: list[float],
+    disagreements: list[Disagreement],
 ) -> list[Mark]:
-    ends = np.array([[each.start, each.end, np.nan] for each in found]).ravel() / bins.seconds
+    """Return the marks of the detected and the scored onset, and of the disagreements, where they exist."""
+    ends = np.array([[each.start, each.end, np.nan] for each in disagreements]).ravel() / bins.seconds
     bars = Lines(
         ends, np.full(len(ends), limits[1]), RAMP[5], 6.0, label="Disagreement", says=["start", "end", ""]
     )
@@ -130,14 +141,18 @@ def _sleep_marks(
 
 
 def _night(row: dict[str, Any], variant: Detector, epochs: pd.DataFrame, spectrum: Any, points: int) -> Night:
-    step, (detected, scored) = Timeline(epochs, len(epochs)).steps[0], courses_of(epochs)
+    """Chart one recording, with at most `points` points along the time axis."""
+    step = Timeline(epochs, len(epochs)).steps[0]
+    detected, scored = courses_of(epochs)
     if not step > 0 or epochs["time"].isna().any():
         raise InputError(f"{row['recording']} has no times, or one epoch, so its course cannot be drawn.")
     own = _with_absent_rows(epochs, step, detected.start)
     caveat = f"in doubt: {row['doubt']}" if row["doubt"] else "no clinical scoring"
-    basis, bins = Basis("applied", "Research use", caveat), Bins(own["time"].to_numpy(), step, points)
+    basis = Basis("applied", "Research use", caveat)
+    bins = Bins(own["time"].to_numpy(), step, points)
     above, label, zero = _above(variant, own)
-    limits, unknown = around(above.quantile([0.002, 0.998]), [-1, 1]), bins.spans(above.isna().to_numpy())
+    limits = around(above.quantile([0.002, 0.998]), [-1, 1])
+    unknown = bins.spans(above.isna().to_numpy())
     states = [name.removeprefix(FLAGGED) for name in row if name.startswith(FLAGGED) and pd.notna(row[name])]
     called, missing = ("Called asleep", "Unknown") if variant.card else (ALARM, SCREENED)
     spans = {called: bins.spans(own["alarm"].to_numpy(float) > 0), missing: unknown}
@@ -148,8 +163,10 @@ def _night(row: dict[str, Any], variant: Detector, epochs: pd.DataFrame, spectru
     across = np.array(unknown, float)
     marks = [*chart.marks, Band(across, across * 0 + limits[0], across * 0 + limits[1], GREY)]
     onsets = [detected.start + 60 * row.get(f"{who}sleep_onset_latency", np.nan) for who in ("", "scored_")]
-    found = list(_disagreements(detected, scored, epochs)) if variant.card else []
-    charts = {"night": replace(chart, marks=[*marks, *_sleep_marks(chart, bins, limits, onsets, found)])}
+    disagreements = list(_disagreements(detected, scored, epochs)) if variant.card else []
+    charts = {
+        "night": replace(chart, marks=[*marks, *_sleep_marks(chart, bins, limits, onsets, disagreements)])
+    }
     channel, powers = spectrum or ("", pd.DataFrame())
     if (powers > 0).any(axis=None):
         powers = powers.reindex(own["time"], method="nearest", tolerance=max(step, 2) * 0.99)
@@ -172,7 +189,7 @@ def _night(row: dict[str, Any], variant: Detector, epochs: pd.DataFrame, spectru
         charts,
         {name: None if np.isnan(value) else float(value) for name, value in times.items()},
         list(_measures(card, row, len(detected.calls) * step / 60)) if card else [],
-        found,
+        disagreements,
     )
 
 
@@ -184,11 +201,12 @@ def nights(detector: Detector, epochs: pd.DataFrame, spectra: Spectra) -> Iterat
         yield _night(row, variant_in(detector, own), own, spectra.get(key), points)
 
 
-def _greek(name: Any) -> Any:
+def _greek(name: str | float) -> str | float:
+    """Return the Greek letter of a band's name, and a frequency as it is."""
     return entities.html5.get(f"{name};", name)
 
 
 def render_nights(detector: Detector, epochs: pd.DataFrame, spectra: Spectra) -> str:
-    """Write the page."""
+    """Return the HTML page of the result of `detect`."""
     drawn = list(nights(detector, epochs, spectra))
     return render("nights.html", detector=detector, nights=drawn, caution=NOT_CLINICAL)

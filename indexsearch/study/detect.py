@@ -19,7 +19,7 @@ from indexsearch.io.recording import UNSCORED
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, write_table
 from indexsearch.io.tables.site_names import sites_of
 from indexsearch.model.card import NOT_CLINICAL
-from indexsearch.model.detector import Detector, fitted_on, model_of, predicted, shipped
+from indexsearch.model.detector import Detector, fitted_on, model_of, predict_epochs, shipped
 from indexsearch.model.summary import (
     FITTED_ON,
     KEYS,
@@ -51,32 +51,35 @@ _FREQUENCIES = {f"hz{number}": number / 2 for number in range(1, 60)}
 def _detected(
     detector: Detector, source: Any, calibrate_on: Any, reading: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the table of `detect`, and the features that it was computed from."""
+    # The check for signs of sleep reads these bands, whether or not the formula does.
     signs = [Index("delta * theta / beta")] if detector.guard and detector.guard.signs_of_sleep else []
     others = [[*each.indices, *signs] for each in (detector.fallbacks or {}).values()]
     features = features_for(detector.indices, source, or_else=others, **reading).reset_index(drop=True)
     with blaming(source_name(source)):
-        found = predicted(detector, features, calibrate_on, **(reading | {"hypnogram": None}))
-    epochs, doubts = (
-        features.filter([*KEY_COLUMNS, "lab"]).join(found.drop(columns="caution")),
-        found["caution"],
-    )
-    epochs.insert(
-        epochs.columns.get_loc("probability") + 1, "alarm", detector.alarms(epochs["probability"], epochs)
-    )
+        predictions = predict_epochs(detector, features, calibrate_on, **(reading | {"hypnogram": None}))
+    flags = predictions.pop("caution")
+    epochs = features.filter([*KEY_COLUMNS, "lab"]).join(predictions)
+    alarms = detector.alarms(epochs["probability"], epochs)
+    epochs.insert(epochs.columns.get_loc("probability") + 1, "alarm", alarms)
     if detector.card:
         settings = {name: value for name, value in reading.items() if name in OF_A_FORMULA}
         problem = load_problem(reading.get("problem"), **settings)
         epochs = with_clock(epochs, source, problem, reading.get("ch_names"))
-        epochs["caution"] = [f"{doubt}. {NOT_CLINICAL}" if doubt else NOT_CLINICAL for doubt in doubts]
+        epochs["caution"] = [f"{flag}. {NOT_CLINICAL}" if flag else NOT_CLINICAL for flag in flags]
     elif model_of(detector).level:
-        epochs["caution"] = doubts
-    is_scored = ~epochs["state"].isin(["", UNSCORED]).all()
-    epochs.attrs = {FITTED_ON: known} if is_scored and (known := fitted_on(detector, features)) else {}
+        epochs["caution"] = flags
+    is_scored = not epochs["state"].isin(["", UNSCORED]).all()
+    known_people = fitted_on(detector, features) if is_scored else []
+    epochs.attrs = {FITTED_ON: known_people} if known_people else {}
     return epochs, features
 
 
 def _spectra(detector: Detector, source: Any, features: pd.DataFrame, reading: dict[str, Any]) -> "Spectra":
-    """Give the powers in each recording's soundest channel: finely from signal, else in a table's bands."""
+    """Return each recording's powers over time, in its channel with the most good epochs.
+
+    They are in steps of 0.5 Hz for a signal, and in the classic bands for a table.
+    """
     channels = sites_of(columns_of(detector.indices)) or single_channels(features.columns)
     good = pd.DataFrame(
         {name: features.filter(like=f"@{name}").notna().any(axis=1) for name in channels}, features.index
@@ -87,23 +90,22 @@ def _spectra(detector: Detector, source: Any, features: pd.DataFrame, reading: d
     fine = ExtractionSettings(highpass=0, lowpass=0, epoch=epoch, overlap=0, bands=bands)
     plain = {name: value for name, value in reading.items() if name not in ExtractionSettings.model_fields}
     plain |= {"sfreq": reading.get("sfreq"), "channels": list(filter(None, best.unique())) or None}
-    # The detector's own features have said all that there is to say of this input.
-    with (
-        without_warnings(),
-        contextlib.suppress(InputError),
-    ):
+    # Any warning about this input was already given when the detector's own features were computed.
+    with without_warnings(), contextlib.suppress(InputError):
         whole, half = ([Index(" + ".join(list(bands)[:count]), fine)] for count in (None, 29))
         features = features_for(whole, source, or_else=[half], **plain)
     spectra = {}
     for key, own in features.groupby(KEYS):
-        channel, rows = best.get(key, ""), own.drop_duplicates("time").set_index("time").sort_index()
+        channel = best.get(key, "")
+        rows = own.drop_duplicates("time").set_index("time").sort_index()
         for names in (
             _FREQUENCIES,
             {each: each for each in _BANDS},
             {RELATIVE + each: each for each in _BANDS},
         ):
             columns = {at_channel(name, channel): label for name, label in names.items()}
-            if len((powers := rows.filter(list(columns)).dropna(axis=1, how="all")).columns):
+            powers = rows.filter(list(columns)).dropna(axis=1, how="all")
+            if len(powers.columns):
                 spectra[key] = channel, powers.rename(columns=columns)
                 break
     return spectra
@@ -148,12 +150,7 @@ def detect(
     scheduler: str | None = None,
     **settings: Unpack[Settings],
 ) -> pd.DataFrame:
-    """Give ``subject, recording, time, state, index, probability, alarm`` for every epoch.
-
-    Labels are optional. A detector's further indices follow the first, as ``index2`` and so on. One that
-    takes each recording's level also gives that, as ``level``, and any doubt of it, as ``caution``. One with
-    sleep measures adds the time of day, as ``clock``, and ``lights_off``, where the files have those.
-    ``attrs["fitted_on"]`` lists any labelled people whom the detector was fitted on.
+    """Run a detector on recordings or on a table of features. Labels are optional.
 
     Parameters
     ----------
@@ -172,15 +169,28 @@ def detect(
         to take that; or the level as a number, one for each index.
     problem, ch_names, jobs, scheduler, **settings
         As for `apply`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``subject, recording, time, state, index, probability, alarm`` for every epoch. A detector's further
+        indices follow the first, as ``index2`` and so on. One that takes each recording's level adds that, as
+        ``level``, and any quality flag, as ``caution``. One with sleep measures adds the time of day, as
+        ``clock``, and ``lights_off``, where the files have those. ``attrs["fitted_on"]`` lists any labelled
+        people whom the detector was fitted on.
+
+    Examples
+    --------
+    >>> detector = indexsearch.fit_detector(nights)
+    >>> epochs = indexsearch.detect(detector, "cohort/simulated-01.edf", events="alarms.txt")
+    >>> bool(epochs["alarm"].any())
+    True
     """
-    fitted, named = as_detector(detector), [detector, source, calibrate_on, settings.get("hypnogram")]
+    fitted = as_detector(detector)
+    # No output may replace an input, or another output.
+    named = [detector, source, calibrate_on, settings.get("hypnogram")]
     is_page = report is not None and Path(report).suffix.lower() == ".html"
-    kinds = (
-        "table of results",
-        "summary of nights",
-        "file of alarms",
-        "report" if is_page else None,
-    )
+    kinds = ("table of results", "summary of nights", "file of alarms", "report" if is_page else None)
     for path, kind in zip((output, summary, events, report), kinds, strict=True):
         check_output(path, kind, named)
         named.append(path)
@@ -218,26 +228,53 @@ def plot_night(
 ) -> "Figure":
     """Plot a detector's index and calls over one recording, with the spectrogram and any hypnogram.
 
-    The arguments are those of `detect`. Name the `recording` if the input has several.
+    Parameters
+    ----------
+    detector, source
+        As for `detect`.
+    recording
+        The name of the recording to plot, if the input has several.
+    calibrate_on, ch_names, **settings
+        As for `detect`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> detector = indexsearch.fit_detector(nights)
+    >>> figure = indexsearch.plot_night(detector, "cohort/simulated-01.edf")
+    >>> figure.savefig("night.png")
     """
     from matplotlib import pyplot
 
-    fitted, reading = (
-        as_detector(detector),
-        dict(given_to("plot_night", settings, OF_A_FORMULA), ch_names=ch_names),
-    )
+    fitted = as_detector(detector)
+    reading = dict(given_to("plot_night", settings, OF_A_FORMULA), ch_names=ch_names)
     epochs, features = _detected(fitted, source, calibrate_on, reading)
     if recording is not None:
-        if not (is_own := epochs["recording"] == recording).any():
+        is_own = epochs["recording"] == recording
+        if not is_own.any():
             raise unknown("recording", recording, epochs["recording"].unique())
         epochs, features = epochs[is_own], features[is_own]
     return _figure(fitted, epochs, _spectra(fitted, source, features, reading), pyplot.figure())
 
 
 def list_formulas() -> pd.DataFrame:
-    """Give ``name, kind, formula, channels, source`` of the shipped detectors and the published indices."""
+    """List the detectors and the published indices that come with indexsearch.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The ``name, kind, formula, channels, source`` of each.
+
+    Examples
+    --------
+    >>> indexsearch.list_formulas().query("kind == 'detector'")["name"].tolist()
+    ['sleep']
+    """
     detectors = {name: Detector.load(path) for name, path in shipped().items()}
-    found = [
+    entries = [
         *(
             (name, "detector", each.index, each.card.title if each.card else "")
             for name, each in detectors.items()
@@ -247,7 +284,7 @@ def list_formulas() -> pd.DataFrame:
     return pd.DataFrame(
         [
             (name, kind, index.formula, ",".join(sorted(sites_of(index.columns))) or "any", source)
-            for name, kind, index, source in found
+            for name, kind, index, source in entries
         ],
         columns=["name", "kind", "formula", "channels", "source"],
     )

@@ -30,7 +30,7 @@ from indexsearch.model.card import measured_card
 from indexsearch.model.classifiers import NO_CLASSIFIER
 from indexsearch.model.detector import Detector, fitted_detector, model_of, shipped
 from indexsearch.model.fitting import check_fitting
-from indexsearch.model.operating_point import LeftOut, Wish
+from indexsearch.model.operating_point import AlarmTarget, HeldOutPredictions
 from indexsearch.model.stages import STAGES_CLASSIFIER
 from indexsearch.model.summary import FITTED_ON
 from indexsearch.notes import Note, inform, stored_notes, warn
@@ -54,7 +54,7 @@ from indexsearch.support.parallel import SERIAL
 
 
 def _used_in_fitting(data: Prepared, leaves_out: bool, searches: bool) -> frozenset[str]:
-    """Name the settings that shape a detector. Most of those of folds and searches often do not."""
+    """Return the settings that affect a detector. Those of folds and searches do so only if these run."""
     used = OF_DATA | settings_in(
         "indices seed normalise baseline log_inputs alarm classifier_parameters kernel_rows tune tuning_folds"
     )
@@ -103,27 +103,42 @@ def fit_detector(  # type: ignore[misc]  # false_alarms is also a setting
     sleep_measures
         Measure, in people left out, the errors of sleep onset latency, total sleep time and the like, so
         that `detect` can give those.
+
+    Returns
+    -------
+    Detector
+
+    Examples
+    --------
+    >>> detector = indexsearch.fit_detector(nights)
+    >>> detector.states
+    ('W', 'N1')
+    >>> detector.save("detector.json")
     """
-    wish, source = Wish(false_alarms, sensitivity), opened_run(run_or_input) or run_or_input
-    front = source.front if isinstance(source, Run) else source if isinstance(source, Front) else None
+    target = AlarmTarget(false_alarms, sensitivity)
+    source = opened_run(run_or_input) or run_or_input
+    front = source if isinstance(source, Front) else None
+    if isinstance(source, Run):
+        front = source.front
     is_row = index is None or isinstance(index, Integral)
     if is_row and not front:
         raise InputError("An input has no index of its own. Give a formula, a front or a run folder.")
     asked = released_settings("fit_detector", source, problem, settings, EVERY_SETTING)
-    given, search = [] if is_row else as_indices(index), None
+    given = [] if is_row else as_indices(index)
+    search = None
     if classifier == STAGES_CLASSIFIER or (given and level_in(chain_in(given[0]))):
         asked = {"normalise": "recording"} | asked
     data = prepared_for(given, source, problem, asked, None, ch_names, jobs, only_those=True)
     cohort, resolved = data.cohort, data.problem
     if front and is_row:
         given = data.with_complements(front if index is None else front.choose(int(index))).indices
-        is_own = data.lacks_objective or data.extensions.objectives
-        search = None if is_own else _search_of_size(resolved.search, given[0].terms)
-    wish = wish or Wish(resolved.search.false_alarms)
-    used = _used_in_fitting(data, leaves_out=bool(wish or sleep_measures), searches=search is not None)
+        has_own_objective = data.lacks_objective or data.extensions.objectives
+        search = None if has_own_objective else _search_of_size(resolved.search, given[0].terms)
+    target = target or AlarmTarget(resolved.search.false_alarms)
+    used = _used_in_fitting(data, leaves_out=bool(target or sleep_measures), searches=search is not None)
     data.warn_of_idle(given_to("fit_detector", asked, used), used)
     data.including(map(str, given)).check_steps(given)
-    check_fitting(cohort, [classifier], resolved.evaluation)
+    check_fitting(cohort, [classifier], resolved.evaluation, is_detector=True)
     is_of_sleep = cohort.states[0] == "W" and set(cohort.states[1].split("+")) <= set(STAGES)
     if sleep_measures and not (is_of_sleep and cohort.design == "detect" and cohort.step > 0):
         raise InputError(
@@ -132,38 +147,38 @@ def fit_detector(  # type: ignore[misc]  # false_alarms is also a setting
         )
     given = [replace(each, origin={**timing_of(cohort, resolved), **each.origin}) for each in given]
     detector = _fitted(given, None, classifier, resolved, cohort)
-    fitted = _responses(detector, cohort)
-    if wish or sleep_measures:
-        left_out = LeftOut(
-            partial(_predicted, given, search, classifier, resolved), cohort, resolved, data.workers
+    fitted = _probabilities(detector, cohort)
+    if target or sleep_measures:
+        left_out = HeldOutPredictions(
+            partial(_fit_and_predict, given, search, classifier, resolved), cohort, resolved, data.workers
         )
-        found_here = "was fitted on" if front and is_row else "may have been found on"
-        caveat = (
-            "" if search else f"The formula itself {found_here} these people, so the figures are optimistic."
-        )
-        if wish:
-            threshold, point = left_out.operating_point(wish, fitted, caveat)
+        caveat = ""
+        if not search:
+            found_here = "was fitted on" if front and is_row else "may have been found on"
+            caveat = f"The formula itself {found_here} these people, so the scores are optimistic."
+        if target:
+            threshold, point = left_out.operating_point(target, fitted, caveat)
             detector = replace(detector, threshold=threshold, operating_point=point)
         if sleep_measures:
             method = "each lab left out" if left_out.is_by_lab else "people left out"
-            method += ", but not out of the formula, so optimistic" * bool(caveat)
+            if caveat:
+                method += ", but not out of the formula, so optimistic"
             alarms = detector.alarms(left_out.probabilities, cohort.epochs)
             detector = replace(detector, card=measured_card(left_out.probabilities, alarms, cohort, method))
-    for note in missed_sleep(
-        flagged_shares(fitted - detector.threshold, cohort).mean().to_dict(), cohort.states
-    ):
+    shares = flagged_shares(fitted - detector.threshold, cohort).mean().to_dict()
+    for note in missed_sleep(shares, cohort.states):
         warn(note)
     for note in stored_notes(detector.notes):
         inform(note)
     return detector
 
 
-def _responses(detector: Detector, cohort: Cohort) -> Array:
+def _probabilities(detector: Detector, cohort: Cohort) -> Array:
     model = model_of(detector)
     return model.scores(model.inputs_of(cohort), timeline_of(cohort))
 
 
-def _predicted(
+def _fit_and_predict(
     given: list[Index],
     search: SearchSettings | None,
     classifier: str,
@@ -172,7 +187,7 @@ def _predicted(
     held: Cohort,
 ) -> tuple[Array, Array]:
     detector = _fitted(given, search, classifier, problem, training)
-    return _responses(detector, training), _responses(detector, held)
+    return _probabilities(detector, training), _probabilities(detector, held)
 
 
 def _search_of_size(settings: SearchSettings, terms: int) -> SearchSettings:
@@ -182,7 +197,7 @@ def _search_of_size(settings: SearchSettings, terms: int) -> SearchSettings:
 def _fitted(
     given: list[Index], search: SearchSettings | None, classifier: str, problem: Problem, cohort: Cohort
 ) -> Detector:
-    """Fit to a cohort. With `search`, the indices are found again there, without anyone else."""
+    """Fit a detector to a cohort. With `search`, the indices are searched again in that cohort alone."""
     indices = [find_front(cohort, search, SERIAL, references=False).best] if search else given
     if len(indices) < problem.search.indices:
         indices = with_complements(indices[0], cohort, problem.search)
@@ -191,7 +206,7 @@ def _fitted(
 
 
 def _as_fitted(index: Index, cohort: Cohort) -> Index:
-    """Give an index the cohort's level, and the settings by which its features were computed, if known."""
+    """Return an index with the cohort's level, and with its extraction settings if those are known."""
     if cohort.normalised and (cohort.values(Index(with_level(index.formula, None))) < 0).any():
         raise InputError(
             f"{index} can be negative, so it has no level. Give {option('normalise', 'minmax')}, or none."
@@ -211,7 +226,7 @@ _SCORING = ("states", "hold", "seed", "labs")
 
 
 def as_saved_detector(given: Any) -> Detector | None:
-    """Open a detector, or give None for a run or an input."""
+    """Load a detector, or return None if `given` is a run or an input."""
     if not isinstance(given, str | os.PathLike):
         return given if isinstance(given, Detector) else None
     is_named = given in shipped() and not os.path.isdir(given)
@@ -219,6 +234,7 @@ def as_saved_detector(given: Any) -> Detector | None:
 
 
 def _new_people(detector: Detector, known: list[str]) -> Check:
+    """Return the check that the test people are new. `known` are those whom the detector recognised."""
     if known:
         return Check("New people", "failed", Note("detector_knows_people", people=known))
     if detector.fingerprints:
@@ -227,22 +243,18 @@ def _new_people(detector: Detector, known: list[str]) -> Check:
 
 
 def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluation:
+    """Run a detector on labelled people, and score its probabilities at its own threshold."""
     scoring = {name: reading[name] for name in _SCORING if reading.get(name) is not None}
     problem = load_problem("detect", states=detector.states, alarm=detector.alarm_seconds, normalise="none")
-    epochs = detect(
-        detector,
-        test,
-        **{name: value for name, value in reading.items() if name in ("labs", *reading.keys() - scoring)},
-    )
+    of_input = {name: value for name, value in reading.items() if name == "labs" or name not in scoring}
+    epochs = detect(detector, test, **of_input)
     # A probability is the one feature of a cohort whose threshold is already set.
     table = epochs.filter([*KEY_COLUMNS, "lab"]).assign(calls=epochs["probability"])
     table.attrs = {}
     study = Study(table, problem, jobs=1, **scoring)
     cohort, problem = study.cohort, study.problem
-    formula, decision_values = (
-        "; ".join(map(str, detector.indices)),
-        cohort.features["calls"].to_numpy() - detector.threshold,
-    )
+    formula = "; ".join(map(str, detector.indices))
+    decision_values = cohort.features["calls"].to_numpy() - detector.threshold
     facts = {
         "method": DETECTOR,
         "classifier": NO_CLASSIFIER,
@@ -266,12 +278,9 @@ def _scores(detector: Detector, test: Any, reading: dict[str, Any]) -> Evaluatio
     caveat = OPTIMISTIC if known else ""
     tables["checks"] = table_of([_new_people(detector, known), *cohort_checks(cohort)])
     del tables["folds"]
-    ordered: dict[str, Any] = {
-        name: in_order(
-            name, each.assign(**{"caveat": caveat} if name in ("summary", "subjects", "comparisons") else {})
-        )
-        for name, each in tables.items()
-    }
+    for name in tables.keys() & {"summary", "subjects", "comparisons"}:
+        tables[name] = tables[name].assign(caveat=caveat)
+    ordered: dict[str, Any] = {name: in_order(name, each) for name, each in tables.items()}
     name = Path(test).name if isinstance(test, str | Path) else source_name(test)
     return Evaluation(
         "detector",
@@ -313,7 +322,8 @@ def evaluate_detector(
     if output is None:
         return _scores(detector, test, reading)
     with claim(Path(output), overwrite, False) as claimed:
-        (evaluation := _scores(detector, test, reading)).save(output)
+        evaluation = _scores(detector, test, reading)
+        evaluation.save(output)
         claimed.finish()
     write_report(output)
     return evaluation

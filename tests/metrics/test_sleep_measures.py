@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 
 from indexsearch.io.labels.scoring import Mark, Scoring, to_intervals
-from indexsearch.metrics.sleep import Course, agreement_of, scored_sleep
+from indexsearch.metrics.sleep import SleepCourse, agreement_of, scored_sleep
 
 
 def course(text, first=0):
@@ -14,7 +14,7 @@ def course(text, first=0):
     epochs = pd.DataFrame({"time": first + 30 * np.arange(len(text)), "call": list(text)}).query(
         "call != '_'"
     )
-    return Course.of(epochs["call"].map({"W": 0, "S": 1}).to_numpy(float), epochs)
+    return SleepCourse.from_calls(epochs["call"].map({"W": 0, "S": 1}).to_numpy(float), epochs)
 
 
 @pytest.mark.parametrize("gap", "?_")
@@ -60,7 +60,7 @@ def test_the_scorers_measures_are_those_of_yasa():
         stages = np.repeat(["W", "N1", *random.choice(names, 60), "W"], random.integers(3, 20, 63))
         theirs = yasa.Hypnogram(stages).sleep_statistics()
         epochs = pd.DataFrame({"time": 30 * np.arange(len(stages)), "state": stages})
-        ours = Course.of(scored_sleep(epochs["state"]), epochs).measures()
+        ours = SleepCourse.from_calls(scored_sleep(epochs["state"]), epochs).measures()
         same = {"aasm_sleep_latency": "SOL", "total_sleep_time": "TST", "wake_in_sleep_period": "WASO"}
         assert [ours[name] for name in same] == [theirs[name] for name in same.values()]
         known = 1 - ours["unknown_time"] / theirs["TIB"]

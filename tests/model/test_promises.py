@@ -12,8 +12,8 @@ import indexsearch
 from indexsearch import Detector, IndexSearchWarning, InputError
 from indexsearch.cohort.weights import class_weights
 from indexsearch.metrics.nights import Delays
-from indexsearch.model.operating_point import LeftOut, Wish
-from indexsearch.model.stored import captured
+from indexsearch.model.operating_point import AlarmTarget, HeldOutPredictions
+from indexsearch.model.stored import _stored_classifier
 from indexsearch.search.objectives.designs import _budget_weights
 from indexsearch.support.parallel import SERIAL
 from tests.builders import QUICK_SEARCH, feature_table, nights_table
@@ -70,8 +70,8 @@ def test_a_threshold_is_carried_over_to_a_detector_whose_probabilities_have_anot
     def chances(part, power=1):
         return 1 / (1 + part.values(indexsearch.Index(FORMULA)) ** -power)
 
-    left_out = LeftOut(lambda *parts: tuple(map(chances, parts)), cohort, problem, SERIAL)
-    threshold, point = left_out.operating_point(Wish(3), saved := chances(cohort, stretch), "")
+    left_out = HeldOutPredictions(lambda *parts: tuple(map(chances, parts)), cohort, problem, SERIAL)
+    threshold, point = left_out.operating_point(AlarmTarget(3), saved := chances(cohort, stretch), "")
     caught = (saved > threshold)[cohort.epochs["state"] == "N1"].mean()
     assert [caught, point.saved.sensitivity] == pytest.approx([point.sensitivity] * 2, abs=0.02)
     assert point.saved.false_alarms_per_hour <= 3
@@ -103,8 +103,8 @@ def test_the_nested_check_never_lets_a_person_near_their_own_threshold():
             )
             return tuple(each / (1 + each) for each in values)
 
-        left_out = LeftOut(predict, cohort, problem, SERIAL)
-        return left_out.operating_point(Wish(5), left_out.probabilities, "")[1]
+        left_out = HeldOutPredictions(predict, cohort, problem, SERIAL)
+        return left_out.operating_point(AlarmTarget(5), left_out.probabilities, "")[1]
 
     usual, loud = with_one_loud(1), with_one_loud(1e4)
     assert loud.false_alarms_per_hour <= 5 < 60 / 6 <= loud.nested.false_alarms_per_hour
@@ -193,13 +193,13 @@ def test_a_stored_booster_gives_xgboosts_probabilities_however_its_base_is_writt
     fitted = xgboost.XGBClassifier(
         booster=booster, n_estimators=20, **{"rate_drop": 0.3} if booster == "dart" else {}
     ).fit(rows, sides)
-    stored = captured(fitted, rows, sides, np.ones(500))
+    stored = _stored_classifier(fitted, rows, sides, np.ones(500))
     base = stored.booster["learner"]["learner_model_param"]["base_score"].strip("[]")
     for spelling in (base, f"[{base}]"):
         stored.booster["learner"]["learner_model_param"]["base_score"] = spelling
         assert stored(rows + 0.1) == pytest.approx(fitted.predict_proba(rows + 0.1)[:, 1], abs=1e-5)
     with pytest.raises(InputError, match="cannot be stored"):
-        captured(
+        _stored_classifier(
             xgboost.XGBClassifier(objective="binary:hinge", base_score=0.5, n_estimators=2).fit(rows, sides),
             rows,
             sides,

@@ -13,6 +13,7 @@ from scipy import signal
 import indexsearch
 from indexsearch import Detector, IndexSearchWarning, InputError
 from indexsearch.model.card import _agreement
+from indexsearch.model.electrodes import _is_off
 from tests.builders import QUICK_SEARCH, nights_table, warns
 
 BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
@@ -137,6 +138,19 @@ def test_an_electrode_that_comes_off_changes_only_its_own_stretch(night, microvo
     assert epochs.index[epochs["probability"].isna()].tolist() == list(range(off.start, off.stop))
     assert (epochs["alarm"] == (STAGES != "W"))[epochs["probability"].notna()].mean() > 0.98
     assert indexsearch.summarise("sleep", epochs)["unknown_time"][0] == 30
+
+
+@pytest.mark.parametrize("share_off", [0, 0.2, 0.6])
+def test_steady_noise_is_found_beside_eeg_that_varies_little_but_steady_stages_are_not(share_off):
+    random, off = np.random.default_rng(0), round(600 * share_off)
+    # These are logs of amplitudes. Any signal varies this much between epochs of 30 s.
+    logs = random.normal(size=(600, 4)) * [0.047, 0.042, 0.023, 0.024]
+    if off:
+        logs[:-off] += random.normal(0, 0.05, (600 - off, 4))
+        logs[-off:] += [-1, -0.3, 0.5, 1]
+    else:
+        logs[np.arange(600) % 100 < 30] += [-1, 1, 1, 1]
+    assert _is_off(logs, 30).sum() == pytest.approx(off, rel=0.05)
 
 
 def test_a_day_with_many_hours_of_wake_is_warned_of():

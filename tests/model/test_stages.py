@@ -81,6 +81,8 @@ def test_what_it_cannot_model_is_refused(detector, tmp_path):
     for index, settings in (("depth", {"normalise": "minmax"}), (["depth", "truth"], {})):
         with pytest.raises(InputError, match="classifier stages"):
             indexsearch.fit_detector(table, index, problem="detect", classifier="stages", **settings)
+    with pytest.raises(InputError, match="Make a detector with it"):
+        indexsearch.evaluate(table, problem="detect", classifiers="stages")
     detector.save(path := tmp_path / "d.json")
     content = json.loads(path.read_text())
     content["stages"]["widths"].pop()

@@ -57,35 +57,35 @@ class Bins:
         self.axis = Axis(f"Time ({unit})", around(self.times, margin=0.035))
 
     def means(self, values: Array) -> Array:
-        """Average each bin."""
+        """Return the mean of the values in each bin."""
         return means_of(self._numbers, values, len(self.times))
 
     def commonest(self, codes: Array) -> Array:
-        """Give each bin the code that most of its epochs have; NaN if that is -1."""
+        """Return for each bin the code that most of its epochs have; NaN if that is -1."""
         kinds = np.unique(codes)
         counts = np.array([np.bincount(self._numbers, codes == kind) for kind in kinds])
-        found = kinds[counts.argmax(axis=0)]
-        return np.where((found >= 0) & counts.any(axis=0), found, np.nan)
+        commonest = kinds[counts.argmax(axis=0)]
+        return np.where((commonest >= 0) & counts.any(axis=0), commonest, np.nan)
 
     def steps(self, heights: Array) -> tuple[Array, Array]:
-        """Give the corners of a line that stays at each bin's height."""
+        """Return the corners of a line that stays at each bin's height."""
         starts = np.flatnonzero(np.diff(np.nan_to_num(heights, nan=np.inf).clip(max=1e9), prepend=-1e9))
         return np.repeat(self._edges[np.r_[starts, -1]], 2)[1:-1], np.repeat(heights[starts], 2)
 
     def spans(self, flags: Any) -> Times:
-        """Give the start, the end and a gap for each run of bins that are flagged by half or more."""
+        """Return the start, the end and None for each run of bins that are at least half flagged."""
         is_on = np.zeros(len(self._edges) + 1, bool)
         is_on[1:-1] = 2 * np.bincount(self._numbers, flags) >= self._sizes
         ends = self._edges[is_on[1:] != is_on[:-1]].round(3).reshape(-1, 2).tolist()
         return [time for pair in ends for time in (*pair, None)] or [None]
 
     def moment(self, seconds: float) -> Times:
-        """Give both ends of an upright line."""
+        """Return the x of both ends of a vertical line at this time."""
         return [None if np.isnan(seconds) else round(float(seconds) / self.seconds, 3)] * 2
 
 
 def _night_axis(label: str, limits: tuple[float, float], states: int) -> tuple[Axis, float]:
-    """Give a scale with room under the index for the alarms and the states, and the height of one state."""
+    """Return an axis with room under the index for the alarms and the states, and the height of a state."""
     low, high = limits
     rung = 0.5 * (high - low) / max(states, 5)
     ticks = np.arange(-40, 41) * max(1, round((high - low) / 5))
@@ -112,8 +112,11 @@ def night_chart(
     in `depth` bytes a point, and `zero` names the line that it is measured from.
     """
     states = sorted(states, key=lambda state: (*_STAGE_ORDER, state).index(state))
-    (low, high), x, (y, rung) = limits, bins.axis, _night_axis(label, limits, len(states))
-    heights, bar = low - rung * (2.2 + np.arange(len(states))), low - rung
+    low, high = limits
+    x = bins.axis
+    y, rung = _night_axis(label, limits, len(states))
+    heights = low - rung * (2.2 + np.arange(len(states)))
+    bar = low - rung
     marks: list[Mark] = [
         *(
             Lines(spans, [bar] * len(spans), *style, label=name, says=["start", "end", ""])
@@ -130,8 +133,10 @@ def night_chart(
             Lines(corners, heights[0] - rung * stages, INK, 1.3, label="Scored", says=names),
             Labels([0.997 * x.limits[0] + 0.003 * x.limits[1]] * len(states), heights, states, align="left"),
         ]
-    caption = f"Each point averages {bins.epochs} epochs. A bar is drawn where it holds for half of them."
-    return Chart(title, basis, x, y, marks, caption * (bins.epochs > 1), _HEIGHT, _WIDTH)
+    caption = ""
+    if bins.epochs > 1:
+        caption = f"Each point averages {bins.epochs} epochs. A bar is drawn where it holds for half of them."
+    return Chart(title, basis, x, y, marks, caption, _HEIGHT, _WIDTH)
 
 
 def onset_marks(
@@ -139,7 +144,8 @@ def onset_marks(
 ) -> list[Lines]:
     """Return a line through the index at the flagged onset, and one through the stages at the scored one."""
     low, high = limits
-    middle, style = low - 0.1 * (high - low), dict[str, Any](width=1.5, says=["onset", ""])
+    middle = low - 0.1 * (high - low)
+    style: dict[str, Any] = {"width": 1.5, "says": ["onset", ""]}
     return [
         Lines(flagged, [middle, high], VERMILION, dashed=True, label=label, **style),
         Lines(scored, [chart.y.limits[0], middle], ORANGE, label="Scored onset", **style),
@@ -150,12 +156,14 @@ def spectrogram(powers: pd.DataFrame, bins: Bins, basis: Basis, title: str) -> C
     """Chart log powers over time. Columns are evenly spaced frequencies, or the names of bands."""
     logs = np.log10(powers.where(powers > 0))
     is_bands = isinstance(powers.columns[0], str)
-    logs = logs - logs.median() * is_bands
+    if is_bands:
+        logs = logs - logs.median()
     grid = np.array([bins.means(logs[name].to_numpy(dtype=float)) for name in logs])
     low, high = around(np.nanquantile(grid, [0.02, 0.98]), margin=0)
     rows = np.arange(len(grid)) if is_bands else powers.columns.to_numpy()
     half = np.diff(rows).mean() / 2 if len(rows) > 1 else 0.5
-    ends, across = (rows[0] - half, rows[-1] + half), bins.times[[0, -1]] + np.array([-0.5, 0.5]) * bins.width
+    ends = (rows[0] - half, rows[-1] + half)
+    across = bins.times[[0, -1]] + np.array([-0.5, 0.5]) * bins.width
     y = Axis("Band", ends, list(powers.columns)) if is_bands else Axis("Hz", ends)
     caption = "Each band is drawn around its own median." if is_bands else ""
     shades = Shades(across, ends, (grid - low) / (high - low or 1), (10 * low, 10 * high))
@@ -176,7 +184,7 @@ class Series(NamedTuple):
     """What one index does in every stretch."""
 
     limits: tuple[float, float]
-    """Below and above zero."""
+    """The limits of the vertical axis, one below zero and one above."""
     lines: Sequence[Array]
     facts: dict[str, list[str]]
     """The columns by which the stretches are listed."""
@@ -204,15 +212,16 @@ class Stretches(ABC):
 
     @abstractmethod
     def series(self, index: Values) -> Series:
-        """Follow an index through them all."""
+        """Return the course of an index in every stretch."""
 
     @abstractmethod
     def chart(self, series: Series, place: int) -> Chart:
-        """Chart one of them. Every height in it must be proportional to the series' limits."""
+        """Chart the stretch at `place`. Every height in it must be proportional to the series' limits."""
 
     def changes(self, series: Series, chosen: Series) -> dict[str, Any]:
-        """Give what turns the charts of the chosen formula into those of another, in JSON's types."""
-        (low, high), line = chosen.limits, np.concatenate(series.lines)
+        """Return the JSON data that turn the charts of the chosen formula into those of another."""
+        low, high = chosen.limits
+        line = np.concatenate(series.lines)
         scale = max(series.limits[0] / low, series.limits[1] / high)
         y = self._axis((scale * low, scale * high))
         return {
@@ -228,6 +237,7 @@ class Stretches(ABC):
 
 
 def _holding_zero(values: Array, left_out: float = 0) -> tuple[float, float]:
+    """Return axis limits that hold zero and the values, apart from the share `left_out` at each end."""
     known = values[np.isfinite(values)]
     low, high = np.quantile(known, [left_out, 1 - left_out]) if len(known) else (0, 0)
     reach = 0.2 * max(-low, high) or 1.0
@@ -241,7 +251,8 @@ class Transitions(Stretches):
 
     def __init__(self, aligned: Alignment) -> None:
         super().__init__(aligned.cohort)
-        self._aligned, epochs = aligned, aligned.cohort.epochs
+        self._aligned = aligned
+        epochs = aligned.cohort.epochs
         starts = epochs[epochs["side"] == 1].drop_duplicates("fragment").set_index("fragment")
         self.names = [
             (row.subject, f"{row.recording} at {row.time:g} s" if row.time > 0 else row.recording)
@@ -249,7 +260,7 @@ class Transitions(Stretches):
         ]
 
     def series(self, index: Values) -> Series:
-        """Give each one's course, and its mean after the transition."""
+        """Return each fragment's course, and its mean after the transition."""
         lines = index.course(self._aligned).fragments
         after = lines[:, self._aligned.times > 0]
         steps = means_of(np.arange(after.size) // after.shape[1], after.ravel(), len(after))
@@ -270,9 +281,9 @@ class Transitions(Stretches):
 class _Recordings(Stretches):
     def __init__(self, cohort: Cohort) -> None:
         super().__init__(cohort)
-        found = cohort.epochs.groupby(["subject", "recording"]).indices
+        recordings = cohort.epochs.groupby(["subject", "recording"]).indices
         self._times, self._steps = cohort.epochs["time"].to_numpy(), steps_of(cohort)
-        self.names, self._rows = list(found), list(found.values())
+        self.names, self._rows = list(recordings), list(recordings.values())
         self._bins = [Bins(self._times[rows], self._steps[rows[0]]) for rows in self._rows]
 
 
@@ -283,7 +294,8 @@ class Nights(_Recordings):
 
     def __init__(self, cohort: Cohort, alarm_seconds: float) -> None:
         super().__init__(cohort)
-        self._restarts, self._states = ~cohort.epochs["follows"].to_numpy(), state_numbers(cohort)[1]
+        self._restarts = ~cohort.epochs["follows"].to_numpy()
+        self._states = state_numbers(cohort)[1]
         self._for_alarm, self._for_onset = (
             epochs_lasting(seconds, self._steps) for seconds in (alarm_seconds, ONSET_SECONDS)
         )
@@ -291,18 +303,22 @@ class Nights(_Recordings):
         self._scored_onsets = scored["scored_onset"].reindex(self.names).to_numpy(dtype=float)
 
     def _onsets(self, above: Array) -> Array:
-        """Give what `onsets` calls detected. That is too slow to ask for every row of a front."""
-        is_known, starts = ~np.isnan(above), np.zeros(len(above), bool)
-        known, needed = np.flatnonzero(is_known), self._for_onset[is_known]
+        """Return each night's detected onset, like `onsets`, which is too slow for every row of a front."""
+        is_known = ~np.isnan(above)
+        starts = np.zeros(len(above), bool)
+        known = np.flatnonzero(is_known)
+        needed = self._for_onset[is_known]
         ends = np.flatnonzero(run_lengths(above[known] > 0, skipping(is_known, self._restarts)) == needed)
         starts[known[ends - needed[ends] + 1]] = True
         return np.array([self._times[rows[starts[rows]]].min(initial=np.inf) for rows in self._rows])
 
     def series(self, index: Values) -> Series:
-        """Give each night's line, alarms and onset."""
+        """Return each night's line, alarms and onset."""
         above = index.over_threshold
-        alarms, flagged = sustained(above, self._restarts, self._for_alarm) > 0, self._onsets(above)
-        errors, accuracies = np.abs(flagged - self._scored_onsets) / 60, dict(index.metrics.items())
+        alarms = sustained(above, self._restarts, self._for_alarm) > 0
+        flagged = self._onsets(above)
+        errors = np.abs(flagged - self._scored_onsets) / 60
+        accuracies = dict(index.metrics.items())
         facts = {
             "The person's balanced accuracy": [number(accuracies[person]) for person, _ in self.names],
             "Onset error (min)": ["never flagged" if np.isinf(each) else number(each, 1) for each in errors],
@@ -354,9 +370,9 @@ class Targets(_Recordings):
         ]
 
     def series(self, index: Values) -> Series:
-        """Give each recording's line and correlation. All rows share limits, so the target keeps its SDs."""
+        """Return each recording's line and correlation. All rows share limits, so the target never moves."""
         logs = index.doublings
-        if len(self.names) == len(self._cohort.people):  # Then each is its person's figure.
+        if len(self.names) == len(self._cohort.people):  # Then each person's metric is the recording's.
             facts = [number(each) for each in index.metrics.tolist()]
         else:
             facts = [number(spearman(logs[rows], self._targets[rows])) for rows in self._rated]
@@ -365,7 +381,8 @@ class Targets(_Recordings):
 
     def chart(self, series: Series, place: int) -> Chart:
         """Chart one recording."""
-        bins, name = self._bins[place], design_of(self._cohort).wording.subject(self._cohort.states)
+        bins = self._bins[place]
+        name = design_of(self._cohort).wording.subject(self._cohort.states)
         marks = [
             Lines(bins.times, self._courses[place][None], ORANGE, 1.6, label=f"Target: {name}"),
             Lines(
@@ -377,10 +394,8 @@ class Targets(_Recordings):
                 depth=series.depth,
             ),
         ]
-        y, caption = (
-            self._axis(series.limits),
-            f"The log index. Each point averages {count(bins.epochs, 'epoch')}.",
-        )
+        y = self._axis(series.limits)
+        caption = f"The log index. Each point averages {count(bins.epochs, 'epoch')}."
         return Chart(self.names[place][1], self._basis, bins.axis, y, marks, caption, _HEIGHT, _WIDTH)
 
     def _axis(self, limits: tuple[float, float]) -> Axis:

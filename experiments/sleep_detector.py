@@ -47,7 +47,7 @@ LIMITS = (
     "It tells sleep from wake, and gives no stages. Quiet wake is often called asleep.",
     "It needs a whole night of an adult, since it takes its level from the recording itself.",
     "Gamma is probably muscle. It has not been tried with drugs that change the EEG or the muscle tone.",
-    "Its settings were chosen on these two labs, so the figures are a little optimistic.",
+    "Its settings were chosen on these two labs, so the scores are a little optimistic.",
 )
 WITHOUT_GAMMA = "The rate or the filter leaves no gamma, so the formula without gamma is used."
 RELATIVE = (

@@ -83,9 +83,15 @@ class SleepCourse(NamedTuple):
         return self._replace(calls=np.where(is_short, pd.Series(self.calls).ffill(), self.calls))
 
     def _latency(self, place: int) -> float:
-        """Return the minutes to an epoch of sleep, or NaN if that sleep may have begun in unknown time."""
-        unseen = run_lengths(np.isnan(self.calls))[place - 1] if place else 0
-        return np.nan if unseen * self.step > BRIDGED_SECONDS + 1e-6 else place * self.step / 60
+        """Return the minutes to an epoch of sleep, or NaN if sleep may have begun in unknown time.
+
+        That is so if a long gap ends at this epoch, or if the gaps before it take up much of the recording.
+        """
+        is_unknown = np.isnan(self.calls)
+        last_gap = run_lengths(is_unknown)[place - 1] * self.step if place else 0
+        if last_gap > BRIDGED_SECONDS + 1e-6 or is_unknown[:place].sum() > MOST_LOST * len(self.calls):
+            return np.nan
+        return place * self.step / 60
 
     def measures(self) -> dict[str, float]:
         """Return the value of each of `MEASURES`, and the unknown minutes."""

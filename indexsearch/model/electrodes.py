@@ -21,6 +21,8 @@ _QUIET_SECONDS, _LOUD_SECONDS, _STEADY_SECONDS = 90.0, 300.0, 600.0
 _STEADY_CHANGE = 0.045
 # A steady stretch must also change by less than this share of what the rest of the recording does.
 _STEADY_SHARE = 0.65
+# If the whole recording changes less than this, its EEG cannot be told from noise by steadiness.
+_LEAST_USUAL_CHANGE = 0.06
 # A gain is reported if it is beyond `_SAME_GAIN` and cuts the misfit to under `_BETTER_FIT` times its size.
 _SAME_GAIN, _BETTER_FIT = 1.2, 0.8
 _MOST_COMPARED = 300
@@ -52,9 +54,10 @@ def _is_off(logs: Array, step: float) -> Flags:
         # The median ignores the jumps between stages. Its high quantile is that of the EEG, even if the
         # electrode was off for most of the time.
         usual_change = np.quantile(_running_median(changes, steady), 0.8)
-        mean_changes = np.convolve(changes, np.ones(steady) / steady, "valid")
-        limit = min(_STEADY_CHANGE, _STEADY_SHARE * usual_change)
-        is_steady = np.convolve(mean_changes < limit, np.ones(steady + 1)) > 0
+        if usual_change > _LEAST_USUAL_CHANGE:
+            mean_changes = np.convolve(changes, np.ones(steady) / steady, "valid")
+            limit = min(_STEADY_CHANGE, _STEADY_SHARE * usual_change)
+            is_steady = np.convolve(mean_changes < limit, np.ones(steady + 1)) > 0
     deviations = logs - np.median(logs if is_steady.all() else logs[~is_steady], axis=0)
     size = deviations.mean(axis=1)
     distance = np.sqrt((deviations**2).mean(axis=1))

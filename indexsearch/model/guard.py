@@ -54,6 +54,11 @@ def with_real_gamma(features: pd.DataFrame) -> pd.DataFrame:
     return features.assign(**blanked)
 
 
+def lacks_gamma(terms: pd.DataFrame) -> bool:
+    """Return whether a filter has almost removed the gamma of one channel's ``gamma`` and ``beta``."""
+    return bool((terms["gamma"] / terms["beta"]).dropna().median() < LEAST_OVER_BETA)
+
+
 def why_not_sleep(features: pd.DataFrame, channel: str, is_above_level: Flags) -> str:
     """Return why one channel of one recording looks like wake throughout, or empty text."""
     present = features.dropna(axis=1, how="all")

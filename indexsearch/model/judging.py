@@ -21,7 +21,7 @@ from indexsearch.formula.compute import with_level
 from indexsearch.formula.export_python import index_names
 from indexsearch.formula.steps import Array, Flags, Timeline
 from indexsearch.model.electrodes import log_amplitudes, other_gain, without_loose_electrodes
-from indexsearch.model.guard import Guard, Levels, QualityFlags, warn_of_quality_flags
+from indexsearch.model.guard import Guard, Levels, QualityFlags, lacks_gamma, warn_of_quality_flags
 from indexsearch.model.model import Model
 from indexsearch.notes import warn
 
@@ -72,20 +72,26 @@ class GuardedModel:
             return None
         return other_gain(*(log_amplitudes(each, indices[0]) for each in (terms, calibration)))
 
-    def _gain_flags(
+    def _mismatch_flags(
         self, own: Computed, timeline: Timeline, given: Calibration, channel: str
     ) -> QualityFlags:
-        """Flag the rows of each recording whose gain differs from that of its calibration, and warn."""
+        """Flag the rows of each recording whose calibration has another gain or no gamma, and warn."""
         keys = timeline.table.reindex(columns=["subject", "recording"])
         is_alone = keys["subject"].nunique() < 2
         at_site = f" at {own.channel}" if own.channel else ""
         flags = np.full(timeline.length, "", object)
-        affected = []
+        affected, filtered = [], []
         for name, rows in named_rows(timeline, "recording"):
             others = np.concatenate(given.recordings_for(*map(str, keys.iloc[rows[0]]), is_alone=is_alone))
-            if gain := self.gain_over(own.terms.iloc[rows], given.at(channel).terms.iloc[others]):
+            calibration = given.at(channel).terms.iloc[others]
+            if self.needs_gamma and lacks_gamma(calibration):
+                flags[rows] = "a filter has removed the gamma of its calibration"
+                filtered.append(name)
+            elif gain := self.gain_over(own.terms.iloc[rows], calibration):
                 flags[rows] = f"its amplitude is {gain:.2g} times that of its calibration"
                 affected.append(f"{name} ({gain:.2g} times{at_site})")
+        if filtered:
+            warn("calibration_without_gamma", recordings=filtered)
         if affected:
             warn("other_gain", recordings=affected)
         return flags
@@ -105,7 +111,7 @@ class GuardedModel:
     def _calibration_flags(
         self, channels: dict[str, Computed], timeline: Timeline, given: Calibration, partners: dict[str, str]
     ) -> QualityFlags:
-        """Flag the rows whose calibration fails a check or has another gain. A number cannot be checked."""
+        """Flag the rows whose calibration fails a check or does not match. A number cannot be checked."""
         flags = np.full(timeline.length, "", object)
         if not given.channels:
             return flags
@@ -114,8 +120,8 @@ class GuardedModel:
         if any(calibration_flags):
             flags[:] = "calibrated on a recording that is in doubt"
         for channel, partner in partners.items():
-            gain_flags = self._gain_flags(channels[channel], timeline, given, partner)
-            flags = np.where(flags == "", gain_flags, flags)
+            mismatches = self._mismatch_flags(channels[channel], timeline, given, partner)
+            flags = np.where(flags == "", mismatches, flags)
         return flags
 
     def predict(self, features: pd.DataFrame, calibrate_on: Any, reading: dict[str, Any]) -> pd.DataFrame:

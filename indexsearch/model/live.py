@@ -12,7 +12,7 @@ from indexsearch.formula.calibration import for_a_stream
 from indexsearch.formula.inputs import for_live_use
 from indexsearch.formula.steps import epochs_lasting, sustained
 from indexsearch.formula.stream import FormulaStream, Incoming, continued
-from indexsearch.model.guard import LEAST_OVER_BETA
+from indexsearch.model.guard import lacks_gamma
 from indexsearch.model.judging import GuardedModel
 from indexsearch.notes import warn
 
@@ -74,11 +74,14 @@ class DetectorStream:
         self._first_features = None
         if guarded.levels:
             guarded.levels.check(first)
-        gain = None if self._calibration_terms is None else guarded.gain_over(first, self._calibration_terms)
+        calibration = self._calibration_terms
+        gain = None if calibration is None else guarded.gain_over(first, calibration)
         if gain:
             warn("other_gain", recordings=[f"the stream ({gain:.2g} times)"])
-        if guarded.needs_gamma and (first["gamma"] / first["beta"]).median() < LEAST_OVER_BETA:
+        if guarded.needs_gamma and lacks_gamma(first):
             warn("stream_without_gamma")
+        elif guarded.needs_gamma and calibration is not None and lacks_gamma(calibration):
+            warn("calibration_without_gamma", recordings=["the stream"])
 
     def push(self, chunk: ArrayLike) -> list[Detection]:
         """Take (n_channels, n_samples) in µV, of any length, and return the epochs that it completes."""

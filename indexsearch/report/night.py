@@ -140,6 +140,18 @@ def _sleep_marks(
     return [each for each in marks if not np.isnan(np.array(each.x, float)).all()]
 
 
+def _lights_marks(
+    bins: Bins, limits: tuple[float, float], course: SleepCourse, row: dict[str, Any]
+) -> list[Mark]:
+    """Return lines at both ends of the time that is measured, if the lights set it."""
+    if row.get("measured_from") != "lights off":
+        return []
+    end = course.start + len(course.calls) * course.step
+    times = [*bins.moment(course.start), None, *bins.moment(end)]
+    says = ["off", "", "", "on", ""]
+    return [Lines(times, [*limits, 0, *limits], GREY, 1.5, label="Lights off and on", says=says)]
+
+
 def _night(row: dict[str, Any], variant: Detector, epochs: pd.DataFrame, spectrum: Any, points: int) -> Night:
     """Chart one recording, with at most `points` points along the time axis."""
     step = Timeline(epochs, len(epochs)).steps[0]
@@ -162,6 +174,7 @@ def _night(row: dict[str, Any], variant: Detector, epochs: pd.DataFrame, spectru
     )
     across = np.array(unknown, float)
     marks = [*chart.marks, Band(across, across * 0 + limits[0], across * 0 + limits[1], GREY)]
+    marks += _lights_marks(bins, limits, detected, row)
     onsets = [detected.start + 60 * row.get(f"{who}sleep_onset_latency", np.nan) for who in ("", "scored_")]
     disagreements = list(_disagreements(detected, scored, epochs)) if variant.card else []
     charts = {

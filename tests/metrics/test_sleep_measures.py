@@ -23,8 +23,9 @@ def test_only_short_gaps_are_bridged(gap):
     assert list(found.values()) == pytest.approx([2.5, 1, 3.5, 1.5, 2, 50, 2])
 
 
-def test_sleep_that_may_have_begun_unseen_has_no_latency():
-    found = course("WW????SSSS").measures()
+@pytest.mark.parametrize("calls", ["WW????SSSS", "????WWSSSS"])
+def test_sleep_that_may_have_begun_unseen_has_no_latency(calls):
+    found = course(calls).measures()
     assert np.isnan([found["sleep_onset_latency"], found["aasm_sleep_latency"]]).all()
     assert found["total_sleep_time"] == 2
 

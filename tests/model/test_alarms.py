@@ -67,7 +67,7 @@ def test_an_operating_point_holds_on_new_people_and_leaves_the_probability_alone
 
 @pytest.mark.parametrize("classifier", ["none", "svm"])
 def test_the_threshold_is_set_on_people_whom_search_and_calibration_never_saw(classifier, run, monkeypatch):
-    fitted_on, scored, fit, predict = [], [], workflow._fitted, workflow._predicted
+    fitted_on, scored, fit, predict = [], [], workflow._fitted, workflow._fit_and_predict
 
     def recording_fit(given, search, name, problem, cohort):
         fitted_on.append((set(cohort.people), search is not None))
@@ -78,7 +78,7 @@ def test_the_threshold_is_set_on_people_whom_search_and_calibration_never_saw(cl
         return predict(*arguments)
 
     monkeypatch.setattr(workflow, "_fitted", recording_fit)
-    monkeypatch.setattr(workflow, "_predicted", recording_predict)
+    monkeypatch.setattr(workflow, "_fit_and_predict", recording_predict)
     fit_detector(run, classifier=classifier, indices=1, sensitivity=0.8, folds=2, jobs=1)
     everyone = set(run.cohort.people)
     assert fitted_on == [(everyone, False), *((everyone - people, True) for people in scored)]

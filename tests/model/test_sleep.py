@@ -187,6 +187,15 @@ def test_a_calibration_at_another_gain_is_noticed_in_a_file_and_in_a_stream(nigh
     assert not indexsearch.detect("sleep", raw_of(C3=nap), calibrate_on=raw_of(C3=night))["alarm"].any()
 
 
+def test_a_calibration_whose_gamma_was_filtered_out_is_noticed_in_a_file_and_in_a_stream(night):
+    filtered = raw_of(C3=signal.sosfiltfilt(signal.butter(12, 28, fs=100, output="sos"), night))
+    with warns("calibration_without_gamma"):
+        epochs = indexsearch.detect("sleep", raw_of(C3=night), calibrate_on=filtered)
+    assert "gamma" in indexsearch.summarise("sleep", epochs)["doubt"][0]
+    with warns("calibration_without_gamma"):
+        Detector.load("sleep").stream(100, ["C3"], calibrate_on=filtered).push(night[None, :60_000] * 1e6)
+
+
 @pytest.mark.parametrize("where", ["raw", "file", "hypnogram"])
 def test_measures_run_from_lights_off_to_lights_on_with_the_time_of_day(night, where, tmp_path):
     raw = raw_of(C3=night).set_meas_date(datetime(2020, 1, 1, 23, 50, tzinfo=UTC))

@@ -1,6 +1,5 @@
 """The ``front``, ``explain`` and ``export`` commands."""
 
-import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -178,21 +177,21 @@ def explain(
         opened = indexsearch.Run.open(run)
         if formula:
             explanation = opened.study.explain(formula)
-            digest = hashlib.sha256(explanation.index.formula.encode()).hexdigest()[:6]
-            name = f"formula-{digest}"
         else:
             chosen = opened.front if row is None else opened.front.choose(row)
             explanation = opened.study.explain(chosen)
-            name = f"row-{chosen.chosen}"
+            row = chosen.chosen
         if figures is not None:
             from indexsearch.report.figures import save_explanation
 
-            save_explanation(explanation, Path(figures), name)
+            save_explanation(explanation, Path(figures), row)
     typer.echo(str(explanation))
     if len(explanation.electrodes):
         typer.echo(f"\n{explanation.metric} with each term at each electrode:")
         scores = explanation.electrodes.pivot_table("score", "electrode", "column", sort=False)
         print_table(["electrode", *scores], scores.itertuples())
+    if figures is not None:
+        typer.echo(f"\nPlots: {figures}")
 
 
 @with_options(

@@ -26,6 +26,8 @@ ON_DARK = {
 }
 """The colour that replaces each of these on a dark screen."""
 ROW_HEIGHT, AXIS_HEIGHT = 26, 56
+PER_CENT_TICKS = (0, 25, 50, 75, 100)
+"""For an axis of shares that runs past 100 to leave room for labels."""
 Shape = Literal["dot", "diamond", "ring"]
 
 

@@ -1,6 +1,7 @@
 """Saving a report's plots as files for a paper."""
 
 import contextlib
+import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -90,8 +91,14 @@ def save_figures(contents: Contents, folder: Path) -> None:
         _save(front_panels(contents.search.front), folder / "front")
 
 
-def save_explanation(explanation: Explanation, folder: Path, name: str) -> None:
-    """Write the plots of an explanation as SVG and PNG. `name` identifies the row or formula."""
-    _save([_titled(name, dropped_terms(explanation))], folder / f"{name}-terms")
+def save_explanation(explanation: Explanation, folder: Path, row: int | None) -> None:
+    """Write the plots of an explanation as SVG and PNG, named after its row of the front or its formula."""
+    if row is None:
+        subject = explanation.index.formula
+        name = f"formula-{hashlib.sha256(subject.encode()).hexdigest()[:6]}"
+    else:
+        subject = f"Row {row}"
+        name = f"row-{row}"
+    _save([_titled(subject, dropped_terms(explanation))], folder / f"{name}-terms")
     with contextlib.suppress(InputError):  # Its channels have no place on the scalp.
-        _save([_titled(name, moved_terms(explanation))], folder / f"{name}-electrodes")
+        _save([_titled(subject, moved_terms(explanation))], folder / f"{name}-electrodes")

@@ -15,7 +15,7 @@ PEOPLE = [f"simulated-{number}" for number in range(8)]
 
 
 def table(people=PEOPLE, steps=STEPS, columns=COLUMNS, backwards=(), noise=0.7, states=("W", "N1"), seed=0):
-    """Give each person 20 epochs of 5 s a side. `steps` are in natural logs."""
+    """Return a table with 20 epochs of 5 s for each person and state. `steps` are in natural logs."""
     rng, side = np.random.default_rng(seed), np.repeat([0, 1], 20)
     parts = []
     for person in people:

@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 
 import indexsearch
 from indexsearch.search.objectives.dispatch import MAX_OSCILLATION
-from tests.builders import nights_table
+from tests.builders import groups_table, nights_table
 from tests.report.builders import COLUMNS, PEOPLE, QUICK, run_of, table
 
 QUIET = (
@@ -219,8 +219,8 @@ def test_a_chart_is_saved_light_and_whole_from_a_dark_phone(visit, evaluated):
     page = visit(indexsearch.write_report(folder), 390)
     page.emulate_media(color_scheme="dark")
     svg = ET.parse(saved(page, "roc", "SVG")).getroot()
-    texts = {"ROC (held out; simulated data)", "The search", "Best classic ratio", "Share of N1 found"}
-    assert texts <= set(svg.itertext())
+    assert {"The search", "Best classic ratio", "Share of N1 found"} <= set(svg.itertext())
+    assert "The search, Index alone · ROC (held out; simulated data)" in " ".join(svg.itertext())
     pixels = image.imread(saved(page, "roc", "PNG"))
     assert pixels.shape[1] / int(svg.get("width")) == pytest.approx(300 / 96, abs=0.01)
     assert pixels[0, 0].tolist() == [1, 1, 1, 1]
@@ -234,7 +234,7 @@ def test_a_chart_is_saved_light_and_whole_from_a_dark_phone(visit, evaluated):
     )
     has_data = """all("figure[data-chart]").map(each =>
         [each.querySelectorAll("[data-save]").length, savedCsv(chartOf(each), []).split("\\n").length > 2])"""
-    assert page.evaluate(has_data) == [[3, True]] * 18
+    assert page.evaluate(has_data) == [[3, True]] * 19  # One view of the front is hidden.
 
 
 @pytest.mark.parametrize(("media", "is_dark"), [("screen", True), ("print", False)])
@@ -348,7 +348,7 @@ def test_the_front_is_filtered_and_the_command_searches_within_the_filter(visit,
     assert page.inner_text("#selected-row h3") == "Row 1"
     assert "--channels F3,C4 --max-terms 2 -o" in page.inner_text("#selected-row [data-search-again]")
     page.click('[data-filter="channels"] [data-tick="none"]')
-    assert page.is_visible("#nothing-left")
+    assert page.inner_text("#nothing-left").strip() == "No formula keeps to this filter."
 
 
 def test_a_near_best_formula_is_selected_marked_and_saved_under_its_name(visit, tmp_path):
@@ -387,3 +387,39 @@ def test_buttons_suit_a_finger(visit, three_rows):
         'all("button").filter(b => b.offsetParent).flatMap(b => [b.offsetWidth, b.offsetHeight])'
     )
     assert min(sizes) >= 44
+
+
+def test_after_back_the_person_and_the_transition_agree(visit, three_rows):
+    page = visit(three_rows)
+    page.select_option("#person", label=PEOPLE[5])
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_function(
+        """personMenu.value === "" ? selectedIn(recordings).sectionRowIndex === 0
+            : selectedIn(recordings).cells[0].textContent === personMenu.selectedOptions[0].text"""
+    )
+
+
+@pytest.mark.filterwarnings("ignore::indexsearch.IndexSearchWarning")
+def test_a_comparison_ranks_and_tests_only_like_runs_and_shows_failed_checks(visit, tmp_path):
+    groups = groups_table(16)
+    groups["day"] = np.where(groups["state"] == "patient", "Monday", "Friday")
+    indexsearch.discover(
+        groups, problem="groups", states="control,patient", output=tmp_path / "groups", **QUICK
+    )
+    for name in ("first", "twin", "new"):
+        indexsearch.discover(table(), output=tmp_path / name, **QUICK)
+    for name in ("first", "twin", "groups"):
+        indexsearch.evaluate(tmp_path / name, classifiers="none", references=False, folds=2, jobs=1)
+    indexsearch.compare(
+        [tmp_path / name for name in ("first", "groups", "twin", "new")], output=tmp_path / "out"
+    )
+    page = visit(tmp_path / "out/report.html", 390)
+    steps, patients = (page.locator("section").nth(number) for number in (0, 1))
+    assert steps.locator("a").all_inner_texts() == ["first", "twin", "new"]
+    assert "groups" not in steps.inner_text()
+    for words in ("No difference shown", "0 of 8 people, and 8 tied", "indexsearch evaluate new", "± 1 SE"):
+        assert words in steps.inner_text()
+    assert "Paired tests" not in patients.inner_text()
+    assert patients.locator(".failures").get_attribute("href") == "../groups/report.html#verdict"
+    assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -19,6 +19,7 @@ from indexsearch.report.chart import (
     GREY,
     INK,
     PALE,
+    PER_CENT_TICKS,
     RAMP,
     Axis,
     Band,
@@ -361,7 +362,7 @@ def recurrence(front: Front, of: Part) -> Chart:
     return Chart(
         f"{of.capitalize()}s that recur",
         basis,
-        Axis(label, (0, 116)),
+        Axis(label, (0, 116), ticks=PER_CENT_TICKS),
         listed(list(top.index)),
         marks,
         f"The commonest {len(top)} of {len(used)}." if len(used) > len(top) else "",

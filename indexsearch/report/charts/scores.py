@@ -22,6 +22,7 @@ from indexsearch.report.chart import (
     INK,
     ORANGE,
     PALE,
+    PER_CENT_TICKS,
     Axis,
     Band,
     Basis,
@@ -342,7 +343,7 @@ def flagged(results: Results, method: str, classifier: str) -> Chart:
         ("State", *(f"{name} (% flagged)" for name in shares)),
         *zip(states, *shares.values(), strict=True),
     ]
-    x = Axis("Epochs flagged (%)", (0, 116))
+    x = Axis("Epochs flagged (%)", (0, 116), ticks=PER_CENT_TICKS)
     return Chart(title, results.basis, x, listed(states), marks, caption, table=table)
 
 

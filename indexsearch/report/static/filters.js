@@ -37,6 +37,8 @@ function applyFilters() {
   const shown = rows.filter((row) => !row.hidden);
   document.getElementById("shown").textContent = `${shown.length}${shown.length < rows.length ? ` of ${rows.length}` : ""} formula${rows.length > 1 ? "s" : ""}`;
   document.getElementById("nothing-left").hidden = shown.length > 0;
+  // With no electrode or no feature ticked, there is nothing to search.
+  document.querySelector("#nothing-left span").hidden = [allowed.channels, allowed.features].some((values) => values?.length === 0);
   const separation = (row) => Number(row.cells[2].dataset.value);
   if (selectedIn(frontRows).hidden && shown.length) select(shown.reduce((best, row) => (separation(row) > separation(best) ? row : best)));
   showSearchCommand();

@@ -1,7 +1,6 @@
 """The report as one HTML page that needs no other file and no network."""
 
 import contextlib
-import json
 import re
 import shlex
 from functools import cache
@@ -77,7 +76,13 @@ def _setting(value: Any) -> str:
     """Format the value of a setting for a table."""
     if value is None or value in ([], (), {}):
         return wording.MISSING
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_setting, value))
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {_setting(item)}" for name, item in value.items())
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 @cache

@@ -69,6 +69,8 @@ def test_a_numbered_cap_is_drawn_at_the_positions_of_its_montage():
     assert positions["C3"][0] > 0 > position("C3")[0]
     for chart in (electrode_use(front), moved_terms(study.explain("alpha@C3"))):
         assert drawn_at(chart) == {name: pytest.approx(positions[name]) for name in NUMBERED}
+    narrowed = study.search(channels="C3", **QUICK)
+    assert drawn_at(electrode_use(narrowed))["C3"] == pytest.approx(positions["C3"])
     heads = Heads(study.cohort.features.columns, study.cohort.extraction)
     dots = drawn_at(heads.chart(indexsearch.Index("alpha@C3 * alpha@A1"), False))
     assert np.subtract(dots["alpha@C3"], dots["alpha@A1"]) == pytest.approx(
@@ -76,10 +78,9 @@ def test_a_numbered_cap_is_drawn_at_the_positions_of_its_montage():
     )
 
 
-@pytest.mark.parametrize("channels", [None, "C3"])
-def test_a_numbered_cap_without_positions_is_not_drawn_at_ten_twenty_sites(channels):
+def test_a_numbered_cap_without_positions_is_not_drawn_at_ten_twenty_sites():
     rows = table(steps={"alpha@C3": 1.0}, columns=[f"alpha@{name}" for name in NUMBERED])
-    study = indexsearch.Study(rows, **({"channels": channels} if channels else {}))
+    study = indexsearch.Study(rows)
     front = study.search(**QUICK)
     chart = Heads(study.cohort.features.columns, study.cohort.extraction).chart(
         indexsearch.Index("alpha@C3"), False

@@ -37,7 +37,8 @@ UNKNOWN_TIME = "unknown_time"
 def _sleep_code(state: str) -> float:
     if state == "W":
         return 0.0
-    return 1.0 if all(map(is_sleep, state.split(STRADDLE))) else np.nan
+    # YASA and actigraphs write S for sleep, in a hypnogram of two stages.
+    return 1.0 if all(part == "S" or is_sleep(part) for part in state.split(STRADDLE)) else np.nan
 
 
 def scored_sleep(states: pd.Series) -> Array:

@@ -1,6 +1,7 @@
 """Several runs side by side."""
 
 import itertools
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -195,7 +196,7 @@ def _as_typed(value: Any) -> str:
 
 
 def _differing_settings(runs: dict[str, Run], evaluations: dict[str, dict[str, Evaluation]]) -> pd.DataFrame:
-    columns = {}
+    columns: dict[str, dict[str, Any]] = {}
     for name, run in runs.items():
         settings = {
             "input": run.source and Path(run.source).name,
@@ -205,6 +206,18 @@ def _differing_settings(runs: dict[str, Run], evaluations: dict[str, dict[str, E
         settings |= next((each.settings for each in evaluations[name].values()), {})
         settings |= {
             key: run.front.origin[key] for key in ("objective", "algorithm") if key in run.front.origin
+        }
+        settings["bands"] = {
+            band: f"{low:g}-{math.inf if high is None else float(high):g}"
+            for band, (low, high) in settings["bands"].items()
+        }
+        columns[name] = settings
+    # Every feature has parameters, so show only those features that two runs compute differently.
+    parameters = pd.DataFrame([settings["parameters"] for settings in columns.values()])
+    differing = [name for name in parameters if parameters[name].dropna().map(_as_typed).nunique() > 1]
+    for name, settings in columns.items():
+        settings["parameters"] = {
+            key: item for key, item in settings["parameters"].items() if key in differing
         }
         columns[name] = {key: _as_typed(value) for key, value in settings.items()}
     table = pd.DataFrame(columns).fillna("-")

@@ -199,7 +199,7 @@ class Guard(BaseModel):
 def warn_of_quality_flags(
     flags: QualityFlags, timeline: Timeline, within: str, states: tuple[str, str], is_calibration: bool
 ) -> None:
-    """Give one warning that names all flagged recordings. A calibration is used only for its level."""
+    """Warn once, naming all flagged recordings. A calibration is used only for its level."""
     flagged = [f"{name} ({flags[rows[0]]})" for name, rows in named_rows(timeline, within) if flags[rows[0]]]
     if flagged:
         warn(

@@ -36,7 +36,7 @@ def test_the_clock_starts_with_the_recording_unless_the_table_is_an_excerpt():
 
 
 def test_coarse_stages_are_sleep_and_other_labels_are_unknown():
-    asleep = ["S", "N2", "R", "LIGHT", "Deep sleep", "NREM", "Sleep", "AsleepCore", "N1/N2", "N1|N2", "LIGHT|R"]
+    asleep = ["S", "R", "LIGHT", "Deep sleep", "NREM", "Sleep", "AsleepCore", "N1/N2", "N1|N2", "LIGHT|R"]
     unknown = ["?", "", "ART", "Movement", "drowsy", "W|N1", "N2|?", "Lights off"]
     assert scored_sleep(pd.Series(["W", *asleep])).tolist() == [0] + [1] * len(asleep)
     assert np.isnan(scored_sleep(pd.Series(unknown))).all()

@@ -241,7 +241,7 @@ def drift_check(evidence: Evidence) -> Check:
         if not own_timing.p_value(one_sided=True) <= SIGNIFICANCE:
             return Check(TIME_CHECK, "not possible", Note("same_time_for_everybody", scores=detail))
         return Check(TIME_CHECK, "passed", Note("adds_to_time", scores=detail))
-    if drift.p_value(one_sided=True) <= SIGNIFICANCE:
+    if drift.interval()[0] > 0:
         return Check(TIME_CHECK, "failed", Note("only_drifts", scores=detail))
     return Check(TIME_CHECK, "not possible", Note("neither_drifts_nor_adds", scores=detail))
 

@@ -18,12 +18,14 @@ from indexsearch.formula.index import Index, form_of
 from indexsearch.search import validation
 from indexsearch.search.archive import Outcome
 from indexsearch.search.baselines import Baselines
+from indexsearch.search.compiling import compile_on_two_cores
 from indexsearch.search.exact import announce_or_refuse
 from indexsearch.search.front import COLUMNS, Front, SearchInterrupted
 from indexsearch.search.nsga2 import FormulaProblem
 from indexsearch.search.objectives.definitions import NO_EXTENSIONS, USUAL, Extensions, ObjectiveSet
 from indexsearch.search.objectives.designs import objectives_of
 from indexsearch.search.objectives.extended import value_of, wants_index
+from indexsearch.search.objectives.scorers import CompiledScorer
 from indexsearch.search.references import classic_references, without_fast_bands
 from indexsearch.search.scoring import FormulaScorer
 from indexsearch.search.space.terms import chain_for
@@ -100,8 +102,8 @@ class _Search:
         return self._without_rewrites(result.front())
 
     def _without_rewrites(self, rows: list[list[Any]]) -> list[list[Any]]:
-        """Drop the rows that rank epochs as an earlier one does, unless the user has an objective."""
-        if self.extensions.objectives:
+        """Drop the rows that rank epochs as an earlier one does, unless they may matter or are asked for."""
+        if self.extensions.objectives or self.asked.rewrites:
             return rows
         return list(compress(rows, is_first_of_its_kind(row[0] for row in rows)))
 
@@ -299,6 +301,8 @@ def find_front(
             if settings.method == "exact":
                 announce_or_refuse(problem.scorer, settings, workers, repeats=max(1, len(search.folds)))
             with progress("Searching", 100) as advance:
+                if workers.threads > 1 and isinstance(problem.scorer, CompiledScorer):
+                    compile_on_two_cores(problem.scorer)
                 shown, shards = 0.0, checkpoint.within("shards")
                 for result in search.strategy.search(problem, workers, shards, extensions):
                     advance(100 * (result.done - shown))

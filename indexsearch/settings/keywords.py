@@ -96,6 +96,7 @@ class Settings(TypedDict, total=False):
     require: Names | None
     forbid: Names | None
     band_forms: bool | None
+    rewrites: bool | None
     start_from: object | None
     scale_free: bool | None
     scaling: str | Mapping[str, Any] | None

@@ -90,6 +90,8 @@ class SearchSettings(Section):
     """Channels, features or columns that no formula may use."""
     band_forms: bool = True
     """Whether a band in `require` or `forbid` also stands for its other forms, such as ``rel_gamma``."""
+    rewrites: bool = False
+    """Keep rows of the front that rank epochs as a shorter row does, such as ``a / (a + b)`` of ``a / b``."""
     start_from: Annotated[tuple[str, ...], BeforeValidator(_formulas), _IN_GENETIC_SEARCH] = ()
     """Formulas to put in the first population, rounded to fit the limits.
 

@@ -14,7 +14,7 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
         "leave_out_labels": False,
     },
     2: {"labs": False, "band_forms": False, "size_rule": "shortest", "respell": False},
-    3: {"sum_ridge": 1.0, "chaos_ridge": 1.0, "inner_generations": 0},
+    3: {"sum_ridge": 1.0, "chaos_ridge": 1.0, "inner_generations": 0, "rewrites": True},
 }
 """By format version: the defaults that it had, wherever the next version has others or adds the setting."""
 

@@ -3,7 +3,9 @@ import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
+import pytest
 from rich.console import Console
 
 from indexsearch.support import progress as module
@@ -57,3 +59,28 @@ def test_compiled_code_is_dropped_when_a_constant_of_another_package_changes(tmp
             path.write_text(text)
         digests.add(kernels_digest(tmp_path / str(reach) / "search"))
     assert len(digests) == 2
+
+
+FIRST_SEARCH = """
+import indexsearch
+from indexsearch.search import archive
+from indexsearch.search.objectives import dispatch
+from indexsearch.search.space import moves
+from tests.builders import feature_table
+indexsearch.discover(feature_table(), inner_folds=0, generations=2, jobs=2)
+for kernel in dispatch.climb_each, moves.sample_each, moves.cross_each, moves.mutate_each, archive._offer:
+    print(len(kernel.stats.cache_misses))
+"""
+
+
+@pytest.mark.slow
+def test_a_first_search_compiles_only_its_objective_and_leaves_the_rest_to_a_second_process(tmp_path):
+    compiled_here = subprocess.run(
+        [sys.executable, "-c", FIRST_SEARCH],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert compiled_here.stdout.split() == ["1", "0", "0", "0", "0"]

@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from indexsearch.search.objectives.series import LIMIT, Floats
+from indexsearch.search.objectives.series import LIMIT, Floats, workspace
 from indexsearch.search.space.genome import (
     FORM,
     SIZE,
@@ -70,26 +70,20 @@ def score(genome: Genome, space: Space, data: Any, series: Floats, summary: Floa
     faults = violations(genome, space)
     if faults > 0:
         return UNUSABLE * faults, MAX_OSCILLATION
-    rise, step, jitter = measure(genome, data, series, summary)
+    # A loop, so that the large kernel `measure` is pasted in and compiled only once.
+    is_inverted = False
+    while True:
+        rise, step, jitter = measure(genome, data, series, summary)
+        if is_inverted or not rise < 0:
+            break
+        invert(genome)
+        rise, step, is_inverted = -rise, -step, True
+        if data.terms.smoother < LIMIT:  # Only a limiter treats a rise and a fall differently.
+            break
     if np.isnan(rise):
         return UNUSABLE, MAX_OSCILLATION
-    if rise < 0:
-        invert(genome)
-        rise, step = -rise, -step
-        if data.terms.smoother >= LIMIT:  # A limiter treats a rise and a fall differently.
-            rise, step, jitter = measure(genome, data, series, summary)
     oscillation = jitter / step if step * MAX_OSCILLATION > jitter else MAX_OSCILLATION
     return min(1.0, (1 + rise) / 2), oscillation
-
-
-@tight_kernel
-def score_each(
-    genomes: Genomes, space: Space, data: Any, series: Floats, summary: Floats, scores: NDArray[np.float64]
-) -> None:
-    """Respell each genome, and fill `scores` with what `score` gives for it."""
-    for row in range(len(genomes)):
-        canonicalise(genomes[row], space)
-        scores[row, 0], scores[row, 1] = score(genomes[row], space, data, series, summary)
 
 
 Memory = NDArray[np.void]
@@ -98,9 +92,9 @@ _SLOT = np.dtype([("key", "u8"), ("separation", "f8"), ("oscillation", "f8"), ("
 _SLOT_BITS = 15
 
 
-def blank_memory() -> Memory:
-    """Make an empty `Memory`, for one thread and one scorer."""
-    return np.zeros(1 << _SLOT_BITS, _SLOT)
+def blank_memory(slots: int = 1 << _SLOT_BITS) -> Memory:
+    """Make an empty `Memory`, for one thread and one scorer. With one slot, it never recalls a score."""
+    return np.zeros(slots, _SLOT)
 
 
 @inner_kernel
@@ -120,8 +114,8 @@ def recall_or_score(
 ) -> tuple[float, float, bool]:
     """Return the result of `score`, from `memory` if possible, and whether it had to be computed."""
     key = fingerprint(genome)
-    slot = memory[key >> np.uint64(64 - _SLOT_BITS)]
-    is_new = slot["key"] != key
+    slot = memory[(key >> np.uint64(64 - _SLOT_BITS)) & np.uint64(len(memory) - 1)]
+    is_new = slot["key"] != key or len(memory) == 1
     if is_new:
         slot["separation"], slot["oscillation"] = score(genome, space, data, series, summary)
         slot["key"], slot["falls"] = key, fingerprint(genome) != key
@@ -175,3 +169,14 @@ def climb_each(
                     copy_genome(neighbour, genome)
                     best = merit
     return count
+
+
+def score_each(genomes: Genomes, space: Space, data: Any) -> Scores:
+    """Respell and orient each genome in place, and return its separation and oscillation.
+
+    This is a climb of no steps, because a kernel of its own would take over a second to compile.
+    """
+    scores = np.empty((len(genomes), 2))
+    seeds = np.zeros((len(genomes), 1), dtype=np.uint64)
+    climb_each(genomes, space, data, *workspace(data.terms), blank_memory(1), seeds, genomes, scores)
+    return scores

@@ -126,9 +126,7 @@ class CompiledScorer:
 
     def score(self, genomes: Genomes) -> Scores:
         """Score genomes with the compiled kernel."""
-        scores = np.empty((len(genomes), 2))
-        score_each(genomes, self.space, self._data, *workspace(self._data.terms), scores)
-        return scores
+        return score_each(genomes, self.space, self._data)
 
     def as_written(self, genomes: Genomes) -> Scores:
         """Score genomes without inverting any. A formula that falls gets a separation below 0.5."""
@@ -178,9 +176,7 @@ class CompiledScorer:
 
     def _without_limits(self, genomes: Genomes, data: Any) -> Scores:
         free = self.space._replace(max_channels=0, requirements=0, degrees=0 * self.space.degrees)
-        scores = np.empty((len(genomes), 2))
-        score_each(genomes, free, data, *workspace(data.terms), scores)
-        return scores
+        return score_each(genomes, free, data)
 
     def score_columns(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """Return each column's own separation, whatever the limits, and 1 if it rises or -1 if it falls."""

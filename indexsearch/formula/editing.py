@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -124,6 +125,7 @@ def _weights(expression: Expression, weight: float = 1) -> dict[str, float]:
     return {infix(expression): weight}
 
 
+@lru_cache(maxsize=4096)
 def ranking_key(formula: str) -> Hashable:
     """Return a value that is equal for ratios of sums that put any epochs in the same order.
 

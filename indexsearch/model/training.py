@@ -23,7 +23,7 @@ from indexsearch.model.discriminants import DiscriminantSteps, balanced_accuracy
 from indexsearch.model.scaling import Standardiser, has_value
 from indexsearch.model.selection import by_ranking, stepwise
 from indexsearch.settings.evaluation import EvaluationSettings
-from indexsearch.support.parallel import stop_if_abandoned
+from indexsearch.support.parallel import single_threaded_xgboost, stop_if_abandoned
 
 Labels = NDArray[np.int64]
 
@@ -109,6 +109,7 @@ class Trainer:
         """Whether there are two classes, and any input that varies."""
         return len(np.unique(self._labels)) > 1 and bool(self._rows.any())
 
+    @single_threaded_xgboost()
     def fit(self, classifier: str) -> Trained:
         """Select the inputs, tune the parameters and fit the classifier of this name."""
         selected = self._select(classifier) + self._always
@@ -228,6 +229,7 @@ class RegressionTrainer:
     def _within_recordings(self, values: Array) -> Array:
         return values - pd.DataFrame(values).groupby(self._recordings).transform("mean").to_numpy()
 
+    @single_threaded_xgboost()
     def fit(self, name: str) -> Trained:
         """Fit one of `REGRESSORS`."""
         stop_if_abandoned()

@@ -3,14 +3,16 @@
 import contextlib
 import json
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from indexsearch.errors import InputError, option
 from indexsearch.notes import users_line, work_for
@@ -37,6 +39,19 @@ def single_threaded_blas() -> Iterator[None]:
             _users -= 1
             if not _users:
                 _limits.close()
+
+
+@cache
+def _openmp_libraries() -> ThreadpoolController:
+    """Find the OpenMP libraries that are loaded, which takes longer than a small fit."""
+    return ThreadpoolController().select(user_api="openmp")
+
+
+@contextlib.contextmanager
+def single_threaded_xgboost() -> Iterator[None]:
+    """Keep XGBoost on this thread. Whatever its ``n_jobs``, it would read the labels on every core."""
+    with _openmp_libraries().limit(limits=1) if "xgboost" in sys.modules else contextlib.nullcontext():
+        yield
 
 
 @dataclass(frozen=True)

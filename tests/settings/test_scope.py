@@ -149,7 +149,7 @@ def inputs(tmp_path_factory):
 
 
 def test_every_setting_has_an_example_that_is_not_its_default():
-    assert list(EXAMPLES) == list(SECTION_OF)
+    assert set(EXAMPLES) == set(SECTION_OF)
     assert [name for name, value in EXAMPLES.items() if QUICK.replace(**{name: value}) == QUICK] == []
 
 

@@ -160,6 +160,12 @@ def test_a_day_with_many_hours_of_wake_is_warned_of():
     assert (epochs["alarm"] == (stages != "W")).mean() > 0.95
 
 
+def test_time_that_the_recording_marks_as_an_artefact_is_unknown(night):
+    raw = raw_of(C3=night).set_annotations(mne.Annotations([3000, 6000], [600, 2], ["Artifact", "Artifact"]))
+    row = indexsearch.summarise("sleep", indexsearch.detect("sleep", raw)).iloc[0]
+    assert row[["unknown_time", "total_sleep_time"]].tolist() == pytest.approx([10, 95], abs=0.5)
+
+
 def test_absent_rows_are_treated_as_empty_ones(night):
     table = indexsearch.extract(raw_of(C3=night), epoch=30, overlap=0, highpass=0, lowpass=0)
     table.attrs, is_lost = {}, np.isin(table.index, [0, 1, 2, 3, 50, *range(100, 140)])

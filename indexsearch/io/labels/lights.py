@@ -1,4 +1,4 @@
-"""The time of day of a recording's epochs, and whether the lights were off, as far as its files say."""
+"""What a night's files say about its epochs: the time of day, the lights, and marked artefacts."""
 
 import contextlib
 import re
@@ -24,6 +24,7 @@ from indexsearch.settings.problem import Problem
 CLOCK, LIGHTS_OFF = "clock", "lights_off"
 _OFF = re.compile(r"(?<![a-z])lights?[ _-]?(?:off|out)(?![a-z])", re.IGNORECASE)
 _ON = re.compile(r"(?<![a-z])lights?[ _-]?on(?![a-z])", re.IGNORECASE)
+_ARTEFACT = re.compile(r"(?:eeg[ _-]?)?art[ei]fa[ck]ts?", re.IGNORECASE)
 # A mark of lights off that lasts longer than this covers the time in the dark.
 _LONGEST_MOMENT = 600.0
 
@@ -110,6 +111,30 @@ def with_clock(
                 is_dark[times.index] = (times + step / 2).between(*dark, inclusive="left")
     columns = {CLOCK: clock, LIGHTS_OFF: is_dark}
     return epochs.assign(**{name: column for name, column in columns.items() if column.notna().any()})
+
+
+def marked_artefacts(
+    epochs: pd.DataFrame, source: Any, problem: Problem, ch_names: Sequence[str] | None
+) -> pd.Series:
+    """Mark the epochs whose middle lies in an annotation "Artefact" of the recording's own file.
+
+    A separate hypnogram is not read, so that giving one never changes a detector's calls.
+    """
+    is_marked = pd.Series(False, epochs.index)
+    if not _may_have_recordings(source, problem):
+        return is_marked
+    with without_warnings(), contextlib.suppress(InputError):
+        for recording, signal_file in _headers(source, problem, ch_names):
+            times = epochs["time"][epochs["recording"] == recording.name]
+            if signal_file.cuts or len(times) < 2:
+                continue
+            middles = times + times.diff().median() / 2
+            with contextlib.suppress(InputError):
+                for mark in signal_file.scoring().marks:
+                    if _ARTEFACT.fullmatch(mark.label.strip()):
+                        is_within = middles.between(mark.onset, mark.onset + mark.duration, inclusive="left")
+                        is_marked[middles.index[is_within]] = True
+    return is_marked
 
 
 def seconds_of_day(epochs: pd.DataFrame) -> float:

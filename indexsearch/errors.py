@@ -97,6 +97,13 @@ def is_spelled_as_command() -> bool:
     return _is_command
 
 
+def flag(name: str, value: object = None) -> str:
+    """Spell a setting, with any value, for the command line."""
+    prefix = "--no-" if value is False else "--"
+    word = _OTHER_FLAGS.get(name) or prefix + name.replace("_", "-")
+    return word if value is None or isinstance(value, bool) else f"{word} {shlex.quote(str(value))}"
+
+
 def option(name: str, value: object = None) -> str:
     """Spell a setting, with any value, as its reader would type it.
 
@@ -105,11 +112,9 @@ def option(name: str, value: object = None) -> str:
     """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if not _is_command:
-        return f"`{name}`" if value is None else f"`{name}={value!r}`"
-    prefix = "--no-" if value is False else "--"
-    flag = _OTHER_FLAGS.get(name) or prefix + name.replace("_", "-")
-    return flag if value is None or isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
+    if _is_command:
+        return flag(name, value)
+    return f"`{name}`" if value is None else f"`{name}={value!r}`"
 
 
 @contextlib.contextmanager

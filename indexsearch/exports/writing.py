@@ -10,7 +10,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from indexsearch.errors import InputError
+from indexsearch.errors import InputError, flag
 from indexsearch.exports import labels
 from indexsearch.exports.description import ANY_CHANNEL, Description
 from indexsearch.features.signal import screening
@@ -107,7 +107,7 @@ def _environment() -> Environment:
         labels=labels,
         Stages=Stages,
         LEAST_OVER_BETA=LEAST_OVER_BETA,
-        NO_GAMMA="A filter has removed this signal's gamma. Export the formula without it: --lowpass 30.",
+        NO_GAMMA=f"A filter has removed this signal's gamma. Export again with {flag('lowpass', 30)}.",
     )
     return environment
 

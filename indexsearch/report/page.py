@@ -15,6 +15,7 @@ from markupsafe import Markup, escape
 
 from indexsearch import __version__
 from indexsearch.cohort.losses import count_losses
+from indexsearch.errors import flag
 from indexsearch.evaluation import schema
 from indexsearch.evaluation.digest import asked_variants, lab_by_lab, wins_and_ties
 from indexsearch.formula.index import Index
@@ -67,7 +68,7 @@ def _one_line(text: Markup) -> Markup:
 def _with_code(text: str, run: str) -> Markup:
     """Format the backticks in a message as code, and turn advice to adjust into a command for this run."""
     if code_of(text) == "confounded_group" and (advice := values_of(text).get("advice")):
-        command = f"indexsearch evaluate {run} --adjust {shlex.quote(advice.values['facts'])}"
+        command = f"indexsearch evaluate {run} {flag('adjust', advice.values['facts'])}"
         text = Note("confounded_group", **values_of(text) | {"advice": Note("adjust_by", command=command)})
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 

@@ -78,7 +78,9 @@ def check_loss(evidence: Evidence, check: str, suffix: str, how: Note, artefact:
     detail = Note(
         "score_without", how=how, metric=metric.name, score=other.mean, low=low, high=high, usual=own.mean
     )
-    if lead > 0:
+    if loss.mean <= 0:
+        detail = Note("nothing_lost", scores=detail)
+    elif lead > 0:
         detail = Note("share_remaining", scores=detail, share=max(0, 1 - loss.mean / lead))
     if evidence.beats_chance(name) and loss.mean >= lead * (_CLEAR_LOSS if is_clear else _LARGE_LOSS):
         return Check(check, "failed", Note("mostly_artefact", scores=detail, artefact=artefact))

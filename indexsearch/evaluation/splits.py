@@ -40,7 +40,7 @@ def assign_folds(
     if count < 2:
         raise InputError(
             "Scoring on people left out needs at least 2 people, and there is 1. Add people, or accept an "
-            f"optimistic figure with {option('split', 'mixed-epochs')}."
+            f"optimistic score with {option('split', 'mixed-epochs')}."
         )
     return folds_by_person(people, count if settings.split == "leave-one-out" else settings.folds, seed, deal)
 

@@ -198,7 +198,7 @@ function putInOrder(heading) {
   const valueOf = (cell) => parseFloat(cell.dataset.value ?? cell.textContent.replace("−", "-").replace("never", "Infinity"));
   const compare = (...rows) => {
     const [a, b] = rows.map((row) => row.cells[heading.cellIndex]);
-    if (!a.matches(".figure")) return sign * a.textContent.localeCompare(b.textContent, undefined, { numeric: true });
+    if (!a.matches(".number")) return sign * a.textContent.localeCompare(b.textContent, undefined, { numeric: true });
     return Number.isNaN(valueOf(a)) - Number.isNaN(valueOf(b)) || sign * (valueOf(a) - valueOf(b)) || 0;
   };
   body.append(...[...body.rows].sort(compare));

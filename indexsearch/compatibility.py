@@ -19,6 +19,7 @@ MOVED = {
         "detectors.live": "model.live",
         "detectors.models": "model.stored",
         "detectors.operating_point": "model.operating_point",
+        "discovery.strategies": "search.strategies",
         "evaluation.classifiers.catalogue": "model.classifiers",
         "evaluation.classifiers.multiclass": "evaluation.multiclass",
         "evaluation.detector": "model.detector",
@@ -31,6 +32,17 @@ MOVED = {
         "workflow.inspection": "study.inspection",
         "workflow.run": "study.run",
     }.items()
+}
+# An `IndexProblem` of release 0.3.0 was pickled with a scorer that held these. It now makes its scorer anew.
+_RETIRED = {
+    "goals": "Goals",
+    "objectives.graded": "Rated",
+    "objectives.groups": "Grouped",
+    "objectives.levels": "Levelled",
+    "objectives.series": "LaidOut",
+    "objectives.step": "Sided",
+    "objectives.threshold": "Labelled",
+    "strategies": "_channels",
 }
 _FORMER_PACKAGES = {old.rpartition(".")[0] for old in MOVED}
 
@@ -62,6 +74,19 @@ def public(kind: Class) -> Class:
 
     setattr(kind, "__reduce_ex__", by_name)  # noqa: B010
     return kind
+
+
+class _Discarded:
+    """What an object of a retired class is unpickled as. It keeps nothing."""
+
+    def __new__(cls, *_: Any) -> "_Discarded":
+        return super().__new__(cls)
+
+
+def keep_retired_names() -> None:
+    """Let pickles that hold the names of `_RETIRED` load."""
+    for module, name in _RETIRED.items():
+        setattr(importlib.import_module(f"indexsearch.search.{module}"), name, _Discarded)
 
 
 class _MovedModules:

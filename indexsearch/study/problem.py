@@ -4,15 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
 from indexsearch.cohort.cohort import Cohort
-from indexsearch.compatibility import public
+from indexsearch.compatibility import keep_retired_names, public
 from indexsearch.search.nsga2 import FormulaProblem
+from indexsearch.search.objectives.definitions import Extensions
 from indexsearch.search.procedure import problem_of
 from indexsearch.settings.keywords import Settings
 from indexsearch.settings.problem import Problem
-from indexsearch.settings.scope import (
-    OF_DATA,
-    settings_in,
-)
+from indexsearch.settings.scope import OF_DATA, settings_in
+from indexsearch.settings.search import SearchSettings
 from indexsearch.study.preparing import NARROWING
 from indexsearch.study.study import Study, released_settings
 from indexsearch.support.files import PathLike
@@ -23,6 +22,8 @@ _OF_A_PROBLEM = NARROWING | settings_in(
     "band_forms",
     "scale_free scaling smoother span limit false_alarms margin shrinkage ridge normalise",
 )
+
+keep_retired_names()
 
 
 @public
@@ -74,5 +75,20 @@ class IndexProblem(FormulaProblem):
             source, problem, objective=objective, ch_names=ch_names, jobs=jobs, **given
         )._data.for_search()
         data.warn_of_idle(given, settings_in("search"))
-        formula_problem = problem_of(data.cohort, data.problem.search, data.extensions)
-        super().__init__(formula_problem.scorer, formula_problem.cohort, formula_problem.settings)
+        self._own_objectives = data.extensions.objectives
+        made = self._made_for(data.cohort, data.problem.search)
+        super().__init__(made.scorer, made.cohort, made.settings)
+
+    def _made_for(self, cohort: Cohort, settings: SearchSettings) -> FormulaProblem:
+        return problem_of(cohort, settings, Extensions(self._own_objectives))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the scorer, whose working arrays change between releases."""
+        return {name: value for name, value in super().__getstate__().items() if name != "scorer"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Make the scorer again. Release 0.3.0 stored it, with the user's objectives inside."""
+        earlier = getattr(state.pop("scorer", None), "_of_values", {})
+        self._own_objectives = {name: objective for name, (objective, _) in earlier.items()}
+        self.__dict__.update(state)
+        self.scorer = self._made_for(self.cohort, self.settings).scorer

@@ -101,3 +101,10 @@ def test_pickled_results_can_be_read_and_used(pickled, tmp_path):
     run = pickled["run"]
     assert indexsearch.fit_detector(TABLE, run.front.best).index.formula == run.front.best.formula
     assert run.cohort.notes == Run.open(SAMPLES / "groups-run").cohort.notes
+
+
+def test_a_pickled_pymoo_problem_gives_the_same_objectives_and_can_be_pickled_again():
+    for problem, genomes, objectives in pickle.loads((SAMPLES / "problems.pickle").read_bytes()).values():
+        is_allowed = (objectives < 1e6).all(axis=1)
+        for each in (problem, pickle.loads(pickle.dumps(problem))):
+            np.testing.assert_allclose(each.evaluate(genomes)[is_allowed], objectives[is_allowed], rtol=1e-4)

@@ -74,7 +74,7 @@ def feature_ranking(study: Study, cohort: Cohort) -> pd.DataFrame:
 
 
 def turning_points(found: Classification, cohort: Cohort, tolerance: float) -> pd.Series:
-    """Give the shares of transitions at which the majority vote of each 10 s turns early, on time or late."""
+    """Return the shares of transitions at which the majority of each 10 s turns early, on time or late."""
     rows = []
     for own in continuous_fragments(cohort):
         middles = (own["offset"] // TURNING_STEP + 0.5) * TURNING_STEP

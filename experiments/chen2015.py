@@ -24,7 +24,7 @@ def in_sub_bands(features: Iterable[str], sfreq: float) -> list[str]:
 
 
 def feature_sets(sfreq: float, has_eog: bool) -> dict[str, list[str]]:
-    """Give the spectral baseline, and each family on the whole signal, on sub-bands and with blinks."""
+    """Return the spectral baseline, and each family on the whole signal, on sub-bands and with blinks."""
     sets = {"FFT": [*SPECTRAL, *(["rel_gamma"] if GAMMA[1] <= sfreq / 2 else [])]}
     families = {name: [feature] for name, feature in FAMILIES.items()} | {FUSION: list(FAMILIES.values())}
     for name, features in families.items():
@@ -36,12 +36,12 @@ def feature_sets(sfreq: float, has_eog: bool) -> dict[str, list[str]]:
 
 
 def scores_of(evaluation: Evaluation) -> pd.DataFrame:
-    """Give the paper's figures for each method and classifier."""
+    """Return the paper's metrics for each method and classifier."""
     table = evaluation.summary.merge(evaluation.fit_times, on=ROW).rename(
         columns={"balanced_accuracy_low": "low", "balanced_accuracy_high": "high"}
     )
-    figures = ["sensitivity", "specificity", "accuracy", "balanced_accuracy", "low", "high", "auc"]
-    return table[[*ROW, *figures, "fit_seconds", "people", "caveat"]]
+    metrics = ["sensitivity", "specificity", "accuracy", "balanced_accuracy", "low", "high", "auc"]
+    return table[[*ROW, *metrics, "fit_seconds", "people", "caveat"]]
 
 
 def roc_panels(evaluation: Evaluation, classifier: str) -> dict[str, dict[str, pd.DataFrame]]:

@@ -89,6 +89,6 @@ def evaluated(source: Any, scoring: dict[str, Any] | None = None, **settings: An
 
 
 def mean_terms(evaluation: indexsearch.Evaluation) -> float:
-    """Give the mean size of the folds' own formulas."""
+    """Return the mean size of the folds' own formulas."""
     formulas = evaluation.folds.query("method == 'discovered' and classifier == 'none'")["inputs"]
     return float(pd.Series([indexsearch.Index(formula).terms for formula in formulas]).mean())

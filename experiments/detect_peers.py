@@ -57,7 +57,7 @@ PEERS = {"FasterRisk": faster_risk, "abess": abess, "Operon": operon}
 def peer_figures(
     cohort: indexsearch.Cohort, fold_of: pd.Series, fit: Callable[..., Flagger]
 ) -> tuple[float, float]:
-    """Give a peer's held-out balanced accuracy, and the mean CPU seconds of one fit."""
+    """Return a peer's held-out balanced accuracy, and the mean CPU seconds of one fit."""
     logs = np.log(cohort.features.where(cohort.features > 0)).dropna()
     epochs, flags, seconds = cohort.epochs.loc[logs.index], pd.Series(np.nan, logs.index), []
     weights = epochs["state"].map(WEIGHTS).fillna(0) / epochs.groupby(["subject", "state"])["time"].transform(
@@ -78,7 +78,7 @@ def peer_figures(
 
 
 def search_cost(file: Path, copies: int = 1, **settings: Any) -> tuple[float, float]:
-    """Give the CPU seconds and the peak megabytes of one search from a table, with compiled kernels."""
+    """Return the CPU seconds and the peak megabytes of one search from a table, with compiled kernels."""
     table = (pd.read_csv if file.suffix == ".csv" else pd.read_parquet)(file)
     indexsearch.discover(table[table.index % 20 == 0], problem="detect", inner_folds=0, generations=1)
     table = pd.concat(
@@ -90,7 +90,7 @@ def search_cost(file: Path, copies: int = 1, **settings: Any) -> tuple[float, fl
 
 
 def beside_peers(data: Path) -> Iterator[list[Any]]:
-    """Give each cohort a row of accuracies, and one of seconds."""
+    """Return a row of accuracies and a row of seconds for each cohort."""
     for name, file in NIGHTS.items():
         bare = {"problem": "detect", "classifiers": (), "references": False}
         ours, plain = (evaluated(data / file, smoother=smoother, **bare) for smoother in ("auto", "none"))

@@ -52,7 +52,7 @@ SEARCH = {
 
 @cache
 def problem_of(design: str) -> indexsearch.Problem:
-    """Give a design's own problem, with a small search and no rivals."""
+    """Return a design's own problem, with a small search and no baselines."""
     target = "target" if design == "graded" else None
     return indexsearch.load_problem(design, classifiers=(), references=False, target=target, **SEARCH)
 

@@ -42,13 +42,13 @@ class Epochs(NamedTuple):
 
 
 def state_epochs(study: Study, **settings: Any) -> Epochs:
-    """Give the epochs of the input's two states."""
+    """Return the epochs of the input's two states."""
     cohort = study.cohort(**settings)
     return Epochs(cohort.features, states_of(cohort), cohort.epochs["subject"])
 
 
 def closure_epochs(study: Study, folder: Path, **settings: Any) -> Epochs:
-    """Give the epochs of the four classes, from FOLDER/RECORDING.csv."""
+    """Return the epochs of the four classes, from FOLDER/RECORDING.csv."""
     problem, parts = study.problem.replace(**settings), []
     for each in study.recordings:
         events = closures.read_closures(folder / f"{each['recording']}.csv")
@@ -99,7 +99,7 @@ def compare_classes(study: Study, name: str, epochs: Epochs) -> None:
 
 
 def summary_row(model: str, task: str, found: Classification) -> dict[str, Any]:
-    """Give the figures of all predictions pooled, as the thesis does, and the mean accuracy of a person."""
+    """Return the metrics of all predictions pooled, as the thesis does, and the mean accuracy of a person."""
     by_person = found.subjects["accuracy"]
     low, high = bootstrap_interval(by_person)
     return {
@@ -115,7 +115,7 @@ def summary_row(model: str, task: str, found: Classification) -> dict[str, Any]:
 
 
 def write_details(study: Study, found: Classification, order: list[str]) -> None:
-    """Write the last forest's confusion, its figures by class and the features that its folds kept."""
+    """Write the last forest's confusion, its metrics by class and the features that its folds kept."""
     results, counts = study.results, found.confusion.loc[order, order]
     results.table("confusion", "true class down, predicted across", counts.reset_index())
     results.plot("confusion", "Forest on all features of the regions", plots.confusion(counts))

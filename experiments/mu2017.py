@@ -19,7 +19,7 @@ KEYS = ["validation", "features", "kernel"]
 
 
 def electrodes(cohort: Cohort, sets: dict[str, Sequence[str]]) -> pd.DataFrame:
-    """Give each electrode's Fisher distance within a person, averaged over people, best first."""
+    """Return each electrode's Fisher distance within a person, averaged over people, best first."""
     people = [own for _, own in cohort.epochs.groupby("subject")]
     distances = {}
     for name, features in sets.items():

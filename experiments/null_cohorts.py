@@ -11,7 +11,7 @@ STEP_SECONDS = 10.0
 
 
 def _slow(random: np.random.Generator, epochs: int) -> np.ndarray:
-    """Give a series of unit variance in which neighbours correlate at 0.9."""
+    """Return a series of unit variance in which neighbours correlate at 0.9."""
     return lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], random.normal(size=epochs + 50))[50:]
 
 

@@ -1,4 +1,4 @@
-"""The `step` objectives of 0/1 ratios in batched NumPy, with no ridge: the rival of the kernel."""
+"""The `step` objectives of 0/1 ratios in batched NumPy, with no ridge, to time the kernel against."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class NumpyObjective:
         self.shrinkage = indexsearch.load_problem().search.shrinkage
 
     def __call__(self, slots: np.ndarray) -> np.ndarray:
-        """Give separation, oscillation and terms. A ratio with an empty side gets the worst of each."""
+        """Return separation, oscillation and terms. A ratio with an empty side gets the worst of each."""
         chosen = np.zeros((2, len(slots), len(self.columns) + 1), dtype=np.float32)
         chosen[(slots < 0).astype(int), np.arange(len(slots))[:, None], np.abs(slots)] = 1
         chosen = chosen[:, :, 1:]

@@ -21,7 +21,7 @@ KEYS = ["subject", "recording"]
 
 
 def two_labs(data: Path) -> dict[str, pd.DataFrame]:
-    """Give both cohorts with the same ten columns."""
+    """Return both cohorts with the same ten columns."""
     hmc = indexsearch.extract(data / NIGHTS["HMC"], rename=SITES, channels=list(SITES.values()))
     return {"HMC": hmc, "Sleep-EDF": indexsearch.extract(data / TWO_CHANNEL)}
 
@@ -34,7 +34,7 @@ def detector_of(table: pd.DataFrame, fitted_with: str | None = None, **settings:
 
 
 def flagged(epochs: pd.DataFrame) -> pd.DataFrame:
-    """Give each person's share flagged of each state, and their balanced accuracy."""
+    """Return each person's share flagged of each state, and their balanced accuracy."""
     known = epochs.dropna(subset="probability")
     shares = (known["probability"] > 0.5).groupby([known["subject"], known["state"]]).mean().unstack()
     return shares.assign(accuracy=(1 - shares["W"] + shares.get("N1", np.nan)) / 2)

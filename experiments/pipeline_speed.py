@@ -19,7 +19,7 @@ FUSED_INDEX = "theta@F3 * theta@F4 * fuzzy_entropy@C3 / (higuchi@C4 * alpha@O1 *
 
 
 def index_of(formula: str, causal: bool = False) -> indexsearch.Index:
-    """Give a formula the default settings."""
+    """Return a formula as an index with the default settings."""
     return indexsearch.Index(formula, indexsearch.load_problem(causal=causal).extraction)
 
 

@@ -11,7 +11,7 @@ PUBLISHED = {"problem": "stancin2021", "split": "people", "references": False, "
 
 
 def rows(data: Path) -> Iterator[list[Any]]:
-    """Give the mean size and the held-out index AUC, without that pruning and with it."""
+    """Return the mean size and the held-out index AUC, without that pruning and with it."""
     file, settings = DEVELOPMENT[arithmetic := "Arithmetic, six channels"]
     cohorts = {arithmetic: (data / file, settings), "Simulated, 16 people": (simulated_table(), {})}
     for name, (source, own) in cohorts.items():

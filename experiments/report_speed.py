@@ -29,7 +29,7 @@ PAINTED = "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 def random_table(
     people: int, rng: np.random.Generator, epochs: int = EPOCHS_A_SIDE, step: float = 2.5
 ) -> pd.DataFrame:
-    """Give each person one fragment, in which every column steps a little."""
+    """Simulate one fragment for each person, in which every column steps a little."""
     side = np.tile(np.repeat([0, 1], epochs), people)
     logs = rng.normal(size=(len(side), len(COLUMNS))) + np.outer(side, rng.normal(0, 0.3, len(COLUMNS)))
     return pd.DataFrame(np.exp(logs), columns=COLUMNS).assign(
@@ -83,7 +83,7 @@ def detect_run(folder: Path) -> indexsearch.Run:
 
 
 def measure(browser: Browser, name: str, run: indexsearch.Run) -> str:
-    """Give one row of the table."""
+    """Return one row of the table."""
     writing = seconds(lambda: indexsearch.write_report(run), time.process_time)
     report = run.folder / "report.html"
     opening, selecting = np.min([in_browser(browser, report) for _ in range(REPEATS)], axis=0)

@@ -14,7 +14,7 @@ import indexsearch
 
 
 def search(people: int) -> tuple[float, float]:
-    """Give the seconds and peak MB of `indexsearch search` on people of the paper's size."""
+    """Return the seconds and peak MB of `indexsearch search` on people of the paper's size."""
     with tempfile.TemporaryDirectory() as folder:
         manifest = indexsearch.simulate.simulate_cohort(Path(folder, "cohort"), people, seconds=750)
         command = [sys.executable, "-m", "indexsearch", "search", manifest, "-o", Path(folder, "run")]

@@ -24,7 +24,7 @@ def widened(table: pd.DataFrame, times: int) -> pd.DataFrame:
 
 
 def search(table: pd.DataFrame) -> tuple[float, float]:
-    """Give the seconds and peak MB of a search in a process of its own, with the kernels loaded first."""
+    """Return the seconds and peak MB of a search in a process of its own, with the kernels loaded first."""
     few = table[table["subject"].isin(table["subject"].unique()[:3])]
     indexsearch.discover(few, generations=2)
     began = time.perf_counter()

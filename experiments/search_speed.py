@@ -24,8 +24,8 @@ from threadpoolctl import threadpool_limits
 import indexsearch
 
 SETTINGS = {"ridge": 0, "jobs": 1}
-SEEDS, GOAL, RIVAL_SECONDS = range(5), 0.99, 20
-Rival = Callable[[NumpyObjective, int], Iterator[np.ndarray]]
+SEEDS, GOAL, MOST_SECONDS = range(5), 0.99, 20
+Optimiser = Callable[[NumpyObjective, int], Iterator[np.ndarray]]
 
 
 def cpu_seconds(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -67,10 +67,12 @@ def stock_optuna(objective: NumpyObjective, seed: int) -> Iterator[np.ndarray]:
         yield scores
 
 
-def race(rival: Rival, objective: NumpyObjective, exact: np.ndarray, seed: int) -> tuple[float, float]:
-    """Give a rival's seconds and share of the hypervolume when it stops. It gets an archive for free."""
-    generations, archive, seconds, share = rival(objective, seed), np.empty((0, 3)), 0.0, 0.0
-    while seconds < RIVAL_SECONDS and share < GOAL:
+def race(
+    optimiser: Optimiser, objective: NumpyObjective, exact: np.ndarray, seed: int
+) -> tuple[float, float]:
+    """Return an optimiser's seconds and share of the hypervolume when it stops. Its archive is not timed."""
+    generations, archive, seconds, share = optimiser(objective, seed), np.empty((0, 3)), 0.0, 0.0
+    while seconds < MOST_SECONDS and share < GOAL:
         spent, scores = cpu_seconds(lambda: next(generations))
         archive = np.unique(np.vstack([archive, scores]), axis=0)
         archive = archive[find_non_dominated(archive * [-1, 1, 1])]
@@ -94,7 +96,7 @@ class Stopwatch(logging.Handler):
 
 
 def our_seconds(table: pd.DataFrame, settings: dict[str, Any], exact: np.ndarray, seed: int) -> float:
-    """Give the time to the goal. As for the rivals, reading and laying out the data is left out."""
+    """Return the time to the goal. As for the others, reading and arranging the data is left out."""
     watch = Stopwatch()
     for generations in range(1, 100):
         found = points(table, generations=generations, patience=0, seed=seed, **settings)
@@ -120,7 +122,7 @@ def numpy_microseconds(objective: NumpyObjective) -> float:
 
 
 def compare(name: str, table: pd.DataFrame, settings: dict[str, Any]) -> tuple[list[Any], list[Any]]:
-    """Give one cohort's rows of the two tables. The kernel's time is that of a whole exact search."""
+    """Return one cohort's rows of the two tables. The kernel's time is that of a whole exact search."""
     settings, objective = {**settings, **SETTINGS}, NumpyObjective(indexsearch.load_cohort(table, **settings))
     indexsearch.discover(table, method="exact", inner_folds=0, **{**PAPER_SPACE, "max_terms": 2}, **settings)
     seconds, front = cpu_seconds(
@@ -137,10 +139,10 @@ def compare(name: str, table: pd.DataFrame, settings: dict[str, Any]) -> tuple[l
     np.testing.assert_allclose(objective(np.array([slots]))[0], exact[front.chosen], rtol=1e-4)
     ours = np.median([our_seconds(table, settings, exact, seed) for seed in SEEDS])
     race_row = [name, f"{ours:.3f} s"]
-    for rival in (stock_pymoo, stock_optuna):
+    for optimiser in (stock_pymoo, stock_optuna):
         seconds, share = sorted(
-            (race(rival, objective, exact, seed) for seed in SEEDS),
-            key=lambda r: (min(r[0], RIVAL_SECONDS), -r[1]),
+            (race(optimiser, objective, exact, seed) for seed in SEEDS),
+            key=lambda r: (min(r[0], MOST_SECONDS), -r[1]),
         )[len(SEEDS) // 2]
         arrived = f"{seconds:.2f} s ({seconds / ours:.0f}×)"
         race_row.append(arrived if share >= GOAL else f"{share:.1%} after {arrived}")

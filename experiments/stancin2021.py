@@ -27,7 +27,7 @@ def search(study: Study, name: str, **settings: object) -> Run:
 
 
 def published_indices(run: Run) -> dict[str, Index]:
-    """Give the paper's two indices, behind the run's limiter, if the run has their columns."""
+    """Return the paper's two indices, behind the run's limiter, if the run has their columns."""
     settings, indices = run.problem.search, {}
     for name in PUBLISHED:
         index = Index.named(name)
@@ -43,13 +43,13 @@ def of_the_paper(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def wilcoxon_tests(evaluation: Evaluation) -> pd.DataFrame:
-    """Give each test its verdict, with Bonferroni's correction over all people and indices."""
+    """Add a verdict to each test, with Bonferroni's correction over all people and indices."""
     tests = of_the_paper(evaluation.epoch_tests)[["method", "subject", "pairs", "wilcoxon_p", "caveat"]]
     return tests.assign(significant=tests["wilcoxon_p"] * tests["wilcoxon_p"].count() < SIGNIFICANCE)
 
 
 def write_evaluation(study: Study, name: str, title: str, evaluation: Evaluation) -> None:
-    """Write the paper's tables of one evaluation: a summary, the classifiers, and each person's figures."""
+    """Write the paper's tables of one evaluation: a summary, the classifiers, and each person's metrics."""
     results, tests = study.results, wilcoxon_tests(evaluation)
     scores = of_the_paper(evaluation.summary).merge(evaluation.fit_times, on=ROW, how="left")
     classified = scores[scores["classifier"] != "none"]
@@ -60,8 +60,8 @@ def write_evaluation(study: Study, name: str, title: str, evaluation: Evaluation
     )
     title = "; ".join(filter(None, [title, evaluation.design, evaluation.caveat]))
     results.table(name, f"accuracy by classifier. {title}", summary.reset_index())
-    figures = classified[[*ROW, "accuracy", "precision", "fit_seconds", "caveat"]]
-    results.table(f"{name}_classifiers", title, figures, printed=0)
+    metrics = classified[[*ROW, "accuracy", "precision", "fit_seconds", "caveat"]]
+    results.table(f"{name}_classifiers", title, metrics, printed=0)
     subjects = of_the_paper(evaluation.subjects)[[*ROW, "subject", "auc", "accuracy", "precision", "caveat"]]
     results.table(f"{name}_subjects", title, subjects, printed=0)
     results.table(f"{name}_wilcoxon", title, tests, printed=0)

@@ -67,8 +67,8 @@ def arithmetic(manifest: Path) -> People:
     return people
 
 
-def figures(detector: indexsearch.Detector, people: People) -> list[tuple[float, float]]:
-    """Give each person's index AUC, and their balanced accuracy at the detector's fixed threshold."""
+def scores_of(detector: indexsearch.Detector, people: People) -> list[tuple[float, float]]:
+    """Return each person's index AUC, and their balanced accuracy at the detector's fixed threshold."""
     epochs = indexsearch.detect(detector, people, jobs=1).dropna()
     epochs = epochs[epochs["state"].isin(detector.states)]
     epochs = epochs.assign(truth=epochs["state"] == detector.states[1])
@@ -98,7 +98,7 @@ def report(title: str, people: People, states: str) -> None:
             rng = np.random.default_rng(fold)
             changed = {name: [apply(raw.copy(), rng) for raw in people[name]] for name in held}
             for search, detector in detectors.items():
-                scores.setdefault((change, search), []).extend(figures(detector, changed))
+                scores.setdefault((change, search), []).extend(scores_of(detector, changed))
     print_table(
         ["Change", *SEARCHES],
         (

@@ -28,7 +28,7 @@ def read_closures(path: Path) -> pd.DataFrame:
 
 
 def cut_classes(closures: pd.DataFrame, baseline: tuple[float, float], epoch: float) -> pd.DataFrame:
-    """Give the ``time`` at which each epoch starts, and its class as ``state``.
+    """Return the ``time`` at which each epoch starts, and its class as ``state``.
 
     A closure gives an epoch if one fits in it after `SETTLING`, and a microsleep also gives the epoch before
     it if the eyes were open then. The baseline has as many epochs as there are microsleeps, taken in order

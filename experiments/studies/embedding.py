@@ -29,7 +29,7 @@ def embedding_dimension(epoch: NDArray[np.float64]) -> float:
 
 
 def embedding_table(study: Study) -> pd.DataFrame:
-    """Give the quartiles of both choices over each person's epochs nearest to their first transition."""
+    """Return the quartiles of both choices over each person's epochs nearest to their first transition."""
     near = 6 * study.problem.extraction.epoch
     with warnings.catch_warnings():
         # Nearly every epoch of a few seconds warns that it is too short to show its dimension.

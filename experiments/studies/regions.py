@@ -51,7 +51,7 @@ class Sites:
         return cls(regions or {"scalp": channels}, [name for name in HEADSET if name in channels])
 
     def settings(self, problem: Any) -> dict[str, Any]:
-        """Give the settings that add these sites, and the rest of the thesis's features, to its problem."""
+        """Return the settings that add these sites, and the rest of the thesis's features, to its problem."""
         pairs = ["~".join(pair) for pair in combinations(self.headset, 2)]
         features = [*problem.extraction.features, *OF_SUB_BANDS, *(COHERENCES if pairs else ())]
         return {

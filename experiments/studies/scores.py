@@ -1,4 +1,4 @@
-"""Two-state figures for each person, and their means."""
+"""Two-state metrics for each person, and their means."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +8,7 @@ from indexsearch import Cohort
 from indexsearch.evaluation import Classification, bootstrap_interval, class_metrics, mean_metrics
 
 LEFT_OUT = "people left out"
-FIGURES = ["accuracy", "sensitivity", "specificity", "f1", "mcc"]
+METRICS = ["accuracy", "sensitivity", "specificity", "f1", "mcc"]
 
 
 def columns_of(table: pd.DataFrame, features: Iterable[str]) -> list[str]:
@@ -23,19 +23,19 @@ def states_of(cohort: Cohort) -> pd.Series:
 
 
 def person_scores(found: Classification) -> pd.DataFrame:
-    """Give each ``subject`` their `FIGURES`, from predictions of the sides 0 and 1."""
+    """Return the `METRICS` of each ``subject``, from predictions of the states 0 and 1."""
     rows = []
     for subject, own in found.predictions.groupby("subject"):
         counts = pd.crosstab(own["true"], own["predicted"]).reindex(
             index=[0, 1], columns=[0, 1], fill_value=0
         )
         rows.append({"subject": subject, **mean_metrics(counts), **class_metrics(counts).loc[1]})
-    return pd.DataFrame(rows)[["subject", *FIGURES]]
+    return pd.DataFrame(rows)[["subject", *METRICS]]
 
 
 def mean_scores(by_person: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """Average `FIGURES` over people, with the accuracy's 95% interval as ``low`` and ``high``."""
+    """Average `METRICS` over people, with the accuracy's 95% interval as ``low`` and ``high``."""
     grouped = by_person.groupby(list(keys), sort=False)
-    means = grouped[FIGURES].mean()
+    means = grouped[METRICS].mean()
     means[["low", "high"]] = [bootstrap_interval(accuracies) for _, accuracies in grouped["accuracy"]]
     return means.assign(people=grouped.size()).reset_index()

@@ -54,7 +54,7 @@ def detector_of(design, step):
 
 
 def damaged(rows, is_other, random):
-    """Give other people's rows wild values, lost times and repeated times."""
+    """Damage other people's rows with wild values, lost times and repeated times."""
     columns, chosen = list(rows.filter(like="@")), is_other & (random.random(len(rows)) < 0.1)
     times = rows["time"].mask(chosen, random.choice([np.nan, 0.0], len(rows)))
     return rows.assign(

@@ -105,8 +105,8 @@ def test_with_one_lab_the_option_is_a_rival_and_a_failed_threshold_is_named(tmp_
     quiet = nights_table(gap=2)
     indexsearch.discover(quiet, output=tmp_path, problem="detect", **QUICK_SEARCH)
     assert Run.open(tmp_path).problem.evaluation.normalise == "none"
-    rival = evaluate(tmp_path, folds=2, **INDEX_ONLY).score("discovered (normalise recording)")
-    assert rival == evaluate(tmp_path, folds=2, normalise="recording", **INDEX_ONLY).score()
+    baseline = evaluate(tmp_path, folds=2, **INDEX_ONLY).score("discovered (normalise recording)")
+    assert baseline == evaluate(tmp_path, folds=2, normalise="recording", **INDEX_ONLY).score()
     other = nights_table(gap=2, seed=1, name="new")
     assert "what failed" not in str(evaluate(tmp_path, test=other, **INDEX_ONLY))
     other[["theta@F3", "delta@F3"]] *= 1000

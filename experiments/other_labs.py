@@ -92,7 +92,7 @@ def is_doubted(detector: indexsearch.Detector, night: pd.DataFrame) -> bool:
     """Tell whether the guard warns."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         detector.probabilities(night)
-    return any("--calibrate-on" in str(each.message) for each in caught)
+    return any(getattr(each.message, "code", None) == "doubtful_level" for each in caught)
 
 
 def guarded(labs: dict[str, pd.DataFrame]) -> Iterator[list[Any]]:

@@ -21,7 +21,9 @@ def share_of_hypervolume(found: np.ndarray, exact: np.ndarray) -> float:
     """Compare rows of `OBJECTIVES`, scaled by the exact front's ranges, with the reference point at 1.1."""
     found, exact = found * [-1, 1, 1], exact * [-1, 1, 1]
     volume = HV(ref_point=np.full(3, 1.1))
-    ours, true = (volume((points - exact.min(axis=0)) / np.ptp(exact, axis=0)) for points in (found, exact))
+    ranges = np.ptp(exact, axis=0)
+    ranges[ranges == 0] = 1  # as in a front of one formula
+    ours, true = (volume((points - exact.min(axis=0)) / ranges) for points in (found, exact))
     return ours / true
 
 

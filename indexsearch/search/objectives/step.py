@@ -66,13 +66,14 @@ class StepData(NamedTuple):
 
 def searchable(cohort: Cohort, logs: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Mark the epochs that have every term, in fragments with two or more such epochs in each state."""
-    is_whole = pd.Series(np.isfinite(logs).all(axis=1))
-    fragment, is_after = cohort.epochs["fragment"], cohort.sides == 1
-    before, after = ((is_whole & side).groupby(fragment).transform("sum") for side in (~is_after, is_after))
-    keep = (is_whole & (before > 1) & (after > 1)).to_numpy()
+    is_whole = np.isfinite(logs).all(axis=1)
+    fragment = pd.factorize(cohort.epochs["fragment"])[0]
+    is_after = cohort.sides == 1
+    before, after = (np.bincount(fragment, is_whole & state) for state in (~is_after, is_after))
+    keep = is_whole & (np.minimum(before, after) > 1)[fragment]
     if not keep.any():
         raise InputError(
-            "No fragment has two epochs a side with every feature defined. Choose other "
+            "No fragment has two epochs of each state with every feature defined. Choose other "
             f"{option('features')}."
         )
     return keep

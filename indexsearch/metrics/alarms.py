@@ -41,24 +41,26 @@ class AlarmRates:
         self._count = len(cohort.people)
         self._labs = lab_of(cohort)
         self._first_people, self._second_people = people[first], people[second]
+        self._second_epochs = self._totals(self._second_people)
+        self._first_seconds = self._totals(self._first_people, self._steps)
         self.levels = levels
         """For each row, the level that a threshold must be below for the alarm to be on."""
 
-    def _shares(self, flags: Flags | Scores, people: NDArray[np.int64]) -> pd.Series:
-        counts = pd.Series(np.bincount(people, minlength=self._count))
-        return np.bincount(people, flags, self._count) / counts.where(counts > 0)
+    def _totals(self, people: NDArray[np.int64], amounts: Scores | None = None) -> Scores:
+        """Count each person's rows, or add up their `amounts`. A person without rows gets NaN."""
+        totals = np.bincount(people, amounts, self._count)
+        return np.where(totals > 0, totals, np.nan)
 
     def sensitivities(self, threshold: float) -> pd.Series:
         """Return the share of each person's epochs of the second state in which the alarm is on."""
-        return self._shares(self._second > threshold, self._second_people)
+        flagged = np.bincount(self._second_people, self._second > threshold, self._count)
+        return pd.Series(flagged / self._second_epochs)
 
     def false_alarms(self, threshold: float) -> pd.Series:
         """Return each person's number of alarms per hour of the first state."""
         lengths = run_lengths(self._first > threshold, self._stretch_starts)
         is_raised = (lengths > 0) & ((lengths - 1) % self._repeats == 0)
-        return (
-            self._shares(is_raised, self._first_people) * 3600 / self._shares(self._steps, self._first_people)
-        )
+        return pd.Series(np.bincount(self._first_people, is_raised, self._count) * 3600 / self._first_seconds)
 
     def highest_with(self, sensitivity: float) -> float | None:
         """Return the highest threshold that reaches this sensitivity, or None if none does."""

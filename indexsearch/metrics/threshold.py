@@ -22,7 +22,13 @@ def s_curve(decision_values: Array) -> tuple[Array, Array]:
     x = np.clip(decision_values / REACH, -1, 1)
     square = x * x
     rest = 1 - square
-    return x * (((-5 * square + 21) * square - 35) * square + 35) / 16, rest * rest * rest
+    # Horner's rule for x (35 - 35x² + 21x⁴ - 5x⁶) / 16. It works in place, since fits spend their time here.
+    curve = -5 / 16 * square
+    for coefficient, factor in ((21 / 16, square), (-35 / 16, square), (35 / 16, x)):
+        curve += coefficient
+        curve *= factor
+    rest *= rest * rest
+    return curve, rest
 
 
 class Fit(NamedTuple):
@@ -56,9 +62,9 @@ def fit_curve(
     damping = 1.0
     regularised = penalty + 1e-9 * np.eye(len(start))
     for _ in range(steps if bent else 1):
-        weighted = rows.T * (weights * best.slopes)
-        gradient = weighted @ best.errors - penalty @ best.coefficients
-        step = np.linalg.solve((weighted * best.slopes) @ rows + regularised, gradient)
+        weighted_slopes = weights * best.slopes
+        gradient = (weighted_slopes * best.errors) @ rows - penalty @ best.coefficients
+        step = np.linalg.solve((rows.T * (weighted_slopes * best.slopes)) @ rows + regularised, gradient)
         if damping * (step @ gradient) < _NO_GAIN:
             break
         tried = at(best.coefficients + damping * step)

@@ -54,7 +54,7 @@ def operon(rows: np.ndarray, is_asleep: np.ndarray) -> Flagger:
 PEERS = {"FasterRisk": faster_risk, "abess": abess, "Operon": operon}
 
 
-def peer_figures(
+def peer_results(
     cohort: indexsearch.Cohort, fold_of: pd.Series, fit: Callable[..., Flagger]
 ) -> tuple[float, float]:
     """Return a peer's held-out balanced accuracy, and the mean CPU seconds of one fit."""
@@ -100,7 +100,7 @@ def beside_peers(data: Path) -> Iterator[list[Any]]:
         )
         with threadpool_limits(1):
             accuracies, seconds = zip(
-                *(peer_figures(cohort, fold_of, fit) for fit in PEERS.values()), strict=True
+                *(peer_results(cohort, fold_of, fit) for fit in PEERS.values()), strict=True
             )
         yield [name, ours.score(), plain.score(), *accuracies]
         one, whole = (search_cost(data / file, inner_folds=folds)[0] for folds in (0, 5))

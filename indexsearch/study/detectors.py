@@ -222,7 +222,7 @@ def _as_fitted(index: Index, cohort: Cohort) -> Index:
         return replace(index, extraction=None)
 
 
-_SCORING = ("states", "hold", "seed", "labs")
+_SCORING = ("states", "hold", "labs")
 
 
 def as_saved_detector(given: Any) -> Detector | None:
@@ -314,6 +314,10 @@ def evaluate_detector(
     """
     if test is None:
         raise InputError(f"A detector is scored on people of your own. Give them with {option('test')}.")
+    # Nothing here is random. Earlier releases accepted a seed, so it is not refused.
+    if reading.get("seed") is not None:
+        warn("no_effect", setting="seed", job="evaluate")
+    reading = {name: value for name, value in reading.items() if name != "seed"}
     refused |= {
         name: value for name, value in reading.items() if name in EVERY_SETTING - OF_FEATURES - set(_SCORING)
     }

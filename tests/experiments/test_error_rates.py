@@ -19,10 +19,10 @@ def test_a_search_of_noise_seldom_finds_anything(design):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("design", "people", "effect", "least"), [("groups", 48, 0.85, 0.75), ("step", 24, 0.5, 0.8)]
+    ("design", "people", "effect", "least"), [("groups", 48, 0.75, 0.75), ("step", 24, 0.65, 0.8)]
 )
 def test_a_real_effect_is_mostly_found_and_its_interval_holds_the_truth(design, people, effect, least):
-    found = power(design, people, effect, 50, epochs=20)
+    found = power(design, people, effect, 100, epochs=20)
     assert found["True score"] < 0.82
     assert found["Power"] >= least
     assert found["Coverage"] >= 0.9

@@ -57,8 +57,8 @@ NOT_TRIED = {
     "fit_detector": {"false_alarms"},
     # These are looked at only with several labs, and with epochs before a fragment.
     "load_cohort": {"scale_free", "sham"},
-    # The estimator gives its table no column that looks like a label.
-    "IndexSearch": {"leave_out_labels"},
+    # The estimator gives its table no column that looks like a label, and keeps a rate for later trials.
+    "IndexSearch": {"leave_out_labels", "sfreq"},
 }
 OTHER_SIGNALS = {"eog", "ecg", "ppg"}
 """They name the channel of features that the examples do not compute."""

@@ -1,7 +1,9 @@
 """Files of format version 4, from the simulated table of 0.1.0, beside the numbers that they then gave."""
 
+import pickle
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -26,3 +28,15 @@ def test_a_detector_gives_the_same_values():
     expected = pd.read_csv(SAMPLES / "outputs.csv")
     found = indexsearch.detect(SAMPLES / "detector.json", TABLE)
     pd.testing.assert_frame_equal(found[expected.columns], expected)
+
+
+def test_a_model_of_the_stages_gives_the_same_probabilities():
+    found = indexsearch.detect(SAMPLES / "detector-stages.json", TABLE)["probability"]
+    np.testing.assert_allclose(found, pd.read_csv(SAMPLES / "more-outputs.csv")["stages"], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_pickled_estimators_predict_the_same():
+    expected, features = pd.read_csv(SAMPLES / "more-outputs.csv"), pd.read_csv(TABLE).filter(like="@")
+    for name, estimator in pickle.loads((SAMPLES / "estimators.pickle").read_bytes()).items():
+        np.testing.assert_allclose(estimator.decision_function(features), expected[name], rtol=1e-7)

@@ -105,7 +105,7 @@ class FragmentFinder:
         if not grid["state"].astype(bool).any():
             return "no state labels"
         lengths = [min(a.seconds, b.seconds) for a, b in pairs if name in (a.recording, b.recording)]
-        step = grid["time"].diff().median()
+        step = grid["time"].diff().dropna().median()
         if not lengths and step > GAP_RATIO * self.timing.step:
             return f"its rows are {step:g} s apart, which are gaps beside the usual {self.timing.step:g} s"
         if not lengths:

@@ -157,7 +157,7 @@ def _table_timing(table: pd.DataFrame, known: ExtractionSettings | None, problem
         if is_asked and asked.epoch != known.epoch:
             warn("table_has_own_epoch", own=known.epoch, asked=asked.epoch)
         return Timing(known.epoch, known.step, cut_by_us=True)
-    step = float(table.groupby(["subject", "recording"])["time"].diff().median())
+    step = float(table.groupby(["subject", "recording"])["time"].diff().dropna().median())
     if math.isnan(step):
         return Timing(math.nan, math.nan)
     # A table tells only the step. Its epochs are taken to touch, unless the settings fit it or say otherwise.

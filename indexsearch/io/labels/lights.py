@@ -107,7 +107,7 @@ def with_clock(
             if signal_file.clock is not None and signal_file.clock >= 1:
                 clock[times.index] = (times + signal_file.clock).map(clock_text)
             if dark := _dark_time(_marks(recording, signal_file, problem)):
-                step = times.diff().median() if len(times) > 1 else 0.0
+                step = times.diff().dropna().median() if len(times) > 1 else 0.0
                 is_dark[times.index] = (times + step / 2).between(*dark, inclusive="left")
     columns = {CLOCK: clock, LIGHTS_OFF: is_dark}
     return epochs.assign(**{name: column for name, column in columns.items() if column.notna().any()})
@@ -128,7 +128,7 @@ def marked_artefacts(
             times = epochs["time"][epochs["recording"] == recording.name]
             if signal_file.cuts or len(times) < 2:
                 continue
-            middles = times + times.diff().median() / 2
+            middles = times + times.diff().dropna().median() / 2
             with contextlib.suppress(InputError):
                 for mark in signal_file.scoring().marks:
                     if _ARTEFACT.fullmatch(mark.label.strip()):

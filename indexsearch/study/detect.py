@@ -14,7 +14,7 @@ from indexsearch.formula.index import Index
 from indexsearch.formula.inputs import columns_of, features_for
 from indexsearch.formula.named import SOURCES
 from indexsearch.formula.steps import Timeline
-from indexsearch.io.labels.lights import marked_artefacts, with_clock
+from indexsearch.io.labels.lights import marked_artefacts, read_night_facts, with_clock
 from indexsearch.io.recording import UNSCORED
 from indexsearch.io.tables.feature_table import KEY_COLUMNS, write_table
 from indexsearch.io.tables.site_names import sites_of
@@ -56,11 +56,14 @@ def _detected(
     signs = [Index("delta * theta / beta")] if detector.guard and detector.guard.signs_of_sleep else []
     others = [[*each.indices, *signs] for each in (detector.fallbacks or {}).values()]
     features = features_for(detector.indices, source, or_else=others, **reading).reset_index(drop=True)
-    settings = {name: value for name, value in reading.items() if name in OF_A_FORMULA}
-    problem = load_problem(reading.get("problem"), **settings) if detector.card else None
+    nights = []
+    if detector.card:
+        settings = {name: value for name, value in reading.items() if name in OF_A_FORMULA}
+        problem = load_problem(reading.get("problem"), **settings)
+        nights = read_night_facts(source, problem, reading.get("ch_names"))
     # Detectors of earlier releases leave out no stretches, and must keep their results.
-    if problem and detector.guard and detector.guard.loose_electrodes:
-        is_marked = marked_artefacts(features, source, problem, reading.get("ch_names"))
+    if detector.guard and detector.guard.loose_electrodes:
+        is_marked = marked_artefacts(features, nights)
         if is_marked.any():
             features.loc[is_marked, features.columns.difference([*KEY_COLUMNS, "lab"])] = np.nan
     with blaming(source_name(source)):
@@ -69,8 +72,8 @@ def _detected(
     epochs = features.filter([*KEY_COLUMNS, "lab"]).join(predictions)
     alarms = detector.alarms(epochs["probability"], epochs)
     epochs.insert(epochs.columns.get_loc("probability") + 1, "alarm", alarms)
-    if problem:
-        epochs = with_clock(epochs, source, problem, reading.get("ch_names"))
+    if detector.card:
+        epochs = with_clock(epochs, nights)
         epochs["caution"] = [f"{flag}. {NOT_CLINICAL}" if flag else NOT_CLINICAL for flag in flags]
     elif model_of(detector).level:
         epochs["caution"] = flags

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,18 @@ _ON = re.compile(r"(?<![a-z])lights?[ _-]?on(?![a-z])", re.IGNORECASE)
 _ARTEFACT = re.compile(r"(?:eeg[ _-]?)?art[ei]fa[ck]ts?", re.IGNORECASE)
 # A mark of lights off that lasts longer than this covers the time in the dark.
 _LONGEST_MOMENT = 600.0
+
+
+class NightFacts(NamedTuple):
+    """What the files of one recording say. Times are seconds from its start."""
+
+    recording: str
+    clock: float | None
+    """The seconds after midnight at which it began."""
+    dark: tuple[float, float] | None
+    """The times of lights off and lights on."""
+    artefacts: list[Mark]
+    """Only those in the recording's own file, so that giving a hypnogram never changes a detector's calls."""
 
 
 def _dark_time(marks: Sequence[Mark]) -> tuple[float, float] | None:
@@ -74,66 +86,67 @@ def _may_have_recordings(source: object, problem: Problem) -> bool:
     return table_role(list(map(str, source.columns)), problem.reading.roles) == "manifest"
 
 
-def _marks(recording: Recording, signal_file: SignalFile, problem: Problem) -> list[Mark]:
-    """Return the marks in a recording and in its hypnogram, in seconds from the start of the recording."""
-    marks: list[Mark] = []
+def _facts_of(recording: Recording, signal_file: SignalFile, problem: Problem) -> NightFacts:
+    """Read the marks in a recording and in its hypnogram."""
+    own: Sequence[Mark] = []
+    scored: Sequence[Mark] = []
     # Marks that cannot be read were not needed for the states, or the recording would have been refused.
     with contextlib.suppress(InputError):
-        marks += signal_file.scoring().marks
+        own = signal_file.scoring().marks
     if path := recording.hypnogram:
         with contextlib.suppress(InputError):
             scoring = read_hypnogram(
                 path, problem.reading, recording.subject, recording.name, signal_file.clock
             )
             shift = shift_of(scoring, signal_file, path) if scoring.marks else 0
-            marks += [mark._replace(onset=mark.onset + shift) for mark in scoring.marks]
-    return marks
+            scored = [mark._replace(onset=mark.onset + shift) for mark in scoring.marks]
+    artefacts = [mark for mark in own if _ARTEFACT.fullmatch(mark.label.strip())]
+    return NightFacts(recording.name, signal_file.clock, _dark_time([*own, *scored]), artefacts)
 
 
-def with_clock(
-    epochs: pd.DataFrame, source: Any, problem: Problem, ch_names: Sequence[str] | None
-) -> pd.DataFrame:
-    """Add the columns ``clock`` and ``lights_off`` to the epochs of an input, if its files have them."""
+def read_night_facts(source: Any, problem: Problem, ch_names: Sequence[str] | None) -> list[NightFacts]:
+    """Return the facts of each continuous recording of an input. A feature table has none."""
     if not _may_have_recordings(source, problem):
-        return epochs
-    clock = pd.Series(None, epochs.index, object)
-    is_dark = pd.Series(None, epochs.index, "boolean")
+        return []
+    nights = []
     with without_warnings(), contextlib.suppress(InputError):
         for recording, signal_file in _headers(source, problem, ch_names):
-            if signal_file.cuts:  # the times of cut epochs need not be those of their recording
-                continue
-            times = epochs["time"][epochs["recording"] == recording.name]
-            # Midnight exactly is what anonymisers put in a header.
-            if signal_file.clock is not None and signal_file.clock >= 1:
-                clock[times.index] = (times + signal_file.clock).map(clock_text)
-            if dark := _dark_time(_marks(recording, signal_file, problem)):
-                step = times.diff().dropna().median() if len(times) > 1 else 0.0
-                is_dark[times.index] = (times + step / 2).between(*dark, inclusive="left")
+            if not signal_file.cuts:  # the times of cut epochs need not be those of their recording
+                nights.append(_facts_of(recording, signal_file, problem))
+    return nights
+
+
+def _middles(times: pd.Series) -> pd.Series:
+    """Return the middles of one recording's epochs, from their starts."""
+    return times + times.diff().dropna().median() / 2 if len(times) > 1 else times
+
+
+def with_clock(epochs: pd.DataFrame, nights: Sequence[NightFacts]) -> pd.DataFrame:
+    """Add the columns ``clock`` and ``lights_off`` to the epochs of an input, if its files have them."""
+    clock = pd.Series(None, epochs.index, object)
+    is_dark = pd.Series(None, epochs.index, "boolean")
+    for night in nights:
+        times = epochs["time"][epochs["recording"] == night.recording]
+        # Midnight exactly is what anonymisers put in a header.
+        if night.clock is not None and night.clock >= 1:
+            clock[times.index] = (times + night.clock).map(clock_text)
+        if night.dark:
+            is_dark[times.index] = _middles(times).between(*night.dark, inclusive="left")
     columns = {CLOCK: clock, LIGHTS_OFF: is_dark}
     return epochs.assign(**{name: column for name, column in columns.items() if column.notna().any()})
 
 
-def marked_artefacts(
-    epochs: pd.DataFrame, source: Any, problem: Problem, ch_names: Sequence[str] | None
-) -> pd.Series:
-    """Mark the epochs whose middle lies in an annotation "Artefact" of the recording's own file.
-
-    A separate hypnogram is not read, so that giving one never changes a detector's calls.
-    """
+def marked_artefacts(epochs: pd.DataFrame, nights: Sequence[NightFacts]) -> pd.Series:
+    """Mark the epochs whose middle lies in an annotation "Artefact"."""
     is_marked = pd.Series(False, epochs.index)
-    if not _may_have_recordings(source, problem):
-        return is_marked
-    with without_warnings(), contextlib.suppress(InputError):
-        for recording, signal_file in _headers(source, problem, ch_names):
-            times = epochs["time"][epochs["recording"] == recording.name]
-            if signal_file.cuts or len(times) < 2:
-                continue
-            middles = times + times.diff().dropna().median() / 2
-            with contextlib.suppress(InputError):
-                for mark in signal_file.scoring().marks:
-                    if _ARTEFACT.fullmatch(mark.label.strip()):
-                        is_within = middles.between(mark.onset, mark.onset + mark.duration, inclusive="left")
-                        is_marked[middles.index[is_within]] = True
+    for night in nights:
+        times = epochs["time"][epochs["recording"] == night.recording]
+        if len(times) < 2:
+            continue
+        middles = _middles(times)
+        for mark in night.artefacts:
+            is_within = middles.between(mark.onset, mark.onset + mark.duration, inclusive="left")
+            is_marked[middles.index[is_within]] = True
     return is_marked
 
 

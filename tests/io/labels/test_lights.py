@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from indexsearch.io.labels.lights import with_clock
+from indexsearch.io.labels.lights import read_night_facts, with_clock
 from indexsearch.settings.problem import Problem
 from tests.io.builders import write_edf
 
@@ -27,20 +27,21 @@ def raw_from(hour):
 def test_a_manifest_in_a_dataframe_has_the_clock_and_the_lights(tmp_path):
     night = write_edf(tmp_path / "night.edf", marks=LIGHTS)
     manifest = pd.DataFrame({"subject": ["S1"], "file": [str(night)]})
-    epochs = with_clock(epochs_of("night"), manifest, Problem(), None)
+    epochs = with_clock(epochs_of("night"), read_night_facts(manifest, Problem(), None))
     assert epochs["clock"].tolist() == ["22:00:00", "22:00:30", "22:01:00", "22:01:30"]
     assert epochs["lights_off"].tolist() == [False, True, True, False]
 
 
 def test_each_of_a_persons_nights_in_memory_has_its_own_clock():
     epochs = with_clock(
-        epochs_of("S1", "S1#2", times=[0.0]), {"S1": [raw_from(21), raw_from(23)]}, Problem(), None
+        epochs_of("S1", "S1#2", times=[0.0]),
+        read_night_facts({"S1": [raw_from(21), raw_from(23)]}, Problem(), None),
     )
     assert epochs["clock"].tolist() == ["21:00:00", "23:00:00"]
 
 
 def test_a_single_epoch_can_be_in_the_dark(tmp_path):
     night = write_edf(tmp_path / "night.edf", marks=LIGHTS)
-    assert with_clock(epochs_of("night", times=[30.0]), night, Problem(), None)["lights_off"].tolist() == [
-        True
-    ]
+    assert with_clock(epochs_of("night", times=[30.0]), read_night_facts(night, Problem(), None))[
+        "lights_off"
+    ].tolist() == [True]
